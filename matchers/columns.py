@@ -1,0 +1,69 @@
+"""A column of text held as codes into its distinct values, so that costly work is done once a value."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+MISSING = -1
+
+
+@dataclass(frozen=True)
+class Column:
+    codes: NDArray[np.int32]
+    """For each record, its place in `values`, or MISSING."""
+    values: Sequence[str]
+    """Distinct, and never empty strings."""
+
+    @classmethod
+    def of(cls, texts: Iterable[str | None]) -> Column:
+        places: dict[str, int] = {}
+        codes = [places.setdefault(text, len(places)) if text else MISSING for text in texts]
+        return cls(np.array(codes, dtype=np.int32), list(places))
+
+    @classmethod
+    def missing(cls, length: int) -> Column:
+        return cls(np.full(length, MISSING, dtype=np.int32), [])
+
+    @classmethod
+    def stack(cls, parts: Sequence[Column]) -> Column:
+        """One column after another."""
+        merged = cls.of(value for part in parts for value in part.values)
+        ends = np.cumsum([len(part.values) for part in parts])
+        codes = [
+            np.append(recoded, np.int32(MISSING))[part.codes]
+            for part, recoded in zip(parts, np.split(merged.codes, ends[:-1]), strict=True)
+        ]
+        return cls(np.concatenate(codes), merged.values)
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @property
+    def present(self) -> NDArray[np.bool_]:
+        return self.codes >= 0
+
+    def replace(self, texts: Iterable[str | None]) -> Column:
+        """The column with each of `values` replaced by the text in the same place."""
+        new = Column.of(texts)
+        return Column(np.append(new.codes, np.int32(MISSING))[self.codes], new.values)
+
+    def map(self, function: Callable[[str], str | None]) -> Column:
+        return self.replace(map(function, self.values))
+
+    def otherwise(self, other: Column) -> Column:
+        """This column, with its gaps filled from the other."""
+        if not other.values:
+            return self
+        both = Column.stack([self, other])
+        return Column(np.where(self.present, both.codes[: len(self)], both.codes[len(self) :]), both.values)
+
+    def where(self, keep: NDArray[np.bool_]) -> Column:
+        return Column(np.where(keep, self.codes, np.int32(MISSING)), self.values)
+
+    def texts(self) -> NDArray[np.object_]:
+        """Each record's text, or None."""
+        return np.array([*self.values, None], dtype=object)[self.codes]

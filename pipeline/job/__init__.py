@@ -1,0 +1,1 @@
+"""The job file: its keys, reading it, and writing one."""
