@@ -1,0 +1,49 @@
+# make demo   install into .venv and run a whole job on made-up lists
+# make test   install the test tools, then check style and types and run the tests
+#
+# PYTHON=/path/to/python chooses the interpreter. EXTRAS="postgres spark" installs those extras too.
+
+BIN := .venv/bin
+EXTRAS ?=
+NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
+PYTHON ?= $(shell for name in python3 python python3.14 python3.13 python3.12 python3.11; do \
+	$$name $(NEW_ENOUGH) 2>/dev/null && echo $$name && exit; done; echo python3)
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+
+.PHONY: demo test lint install clean
+.NOTPARALLEL:
+
+demo: install
+	$(BIN)/listoverlap demo
+
+test: lint
+	$(BIN)/pytest -n 2
+
+lint: install .venv/.extra-test $(EXTRAS:%=.venv/.extra-%)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+install: .venv/.installed $(EXTRAS:%=.venv/.extra-%)
+
+clean:
+	rm -rf .venv .mypy_cache .ruff_cache .pytest_cache .hypothesis
+
+.venv/.installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing listoverlap into .venv (a minute or two the first time)"
+	$(INSTALL) .
+	@touch $@
+
+.venv/.extra-%: pyproject.toml | $(BIN)/pip
+	$(INSTALL) '.[$*]'
+	@touch $@
+
+# pip is the last thing that venv writes, so an environment that was left half made is made again.
+$(BIN)/pip:
+	@$(PYTHON) $(NEW_ENOUGH) 2>/dev/null || { \
+		echo "listoverlap needs Python 3.11 or newer, but $(PYTHON) is $$($(PYTHON) --version 2>/dev/null || echo 'missing or too old')." >&2; \
+		echo "Install a newer one, or name it: make $(or $(MAKECMDGOALS),demo) PYTHON=/path/to/python3.12" >&2; \
+		exit 1; }
+	@$(PYTHON) -m venv .venv || { \
+		echo "Could not make .venv. On Debian and Ubuntu, install the python3-venv package and try again." >&2; \
+		exit 1; }
