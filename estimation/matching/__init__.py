@@ -1,0 +1,1 @@
+"""Matching error and dual-system estimates: Biemer (1988)."""

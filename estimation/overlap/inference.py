@@ -1,0 +1,135 @@
+"""The exact interval and the test for an overlap."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Literal
+
+from estimation import validation as check
+from estimation.overlap.distribution import MatchDistribution, match_distribution
+from estimation.overlap.samples import Law, Samples
+from estimation.results import Interval
+
+
+def overlap_interval(
+    list_sizes: Iterable[int], sample_sizes: Iterable[int], matches: int, confidence: float = 0.95
+) -> Interval:
+    """Every overlap that leaves the observed matches in neither tail of their exact law.
+
+    Coverage is at least `confidence`, however few the matches. If no possible overlap explains them,
+    both limits are the nearer end of the possible range.
+
+    >>> overlap_interval([4000, 2000], [300, 400], 0)
+    Interval(low=0, high=241)
+    """
+    samples = Samples.checked(list_sizes, sample_sizes)
+    matches = samples.possible_matches(matches)
+    tail = (1 - check.level("confidence", confidence)) / 2
+    largest = min(samples.list_sizes)
+    if samples.chance() == 1:
+        return Interval(matches, matches)
+
+    def law(overlap: int) -> MatchDistribution:
+        return match_distribution(samples.list_sizes, samples.sample_sizes, overlap)
+
+    z = NormalDist().inv_cdf(tail)
+    low = _first(lambda overlap: _probit(law(overlap).at_least(matches)) - z, matches, largest)
+    beyond = _first(lambda overlap: z - _probit(law(overlap).at_most(matches)), matches, largest)
+    return Interval(min(low, largest), max(beyond - 1, matches))
+
+
+def _probit(probability: float) -> float:
+    if 1e-15 < probability < 1 - 1e-12:
+        return NormalDist().inv_cdf(probability)
+    return math.copysign(math.inf, probability - 0.5)
+
+
+def _first(rising: Callable[[int], float], low: int, high: int) -> int:
+    """The first whole number from `low` to `high` where `rising` is positive, or `high` + 1.
+
+    A tail's probit is nearly straight in the overlap, so interpolation needs a few steps where
+    bisection needs twenty. Every third step bisects, which bounds the worst case.
+    """
+    below, above = low - 1, high + 1
+    under, over = -math.inf, math.inf
+    step = 0
+    while above - below > 1:
+        step += 1
+        part = under / (under - over) if step % 3 and math.isfinite(under - over) else 0.5
+        trial = min(max(below + round(part * (above - below)), below + 1), above - 1)
+        if (value := rising(trial)) > 0:
+            above, over = trial, value
+        else:
+            below, under = trial, value
+    return above
+
+
+@dataclass(frozen=True)
+class OverlapTest:
+    """Reject `null_overlap` in favour of a smaller one when the matches are fewer than `critical_value`.
+
+    A critical value of 0 means that the samples are too small ever to reject. `size` is the chance of
+    rejecting wrongly, and `hand_rule` the paper's square-root approximation to the critical value.
+    """
+
+    list_sizes: tuple[int, ...]
+    sample_sizes: tuple[int, ...]
+    null_overlap: int
+    law: Law
+    expected_matches: float
+    critical_value: int
+    size: float
+    hand_rule: float
+
+    def power(self, overlap: int) -> float:
+        """The chance of rejecting when the lists share `overlap` names."""
+        return self._law(overlap).at_most(self.critical_value - 1)
+
+    def p_value(self, matches: int) -> float:
+        matches = Samples(self.list_sizes, self.sample_sizes).possible_matches(matches)
+        return self._law(self.null_overlap).at_most(matches)
+
+    def _law(self, overlap: int) -> MatchDistribution:
+        return match_distribution(self.list_sizes, self.sample_sizes, overlap, law=self.law)
+
+
+def overlap_test(
+    list_sizes: Iterable[int],
+    sample_sizes: Iterable[int],
+    null_overlap: int,
+    alpha: float = 0.05,
+    *,
+    law: Law = "exact",
+    rule: Literal["strict", "nearest"] = "strict",
+) -> OverlapTest:
+    """The one-sided test of Deming and Glasser (1959), eqs 10 and 32-34.
+
+    The strict rule keeps the size at or below `alpha`; the paper takes the size nearest to it.
+
+    >>> test = overlap_test([40_000, 10_000], [2000, 2000], 1000, alpha=0.01)
+    >>> test.critical_value, round(test.power(250), 2)
+    (4, 0.76)
+    """
+    samples = Samples.checked(list_sizes, sample_sizes)
+    null_overlap = samples.possible_overlap(null_overlap, "null_overlap")
+    alpha = check.level("alpha", alpha)
+    check.choice("rule", rule, ("strict", "nearest"))
+    null = match_distribution(samples.list_sizes, samples.sample_sizes, null_overlap, law=law)
+    outcomes = range(null.first + len(null.probabilities) - 1)
+    critical = bisect_left(outcomes, True, key=lambda matches: null.at_most(matches) > alpha)
+    if rule == "nearest" and null.at_most(critical) - alpha < alpha - null.at_most(critical - 1):
+        critical += 1
+    expected = float(null_overlap * samples.chance())
+    root = max(math.sqrt(expected) + NormalDist().inv_cdf(alpha) / 2, 0.0)
+    return OverlapTest(
+        samples.list_sizes,
+        samples.sample_sizes,
+        null_overlap,
+        law,
+        expected,
+        critical,
+        null.at_most(critical - 1),
+        root**2,
+    )
