@@ -46,6 +46,15 @@ from estimation.replication import (
     jackknife_ratio,
 )
 from estimation.results import Estimate, Interval, proportion_interval
+from estimation.screening.chains import many_character_estimate, screening_orders
+from estimation.screening.cyclic import (
+    cyclic_bounds,
+    screening_allocation,
+    three_character_estimate,
+    three_character_variance,
+)
+from estimation.screening.likelihood import screening_likelihood, screening_likelihood_covariances
+from estimation.screening.two import screening_covariances, screening_estimate, screening_variance
 from estimation.two_phase.estimate import two_phase_estimate
 from estimation.two_phase.planning import subsampling_variance, two_phase_plan, two_phase_variance
 from estimation.validation import InputError
@@ -60,6 +69,7 @@ __all__ = [
     "correct_match_rate",
     "counted_overlap_estimate",
     "counted_search_estimate",
+    "cyclic_bounds",
     "dual_system",
     "dual_system_from_counts",
     "error_budget",
@@ -73,6 +83,7 @@ __all__ = [
     "jackknife_overlap",
     "jackknife_ratio",
     "largest_clerk_covariance",
+    "many_character_estimate",
     "match_distribution",
     "match_moments",
     "match_rate_error",
@@ -88,12 +99,21 @@ __all__ = [
     "post_stratified_error",
     "proportion_interval",
     "rematch_study",
+    "screening_allocation",
+    "screening_covariances",
+    "screening_estimate",
+    "screening_likelihood",
+    "screening_likelihood_covariances",
+    "screening_orders",
+    "screening_variance",
     "search_plan",
     "stratified_overlap_allocation",
     "stratified_overlap_estimate",
     "stratified_overlap_variance",
     "stratum_weights",
     "subsampling_variance",
+    "three_character_estimate",
+    "three_character_variance",
     "two_phase_estimate",
     "two_phase_plan",
     "two_phase_variance",

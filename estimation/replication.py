@@ -87,7 +87,7 @@ def jackknife_ratio(x: Iterable[float], y: Iterable[float]) -> Jackknife:
     """The jackknife of sum(x) / sum(y). To combine classes of items, add them within each subsample first.
 
     >>> round(jackknife_ratio([800, 425, 550], [8, 3, 13]).value, 2)
-    65.34
+    64.15
     """
     x, y = check.numbers("x", x), check.numbers("y", y)
     if len(x) < 2:

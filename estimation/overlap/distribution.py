@@ -123,8 +123,8 @@ def _stride(
 ) -> int:
     """How many states one term of the mixture may stand for.
 
-    The summand is a smooth bell in the number marked. Summing a bell at steps of a quarter of its
-    standard deviation errs by about exp(-32 pi^2), far below rounding, and takes a hundred terms
+    The summand is a smooth bell in the number marked. Summing a bell at steps of half its
+    standard deviation errs by about exp(-8 pi^2), far below rounding, and takes fifty terms
     where lists of many millions would need tens of thousands.
     """
     mean = (probabilities * states).sum()
@@ -132,7 +132,7 @@ def _stride(
     kernel = float(variances.min()) / rate**2
     if min(spread, kernel) < 100:
         return 1
-    return int(math.sqrt(spread * kernel / (spread + kernel)) / 4)
+    return int(math.sqrt(spread * kernel / (spread + kernel)) / 2)
 
 
 def _limit(overlap: int, chance: Fraction, law: Law) -> MatchDistribution:

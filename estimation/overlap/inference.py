@@ -9,8 +9,11 @@ from typing import Literal
 
 from estimation import validation as check
 from estimation.overlap.distribution import MatchDistribution, match_distribution
+from estimation.overlap.estimate import overlap_estimate
 from estimation.overlap.samples import Law, Samples
 from estimation.results import Interval
+
+_SECANT_STEPS = 12
 
 
 def overlap_interval(
@@ -35,8 +38,10 @@ def overlap_interval(
         return match_distribution(samples.list_sizes, samples.sample_sizes, overlap)
 
     z = NormalDist().inv_cdf(tail)
-    low = _first(lambda overlap: _probit(law(overlap).at_least(matches)) - z, matches, largest)
-    beyond = _first(lambda overlap: z - _probit(law(overlap).at_most(matches)), matches, largest)
+    rough = overlap_estimate(samples.list_sizes, samples.sample_sizes, matches)
+    starts = (rough.clipped - rough.se, rough.clipped + rough.se)
+    low = _first(lambda overlap: _probit(law(overlap).at_least(matches)) - z, matches, largest, starts)
+    beyond = _first(lambda overlap: z - _probit(law(overlap).at_most(matches)), matches, largest, starts)
     return Interval(min(low, largest), max(beyond - 1, matches))
 
 
@@ -46,23 +51,25 @@ def _probit(probability: float) -> float:
     return math.copysign(math.inf, probability - 0.5)
 
 
-def _first(rising: Callable[[int], float], low: int, high: int) -> int:
+def _first(rising: Callable[[int], float], low: int, high: int, starts: tuple[float, float]) -> int:
     """The first whole number from `low` to `high` where `rising` is positive, or `high` + 1.
 
-    A tail's probit is nearly straight in the overlap, so interpolation needs a few steps where
-    bisection needs twenty. Every third step bisects, which bounds the worst case.
+    A tail's probit is nearly straight in the overlap, so secants from two `starts` need a few steps
+    where bisection needs thirty. Bisection takes over if they stall.
     """
     below, above = low - 1, high + 1
-    under, over = -math.inf, math.inf
-    step = 0
+    seen: list[tuple[int, float]] = []
     while above - below > 1:
-        step += 1
-        part = under / (under - over) if step % 3 and math.isfinite(under - over) else 0.5
-        trial = min(max(below + round(part * (above - below)), below + 1), above - 1)
-        if (value := rising(trial)) > 0:
-            above, over = trial, value
-        else:
-            below, under = trial, value
+        guess = (below + above) / 2
+        if len(seen) < len(starts):
+            guess = starts[len(seen)]
+        elif len(seen) < _SECANT_STEPS:
+            (x0, y0), (x1, y1) = seen[-2:]
+            if math.isfinite(y1 - y0) and y1 != y0:
+                guess = x1 - y1 * (x1 - x0) / (y1 - y0)
+        trial = min(max(round(guess), below + 1), above - 1)
+        seen.append((trial, rising(trial)))
+        below, above = (below, trial) if seen[-1][1] > 0 else (trial, above)
     return above
 
 

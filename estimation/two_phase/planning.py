@@ -140,8 +140,8 @@ def two_phase_plan(
     """The whole sizes that give the mean the least variance for a budget: Neyman (1938), eqs 39-56, 71-72.
 
     `costs` are per unit: phase 2, then phase 1. Phase 2 is drawn from phase 1, so no stratum is given
-    more than phase 1 is expected to put in it (rounded up). Set `minimum` to 2 if the variance is to be
-    estimated. `population` only caps phase 1, and is needed when that is free.
+    more than phase 1 is likely to put in it: the mean plus one standard deviation. Set `minimum` to 2 if the
+    variance is to be estimated. `population` caps the samples, and is needed when phase 1 is free.
 
     >>> plan = two_phase_plan([0.25, 0.5, 0.25], [1, 3, 6], [1, 2, 4], [4, 1], 500)
     >>> plan.first_phase, plan.second_phase, round(plan.variance_ratio, 3)
@@ -165,7 +165,7 @@ def two_phase_plan(
 
     def design(measured: int) -> tuple[float, int, tuple[int, ...]]:
         first = max(int(min(_affordable(budget - dear * measured, cheap), units)), measured)
-        limits = [max(math.ceil(round(first * share, 9)), minimum) for share in strata.shares]
+        limits = [max(math.ceil(first * p + math.sqrt(first * p * (1 - p))), minimum) for p in strata.shares]
         sizes = neyman_allocation(strata.weights(first), measured, minimum=minimum, limits=limits)
         return strata.variance(first, sizes), first, sizes
 

@@ -1,0 +1,1 @@
+"""Tests that destroy the unit, such as screening against suppression lists: Ghosh (1966)."""
