@@ -1,0 +1,1 @@
+"""The figures of a report, and the plans for drawing and reviewing samples."""
