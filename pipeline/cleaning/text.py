@@ -1,0 +1,68 @@
+"""Folding any text to upper-case ASCII, and recognising what people type when they have nothing to say."""
+
+import re
+import unicodedata
+
+from anyascii import anyascii
+
+
+def word_set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+def spellings(text: str) -> dict[str, str]:
+    """From "ST STREET STR, RD ROAD", each spelling mapped to the first of its group."""
+    groups = [group.split() for group in text.split(",")]
+    return {word: group[0] for group in groups for word in group}
+
+
+FILLERS = word_set(
+    """NA NULL NONE NIL NAN NAT UNKNOWN UNKOWN UNKNWN UNKN UNK MISSING BLANK EMPTY UNDEFINED UNAVAILABLE
+    UNSPECIFIED UNLISTED UNNAMED NONAME TBD TBA TBC REFUSED DECLINED WITHHELD REDACTED CONFIDENTIAL
+    ANONYMOUS ANON DECEASED FNU LNU NFN NLN NMN NMI ASDF RESIDENT RESIDENTS OCCUPANT OCCUPANTS OCCUPIER
+    HOMEOWNER HOUSEHOLDER HOUSEHOLD CUSTOMER FAMILY UNBEKANNT INCONNU INCONNUE DESCONOCIDO DESCONOCIDA
+    SCONOSCIUTO ONBEKEND DESCONHECIDO"""
+) | {letter * length for letter in "XZ" for length in range(2, 13)}
+
+_PHRASES = re.compile(
+    r"N A|N K|N D|NOT (?:AVAILABLE|APPLICABLE|KNOWN|PROVIDED|GIVEN|LISTED|STATED|SPECIFIED|SUPPLIED|ON FILE)"
+    r"|(?:NO|UNKNOWN|NONE) (?:(?:FIRST |MIDDLE |LAST )?NAME|ADDRESS|DATA|EMAIL|PHONE|GIVEN|LISTED|PROVIDED"
+    r"|UNKNOWN|NONE|FIXED ABODE)|(?:NAME|ADDRESS) (?:UNKNOWN|WITHHELD)|SAME(?: AS ABOVE)|TEST TEST|NULL NULL|NA NA"
+    r"|(?:THE |CURRENT |PRESENT |POSTAL |VALUED |OUR )+(?:RESIDENTS?|OCCUPANTS?|OCCUPIER|HOMEOWNER|HOUSEHOLDER"
+    r"|CUSTOMER|NEIGHBOU?R|OWNER)|(?:INFO|INFORMATION) REQUESTED.*|DO NOT (?:MAIL|USE|CONTACT)|KEINE ANGABEN?"
+)
+_SPREADSHEET_ERRORS = word_set(r"#VALUE! #REF! #NAME? #DIV/0! #NUM! \N")
+_WORD = re.compile(r"[A-Z0-9]+")
+# The backquote, acute accent and modifier letters all stand in for an apostrophe.
+_APOSTROPHES = str.maketrans(dict.fromkeys("´ʻʼ", "'"))
+
+
+def fold(text: str) -> str:
+    """Upper-case ASCII, with single spaces."""
+    if not text.isascii():
+        text = anyascii(unicodedata.normalize("NFC", _repaired(text)).translate(_APOSTROPHES))
+    return " ".join(text.upper().split())
+
+
+def _repaired(text: str) -> str:
+    """Undo UTF-8 that some earlier program read as Windows-1252, as in "JosÃ©"."""
+    if "Ã" in text or "â€" in text or "Â" in text or "Å" in text:
+        try:
+            return text.encode("cp1252").decode("utf-8")
+        except UnicodeError:
+            return text
+    return text
+
+
+def words_of(folded: str) -> list[str]:
+    """Runs of letters and digits. An apostrophe does not end a word."""
+    return _WORD.findall(folded.replace("'", "").replace("`", ""))
+
+
+def is_filler(folded: str) -> bool:
+    if folded.isalpha():
+        return folded in FILLERS
+    plain = " ".join(_WORD.findall(folded))
+    if not plain.strip("0 ") or plain in FILLERS or folded in _SPREADSHEET_ERRORS:
+        return True
+    return _PHRASES.fullmatch(plain) is not None
