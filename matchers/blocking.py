@@ -1,0 +1,183 @@
+"""Candidate search: which records are worth comparing.
+
+A record has *parts*, such as its surname or house number, each held as a 32-bit hash with 0 for missing.
+A *pass* pairs the records that agree on all of its parts. Blocks are counted before any pair is made,
+and the largest are cut when a pass would exceed its budget.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matchers.records import Flags, Integers, Pairs, Wide, distinct, spread, starts_run
+
+Part = Literal[
+    "given",
+    "initial",
+    "surname",
+    "surname_start",
+    "surname_end",
+    "organisation",
+    "organisation_start",
+    "word",
+    "house",
+    "street",
+    "postcode",
+    "city",
+    "region",
+    "birth_date",
+    "birth_year",
+    "email",
+    "phone",
+]
+PARTS: tuple[Part, ...] = get_args(Part)
+Parts = Mapping[str, NDArray[np.uint32]]
+"""Part: an array of slots by records. Only `word` has several slots."""
+
+SMALL_JOB_ROWS = 150_000
+PAIRS_FOR_A_PASS = 60_000
+PAIRS_FOR_A_RECORD = 1
+NEVER_CUT = 16
+"""A tight pass keeps blocks up to this size whatever its budget: they are mostly one entity or one home."""
+
+_CONTACT = ["email", "phone", "house postcode"]
+_TIGHT = {
+    "person": [
+        *_CONTACT,
+        "given surname",
+        "surname postcode",
+        "given postcode",
+        "house initial surname",
+        "house given surname_start",
+        "birth_date surname_start",
+        "birth_date initial",
+        "birth_date postcode",
+    ],
+    "organisation": [*_CONTACT, "organisation", "house street", "word", "word postcode", "word house"],
+}
+_LOOSE = {
+    "person": [
+        "initial surname",
+        "given surname_start",
+        "given surname_end",
+        "surname",
+        "house street",
+        "birth_date",
+        "postcode",
+        "surname city",
+        "given city",
+        "surname region",
+        "surname birth_year",
+        "given birth_year",
+    ],
+    "organisation": ["organisation_start", "word city", "word region", "street postcode"],
+}
+
+
+@dataclass(frozen=True)
+class Pass:
+    parts: tuple[str, ...]
+    loose: bool = False
+    gaps_agree: bool = False
+    """Whether records that lack a part still have a key. This is for finding identical rows."""
+
+    def keys(self, parts: Parts) -> tuple[Wide, Wide]:
+        """Each key, and the record that has it. A sum, so that swapped names share a key."""
+        total, filled = np.zeros((1, 1), dtype=np.int64), np.ones((1, 1), dtype=bool)
+        for name in self.parts:
+            total, filled = total + parts[name], filled & (parts[name] != 0)
+        places = np.flatnonzero(total if self.gaps_agree else filled)
+        return total.ravel()[places], places if len(total) == 1 else places % total.shape[1]
+
+
+def choose_passes(entity: str, available: Sequence[Collection[str]], rows: int) -> list[Pass]:
+    """The passes that at least two lists can make. Loose ones only where they are cheap or needed."""
+    further = sorted({part for has in available for part in has}.difference(PARTS))
+    kind = "organisation" if entity == "organisation" else "person"
+
+    def possible(rules: Sequence[str], *, loose: bool) -> list[Pass]:
+        passes = [Pass((rule,) if rule in further else tuple(rule.split()), loose) for rule in rules]
+        return [one for one in passes if sum(set(one.parts) <= set(has) for has in available) >= 2]
+
+    tight, loose = possible(_TIGHT[kind] + further, loose=False), possible(_LOOSE[kind], loose=True)
+    if not tight:
+        return [Pass(one.parts) for one in loose] or possible(["given"], loose=False)
+    return tight + loose if rows <= SMALL_JOB_ROWS or len(tight) < 4 else tight
+
+
+def largest_block(search: Pass, sizes: Wide, seekers: Wide, budget: int) -> int:
+    """The largest block that the pass can afford, given each block's size and how many in it are searching."""
+    order = np.argsort(sizes, kind="stable")
+    over = np.flatnonzero(np.cumsum((seekers * (sizes - 1))[order]) > budget)
+    affordable = int(sizes[order[over[0]]]) - 1 if len(over) else int(sizes.max(initial=0))
+    return affordable if search.loose else max(affordable, NEVER_CUT)
+
+
+def usual_budget(seekers: int) -> int:
+    return max(PAIRS_FOR_A_PASS, PAIRS_FOR_A_RECORD * seekers)
+
+
+class KeySet:
+    """Sorted keys that can be looked for quickly among millions of others."""
+
+    _BITS = 22
+
+    def __init__(self, keys: Wide) -> None:
+        self.keys = keys
+
+    def find(self, keys: Wide) -> tuple[Wide, Wide]:
+        """Where in `keys` ours occur, and which of ours each one is."""
+        mask = (1 << self._BITS) - 1
+        sieve = np.zeros(mask + 1, dtype=bool)
+        sieve[self.keys & mask] = True
+        maybe = np.flatnonzero(sieve[keys & mask])
+        which = np.searchsorted(self.keys, keys[maybe]).clip(max=len(self.keys) - 1)
+        hit = self.keys[which] == keys[maybe]
+        return maybe[hit], which[hit]
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The blocks of one pass, each a run of `members`."""
+
+    members: Integers
+    start: Wide
+    size: Wide
+    cut: Flags
+    """For each record, whether it has keys and every one of them was cut."""
+
+    @classmethod
+    def of(cls, search: Pass, parts: Parts, kept: KeySet, cut: KeySet) -> "Blocks":
+        keys, owners = search.keys(parts)
+        found, block = kept.find(keys)
+        members = np.sort(block << 32 | owners[found])
+        size = np.bincount(block, minlength=len(kept.keys))
+        records = next(iter(parts.values())).shape[1]
+        lost = np.bincount(owners[cut.find(keys)[0]], minlength=records)
+        all_lost = (lost > 0) & (lost == np.bincount(owners, minlength=records))
+        return cls((members & 0xFFFFFFFF).astype(np.int32), np.cumsum(size) - size, size, all_lost)
+
+    def pairs(self, seekers: Flags) -> Pairs:
+        block = np.repeat(np.arange(len(self.size)), self.size)
+        seeking = np.flatnonzero(seekers[self.members])
+        run, other = spread(self.start[block[seeking]], self.size[block[seeking]])
+        left, right = self.members[seeking][run], self.members[other]
+        return Pairs(left, right)[(left < right) | ~seekers[right]]
+
+
+def candidate_pairs(blocks: Sequence[Blocks], seekers: Flags) -> Pairs:
+    """Every pair that shares a block and has a seeker in it, once, in order."""
+    codes = np.empty(0, dtype=np.int64)
+    for one in blocks:
+        codes = distinct(np.concatenate([codes, one.pairs(seekers).codes()]))
+    return Pairs.from_codes(codes)
+
+
+def chain(keys: Wide, owners: Wide) -> Pairs:
+    """Each record with the next that has its key: enough to connect a block of any size."""
+    order = np.lexsort((owners, keys))
+    later = np.flatnonzero(~starts_run(keys[order]))
+    return Pairs(owners[order[later - 1]].astype(np.int32), owners[order[later]].astype(np.int32))

@@ -1,0 +1,102 @@
+"""Organisations' names: words in any order, with rare words counting for more than common ones."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from matchers.columns import Column
+from matchers.comparators.frequency import Frequency
+from matchers.comparators.scale import Grades, Level, Scale, first_true
+from matchers.comparators.spelling import Text, both, conflict, same
+from matchers.records import Flags, Floats, Integers, Pairs, Records, among, distinct, spread
+
+ORGANISATION = Scale(
+    "organisation",
+    "organisation",
+    (
+        Level("same", 0.55, 1e-5, "is_u"),
+        Level("nearly the same", 0.13, 1e-5),
+        Level("one within the other", 0.12, 1e-4),
+        Level("mostly shared", 0.09, 5e-4),
+        Level("partly shared", 0.06, 0.01),
+        Level("different", 0.05, 0.99),
+    ),
+    most_disagreement=0.3,
+)
+_DISTINCTIVE = 0.005
+"""Words that together are in fewer than this share of names can stand for a longer name."""
+
+
+class OrganisationComparator:
+    scales: tuple[Scale, ...] = (ORGANISATION,)
+
+    def __init__(self, records: Records) -> None:
+        names = records.column("organisation")
+        self._name = Text(names)
+        self._joined = Text(names.map(lambda name: name.replace(" ", "")))
+        self._sorted = Text(names.map(lambda name: " ".join(sorted(set(name.split())))))
+        self._numbers = Text(names.map(lambda name: " ".join(filter(str.isdigit, name.split()))))
+        self._acronym = Text(Column.stack([names.map(_acronym), names]))
+        typical = np.zeros(len(names.values) + 1, dtype=bool)
+        typical[names.codes[records.at_random]] = True
+        self._words = _Bags(names.values, str.split, typical[:-1])
+        self._trigrams = _Bags(names.values, _trigrams, typical[:-1])
+        self._frequency = Frequency(records, names, "organisation")
+        self._rare = min(-np.log(_DISTINCTIVE), self._words.heaviest - 1)
+
+    def grade(self, pairs: Pairs) -> Sequence[Grades]:
+        a, b = self._name.of(pairs)
+        joined = self._joined.of(pairs)
+        equal = same(*joined) | same(*self._sorted.of(pairs))
+        shared, lighter, heavier = self._words.overlap(a, b)
+        letters, fewer, more = self._trigrams.overlap(a, b)
+        likeness = np.maximum(shared / np.sqrt(lighter * heavier), letters / np.sqrt(fewer * more))
+        within = ((shared >= 0.9 * lighter) | (letters >= 0.9 * fewer)) & (shared >= self._rare)
+        acronyms, names = self._acronym.codes.reshape(2, -1)
+        within |= same(acronyms[pairs.left], names[pairs.right]) | same(names[pairs.left], acronyms[pairs.right])
+        # Branch 12 and Branch 13 are one slip apart, and are two branches.
+        one_number = ~conflict(*self._numbers.of(pairs))
+        nearly = (self._joined.alike(*joined) | (likeness >= 0.85)) & one_number
+        level = first_true(both(a, b), equal, nearly, within & one_number, likeness >= 0.55, likeness >= 0.25)
+        return [Grades(level, self._frequency.of_identifier(pairs))]
+
+
+class _Bags:
+    """Each name as a set of tokens, weighted by the log of how rare each is among typical names."""
+
+    def __init__(
+        self, names: Sequence[str], split: Callable[[str], Iterable[str]], typical: Flags
+    ) -> None:
+        bags = [list(split(name)) for name in names]
+        tokens = Column.of(token for bag in bags for token in bag)
+        owners = np.repeat(np.arange(len(bags)), np.array([len(bag) for bag in bags], dtype=np.int64))
+        self._entries = distinct(owners << 32 | tokens.codes)
+        owners, self._tokens = self._entries >> 32, self._entries & 0xFFFFFFFF
+        uses = np.bincount(self._tokens[typical[owners]], minlength=len(tokens.values))
+        self.heaviest = float(np.log(typical.sum() + 2))
+        self._weight = self.heaviest - np.log(np.maximum(uses, 1))
+        # One more place, for the missing code.
+        self._size = np.bincount(owners, minlength=len(bags) + 1)
+        self._start = np.cumsum(self._size) - self._size
+        # Summed as whole numbers, so that the order of the names cannot change the last bit.
+        self._weight = np.round(self._weight * 1024) / 1024
+        self._total = np.bincount(owners, self._weight[self._tokens], minlength=len(bags) + 1).clip(min=1e-9)
+
+    def overlap(self, left: Integers, right: Integers) -> tuple[Floats, Floats, Floats]:
+        """The weight of the shared tokens, of the lighter name and of the heavier."""
+        pair, entry = spread(self._start[left], self._size[left])
+        tokens = self._tokens[entry]
+        found = among(right[pair].astype(np.int64) << 32 | tokens, self._entries)
+        shared = np.bincount(pair[found], self._weight[tokens[found]], minlength=len(left)).astype(np.float64)
+        totals = self._total[left], self._total[right]
+        return shared, np.minimum(*totals), np.maximum(*totals)
+
+
+def _trigrams(name: str) -> list[str]:
+    padded = f" {name} "
+    return [padded[place : place + 3] for place in range(len(name))]
+
+
+def _acronym(name: str) -> str | None:
+    words = [word for word in name.split() if word not in ("AND", "OF", "FOR")]
+    return "".join(word[0] for word in words) if len(words) >= 3 else None

@@ -1,0 +1,151 @@
+"""Street address, postcode, city and region, graded as one field: they say the same thing four times."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from rapidfuzz import fuzz
+
+from matchers.comparators.frequency import Frequency
+from matchers.comparators.scale import Grades, Level, Scale, first_true
+from matchers.comparators.spelling import Text, both, conflict, same
+from matchers.records import Flags, Integers, Pairs, Records
+
+ADDRESS = Scale(
+    "address",
+    "place",
+    (
+        Level("same", 0.80, 1e-7, "scales_u"),
+        Level("same building", 0.01, 1e-7, "scales_u"),
+        Level("nearly the same", 0.04, 1e-6),
+        Level("same street", 0.015, 1e-5),
+        Level("same address, other area", 0.015, 1e-5),
+        Level("same postcode", 0.02, 5e-4, "is_u"),
+        Level("same city", 0.02, 0.005, "is_u"),
+        Level("same region", 0.02, 0.05, "is_u"),
+        Level("different", 0.06, 0.94),
+    ),
+    most_disagreement=0.6,
+)
+STREET = Scale(
+    "street address",
+    "place",
+    (
+        Level("same", 0.82, 2e-5, "scales_u"),
+        Level("same building", 0.01, 1e-6, "scales_u"),
+        Level("nearly the same", 0.04, 2e-5),
+        Level("same street", 0.02, 0.005),
+        Level("different", 0.11, 0.995),
+    ),
+    most_disagreement=0.6,
+)
+POSTCODE = Scale(
+    "postcode",
+    "place",
+    (
+        Level("same", 0.84, 5e-4, "is_u"),
+        Level("one slip", 0.04, 0.002),
+        Level("same city", 0.03, 0.005, "is_u"),
+        Level("same region", 0.02, 0.05, "is_u"),
+        Level("different", 0.07, 0.94),
+    ),
+    most_disagreement=0.6,
+)
+CITY = Scale(
+    "city",
+    "place",
+    (Level("same", 0.88, 0.005, "is_u"), Level("same region", 0.05, 0.05, "is_u"), Level("different", 0.07, 0.945)),
+    most_disagreement=0.6,
+)
+REGION = Scale("region", "place", (Level("same", 0.96, 0.05, "is_u"), Level("different", 0.04, 0.95)), 0.4)
+
+ONE_HOME = 6
+"""Rows of one list at one address. More than this suggests flats, an office or a care home."""
+_DIRECTIONS = frozenset(["N", "S", "E", "W", "NE", "NW", "SE", "SW"])
+
+
+class PlaceComparator:
+    scales: tuple[Scale, ...] = (ADDRESS, STREET, POSTCODE, CITY, REGION)
+
+    def __init__(self, records: Records) -> None:
+        self._house, self._street, self._line, self._unit, self._postcode, self._city, self._region = (
+            Text(records.column(name)) for name in ("house", "street", "line", "unit", "postcode", "city", "region")
+        )
+        self._direction = Text(records.column("street_kind").map(_direction))
+        self._street_number = Text(records.column("street").map(_leading_digits))
+        self._has_line = records.column("street").present | records.column("house").present
+        self._postcode_frequency = Frequency(records, records.column("postcode"), "postcode")
+        self._city_frequency = Frequency(records, records.column("city"))
+        self._region_frequency = Frequency(records, records.column("region"))
+        self._crowding = crowding(records) / records.list_sizes.max()
+
+    def grade(self, pairs: Pairs) -> Sequence[Grades]:
+        postcodes, cities, regions = self._postcode.of(pairs), self._city.of(pairs), self._region.of(pairs)
+        has_postcode, has_city, has_region = both(*postcodes), both(*cities), both(*regions)
+        same_postcode, same_region = same(*postcodes), same(*regions)
+        same_city = self._city.alike(*cities) & ~conflict(*regions)
+        postcode_slip = self._postcode.edits(*postcodes) == 1
+        same_area = same_postcode | same_city | (postcode_slip & ~has_city)
+
+        has_line = self._has_line[pairs.left] & self._has_line[pairs.right]
+        has_area = has_postcode | has_city
+        door, building, nearly, street = self._grade_lines(pairs)
+        same_number = same(*self._house.of(pairs))
+
+        area_frequency = np.where(
+            same_postcode,
+            self._postcode_frequency.of_equal(pairs),
+            np.where(same_city, self._city_frequency.of_equal(pairs), self._region_frequency.of_equal(pairs)),
+        )
+        crowd = np.maximum(self._crowding[pairs.left], self._crowding[pairs.right])
+        address = first_true(
+            has_line & has_area,
+            door & same_area,
+            building & same_area,
+            (nearly & same_area) | (same_number & same_postcode),
+            street & (same_postcode | (same_area & ~has_postcode)),
+            building,
+            same_postcode,
+            same_city,
+            same_region,
+        )
+        agreed = ~conflict(*regions)
+        return (
+            Grades(address, np.where(building & same_area, crowd, area_frequency)),
+            Grades(first_true(has_line & ~has_area, *(one & agreed for one in (door, building, nearly, street))), crowd),
+            Grades(
+                first_true(~has_line & has_postcode, same_postcode, postcode_slip, same_city, same_region),
+                area_frequency,
+            ),
+            Grades(first_true(~has_line & ~has_postcode & has_city, same_city, same_region), area_frequency),
+            Grades(first_true(~has_line & ~has_area & has_region, same_region), area_frequency),
+        )
+
+    def _grade_lines(self, pairs: Pairs) -> tuple[Flags, Flags, Flags, Flags]:
+        """The same door; the same building; nearly the same line; the same street."""
+        houses, streets = self._house.of(pairs), self._street.of(pairs)
+        same_house, other_house = same(*houses), conflict(*houses)
+        street = self._street.alike(*streets)
+        street |= self._street.similarity(*streets, fuzz.token_set_ratio, same_house & ~street) >= 85
+        street &= ~conflict(*self._street_number.of(pairs))
+        box = same_house & (streets[0] < 0) & (streets[1] < 0)
+        unnumbered = (houses[0] < 0) & (houses[1] < 0)
+        building = (street & (same_house | unnumbered)) | box
+        door = building & ~conflict(*self._unit.of(pairs)) & ~conflict(*self._direction.of(pairs))
+        # House numbers must agree: 12 and 14 High Street are one slip apart, and are neighbours.
+        garbled = ~building & ~(other_house & street)
+        lines = self._line.of(pairs)
+        nearly = self._line.alike(np.where(garbled, lines[0], -1), lines[1]) | (street & ~other_house)
+        return door, building, nearly, street
+
+
+def crowding(records: Records) -> Integers:
+    """For each record, how many rows of its list are at its address, and at least ONE_HOME."""
+    return np.maximum(records.counts.get("home", np.zeros(len(records), dtype=np.int32)), ONE_HOME)
+
+
+def _direction(street_kind: str) -> str:
+    return " ".join(word for word in street_kind.split() if word in _DIRECTIONS)
+
+
+def _leading_digits(street: str) -> str:
+    return street[: len(street) - len(street.lstrip("0123456789"))]

@@ -1,0 +1,65 @@
+"""What a comparator gives: for each pair, a level on a scale of agreement."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matchers.records import Flags, Floats, Pairs
+
+Levels = NDArray[np.int8]
+NOT_COMPARED = -1
+
+
+@dataclass(frozen=True)
+class Level:
+    name: str
+    m: float
+    """Before training: the share of matches at this level."""
+    u: float
+    """Before training: the share of unrelated pairs at this level."""
+    frequency: Literal["is_u", "scales_u"] | None = None
+    """How the frequency of the values enters. For equal values it is the chance of agreeing by accident."""
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Levels from the closest agreement to none.
+
+    Scales of one topic exclude each other: a pair is graded on the one that its filled fields allow.
+    """
+
+    name: str
+    topic: str
+    levels: tuple[Level, ...]
+    most_disagreement: float = 0.5
+    """Training may put no more than this share of matches at the last level."""
+
+    def index(self, name: str) -> int:
+        return [level.name for level in self.levels].index(name)
+
+
+@dataclass(frozen=True)
+class Grades:
+    level: Levels
+    """NOT_COMPARED where either value is missing: that is neither agreement nor disagreement."""
+    frequency: Floats | None = None
+
+
+class Comparator(Protocol):
+    scales: tuple[Scale, ...]
+
+    def grade(self, pairs: Pairs) -> Sequence[Grades]:
+        """Grades on each of `scales`."""
+        ...
+
+
+def first_true(compared: Flags, *conditions: Flags) -> Levels:
+    """The place of the first condition that holds, or one past the last."""
+    level = np.full(len(compared), len(conditions), dtype=np.int8)
+    for place in reversed(range(len(conditions))):
+        np.putmask(level, conditions[place], place)
+    np.putmask(level, ~compared, NOT_COMPARED)
+    return level

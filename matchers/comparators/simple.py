@@ -1,0 +1,107 @@
+"""Fields that are compared on their own: email, phone, sex, suffix and a job's further columns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from rapidfuzz.distance import Indel
+
+from matchers.comparators.frequency import Frequency
+from matchers.comparators.scale import Grades, Level, Scale, first_true
+from matchers.comparators.spelling import Text, both, same
+from matchers.records import Pairs, Records
+
+EMAIL = Scale(
+    "email",
+    "email",
+    (Level("same", 0.8, 1e-7, "is_u"), Level("one slip", 0.02, 1e-7), Level("different", 0.18, 1.0)),
+    most_disagreement=0.9,
+)
+PHONE = Scale(
+    "phone",
+    "phone",
+    (Level("same", 0.75, 1e-6, "is_u"), Level("nearly the same", 0.04, 1e-4), Level("different", 0.21, 1.0)),
+    most_disagreement=0.9,
+)
+SEX = Scale("sex", "sex", (Level("same", 0.98, 0.5, "is_u"), Level("different", 0.02, 0.5)), 0.15)
+SUFFIX = Scale("suffix", "suffix", (Level("same", 0.9995, 0.5), Level("different", 0.0005, 0.5)), 0.0005)
+
+_LOCAL_NUMBER = 7
+_NO_DIGITS = str.maketrans("", "", "0123456789")
+
+
+class EmailComparator:
+    scales: tuple[Scale, ...] = (EMAIL,)
+
+    def __init__(self, records: Records) -> None:
+        self._email = Text(records.column("email"))
+        self._frequency = Frequency(records, records.column("email"), "email")
+
+    def grade(self, pairs: Pairs) -> Sequence[Grades]:
+        a, b = self._email.of(pairs)
+        slip = self._email.edits(a, b) == 1
+        # Namesakes are told apart by a number, so jsmith7 is no slip for jsmith1.
+        texts = self._email.texts
+        slip[slip] = [x.translate(_NO_DIGITS) != y.translate(_NO_DIGITS) for x, y in zip(texts[a[slip]], texts[b[slip]], strict=True)]
+        return [Grades(first_true(both(a, b), same(a, b), slip), self._frequency.of_identifier(pairs))]
+
+
+class PhoneComparator:
+    scales: tuple[Scale, ...] = (PHONE,)
+
+    def __init__(self, records: Records) -> None:
+        phones = records.column("phone")
+        self._whole = Text(phones)
+        self._local = Text(phones.map(lambda number: number[-_LOCAL_NUMBER:]))
+        self._frequency = Frequency(records, phones, "phone")
+
+    def grade(self, pairs: Pairs) -> Sequence[Grades]:
+        whole, local = self._whole.of(pairs), self._local.of(pairs)
+        one_lacks_area_code = self._whole.length[whole[0]] != self._whole.length[whole[1]]
+        equal = same(*whole) | (same(*local) & one_lacks_area_code)
+        nearly = self._local.edits(*local) <= 1
+        return [Grades(first_true(both(*whole), equal, nearly), self._frequency.of_identifier(pairs))]
+
+
+class SexComparator:
+    scales: tuple[Scale, ...] = (SEX,)
+
+    def __init__(self, records: Records) -> None:
+        self._sex, self._given = Text(records.column("sex")), Text(records.column("given"))
+        self._frequency = Frequency(records, records.column("sex"))
+
+    def grade(self, pairs: Pairs) -> Sequence[Grades]:
+        sexes, given = self._sex.of(pairs), self._given.of(pairs)
+        # Two people of one given name are nearly always of one sex, so their agreeing is no news.
+        namesakes = same(*given) & (self._given.length[given[0]] > 1)
+        frequency = np.where(namesakes, 1.0, self._frequency.of_equal(pairs))
+        return [Grades(first_true(both(*sexes), same(*sexes)), frequency)]
+
+
+class SuffixComparator:
+    scales: tuple[Scale, ...] = (SUFFIX,)
+
+    def __init__(self, records: Records) -> None:
+        self._suffix = Text(records.column("suffix").map(lambda suffix: "JR" if suffix == "II" else suffix))
+
+    def grade(self, pairs: Pairs) -> Sequence[Grades]:
+        suffixes = self._suffix.of(pairs)
+        return [Grades(first_true(both(*suffixes), same(*suffixes)))]
+
+
+class TextComparator:
+    """Equal; then at least each of the given similarities, from 0 to 1; then different."""
+
+    def __init__(self, records: Records, field: str, topic: str, similarities: Sequence[float]) -> None:
+        self._text = Text(records.column(field))
+        self._frequency = Frequency(records, records.column(field), field)
+        self._similarities = sorted(similarities, reverse=True)
+        near = [Level(f"similarity {least:g}", 0.08 / len(similarities), 0.002) for least in self._similarities]
+        levels = (Level("same", 0.85, 0.01, "is_u"), *near, Level("different", 0.07, 0.98))
+        self.scales: tuple[Scale, ...] = (Scale(field, topic, levels),)
+
+    def grade(self, pairs: Pairs) -> Sequence[Grades]:
+        a, b = self._text.of(pairs)
+        wanted = (a != b) & bool(self._similarities)
+        similarity = self._text.similarity(a, b, Indel.normalized_similarity, wanted)
+        level = first_true(both(a, b), same(a, b), *(similarity >= least for least in self._similarities))
+        return [Grades(level, self._frequency.of_equal(pairs))]

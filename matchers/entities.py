@@ -1,0 +1,138 @@
+"""From scored pairs to entities.
+
+Records are merged in rounds, each entity with its best partner if the feeling is mutual. A merge is judged
+on all the pairs between the two entities, so that "J Smith" cannot chain John to Jane.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, starts_run
+
+_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
+
+
+@dataclass(frozen=True)
+class Joins:
+    """Merges that may be right. Each is listed from both sides, in the order of (entity, slot).
+
+    The joins of one entity in one slot exclude each other.
+    """
+
+    entity: Integers = field(default_factory=lambda: np.zeros(0, dtype=np.int32))
+    other: Integers = field(default_factory=lambda: np.zeros(0, dtype=np.int32))
+    slot: Wide = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    probability: Floats = field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass(frozen=True)
+class Entities:
+    label: Integers
+    """For each record, the first record of its entity."""
+    joins: Joins = field(default_factory=Joins)
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Entities so far, and what the pairs between them say."""
+
+    label: Integers
+    copies: Integers
+    """Labels by lists."""
+    edges: Pairs
+    support: Floats
+    """Summed over the pairs between the two entities."""
+    scored: Floats
+    """How many such pairs were scored."""
+    leave: Floats
+    """The least, over those pairs, of the chance that they are not known to be two, such as housemates."""
+
+    @classmethod
+    def of(cls, records: Records, pairs: Pairs, support: Floats, leave: Floats | None = None) -> Graph:
+        copies = np.zeros((len(records), len(records.list_sizes)), dtype=np.int32)
+        label = np.arange(len(records), dtype=np.int32)
+        copies[label, records.list_index] = 1
+        ones = np.ones(len(pairs))
+        return cls(label, copies, pairs, support, ones, ones if leave is None else leave)
+
+    def merged(self, margin: Callable[[Graph], Floats]) -> Graph:
+        """Merge until no edge has a margin of 0 or more."""
+        graph = self
+        pending = np.ones(len(self.edges), dtype=bool)
+        margins = np.zeros(len(self.edges))
+        while True:
+            margins[pending] = margin(graph._only(pending))
+            wanted = np.flatnonzero(margins >= 0)
+            if not len(wanted):
+                return graph
+            graph, kept = graph._contract(_mutual_best(graph.edges[wanted], margins[wanted], len(self.label)))
+            pending = np.arange(len(graph.edges)) >= len(kept)
+            margins = np.concatenate([margins[kept], np.zeros(len(graph.edges) - len(kept))])
+
+    def _only(self, chosen: Flags | Wide) -> Graph:
+        return Graph(
+            self.label, self.copies, self.edges[chosen], self.support[chosen], self.scored[chosen], self.leave[chosen]
+        )
+
+    def _contract(self, merges: Pairs) -> tuple[Graph, Wide]:
+        """The graph after the merges, and the edges that they left alone, which come first in it."""
+        first, second = np.minimum(merges.left, merges.right), np.maximum(merges.left, merges.right)
+        renamed = np.arange(len(self.label), dtype=np.int32)
+        renamed[second] = first
+        copies = self.copies.copy()
+        copies[first] += copies[second]
+        moved = np.zeros(len(self.label), dtype=bool)
+        moved[first] = moved[second] = True
+        touched = moved[self.edges.left] | moved[self.edges.right]
+        kept, changed = np.flatnonzero(~touched), np.flatnonzero(touched)
+
+        edges = Pairs(renamed[self.edges.left[changed]], renamed[self.edges.right[changed]])
+        outside = edges.left != edges.right
+        codes = edges[outside].codes()
+        order = np.argsort(codes, kind="stable")
+        changed, codes = changed[outside][order], codes[order]
+        starts = np.flatnonzero(starts_run(codes))
+
+        def combined(values: Floats, how: np.ufunc) -> Floats:
+            return np.concatenate([values[kept], how.reduceat(values[changed], starts)])
+
+        graph = Graph(
+            renamed[self.label],
+            copies,
+            self.edges[kept] + Pairs.from_codes(codes[starts]),
+            combined(self.support, np.add),
+            combined(self.scored, np.add),
+            combined(self.leave, np.minimum),
+        )
+        return graph, kept
+
+
+def by_average(records: Records, pairs: Pairs, score: Floats, threshold: float) -> Entities:
+    """Entities whose scored pairs reach the threshold on average."""
+    return Entities(Graph.of(records, pairs, score).merged(lambda graph: graph.support / graph.scored - threshold).label)
+
+
+def connected(records: Records, links: Pairs) -> Entities:
+    """Entities joined by any chain of links."""
+    label = np.arange(len(records), dtype=np.int32)
+    while (label[links.left] != label[links.right]).any():
+        left, right = label[links.left], label[links.right]
+        np.minimum.at(label, np.maximum(left, right), np.minimum(left, right))
+        while (label != label[label]).any():
+            label = label[label]
+    return Entities(label)
+
+
+def _mutual_best(edges: Pairs, margin: Floats, records: int) -> Pairs:
+    # Ties fall by a scrambled number, so that many identical rows pair off in few rounds.
+    tie = edges.codes().astype(np.uint64) * _SCRAMBLE
+    rank = np.empty(len(edges), dtype=np.int64)
+    rank[np.lexsort((tie, margin))] = np.arange(len(edges))
+    best = np.full(records, -1)
+    np.maximum.at(best, edges.left, rank)
+    np.maximum.at(best, edges.right, rank)
+    return edges[(best[edges.left] == rank) & (best[edges.right] == rank)]

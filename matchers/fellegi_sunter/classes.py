@@ -1,0 +1,59 @@
+"""Pairs that agree a great deal and are not matches.
+
+With only two classes, training takes "same household" for "same person". So each such kind of pair is a
+class of its own. It is described by the chance that it shares each topic in the way a match would; a
+topic that it does not share looks as it would for unrelated records.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from matchers.comparators import TOPIC_FIELDS
+
+
+@dataclass(frozen=True)
+class Rival:
+    name: str
+    shares: Mapping[str, float]
+    learns: frozenset[str]
+    """The topics whose chance is trained. The rest define the class, or cannot be told from the data."""
+    alike_on_all_lists: bool
+    """Whether such pairs are as common within a list as between lists.
+
+    Namesakes are, so the pairs within each list measure them. Housemates are not: many lists have one
+    person to a home.
+    """
+
+
+HOUSEMATES = "housemates"
+_CONTACT = {"phone": 0.5, "email": 0.1}
+# About one pair of housemates in a hundred is a parent and child of one name, and as many are twins.
+_FAMILY = {"place": 1.0, "surname": 1.0, "given": 0.01, "birth": 0.01}
+
+
+def rivals_for(entity: str, topics: Collection[str]) -> tuple[Rival, ...]:
+    """The classes that these topics can tell apart from matches and from unrelated pairs."""
+    further = {topic: 0.3 for topic in topics if topic not in TOPIC_FIELDS}
+
+    def rival(name: str, fixed: Mapping[str, float], learnt: Mapping[str, float], *, alike: bool) -> Rival:
+        shares = {topic: chance for topic, chance in {**fixed, **learnt}.items() if topic in topics}
+        return Rival(name, shares, frozenset(learnt).intersection(topics), alike)
+
+    def has(*wanted: str) -> int:
+        return sum(topic in topics for topic in wanted)
+
+    rivals = []
+    if entity == "organisation":
+        if has("organisation") and has("place") and has("phone", "email", *further):
+            rivals.append(rival("neighbours", {"place": 1.0}, _CONTACT | further, alike=True))
+        if has("organisation") and has("place", "phone"):
+            rivals.append(rival("branches", {"organisation": 1.0}, {"phone": 0.1, "email": 0.1} | further, alike=True))
+        return tuple(rivals)
+    if has("surname") and has("given", "birth") and has("place", "phone", "email"):
+        rivals.append(rival(HOUSEMATES, _FAMILY, _CONTACT | {"organisation": 0.1} | further, alike=False))
+    if has("given", "surname") and has("place", "phone", "email", "organisation", *further) >= 2:
+        shared = {"place": 0.9, "organisation": 0.9} | _CONTACT | further
+        rivals.append(rival("colleagues", {}, shared, alike=False))
+    if has("given", "surname") == 2 and has("place", "birth", "phone", "email", "organisation", *further):
+        rivals.append(rival("namesakes", {"given": 1.0, "surname": 1.0}, {}, alike=True))
+    return tuple(rivals)

@@ -1,0 +1,117 @@
+"""The whole Fellegi-Sunter matcher: train, score, and resolve into entities."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from matchers.comparators import Comparison, States, levels_of
+from matchers.comparators.places import ADDRESS, ONE_HOME, STREET, crowding
+from matchers.entities import Entities, Graph
+from matchers.fellegi_sunter.classes import HOUSEMATES, rivals_for
+from matchers.fellegi_sunter.model import Model, list_pairs
+from matchers.fellegi_sunter.resolution import FIRM_ODDS, Census, merge, resolve
+from matchers.fellegi_sunter.saving import Saved
+from matchers.fellegi_sunter.training import Fit, train
+from matchers.records import Flags, Floats, Pairs, Records
+from matchers.result import Matching, Search, Uncertainty
+
+THRESHOLD = 0.5
+POSSIBLE = 0.1
+DOUBT = 5.0
+"""How far off the model's odds may be, either way. The interval for D spans both."""
+
+_WORTH_KEEPING = 1e-4
+_PROMISING = 0.01
+_ONE_DOOR_ODDS = 100.0
+_BATCH = 1 << 18
+
+
+@dataclass(frozen=True)
+class _Scores:
+    pairs: Pairs
+    odds: Floats
+    ratio: Floats
+    """The odds without the prior."""
+    leave: Floats
+
+    def __add__(self, other: "_Scores") -> "_Scores":
+        parts = ((self.odds, other.odds), (self.ratio, other.ratio), (self.leave, other.leave))
+        return _Scores(self.pairs + other.pairs, *(np.concatenate(part) for part in parts))
+
+
+def match(
+    search: Search,
+    comparison: Comparison,
+    entity: str,
+    *,
+    threshold: float = THRESHOLD,
+    possible: float = POSSIBLE,
+    saved: Saved | None = None,
+) -> tuple[Matching, Fit]:
+    records, pairs = search.records, search.pairs()
+    states = comparison.states(pairs)
+    rivals = saved.rivals if saved else rivals_for(entity, comparison.topics)
+    fit = train(comparison, rivals, search, pairs, states, saved.weights if saved else None)
+
+    scores = _score(fit.model, records, pairs, states, entity)
+    further = search.further_pairs(pairs, scores.pairs[scores.odds >= _PROMISING])
+    scores += _score(fit.model, records, further, comparison.states(further), entity)
+
+    census = Census.take(records, scores.pairs, scores.odds)
+    link_odds = threshold / max(1 - threshold, 1e-12)
+    graph = Graph.of(records, scores.pairs, scores.ratio, scores.leave)
+    certain = merge(graph, census, FIRM_ODDS * DOUBT)
+    linked = merge(certain if link_odds <= FIRM_ODDS * DOUBT else graph, census, link_odds)
+    expected, fewer, more = (resolve(certain, census, boldness) for boldness in (1, 1 / DOUBT, DOUBT))
+    matching = Matching(
+        scores.pairs,
+        scores.odds / (1 + scores.odds),
+        len(pairs) + len(further),
+        threshold,
+        possible,
+        Entities(linked.label),
+        lambda chosen: _contributions(fit.model, comparison.states(chosen)),
+        Uncertainty(expected, fewer, more, fit.unseen),
+    )
+    return matching, fit
+
+
+def _score(model: Model, records: Records, pairs: Pairs, states: States, entity: str) -> _Scores:
+    odds, ratio, leave = np.zeros((3, len(pairs)))
+    for start in range(0, len(pairs), _BATCH):
+        batch = slice(start, start + _BATCH)
+        list_pair = list_pairs(records, pairs[batch])
+        classes = model.odds(states[:, batch], list_pair)
+        one, rate, rivals = classes[0], model.rates[0, list_pair], np.ones(len(model.rivals), dtype=bool)
+        if entity == "household":
+            rivals = np.array([rival.name != HOUSEMATES for rival in model.rivals], dtype=bool)
+            one = one + classes[1:][~rivals].sum(axis=0)
+            rate = rate + model.rates[1:][~rivals].sum(axis=0)[list_pair]
+        two = classes[1:][rivals].sum(axis=0)
+        odds[batch], leave[batch] = one / (1 + two), (1 + one) / (1 + one + two)
+        if entity == "household":
+            one_door = _one_door(model, records, pairs[batch], states[:, batch])
+            odds[batch][one_door] = np.maximum(odds[batch][one_door], _ONE_DOOR_ODDS)
+            leave[batch][one_door] = 1
+        ratio[batch] = odds[batch] / rate
+    keep = (odds >= _WORTH_KEEPING) | (leave < 0.5)
+    return _Scores(pairs[keep], odds[keep], ratio[keep], leave[keep])
+
+
+def _one_door(model: Model, records: Records, pairs: Pairs, states: States) -> Flags:
+    """Whoever they are, people behind one door are one household, unless it is the door of a crowd."""
+    same = np.zeros(len(pairs), dtype=bool)
+    for weights, level in zip(model.weights, levels_of(states), strict=True):
+        if weights.scale == ADDRESS or (weights.scale == STREET and not records.comparable("postcode", "city")):
+            same |= level == 0
+    rows = crowding(records)
+    return same & (np.maximum(rows[pairs.left], rows[pairs.right]) <= ONE_HOME)
+
+
+def _contributions(model: Model, states: States) -> Mapping[str, Floats]:
+    """In bits: log2 of m / u, for each topic."""
+    bits: dict[str, Floats] = {}
+    for weights, state in zip(model.weights, states, strict=True):
+        bits[weights.scale.topic] = bits.get(weights.scale.topic, 0) + np.log2(weights.ratios())[state]
+    return bits

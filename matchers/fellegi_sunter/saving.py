@@ -1,0 +1,75 @@
+"""A trained model as plain data, to be kept as JSON and used again.
+
+How many pairs are in each class is left out: that belongs to the lists, and is fitted afresh each time.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from matchers.comparators.scale import Scale
+from matchers.fellegi_sunter.classes import Rival
+from matchers.fellegi_sunter.model import Model, Weights
+
+FORMAT = 1
+_PARAMETERS = ("m", "u", "multiplier")
+
+
+@dataclass(frozen=True)
+class Saved:
+    weights: tuple[Weights, ...]
+    rivals: tuple[Rival, ...]
+
+
+def to_data(model: Model, entity: str) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "entity": entity,
+        "scales": {
+            weights.scale.name: {
+                level.name: {name: float(getattr(weights, name)[place]) for name in _PARAMETERS}
+                for place, level in enumerate(weights.scale.levels)
+            }
+            for weights in model.weights
+        },
+        "classes": {
+            rival.name: {"shares": dict(rival.shares), "alike_on_all_lists": rival.alike_on_all_lists}
+            for rival in model.rivals
+        },
+    }
+
+
+def from_data(data: Any, scales: Sequence[Scale], entity: str) -> Saved:
+    """Raises ValueError, saying why, if the data is not a model for these scales."""
+    try:
+        if data["format"] != FORMAT:
+            raise ValueError(f"it has format {data['format']!r}, and this version reads format {FORMAT}")
+        if (data["entity"] == "organisation") != (entity == "organisation"):
+            raise ValueError(f"it was trained for entity {data['entity']!r}")
+        lacking = [scale.name for scale in scales if scale.name not in data["scales"]]
+        if lacking:
+            raise ValueError(f"it has no weights for {', '.join(lacking)}")
+        weights = tuple(_weights(scale, data["scales"][scale.name]) for scale in scales)
+        topics = {scale.topic for scale in scales}
+        rivals = tuple(_rival(name, about, topics) for name, about in data["classes"].items())
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ValueError("it is not a whole listoverlap model") from error
+    return Saved(weights, tuple(rival for rival in rivals if rival.shares))
+
+
+def _weights(scale: Scale, levels: Mapping[str, Mapping[str, float]]) -> Weights:
+    if set(levels) != {level.name for level in scale.levels}:
+        raise ValueError(f"its levels for {scale.name} are not this job's")
+    table = np.array([[float(levels[level.name][name]) for level in scale.levels] for name in _PARAMETERS])
+    if not (np.isfinite(table).all() and (table > 0).all() and (table[:2] <= 1).all()):
+        raise ValueError(f"every m and u for {scale.name} must be above 0 and at most 1")
+    return Weights(scale, *table)
+
+
+def _rival(name: str, about: Mapping[str, Any], topics: set[str]) -> Rival:
+    shares = {topic: float(chance) for topic, chance in about["shares"].items() if topic in topics}
+    if not all(0 <= chance <= 1 for chance in shares.values()):
+        raise ValueError(f"the shares of {name} must be from 0 to 1")
+    return Rival(name, shares, frozenset(), bool(about["alike_on_all_lists"]))

@@ -1,0 +1,95 @@
+"""The cleaned records that a matcher works on, and pairs of them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matchers.columns import Column
+
+Flags = NDArray[np.bool_]
+Integers = NDArray[np.int32]
+Wide = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Pairs:
+    left: Integers
+    right: Integers
+
+    @classmethod
+    def from_codes(cls, codes: Wide) -> Pairs:
+        return cls((codes >> 32).astype(np.int32), (codes & 0xFFFFFFFF).astype(np.int32))
+
+    def codes(self) -> Wide:
+        """One number for each pair, the same whichever way round it is."""
+        return np.minimum(self.left, self.right).astype(np.int64) << 32 | np.maximum(self.left, self.right)
+
+    def __len__(self) -> int:
+        return len(self.left)
+
+    def __getitem__(self, chosen: Flags | Wide | slice) -> Pairs:
+        return Pairs(self.left[chosen], self.right[chosen])
+
+    def __add__(self, other: Pairs) -> Pairs:
+        return Pairs(np.concatenate([self.left, other.left]), np.concatenate([self.right, other.right]))
+
+
+@dataclass(frozen=True)
+class Records:
+    """Some or all of the records of each list, one list after another."""
+
+    list_index: Integers
+    fields: Mapping[str, Column]
+    list_sizes: Wide
+    """Rows on each whole list."""
+    at_random: Flags
+    """The records that are a simple random sample of their list. Models are trained on these."""
+    counts: Mapping[str, Integers] = field(default_factory=dict)
+    """For some fields: how many rows of a record's whole list share its value."""
+
+    def __len__(self) -> int:
+        return len(self.list_index)
+
+    def column(self, name: str) -> Column:
+        return self.fields[name] if name in self.fields else Column.missing(len(self))
+
+    def tally(self, chosen: Flags) -> Wide:
+        """How many of the chosen records are on each list."""
+        return np.bincount(self.list_index[chosen], minlength=len(self.list_sizes))
+
+    def comparable(self, *names: str) -> bool:
+        """Whether two or more lists have a value in one of these fields."""
+        filled = np.logical_or.reduce([self.column(name).present for name in names])
+        return bool(np.count_nonzero(self.tally(filled)) >= 2)
+
+
+def distinct(values: Wide) -> Wide:
+    """Sorted and without repeats. For large arrays of integers, several times quicker than `np.unique`."""
+    ordered = np.sort(values)
+    return ordered[starts_run(ordered)]
+
+
+def starts_run(ordered: NDArray[np.generic]) -> Flags:
+    """Which entries differ from the one before."""
+    first = np.ones(len(ordered), dtype=bool)
+    first[1:] = ordered[1:] != ordered[:-1]
+    return first
+
+
+def among(values: Wide, ordered: Wide) -> Flags:
+    """Which values are in a sorted array."""
+    if not len(ordered):
+        return np.zeros(len(values), dtype=bool)
+    found: Flags = ordered[np.searchsorted(ordered, values).clip(max=len(ordered) - 1)] == values
+    return found
+
+
+def spread(starts: Wide, lengths: Wide) -> tuple[Wide, Wide]:
+    """For runs given by start and length: each member's run, and the member."""
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    return run, np.arange(len(run)) + (starts - (np.cumsum(lengths) - lengths))[run]

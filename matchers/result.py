@@ -1,0 +1,59 @@
+"""What every matcher is given, and what it gives back."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from matchers.blocking import Blocks, Parts, Pass, candidate_pairs
+from matchers.entities import Entities
+from matchers.records import Flags, Floats, Pairs, Records, among, distinct
+
+
+@dataclass(frozen=True)
+class Search:
+    """Records to find matches for, and the blocks in which to look."""
+
+    records: Records
+    seekers: Flags
+    parts: Parts
+    passes: Sequence[Pass]
+    blocks: Sequence[Blocks]
+    identical: Pairs
+    """Chains of identical rows. They hold even where a block was too large to keep."""
+
+    def pairs(self) -> Pairs:
+        return candidate_pairs(self.blocks, self.seekers)
+
+    def further_pairs(self, known: Pairs, promising: Pairs) -> Pairs:
+        """The pairs of the promising candidates themselves, which show their own copies and other suitors."""
+        reached = self.seekers.copy()
+        reached[promising.left] = reached[promising.right] = True
+        theirs = candidate_pairs(self.blocks, reached & ~self.seekers) + self.identical
+        codes = distinct(theirs.codes())
+        return Pairs.from_codes(codes[~among(codes, known.codes())])
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The entities under a model of match probabilities."""
+
+    expected: Entities
+    fewer: Entities
+    more: Entities
+    unseen: float
+    """The share of matching pairs that blocking is thought to miss."""
+
+
+@dataclass(frozen=True)
+class Matching:
+    pairs: Pairs
+    """Those worth keeping; pairs that are plainly unrelated may be left out."""
+    score: Floats
+    """From 0 to 1: a probability, or a similarity."""
+    scored: int
+    threshold: float
+    possible: float
+    """From here up to the threshold, a pair is a possible match."""
+    linked: Entities
+    explain: Callable[[Pairs], Mapping[str, Floats]]
+    """Each field's contribution to the scores of some pairs."""
+    uncertainty: Uncertainty | None = None
