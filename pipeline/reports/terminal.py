@@ -1,0 +1,145 @@
+"""The summary that `listoverlap run` prints: plain text, with no colour and no markup."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from rich.cells import cell_len
+
+from pipeline.figures.shapes import Overlap
+from pipeline.reports import selection, wording
+from pipeline.reports.advice import next_steps
+from pipeline.reports.rounding import count, level, share
+from pipeline.reports.wording import visible
+from pipeline.runs.document import Report
+
+__all__ = ["summary"]
+
+_WIDTH = 80
+_WIDEST_GROUP = 36
+_INDENT = "  "
+
+
+def summary(report: Report, folder: str = "RUN") -> str:
+    """`folder` is how the suggested commands name the run folder. Warnings are left to the caller."""
+    lettered = _needs_letters(report)
+    sections = [
+        _answer(report),
+        _lists(report, lettered),
+        _overlaps(report, lettered),
+        _guesses(report),
+        _trust(report),
+        _checks(report),
+        _advice(report, folder),
+    ]
+    return "\n\n".join(text for lines in sections if (text := "\n".join(lines))) + "\n"
+
+
+def _answer(report: Report) -> Iterator[str]:
+    yield from _wrapped(wording.headline(report))
+    yield from _wrapped(" ".join(wording.further_answers(report)))
+
+
+def _lists(report: Report, lettered: bool) -> Iterator[str]:
+    letters = selection.letters(report)
+    shares = wording.main_overlap(report)["proportions"] if len(report["lists"]) == 2 else {}
+    header = ["List", "Rows", f"Different {wording.plural(report)}", "Repeats"]
+    rows = [
+        [
+            f"{letters[name]}  {name}" if lettered else name,
+            f"{facts['rows']:,}",
+            str(count(facts["distinct"])),
+            share(facts["repeat_rate"]).value,
+            *([str(share(shares[name]))] if shares else []),
+        ]
+        for name, facts in report["lists"].items()
+    ]
+    yield from _table([*header, "On both lists"] if shares else header, rows, "<><><")
+
+
+def _overlaps(report: Report, lettered: bool) -> Iterator[str]:
+    if len(report["lists"]) == 2:
+        return
+    letters, shown = selection.letters(report), selection.shown_overlaps(report)
+    reviewed = report["basis"] == "review"
+
+    def row(overlap: Overlap) -> list[str]:
+        names, figure = wording.in_job_order(report, overlap["lists"]), count(overlap["D"])
+        return [
+            " + ".join(letters[name] if lettered else name for name in names),
+            *([count(overlap["matcher_only"]).value] if reviewed else []),
+            figure.value,
+            figure.interval,
+            ", ".join(share(overlap["proportions"][name], coarse=True).value for name in names),
+        ]
+
+    counts = ["Before", "After review"] if reviewed else [wording.plural(report).capitalize()]
+    header = ["Shared by", *counts, f"{level(report['confidence'])} interval", "Share of each"]
+    yield from _table(header, [row(overlap) for overlap in shown], f"<{'>' * len(counts)}<<")
+    if note := selection.left_out(report, shown):
+        yield note
+
+
+def _guesses(report: Report) -> Iterator[str]:
+    guessed = {name: facts for name, facts in report["lists"].items() if facts["guessed"]}
+    if guessed:
+        yield "Columns used (guessed)"
+    for name, facts in guessed.items():
+        roles = {**({"id": facts["id"]} if facts["id"] else {}), **facts["columns"]}
+        pairs = (column if column == role else f"{column} ({role})" for role, column in roles.items())
+        yield from _wrapped(f"{name}: {', '.join(pairs)}", _INDENT, _INDENT * 2)
+
+
+def _trust(report: Report) -> Iterator[str]:
+    trust = wording.trust(report)
+    yield f"How far to trust it: {trust.verdict[0].lower()}{trust.verdict[1:]}"
+    yield from _wrapped(" ".join(trust.reasons), _INDENT)
+    if adjustment := wording.adjustment(report):
+        yield from _wrapped(adjustment, _INDENT)
+
+
+def _checks(report: Report) -> Iterator[str]:
+    if report["checks"]:
+        yield "Checks"
+    width = max((len(check["outcome"]) for check in report["checks"]), default=0)
+    for check in report["checks"]:
+        label = f"{_INDENT}{check['outcome'].upper():{width}}  "
+        yield from _wrapped(check["name"], label, " " * len(label))
+        yield from _wrapped(check["message"], " " * len(label))
+
+
+def _advice(report: Report, folder: str) -> Iterator[str]:
+    yield "What to do next"
+    for step in next_steps(report, folder):
+        yield from _wrapped(step.text, f"{_INDENT}- ", _INDENT * 2)
+        if step.command:
+            yield f"{_INDENT * 3}{visible(step.command)}"
+
+
+def _needs_letters(report: Report) -> bool:
+    groups = (" + ".join(overlap["lists"]) for overlap in selection.shown_overlaps(report))
+    return len(report["lists"]) > 2 and any(cell_len(group) > _WIDEST_GROUP for group in groups)
+
+
+def _wrapped(text: str, first: str = "", rest: str | None = None) -> list[str]:
+    return textwrap.wrap(
+        visible(text),
+        _WIDTH,
+        initial_indent=first,
+        subsequent_indent=first if rest is None else rest,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]], alignments: str) -> Iterator[str]:
+    """A column that is empty in every row is left out."""
+    used = [place for place in range(len(header)) if any(row[place] for row in rows)]
+    lines = [[visible(line[place]) for place in used] for line in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        cells = []
+        for text, width, place in zip(line, widths, used, strict=True):
+            padding = " " * (width - cell_len(text))
+            cells.append(padding + text if alignments[place] == ">" else text + padding)
+        yield "  ".join(cells).rstrip()

@@ -1,0 +1,231 @@
+"""The words that the terminal and the page share: what was found, and how far to trust it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from pipeline.figures.shapes import Basis, Estimate, Overlap
+from pipeline.reports.rounding import count, level, percent, share
+from pipeline.roles import Entity
+from pipeline.runs.document import Report
+
+_PLURALS: dict[Entity, str] = {"person": "people", "household": "households", "organisation": "organisations"}
+_NUMBERS = ("three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve")
+
+ADJUSTED: dict[Basis, str] = {
+    "unadjusted": "Not adjusted",
+    "model": "Adjusted by the model",
+    "assumed": "Adjusted by the given rates",
+    "review": "After review",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """A source of uncertainty, and what it would leave on either side of an overlap if it stood alone."""
+
+    key: str
+    name: str
+    meaning: str
+    size: float
+
+
+@dataclass(frozen=True)
+class Trust:
+    verdict: str
+    reasons: list[str]
+
+
+def visible(text: str) -> str:
+    """Text with control characters spelt out, so that it cannot steer a terminal or reverse a line."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def plural(report: Report) -> str:
+    return _PLURALS[report["entity"]]
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def joined(words: Iterable[str]) -> str:
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def in_job_order(report: Report, names: Sequence[str]) -> list[str]:
+    return [name for name in report["lists"] if name in names]
+
+
+def main_overlap(report: Report) -> Overlap:
+    """The pair of lists that shares the most."""
+    pairs = [overlap for overlap in report["overlaps"].values() if len(overlap["lists"]) == 2]
+    return max(pairs, key=lambda overlap: (round(overlap["D"]["value"]), overlap["D"]["high"]))
+
+
+def overlap_of_all(report: Report) -> Overlap | None:
+    return report["overlaps"].get("&".join(sorted(report["lists"])))
+
+
+def is_none(estimate: Estimate) -> bool:
+    return estimate["value"] < 0.5
+
+
+def half_width(estimate: Estimate) -> float:
+    return (estimate["high"] - estimate["low"]) / 2
+
+
+def place(report: Report, overlap: Overlap) -> str:
+    """What follows "on": both lists, both a and b, all four lists."""
+    size = len(overlap["lists"])
+    if size == len(report["lists"]):
+        return "both lists" if size == 2 else f"all {_NUMBERS[size - 3]} lists"
+    return f"{'both' if size == 2 else 'all of'} {joined(in_job_order(report, overlap['lists']))}"
+
+
+def headline(report: Report) -> str:
+    overlap = main_overlap(report)
+    if len(report["lists"]) > 2 and is_none(overlap["D"]):
+        bound = count(overlap["D"]).high
+        hedge = f" Any two could still share up to {bound} ({level(report['confidence'])} confidence)."
+        return f"No {plural(report)} were found on more than one list.{hedge if bound != '0' else ''}"
+    return _overlap_sentence(report, overlap, with_shares=True)
+
+
+def further_answers(report: Report) -> list[str]:
+    sentences = []
+    if len(report["lists"]) > 2 and not is_none(main_overlap(report)["D"]):
+        sentences.append("That is the largest overlap of any two lists.")
+        if everywhere := overlap_of_all(report):
+            sentences.append(_overlap_sentence(report, everywhere, with_shares=False))
+    sentences.append(f"Together the lists hold {_amount(report, report['union'], 'different ')}.")
+    if population := report["population"]:
+        sentences.append(
+            "If being on one list says nothing about being on the other, neither list has "
+            f"{_amount(report, population['on_neither'], 'more ')}, "
+            f"which makes {count(population['total'])} in all."
+        )
+    return sentences
+
+
+def adjustment(report: Report) -> str | None:
+    """The main overlap before and after matching errors were allowed for."""
+    if report["basis"] == "unadjusted":
+        return None
+    overlap = main_overlap(report)
+    before, after = count(overlap["matcher_only"]), count(overlap["D"])
+    when = "after review" if report["basis"] == "review" else "after allowing for its mistakes"
+    return f"The matcher alone puts {before} on {place(report, overlap)}; {when} that is {after}."
+
+
+def trust(report: Report) -> Trust:
+    verdict, reason = _basis_in_words(report)
+    reasons = [reason, _sample_in_words(report)]
+    overlap = main_overlap(report)
+    if not is_none(overlap["D"]) and half_width(overlap["D"]) > overlap["D"]["value"] / 2:
+        reasons.append("The interval is wide: rely on its ends, not on the figure between them.")
+    return Trust(verdict, reasons)
+
+
+def sources(report: Report, overlap: Overlap) -> list[Source]:
+    """The sources that leave any uncertainty, largest first."""
+    sizes = overlap["uncertainty"]
+    doubt = {
+        "review": "True matches that the reviewers may never have been shown",
+        "assumed": "Doubt about the error rates that the job gives",
+    }.get(report["basis"], "Matches that the matcher may have missed or invented")
+    every = [
+        Source("sampling", "Sampling", "Only some of the records were drawn", sizes["sampling"]),
+        Source("matcher", "Matching", doubt, sizes["matcher"]),
+        Source("review", "Size of the review", "Only some of the records were reviewed", sizes["review"]),
+        Source("clerks", "Reviewers", "Reviewers differ in what they call a match", sizes["clerks"]),
+        Source("unsure", "Unsure answers", "These could go either way", sizes["unsure"]),
+    ]
+    return sorted((source for source in every if source.size >= 0.05), key=lambda source: -source.size)
+
+
+def _amount(report: Report, estimate: Estimate, adjective: str = "") -> str:
+    figure = count(estimate)
+    words = f"{figure.value} {adjective}{report['entity'] if figure.value == '1' else plural(report)}"
+    return words if figure.exact else f"about {words} ({figure.interval})"
+
+
+def _overlap_sentence(report: Report, overlap: Overlap, *, with_shares: bool) -> str:
+    figure, where, confidence = count(overlap["D"]), place(report, overlap), level(report["confidence"])
+    shares = sorted(overlap["proportions"].items(), key=lambda item: (-item[1]["value"], -item[1]["high"]))
+    if is_none(overlap["D"]):
+        found = f"No {plural(report)} were found on {where}."
+        if figure.high == "0":
+            return found
+        name, largest = shares[0]
+        part = f", {share(largest).high} of {name}" if with_shares else ""
+        return f"{found} There could still be up to {figure.high} ({confidence} confidence){part}."
+    noun, verb = (report["entity"], "is") if figure.value == "1" else (plural(report), "are")
+    parts = (
+        f", {joined(f'{share(part, coarse=True).value} of {name}' for name, part in shares)}"
+        if with_shares
+        else ""
+    )
+    if figure.exact:
+        return f"{figure.value} {noun} {'was' if verb == 'is' else 'were'} found on {where}{parts}."
+    return f"About {figure.value} {noun} {verb} on {where} ({confidence}: {figure.interval}){parts}."
+
+
+def _basis_in_words(report: Report) -> tuple[str, str]:
+    review = report["review"]
+    if report["basis"] == "review" and review:
+        shared_error = (
+            "Some were read a second time, to correct the reviewers' own mistakes."
+            if review["rematch"] and review["rematch"]["corrects_estimate"]
+            else "A mistake that every reviewer would make is not measured."
+        )
+        return (
+            "Checked by review" if review["complete"] else "Checked by a review that is not finished",
+            f"Decisions on {counted(review['used'], 'record')}, drawn at random, correct the figures for "
+            f"matches that the matcher missed or invented. {shared_error}",
+        )
+    if report["basis"] == "assumed":
+        return (
+            "As good as the error rates in the job",
+            "The figures are corrected by the matching error that the job states. "
+            "Nobody has checked that it holds for these lists.",
+        )
+    if report["basis"] == "unadjusted":
+        return (
+            "Matching mistakes are not allowed for",
+            "The figures count the matcher's links as they stand. If it missed or invented any, "
+            "the truth can lie outside the intervals.",
+        )
+    return (
+        "Not yet checked by review",
+        "The figures allow for missed and false matches as far as the matcher can judge its own work. "
+        "It can be wrong in ways that only a review would show.",
+    )
+
+
+def _sample_in_words(report: Report) -> str:
+    rows = sum(facts["rows"] for facts in report["lists"].values())
+    sampled = sum(facts["sampled"] for facts in report["lists"].values())
+    if taken_whole(report):
+        return "The lists were taken whole, so there is no sampling error."
+    if sampled >= rows:
+        return "Only samples of the lists were at hand, and they were compared with each other."
+    drawn = f"A random sample of {sampled:,} of the {rows:,} records ({percent(sampled / rows)})"
+    if is_independent(report):
+        return f"{drawn} was drawn, and sample compared with sample."
+    return f"{drawn} was looked up in the whole lists."
+
+
+def is_independent(report: Report) -> bool:
+    return bool(report["job"].get("sample", {}).get("design") == "independent")
+
+
+def only_samples_at_hand(report: Report) -> bool:
+    return any(spec.get("full_size") for spec in report["job"].get("lists", {}).values())
+
+
+def taken_whole(report: Report) -> bool:
+    whole_files = all(facts["sampled"] >= facts["rows"] for facts in report["lists"].values())
+    return whole_files and not only_samples_at_hand(report)
