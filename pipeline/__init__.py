@@ -1,0 +1,19 @@
+"""How many names do these lists share? See docs/python.md."""
+
+from typing import TYPE_CHECKING
+
+from pipeline.errors import DataError, JobError, ListOverlapError
+
+if TYPE_CHECKING:
+    from pipeline.api import Run, report, run
+
+__all__ = ["DataError", "JobError", "ListOverlapError", "Run", "report", "run"]
+
+
+def __getattr__(name: str) -> object:
+    """Import the work only when it is asked for, so that the command's help stays quick."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from pipeline import api
+
+    return getattr(api, name)

@@ -1,0 +1,56 @@
+"""The commands, gathered. Each imports its work only when it runs, so that help is quick."""
+
+from typing import Annotated
+
+import typer
+
+from pipeline.calculators import estimate_app, plan_app
+from pipeline.cli import running, starting
+from pipeline.cli.console import show
+from pipeline.cli.review import review_app
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        show(f"listoverlap {version('listoverlap')}")
+        raise typer.Exit
+
+
+@app.callback()
+def listoverlap(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Estimate how many people, households or organisations several lists share.
+
+    \b
+    Examples:
+      listoverlap demo
+      listoverlap run subscribers.csv prospects.xlsx
+      listoverlap init subscribers.csv prospects.xlsx
+      listoverlap run job.yaml
+
+    Exit status: 0 done, 1 could not run, 2 bad usage or job file, 3 a check failed, 4 a check is undecided.
+    """
+
+
+app.command()(starting.demo)
+app.command()(running.run)
+app.command()(starting.init)
+app.add_typer(review_app, name="review")
+app.command()(running.report)
+app.command()(running.history)
+app.add_typer(estimate_app, name="estimate")
+app.add_typer(plan_app, name="plan")
+app.command()(starting.schema)

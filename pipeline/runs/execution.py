@@ -1,0 +1,145 @@
+"""One whole run of a job, from an empty folder to its published report."""
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from pipeline.errors import DataError
+from pipeline.findings import Findings
+from pipeline.job.loading import LoadedJob
+from pipeline.notices import Notice, Progress, silent
+from pipeline.reports.terminal import summary
+from pipeline.review.log import LOG, has_decisions
+from pipeline.review.outcome import load_verdicts
+from pipeline.runs import manifest
+from pipeline.runs.change import Comparison
+from pipeline.runs.checking import check_change
+from pipeline.runs.document import Report, TrendPoint
+from pipeline.runs.folders import MANIFEST, in_use, is_run, next_run, runs_in
+from pipeline.runs.history import prune, read_history, trend_up_to
+from pipeline.runs.locks import LOCK, locked
+from pipeline.runs.publishing import check_replaceable, point_latest, publish, workspace
+from pipeline.runs.reporting import REPORT_FILES, estimator, write_report
+from pipeline.runs.trouble import machine_trouble, out_of_room
+from pipeline.stages import run_stages
+from pipeline.stored import load_facts, load_findings
+
+TREND_LENGTH = 60
+"""Runs shown in a report. The job's history has them all."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished run. Printing it gives the summary."""
+
+    folder: Path
+    report: Report = field(repr=False)
+
+    def __str__(self) -> str:
+        return summary(self.report)
+
+
+@dataclass
+class _Past:
+    findings: Findings | None = None
+    """Of the run just before."""
+    trend: list[TrendPoint] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
+
+
+def execute(
+    loaded: LoadedJob,
+    job_folder: Path,
+    *,
+    out: Path | None = None,
+    frames: Mapping[str, Any] | None = None,
+    classifier: Any = None,
+    progress: Progress = silent,
+) -> Run:
+    """Run a job into `out`, or else into a new folder in `job_folder`, as part of the job's history."""
+    job, started = loaded.job, time.time()
+    if out:
+        out = out.resolve()
+        check_replaceable(out)
+    parent = out.parent if out else job_folder
+    with _naming_a_full_disk(parent):
+        parent.mkdir(mode=0o777 if out else 0o700, parents=True, exist_ok=True)
+        with workspace(parent) as work:
+            # Runs with decisions are never pruned, so they will still be there when they are read.
+            earlier = [] if out else [run for run in runs_in(job_folder) if has_decisions(run)]
+            run_stages(job, work, frames=frames, classifier=classifier, earlier=earlier, progress=progress)
+            progress("Estimating")
+            if out:
+                report = _first_report(work, out.name, loaded, started, _past(out, None))
+                progress("Saving")
+                publish(work, out)
+                return Run(out, report)
+            # Runs of one job take turns from here on, so that each follows exactly one other.
+            with locked(job_folder / LOCK):
+                folder = next_run(job_folder, datetime.fromtimestamp(started, UTC))
+                last = next(reversed(runs_in(job_folder)), None)
+                report = _first_report(work, folder.name, loaded, started, _past(last, job_folder))
+                progress("Saving")
+                publish(work, folder)
+                point_latest(folder)
+                if job.output.keep:
+                    prune(job_folder, job.output.keep)
+                return Run(folder, report)
+
+
+def _past(last: Path | None, job_folder: Path | None) -> _Past:
+    """Damage to an old run costs the comparison with it, but must not stop every later run."""
+    past = _Past()
+    try:
+        if job_folder:
+            past.trend = read_history(job_folder)
+        if last and is_run(last):
+            with in_use(last):
+                past.trend = past.trend or trend_up_to(last)
+                past.findings = load_findings(last)
+    except DataError as error:
+        message = f"This run could not be compared with earlier ones. {error}"
+        past.warnings.append({"code": "history_unreadable", "message": message})
+    return past
+
+
+def _first_report(work: Path, name: str, loaded: LoadedJob, started: float, past: _Past) -> Report:
+    job, facts, findings = loaded.job, load_facts(work), load_findings(work)
+    facts["warnings"] += past.warnings
+    figures_at = estimator(findings, job, load_verdicts(work))
+    unreviewed = figures_at(job.confidence)
+    if unreviewed["basis"] == "review":
+        unreviewed = estimator(findings, job, None)(job.confidence)
+    comparison = Comparison(job, findings, unreviewed, past.findings)
+    record: manifest.Manifest = {
+        "format": manifest.FORMAT,
+        "run": {
+            "name": name,
+            "started": f"{datetime.fromtimestamp(started, UTC):%Y-%m-%dT%H:%M:%SZ}",
+            "seconds": round(time.time() - started, 2),
+            "seed": job.sample.seed,
+            "versions": manifest.versions(),
+        },
+        "facts": manifest.concealed(facts, loaded.secrets),
+        "settings": manifest.settings_of(job),
+        "earlier": past.trend[1 - TREND_LENGTH :],
+        "changes": comparison.overlap_changes(),
+        "change_checks": [check_change(c, comparison) for c in job.checks if c.change_within is not None],
+        "contents": sorted({*(path.name for path in work.iterdir()), MANIFEST, LOCK, LOG, *REPORT_FILES}),
+    }
+    manifest.write_manifest(work, record)
+    return write_report(work, record, findings, figures_at)
+
+
+@contextmanager
+def _naming_a_full_disk(parent: Path) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if out_of_room(error):
+            raise DataError(f"Cannot write in {parent}. {machine_trouble(error)}") from error
+        raise

@@ -1,0 +1,66 @@
+"""`run.json`: what a run knew when it finished. It never changes, and every report starts from it."""
+
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from typing_extensions import TypedDict
+
+from pipeline.facts import RunFacts
+from pipeline.job.schema import Job
+from pipeline.job.variables import conceal
+from pipeline.runs.atomic import read_versioned, to_json, write_files
+from pipeline.runs.document import Change, CheckResult, RunInfo, TrendPoint
+from pipeline.runs.folders import MANIFEST
+
+FORMAT = 1
+_LIBRARIES = ("listoverlap", "duckdb", "numpy", "scipy", "rapidfuzz", "anyascii", "nicknames")
+
+
+class Manifest(TypedDict):
+    format: int
+    run: RunInfo
+    facts: RunFacts
+    """With the job's variables concealed, which could not be done later without keeping their values."""
+    settings: dict[str, Any]
+    """The part of the job that the estimates and checks need."""
+    earlier: list[TrendPoint]
+    changes: dict[str, Change]
+    """Measured when the run finished, for the run before may since have been pruned."""
+    change_checks: list[CheckResult]
+    contents: list[str]
+    """The names that the run put in its folder. Anything else there may be the user's."""
+
+
+def versions() -> dict[str, str]:
+    """Of everything that could move a figure."""
+    return {name: version(name) for name in _LIBRARIES} | {"python": platform.python_version()}
+
+
+def settings_of(job: Job) -> dict[str, Any]:
+    """Without anything that says where the data is or how to reach it."""
+    settings = job.model_dump(mode="json", exclude={"lists", "matcher", "output", "spark"})
+    lists = {name: {"full_size": spec.full_size} for name, spec in job.lists.items()}
+    return settings | {"lists": lists, "matcher": {"kind": job.matcher.kind}}
+
+
+def concealed(facts: RunFacts, secrets: Mapping[str, str]) -> RunFacts:
+    return {
+        **facts,
+        "job": conceal(facts["job"], secrets),
+        "lists": {
+            name: {**each, "input": conceal(each["input"], secrets)} for name, each in facts["lists"].items()
+        },
+        "warnings": [{**each, "message": conceal(each["message"], secrets)} for each in facts["warnings"]],
+    }
+
+
+def read_manifest(folder: Path) -> Manifest:
+    manifest: Manifest = read_versioned(folder / MANIFEST, FORMAT)
+    return manifest
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    write_files({folder / MANIFEST: to_json(manifest)})

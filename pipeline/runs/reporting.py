@@ -1,0 +1,93 @@
+"""Putting a run's report together, when it finishes and again as review decisions come in."""
+
+from functools import cache
+from pathlib import Path
+
+from estimation.monitoring import worst
+from pipeline.figures import compute_figures
+from pipeline.figures.shapes import Figures
+from pipeline.findings import Findings
+from pipeline.job.schema import Job
+from pipeline.reports.html import render
+from pipeline.review.outcome import load_verdicts
+from pipeline.runs.atomic import to_json, write_files
+from pipeline.runs.change import tracked_groups
+from pipeline.runs.checking import FiguresAt, check_limits
+from pipeline.runs.document import FORMAT, CheckResult, Report, TrendPoint
+from pipeline.runs.folders import in_use
+from pipeline.runs.history import POINT, as_history
+from pipeline.runs.locks import locked
+from pipeline.runs.manifest import Manifest, read_manifest
+from pipeline.stored import load_findings
+from pipeline.verdicts import Verdicts
+
+_TURN = ".report.lock"
+REPORT_FILES = ("report.json", "report.html", POINT, _TURN)
+
+
+def refresh_report(folder: Path) -> Report:
+    """Estimate again from the decisions so far, and rewrite the report's files."""
+    # One at a time, or a slow report from fewer decisions could replace a later one.
+    with in_use(folder), locked(folder / _TURN):
+        manifest, findings = read_manifest(folder), load_findings(folder)
+        job = Job.model_validate(manifest["settings"])
+        return write_report(folder, manifest, findings, estimator(findings, job, load_verdicts(folder)))
+
+
+def estimator(findings: Findings, job: Job, verdicts: Verdicts | None) -> FiguresAt:
+    @cache
+    def figures_at(confidence: float) -> Figures:
+        return compute_figures(findings, job.model_copy(update={"confidence": confidence}), verdicts)
+
+    return figures_at
+
+
+def write_report(folder: Path, manifest: Manifest, findings: Findings, figures_at: FiguresAt) -> Report:
+    job, facts = Job.model_validate(manifest["settings"]), manifest["facts"]
+    figures = figures_at(job.confidence)
+    of_change = iter(manifest["change_checks"])
+    checks = [
+        check_limits(check, job, findings, figures_at) if check.change_within is None else next(of_change)
+        for check in job.checks
+    ]
+    point = _point(manifest, job, figures, checks)
+    report: Report = {
+        "format": FORMAT,
+        "run": manifest["run"],
+        "job": facts["job"],
+        "entity": facts["entity"],
+        "confidence": job.confidence,
+        **figures,
+        "lists": {name: {**about, **figures["lists"][name]} for name, about in facts["lists"].items()},
+        "matcher": facts["matcher"],
+        "files": facts["files"],
+        "warnings": facts["warnings"] + figures["warnings"],
+        "checks": checks,
+        "trend": [*manifest["earlier"], point],
+    }
+    texts = {
+        "report.json": to_json(report),
+        "report.html": render(report),
+        POINT: to_json(as_history([point])),
+    }
+    write_files({folder / name: text for name, text in texts.items()})
+    return report
+
+
+def _point(manifest: Manifest, job: Job, figures: Figures, checks: list[CheckResult]) -> TrendPoint:
+    overlaps = figures["overlaps"]
+    return {
+        "run": manifest["run"]["name"],
+        "started": manifest["run"]["started"],
+        "rows": {name: about["rows"] for name, about in manifest["facts"]["lists"].items()},
+        "repeat_rates": {name: about["repeat_rate"] for name, about in figures["lists"].items()},
+        "overlaps": {
+            key: {
+                "D": overlaps[key]["D"],
+                "basis": overlaps[key]["basis"],
+                "change": manifest["changes"].get(key),
+            }
+            for key in tracked_groups(job)
+        },
+        "outcome": worst([check["outcome"] for check in checks]),
+    }
