@@ -1,0 +1,137 @@
+"""The append-only log of decisions. Each line is one act, so an import is recorded whole or not at all."""
+
+import json
+import os
+import secrets
+import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal
+
+from pipeline.errors import DataError
+from pipeline.review import storage
+from pipeline.review.shortlist import ShownRecord
+from pipeline.runs.locks import locked
+from pipeline.verdicts import Answer
+
+LOG = "review-log.jsonl"
+_LOCK = ".review-lock"
+_LONGEST_NAME = 60
+
+Round = Literal["first", "rematch", "adjudication"]
+ROUNDS: tuple[Round, ...] = ("first", "rematch", "adjudication")
+
+
+@dataclass(frozen=True)
+class Decision:
+    """One person's answer on one pair: a queued record, and the candidate `id` on list `list_index`."""
+
+    round: Round
+    record: int
+    list_index: int
+    id: str
+    answer: Answer
+    reviewer: str
+    found: ShownRecord | None = None
+    """The candidate itself, if the queue did not offer it."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    source: Literal["page", "sheet", "simulated"]
+    decisions: tuple[Decision, ...] = ()
+    undoes: str | None = None
+    """The id of an entry that no longer counts."""
+    undone_by: str | None = None
+    id: str = field(default_factory=lambda: secrets.token_hex(8))
+    time: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
+
+
+def reviewer_name(typed: str) -> str:
+    """A name that is safe to print, and the same however it was spaced."""
+    words = unicodedata.normalize("NFC", typed).split()
+    return "".join(filter(str.isprintable, " ".join(words)))[:_LONGEST_NAME].strip()
+
+
+def has_decisions(folder: Path) -> bool:
+    """Whether anyone decided anything in this run. Decisions carried into it do not count."""
+    path = folder / LOG
+    return path.exists() and bool(_whole_lines(storage.read(path)).strip())
+
+
+def read_log(folder: Path) -> list[Entry]:
+    """The entries that still count, oldest first."""
+    path = folder / LOG
+    lines = _whole_lines(storage.read(path)).splitlines() if path.exists() else []
+    entries = [
+        storage.decode(Entry, line, f"Line {number} of {path}")
+        for number, line in enumerate(lines, 1)
+        if line.strip()
+    ]
+    undone = {entry.undoes for entry in entries}
+    return [entry for entry in entries if entry.decisions and entry.id not in undone]
+
+
+def _whole_lines(data: bytes) -> bytes:
+    """Without a last line that a crash cut short. Nobody was told that such a line was saved."""
+    end = data.rfind(b"\n") + 1
+    try:
+        json.loads(data[end:])
+    except ValueError:
+        return data[:end]
+    return data
+
+
+class OpenLog:
+    """The log, while no other thread or process can write to it."""
+
+    def __init__(self, path: Path, descriptor: int) -> None:
+        self._path = path
+        self._descriptor = descriptor
+
+    def record(self, source: Literal["page", "sheet", "simulated"], decisions: Sequence[Decision]) -> None:
+        if decisions:
+            self._append(Entry(source, tuple(decisions)))
+
+    def undo(self, entry: Entry, reviewer: str) -> None:
+        self._append(Entry("page", undoes=entry.id, undone_by=reviewer))
+
+    def _append(self, entry: Entry) -> None:
+        """Return only once the entry is on disk."""
+        kept = _whole_lines(storage.read(self._path))
+        line = storage.encode(entry)
+        if kept and not kept.endswith(b"\n"):
+            line = b"\n" + line
+        try:
+            os.ftruncate(self._descriptor, len(kept))
+            try:
+                while line:
+                    line = line[os.write(self._descriptor, line) :]
+                os.fsync(self._descriptor)
+                if not kept:
+                    storage.sync_folder(self._path.parent)
+            except OSError:
+                os.ftruncate(self._descriptor, len(kept))
+                raise
+        except OSError as error:
+            raise DataError(
+                f"Cannot write to {self._path}: {error.strerror}. This was not saved, but earlier decisions "
+                "are safe. Mend that and try again."
+            ) from error
+
+
+@contextmanager
+def open_log(folder: Path) -> Iterator[OpenLog]:
+    """Wait for the log and hold it, so that what is read meanwhile is still true when it is written to."""
+    path = folder / LOG
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(locked(folder / _LOCK))
+            descriptor = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
+        except OSError as error:
+            raise DataError(f"Cannot write to {path}: {error.strerror}.") from error
+        stack.callback(os.close, descriptor)
+        yield OpenLog(path, descriptor)

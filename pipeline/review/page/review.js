@@ -1,0 +1,325 @@
+// Text from the lists only ever enters the page as text nodes.
+
+const ANSWER_KEYS = { y: "yes", n: "no", u: "unsure" };
+const LABELS = { yes: "Yes", no: "No", unsure: "Unsure" };
+const ADVICE = {
+  person: "People who only share a surname and an address are different people.",
+  household: "Different people who live together are one household.",
+  organisation: "Go by the organisation, not by the person named as its contact.",
+};
+const WAIT_MS = 5000;
+const CONFLICT = 409;
+
+const byId = (id) => document.getElementById(id);
+const samePlace = (a, b) => a.list_index === b.list_index && a.id === b.id;
+
+let who = JSON.parse(sessionStorage.getItem("who"));
+let deal = null;
+let task = null;
+let cursor = 0;
+let steps = []; // The record in hand as it was before each answer, for undo.
+let hits = [];
+let searches = 0;
+let busy = false;
+let retry = null;
+let timer = null;
+
+function make(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+
+// Talking to the server
+
+async function post(action, body) {
+  let response;
+  try {
+    response = await fetch(action + location.search, {
+      method: "POST",
+      headers: { "Content-Type": "application/json" },
+      body: JSON.stringify({ ...who, ...body }),
+    });
+  } catch {
+    throw new Error(
+      "The server does not answer. Records before this one are saved. " +
+        "If it has stopped, start it again and open its new link.",
+    );
+  }
+  if (!response.ok) throw Object.assign(new Error(await response.text()), { status: response.status });
+  return response.json();
+}
+
+function complain(message, again = null) {
+  byId("trouble").hidden = !message;
+  byId("trouble-text").textContent = message;
+  byId("retry").hidden = !again;
+  retry = again;
+}
+
+// The page moves on only when the server has the answers on disk.
+async function advance(action, body = {}, note = "") {
+  if (busy) return;
+  busy = true;
+  clearTimeout(timer);
+  let failure = null;
+  try {
+    deal = await post(action, body);
+  } catch (error) {
+    failure = error;
+  }
+  busy = false;
+  if (failure?.status === CONFLICT) {
+    await advance("next");
+    complain(failure.message);
+  } else if (failure) {
+    byId("saved").textContent = "";
+    complain(failure.message, () => advance(action, body, note));
+  } else {
+    complain("");
+    byId("saved").textContent = note;
+    begin();
+  }
+}
+
+// Answering
+
+function begin() {
+  task = deal.task;
+  steps = [];
+  hits = [];
+  searches += 1;
+  cursor = Math.max(0, task?.candidates.findIndex((candidate) => !candidate.answer) ?? 0);
+  byId("query").value = "";
+  byId("searched").textContent = "";
+  document.activeElement.blur();
+  scrollTo(0, 0);
+  draw();
+  if (!task && deal.done < deal.total) timer = setTimeout(() => advance("next"), WAIT_MS);
+}
+
+function change(edit) {
+  if (busy || !task) return;
+  steps.push({ candidates: structuredClone(task.candidates), cursor });
+  edit();
+  byId("saved").textContent = "";
+  const open = [...task.candidates.keys()].filter((place) => !task.candidates[place].answer);
+  cursor = open.find((place) => place >= cursor) ?? open[0] ?? cursor;
+  draw();
+  if (!open.length) {
+    const answers = task.candidates.map(({ list_index, id, answer }) => ({ list_index, id, answer }));
+    advance("decide", { record: task.record, answers }, "✓ Saved");
+  }
+}
+
+function answer(place, given) {
+  change(() => {
+    cursor = place;
+    task.candidates[place].answer = given;
+  });
+}
+
+function answerRest(given) {
+  change(() => task.candidates.forEach((candidate) => (candidate.answer ??= given)));
+}
+
+function accept(hit, given) {
+  change(() => {
+    const offered = task.candidates.find((candidate) => samePlace(candidate, hit));
+    if (offered) offered.answer = given;
+    else task.candidates.push({ ...hit, answer: given, readings: [], found: true });
+    hits = [];
+    byId("searched").textContent = "";
+  });
+}
+
+function undo() {
+  if (busy) return;
+  if (steps.length) {
+    ({ candidates: task.candidates, cursor } = steps.pop());
+    complain("");
+    draw();
+  } else if (deal.can_undo) {
+    advance("undo", {}, "Taken back");
+  }
+}
+
+function move(by) {
+  if (!task) return;
+  cursor = Math.min(Math.max(cursor + by, 0), task.candidates.length - 1);
+  draw();
+}
+
+async function search() {
+  const text = byId("query").value.trim();
+  if (!text) return;
+  const mine = (searches += 1);
+  byId("searched").textContent = "Searching…";
+  byId("query").blur();
+  try {
+    const found = await post("search", { record: task.record, text });
+    if (mine !== searches) return;
+    hits = found.hits.filter((hit) => !task.candidates.some((candidate) => samePlace(candidate, hit)));
+    task.headings = [...new Set([...task.headings, ...found.headings])];
+    byId("searched").textContent = hits.length ? "Mark any that is the same." : "Nothing else is like that.";
+    draw();
+    byId("query").scrollIntoView({ block: "nearest" });
+  } catch (error) {
+    byId("searched").textContent = "";
+    complain(error.message);
+  }
+}
+
+// Drawing
+
+function recordRow(record, ...last) {
+  const cells = task.headings.map((heading) => {
+    const spans = record.cells[heading] ?? [];
+    const cell = make("td", { dir: "auto" }, ...spans.map(([text, odd]) => (odd ? make("mark", {}, text) : text)));
+    cell.dataset.heading = heading;
+    return cell;
+  });
+  const id = make("td", { className: "id", title: record.id }, record.id);
+  return make("tr", {}, id, ...cells, make("td", { className: "answer" }, ...last));
+}
+
+function buttons(answers, pressed, choose) {
+  return answers.map((value) =>
+    make("button", { value, ariaPressed: String(value === pressed), onclick: () => choose(value) }, LABELS[value]),
+  );
+}
+
+// A title row goes before each run of records that have the same title.
+function grouped(records, titleOf, rowOf) {
+  return records.flatMap((record, place) => {
+    const title = titleOf(record);
+    if (place && title === titleOf(records[place - 1])) return [rowOf(record, place)];
+    const heading = make("th", { colSpan: task.headings.length + 2, scope: "rowgroup" }, title);
+    return [make("tr", { className: "group" }, heading), rowOf(record, place)];
+  });
+}
+
+function candidateTitle(candidate) {
+  if (candidate.found) return `Found on ${candidate.list}`;
+  const own = candidate.list_index === task.subject.list_index;
+  return own ? `Also on ${candidate.list}: is it there twice?` : `On ${candidate.list}`;
+}
+
+function candidateRow(candidate, place) {
+  const row = recordRow(candidate, ...buttons(Object.keys(LABELS), candidate.answer, (given) => answer(place, given)));
+  if (candidate.readings.length) row.lastChild.append(make("small", {}, `Reviewers said ${candidate.readings.join(" and ")}`));
+  row.dataset.answer = candidate.answer ?? "";
+  row.classList.add("candidate");
+  row.classList.toggle("current", place === cursor);
+  return row;
+}
+
+function hitRow(hit) {
+  return Object.assign(recordRow(hit, ...buttons(["yes", "unsure"], null, (given) => accept(hit, given))), { className: "hit" });
+}
+
+function drawTask() {
+  byId("question").textContent = `Which of these are the same ${deal.entity}?`;
+  byId("advice").replaceChildren(`Several may be, or none. ${ADVICE[deal.entity]} `, make("mark", {}, "Differences"), " are marked.");
+  const titles = ["Id", ...task.headings, ""].map((title) => make("th", { scope: "col" }, title));
+  const subject = Object.assign(recordRow(task.subject, `From ${task.subject.list}`), { className: "subject" });
+  byId("subject").replaceChildren(make("tr", {}, ...titles), subject);
+  byId("candidates").replaceChildren(...grouped(task.candidates, candidateTitle, candidateRow));
+  byId("hits").replaceChildren(...grouped(hits, (hit) => `Search results on ${hit.list}`, hitRow));
+  document.querySelector(".current").scrollIntoView({ block: "nearest" });
+}
+
+function restingWords() {
+  if (deal.held_by_others) {
+    return ["Nothing for you just now", "Others have the last records in hand. Any left for ten minutes will appear here."];
+  }
+  if (deal.done < deal.total) {
+    return ["You have done your part", "The records that remain need a second reading by someone else."];
+  }
+  return who.adjudicating
+    ? ["No disagreements are left", "Every decision is saved."]
+    : ["Every record is decided", "Every decision is saved. Thank you."];
+}
+
+function drawRest() {
+  [byId("rest-title").textContent, byId("rest-text").textContent] = restingWords();
+  byId("settle").hidden = who.adjudicating || !deal.disputes;
+  byId("settle").textContent = `Settle ${deal.disputes} disagreement${deal.disputes === 1 ? "" : "s"}`;
+}
+
+function draw() {
+  byId("welcome").hidden = Boolean(deal);
+  byId("standing").hidden = byId("keys").hidden = !deal;
+  byId("work").hidden = !task;
+  byId("rest").hidden = !deal || Boolean(task);
+  if (!deal) return;
+  Object.assign(byId("progress"), { max: deal.total || 1, value: deal.done });
+  byId("count").textContent = `${deal.done} of ${deal.total}`;
+  byId("who").textContent = who.adjudicating ? `${who.reviewer}, adjudicating` : who.reviewer;
+  byId("none").disabled = byId("skip").disabled = !task;
+  byId("undo").disabled = !steps.length && !deal.can_undo;
+  if (task) drawTask();
+  else drawRest();
+}
+
+// Signing in, and the controls
+
+function signIn(reviewer, adjudicating) {
+  who = { reviewer, adjudicating };
+  sessionStorage.setItem("who", JSON.stringify(who));
+  advance("next");
+}
+
+function welcome() {
+  if (busy) return;
+  clearTimeout(timer);
+  deal = task = null;
+  draw();
+  byId("name").value = who?.reviewer ?? "";
+  byId("adjudicating").checked = Boolean(who?.adjudicating);
+  byId("name").select();
+  byId("name").focus();
+}
+
+const COMMANDS = {
+  " ": () => answerRest("no"),
+  s: () => answerRest("unsure"),
+  z: undo,
+  arrowdown: () => move(1),
+  arrowup: () => move(-1),
+  "/": () => byId("query").focus(),
+};
+
+document.addEventListener("keydown", (event) => {
+  const key = event.key.toLowerCase();
+  if (key === "escape") document.activeElement.blur();
+  if (!deal || event.target.matches("input") || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (key === " " && event.target.matches("button")) return;
+  if (!(key in ANSWER_KEYS || key in COMMANDS)) return;
+  event.preventDefault();
+  // A key held down must not answer records that nobody has looked at.
+  if (event.repeat && !key.startsWith("arrow")) return;
+  if (key in ANSWER_KEYS) answer(cursor, ANSWER_KEYS[key]);
+  else COMMANDS[key]();
+});
+
+// A clicked button would keep the focus, and Space would then press it again.
+document.addEventListener("click", (event) => event.detail && event.target.closest("button")?.blur());
+
+byId("welcome").onsubmit = (event) => {
+  event.preventDefault();
+  signIn(byId("name").value.trim(), byId("adjudicating").checked);
+};
+byId("search").onsubmit = (event) => {
+  event.preventDefault();
+  search();
+};
+byId("none").onclick = COMMANDS[" "];
+byId("skip").onclick = COMMANDS.s;
+byId("undo").onclick = undo;
+byId("who").onclick = welcome;
+byId("retry").onclick = () => retry();
+byId("settle").onclick = () => signIn(who.reviewer, true);
+
+if (who) advance("next");
+else welcome();

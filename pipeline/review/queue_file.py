@@ -1,0 +1,65 @@
+"""The queue as it is stored in a run folder."""
+
+import base64
+import shlex
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pipeline.errors import DataError
+from pipeline.findings import Integers
+from pipeline.review import storage
+from pipeline.review.log import Decision
+from pipeline.review.shortlist import ShownRecord
+from pipeline.roles import Entity
+
+QUEUE = "review-queue.json"
+
+
+@dataclass(frozen=True)
+class Item:
+    record: int
+    subject: ShownRecord
+    candidates: tuple[ShownRecord, ...]
+    lot: float
+    """A fixed random number from 0 to 1. The record is in the rematch if this is below the share."""
+    carried: tuple[Decision, ...] = ()
+    """Decisions on the same pairs in earlier runs."""
+
+
+@dataclass(frozen=True)
+class Queue:
+    run: str
+    """A digest of the sample and of the queue as first drawn, which tells this run's sheets from others'."""
+    entity: Entity
+    lists: tuple[str, ...]
+    rematch: float
+    labels: tuple[str, ...]
+    bands: str
+    """Each sampled record's place in `labels`, packed, since there may be millions."""
+    items: tuple[Item, ...]
+
+
+def pack_bands(band: Integers) -> str:
+    return base64.b64encode(zlib.compress(band.astype("<i4").tobytes())).decode()
+
+
+def unpack_bands(packed: str) -> Integers:
+    return np.frombuffer(zlib.decompress(base64.b64decode(packed)), "<i4").astype(np.int32)
+
+
+def has_queue(folder: Path) -> bool:
+    return (folder / QUEUE).exists()
+
+
+def read_queue(folder: Path) -> Queue:
+    if not has_queue(folder):
+        command = f"listoverlap review extend {shlex.quote(str(folder))}"
+        raise DataError(f"{folder} has no review queue. Draw one with: {command}")
+    return storage.decode(Queue, storage.read(folder / QUEUE), str(folder / QUEUE))
+
+
+def write_queue(folder: Path, queue: Queue) -> None:
+    storage.write_private(folder / QUEUE, storage.encode(queue))
