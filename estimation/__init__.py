@@ -23,12 +23,13 @@ from estimation.overlap.estimate import (
     stratified_overlap_estimate,
     stratified_overlap_variance,
 )
-from estimation.overlap.inference import overlap_interval, overlap_test
+from estimation.overlap.inference import overlap_interval, overlap_test, stratified_overlap_interval
 from estimation.overlap.planning import (
     overlap_cost,
     overlap_plan,
     search_plan,
     stratified_overlap_allocation,
+    stratified_search_allocation,
     stratum_weights,
 )
 from estimation.overlap.repeats import (
@@ -53,6 +54,7 @@ from estimation.screening.cyclic import (
     three_character_estimate,
     three_character_variance,
 )
+from estimation.screening.interval import screening_interval
 from estimation.screening.likelihood import screening_likelihood, screening_likelihood_covariances
 from estimation.screening.two import screening_covariances, screening_estimate, screening_variance
 from estimation.two_phase.estimate import two_phase_estimate
@@ -102,6 +104,7 @@ __all__ = [
     "screening_allocation",
     "screening_covariances",
     "screening_estimate",
+    "screening_interval",
     "screening_likelihood",
     "screening_likelihood_covariances",
     "screening_orders",
@@ -109,7 +112,9 @@ __all__ = [
     "search_plan",
     "stratified_overlap_allocation",
     "stratified_overlap_estimate",
+    "stratified_overlap_interval",
     "stratified_overlap_variance",
+    "stratified_search_allocation",
     "stratum_weights",
     "subsampling_variance",
     "three_character_estimate",

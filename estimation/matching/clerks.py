@@ -24,6 +24,11 @@ class ClerkAnalysis(Estimate):
     within_mean_square: float
     effective_workload: float
 
+    @property
+    def design_effect(self) -> float:
+        """The variance over what it would be with independent errors, and never below 1."""
+        return self.variance / (self.variance - self.added_variance) if self.added_variance > 0 else 1.0
+
 
 def clerk_covariance(
     match_rate: float, false_non_match_variance: float, false_match_variance: float, covariance: float = 0.0

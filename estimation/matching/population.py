@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from estimation import validation as check
 from estimation.matching.errors import correct_match_rate
-from estimation.results import Estimate, Interval, proportion_interval
+from estimation.results import Estimate, Interval, critical_point, proportion_interval
 from estimation.validation import InputError
 
 
@@ -75,10 +75,14 @@ class CountedDualSystem(DualSystem):
     found_erroneous: int
     false_non_match: float
     false_match: float
+    design_effect: float
 
     def interval(self, confidence: float = 0.95) -> Interval:
         """Exact limits for the two shares, combined on the log scale. The upper limit may be infinite."""
-        rates = proportion_interval(self.matched, self.sample_size, confidence)
+        # Correlated errors, and doubt about how correlated, both act as a smaller sample.
+        doubt = critical_point(confidence, self.degrees_of_freedom) / critical_point(confidence)
+        worth = 1 / (self.design_effect * doubt**2)
+        rates = proportion_interval(self.matched * worth, self.sample_size * worth, confidence)
         least, most = (
             correct_match_rate(rate, self.false_non_match, self.false_match).clipped for rate in rates
         )
@@ -101,13 +105,16 @@ def dual_system_from_counts(
     erroneous: int = 0,
     false_non_match: float = 0.0,
     false_match: float = 0.0,
+    design_effect: float = 1.0,
+    degrees_of_freedom: float = math.inf,
     classical: bool = False,
 ) -> CountedDualSystem:
     """`dual_system` when `matched` of a simple random sample of people were found in the census.
 
     Of a separate sample of `checked` census records, `erroneous` should not have been there. Known error
-    rates correct the match rate. With `classical`, its variance has the divisor n and the correction
-    1 - n / N, which gives the familiar Nc n (Nc - x)(n - x) / x^3.
+    rates correct the match rate. `design_effect` multiplies its variance, and rests on `degrees_of_freedom`
+    if it was estimated, as by `clerk_analysis`. With `classical`, the variance has the divisor n and the
+    correction 1 - n / N, which gives the familiar Nc n (Nc - x)(n - x) / x^3.
 
     >>> round(dual_system_from_counts(100_000, 2500, 2250, checked=2000, erroneous=80).value)
     106667
@@ -131,6 +138,9 @@ def dual_system_from_counts(
     share_variance = (1 - checked / census) * share * (1 - share) / (checked - 1) if checked else 0.0
     p = matched / n
     variance = p * (1 - p) * (max(1 - matched / (census * (1 - share)), 0) / n if classical else 1 / (n - 1))
+    variance *= check.positive("design_effect", design_effect)
+    if degrees_of_freedom != math.inf:
+        check.number("degrees_of_freedom", degrees_of_freedom, 1)
     rate = correct_match_rate(p, false_non_match, false_match, variance=variance)
     if rate.value <= 0:
         raise InputError("false_match", f"would explain every match: only {p:.4g} of the sample matched")
@@ -142,7 +152,7 @@ def dual_system_from_counts(
         erroneous_variance=census**2 * share_variance,
     )
     return CountedDualSystem(
-        **vars(estimate),
+        **(vars(estimate) | {"degrees_of_freedom": degrees_of_freedom}),
         census=census,
         sample_size=n,
         matched=int(matched),
@@ -150,6 +160,7 @@ def dual_system_from_counts(
         found_erroneous=int(erroneous),
         false_non_match=false_non_match,
         false_match=false_match,
+        design_effect=design_effect,
     )
 
 

@@ -2,14 +2,14 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Literal
 
 from estimation import validation as check
 from estimation.overlap.distribution import MatchDistribution, match_distribution
-from estimation.overlap.estimate import overlap_estimate
+from estimation.overlap.estimate import overlap_estimate, stratified_overlap_estimate
 from estimation.overlap.samples import Law, Samples
 from estimation.results import Interval
 
@@ -43,6 +43,30 @@ def overlap_interval(
     low = _first(lambda overlap: _probit(law(overlap).at_least(matches)) - z, matches, largest, starts)
     beyond = _first(lambda overlap: z - _probit(law(overlap).at_most(matches)), matches, largest, starts)
     return Interval(min(low, largest), max(beyond - 1, matches))
+
+
+def stratified_overlap_interval(
+    list_sizes: Sequence[Sequence[int]],
+    sample_sizes: Sequence[Sequence[int]],
+    matches: Sequence[int],
+    confidence: float = 0.95,
+) -> Interval:
+    """The strata's exact intervals, with their reaches on each side added in quadrature.
+
+    It is not exact, but unlike a normal interval it allows for strata with few matches or none.
+    """
+    total = stratified_overlap_estimate(list_sizes, sample_sizes, matches)
+    centres, downs, ups = [], [], []
+    for stratum in zip(list_sizes, sample_sizes, matches, strict=True):
+        low, high = overlap_interval(*stratum, confidence)
+        centres.append(overlap_estimate(*stratum).clipped)
+        downs.append(centres[-1] - low)
+        ups.append(high - centres[-1])
+    centre = math.fsum(centres)
+    return Interval(
+        max(math.floor(round(centre - math.hypot(*downs), 6)), total.bounds.low),
+        min(math.ceil(round(centre + math.hypot(*ups), 6)), total.bounds.high),
+    )
 
 
 def _probit(probability: float) -> float:

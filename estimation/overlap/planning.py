@@ -142,6 +142,20 @@ def stratified_overlap_allocation(
     return tuple(zip(*columns, strict=True))
 
 
+def stratified_search_allocation(
+    stratum_sizes: Iterable[int], sample_size: int, overlaps: Iterable[float]
+) -> tuple[int, ...]:
+    """One list's sample shared among strata by Neyman's rule, for searching the whole of the others."""
+    sizes, guesses = check.counts("stratum_sizes", stratum_sizes, 1), list(overlaps)
+    check.length("overlaps", guesses, len(sizes), "one for each stratum")
+    check.count("sample_size", sample_size, sum(min(2, size) for size in sizes), sum(sizes))
+    weights = [
+        math.sqrt(check.number("overlaps", guess, 0, size) * (size - guess))
+        for guess, size in zip(guesses, sizes, strict=True)
+    ]
+    return neyman_allocation(weights, sample_size, minimum=2, limits=sizes)
+
+
 def _check_aim(cv: float | None, budget: float | None, least_cost: float) -> None:
     if (cv is None) == (budget is None):
         raise InputError("cv", "or budget must be given, but not both")

@@ -1,0 +1,91 @@
+"""Reading numbers from flags, and blaming the right flag for impossible ones."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+
+from pipeline.errors import JobError
+
+
+def option(metavar: str, help: str, *names: str) -> Any:
+    """A flag whose text is parsed here, so that every mistake gets the same kind of message."""
+    return typer.Option(*names, metavar=metavar, help=help)
+
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print every figure as one JSON document.")]
+Confidence = Annotated[str, option("SHARE", "The confidence level of the interval.")]
+
+_AFTER_THOUSANDS_COMMA = re.compile(r"0\d\d")
+
+
+def numbers(flag: str, text: str) -> list[float]:
+    """Numbers separated by commas. `5%` is 0.05."""
+    parts = [part.strip() for part in text.split(",")]
+    if any(map(_AFTER_THOUSANDS_COMMA.fullmatch, parts[1:])):
+        raise JobError(f"{flag}: commas separate values, so write 40000 and not 40,000; got {text!r}.")
+    values = []
+    for part in parts:
+        try:
+            value = float(part[:-1] + "e-2" if part.endswith("%") else part)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise JobError(f"{flag}: {part!r} is not a number. Write numbers such as 1200, 0.05 or 5%.")
+        values.append(value)
+    return values
+
+
+def counts(flag: str, text: str) -> list[int]:
+    return [_whole(flag, value) for value in numbers(flag, text)]
+
+
+def number(flag: str, text: str) -> float:
+    if "," in text:
+        raise JobError(f"{flag} takes one number, with no commas, such as 40000 or 0.05; got {text!r}.")
+    return numbers(flag, text)[0]
+
+
+def count(flag: str, text: str) -> int:
+    return _whole(flag, number(flag, text))
+
+
+def optional_number(flag: str, text: str | None) -> float | None:
+    return None if text is None else number(flag, text)
+
+
+def optional_count(flag: str, text: str | None) -> int | None:
+    return None if text is None else count(flag, text)
+
+
+def exactly_one(**given: object) -> None:
+    """Refuse unless just one of these flags was given."""
+    if sum(value is not None for value in given.values()) != 1:
+        *others, last = map(_flag, given)
+        raise JobError(f"Give exactly one of {', '.join(others)} or {last}.")
+
+
+@contextmanager
+def blaming(**flags: str) -> Iterator[None]:
+    """Turn the library's refusal into one that names a flag: the argument's own name, unless in `flags`."""
+    from estimation import InputError
+
+    try:
+        yield
+    except InputError as error:
+        raise JobError(f"{flags.get(error.argument, _flag(error.argument))} {error.problem}.") from None
+    except (OverflowError, ZeroDivisionError):
+        raise JobError("These numbers are too large or too small to work with. Check their units.") from None
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _whole(flag: str, value: float) -> int:
+    if not value.is_integer():
+        raise JobError(f"{flag} takes whole numbers; got {value:g}.")
+    return int(value)
