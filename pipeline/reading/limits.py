@@ -1,0 +1,18 @@
+"""Bounds on what is read. Each is well above any real list."""
+
+MAX_LINE = 1_000_000
+"""Characters in one line, or in one record that runs over several."""
+MAX_COLUMNS = 2_000
+MAX_UNPACKED = 100 * 10**9
+"""Bytes that one compressed file may unpack to."""
+MAX_EXPANSION = 250
+"""How many times its own size a compressed file may unpack to, once it is past ALWAYS_UNPACKED bytes."""
+ALWAYS_UNPACKED = 100 * 10**6
+MAX_WORKBOOK = 4 * 10**9
+"""Unpacked bytes of a workbook, which has to fit in memory."""
+MAX_SHEET_CELLS = 100_000_000
+"""Cells in the rectangle that a sheet uses, empty ones included."""
+
+SAMPLE_ROWS = 2_000
+"""Rows from which a file's dialect and layout are worked out."""
+CHUNK = 1 << 20
