@@ -1,11 +1,12 @@
 """The commands that run a job and report on its runs."""
 
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pipeline.cli.console import Log, show
+from pipeline.cli.console import Log, paragraph, show
 
 if TYPE_CHECKING:
     from pipeline.runs.document import Report
@@ -121,7 +122,9 @@ def _conclude(folder: Path, report: "Report", log: Log, *, as_json: bool, quiet:
     if as_json:
         show(to_json(report))
     elif status or not quiet:
-        show(f"{summary(report).rstrip()}\n\nReport: {shortest(folder / 'report.html')}")
+        warnings = [paragraph(f"Warning: {warning['message']}") for warning in report["warnings"]]
+        parts = [summary(report, shlex.quote(str(shortest(folder)))).rstrip(), "\n".join(warnings)]
+        show("\n\n".join([*filter(None, parts), f"Report: {shortest(folder / 'report.html')}"]))
     if as_json or log.as_json:
         for warning in report["warnings"]:
             log.event("warning", "warning", warning["message"], code=warning["code"])

@@ -48,6 +48,13 @@ def _message(key: Key, complaints: list[ErrorDetails], data: dict[str, Any]) -> 
             return "is required. Add it."
         if kind == "value_error":
             return f"{str(context['error']).rstrip('.')}."
+        if kind in ("too_short", "too_long") and context["field_type"] == "List":
+            limit = (
+                f"at least {context['min_length']}"
+                if kind == "too_short"
+                else f"at most {context['max_length']}"
+            )
+            return f"has {len(given)} values, and needs {limit}."
         if bound := next((name for name in _BOUNDS if name in context), None):
             share = (
                 " Write a share as a fraction: 0.05 for 5%."

@@ -17,11 +17,6 @@ from pipeline.job.text import Draft, apply_overrides, read_draft
 from pipeline.job.variables import conceal, expand_variables
 
 _SECTIONS = ("sample", "matcher", "output", "checks")
-_RULES_THAT_READ: dict[Key, tuple[str, ...]] = {
-    ("sample",): ("full_size",),
-    ("sample", "design"): ("full_size",),
-    ("matcher", "kind"): ("path", "model"),
-}
 _PACKED = (".gz", ".bz2", ".xz", ".zst", ".zip")
 
 
@@ -154,7 +149,7 @@ def _follows_from(mistake: Mistake, earlier: Iterable[Mistake]) -> bool:
             return True
         if mistake.key[:-1] == other.key[:-1] and f"mean `{mistake.key[-1]}`" in other.message:
             return True
-        if mistake.key[-1] in _RULES_THAT_READ.get(other.key, ()):
+        if mistake.key[-1] == "full_size" and other.key in (("sample",), ("sample", "design")):
             return True
     return False
 

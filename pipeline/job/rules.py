@@ -18,7 +18,6 @@ def broken_rules(job: Job, frames: Collection[str] = ()) -> Iterator[Mistake]:
     for name, spec in job.lists.items():
         yield from _list_rules(name, spec, job, name in frames)
     yield from _sample_rules(job)
-    yield from _matcher_rules(job)
     if job.matching_error:
         yield from _matching_error_rules(job.matching_error)
         if job.review:
@@ -40,7 +39,7 @@ def _list_rules(name: str, spec: ListSpec, job: Job, is_frame: bool) -> Iterator
         yield Mistake(key, "a list's name must be visible text with no space at either end. Rename it.")
     if name != next(other for other in job.lists if other.casefold() == name.casefold()):
         yield Mistake(key, "differs from another list's name only by capitals. Rename it.")
-    if not is_frame and spec.path is None:
+    if not is_frame and spec.path is None and spec.database is None:
         yield Mistake((*key, "path"), "is required. Say where the list is, as in `path: customers.csv`.")
     if spec.columns == {}:
         yield Mistake(
@@ -65,18 +64,6 @@ def _sample_rules(job: Job) -> Iterator[Mistake]:
             )
     if sample.allocation != "proportional" and sample.stratify_by is None:
         yield Mistake(("sample", "allocation"), "shares the sample among strata. Add `stratify_by`.")
-
-
-def _matcher_rules(job: Job) -> Iterator[Mistake]:
-    matcher = job.matcher
-    if matcher.kind == "links" and matcher.path is None:
-        yield Mistake(("matcher", "path"), "is required with `kind: links`. Name the file of id pairs.")
-    if matcher.kind != "links" and matcher.path is not None:
-        yield Mistake(("matcher", "path"), "is only for `kind: links`. Set that kind, or remove the path.")
-    if matcher.kind != "fellegi_sunter" and matcher.model is not None:
-        yield Mistake(
-            ("matcher", "model"), "is only for `kind: fellegi_sunter`. Set that kind, or remove it."
-        )
 
 
 def _matching_error_rules(error: MatchingError) -> Iterator[Mistake]:

@@ -40,7 +40,8 @@ class Run:
     report: Report = field(repr=False)
 
     def __str__(self) -> str:
-        return summary(self.report)
+        warnings = "".join(f"\nWarning: {warning['message']}" for warning in self.report["warnings"])
+        return summary(self.report, str(self.folder)) + warnings
 
 
 @dataclass

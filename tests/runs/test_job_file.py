@@ -132,7 +132,7 @@ def test_every_mistake_is_listed_at_once_with_its_line(complaint):
         (TWO + "sample: {size: {a: 5}}", "has no size for b"),
         (TWO + "sample: {size: {a: 5, b: -1}}", "sample.size.b: must be more than 0"),
         (TWO + "sample: {allocation: optimum}", "Add `stratify_by`"),
-        (TWO + "matcher: {kind: links}", "matcher.path: is required"),
+        (TWO + "matcher: {kind: links}", "needs `path`"),
         (TWO + "matcher: {kind: link, path: pairs.csv}", "Did you mean `links`?"),
         (TWO + "matching_error: {false_non_match: 0.6, false_match: 0.4}", "add to less than 1"),
         (TWO + "matching_error: {false_match: 0.1}", "needs both"),
