@@ -23,9 +23,7 @@ Overrides = Annotated[
 
 
 def run(
-    files: Annotated[
-        list[Path], typer.Argument(metavar="FILES...", help="A job file, or two or more lists.")
-    ],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="A job file, or two or more lists.")],
     out: Annotated[
         Path | None,
         typer.Option("--out", metavar="RUN", help="Use this run folder, outside the job's history."),

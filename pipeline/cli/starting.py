@@ -20,8 +20,9 @@ class Document(StrEnum):
 
 def demo(
     folder: Annotated[
-        Path, typer.Option("--folder", metavar="FOLDER", help="Where the lists, the job and its run go.")
-    ] = Path("listoverlap-runs/demo"),
+        Path | None,
+        typer.Option("--folder", metavar="FOLDER", help="Where the lists, the job and its run go."),
+    ] = None,
 ) -> None:
     """Run a whole job on invented lists whose true overlap is known.
 
@@ -34,19 +35,19 @@ def demo(
         from pipeline.demo.showing import demonstrate
 
         text, run = demonstrate(folder, progress)
-    show(f"{text}\n\nJob file: {shortest(folder.absolute() / 'job.yaml')}")
+    show(f"{text}\n\nJob file: {shortest(run.parent / 'job.yaml')}")
     show(f"Report:   {shortest(run / 'report.html')}")
     show("\nNow with your own lists: listoverlap run A.csv B.csv")
 
 
 def init(
-    files: Annotated[list[Path], typer.Argument(metavar="FILES...", help="Two or more lists.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Two or more lists.")],
     out: Annotated[
         Path, typer.Option("--out", "-o", metavar="JOB", help="The file to write, or - to print it.")
     ] = Path("job.yaml"),
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
-    """Write a commented job file, with guesses at what each column holds.
+    """Write a commented job file, guessing what each column holds.
 
     \b
     Examples:

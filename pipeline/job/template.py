@@ -78,7 +78,8 @@ def _columns(columns: dict[str, str], unused: list[str]) -> Iterator[str]:
 def _relative(path: Path, folder: Path) -> str:
     """Relative if the two are near enough to be moved together."""
     path, folder = path.parent.resolve() / path.name, folder.resolve()
-    return Path(os.path.relpath(path, folder) if path.is_relative_to(folder.parent) else path).as_posix()
+    near = path.is_relative_to(folder.parent if len(folder.parents) > 1 else folder)
+    return Path(os.path.relpath(path, folder) if near else path).as_posix()
 
 
 def _scalar(value: Any) -> str:
