@@ -5,14 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import Annotated
 
 import typer
 
 from pipeline.cli.console import Log, show
-
-if TYPE_CHECKING:
-    from pipeline.review.log import Round
 
 review_app = typer.Typer(
     no_args_is_help=True,
@@ -114,7 +111,7 @@ def export(
         wrote = export_sheet(
             folder,
             file,
-            round=cast("Round", round.value),
+            round=round.value,
             reviewer=reviewer,
             everything=everything,
             force=force,
@@ -154,7 +151,7 @@ def import_(
     from pipeline.review.status import counted
 
     with _opened(run) as folder:
-        took = import_sheet(folder, file, reviewer=reviewer, round=cast("Round", round.value))
+        took = import_sheet(folder, file, reviewer=reviewer, round=round.value)
         notes = {"changed": took.changed, "already imported": took.known, "left blank": took.blank}
         aside = "".join(f"; {number:,} {note}" for note, number in notes.items() if number)
         show(f"Imported {counted(took.new, 'new decision')} from {file}{aside}.")

@@ -47,7 +47,9 @@ def gather(earlier: Sequence[Path], entity: Entity) -> Memory:
     for folder in filter(has_decisions, earlier):
         newer = list(_decided_in(folder, entity))
         decided_again = {(p.round, p.subject, p.candidate) for p in newer}
-        reversed_answers = {(p.round, p.candidate, p.subject): p.answer for p in newer if p.round == "first"}
+        reversed_answers: dict[tuple[Round, Content, Content], Answer] = {
+            (p.round, p.candidate, p.subject): p.answer for p in newer if p.round == "first"
+        }
         read_again = {(p.round, p.subject) for p in newer}
         known = [
             replace(p, searched=False) if (p.round, p.subject) in read_again else p

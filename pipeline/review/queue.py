@@ -41,7 +41,7 @@ def extend_review(
     """Queue more records, drawing a queue if there is none. Returns how many were asked for, and added."""
     before = read_queue(folder) if has_queue(folder) else None
     if by is None:
-        by = 0 if before and rematch is not None else Review().size
+        by = 0 if before and rematch is not None else Review.model_fields["size"].default
     if rematch is not None and not 0 <= rematch <= 1:
         raise JobError("--rematch must be a share from 0 to 1.")
     if not (before or by):

@@ -125,10 +125,7 @@ function answerRest(given) {
 
 function accept(hit, given) {
   change(() => {
-    const offered = task.candidates.find((candidate) => samePlace(candidate, hit));
-    if (offered) offered.answer = given;
-    else task.candidates.push({ ...hit, answer: given, readings: [], found: true });
-    hits = [];
+    task.candidates.push({ ...hit, answer: given, readings: [], found: true });
     byId("searched").textContent = "";
   });
 }
@@ -150,6 +147,10 @@ function move(by) {
   draw();
 }
 
+function newHits() {
+  return hits.filter((hit) => !task.candidates.some((candidate) => samePlace(candidate, hit)));
+}
+
 async function search() {
   const text = byId("query").value.trim();
   if (!text) return;
@@ -159,9 +160,9 @@ async function search() {
   try {
     const found = await post("search", { record: task.record, text });
     if (mine !== searches) return;
-    hits = found.hits.filter((hit) => !task.candidates.some((candidate) => samePlace(candidate, hit)));
+    hits = found.hits;
     task.headings = [...new Set([...task.headings, ...found.headings])];
-    byId("searched").textContent = hits.length ? "Mark any that is the same." : "Nothing else is like that.";
+    byId("searched").textContent = newHits().length ? "Mark any that is the same." : "Nothing else is like that.";
     draw();
     byId("query").scrollIntoView({ block: "nearest" });
   } catch (error) {
@@ -225,7 +226,7 @@ function drawTask() {
   const subject = Object.assign(recordRow(task.subject, `From ${task.subject.list}`), { className: "subject" });
   byId("subject").replaceChildren(make("tr", {}, ...titles), subject);
   byId("candidates").replaceChildren(...grouped(task.candidates, candidateTitle, candidateRow));
-  byId("hits").replaceChildren(...grouped(hits, (hit) => `Search results on ${hit.list}`, hitRow));
+  byId("hits").replaceChildren(...grouped(newHits(), (hit) => `Search results on ${hit.list}`, hitRow));
   document.querySelector(".current").scrollIntoView({ block: "nearest" });
 }
 
@@ -303,8 +304,15 @@ document.addEventListener("keydown", (event) => {
   else COMMANDS[key]();
 });
 
-// A clicked button would keep the focus, and Space would then press it again.
-document.addEventListener("click", (event) => event.detail && event.target.closest("button")?.blur());
+function tameClick(event) {
+  const button = event.target.closest("button");
+  if (!button || !event.detail) return;
+  // The button would keep the focus, and Space would then press it again.
+  button.blur();
+  // The second half of a double click would land on the next record.
+  if (event.detail > 1) event.stopPropagation();
+}
+document.addEventListener("click", tameClick, { capture: true });
 
 byId("welcome").onsubmit = (event) => {
   event.preventDefault();
