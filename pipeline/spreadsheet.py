@@ -131,10 +131,11 @@ def _decode(data: bytes) -> str:
     if b"\0" in data[:2]:
         return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", errors="replace")
     data = data.removeprefix(codecs.BOM_UTF8)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    text = data.decode("utf-8", errors="replace")
+    undecoded = text.count("\ufffd")
+    # One stray byte does not make UTF-8 a code page.
+    decoded = sum(not letter.isascii() for letter in text) - undecoded
+    return data.decode("cp1252", errors="replace") if undecoded > decoded else text
 
 
 def _workbook_tables(path: Path, data: bytes) -> list[list[list[str]]]:

@@ -1,5 +1,6 @@
 """Taking decisions from a sheet that may have been through Excel: all of them, or none."""
 
+import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -159,7 +160,7 @@ def _replies(path: Path, rows: list[Row], queue: Queue, cases: dict[int, Case], 
 
 def _answer(row: Row) -> Answer:
     typed = row.cells["decision"]
-    if answer := _ANSWERS.get(" ".join(typed.lower().split()).rstrip(".")):
+    if answer := _ANSWERS.get(" ".join(unicodedata.normalize("NFKC", typed).lower().split()).rstrip(".")):
         return answer
     raise _BadRow(f"the decision {typed[:40]!r} is not yes, no or unsure")
 
