@@ -1,13 +1,54 @@
 """`report.html`: one page that needs nothing else, runs no script and holds no value of any record."""
 
-from html import escape
+from functools import cache
+from pathlib import Path
 
-from pipeline.reports.terminal import summary
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
+from markupsafe import Markup
+
+from pipeline.reports import wording
+from pipeline.reports.page import sections
+from pipeline.reports.page.blocks import tags
 from pipeline.runs.document import Report
 
 __all__ = ["render"]
 
+_FOLDER = Path(__file__).with_name("page")
+
 
 def render(report: Report) -> str:
-    head = '<!doctype html><html lang="en"><meta charset="utf-8"><title>List overlap</title>'
-    return f"{head}<pre>{escape(summary(report))}</pre></html>\n"
+    return _template().render(
+        style=Markup((_FOLDER / "page.css").read_text(encoding="utf-8")),
+        title=f"Overlap of {wording.joined(report['lists'])}",
+        lists=tags(report, list(report["lists"])),
+        date=sections.date_of(report),
+        headline=wording.headline(report),
+        further=" ".join(wording.further_answers(report)),
+        trust=wording.trust(report),
+        basis=report["basis"],
+        verdict=sections.checks_verdict(report),
+        warnings=[warning["message"] for warning in report["warnings"]],
+        sections=sections.every_section(report),
+        provenance=sections.provenance(report),
+    )
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        loader=FileSystemLoader(_FOLDER),
+        autoescape=True,
+        finalize=_printable,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        optimized=False,
+    )
+    return environment.get_template("page.html.jinja")
+
+
+def _printable(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:.2f}"
+    return wording.visible(value) if isinstance(value, str) and not isinstance(value, Markup) else value

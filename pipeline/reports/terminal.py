@@ -84,9 +84,7 @@ def _guesses(report: Report) -> Iterator[str]:
     if guessed:
         yield "Columns used (guessed)"
     for name, facts in guessed.items():
-        roles = {**({"id": facts["id"]} if facts["id"] else {}), **facts["columns"]}
-        pairs = (column if column == role else f"{column} ({role})" for role, column in roles.items())
-        yield from _wrapped(f"{name}: {', '.join(pairs)}", _INDENT, _INDENT * 2)
+        yield from _wrapped(f"{name}: {wording.columns_used(facts)}", _INDENT, _INDENT * 2)
 
 
 def _trust(report: Report) -> Iterator[str]:

@@ -3,20 +3,13 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from pipeline.figures.shapes import Basis, Estimate, Overlap
+from pipeline.figures.shapes import Estimate, Overlap
 from pipeline.reports.rounding import count, level, percent, share
 from pipeline.roles import Entity
-from pipeline.runs.document import Report
+from pipeline.runs.document import ListReport, Report
 
 _PLURALS: dict[Entity, str] = {"person": "people", "household": "households", "organisation": "organisations"}
 _NUMBERS = ("three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve")
-
-ADJUSTED: dict[Basis, str] = {
-    "unadjusted": "Not adjusted",
-    "model": "Adjusted by the model",
-    "assumed": "Adjusted by the given rates",
-    "review": "After review",
-}
 
 
 @dataclass(frozen=True)
@@ -57,6 +50,11 @@ def joined(words: Iterable[str]) -> str:
 
 def in_job_order(report: Report, names: Sequence[str]) -> list[str]:
     return [name for name in report["lists"] if name in names]
+
+
+def columns_used(facts: ListReport) -> str:
+    roles = {**({"id": facts["id"]} if facts["id"] else {}), **facts["columns"]}
+    return ", ".join(column if column == role else f"{column} ({role})" for role, column in roles.items())
 
 
 def main_overlap(report: Report) -> Overlap:
