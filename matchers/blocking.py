@@ -138,6 +138,11 @@ class KeySet:
         hit = self.keys[which] == keys[maybe]
         return maybe[hit], which[hit]
 
+    def count(self, keys: Wide) -> Wide:
+        """How often each of ours occurs in `keys`."""
+        ordered = np.sort(keys)
+        return np.searchsorted(ordered, self.keys, side="right") - np.searchsorted(ordered, self.keys)
+
 
 @dataclass(frozen=True)
 class Blocks:

@@ -75,7 +75,12 @@ class Graph:
 
     def _only(self, chosen: Flags | Wide) -> Graph:
         return Graph(
-            self.label, self.copies, self.edges[chosen], self.support[chosen], self.scored[chosen], self.leave[chosen]
+            self.label,
+            self.copies,
+            self.edges[chosen],
+            self.support[chosen],
+            self.scored[chosen],
+            self.leave[chosen],
         )
 
     def _contract(self, merges: Pairs) -> tuple[Graph, Wide]:
@@ -113,7 +118,9 @@ class Graph:
 
 def by_average(records: Records, pairs: Pairs, score: Floats, threshold: float) -> Entities:
     """Entities whose scored pairs reach the threshold on average."""
-    return Entities(Graph.of(records, pairs, score).merged(lambda graph: graph.support / graph.scored - threshold).label)
+    return Entities(
+        Graph.of(records, pairs, score).merged(lambda graph: graph.support / graph.scored - threshold).label
+    )
 
 
 def connected(records: Records, links: Pairs) -> Entities:

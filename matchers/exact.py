@@ -1,6 +1,6 @@
 """The exact matcher: records are one entity when they agree, after cleaning, on every chosen field."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -13,12 +13,11 @@ _WHO = (("given", "surname"), ("organisation",), ("email",), ("phone",), ("surna
 _WHERE = (("house", "street", "postcode"), ("house", "street"), ("postcode",), ("city",), ("region",))
 
 
-def usual_fields(records: Records, entity: str) -> tuple[str, ...]:
+def usual_fields(entity: str, on_every_list: Collection[str]) -> tuple[str, ...]:
     """A name, and a birth date or a place to tell namesakes apart: the best that every list has."""
 
     def first_on_every_list(choices: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
-        filled = (c for c in choices if all(records.tally(records.column(name).present).all() for name in c))
-        return next(filled, ())
+        return next((fields for fields in choices if set(fields).issubset(on_every_list)), ())
 
     who = first_on_every_list([("organisation",), *_WHO] if entity == "organisation" else _WHO)
     if entity == "household":

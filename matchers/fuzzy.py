@@ -57,9 +57,14 @@ def match(
 
 
 class _Scorer:
-    def __init__(self, records: Records, topics: Mapping[str, Sequence[str]], weights: Mapping[str, float]) -> None:
+    def __init__(
+        self, records: Records, topics: Mapping[str, Sequence[str]], weights: Mapping[str, float]
+    ) -> None:
         # The street line and the postcode stand for a place; city and region only repeat them.
-        self._fields = {topic: {name: Text(records.column(name)) for name in fields[:2]} for topic, fields in topics.items()}
+        self._fields = {
+            topic: {name: Text(records.column(name)) for name in fields[:2]}
+            for topic, fields in topics.items()
+        }
         self._weights = {topic: weights.get(topic, _FURTHER_WEIGHT) for topic in topics}
 
     def score(self, pairs: Pairs) -> Floats:

@@ -48,10 +48,17 @@ def match(
         score = _probability(classifier, table, dropped)
         further = search.further_pairs(pairs, pairs[score >= threshold])
         if len(further):
-            pairs, score = pairs + further, np.append(score, _probability(classifier, features(further), dropped))
+            pairs, score = (
+                pairs + further,
+                np.append(score, _probability(classifier, features(further), dropped)),
+            )
 
     def explain(chosen: Pairs) -> dict[str, Floats]:
-        return {str(name): values.to_numpy(float) for name, values in features(chosen).items()} if len(chosen) else {}
+        return (
+            {str(name): values.to_numpy(float) for name, values in features(chosen).items()}
+            if len(chosen)
+            else {}
+        )
 
     linked = by_average(search.records, pairs, score, threshold)
     return Matching(pairs, score, len(pairs), threshold, possible, linked, explain), dropped

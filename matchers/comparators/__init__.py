@@ -74,7 +74,10 @@ class Comparison:
 
     @classmethod
     def choose(
-        cls, records: Records, topics: Mapping[str, Sequence[str]], similarities: Mapping[str, Sequence[float]]
+        cls,
+        records: Records,
+        topics: Mapping[str, Sequence[str]],
+        similarities: Mapping[str, Sequence[float]],
     ) -> "Comparison":
         """A topic in `similarities` is compared as plain text at those levels, in place of the usual way."""
         usual = {topic for topic in topics if topic in TOPIC_FIELDS and topic not in similarities}
@@ -108,8 +111,12 @@ class Comparison:
 def _state(scale: Scale, grades: Grades) -> States:
     state = (grades.level.astype(np.int16) + 1) * STEPS
     if grades.frequency is not None:
-        adjusted = np.flatnonzero(np.array([*(bool(level.frequency) for level in scale.levels), False])[grades.level])
-        state[adjusted] += np.rint(-np.log(grades.frequency[adjusted]) / _STEP).clip(0, STEPS - 1).astype(np.int16)
+        adjusted = np.flatnonzero(
+            np.array([*(bool(level.frequency) for level in scale.levels), False])[grades.level]
+        )
+        state[adjusted] += (
+            np.rint(-np.log(grades.frequency[adjusted]) / _STEP).clip(0, STEPS - 1).astype(np.int16)
+        )
     return state
 
 

@@ -53,7 +53,9 @@ class DateComparator:
         month, day = self._month, self._day
         parts = same_year.astype(np.int8) + (month[a] == month[b]) + (day[a] == day[b])
         turned_round = same_year & (month[a] == day[b]) & (day[a] == month[b])
-        date = first_true(both(a, b), same(a, b), (self._date.edits(a, b) == 1) | turned_round, parts == 2, same_year)
+        date = first_true(
+            both(a, b), same(a, b), (self._date.edits(a, b) == 1) | turned_round, parts == 2, same_year
+        )
         year = first_true(
             both(*years) & ~both(a, b),
             same_year,

@@ -38,7 +38,9 @@ class Frequency:
 
     def of_alike(self, pairs: Pairs) -> Floats:
         """For values that nearly agree. A rare one may be a slip for the other; two common ones are not."""
-        left, right = (self.others[side] / self._filled[self._list_index[side]] for side in (pairs.left, pairs.right))
+        left, right = (
+            self.others[side] / self._filled[self._list_index[side]] for side in (pairs.left, pairs.right)
+        )
         chance: Floats = np.minimum(left, right) + 0.02 * np.maximum(left, right)
         return chance
 

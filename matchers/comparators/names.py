@@ -101,7 +101,10 @@ class NameComparator:
         surname_slip, surname_similar = self._near(a.surname, b.surname)
         surname_similar |= (spelling.common_start(a.surname, b.surname) >= 5) & ~surname_same
         unrelated = ~(given_same | given_slip | surname_same | surname_slip)
-        forward, backward = self._crossed(a.given, b.surname, unrelated), self._crossed(a.surname, b.given, unrelated)
+        forward, backward = (
+            self._crossed(a.given, b.surname, unrelated),
+            self._crossed(a.surname, b.given, unrelated),
+        )
 
         has_given = both(a.given, b.given)
         initial_only = has_given & (spelling.shorter(a.given, b.given) == 1)
@@ -182,7 +185,11 @@ class NameComparator:
         """A word of one surname is in the other, or was taken for a middle name."""
         result = np.zeros(len(one.given), dtype=bool)
         for word in (one.surname_first, one.surname_last):
-            shared = same(word, other.surname_first) | same(word, other.surname_last) | same(word, other.last_middle)
+            shared = (
+                same(word, other.surname_first)
+                | same(word, other.surname_last)
+                | same(word, other.last_middle)
+            )
             result |= shared & (self._spelling.length[word] >= 3)
         return result
 
@@ -207,7 +214,9 @@ def _nickname_pairs() -> list[tuple[str, str]]:
     pairs = []
     for name, nicknames in NickNamer().nickname_lookup.items():
         pairs += [(name, nickname) for nickname in nicknames]
-        pairs += [(a, b) for a in nicknames for b in nicknames if a < b and (a[:2] == b[:2] or a[1:] == b[1:])]
+        pairs += [
+            (a, b) for a in nicknames for b in nicknames if a < b and (a[:2] == b[:2] or a[1:] == b[1:])
+        ]
     return [(a.upper(), b.upper()) for a, b in pairs]
 
 

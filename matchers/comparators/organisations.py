@@ -53,7 +53,9 @@ class OrganisationComparator:
         likeness = np.maximum(shared / np.sqrt(lighter * heavier), letters / np.sqrt(fewer * more))
         within = ((shared >= 0.9 * lighter) | (letters >= 0.9 * fewer)) & (shared >= self._rare)
         acronyms, names = self._acronym.codes.reshape(2, -1)
-        within |= same(acronyms[pairs.left], names[pairs.right]) | same(names[pairs.left], acronyms[pairs.right])
+        within |= same(acronyms[pairs.left], names[pairs.right]) | same(
+            names[pairs.left], acronyms[pairs.right]
+        )
         # Branch 12 and Branch 13 are one slip apart, and are two branches.
         one_number = ~conflict(*self._numbers.of(pairs))
         nearly = (self._joined.alike(*joined) | (likeness >= 0.85)) & one_number
@@ -64,9 +66,7 @@ class OrganisationComparator:
 class _Bags:
     """Each name as a set of tokens, weighted by the log of how rare each is among typical names."""
 
-    def __init__(
-        self, names: Sequence[str], split: Callable[[str], Iterable[str]], typical: Flags
-    ) -> None:
+    def __init__(self, names: Sequence[str], split: Callable[[str], Iterable[str]], typical: Flags) -> None:
         bags = [list(split(name)) for name in names]
         tokens = Column.of(token for bag in bags for token in bag)
         owners = np.repeat(np.arange(len(bags)), np.array([len(bag) for bag in bags], dtype=np.int64))

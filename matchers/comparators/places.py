@@ -53,7 +53,11 @@ POSTCODE = Scale(
 CITY = Scale(
     "city",
     "place",
-    (Level("same", 0.88, 0.005, "is_u"), Level("same region", 0.05, 0.05, "is_u"), Level("different", 0.07, 0.945)),
+    (
+        Level("same", 0.88, 0.005, "is_u"),
+        Level("same region", 0.05, 0.05, "is_u"),
+        Level("different", 0.07, 0.945),
+    ),
     most_disagreement=0.6,
 )
 REGION = Scale("region", "place", (Level("same", 0.96, 0.05, "is_u"), Level("different", 0.04, 0.95)), 0.4)
@@ -68,7 +72,8 @@ class PlaceComparator:
 
     def __init__(self, records: Records) -> None:
         self._house, self._street, self._line, self._unit, self._postcode, self._city, self._region = (
-            Text(records.column(name)) for name in ("house", "street", "line", "unit", "postcode", "city", "region")
+            Text(records.column(name))
+            for name in ("house", "street", "line", "unit", "postcode", "city", "region")
         )
         self._direction = Text(records.column("street_kind").map(_direction))
         self._street_number = Text(records.column("street").map(_leading_digits))
@@ -111,7 +116,10 @@ class PlaceComparator:
         agreed = ~conflict(*regions)
         return (
             Grades(address, np.where(building & same_area, crowd, area_frequency)),
-            Grades(first_true(has_line & ~has_area, *(one & agreed for one in (door, building, nearly, street))), crowd),
+            Grades(
+                first_true(has_line & ~has_area, *(one & agreed for one in (door, building, nearly, street))),
+                crowd,
+            ),
             Grades(
                 first_true(~has_line & has_postcode, same_postcode, postcode_slip, same_city, same_region),
                 area_frequency,

@@ -41,7 +41,10 @@ class EmailComparator:
         slip = self._email.edits(a, b) == 1
         # Namesakes are told apart by a number, so jsmith7 is no slip for jsmith1.
         texts = self._email.texts
-        slip[slip] = [x.translate(_NO_DIGITS) != y.translate(_NO_DIGITS) for x, y in zip(texts[a[slip]], texts[b[slip]], strict=True)]
+        slip[slip] = [
+            x.translate(_NO_DIGITS) != y.translate(_NO_DIGITS)
+            for x, y in zip(texts[a[slip]], texts[b[slip]], strict=True)
+        ]
         return [Grades(first_true(both(a, b), same(a, b), slip), self._frequency.of_identifier(pairs))]
 
 
@@ -95,7 +98,9 @@ class TextComparator:
         self._text = Text(records.column(field))
         self._frequency = Frequency(records, records.column(field), field)
         self._similarities = sorted(similarities, reverse=True)
-        near = [Level(f"similarity {least:g}", 0.08 / len(similarities), 0.002) for least in self._similarities]
+        near = [
+            Level(f"similarity {least:g}", 0.08 / len(similarities), 0.002) for least in self._similarities
+        ]
         levels = (Level("same", 0.85, 0.01, "is_u"), *near, Level("different", 0.07, 0.98))
         self.scales: tuple[Scale, ...] = (Scale(field, topic, levels),)
 

@@ -66,7 +66,9 @@ class Spellings:
         common: NDArray[np.int8] = np.minimum((equal_bits // 8).astype(np.int8), self.shorter(left, right))
         return common
 
-    def similarity(self, left: Integers, right: Integers, scorer: Callable[..., float], where: Flags) -> Floats:
+    def similarity(
+        self, left: Integers, right: Integers, scorer: Callable[..., float], where: Flags
+    ) -> Floats:
         """A rapidfuzz scorer's value where asked for and both are present; 0 elsewhere."""
         chosen = np.flatnonzero(where & (left >= 0) & (right >= 0))
         scores = np.zeros(len(left))
@@ -76,7 +78,9 @@ class Spellings:
     def _score(self, left: Integers, right: Integers, scorer: Callable[..., float], **options: Any) -> Floats:
         if not len(left):
             return np.zeros(0)
-        scores: Floats = cpdist(self.texts[left], self.texts[right], scorer=scorer, dtype=np.float64, **options)
+        scores: Floats = cpdist(
+            self.texts[left], self.texts[right], scorer=scorer, dtype=np.float64, **options
+        )
         return scores
 
 

@@ -47,7 +47,9 @@ def rivals_for(entity: str, topics: Collection[str]) -> tuple[Rival, ...]:
         if has("organisation") and has("place") and has("phone", "email", *further):
             rivals.append(rival("neighbours", {"place": 1.0}, _CONTACT | further, alike=True))
         if has("organisation") and has("place", "phone"):
-            rivals.append(rival("branches", {"organisation": 1.0}, {"phone": 0.1, "email": 0.1} | further, alike=True))
+            rivals.append(
+                rival("branches", {"organisation": 1.0}, {"phone": 0.1, "email": 0.1} | further, alike=True)
+            )
         return tuple(rivals)
     if has("surname") and has("given", "birth") and has("place", "phone", "email"):
         rivals.append(rival(HOUSEMATES, _FAMILY, _CONTACT | {"organisation": 0.1} | further, alike=False))

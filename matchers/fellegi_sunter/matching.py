@@ -103,7 +103,9 @@ def _one_door(model: Model, records: Records, pairs: Pairs, states: States) -> F
     """Whoever they are, people behind one door are one household, unless it is the door of a crowd."""
     same = np.zeros(len(pairs), dtype=bool)
     for weights, level in zip(model.weights, levels_of(states), strict=True):
-        if weights.scale == ADDRESS or (weights.scale == STREET and not records.comparable("postcode", "city")):
+        if weights.scale == ADDRESS or (
+            weights.scale == STREET and not records.comparable("postcode", "city")
+        ):
             same |= level == 0
     rows = crowding(records)
     return same & (np.maximum(rows[pairs.left], rows[pairs.right]) <= ONE_HOME)

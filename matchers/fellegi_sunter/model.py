@@ -28,6 +28,11 @@ class Weights:
         multiplier = np.array([1.0 if level.frequency else level.u for level in scale.levels])
         return cls(scale, m / m.sum(), u, multiplier)
 
+    @property
+    def at_limit(self) -> bool:
+        """Whether training wanted more matches to disagree than the scale allows."""
+        return bool(self.m[-1] >= 0.999 * self.scale.most_disagreement)
+
     def ratios(self) -> Floats:
         """m / u for every state."""
         level = state_levels(self.scale)

@@ -54,7 +54,11 @@ class Census:
         """That the two ends of each edge are one entity. The graph's support is a sum of likelihood ratios."""
         left, right = graph.copies[graph.edges.left], graph.copies[graph.edges.right]
         on_left, on_right = _bits(left > 0), _bits(right > 0)
-        odds = graph.support * self.entities[on_left | on_right] / (self.entities[on_left] * self.entities[on_right])
+        odds = (
+            graph.support
+            * self.entities[on_left | on_right]
+            / (self.entities[on_left] * self.entities[on_right])
+        )
         ways = np.ones(len(odds))
         for repeat, these, those in zip(self.repeat, left.T, right.T, strict=True):
             both = np.flatnonzero((these > 0) & (those > 0))

@@ -36,6 +36,8 @@ class Fit:
     iterations: int
     matches: float
     """Matching pairs that training had to learn from."""
+    compared: tuple[float, ...]
+    """For each scale, how many of those could be graded on it."""
     unseen: float
     """The share of matching pairs that blocking is thought to miss."""
 
@@ -89,19 +91,23 @@ def train(
     learn = saved is None
     model = Model(saved or _starting_weights(comparison, data), rivals, _starting_rates(records, len(rivals)))
     if not len(pairs):
-        return Fit(model, converged=True, iterations=0, matches=0, unseen=0)
+        return Fit(model, converged=True, iterations=0, matches=0, compared=(0,) * len(states), unseen=0)
 
     data = _set_aside_unrelated(data, model)
     for _ in range(_WARM_UP):
-        model, _ = _step(model, data, None, learn=learn)
+        model = _step(model, data, None, learn=learn)
     odds = model.odds(states, list_pair)
     phantoms = Phantoms.draw(model, search, pairs, states, weight * odds[0] / (1 + odds.sum(axis=0)))
-    iterations, converged, matches = _WARM_UP, False, 0.0
+    iterations, converged = _WARM_UP, False
     while not converged and iterations < MOST_ITERATIONS:
         before = model
-        model, matches = _step(model, data, phantoms, learn=learn)
+        model = _step(model, data, phantoms, learn=learn)
         iterations, converged = iterations + 1, _moved(before, model, data) < _TOLERANCE
-    return Fit(model, converged, iterations, matches, min(float(phantoms.unseen_shares(model).sum()), _MOST_UNSEEN))
+    odds = model.odds(data.patterns.states, data.patterns.list_pair)
+    matches = data.patterns.count * odds[0] / (1 + odds.sum(axis=0))
+    compared = tuple(float(matches[state > 0].sum()) for state in data.patterns.states)
+    unseen = min(float(phantoms.unseen_shares(model).sum()), _MOST_UNSEEN)
+    return Fit(model, converged, iterations, float(matches.sum()), compared, unseen)
 
 
 def _gather(records: Records, comparison: Comparison, candidates: Pairs, patterns: _Patterns) -> _Data:
@@ -118,7 +124,9 @@ def _gather(records: Records, comparison: Comparison, candidates: Pairs, pattern
     stands_for = (exposure.sum() - patterns.count.sum()) / max(len(others), 1)
 
     unrelated, typical = [], []
-    for scale, sampled, seen in zip(comparison.scales, comparison.states(others), patterns.states, strict=True):
+    for scale, sampled, seen in zip(
+        comparison.scales, comparison.states(others), patterns.states, strict=True
+    ):
         unrelated.append(_by_state(scale, sampled, np.full(len(others), stands_for)))
         counts = _by_state(scale, seen, patterns.count) + unrelated[-1]
         logs = _by_level(counts * np.log(state_frequencies(scale))) / np.maximum(_by_level(counts), 1e-9)
@@ -129,7 +137,9 @@ def _gather(records: Records, comparison: Comparison, candidates: Pairs, pattern
 def _starting_weights(comparison: Comparison, data: _Data) -> tuple[Weights, ...]:
     return tuple(
         _with_u(Weights.untrained(scale), unrelated, typical, data.stands_for)
-        for scale, unrelated, typical in zip(comparison.scales, data.unrelated, data.typical_frequency, strict=True)
+        for scale, unrelated, typical in zip(
+            comparison.scales, data.unrelated, data.typical_frequency, strict=True
+        )
     )
 
 
@@ -153,7 +163,7 @@ def _set_aside_unrelated(data: _Data, model: Model) -> _Data:
     return replace(data, patterns=patterns[np.flatnonzero(live)], unrelated=unrelated)
 
 
-def _step(model: Model, data: _Data, phantoms: Phantoms | None, *, learn: bool) -> tuple[Model, float]:
+def _step(model: Model, data: _Data, phantoms: Phantoms | None, *, learn: bool) -> Model:
     patterns = data.patterns
     odds = model.odds(patterns.states, patterns.list_pair)
     unrelated = patterns.count / (1 + odds.sum(axis=0))
@@ -166,7 +176,7 @@ def _step(model: Model, data: _Data, phantoms: Phantoms | None, *, learn: bool) 
         found = np.array([1 - min(unseen.sum(), _MOST_UNSEEN), *phantoms.rivals_found])
     rates = _rates(model, members / found[:, None], data)
     if not learn:
-        return replace(model, rates=rates), matches
+        return replace(model, rates=rates)
 
     fitted = []
     for place, (weights, state) in enumerate(zip(model.weights, patterns.states, strict=True)):
@@ -179,9 +189,10 @@ def _step(model: Model, data: _Data, phantoms: Phantoms | None, *, learn: bool) 
         weights = _with_u(weights, by_chance, data.typical_frequency[place], data.stands_for)
         fitted.append(replace(weights, m=_m(scale, agreed)))
     rivals = tuple(
-        _with_shares(rival, model, patterns, own) for rival, own in zip(model.rivals, members[1:], strict=True)
+        _with_shares(rival, model, patterns, own)
+        for rival, own in zip(model.rivals, members[1:], strict=True)
     )
-    return Model(tuple(fitted), rivals, rates), matches
+    return Model(tuple(fitted), rivals, rates)
 
 
 def _rates(model: Model, members: Floats, data: _Data) -> Floats:

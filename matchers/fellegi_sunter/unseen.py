@@ -40,9 +40,7 @@ class Phantoms:
     """For each rival class, the share of its pairs that blocking finds."""
 
     @classmethod
-    def draw(
-        cls, model: Model, search: Search, pairs: Pairs, states: States, weight: Floats
-    ) -> Phantoms:
+    def draw(cls, model: Model, search: Search, pairs: Pairs, states: States, weight: Floats) -> Phantoms:
         random = np.random.default_rng(0)
         topic_of = {part: _TOPIC_OF_PART.get(part, part) for one in search.passes for part in one.parts}
         topics = [weights.scale.topic for weights in model.weights]
@@ -50,7 +48,9 @@ class Phantoms:
             topic: random.permutation(_systematic(weight, random.random()))
             for topic in sorted({*topics, *topic_of.values()})
         }
-        levels = levels_of(np.array([state[donors[topic]] for topic, state in zip(topics, states, strict=True)]))
+        levels = levels_of(
+            np.array([state[donors[topic]] for topic, state in zip(topics, states, strict=True)])
+        )
         agrees = {part: _agree(search.parts, part, pairs[donors[topic]]) for part, topic in topic_of.items()}
         seekers = random.choice(np.flatnonzero(search.records.at_random), _PHANTOMS)
 
@@ -61,8 +61,12 @@ class Phantoms:
                     hit |= np.logical_and.reduce([agrees[part] for part in one.parts]) & ~blocks.cut[seekers]
             return hit
 
-        rivals = [found([topic for topic, chance in rival.shares.items() if chance > 0.5]) for rival in model.rivals]
-        return cls(levels, _chance(model, levels), ~found(donors), np.array([max(hit.mean(), 0.2) for hit in rivals]))
+        rivals = [
+            found([topic for topic, chance in rival.shares.items() if chance > 0.5]) for rival in model.rivals
+        ]
+        return cls(
+            levels, _chance(model, levels), ~found(donors), np.array([max(hit.mean(), 0.2) for hit in rivals])
+        )
 
     def unseen_shares(self, model: Model) -> Floats:
         """For each phantom that blocking misses, the share of all matches that it stands for."""
@@ -74,7 +78,9 @@ class Phantoms:
 def _systematic(weight: Floats, start: float) -> Wide:
     """Draws in proportion to weight, evenly spaced so that each kind of pair gets its share."""
     total = np.cumsum(weight)
-    return np.searchsorted(total, (np.arange(_PHANTOMS) + start) * total[-1] / _PHANTOMS).clip(max=len(total) - 1)
+    return np.searchsorted(total, (np.arange(_PHANTOMS) + start) * total[-1] / _PHANTOMS).clip(
+        max=len(total) - 1
+    )
 
 
 def _agree(parts: Parts, part: str, pairs: Pairs) -> Flags:

@@ -1,0 +1,53 @@
+"""Which candidates are worth a reviewer's time, judged without any training."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from matchers.comparators import Comparison, topics_in_common
+from matchers.fellegi_sunter.model import Weights
+from matchers.records import Floats, Pairs, Records, Wide, starts_run
+
+ROWS_FOR_A_LIST = 5
+"""On average, a record is shown at most this many candidates for each list in the job."""
+_MOST_COPIES = 30
+_PLAUSIBLE = 1e-5
+_HOUSEHOLD_TOPICS = ("place", "surname", "phone", "email")
+
+
+def plausibility(records: Records, pairs: Pairs, entity: str, extra: Sequence[str]) -> Floats:
+    """Rough odds that each pair is one entity."""
+    comparison = Comparison.choose(records, topics_in_common(records, entity, extra), {})
+    one, housemates = np.ones((2, len(pairs))) / records.list_sizes[records.list_index[pairs.right]]
+    for scale, state in zip(comparison.scales, comparison.states(pairs), strict=True):
+        ratio = Weights.untrained(scale).plain_ratios()[state]
+        one *= ratio
+        if scale.topic in _HOUSEHOLD_TOPICS:
+            housemates *= ratio
+    odds: Floats = np.maximum(one, housemates) if entity == "household" else one
+    return odds
+
+
+def choose_shown(records: Records, pairs: Pairs, asker: Wide, odds: Floats, linked: Wide, ties: Wide) -> Wide:
+    """The places of the pairs to show, by asker and list, the likeliest first.
+
+    One match settles whether a record is on another list, but every copy on its own list counts.
+    """
+    lists = len(records.list_sizes)
+    there = records.list_index[pairs.right]
+    order = np.lexsort((ties, -odds, -linked, there, asker))
+    first = starts_run((asker * lists + there)[order])
+    rank = np.arange(len(order)) - np.flatnonzero(first)[np.cumsum(first) - 1]
+    own = (there == records.list_index[pairs.left])[order]
+    odds, linked = odds[order], linked[order] > 0
+
+    needed = first & ~own | starts_run(asker[order]) & ~np.isin(asker[order], asker[order][~own])
+    worth = np.where(
+        linked & own, np.inf, np.minimum(np.where(linked, 1, odds), 1) / np.where(own, 1, rank + 1)
+    )
+    allowed = (rank < np.where(own, _MOST_COPIES, ROWS_FOR_A_LIST)) & (linked | (odds >= _PLAUSIBLE))
+    budget = ROWS_FOR_A_LIST * lists * len(np.unique(asker))
+    candidates = np.flatnonzero(needed | allowed)
+    best = candidates[np.lexsort((-worth[candidates], ~needed[candidates]))][:budget]
+    shown: Wide = order[np.sort(best)]
+    return shown

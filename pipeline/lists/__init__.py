@@ -1,0 +1,1 @@
+"""Work over whole lists: loading them, keying them, drawing samples and gathering candidates."""

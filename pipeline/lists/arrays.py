@@ -1,0 +1,60 @@
+"""Moving columns between numpy and Arrow.
+
+pyarrow's own conversions import pandas, which takes longer than a small run does, so these use buffers.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from matchers.columns import MISSING, Column
+
+
+def table_of(columns: Mapping[str, NDArray[Any] | Sequence[str]]) -> Any:
+    """An Arrow table of numbers and texts."""
+    arrays = [
+        _numbers(values) if isinstance(values, np.ndarray) else _texts(values) for values in columns.values()
+    ]
+    return pa.Table.from_arrays(arrays, names=list(columns))
+
+
+def _numbers(values: NDArray[Any]) -> Any:
+    buffer = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
+
+
+def _texts(values: Sequence[str]) -> Any:
+    encoded = list(map(str.encode, values))
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.large_string(), len(encoded), buffers)
+
+
+def numbers(column: Any, dtype: type[np.generic]) -> NDArray[Any]:
+    """The values of a column of that type. Where it has nulls, the result is undefined."""
+    array = whole(column)
+    if not len(array):
+        return np.zeros(0, dtype=dtype)
+    return np.frombuffer(array.buffers()[1], dtype=dtype)[array.offset : array.offset + len(array)]
+
+
+def coded(column: Any) -> Column:
+    """A column of text as codes, numbered in order of first appearance."""
+    encoded = whole(column).dictionary_encode()
+    codes = numbers(encoded.indices, np.int32)
+    if encoded.null_count:
+        filled = np.unpackbits(np.frombuffer(encoded.buffers()[0], dtype=np.uint8), bitorder="little")
+        codes = np.where(filled[: len(codes)], codes, np.int32(MISSING))
+    values = encoded.dictionary.to_pylist()
+    return Column(codes, values).replace(values) if "" in values else Column(codes, values)
+
+
+def taken(table: Any, places: NDArray[np.int64]) -> Any:
+    return table.take(_numbers(places))
+
+
+def whole(column: Any) -> Any:
+    return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column

@@ -1,0 +1,80 @@
+"""Where the whole lists live. An engine only runs the functions that it is given on each batch of rows."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from duckdb import DuckDBPyConnection
+
+from matchers.records import Wide, among, starts_run
+from pipeline.job.schema import ListSpec
+from pipeline.lists.digests import Digests
+from pipeline.lists.keys import Keyed
+from pipeline.lists.layout import Layout
+from pipeline.reading import Loaded, load
+
+T = TypeVar("T")
+OnRows = Callable[[DuckDBPyConnection, str], T]
+"""Given a connection, and a subquery with the columns `row` and c0, c1, ... for one batch."""
+
+_BATCH_ROWS = 8 * 122_880  # whole DuckDB row groups
+
+
+class Engine(Protocol):
+    """Results must not depend on how a list is cut into batches. There is always at least one batch."""
+
+    def load(self, layout: Layout, spec: ListSpec, frame: Any) -> Loaded: ...
+
+    def scan_rows(self, layout: Layout, function: OnRows[T]) -> Iterable[T]: ...
+
+    def keep_keys(self, layout: Layout, function: OnRows[Keyed]) -> None:
+        """Key the list once, for the two methods below."""
+        ...
+
+    def scan_keys(self, layout: Layout, function: Callable[[Keyed], T]) -> Iterable[T]: ...
+
+    def repeated(self, layout: Layout) -> tuple[Wide, Digests]:
+        """The rows whose identity is also another row's, and those identities."""
+        ...
+
+
+class LocalEngine:
+    """The lists are tables in the run's DuckDB store, and their keys are scratch files."""
+
+    def __init__(self, db: DuckDBPyConnection, folder: Path, scratch: Path) -> None:
+        self._db, self._folder, self._scratch = db, folder, scratch
+        self._keys: dict[int, list[Path]] = {}
+
+    def load(self, layout: Layout, spec: ListSpec, frame: Any) -> Loaded:
+        table = f"list_{layout.index}"
+        return load(self._db, table, layout.name, spec, folder=self._folder, frame=frame, keep=layout.places)
+
+    def scan_rows(self, layout: Layout, function: OnRows[T]) -> Iterator[T]:
+        table = f"list_{layout.index}"
+        rows = self._db.sql(f"SELECT count(*) FROM {table}").fetchall()[0][0]
+        for start in range(0, rows, _BATCH_ROWS):
+            within = f"rowid >= {start} AND rowid < {start + _BATCH_ROWS}"
+            yield function(self._db, f"(SELECT rowid AS row, * FROM {table} WHERE {within})")
+
+    def keep_keys(self, layout: Layout, function: OnRows[Keyed]) -> None:
+        self._keys[layout.index] = files = []
+        for batch in self.scan_rows(layout, function):
+            files.append(self._scratch / f"keys-{layout.index}-{len(files)}")
+            with files[-1].open("wb") as file:
+                pickle.dump(batch, file, protocol=5)
+
+    def scan_keys(self, layout: Layout, function: Callable[[Keyed], T]) -> Iterator[T]:
+        for path in self._keys[layout.index]:
+            with path.open("rb") as file:
+                yield function(pickle.load(file))
+
+    def repeated(self, layout: Layout) -> tuple[Wide, Digests]:
+        identities = np.concatenate(list(self.scan_keys(layout, lambda batch: batch.identity.view(np.int64))))
+        identities.sort()
+        again = identities[~starts_run(identities)]
+        found = Keyed.stack(
+            list(self.scan_keys(layout, lambda b: b[among(b.identity.view(np.int64), again)]))
+        )
+        return found.row, found.identity

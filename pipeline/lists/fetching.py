@@ -1,0 +1,56 @@
+"""Bringing chosen rows of the lists into memory, and cleaning them."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from duckdb import DuckDBPyConnection
+
+from matchers.columns import Column
+from matchers.records import Wide
+from pipeline.cleaning import FIELDS, clean, fold, is_filler
+from pipeline.lists.arrays import coded, numbers, table_of, taken
+from pipeline.lists.engine import Engine
+from pipeline.lists.keys import id_sql
+from pipeline.lists.layout import Layout
+
+
+def fetch(engine: Engine, layout: Layout, rows: Wide) -> Any:
+    """An Arrow table of these rows in this order: `row`, `id`, and the columns c0, c1, ... as they were read."""
+    table = pa.concat_tables(engine.scan_rows(layout, partial(_select, layout, rows)))
+    found = numbers(table["row"], np.int64)
+    order = np.argsort(found, kind="stable")
+    return taken(table, order[np.searchsorted(found[order], rows)])
+
+
+def _select(layout: Layout, wanted: Wide, db: DuckDBPyConnection, rows: str) -> Any:
+    db.register("wanted_rows", table_of({"row": wanted}))
+    query = f"SELECT *, {id_sql(layout)} AS id FROM {rows} SEMI JOIN wanted_rows USING (row)"
+    return db.sql(query).to_arrow_table()
+
+
+def clean_tables(layouts: Sequence[Layout], tables: Sequence[Any]) -> dict[str, Column]:
+    """The cleaned fields of each list's fetched rows, one list after another."""
+    cleaned = [_clean_table(layout, table) for layout, table in zip(layouts, tables, strict=True)]
+    labels = [label for layout in layouts for label in layout.extra]
+    return {
+        name: Column.stack(
+            [own.get(name) or Column.missing(len(table)) for own, table in zip(cleaned, tables, strict=True)]
+        )
+        for name in dict.fromkeys([*FIELDS, *labels])
+    }
+
+
+def _clean_table(layout: Layout, table: Any) -> dict[str, Column]:
+    fields = clean(
+        {role: coded(table[f"c{place}"]) for role, place in layout.roles.items()}, layout.conventions
+    )
+    extra = {label: coded(table[f"c{place}"]).map(_plain_text) for label, place in layout.extra.items()}
+    return (fields if layout.roles else {}) | extra
+
+
+def _plain_text(text: str) -> str | None:
+    folded = fold(text)
+    return None if is_filler(folded) else folded

@@ -1,0 +1,194 @@
+"""Finding, in the whole lists, every row that shares a block with a drawn one.
+
+Blocks are counted first, so that those too large for the budget are cut before any row is fetched.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from matchers.blocking import Blocks, KeySet, Pass, chain, largest_block, usual_budget
+from matchers.records import Flags, Integers, Records, Wide, among, distinct, starts_run
+from matchers.result import Search
+from pipeline.facts import PassFacts
+from pipeline.lists.digests import Digests
+from pipeline.lists.engine import Engine
+from pipeline.lists.fetching import clean_tables, fetch
+from pipeline.lists.keys import Keyed
+from pipeline.lists.layout import Layout
+from pipeline.lists.loading import KeyedList
+from pipeline.lists.sampling import Drawn
+
+_COUNTED = ("given", "surname", "organisation", "postcode", "birth_date", "email", "phone")
+
+
+@dataclass(frozen=True)
+class Plan:
+    passes: Sequence[Pass]
+    uncut: Sequence[Pass] = ()
+    """Passes whose rows are all fetched, however many. They make no pairs."""
+    budget: int | None = None
+    also: Mapping[int, Wide] | None = None
+    """For each list, rows to fetch whether or not a pass finds them."""
+
+    @property
+    def parts(self) -> list[str]:
+        return sorted({part for one in (*self.passes, *self.uncut) for part in one.parts})
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """The drawn rows and their candidates, in the order of (list, draw)."""
+
+    search: Search
+    layouts: Sequence[Layout]
+    row: Wide
+    draw: Digests
+    stratum: Integers
+    """For a sampled record, a place among its list's strata; otherwise -1."""
+    tables: list[Any]
+    """Each list's rows as they were read."""
+    blocking: list[PassFacts]
+
+    @property
+    def sampled(self) -> Flags:
+        return self.stratum >= 0
+
+
+def gather(engine: Engine, lists: Sequence[KeyedList], drawn: Sequence[Drawn], plan: Plan) -> Gathered:
+    sought = Keyed.stack([one.keyed for one in drawn])
+    partly = [
+        (source, one) for source, one in zip(lists, drawn, strict=True) if len(one.keyed) < source.loaded.rows
+    ]
+    kept, cut, facts = _count_blocks(engine, partly, sought, plan)
+
+    identical = Pass(tuple(plan.parts), gaps_agree=True)
+    wanted = list(zip(plan.passes, kept, strict=True))
+    if partly:
+        wanted += [(one, KeySet(distinct(one.keys(sought.parts)[0]))) for one in (*plan.uncut, identical)]
+    found = [_find_rows(engine, source, one, wanted, plan) for source, one in zip(lists, drawn, strict=True)]
+
+    keyed = Keyed.stack([one.keyed for one in found])
+    layouts = [source.layout for source in lists]
+    tables = [fetch(engine, layout, one.keyed.row) for layout, one in zip(layouts, found, strict=True)]
+    counts = [_count_values(engine, source, one.keyed) for source, one in zip(lists, found, strict=True)]
+    records = Records(
+        list_index=np.repeat(np.arange(len(lists), dtype=np.int32), [len(one.keyed) for one in found]),
+        fields=clean_tables(layouts, tables),
+        list_sizes=np.array([source.loaded.rows for source in lists]),
+        at_random=np.concatenate([one.for_training for one in found]),
+        counts={name: np.concatenate([own[name] for own in counts]) for name in counts[0]},
+    )
+    sampled = np.concatenate([one.sampled for one in found])
+    blocks = [Blocks.of(one, keyed.parts, *keys) for one, *keys in zip(plan.passes, kept, cut, strict=True)]
+    chains = chain(*identical.keys(keyed.parts))
+    return Gathered(
+        Search(records, sampled | records.at_random, keyed.parts, plan.passes, blocks, chains),
+        layouts,
+        keyed.row,
+        np.concatenate([source.lottery.draws(one.keyed) for source, one in zip(lists, found, strict=True)]),
+        np.where(sampled, np.concatenate([one.stratum for one in found]), np.int32(-1)),
+        tables,
+        facts,
+    )
+
+
+def _count_blocks(
+    engine: Engine, partly: Sequence[tuple[KeyedList, Drawn]], sought: Keyed, plan: Plan
+) -> tuple[list[KeySet], list[KeySet], list[PassFacts]]:
+    """For each pass: the keys to keep, the keys to cut, and the account of both."""
+    tallies = [_tally(one.keys(sought.parts)[0]) for one in plan.passes]
+    wanted = [(one, KeySet(keys)) for one, (keys, _) in zip(plan.passes, tallies, strict=True)]
+    sizes = [seekers.copy() for _, seekers in tallies]
+    for source, own in partly:
+        whole = _add_up(engine.scan_keys(source.layout, partial(_count_keys, wanted)))
+        for size, in_list, in_draw in zip(sizes, whole, _count_keys(wanted, own.keyed), strict=True):
+            size += in_list - in_draw
+
+    budget = plan.budget or usual_budget(len(sought))
+    kept, cut, facts = [], [], list[PassFacts]()
+    for one, (keys, seekers), size in zip(plan.passes, tallies, sizes, strict=True):
+        keys, seekers, size = keys[size > 1], seekers[size > 1], size[size > 1]
+        over = size > largest_block(one, size, seekers, budget)
+        pairs = seekers * (size - seekers) + seekers * (seekers - 1) // 2
+        kept.append(KeySet(keys[~over]))
+        cut.append(KeySet(keys[over]))
+        facts.append(
+            {
+                "keys": list(one.parts),
+                "pairs": int(pairs[~over].sum()),
+                "cut_pairs": int(pairs[over].sum()),
+                "cut_keys": int(over.sum()),
+            }
+        )
+    return kept, cut, facts
+
+
+def _find_rows(
+    engine: Engine, source: KeyedList, drawn: Drawn, wanted: Sequence[tuple[Pass, KeySet]], plan: Plan
+) -> Drawn:
+    """The drawn rows together with their candidates."""
+    if len(drawn.keyed) == source.loaded.rows:
+        return drawn
+    rows = KeySet(
+        distinct(
+            np.concatenate([drawn.keyed.row, (plan.also or {}).get(source.layout.index, drawn.keyed.row)])
+        )
+    )
+    keyed = Keyed.stack(list(engine.scan_keys(source.layout, partial(_rows_in_blocks, wanted, rows))))
+    keyed = keyed[np.argsort(source.lottery.draws(keyed))]
+    was_drawn = among(keyed.row, np.sort(drawn.keyed.row))
+
+    def widened(values: Any) -> Any:
+        result = np.zeros(len(keyed), dtype=values.dtype)
+        result[was_drawn] = values
+        return result
+
+    return Drawn(keyed, widened(drawn.stratum), widened(drawn.sampled), widened(drawn.for_training))
+
+
+def _count_values(engine: Engine, source: KeyedList, keyed: Keyed) -> dict[str, Integers]:
+    """For each row: how many rows of its whole list share its surname, its home and so on."""
+    passes = {name: Pass((name,)) for name in keyed.parts if name in _COUNTED}
+    for home in (("house", "street"), ("house", "postcode")):
+        if keyed.parts.keys() >= set(home):
+            passes["home"] = Pass(home)
+    own = [one.keys(keyed.parts) for one in passes.values()]
+    tallies = [np.unique(keys, return_inverse=True, return_counts=True) for keys, _ in own]
+    totals = [counts for _, _, counts in tallies]
+    if len(keyed) < source.loaded.rows:
+        wanted = [(one, KeySet(keys)) for one, (keys, _, _) in zip(passes.values(), tallies, strict=True)]
+        totals = _add_up(engine.scan_keys(source.layout, partial(_count_keys, wanted)))
+    counts = {name: np.zeros(len(keyed), dtype=np.int32) for name in passes}
+    for name, (_, owners), (_, which, _), total in zip(passes, own, tallies, totals, strict=True):
+        counts[name][owners] = total[which]
+    return counts
+
+
+def _tally(keys: Wide) -> tuple[Wide, Wide]:
+    ordered = np.sort(keys)
+    starts = np.flatnonzero(starts_run(ordered))
+    return ordered[starts], np.diff(starts, append=len(ordered))
+
+
+def _count_keys(wanted: Sequence[tuple[Pass, KeySet]], batch: Keyed) -> list[Wide]:
+    return [keys.count(one.keys(batch.parts)[0]) for one, keys in wanted]
+
+
+def _rows_in_blocks(wanted: Sequence[tuple[Pass, KeySet]], rows: KeySet, batch: Keyed) -> Keyed:
+    chosen = np.zeros(len(batch), dtype=bool)
+    chosen[rows.find(batch.row)[0]] = True
+    for one, sought in wanted:
+        keys, owners = one.keys(batch.parts)
+        chosen[owners[sought.find(keys)[0]]] = True
+    return batch[chosen]
+
+
+def _add_up(batches: Iterable[list[Wide]]) -> list[Wide]:
+    totals: list[Wide] = []
+    for counts in batches:
+        totals = [total + count for total, count in zip(totals, counts, strict=True)] if totals else counts
+    return totals

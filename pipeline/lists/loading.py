@@ -1,0 +1,138 @@
+"""The first stage: from the job's sources to lists that are loaded, keyed and known to have sound ids."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from duckdb import DuckDBPyConnection
+
+from matchers.records import Wide, among, starts_run
+from pipeline.cleaning import NEEDS_EVIDENCE, settle
+from pipeline.errors import DataError
+from pipeline.job.schema import Job, ListSpec
+from pipeline.lists.arrays import table_of
+from pipeline.lists.digests import Digests, digest_texts, draws
+from pipeline.lists.engine import Engine
+from pipeline.lists.fetching import fetch
+from pipeline.lists.keys import Keyed, key_rows
+from pipeline.lists.layout import Layout, describe
+from pipeline.notices import Notice
+from pipeline.reading import Loaded
+
+_EVIDENCE = 5000
+_BLANK_ID = digest_texts(table_of({"id": [""]})["id"])[0]
+
+
+@dataclass(frozen=True)
+class Lottery:
+    """Gives each row of one list its fixed random number."""
+
+    seed: int
+    list_name: str
+    repeated_rows: Wide
+    """Sorted. Identical rows without ids, which must still be drawn independently."""
+    copy: Digests
+
+    def draws(self, batch: Keyed) -> Digests:
+        copy = np.zeros(len(batch), dtype=np.uint64)
+        again = among(batch.row, self.repeated_rows)
+        copy[again] = self.copy[np.searchsorted(self.repeated_rows, batch.row[again])]
+        return draws(batch.identity, copy, self.seed, self.list_name)
+
+
+@dataclass(frozen=True)
+class KeyedList:
+    layout: Layout
+    loaded: Loaded
+    lottery: Lottery
+    strata: Mapping[str, int]
+    """Label: rows, in the order of the labels. One stratum, "", for a simple sample."""
+    notices: list[Notice]
+
+
+def load_list(engine: Engine, layout: Layout, spec: ListSpec, frame: Any) -> tuple[Layout, Loaded]:
+    """The list in the engine, and its layout with the conventions that its values show."""
+    loaded = engine.load(layout, spec, frame)
+    where = describe(layout.name, spec)
+    if spec.full_size is not None and spec.full_size < loaded.rows:
+        raise DataError(
+            f"`full_size` is {spec.full_size:,}, but {where} has {loaded.rows:,} rows. Correct it."
+        )
+    evidence = {
+        role: _some_values(engine, layout, place)
+        for role, place in layout.roles.items()
+        if role in NEEDS_EVIDENCE
+    }
+    conventions, notices = settle(evidence, date_order=spec.date_order, where=where)
+    return replace(layout, conventions=conventions), replace(loaded, notices=loaded.notices + notices)
+
+
+def key_list(engine: Engine, layout: Layout, loaded: Loaded, parts: Sequence[str], job: Job) -> KeyedList:
+    spec, notices = job.lists[layout.name], list(loaded.notices)
+    engine.keep_keys(layout, partial(key_rows, layout, parts))
+    rows, identity = engine.repeated(layout)
+    fault = None if layout.id is None else _id_fault(engine, layout, rows, identity)
+    if fault:
+        problem = f"In {describe(layout.name, spec)}, the id column {fault}."
+        if spec.id is not None:
+            raise DataError(f"{problem} Mend the ids, or remove `id` from the job to have the rows numbered.")
+        notices.append({"code": "id_not_used", "message": f"{problem} Rows are numbered instead."})
+        return key_list(engine, replace(layout, id=None), replace(loaded, notices=notices), parts, job)
+    strata: Counter[str] = Counter()
+    if layout.stratum is not None:
+        for counts in engine.scan_keys(layout, _stratum_counts):
+            strata += counts
+    lottery = Lottery(job.sample.seed, layout.name, *_number_copies(engine, layout, rows, identity))
+    return KeyedList(layout, loaded, lottery, dict(sorted(strata.items())) or {"": loaded.rows}, notices)
+
+
+def _some_values(engine: Engine, layout: Layout, place: int) -> list[str]:
+    """Distinct values, chosen without regard to the order of the rows."""
+    found = {value for batch in engine.scan_rows(layout, partial(_lowest_hashes, place)) for value in batch}
+    return [text for _, text in sorted(found)[:_EVIDENCE]]
+
+
+def _lowest_hashes(place: int, db: DuckDBPyConnection, rows: str) -> list[tuple[int, str]]:
+    query = f"SELECT DISTINCT hash(c{place}) AS h, c{place} FROM {rows} WHERE c{place} <> '' ORDER BY ALL"
+    return db.sql(f"{query} LIMIT {_EVIDENCE}").fetchall()
+
+
+def _id_fault(engine: Engine, layout: Layout, repeated: Wide, identity: Digests) -> str | None:
+    column = layout.header[layout.id or 0]
+    blank = np.concatenate(list(engine.scan_keys(layout, _blank_ids)))
+    if len(blank):
+        return f"`{column}` is blank in {len(blank):,} of the rows, first in data row {blank.min() + 1:,}"
+    if not len(repeated):
+        return None
+    first, second = np.sort(repeated[identity == identity[repeated.argmin()]])[:2] + 1
+    extra = len(repeated) - len(np.unique(identity))
+    return f"`{column}` has repeated ids ({extra:,} in all): data rows {first:,} and {second:,} have the same one"
+
+
+def _blank_ids(batch: Keyed) -> Wide:
+    blank: Wide = batch.row[batch.identity == _BLANK_ID]
+    return blank
+
+
+def _stratum_counts(batch: Keyed) -> Counter[str]:
+    labels = ["", *batch.stratum.values]
+    return Counter(
+        dict(zip(labels, np.bincount(batch.stratum.codes + 1, minlength=len(labels)).tolist(), strict=True))
+    )
+
+
+def _number_copies(engine: Engine, layout: Layout, rows: Wide, identity: Digests) -> tuple[Wide, Digests]:
+    """Number the rows of each identity in an order that their content sets, not their place in the file."""
+    if not len(rows):
+        return rows, np.zeros(0, dtype=np.uint64)
+    table = fetch(engine, layout, rows)
+    cells = zip(*(table[f"c{place}"].to_pylist() for place in layout.fields.values()), strict=True)
+    texts = ["|".join((cell or "").strip().upper() for cell in row) for row in cells]
+    order = np.lexsort((rows, digest_texts(table_of({"text": texts})["text"]), identity))
+    place = np.arange(len(rows))
+    copy = place - np.maximum.accumulate(np.where(starts_run(identity[order]), place, 0))
+    by_row = np.argsort(rows[order])
+    return rows[order][by_row], copy[by_row].astype(np.uint64)

@@ -1,0 +1,127 @@
+"""Running the matcher that the job asks for, and saying what it did."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from matchers import exact, fuzzy, links
+from matchers.columns import Column
+from matchers.comparators import Comparison
+from matchers.comparators.scale import Scale
+from matchers.fellegi_sunter import matching as fellegi_sunter
+from matchers.fellegi_sunter.saving import Saved, from_data, to_data
+from matchers.records import Records
+from matchers.result import Matching
+from pipeline.errors import DataError
+from pipeline.facts import MatcherFacts
+from pipeline.job.schema import Job
+from pipeline.lists.gathering import Gathered
+from pipeline.matching.diagnosis import blocking_notices, field_facts, fit_notices
+from pipeline.matching.outside_links import OutsideLinks
+from pipeline.matching.settings import compared_topics, comparisons, exact_fields, name_of
+from pipeline.notices import Notice
+from pipeline.roles import Entity
+
+_WEAK_TOPICS = {"middle", "suffix", "sex"}
+
+
+@dataclass(frozen=True)
+class Matched:
+    matching: Matching
+    facts: MatcherFacts
+    fields: list[str]
+    """The cleaned fields that were compared."""
+    notices: list[Notice] = field(default_factory=list)
+    model: dict[str, Any] | None = None
+    """The trained model, as it is saved."""
+
+
+def run_matcher(
+    job: Job, entity: Entity, gathered: Gathered, outside: OutsideLinks | None, classifier: Any
+) -> Matched:
+    search, options = gathered.search, job.matcher
+    topics = compared_topics(job, entity, search.records)
+    limits = {
+        name: value for name in ("threshold", "possible") if (value := getattr(options, name)) is not None
+    }
+    fields = [name for names in topics.values() for name in names]
+    compared = [name_of(topic) for topic in topics]
+    if outside:
+        matching = links.match(search.records, *outside.among(gathered), **limits)
+        return Matched(matching, _facts("links", matching, [], gathered), fields, outside.notices)
+    if not topics.keys() - _WEAK_TOPICS:
+        raise DataError(
+            "The lists have nothing to compare: in every role that they share, one of them is blank or holds "
+            "only filler. Check `columns` for each list, and any `ignore` under `matcher.comparisons`."
+        )
+
+    notices = blocking_notices(search)
+    if options.kind == "recordlinkage" or classifier is not None:
+        from matchers import record_linkage
+
+        matching, dropped = record_linkage.match(
+            search, _by_role(search.records), topics, classifier, **limits
+        )
+        if dropped:
+            message = f"These were the same on every candidate pair, so were left out: {', '.join(dropped)}."
+            notices.append({"code": "field_dropped", "message": message})
+        return Matched(matching, _facts("recordlinkage", matching, compared, gathered), fields, notices)
+    if options.kind == "exact":
+        keys = exact_fields(job, entity, gathered.layouts)
+        matching = exact.match(search.records, keys)
+        return Matched(matching, _facts("exact", matching, list(keys), gathered), fields)
+    if options.kind == "fuzzy":
+        weights = {topic: one.weight for topic, one in comparisons(job).items() if one.weight is not None}
+        matching = fuzzy.match(search, topics, weights, **limits)
+        return Matched(matching, _facts("fuzzy", matching, compared, gathered), fields, notices)
+
+    levels = {topic: one.levels for topic, one in comparisons(job).items() if one.levels is not None}
+    comparison = Comparison.choose(search.records, topics, levels)
+    saved = options.model and _read_model(options.model, comparison.scales, entity)
+    matching, fit = fellegi_sunter.match(search, comparison, entity, saved=saved, **limits)
+    facts = _facts("fellegi_sunter", matching, compared, gathered)
+    facts.update({"fields": field_facts(fit), "converged": fit.converged, "iterations": fit.iterations})
+    notices += fit_notices(fit, topics, trained=saved is None)
+    return Matched(matching, facts, fields, notices, to_data(fit.model, entity))
+
+
+def _facts(kind: str, matching: Matching, compared: list[str], gathered: Gathered) -> MatcherFacts:
+    matches = int(np.count_nonzero(matching.score >= matching.threshold))
+    possible = int(np.count_nonzero(matching.score >= min(matching.possible, matching.threshold))) - matches
+    return {
+        "kind": kind,
+        "threshold": matching.threshold,
+        "compared": compared,
+        "blocking": gathered.blocking,
+        "pairs": matching.scored,
+        "classes": {
+            "match": matches,
+            "possible": possible,
+            "non_match": matching.scored - matches - possible,
+        },
+    }
+
+
+def _by_role(records: Records) -> dict[str, Column]:
+    """The cleaned fields, also under the names of their roles, for a user's own Compare."""
+    roles = {"given_name": "given", "middle_name": "middle", "address": "line"}
+    return {**records.fields, **{role: records.column(name) for role, name in roles.items()}}
+
+
+def _read_model(path: Path, scales: Sequence[Scale], entity: Entity) -> Saved:
+    try:
+        return from_data(json.loads(path.read_bytes()), scales, entity)
+    except OSError as error:
+        reason = error.strerror
+    except (json.JSONDecodeError, UnicodeDecodeError):
+        reason = "it is not JSON"
+    except ValueError as error:
+        reason = str(error)
+    raise DataError(
+        f"The model {path} cannot be used: {reason}. Give the model.json of a run on lists like these, "
+        "or remove `matcher.model` to train a new one."
+    )

@@ -1,0 +1,119 @@
+"""From the job's words for fields and blocking to the matchers' own."""
+
+from collections.abc import Collection, Sequence
+
+from matchers import exact
+from matchers.blocking import PARTS, Pass, choose_passes
+from matchers.comparators import TOPIC_FIELDS, topics_in_common
+from matchers.records import Records
+from pipeline.cleaning import FIELDS
+from pipeline.errors import DataError, JobError
+from pipeline.job.matcher import FieldComparison
+from pipeline.job.mistakes import suggest
+from pipeline.job.schema import Job
+from pipeline.lists.gathering import Plan
+from pipeline.lists.keys import available_parts
+from pipeline.lists.layout import Layout
+from pipeline.roles import ROLES, Entity
+
+TOPIC_OF_NAME = {
+    "given_name": "given",
+    "middle_name": "middle",
+    "birth_date": "birth",
+    "address": "place",
+    **{name: name for name in ("surname", "suffix", "sex", "organisation", "email", "phone")},
+}
+EXACT_FIELDS = {
+    **{name: TOPIC_FIELDS[topic] for name, topic in TOPIC_OF_NAME.items()},
+    "address": ("house", "street"),
+    **{name: (name,) for name in ("postcode", "city", "region")},
+}
+_RESERVED = {*ROLES, *FIELDS, *PARTS, *TOPIC_FIELDS, "home", "id", "list", "row"}
+
+
+def check_names(job: Job) -> None:
+    """The job's names for fields and parts, which its schema cannot know."""
+    labels, matcher = extra_labels(job), job.matcher
+    faults = [
+        f"lists.{name}.extra.{label}: that name is taken. Give the column under `columns`, or another label."
+        for name, spec in job.lists.items()
+        for label in spec.extra
+        if label in _RESERVED
+    ]
+    for key, given, known in (
+        ("comparisons", matcher.comparisons, TOPIC_OF_NAME),
+        ("fields", matcher.fields or (), EXACT_FIELDS),
+        ("blocking", [part for one in matcher.blocking or () for part in one], PARTS),
+    ):
+        choices = [*known, *labels]
+        faults += [
+            f"matcher.{key}: `{name}` is not known. {suggest(name, choices, 'choices')}"
+            for name in given
+            if name not in choices
+        ]
+    if faults:
+        raise JobError("\n".join(faults))
+
+
+def extra_labels(job: Job) -> list[str]:
+    return list(dict.fromkeys(label for spec in job.lists.values() for label in spec.extra))
+
+
+def name_of(topic: str) -> str:
+    return next((name for name, own in TOPIC_OF_NAME.items() if own == topic), topic)
+
+
+def comparisons(job: Job) -> dict[str, FieldComparison]:
+    return {TOPIC_OF_NAME.get(name, name): one for name, one in job.matcher.comparisons.items()}
+
+
+def compared_topics(job: Job, entity: Entity, records: Records) -> dict[str, tuple[str, ...]]:
+    ignored = {topic for topic, one in comparisons(job).items() if one.ignore}
+    topics = topics_in_common(records, entity, extra_labels(job))
+    return {topic: fields for topic, fields in topics.items() if topic not in ignored}
+
+
+def exact_fields(job: Job, entity: Entity, layouts: Sequence[Layout]) -> Sequence[str]:
+    named = [field for name in job.matcher.fields or () for field in EXACT_FIELDS.get(name, (name,))]
+    return named or exact.usual_fields(entity, set.intersection(*map(available_parts, layouts)))
+
+
+def plan_search(job: Job, entity: Entity, layouts: Sequence[Layout], rows: int) -> Plan:
+    available = [available_parts(layout) for layout in layouts]
+    if job.matcher.blocking is None:
+        passes = choose_passes(entity, available, rows)
+    else:
+        passes = [Pass(tuple(dict.fromkeys(parts))) for parts in job.matcher.blocking]
+        for one in passes:
+            if sum(set(one.parts) <= has for has in available) < 2:
+                parts = ", ".join(one.parts)
+                raise JobError(f"matcher.blocking: no two lists both have {parts}. Remove that pass.")
+    if job.matcher.kind == "links":
+        return Plan([])
+    _require_common_ground(layouts, available, passes, entity)
+    if job.matcher.kind == "exact":
+        # Rows that agree exactly are joined without making pairs, so no key is too common.
+        keys = exact_fields(job, entity, layouts)
+        parts = tuple(key for key in keys if all(key in has for has in available))
+        if not parts:
+            raise DataError(
+                "No field that an exact match could rest on is on every list. Check `matcher.fields`."
+            )
+        return Plan([], uncut=[Pass(parts)])
+    return Plan(passes, budget=job.matcher.max_pairs)
+
+
+def _require_common_ground(
+    layouts: Sequence[Layout], available: Sequence[Collection[str]], passes: Sequence[Pass], entity: Entity
+) -> None:
+    for index, one in enumerate(layouts):
+        for other in layouts[:index]:
+            shared = set(available[one.index]).intersection(available[other.index])
+            if not any(shared.issuperset(search.parts) for search in passes):
+                has = "; ".join(f"{layout.name} has {', '.join(layout.fields)}" for layout in (other, one))
+                raise DataError(
+                    f"Lists {other.name} and {one.name} have no role in common that identifies "
+                    f"{'an' if entity == 'organisation' else 'a'} {entity}: {has}. Both need a name, an address, "
+                    "an email address or a phone number. Say which column is which under `columns` in a job "
+                    "file (`listoverlap init` writes one)."
+                )

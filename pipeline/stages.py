@@ -1,0 +1,106 @@
+"""One run, from the job's sources to what is kept in its folder."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from pipeline.figures import allocate, needs_pilot, sizes_for_precision
+from pipeline.findings import Findings
+from pipeline.guessing import guess_entity
+from pipeline.job.schema import Job
+from pipeline.lists.engine import Engine, LocalEngine
+from pipeline.lists.gathering import Gathered, Plan, gather
+from pipeline.lists.layout import lay_out
+from pipeline.lists.loading import KeyedList, key_list, load_list
+from pipeline.lists.sampling import TRAINING_ROWS, draw
+from pipeline.matching.keeping import keep_results
+from pipeline.matching.outcomes import make_findings
+from pipeline.matching.outside_links import read_links
+from pipeline.matching.running import Matched, run_matcher
+from pipeline.matching.settings import check_names, plan_search
+from pipeline.notices import Progress, silent
+from pipeline.roles import Entity
+from pipeline.stored import create_store
+
+
+def run_stages(
+    job: Job,
+    folder: Path,
+    *,
+    frames: Mapping[str, Any] | None = None,
+    classifier: Any = None,
+    earlier: Sequence[Path] = (),
+    progress: Progress = silent,
+) -> None:
+    """Fill an empty run folder. Decisions in the `earlier` run folders, oldest first, carry over."""
+    check_names(job)
+    with (
+        TemporaryDirectory(prefix="scratch-", dir=folder) as scratch,
+        create_store(folder, Path(scratch), job.memory_limit, job.threads) as db,
+    ):
+        engine = LocalEngine(db, folder, Path(scratch))
+        lists, entity, plan = _load(job, engine, frames or {}, progress)
+        outside = None
+        if job.matcher.path is not None:
+            progress("Reading the links")
+            layouts = [source.layout for source in lists]
+            outside = read_links(job.matcher.path, job.matcher.columns, engine, layouts, Path(scratch))
+            plan = replace(plan, also=outside.rows_by_list())
+
+        def find(sizes: Sequence[int], pilot: Findings | None) -> tuple[Gathered, Matched, Findings]:
+            progress("Sampling")
+            shares = allocate([source.strata for source in lists], sizes, job.sample, pilot)
+            drawn = [draw(engine, source, own) for source, own in zip(lists, shares, strict=True)]
+            progress("Finding candidates")
+            gathered = gather(engine, lists, drawn, plan)
+            progress("Matching")
+            matched = run_matcher(job, entity, gathered, outside, classifier)
+            return (
+                gathered,
+                matched,
+                make_findings(job, entity, lists, gathered, matched.matching, matched.fields),
+            )
+
+        sizes, pilot = _sample_sizes(job, lists), None
+        if needs_pilot(job.sample):
+            pilot = find([min(TRAINING_ROWS, source.loaded.rows) for source in lists], None)[2]
+            if job.sample.precision is not None:
+                sizes = sizes_for_precision(pilot, job.sample.precision, job.confidence)
+        gathered, matched, findings = find(sizes, pilot)
+        progress("Saving")
+        keep_results(db, folder, job, lists, gathered, matched, findings)
+
+    if job.review is not None:
+        from pipeline.review.queue import start_review
+
+        progress("Choosing records to review")
+        start_review(folder, job, findings, earlier)
+
+
+def _load(
+    job: Job, engine: Engine, frames: Mapping[str, Any], progress: Progress
+) -> tuple[list[KeyedList], Entity, Plan]:
+    layouts = [
+        lay_out(index, name, spec, job.sample.stratify_by, frames.get(name))
+        for index, (name, spec) in enumerate(job.lists.items())
+    ]
+    entity = job.entity or guess_entity([layout.roles for layout in layouts])
+    loaded = []
+    for layout in layouts:
+        progress(f"Reading {layout.name}")
+        loaded.append(load_list(engine, layout, job.lists[layout.name], frames.get(layout.name)))
+    plan = plan_search(job, entity, layouts, sum(read.rows for _, read in loaded))
+    progress("Cleaning")
+    return [key_list(engine, layout, read, plan.parts, job) for layout, read in loaded], entity, plan
+
+
+def _sample_sizes(job: Job, lists: Sequence[KeyedList]) -> list[int]:
+    """A file that is itself a sample is taken whole."""
+    sizes = []
+    for source in lists:
+        name, rows = source.layout.name, source.loaded.rows
+        size = job.sample.size[name] if isinstance(job.sample.size, dict) else job.sample.size
+        sizes.append(rows if size == "all" or job.lists[name].full_size else min(size, rows))
+    return sizes
