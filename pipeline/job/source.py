@@ -47,7 +47,7 @@ class Source(Section):
     footer_rows: NonNegativeInt | None = Field(None, le=1000)
     """How many rows at the end are totals or notes. With 0, no row is taken for a total."""
     short_rows: Literal["pad", "set_aside"] | None = None
-    """What to do with a row that has too few cells. When absent, it is padded if its cells fit their columns."""
+    """What to do with a row that has too few cells. When absent: pad it if its cells fit their columns."""
     database: str | None = None
     """In place of `path`, a PostgreSQL database: postgresql://user@host:5432/name, with no password."""
     password_env: str | None = None

@@ -3,7 +3,16 @@
 import re
 
 # A word read in the right code page keeps to the accented letters of one language.
-_WESTERN = ("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíóúñüªº", "áâãàçéêíóôõúªº", "àèéìòù", "åäöæøéü", "šžäöõü")
+_WESTERN = (
+    "àâæçéèêëîïôœùûüÿ",
+    "äöüßé",
+    "áéíóúñüªº",
+    "áâãàçéêíóôõúªº",
+    "àèéìòù",
+    "åäöæøéü",
+    "šžäöõü",
+    "áðéíóúþæö",
+)
 _CENTRAL = ("ąćęłńóśźż", "áäčďéěíĺľňóôŕřšťúůýž", "áéíóöőúüű", "ăâîşţ", "čćđšž", "äöüßé")
 _ALPHABETS = {
     "cp1252": _WESTERN,
@@ -18,7 +27,7 @@ _PUNCTUATION = re.compile("[’‘“”–—…´\xa0]|^[«£€§©#]|[»°®
 
 
 def best_code_page(words: list[bytes]) -> str | None:
-    """The page in which these words, each with a byte past ASCII, read best. None if they read well in none."""
+    """The page in which these words, each with a byte past ASCII, read best, if they read well in any."""
     fits = {page: sum(_latin_fit(word, page) for word in words) / len(words) for page in _ALPHABETS}
     fits |= {page: _script_fit(words, page) for page in _VOWELS}
     # Most such files are Western, and a few foreign names should not outvote that.
@@ -34,17 +43,16 @@ def _latin_fit(word: bytes, page: str) -> float:
         return 0
     accents = {letter for letter in "".join(pieces) if not letter.isascii()}
     one_language = any(accents <= set(letters + letters.upper()) for letters in _ALPHABETS[page])
-    # Mac and DOS letters turn into Windows punctuation, which does not stand inside real words.
-    if re.search(r"[^\W\d_][“”…–—‘\xa0][a-zß-ÿ]", text):
+    # Mac and DOS letters turn into Windows punctuation inside words, and the ending -ić into -iæ.
+    if re.search(r"[^\W\d_][“”…–—‘\xa0][a-zß-ÿ]|iæ$|IÆ$", text):
         return 0.7
     return 1 if one_language else 0.6
 
 
 def _is_latin_word(word: str) -> bool:
     accents = sum(not letter.isascii() for letter in word)
-    odd_capital = any(
-        b.isupper() and not b.isascii() and not word.replace("ß", "").isupper() for b in word[1:]
-    )
+    in_capitals = word.replace("ß", "").isupper()
+    odd_capital = not in_capitals and any(letter.isupper() and not letter.isascii() for letter in word[1:])
     odd_small = re.search(r"[A-Z]{2}[à-ÿšžœ]|[A-Z][à-ÿšžœ][A-Z]", word)
     return word.isalpha() and not odd_capital and not odd_small and (accents < len(word) or accents == 1)
 

@@ -19,7 +19,7 @@ BATCH = 10_000
 def choose_relation(
     source: Source, tables: Sequence[Sequence[str]], where: object
 ) -> tuple[str, dict[str, str]]:
-    """What to select from, and the job key that says so. Each of `tables` is a name, or a schema and a name."""
+    """What to select from, and the job key that says so. A table is a name, or a schema and a name."""
     if source.query:
         # The line break ends any comment on the query's last line.
         return f"({source.query.strip().rstrip(';')}\n) AS listed", {}

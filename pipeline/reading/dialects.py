@@ -7,15 +7,15 @@ from dataclasses import replace
 
 from pipeline.job.source import SEPARATORS, Source
 from pipeline.reading.delimited import Dialect, Splitter
+from pipeline.reading.header_row import MOST_TITLES
 from pipeline.reading.labels import count_labels
-from pipeline.reading.rows import Fault, is_blank
+from pipeline.reading.rows import Fault, filled, is_blank
 
 SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t|]*\s*', re.IGNORECASE)
 """Excel's way of stating the separator."""
 
 _CANDIDATES = "\t;|,"
 """In order of preference, since a comma is the likeliest to stand inside a cell."""
-_TITLE_ROWS = 30
 
 
 def guess_dialect(lines: Sequence[str], source: Source, named: Collection[str]) -> Dialect:
@@ -60,7 +60,7 @@ def _guess_separator(lines: Sequence[str], whole_lines: Dialect, named: Collecti
         widths = Counter(len(cells) for cells in rows if len(cells) > 1)
         if not widths:
             continue
-        labels = max(count_labels(cells, named) if len(cells) > 1 else 0 for cells in rows[:_TITLE_ROWS])
+        labels = max(count_labels(cells, named) if len(cells) > 1 else 0 for cells in rows[:MOST_TITLES])
         regular = max(widths.values()) / len(rows)
         if labels < 2 and (widths.total() <= len(rows) / 2 or _is_prose(rows, separator, named)):
             continue
@@ -83,4 +83,4 @@ def _is_prose(rows: list[list[str]], separator: str, named: Collection[str]) -> 
 
 def _single_quoted(lines: Sequence[str], separator: str) -> bool:
     cell = re.compile(rf"(^|{re.escape(separator)}) ?'[^']*'({re.escape(separator)}|\s*$)")
-    return sum(bool(cell.search(line)) and '"' not in line for line in lines) > len(lines) / 2
+    return sum(bool(cell.search(line)) and '"' not in line for line in lines) > len(filled(lines)) / 2

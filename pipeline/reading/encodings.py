@@ -122,7 +122,7 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _is_utf8_word(word: bytes) -> bool:
-    """Not by chance, as the end of JOSÉ’S is in cp1252."""
+    """Not by chance, as É with a curly apostrophe after it is in cp1252."""
     if word.startswith(codecs.BOM_UTF8):
         return True
     return _is_utf8(word) and bool(_TYPICAL_UTF8.search(word) or sum(byte > 127 for byte in word) > 5)
@@ -137,8 +137,8 @@ def open_text(part: Part, encoding: str) -> Iterator[TextIO]:
         except UnicodeError:
             line = _first_bad_line(part, encoding)
             raise DataError(
-                f"{part}, line {line:,}: this is not {encoding} text. Set `encoding` to the file's own (such as "
-                "cp1252, or utf-8+cp1252 for a mixture), or remove the key to have it guessed."
+                f"{part}, line {line:,}: this is not {encoding} text. Set `encoding` to the file's own "
+                "(such as cp1252, or utf-8+cp1252 for a mixture), or remove the key to have it guessed."
             ) from None
 
 

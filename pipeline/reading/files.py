@@ -35,7 +35,7 @@ _FORMATS: dict[bytes, Format] = {
     rb"PAR1[\x00-\x1f]": "parquet",
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": "excel",
     rb"SQLite format 3\x00": "sqlite",
-    rb".{8}DUCK.\x00": "duckdb",
+    rb".{8}DUCK.{1,7}\x00": "duckdb",
 }
 _UNREADABLE = {
     rb"%PDF-": "a PDF file",

@@ -20,8 +20,9 @@ _TOTAL = re.compile(
 )
 _GROUP_TOTAL = re.compile(rf"(.* )?({TOTAL_WORDS})\W*", re.IGNORECASE | re.DOTALL)
 _NOTE = re.compile(
-    rf"\W*(\d[\d,. ]* {_COUNTED}\b|page \d|end of (the )?(report|list|file|data|export)|eof\W*$|copyright [(©\d]|"
-    r"(generated|exported|printed|created|downloaded|run)( (on|by|at|from)\b|:| \d)|(source|notes?|filters?):|"
+    rf"\W*(\d[\d,. ]* {_COUNTED}\b|page \d|end of (the )?(report|list|file|data|export)|eof\W*$|"
+    r"(generated|exported|printed|created|downloaded|run)( (on|by|at|from)\b|:| \d)|"
+    r"(source|notes?|filters?):|copyright [(©\d]|"
     r"confidential( information)?\W*($|do not))|\s*(©|# |\* )",
     re.IGNORECASE,
 )

@@ -62,8 +62,8 @@ class JsonLinesReader(Reader):
         super().load(target, ledger)
         if self._late_line:
             message = (
-                f"{self._part.name}, line {self._late_line}, has a key that none of the first {_KEY_RECORDS:,} "
-                "records has. Such keys were not read. To use one, add it to the first record, as null."
+                f"{self._part.name}, line {self._late_line}, has a key that none of the first "
+                f"{_KEY_RECORDS:,} records has. It was not read. Add it to the first record, as null."
             )
             self.notices.append(Notice(code="late_key", message=message))
 

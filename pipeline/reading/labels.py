@@ -5,24 +5,23 @@ import unicodedata
 from collections.abc import Collection, Sequence
 
 _NOUNS = """
-    name names surname forename forenames firstname lastname fullname fname lname mname first last middle given
-    family initial initials suffix prefix title salutation nickname contact person customer client member donor
-    subscriber organisation organization org company business employer firm institution address addr street
-    city town suburb locality state province region county country zip zipcode postcode postal pc phone tel
-    telephone mobile cell fax email mail dob birth birthdate birthday born date year age sex gender id key ref
-    number code account amount status notes type category
-    vorname nachname familienname anrede titel firma firmenname unternehmen strasse hausnummer adresse anschrift
-    plz postleitzahl ort wohnort stadt land bundesland telefon geburtsdatum geburtstag geschlecht kundennummer
-    nom prenom civilite societe entreprise raison rue ville commune pays cp courriel naissance sexe portable
-    nombre nombres apellido apellidos empresa razon direccion domicilio calle ciudad localidad poblacion
-    provincia pais codigo telefono correo fecha nacimiento sexo
-    nome cognome azienda ragione indirizzo citta comune cap nascita sesso
-    sobrenome apelido endereco morada cidade cep telefone nascimento
-    naam voornaam achternaam tussenvoegsel voorletters bedrijf bedrijfsnaam adres straat huisnummer plaats
-    woonplaats telefoon geboortedatum geslacht
-    imie nazwisko nazwa ulica miasto miejscowosc kod plec jmeno prijmeni adresa mesto psc
-    namn navn fornamn efternamn fornavn efternavn etternavn adress postnummer postnr postort etunimi sukunimi
-    nimi osoite postinumero имя фамилия отчество фио адрес город индекс телефон ονομα επωνυμο διευθυνση
+    name names surname forename forenames firstname lastname fullname fname lname mname first last middle
+    given family initial initials suffix prefix title salutation nickname contact person customer client
+    member donor subscriber organisation organization org company business employer firm institution address
+    addr street city town suburb locality state province region county country zip zipcode postcode postal
+    pc phone tel telephone mobile cell fax email mail dob birth birthdate birthday born date year age sex
+    gender id key ref number code account amount status notes type category vorname nachname familienname
+    anrede titel firma firmenname unternehmen strasse hausnummer adresse anschrift plz postleitzahl ort
+    wohnort stadt land bundesland telefon geburtsdatum geburtstag geschlecht kundennummer nom prenom
+    civilite societe entreprise raison rue ville commune pays cp courriel naissance sexe portable nombre
+    nombres apellido apellidos empresa razon direccion domicilio calle ciudad localidad poblacion provincia
+    pais codigo telefono correo fecha nacimiento sexo nome cognome azienda ragione indirizzo citta comune
+    cap nascita sesso sobrenome apelido endereco morada cidade cep telefone nascimento naam voornaam
+    achternaam tussenvoegsel voorletters bedrijf bedrijfsnaam adres straat huisnummer plaats woonplaats
+    telefoon geboortedatum geslacht imie nazwisko nazwa ulica miasto miejscowosc kod plec jmeno prijmeni
+    adresa mesto psc namn navn fornamn efternamn fornavn efternavn etternavn adress postnummer postnr
+    postort etunimi sukunimi nimi osoite postinumero имя фамилия отчество фио адрес город индекс телефон
+    ονομα επωνυμο διευθυνση
 """
 _QUALIFIERS = """
     full home work mailing billing shipping primary main post line site legal maiden e no nr of de di du da la
@@ -30,6 +29,25 @@ _QUALIFIERS = """
 """
 _KNOWN = frozenset(_NOUNS.split())
 _ALLOWED = _KNOWN | frozenset(_QUALIFIERS.split())
+_ALSO_NAMES = frozenset(
+    [
+        "street",
+        "land",
+        "rue",
+        "ville",
+        "calle",
+        "nome",
+        "cap",
+        "key",
+        "town",
+        "city",
+        "state",
+        "born",
+        "mail",
+        "client",
+        "ort",
+    ]
+)
 _ENDING = re.compile(r"(name|address|addr|email|phone|zip|postcode|_id)\d?$")
 
 
@@ -47,6 +65,11 @@ def is_label(cell: str) -> bool:
     if len(re.findall(r"\d", text)) > 1 or not words:
         return False
     return (_ALLOWED.issuperset(words) and not _KNOWN.isdisjoint(words)) or bool(_ENDING.search(text.lower()))
+
+
+def could_be_name(cell: str) -> bool:
+    """Whether a word that names columns also names people or places."""
+    return label_key(cell) in _ALSO_NAMES
 
 
 def count_labels(cells: Sequence[str], named: Collection[str] = ()) -> int:

@@ -87,7 +87,10 @@ def load(
         with _new_table(db, table, kept, folder) as target:
             for reader, places in chain([first], readers):
                 reader.load(replace(target, places=[places[place] for place in kept]), ledger)
-                notices += reader.notices
+                # Many parts would say the same thing many times.
+                notices += [
+                    new for new in reader.notices if all(new["code"] != old["code"] for old in notices)
+                ]
                 settings.append({"format": "dataframe"} | reader.settings)
             rows, rejected = target.count(), ledger.reasons.total()
             _check_counts(rows, ledger, source, where)
@@ -95,7 +98,7 @@ def load(
         facts = {"sha256": _digest(parts, scan) if is_file else target.digest()} | _facts(
             parts, settings, ledger
         )
-    notices += _notices(ledger, source, settings[0].get("header_row"))
+    notices += _notices(ledger, source)
     named = [Notice(code=notice["code"], message=f"List {name}: {notice['message']}") for notice in notices]
     return Loaded(header, rows, rejected, facts, named)
 
@@ -182,12 +185,7 @@ def _facts(parts: list[Part], settings: list[dict[str, Any]], ledger: Ledger) ->
     return facts
 
 
-def _notices(ledger: Ledger, source: Source, header_row: int | None) -> Iterator[Notice]:
-    if header_row == 0 and source.header_row is None:
-        message = (
-            "no header was found, so the first row is used as a record. If it is a header, set `header_row`."
-        )
-        yield Notice(code="no_header", message=message)
+def _notices(ledger: Ledger, source: Source) -> Iterator[Notice]:
     if ledger.reasons and ledger.path:
         count = ledger.reasons.total()
         message = f"{count:,} {'row was' if count == 1 else 'rows were'} set aside in {ledger.path.name}."

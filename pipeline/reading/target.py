@@ -58,14 +58,14 @@ class Target:
 
         with self.scratch() as path:
             with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-                # The repeated column makes a tuple even of one cell, and keeps an empty one from being a blank line.
+                # The repeated column makes a tuple even of one cell.
                 cells = map(itemgetter(self.places[0], *self.places), records)
                 csv.writer(file, quoting=csv.QUOTE_ALL, lineterminator="\n").writerows(cells)
             try:
                 self.insert(
-                    f"SELECT * EXCLUDE (c0) FROM read_csv({sql_path(path)}, auto_detect = false, header = false, "
-                    f"""delim = ',', quote = '"', escape = '"', new_line = '\\n', parallel = false, """
-                    f"hive_partitioning = false, max_line_size = {8 * limits.MAX_LINE}, "
+                    f"SELECT * EXCLUDE (c0) FROM read_csv({sql_path(path)}, auto_detect = false, "
+                    f"""header = false, delim = ',', quote = '"', escape = '"', new_line = '\\n', """
+                    f"parallel = false, hive_partitioning = false, max_line_size = {8 * limits.MAX_LINE}, "
                     f"columns = {text_columns(len(self.places) + 1)})"
                 )
             except duckdb.InvalidInputException:
@@ -92,4 +92,5 @@ def select_text(db: "DuckDBPyConnection", relation: str, places: Sequence[int] |
     cells = [f"nullif({as_text_sql(f'c{place}', kind)}, '')" for place, kind in enumerate(kinds)]
     wanted = cells if places is None else [cells[place] for place in places]
     names = ", ".join(f"c{place}" for place in range(len(kinds)))
-    return f"SELECT {', '.join(wanted)} FROM {relation} AS t({names}) WHERE coalesce({', '.join(cells)}) IS NOT NULL"
+    is_filled = f"coalesce({', '.join(cells)}) IS NOT NULL"
+    return f"SELECT {', '.join(wanted)} FROM {relation} AS t({names}) WHERE {is_filled}"

@@ -101,7 +101,7 @@ class TextReader(Reader):
         else:
             super().load(target, ledger)
         self.settings = {"format": "csv", "encoding": self._encoding.name} | self.settings
-        self.notices += self._encoding.notices()
+        self.notices += self._encoding.notices() + layout.notices(self._part.name)
 
     def _load_as_it_is(self, target: Target) -> bool:
         plan, skip = self.plan, self.plan.layout.first_row - 1

@@ -18,7 +18,7 @@ def as_text(value: object) -> str:
     if isinstance(value, float | Decimal):
         if not math.isfinite(value):
             return ""
-        return str(int(value)) if abs(value) < _EXACT and value == int(value) else str(value)
+        return str(int(value)) if math.fabs(value) < _EXACT and value == int(value) else str(value)
     if isinstance(value, datetime.datetime):
         return value.replace(tzinfo=None).isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(value, bytes):

@@ -44,6 +44,7 @@ class WorkbookReader(Reader):
         self._sheet, self._layout = sheets[name], layouts[name]
         settings = {"format": "excel", "sheet": name, **self._layout.settings()}
         super().__init__(part, self._layout.header, settings)
+        self.notices += self._layout.notices(part.name)
         if len(layouts) > 1:
             message = (
                 f"has several sheets, and only {name!r} was read. Set `sheet` to confirm or correct that."
