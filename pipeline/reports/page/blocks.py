@@ -41,7 +41,7 @@ class Row(NamedTuple):
 class Table(NamedTuple):
     title: str
     header: Sequence[str | Tag]
-    """A list that heads a column is shown by its letter."""
+    """In the layout `matrix`, a list that heads a column is shown by its letter alone."""
     rows: Sequence[Row]
     layout: str = "figures"
     kind: str = "table"

@@ -19,7 +19,7 @@ from pipeline.reports.page.blocks import (
     Venn,
     tags,
 )
-from pipeline.reports.rounding import count, level, share
+from pipeline.reports.rounding import count, level, roughly, share
 from pipeline.runs.document import Report
 
 _WIDTH = 400
@@ -157,7 +157,7 @@ def _upset(report: Report) -> Iterator[Block]:
     if rest:
         total = sum(cell["count"]["value"] for cell in rest)
         more = wording.counted(len(rest), "smaller combination")
-        yield Text(f"Not shown: {more}, with about {total:,.0f} {noun} in all.", "aside")
+        yield Text(f"Not shown: {more}, with about {roughly(total)} {noun} in all.", "aside")
 
 
 def _matrix(report: Report) -> Table:

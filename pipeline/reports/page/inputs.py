@@ -9,6 +9,7 @@ from pipeline.reports.rounding import count, percent, share
 from pipeline.runs.document import ListReport, Report
 
 _POORLY_FILLED = 0.7
+_MOST_NAMED_COLUMNS = 2
 
 
 def quality(report: Report) -> Iterator[Block]:
@@ -25,7 +26,8 @@ def quality(report: Report) -> Iterator[Block]:
             Row(Label(in_words(field).capitalize()), [_filled(facts, field) for facts in lists])
             for field in fields
         ]
-        yield Table("Sampled records with a usable value", ["Field", *every], rows, "matrix")
+        layout = "matrix" if len(every) > _MOST_NAMED_COLUMNS else "figures"
+        yield Table("Sampled records with a usable value", ["Field", *every], rows, layout)
         yield Text(
             "Blanks and placeholders are not usable. The emptier a field, the harder matches are to tell.",
             "aside",

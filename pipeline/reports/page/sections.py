@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pipeline.reports.advice import next_steps
 from pipeline.reports.page import diagrams, estimates, inputs, matching
 from pipeline.reports.page.blocks import Block, Finding, Steps, Text
-from pipeline.reports.wording import counted, joined
+from pipeline.reports.wording import counted
 from pipeline.runs.document import Report
 
 _OUTCOMES = {"fail": "failed", "undecided": "undecided", "pass": "passed"}
@@ -46,7 +46,7 @@ def checks_verdict(report: Report) -> tuple[str, str] | None:
     present = [outcome for outcome in _OUTCOMES if tally[outcome]]
     if not present:
         return None
-    return present[0], joined(f"{counted(tally[each], 'check')} {_OUTCOMES[each]}" for each in present)
+    return present[0], "Checks: " + ", ".join(f"{tally[each]} {_OUTCOMES[each]}" for each in present)
 
 
 def date_of(report: Report) -> str:
