@@ -1,30 +1,33 @@
 """Street addresses: the house, the street and the unit, and any city or postcode in the same cell."""
 
 import re
-from functools import lru_cache
 
-from pipeline.cleaning.places import clean_city, clean_postcode, split_region_and_postcode
+from pipeline.cleaning.places import POSTCODE_AND_CITY, clean_city, clean_postcode, split_region_and_postcode
 from pipeline.cleaning.street_words import (
     BARE_UNITS,
     DIRECTIONS,
     HOUSE_WORDS,
     LEADING_TYPES,
-    LINKING_WORDS,
     NAME_WORDS,
     NUMBERED_TYPES,
     STREET_TYPES,
     UNIT_WORDS,
 )
+from pipeline.cleaning.streets import ORDINAL, read_street
 from pipeline.cleaning.text import fold, is_filler
 
-ADDRESS_FIELDS = ("house", "street", "street_kind", "unit", "city", "region", "postcode")
-Address = tuple[str, str, str, str, str, str, str]
+ADDRESS_FIELDS = ("house", "street", "street_kind", "unit", "city", "region", "postcode", "line")
+Address = tuple[str, str, str, str, str, str, str, str]
 """In the order of ADDRESS_FIELDS, with "" for what is unknown. A plain tuple, as millions are made."""
 
-NO_ADDRESS: Address = ("", "", "", "", "", "", "")
+NO_ADDRESS: Address = ("", "", "", "", "", "", "", "")
 
 _LONGEST = 300
-_NOT_PLAIN = UNIT_WORDS | BARE_UNITS.keys() | {"BOX", "POB", "BIS"}
+_ORDINARY = re.compile(
+    r" *([1-9][0-9]{0,5})((?: +[NSEW](?= ))?(?: +[0-9]+(?:ST|ND|RD|TH))?(?: +[A-Z]{2,30}+){1,6}"
+    r"(?: +[NSEW])?)(?: *,? +(?:APT +|UNIT +|STE +|SUITE +|# *)([1-9][0-9]{0,3}[A-Z]?|[A-Z]))? *"
+)
+_NOT_ORDINARY = UNIT_WORDS | {"BOX", "POB", "POBOX", "BIS", "BP", "CP"}
 _UNIT_WORD = "|".join(sorted(UNIT_WORDS, key=len, reverse=True))
 _UNIT = re.compile(
     r"\b(\d+)(?:ST|ND|RD|TH) (?:FL|FLR|FLOOR)\b(?! \d+(?:,|$))|\b(GROUND|FIRST|SECOND|THIRD|TOP) (?:FL|FLR|FLOOR)\b"
@@ -36,22 +39,35 @@ _BOX = re.compile(
     r"[ #-]*(?:NO )?(\d+[A-Z]?|(?<= )[A-Z](?=,|$))\b"
 )
 _HOUSE = re.compile(r"(\d{1,9})(?:-?([A-Z])|([-/])(\d{1,9})([A-Z])?)?|([A-Z]\d*)[-/](\d{1,9})")
-_ORDINAL = re.compile(r"(\d+)(?:ST|ND|RD|TH)")
-_POSTCODE_AND_CITY = re.compile(r"(?:[A-Z]{1,2}-)?(\d{4} ?[A-Z]{2}(?= )|\d{4,5}) ([A-Z][A-Z -]+)")
-_JOINED_STREET = re.compile(r"([A-Z]{3,}?)(?:STRASSE|STRAAT|STR)")
 _PUNCTUATION = re.compile(r"[^A-Z0-9,#/ -]|(?<=[A-Z]{2})[-/](?=[A-Z]{2})| 1/2\b")
 _SPACED_DASH = re.compile(r"(?<=\d) ?([-/]) ?(?=\d)")
-_LONG_TYPES = [word for word in STREET_TYPES if len(word) >= 6]
 
 
 def parse_address(text: str) -> Address:
+    """Most addresses are a number, a street and perhaps a unit, and take a short cut."""
+    ordinary = _ORDINARY.fullmatch(text.upper().replace(".", " "))
+    if ordinary:
+        house, name, unit = ordinary.groups("")
+        words = name.split()
+        if _NOT_ORDINARY.isdisjoint(words):
+            street, kind, rest = read_street(words)
+            if not rest:
+                return _with_line(house, street, kind, unit)
+    return parse_any_address(text)
+
+
+def _with_line(
+    house: str, street: str, kind: str, unit: str, city: str = "", region: str = "", postcode: str = ""
+) -> Address:
+    if house and street and kind and not unit:
+        line = f"{house} {street} {kind}"
+    else:
+        line = " ".join(filter(None, (house, street, kind, unit)))
+    return house, street, kind, unit, city, region, postcode, line
+
+
+def parse_any_address(text: str) -> Address:
     folded = fold(text[:_LONGEST].replace("\n", ","))
-    words = folded.replace(".", " ").split()
-    if len(words) > 2 and words[0].isdigit() and words[-1] in STREET_TYPES:
-        name = words[1:]
-        if "".join(name).isalpha() and len(name[0]) > 1 and _NOT_PLAIN.isdisjoint(name):
-            street, kind, _ = _read_street(name)
-            return words[0].lstrip("0"), street, kind, "", "", "", ""
     if is_filler(folded):
         return NO_ADDRESS
     folded, region, postcode = split_region_and_postcode(folded)
@@ -75,9 +91,7 @@ def parse_address(text: str) -> Address:
         after = lines[-1:] if region or postcode or box.start() == 0 else []
     elif lines:
         house, words = _take_house(lines[place], units)
-        street, kind, rest = _read_street(
-            words, has_city=bool(region or postcode) and place == len(lines) - 1
-        )
+        street, kind, rest = read_street(words, has_city=bool(region or postcode) and place == len(lines) - 1)
         while rest and (_is_label(rest[0]) or rest[0] in BARE_UNITS):
             units.append(BARE_UNITS.get(rest[0], rest[0]))
             rest = rest[1:]
@@ -88,8 +102,8 @@ def parse_address(text: str) -> Address:
     else:
         house, street, kind, after = "", "", "", []
     city = city or next((" ".join(line) for line in after[::-1] if "".join(line).isalpha()), "")
-    unit = " ".join(label for unit in units if (label := _plain_unit(unit)))
-    return house, street, kind, unit, clean_city(city) if city else "", region, postcode
+    unit = " ".join(dict.fromkeys(filter(None, map(_plain_unit, units))))
+    return _with_line(house, street, kind, unit, clean_city(city) if city else "", region, postcode)
 
 
 def _take_units(text: str) -> tuple[str, list[str]]:
@@ -100,7 +114,7 @@ def _take_units(text: str) -> tuple[str, list[str]]:
 
 
 def _plain_unit(unit: str) -> str:
-    ordinal = _ORDINAL.fullmatch(unit)
+    ordinal = ORDINAL.fullmatch(unit)
     return (ordinal[1] if ordinal else unit.replace("-", "").replace(" ", "").replace("/", "")).lstrip("0")
 
 
@@ -115,11 +129,7 @@ def _lines(text: str, units: list[str]) -> list[list[str]]:
     pieces = [[word for raw in piece.split() if (word := raw.strip("-/"))] for piece in text.split(",")]
     waiting: list[str] = []
     for words in pieces:
-        if (
-            not words
-            or words[:1] in (["C/O"], ["ATTN"])
-            or (words[0].isalpha() and is_filler(" ".join(words)))
-        ):
+        if not words or words[:1] in (["C/O"], ["ATTN"]) or is_filler(" ".join(words)):
             continue
         if len(words) > 1 or not (
             _is_label(words[0]) or words[0] in BARE_UNITS or _HOUSE.fullmatch(words[0])
@@ -139,7 +149,7 @@ def _postcode_and_city(lines: list[list[str]]) -> re.Match[str] | None:
     """The continental last line, "10115 Berlin", after a line that has a house number."""
     if lines[-1][-1] in STREET_TYPES or _likeness_to_street(lines[-2]) < 2:
         return None
-    return _POSTCODE_AND_CITY.fullmatch(" ".join(lines[-1]))
+    return POSTCODE_AND_CITY.fullmatch(" ".join(lines[-1]))
 
 
 def _likeness_to_street(words: list[str]) -> int:
@@ -196,72 +206,3 @@ def _house_number(found: re.Match[str], units: list[str]) -> str:
     unit, house = (first, second) if mark == "/" or len(second) > len(first) else (second, first)
     units.append(unit)
     return house.lstrip("0")
-
-
-def _read_street(words: list[str], has_city: bool = False) -> tuple[str, str, list[str]]:
-    """The street's name, its direction and type, and the words left over after it."""
-    direction = kind = ""
-    rest: list[str] = []
-    if len(words) > 2 and words[0] in ("N", "S") and words[1] in ("E", "W") and words[2] not in STREET_TYPES:
-        words = [words[0] + words[1], *words[2:]]
-    # In "North Street" and "E St NW" the direction is the name.
-    if len(words) > 1 and words[0] in DIRECTIONS and not _is_type_alone(words[1:]):
-        direction, words = DIRECTIONS[words[0]], words[1:]
-    place = _place_of_type(words, has_city)
-    if place:
-        kind, words, rest = STREET_TYPES[words[place]], words[:place], words[place + 1 :]
-        if rest and rest[0].isdigit() and (kind in NUMBERED_TYPES or words[-1] in ("COUNTY", "CO", "STATE")):
-            words, rest = [*words, rest[0]], rest[1:]
-    elif len(words) > 1 and words[0] != "ST" and words[0] != "DR" and (kind := _leading_type(words[0])):
-        words = words[1:]
-        while len(words) > 1 and words[0] in LINKING_WORDS:
-            words = words[1:]
-    elif words and (joined := _JOINED_STREET.fullmatch(words[-1])):
-        kind, words = "ST", [*words[:-1], joined[1]]
-    elif len(words) > 1 and (kind := _mistyped_type(words[-1])):
-        words = words[:-1]
-    elif len(words) > 1 and words[-1] in DIRECTIONS and len(words[-1]) <= 2:
-        words, rest = words[:-1], words[-1:]
-    if rest[:1] in (["N"], ["S"]) and rest[1:2] in (["E"], ["W"]):
-        rest = [rest[0] + rest[1], *rest[2:]]
-    if rest and rest[0] in DIRECTIONS and not direction and (len(rest[0]) <= 2 or len(rest) == 1):
-        direction, rest = DIRECTIONS[rest[0]], rest[1:]
-    name = " ".join(map(_name_word, words))
-    return name, f"{direction} {kind}" if direction and kind else direction or kind, rest
-
-
-def _is_type_alone(words: list[str]) -> bool:
-    if words[0] not in STREET_TYPES:
-        return False
-    return len(words) == 1 or (words[1] in DIRECTIONS and len(words) == 2 and STREET_TYPES[words[0]] != "AVE")
-
-
-def _place_of_type(words: list[str], has_city: bool) -> int:
-    """The last type word; but with a city to follow the first, lest "Main St St Louis" swallow it."""
-    places = [place for place in range(1, len(words)) if words[place] in STREET_TYPES]
-    if not places:
-        return 0
-    if not has_city:
-        return places[-1]
-    first = places[0]
-    return first + 1 if first + 1 in places and words[first + 1] != "ST" else first
-
-
-def _leading_type(word: str) -> str:
-    return LEADING_TYPES.get(word) or STREET_TYPES.get(word, "")
-
-
-@lru_cache(maxsize=50_000)
-def _mistyped_type(word: str) -> str:
-    if len(word) < 5:
-        return ""
-    from rapidfuzz.distance import OSA
-
-    return next((STREET_TYPES[kind] for kind in _LONG_TYPES if OSA.distance(word, kind) == 1), "")
-
-
-def _name_word(word: str) -> str:
-    if word.isalpha():
-        return NAME_WORDS.get(word) or STREET_TYPES.get(word) or DIRECTIONS.get(word, word)
-    ordinal = _ORDINAL.fullmatch(word)
-    return ordinal[1] if ordinal else word.replace("-", "").replace("/", "")

@@ -17,7 +17,7 @@ _FILLER_PHONES = word_set("1234567 123456789 1234567890 9876543210")
 
 _EMAIL = re.compile(r"([A-Z0-9_%+'.-]+) ?@ ?([A-Z0-9-]+(?:\.[A-Z0-9-]+)+)")
 _FILLER_MAILBOXES = FILLERS - word_set("NAN NAT FAMILY BLANK") | word_set(
-    "NO NOEMAIL NO.EMAIL NO-EMAIL NO_EMAIL NOMAIL NOREPLY NO-REPLY DONOTREPLY NOBODY TEST"
+    "NO NOEMAIL NO.EMAIL NO-EMAIL NO_EMAIL NOMAIL NOREPLY NO-REPLY DONOTREPLY NOBODY"
 )
 
 SEXES = {
@@ -34,9 +34,8 @@ SEXES = {
 def clean_phone(text: str) -> str:
     """The national number without its leading zero, which a spreadsheet would have dropped."""
     international = False
-    if text.isascii() and text.isdigit():
-        digits = text
-    else:
+    digits = text.replace("-", "").replace(" ", "").replace("(", "").replace(")", "")
+    if not (digits.isascii() and digits.isdigit()):
         folded = fold(text)
         if number := _SCIENTIFIC.fullmatch(folded):
             # Rounded by a spreadsheet, many different numbers would look the same.

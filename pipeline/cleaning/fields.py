@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import count
 from operator import itemgetter
 
 import numpy as np
@@ -23,10 +24,7 @@ from pipeline.cleaning.organisations import clean_organisation
 from pipeline.cleaning.places import clean_postcode, clean_region, parse_city
 from pipeline.roles import Role
 
-FIELDS = (*NAME_FIELDS, "organisation", *ADDRESS_FIELDS, "birth_date", "email", "phone", "line")
-
-_ANY_HOUSE = "987654321"
-"""Stands in for the house number, so that a street is parsed once for all its houses."""
+FIELDS = (*NAME_FIELDS, "organisation", *ADDRESS_FIELDS, "birth_date", "email", "phone")
 
 
 def clean(raw: Mapping[Role, Column], conventions: Conventions) -> dict[str, Column]:
@@ -58,31 +56,35 @@ def clean(raw: Mapping[Role, Column], conventions: Conventions) -> dict[str, Col
         for role, field, function in single
         if role in raw
     ]
-    sources += [_parsed(raw[role], names, parser) for role, names, parser in several if role in raw]
+    parsed = {role: _parsed(raw[role], names, parser) for role, names, parser in several if role in raw}
+    if "middle" in parsed.get("given_name", ()) and "middle" in parsed.get("middle_name", ()):
+        sources.append(
+            {"middle": _joined(parsed["given_name"]["middle"], parsed["middle_name"]["middle"], " ")}
+        )
+    sources += parsed.values()
     length = len(next(iter(raw.values()))) if raw else 0
     missing = Column.missing(length)
     if "address" in raw or "address2" in raw:
-        sources.append(_address(_joined(raw.get("address", missing), raw.get("address2", missing), ", ")))
+        lines = _joined(raw.get("address", missing), raw.get("address2", missing), ", ")
+        sources.append(_parsed(lines, ADDRESS_FIELDS, parse_address))
 
     fields = dict.fromkeys(FIELDS, missing)
     for source in sources:
         for field, column in source.items():
             fields[field] = _filled(fields[field], column)
-    if "given_name" in raw:
+    if "given_name" in raw and "surname" in raw:
         fields["surname"] = _without_exported_nulls(fields["surname"], raw["given_name"])
     return fields
 
 
 def _replaced(column: Column, texts: Sequence[str]) -> Column:
     """Column.replace, with no Python step for each value."""
-    values = dict.fromkeys(texts)
-    if len(values) == len(texts) and "" not in values:
-        return Column(column.codes, texts)
-    values.pop("", None)
-    places = dict(zip(values, range(len(values)), strict=True))
-    places[""] = MISSING
-    codes = np.fromiter(map(places.__getitem__, texts), dtype=np.int32, count=len(texts))
-    return Column(np.append(codes, np.int32(MISSING))[column.codes], list(values))
+    # Each text is first coded by the place where it first occurs, which takes one look-up.
+    firsts = {"": len(texts)}
+    first = np.fromiter(map(firsts.setdefault, texts, count()), dtype=np.int32, count=len(texts))
+    is_new = first == np.arange(len(texts))
+    codes = np.append(np.cumsum(is_new, dtype=np.int32) - 1, np.int32(MISSING))
+    return Column(np.append(codes[first], np.int32(MISSING))[column.codes], list(firsts)[1:])
 
 
 def _filled(column: Column, other: Column) -> Column:
@@ -95,8 +97,11 @@ def _parsed(
     column: Column, names: Sequence[str], parser: Callable[[str], Sequence[str]]
 ) -> dict[str, Column]:
     rows = list(map(parser, column.values))
-    parts = {name: list(map(itemgetter(place), rows)) for place, name in enumerate(names)}
-    return {name: _replaced(column, texts) for name, texts in parts.items() if any(texts)}
+    return {
+        name: _replaced(column, list(map(itemgetter(place), rows)))
+        for place, name in enumerate(names)
+        if any(map(itemgetter(place), rows))
+    }
 
 
 def _joined(left: Column, right: Column, separator: str) -> Column:
@@ -107,39 +112,10 @@ def _joined(left: Column, right: Column, separator: str) -> Column:
     pairs, codes = np.unique((left.codes.astype(np.int64) + 1) * width + right.codes + 1, return_inverse=True)
     firsts = np.array(["", *left.values], dtype=object)[pairs // width].tolist()
     seconds = np.array(["", *right.values], dtype=object)[pairs % width].tolist()
-    texts = [a + separator + b if a and b else a or b for a, b in zip(firsts, seconds, strict=True)]
+    texts = [
+        a + separator + b if a and b and a != b else a or b for a, b in zip(firsts, seconds, strict=True)
+    ]
     return _replaced(Column(codes.astype(np.int32), texts), texts)
-
-
-def _address(column: Column) -> dict[str, Column]:
-    numbers, shapes = [], []
-    for text in column.values:
-        number, _, rest = text.partition(" ")
-        # Before another number it may be a unit or the start of a range, and then its value matters.
-        is_house = number.isdigit() and number.isascii() and rest[:1].isalpha() and len(number) < 9
-        numbers.append(number.lstrip("0") if is_house else "")
-        shapes.append(f"{_ANY_HOUSE} {rest}" if is_house else text)
-    fields = _parsed(_replaced(column, shapes), ADDRESS_FIELDS, parse_address)
-    missing = Column.missing(len(column))
-    house = fields.get("house", missing)
-    stands_in = house.codes == (house.values.index(_ANY_HOUSE) if _ANY_HOUSE in house.values else -2)
-    numbered = _replaced(column, numbers)
-    fields["house"] = _filled(numbered.where(stands_in), _without(house, _ANY_HOUSE))
-    if (misread := numbered.present & ~stands_in).any():
-        used, codes = np.unique(column.codes[misread], return_inverse=True)
-        again = Column(missing.codes.copy(), [column.values[code] for code in used.tolist()])
-        again.codes[misread] = codes
-        parsed = _parsed(again, ADDRESS_FIELDS, parse_address)
-        for name in ADDRESS_FIELDS:
-            fields[name] = _filled(fields.get(name, missing).where(~misread), parsed.get(name, missing))
-    line = missing
-    for name in ("unit", "street_kind", "street", "house"):
-        line = _joined(fields.get(name, missing), line, " ")
-    return {**fields, "line": line}
-
-
-def _without(column: Column, text: str) -> Column:
-    return _replaced(column, ["" if value == text else value for value in column.values])
 
 
 def _without_exported_nulls(surname: Column, given: Column) -> Column:

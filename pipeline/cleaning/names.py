@@ -24,7 +24,7 @@ Name = tuple[str, str, str, str, str, str, str]
 """In the order of NAME_FIELDS, with "" for what is unknown. A plain tuple, as millions are made."""
 
 NO_NAME: Name = ("", "", "", "", "", "", "")
-FILLER_LIKE_SURNAMES = word_set("NULL NA NAN BLANK")
+FILLER_LIKE_SURNAMES = word_set("NULL NA NAN BLANK CURRENT TEST")
 
 _SPECIAL = TITLES | SUFFIXES | FILLERS
 _NOT_PLAIN_MIDDLE = _SPECIAL | PARTICLES | word_set("AND UND ET OR Y OF")
@@ -35,10 +35,12 @@ _NOISE = re.compile(
     r"|(?:AND|&) FAMILY|ET\.? (?:AL|UX|VIR)\.?|DECEASED|(?:REVOCABLE |LIVING |FAMILY )+TRUST)$"
     r"|\b\d+(?:ST|ND|RD|TH) (?=BARON|EARL|DUKE|VISCOUNT|MARQU).*"
 )
-_FAMILY = re.compile(r"(?:THE )?(.+) (?:FAMILY|HOUSEHOLD|RESIDENCE)|(?:FAMIL(?:IE|LE|IA)|FAMIGLIA) (.+ .+)")
+_FAMILY = re.compile(r"(?:THE )?(.+) (?:FAMILY|HOUSEHOLD|RESIDENCE)")
 _PLURAL_FAMILY = re.compile(r"THE ([A-Z'-]+?)(?:(?<=[SXZ])ES|(?<=[CS]H)ES|'?S)")
 _COUPLE = re.compile(r" ?[&+] ?| (?:AND|UND|ET|OR) ")
 _FORMER_NAME = re.compile(r"\b(?:NEE|GEB|FORMERLY|AKA)\b\.?(?= )")
+_BORN_AS = re.compile(r"^([^,]+?),? \(?(?:NEE|GEB)\.? ([A-Z' -]+)\)?$")
+_EAST_ASIAN = re.compile("[\u4e00-\u9fff\uac00-\ud7af]{2,3}")
 _TOKEN = re.compile(r"[A-Z0-9][A-Z0-9.-]*")
 _DOTTED = "."
 """Marks dotted letters that may be a credential (M.D.) or initials."""
@@ -106,22 +108,36 @@ def parse_suffix(text: str) -> Name:
 
 
 def parse_full_name(text: str, surname_first: bool = False) -> Name:
+    if not text.isascii() and _EAST_ASIAN.fullmatch(text):
+        text = f"{text[0]}, {text[1:]}"
     folded = fold(text)
-    words = folded.split(" ")
-    if 2 <= len(words) <= 3 and _SPECIAL.isdisjoint(words):
-        if surname_first or words[0][-1] == ",":
-            words = [*words[1:], words[0].removesuffix(",")]
-            plain = words[-1] not in (JOINED_PARTICLES if len(words) == 3 else ())
-        else:
-            plain = True
-        if plain and "".join(words).isalpha() and words[-1] not in _SPECIAL:
-            if len(words) == 2:
-                return words[0], "", "", "", words[1], "", ""
-            if words[1] not in _NOT_PLAIN_MIDDLE and not _is_phrase(folded):
-                return words[0], words[1], "", "", words[2], "", ""
+    return _ordinary_name(folded, surname_first) or _any_name(folded, surname_first)
+
+
+def _ordinary_name(folded: str, surname_first: bool) -> Name | None:
+    """The short cut for two or three plain words."""
+    words = folded.replace(". ", " ").removesuffix(".").split(" ")
+    if words[0][-1:] == ",":
+        words.append(words.pop(0)[:-1])
+    elif surname_first and words[0] not in PARTICLES:
+        words.append(words.pop(0))
+    elif surname_first:
+        return None
+    if not (_SPECIAL.isdisjoint(words) and "".join(words).isalpha() and all(words)):
+        return None
+    if len(words) == 2:
+        return words[0], "", "", "", words[1], "", ""
+    if len(words) == 3 and words[1] not in _NOT_PLAIN_MIDDLE and words[0] != "LATE":
+        return words[0], words[1], "", "", words[2], "", ""
+    return None
+
+
+def _any_name(folded: str, surname_first: bool) -> Name:
     if is_filler(folded):
         return NO_NAME
     parts = _Parts()
+    if "NEE" in folded or "GEB" in folded:
+        folded = _BORN_AS.sub(r"\1-\2", folded)
     folded = _without_asides(folded, parts)
     if family := _family_name(folded):
         if surname_first or " " not in family:
@@ -130,7 +146,7 @@ def parse_full_name(text: str, surname_first: bool = False) -> Name:
         folded = family
     first, *others = [piece for piece in folded.split(",") if piece.strip()] or [""]
     # In "Smith, J.D." the letters are all the given name there is; in "John Smith, J.D." they are a degree.
-    is_whole = len(_surname_words(_tokens(first))) > 1
+    is_whole = " " in first and len(_surname_words(_tokens(first))) > 1
     names = [
         piece
         for place, piece in enumerate(others)
@@ -146,25 +162,22 @@ def parse_full_name(text: str, surname_first: bool = False) -> Name:
     return parts.name()
 
 
-def _is_phrase(folded: str) -> bool:
-    return folded.startswith(("NO ", "NOT ", "DO ", "SAME ", "FAMIL", "LATE ")) or folded.endswith(
-        "RESIDENCE"
-    )
-
-
 def _family_name(folded: str) -> str:
+    if not folded.startswith("THE ") and not folded.endswith(("FAMILY", "HOUSEHOLD", "RESIDENCE")):
+        return ""
     found = _FAMILY.fullmatch(folded) or _PLURAL_FAMILY.fullmatch(folded)
-    return next(filter(None, found.groups())) if found else ""
+    return found[1] if found else ""
 
 
 def _without_asides(folded: str, parts: _Parts) -> str:
     """Take out remarks, and whatever is in quotes or brackets: a nickname, unless it is a title or suffix."""
     for aside in _ASIDE.finditer(folded):
+        folded = " ".join(folded.replace(aside[0], " ", 1).split())
         text = "".join(filter(None, aside.groups()))
         if not is_filler(text) and not _FORMER_NAME.match(text):
             words = _words(_strip_before(_strip_after(_tokens(text), parts, keep=0), parts, keep=1))
             parts.alias = parts.alias or (words[0] if words else "")
-    return _NOISE.sub("", " ".join(_ASIDE.sub(" ", folded).split()))
+    return _NOISE.sub("", folded)
 
 
 def _tokens(text: str) -> list[str]:
@@ -219,7 +232,7 @@ def _strip_after(tokens: list[str], parts: _Parts, *, keep: int, has_surname: bo
         elif has_surname:
             drop = last in NEVER_SURNAMES or last in GENERATIONS
         else:
-            drop = spare and (last in GENERATIONS or last in CREDENTIALS or last in PLAIN_TITLES)
+            drop = spare and (last in GENERATIONS or last in CREDENTIALS or last in TITLES)
         if not drop:
             break
         parts.suffix = parts.suffix or GENERATIONS.get(last, "")

@@ -51,7 +51,7 @@ def clean_organisation(text: str) -> str:
 def _plain_words(name: str) -> list[str]:
     if "&" in name:
         name = _TIGHT_AMPERSAND.sub(r"\1\2", name)
-    if "." in name:
+    if "." in name[:-1]:
         name = _DOTTED.sub(lambda letters: letters[0].replace(".", "") + " ", _WEB_ENDING.sub("", name))
     words: list[str] = []
     after_letter = False

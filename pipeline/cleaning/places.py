@@ -2,6 +2,7 @@
 
 import re
 
+from pipeline.cleaning.street_words import STREET_TYPES, UNIT_WORDS
 from pipeline.cleaning.text import fold, is_filler, spellings, words_of
 
 _REGION_NAMES = """AL Alabama Ala, AK Alaska, AZ Arizona Ariz, AR Arkansas Ark, CA California Calif Cal,
@@ -36,6 +37,8 @@ _LAST_COUNTRY = re.compile(
 )
 # Without a comma or postcode to say otherwise, these end a street: Court, Northeast, Lane, Floor.
 _STREET_LIKE_REGIONS = ("CT", "NE", "LA", "FL", "AL", "PR", "MT", "WY")
+_BEFORE_OTHER_NUMBERS = UNIT_WORDS | {"BOX", "POB", "POSTFACH", "POSTBUS", "BP", "NO", "#", "HWY", "HIGHWAY"}
+POSTCODE_AND_CITY = re.compile(r"(?:[A-Z]{1,2}-)?(\d{4} ?[A-Z]{2}(?= )|\d{4,5}) ([A-Z][A-Z -]+)")
 
 
 def clean_postcode(text: str) -> str:
@@ -71,19 +74,24 @@ def clean_city(folded: str) -> str:
 def parse_city(text: str) -> tuple[str, str, str]:
     """City, region and postcode from a cell such as "Salem" or "Salem, OR 97301"."""
     folded = fold(text)
+    if folded.replace(" ", "").isalpha():
+        return clean_city(folded), "", ""
+    if found := POSTCODE_AND_CITY.fullmatch(folded):
+        return clean_city(found[2]), "", clean_postcode(found[1])
     rest, region, postcode = split_region_and_postcode(folded)
     return clean_city(rest), region, postcode
 
 
 def split_region_and_postcode(folded: str) -> tuple[str, str, str]:
-    """Take them off the end of the text. A bare number is a postcode only after a region or a comma."""
+    """Take them off the end of the text. Four digits are a postcode only after a region."""
     text = _LAST_COUNTRY.sub("", folded).rstrip(" ,.")
     found = _LAST_POSTCODE.search(text, max(0, len(text) - 11))
     before = text[: found.start()].rstrip() if found else text
     rest, region = _split_region(before.rstrip(" ,."), bool(found))
     if not found:
         return rest, region, ""
-    if region or found[1] or ("," in before and len(found[0]) >= 5 and not before.endswith("BOX")):
+    previous = before.replace(".", " ").replace(",", " ").split()[-1:]
+    if region or found[1] or (len(found[0]) >= 5 and previous and previous[0] not in _BEFORE_OTHER_NUMBERS):
         return rest, region, clean_postcode(found[0])
     return text, "", ""
 
@@ -99,7 +107,8 @@ def _split_region(text: str, before_postcode: bool) -> tuple[str, str]:
     for length in (3, 2, 1):
         name = "".join(words[-length:]).replace(".", "")
         if len(words) > length and name in REGIONS:
-            is_code = length == 1 and REGIONS[name] == name
-            if before_postcode or (comma and is_code and name not in _STREET_LIKE_REGIONS):
+            is_sure = REGIONS[name] == name and name not in _STREET_LIKE_REGIONS
+            in_street = last.strip()[0].isdigit() and STREET_TYPES.keys().isdisjoint(words[:-length])
+            if (before_postcode and (is_sure or not in_street)) or (comma and is_sure):
                 return rest + comma + " ".join(words[:-length]), REGIONS[name]
     return text, ""
