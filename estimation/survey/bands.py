@@ -1,0 +1,149 @@
+"""The second phase of Neyman's double sampling: bands of the machine's score, and the order of review."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimation.survey.design import Design, add_up
+from estimation.survey.groups import Floats, Places
+from estimation.survey.outcomes import Outcomes
+from estimation.survey.sampling import match_weights
+from estimation.survey.tally import own_shares, patterns, tally
+
+ENOUGH = 5
+"""Decisions that a band needs, unless its queue holds fewer."""
+
+_SURE = 0.02
+_NEAR_MISS_SHARE = 0.1
+_LEAST_TO_SPLIT = 40
+# The variance that a band with no error seen is charged for one hidden error, in squared steps.
+_HIDDEN = 1.5
+
+
+class Kind(IntEnum):
+    SURE_MATCH = 0
+    REPEATED_MATCH = 1
+    DOUBTFUL = 2
+    NEAR_MISS = 3
+    NO_MATCH = 4
+    REPEATED = 5
+    NOT_REPEATED = 6
+
+
+# The variance of a record's error beyond what the machine admits to, with and without probabilities.
+_UNADMITTED = {
+    Kind.SURE_MATCH: (0.005, 0.02),
+    Kind.REPEATED_MATCH: (0.02, 0.03),
+    Kind.DOUBTFUL: (0.1, 0.1),
+    Kind.NEAR_MISS: (0.02, 0.15),
+    Kind.NO_MATCH: (0.001, 0.03),
+    Kind.REPEATED: (0.02, 0.02),
+    Kind.NOT_REPEATED: (0.002, 0.01),
+}
+
+
+@dataclass(frozen=True)
+class Banding:
+    band: Places
+    """For each sampled record, its place in the next four arrays."""
+    list_index: Places
+    kind: Places
+    thin: NDArray[np.bool_]
+    """Whether the band was split off for lying in the more thinly sampled strata."""
+    variance: Floats
+    """The likely variance of a record's error."""
+
+
+def form_bands(design: Design, machine: Outcomes, best_score: Floats, *, probabilities: bool) -> Banding:
+    """Sort each list's records by what the machine makes of them, and by weight where strata differ in it."""
+    records = len(design.stratum)
+    table = tally(design, machine)
+    own_list = design.list_of[machine.record]
+    pattern, longer = patterns(machine), design.longer[own_list]
+    counted = pattern & longer != 0
+    if not table.upward:
+        counted &= pattern & ~longer == design.single[own_list]
+    share = np.clip(own_shares(design, machine), 0, 1)
+
+    def mean(values: Floats | NDArray[np.bool_]) -> Floats:
+        return add_up(machine.record, machine.probability * values, records)
+
+    matched, repeated = mean(counted), mean(share < 1) > _SURE
+    # With several lists a record can be sure of one and in doubt about another.
+    chances = [mean(pattern >> place & 1 == 1) for place in range(design.lists)]
+    doubt = np.max([np.minimum(chance, 1 - chance) for chance in chances], axis=0)
+    longest = design.longer[design.list_of] == 0
+    kind = np.select(
+        [longest & repeated, longest, matched <= _SURE, (doubt > _SURE) | (matched < 0.5), repeated],
+        [Kind.REPEATED, Kind.NOT_REPEATED, Kind.NO_MATCH, Kind.DOUBTFUL, Kind.REPEATED_MATCH],
+        Kind.SURE_MATCH,
+    )
+    thin = np.zeros(records, dtype=bool)
+    for place in range(design.lists):
+        mine = design.list_of == place
+        rest = np.flatnonzero(mine & (kind == Kind.NO_MATCH))
+        if len(rest) >= _LEAST_TO_SPLIT:
+            score = best_score[rest][:, design.rank > design.rank[place]].max(axis=1)
+            kind[rest[score > np.quantile(score, 1 - _NEAR_MISS_SHARE, method="lower")]] = Kind.NEAR_MISS
+        for each in np.unique(kind[mine]):
+            band = np.flatnonzero(mine & (kind == each))
+            weight = design.weight[band]
+            heavy = weight > np.sqrt((weight**2).mean())
+            if (
+                min(heavy.sum(), (~heavy).sum()) >= ENOUGH
+                and weight[heavy].mean() > 2 * weight[~heavy].mean()
+            ):
+                thin[band] = heavy
+
+    keys, band = np.unique((design.list_of * len(Kind) + kind) * 2 + thin, return_inverse=True)
+    kinds = keys // 2 % len(Kind)
+    value = np.where(longer == 0, 1.0, counted) * share
+    admitted = add_up(band, mean(value**2) - mean(value) ** 2, len(keys)) / np.bincount(band)
+    unadmitted = np.array([_UNADMITTED[Kind(each)][not probabilities] for each in kinds])
+    return Banding(band, keys // 2 // len(Kind), kinds, keys % 2 == 1, np.maximum(admitted, 0) + unadmitted)
+
+
+def review_order(design: Design, machine: Outcomes, banding: Banding, draw: NDArray[np.uint64]) -> Places:
+    """All the sampled records, in an order whose every beginning is a good allocation of that many.
+
+    After a few from every band, each place goes to the band where it lowers the overlaps' relative variance
+    most: Neyman (1938), eq 41, with a charge for errors too rare to have been seen. The longest list carries
+    no overlap, and gets a fixed share for the sake of its copies.
+    """
+    band, sizes = banding.band, np.bincount(banding.band)
+    order = np.lexsort((_remix(draw), band))
+    band = band[order]
+    taken = np.arange(len(order)) - (np.cumsum(sizes) - sizes)[band]
+
+    counts = tally(design, machine).counts
+    pairs = np.flatnonzero(design.group_size == 2)
+    anchors = design.anchor[pairs]
+    # A matcher that finds next to nothing must not make its list seem all-important.
+    overlaps = np.maximum(counts[pairs], 0.05 * design.rows[anchors])
+    importance = add_up(anchors, (match_weights(design)[pairs] / overlaps) ** 2, design.lists)
+    longest = design.longer[banding.list_index] == 0
+    scale = np.where(longest, 1.0, importance[banding.list_index])
+    scale *= add_up(banding.band, design.weight**2, len(sizes)) / sizes
+
+    def loss(reviewed: Places) -> Floats:
+        step = sizes[band] / reviewed - 1
+        return np.asarray(scale[band] * step * (sizes[band] * banding.variance[band] + _HIDDEN * step))
+
+    gain = loss(np.maximum(taken, 1)) - loss(np.maximum(taken, 1) + 1)
+    for_copies = 0.25 if design.independent else 0.1
+    turn = np.empty(len(order))
+    for among, share in ((longest[band], for_copies), (~longest[band], 1 - for_copies)):
+        places = np.flatnonzero(among)
+        ranked = places[np.lexsort((-gain[places], np.minimum(taken[places], ENOUGH)))]
+        turn[ranked] = np.arange(len(places)) / share
+    return order[np.lexsort((turn, np.minimum(taken, ENOUGH)))]
+
+
+def _remix(draw: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """SplitMix64's finaliser: a record keeps its place from run to run, unrelated to its place in the draw."""
+    mixed = draw + np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ mixed >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ mixed >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return mixed ^ mixed >> np.uint64(31)

@@ -1,0 +1,112 @@
+"""How the records were drawn, and which list's sample speaks for each group of lists."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimation.survey.groups import Floats, Places, membership
+from estimation.survey.outcomes import Integers
+
+
+@dataclass(frozen=True)
+class Design:
+    """Stratified simple random samples of several lists. Within a stratum, records are in random order."""
+
+    stratum: Integers
+    """For each sampled record, its place in the next three arrays."""
+    stratum_list: Places
+    stratum_rows: Floats
+    stratum_sampled: Floats
+    sample_only: tuple[bool, ...]
+    """For each list, whether copies could be counted only within its sample."""
+    sample_to_sample: bool
+    """Whether records were compared with the other samples rather than with the whole lists."""
+
+    @property
+    def lists(self) -> int:
+        return len(self.sample_only)
+
+    @property
+    def masks(self) -> int:
+        return 1 << self.lists
+
+    @cached_property
+    def list_of(self) -> Places:
+        return self.stratum_list[self.stratum]
+
+    @cached_property
+    def stratum_weight(self) -> Floats:
+        return self.stratum_rows / np.maximum(self.stratum_sampled, 1)
+
+    @cached_property
+    def weight(self) -> Floats:
+        """The rows that each sampled record stands for."""
+        return self.stratum_weight[self.stratum]
+
+    @cached_property
+    def rows(self) -> Floats:
+        return add_up(self.stratum_list, self.stratum_rows, self.lists)
+
+    @cached_property
+    def sampled(self) -> Floats:
+        return add_up(self.stratum_list, self.stratum_sampled, self.lists)
+
+    @cached_property
+    def heaviest(self) -> Floats:
+        """The largest weight on each list."""
+        weights = np.ones(self.lists)
+        np.maximum.at(weights, self.stratum_list, self.stratum_weight)
+        return weights
+
+    @property
+    def whole(self) -> bool:
+        return bool(np.all(self.heaviest == 1))
+
+    @property
+    def independent(self) -> bool:
+        """Whether a match can be lost because its other record was not drawn."""
+        return self.sample_to_sample and not self.whole
+
+    @cached_property
+    def rank(self) -> Places:
+        """Each list's place from the shortest to the longest."""
+        return np.argsort(np.argsort(self.rows, kind="stable"))
+
+    @cached_property
+    def member(self) -> NDArray[np.bool_]:
+        return membership(self.lists)
+
+    @cached_property
+    def group_size(self) -> Places:
+        return np.asarray(self.member.sum(axis=1))
+
+    @cached_property
+    def anchor(self) -> Places:
+        """The shortest list in each group."""
+        return np.asarray(np.where(self.member, self.rank, self.lists).argmin(axis=1))
+
+    @cached_property
+    def searched(self) -> NDArray[np.bool_]:
+        """Masks by lists: the group's lists other than its anchor."""
+        return np.asarray(self.member & (self.anchor[:, None] != np.arange(self.lists)))
+
+    @cached_property
+    def single(self) -> Places:
+        """Each list's own mask."""
+        return 1 << np.arange(self.lists)
+
+    @cached_property
+    def longer(self) -> Places:
+        """For each list, the mask of the lists that are longer."""
+        return np.asarray(((self.rank[None, :] > self.rank[:, None]) * self.single).sum(axis=1))
+
+    def over_searched(self, factors: Floats) -> Floats:
+        """For each group, the product of its searched lists' `factors`."""
+        return np.asarray(np.where(self.searched, factors, 1.0).prod(axis=1))
+
+
+def add_up(places: Places | Integers, values: Floats, size: int) -> Floats:
+    """The sum of the values at each place, always added in the same order."""
+    return np.bincount(places, values, size).astype(np.float64, copy=False)

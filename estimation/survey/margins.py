@@ -1,0 +1,81 @@
+"""How far a figure may lie below and above its estimate, for each source of error and for all together."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.results import critical_point
+from estimation.survey.groups import Floats
+
+# Scenarios stand at the edge of what is plausible at this level, and are rescaled for any other.
+SCENARIO_CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class Margins:
+    below: Floats
+    above: Floats
+    variance: Floats
+
+    @property
+    def half_width(self) -> Floats:
+        return (self.below + self.above) / 2
+
+
+@dataclass(frozen=True)
+class Steps:
+    """How far one record, of a kind that the sample happened to miss, would move each figure."""
+
+    down: Floats
+    up: Floats
+
+
+def skewed_margins(
+    variance: Floats, third: Floats, steps: Steps, confidence: float, prior: float = 1.0
+) -> Margins:
+    """Gamma limits, which hold when the error comes from a few heavy records or from none yet seen.
+
+    `third` is the sum of the cubes of the records' contributions, as `variance` is of their squares. Each
+    limit imagines `prior` more records, each a step in its own direction. For a count of equal records
+    and a prior of 1, these are the exact Poisson limits.
+    """
+    z = critical_point(confidence)
+    variance = np.maximum(variance, 0.0)
+
+    def reach(cubes: Floats, step: Floats) -> Floats:
+        spread = np.sqrt(variance + prior * step**2)
+        skew = np.clip(2 * (cubes + prior * step**3) / np.maximum(spread, 1e-50) ** 3, -2.0, 2.5)
+        # The Wilson-Hilferty quantile, multiplied out so that no skew is not a special case.
+        slope = z / 6 - skew / 36
+        quantile = 2 * slope * (3 + 3 * skew * slope + (skew * slope) ** 2)
+        return np.asarray(prior * step + spread * np.maximum(quantile, 0.0))
+
+    return Margins(reach(-third, steps.down), reach(third, steps.up), variance)
+
+
+def scenario_margins(changes: Floats, confidence: float) -> Margins:
+    """Margins that reach every row of `changes`."""
+    edge = critical_point(SCENARIO_CONFIDENCE)
+    below, above = np.maximum(-changes.min(axis=0), 0.0), np.maximum(changes.max(axis=0), 0.0)
+    scale = critical_point(confidence) / edge
+    return Margins(below * scale, above * scale, ((below + above) / (2 * edge)) ** 2)
+
+
+def in_squares(parts: Iterable[Margins]) -> Margins:
+    """Independent sources together: each side adds in squares, which keeps their asymmetry."""
+    parts = list(parts)
+    return Margins(
+        np.sqrt(np.sum([part.below**2 for part in parts], axis=0)),
+        np.sqrt(np.sum([part.above**2 for part in parts], axis=0)),
+        np.sum([part.variance for part in parts], axis=0),
+    )
+
+
+def widest(parts: Iterable[Margins]) -> Margins:
+    parts = list(parts)
+    return Margins(
+        np.max([part.below for part in parts], axis=0),
+        np.max([part.above for part in parts], axis=0),
+        np.max([part.variance for part in parts], axis=0),
+    )

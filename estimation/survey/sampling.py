@@ -1,0 +1,207 @@
+"""The error that comes of drawing samples, under either design."""
+
+import numpy as np
+
+from estimation.survey.design import Design, add_up
+from estimation.survey.groups import Floats, Places
+from estimation.survey.layout import Layout, mapped
+from estimation.survey.margins import Steps
+from estimation.survey.outcomes import Integers
+from estimation.survey.tally import Tally, own_shares, patterns, presence, tally
+
+REPLICATES = 20
+
+
+def sampling_covariance(table: Tally, *, of_outcomes: bool = False, least: int = 2) -> Floats:
+    """The covariance of the counts over samples.
+
+    It is that of the records' expected values or, with `of_outcomes`, of the outcomes themselves, whose
+    probabilities may then be any weights that add to 1. Strata with fewer than `least` records are pooled.
+    """
+    design = table.design
+    if design.whole:
+        return np.zeros((design.masks, design.masks))
+    if not design.independent:
+        return mapped(_stratified_covariance(table, of_outcomes, least), table.to_counts)
+    own = slice(len(table.outcomes.record))
+    lists = Tally(design, table.outcomes, True, table.row[own], table.column[own], table.amount[own])
+    distinct = _stratified_covariance(lists, of_outcomes, least).diagonal()[design.single]
+    covariance = _matching_samples_covariance(table)
+    covariance[design.single, design.single] = np.where(
+        design.sample_only, _goodman_variances(table), distinct
+    )
+    return covariance
+
+
+def sampling_steps(layout: Layout, *, upward: bool) -> Steps:
+    design = layout.design
+    weights = heaviest_records(design, design.heaviest, upward=upward) * match_weights(design)
+    # A sample alone shows a repeat only if it holds both records.
+    weights[design.single] **= np.where(design.sample_only, 2, 1)
+    return layout.count_steps(weights - 1)
+
+
+def heaviest_records(design: Design, weights: Floats, *, upward: bool) -> Floats:
+    """For each count, the largest of the `weights` of the lists whose records add to it."""
+    if upward or design.independent:
+        return weights[design.anchor]
+    up_to = np.where(design.rank[None, :] <= design.rank[:, None], weights, 0.0).max(axis=1)
+    return np.where(design.group_size > 1, up_to[design.anchor], weights[design.anchor])
+
+
+def match_weights(design: Design) -> Floats:
+    """For each count, the most that a match can multiply a record's own weight by."""
+    return design.over_searched(design.heaviest if design.independent else np.ones(design.lists))
+
+
+def outcome_covariance(table: Tally) -> Floats:
+    """The covariance of the true counts about the expected ones, if the probabilities are right."""
+    design, outcomes = table.design, table.outcomes
+    doubtful = tally(design, outcomes.rows(outcomes.probability < 1), upward=table.upward)
+    outcomes = doubtful.outcomes
+    # An entity's copies tend to be right or wrong together, so each counts as many times as there are copies.
+    copies = outcomes.copies[np.arange(len(outcomes.record)), design.list_of[outcomes.record]]
+    scale = design.weight * add_up(outcomes.record, outcomes.probability * copies, len(design.stratum))
+    by_row = scale[outcomes.record] * outcomes.probability
+    squares = _products(doubtful.row, doubtful.column, doubtful.amount, by_row, design.masks)
+    means = _products(doubtful.record, doubtful.column, doubtful.expected, scale, design.masks)
+    return mapped(squares - means, table.to_counts)
+
+
+def leave_out_changes(table: Tally) -> Floats:
+    """Replicates by masks: how the counts move without each of the groups dealt out within strata.
+
+    The moves shrink with the unsampled share of a stratum, so a list taken whole has no bias to correct.
+    """
+    design = table.design
+    if design.whole:
+        return np.zeros((REPLICATES, design.masks))
+    replicate = deal(design.stratum)
+    scale = np.sqrt(design.weight * (design.weight - 1))[table.record]
+    strata, stratum = len(design.stratum_list), design.stratum.astype(np.intp)
+    dealt = np.bincount(replicate * strata + stratum, minlength=REPLICATES * strata).reshape(-1, strata)
+    home, column, total = _merge(stratum[table.record], table.column, table.expected * scale, design.masks)
+    total /= design.stratum_sampled[home]
+    due = np.array([add_up(column, total * records[home], design.masks) for records in dealt])
+    held = table.counts_by(replicate[table.record], REPLICATES, scale)
+    return (table.to_counts(due) - held) * (REPLICATES / (REPLICATES - 1))
+
+
+def deal(classes: Places | Integers) -> Places:
+    """A replicate for each record, dealt in turn through each class."""
+    replicate = np.empty(len(classes), dtype=np.intp)
+    replicate[np.argsort(classes, kind="stable")] = np.arange(len(classes)) % REPLICATES
+    return replicate
+
+
+def _variance_groups(design: Design, least: int) -> Places:
+    """Each stratum's group. Those too small for a variance are pooled by list, which overstates it."""
+    groups = np.arange(len(design.stratum_list))
+    for place in range(design.lists):
+        partial = (design.stratum_list == place) & (design.stratum_weight > 1)
+        small = np.flatnonzero(partial & (design.stratum_sampled < least))
+        others = np.flatnonzero(partial & (design.stratum_sampled >= least))
+        if len(small):
+            alone = design.stratum_sampled[small].sum() < least and len(others)
+            groups[small] = others[0] if alone else small[0]
+    return groups
+
+
+def _stratified_covariance(table: Tally, of_outcomes: bool, least: int) -> Floats:
+    """Of the totals: within each group, n / (n - 1) times the sum of w (w - 1) (y - mean)(y - mean)'."""
+    design, outcomes = table.design, table.outcomes
+    group = _variance_groups(design, least)[design.stratum]
+    sizes = np.bincount(group)
+    scale = design.weight * (design.weight - 1) * (sizes / np.maximum(sizes - 1, 1))[group]
+    if of_outcomes:
+        by_row = scale[outcomes.record] * outcomes.probability
+        squares = _products(table.row, table.column, table.amount, by_row, design.masks)
+    else:
+        squares = _products(table.record, table.column, table.expected, scale, design.masks)
+    mass = add_up(group, scale, len(sizes))
+    inverse = np.divide(1.0, mass, out=np.zeros(len(mass)), where=mass > 0)
+    weighted = table.expected * scale[table.record]
+    covariance = squares - _products(group[table.record], table.column, weighted, inverse, design.masks)
+    return np.where(np.abs(covariance) > 1e-10 * np.abs(squares), covariance, 0.0)
+
+
+def _matching_samples_covariance(table: Tally) -> Floats:
+    """Of the overlaps, when sample meets sample. For simple samples without repeats it is nearly eq 56.
+
+    An entity's estimate Y for a group is unbiased for 0 or 1, so Y_g Y_h - Y_(g or h) is unbiased for its
+    covariance. Fixed sample sizes then take off a term for each list that the two groups share.
+    """
+    design, counts = table.design, table.counts
+    outcomes = table.outcomes
+    outcomes = outcomes.rows(patterns(outcomes) & design.longer[design.list_of[outcomes.record]] != 0)
+    own_list = design.list_of[outcomes.record]
+    present = presence(design, outcomes)
+    present[design.rank[None, :] < design.rank[own_list][:, None]] = 0
+    weight = design.weight[outcomes.record] * outcomes.probability * own_shares(design, outcomes)
+    kinds, kind = np.unique(np.column_stack([own_list, present]), axis=0, return_inverse=True)
+    weight = add_up(kind.ravel(), weight, len(kinds))
+
+    live = np.flatnonzero((design.group_size > 1) & (counts != 0))
+    products = np.ones((len(kinds), len(live)))
+    for place in range(design.lists):
+        products *= np.where(design.searched[live, place], kinds[:, [place + 1]], 1.0)
+    anchor = design.anchor[live]
+    anchor_presence = kinds[:, 1:][:, anchor]
+    parts = np.where(kinds[:, [0]] == anchor, products * weight[:, None], 0.0)
+    # Row g, column h is summed over the records of g's anchor, so it is right where that is the shorter.
+    joint = np.einsum("kg,kh->gh", parts, products * anchor_presence)
+    joint = np.where(design.rank[anchor][:, None] <= design.rank[anchor][None, :], joint, joint.T)
+    either = counts[live[:, None] | live[None, :]]
+    fixed = (design.member * _fixed_size_terms(design)).sum(axis=1)[live[:, None] & live[None, :]]
+    covariance = np.zeros((design.masks, design.masks))
+    covariance[np.ix_(live, live)] = joint - either - fixed * (np.outer(counts[live], counts[live]) - either)
+    return covariance
+
+
+def _fixed_size_terms(design: Design) -> Floats:
+    """About 1 / n - 1 / N for each list. With strata, the least it can be wherever the overlap lies."""
+    rows, sampled = design.stratum_rows, design.stratum_sampled
+    inverse = np.divide(
+        sampled * (rows - 1), rows - sampled, out=np.full(len(rows), np.inf), where=rows > sampled
+    )
+    terms = 1 / np.maximum(add_up(design.stratum_list, inverse, design.lists), 1.0)
+    return np.where(design.sample_only, 0.0, terms)
+
+
+def _goodman_variances(table: Tally) -> Floats:
+    """Goodman's count is the list's rows plus a term d for each repeat seen, which adds about d (d + 1)."""
+    design, outcomes = table.design, table.outcomes
+    if outcomes.seen is None or not any(design.sample_only):
+        return np.zeros(design.lists)
+    own_list = design.list_of[outcomes.record]
+    seen = np.maximum(outcomes.seen[np.arange(len(own_list)), own_list], 1)
+    term = seen * design.weight[outcomes.record] * (own_shares(design, outcomes) - 1)
+    return add_up(own_list, outcomes.probability * term * (term + 1) / seen, design.lists)
+
+
+def _merge(
+    unit: Places | Integers, column: Places, value: Floats, size: int
+) -> tuple[Places, Places, Floats]:
+    """A sparse table with one entry for each unit and column, in that order."""
+    key = unit.astype(np.intp) * size + column
+    order = np.argsort(key, kind="stable")
+    key = key[order]
+    starts = np.flatnonzero(np.diff(key, prepend=-1))
+    return key[starts] // size, key[starts] % size, np.add.reduceat(value[order], starts)
+
+
+def _products(unit: Places | Integers, column: Places, value: Floats, scale: Floats, size: int) -> Floats:
+    """The sum over units of scale * v v', where v is the unit's row of a sparse table."""
+    used = scale[unit] != 0
+    unit, column, value = _merge(unit[used], column[used], value[used], size)
+    scaled = value * scale[unit]
+    upper = np.zeros(size * size)
+    first, gap = np.arange(len(unit)), 0
+    while len(first):
+        second = first + gap
+        np.add.at(upper, column[first] * size + column[second], scaled[first] * value[second])
+        gap += 1
+        first = first[first + gap < len(unit)]
+        first = first[unit[first] == unit[first + gap]]
+    square = upper.reshape(size, size)
+    return square + np.triu(square, 1).T

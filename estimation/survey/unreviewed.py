@@ -1,0 +1,94 @@
+"""Estimates that take the matcher at its word: from its links, or from its probabilities."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from estimation.overlap.inference import overlap_interval
+from estimation.survey.design import Design
+from estimation.survey.groups import Floats, exact_cells, members, superset_sums
+from estimation.survey.layout import Layout, mapped
+from estimation.survey.margins import Margins, in_squares, scenario_margins
+from estimation.survey.outcomes import Model, Outcomes
+from estimation.survey.sampling import (
+    leave_out_changes,
+    outcome_covariance,
+    sampling_covariance,
+    sampling_steps,
+)
+from estimation.survey.solution import Solution
+from estimation.survey.tally import Tally, tally
+
+# With more lists than this, only pairs get the exact interval: each costs a search of its own.
+_MOST_LISTS_ALL_EXACT = 4
+
+
+def solve_links(design: Design, linked: Outcomes, confidence: float) -> Solution:
+    """Every figure if the links are right, with sampling error alone."""
+    table = tally(design, linked)
+    layout = Layout(design, table.counts)
+    margins = layout.margins(sampling_covariance(table), sampling_steps(layout, upward=False), confidence)
+    if design.independent:
+        margins = _with_exact_intervals(layout, table, margins, confidence)
+    return Solution(layout, {"sampling": margins}, leave_out_changes(table), _seen_counts(table))
+
+
+def solve_model(design: Design, model: Model, confidence: float) -> Solution:
+    """Every figure if the probabilities are about right, allowing for matches that no search found."""
+    growth = _growth(design, model.missed)
+
+    def allow(counts: Floats) -> Floats:
+        return counts + np.where(design.group_size > 1, superset_sums(exact_cells(counts) * growth), 0.0)
+
+    table = tally(design, model.expected)
+    layout = Layout(design, allow(table.counts))
+    covariance = mapped(sampling_covariance(table), allow)
+    sampling = layout.margins(covariance, sampling_steps(layout, upward=False), confidence)
+
+    chance = layout.margins(outcome_covariance(table), layout.count_steps(np.ones(design.masks)), confidence)
+    edges = np.array([allow(tally(design, edge).counts) for edge in (model.fewer, model.more)])
+    allowance = layout.raw_counts - table.counts
+    # An entity on k lists is lost if any of its k - 1 links is, so larger groups may lack more.
+    allowances = np.array([-allowance, allowance * (2 * design.group_size - 3)])
+    doubts = [
+        scenario_margins(layout.change(moves), confidence)
+        for moves in (edges - layout.raw_counts, allowances)
+    ]
+    sources = in_squares([chance, *doubts])
+    return Solution(layout, {"sampling": sampling, "matcher": sources}, allow(leave_out_changes(table)))
+
+
+def _growth(design: Design, missed: Floats) -> Floats:
+    """For each pattern, the mean allowance of its pairs of lists."""
+    member = design.member.astype(np.float64)
+    pairs = design.group_size * (design.group_size - 1)
+    return np.asarray(np.einsum("ma,ab,mb->m", member, missed, member) / np.maximum(pairs, 1))
+
+
+def _seen_counts(table: Tally) -> Floats | None:
+    """Counts that the lists must reach, since the samples alone hold as many."""
+    design = table.design
+    if design.whole:
+        return None
+    if design.independent:
+        unweighted = replace(design, sample_to_sample=False, sample_only=(False,) * design.lists)
+        table = tally(unweighted, table.outcomes, upward=True)
+    return np.asarray(table.counts_by(np.zeros_like(table.row), 1)[0])
+
+
+def _with_exact_intervals(layout: Layout, table: Tally, margins: Margins, confidence: float) -> Margins:
+    """Deming and Glasser's exact law holds for simple samples of lists that show no repeats."""
+    design = layout.design
+    plain = (np.bincount(design.stratum_list) == 1) & (table.outcomes.copies.max(axis=0) <= 1)
+    applies = (design.group_size > 1) & ~(design.member & ~plain).any(axis=1)
+    if design.lists > _MOST_LISTS_ALL_EXACT:
+        applies &= design.group_size == 2
+    below, above = margins.below.copy(), margins.above.copy()
+    for group in np.flatnonzero(applies):
+        lists = members(int(group))
+        rows, sampled = design.rows[lists].astype(int), design.sampled[lists].astype(int)
+        value = layout.raw_counts[group]
+        matches = min(round(value * np.prod(sampled / rows)), sampled.min())
+        low, high = overlap_interval(rows.tolist(), sampled.tolist(), int(matches), confidence)
+        below[group], above[group] = max(layout.counts[group] - low, 0), max(high - value, 0)
+    return Margins(below, above, margins.variance)
