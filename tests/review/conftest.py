@@ -1,4 +1,5 @@
 import csv
+import json
 
 import numpy as np
 import pytest
@@ -69,3 +70,48 @@ class Sheets:
 @pytest.fixture(scope="session")
 def sheets():
     return Sheets
+
+
+GIVEN = ["Alice", "Bernard", "Chloe", "Dmitri", "Esther", "Farid", "Grace", "Hamish", "Ingrid", "Jamal"]
+SURNAMES = ["Abbott", "Brennan", "Castillo", "Dufresne", "Eriksen", "Fairley", "Gupta", "Holloway", "Ivanov"]
+STREETS = ["Alder Road", "Birch Lane", "Cedar Street", "Dock Avenue", "Elm Court", "Fern Way", "Gorse Drive"]
+
+
+def _write_job(folder, *, note="", **settings):
+    """Two lists of 60 that share 30 people. An id is the list's name and the person's number."""
+    for name, numbers in {"a": range(60), "b": range(30, 90)}.items():
+        rows = [
+            {
+                "id": f"{name}{n}",
+                "name": f"{GIVEN[n % 10]} {SURNAMES[n % 9]}{note}",
+                "address": f"{n * 7 + 1} {STREETS[n % 7]}",
+                "zip": f"0{2100 + n * 3}",
+            }
+            for n in numbers
+        ]
+        Sheets.write(folder / f"{name}.csv", rows)
+    columns = {"full_name": "name", "address": "address", "postcode": "zip"}
+    lists = {name: {"path": f"{name}.csv", "id": "id", "columns": columns} for name in "ab"}
+    (folder / "job.yaml").write_text(json.dumps({"lists": lists} | settings))
+    return folder / "job.yaml"
+
+
+@pytest.fixture(scope="session")
+def write_job():
+    return _write_job
+
+
+@pytest.fixture(scope="session")
+def listoverlap():
+    """Runs a command in this process, and returns what it printed."""
+
+    def call(*arguments):
+        from typer.testing import CliRunner
+
+        from pipeline.cli.app import app
+
+        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return result.stdout
+
+    return call

@@ -1,0 +1,163 @@
+"""The page in a real browser, against a real server process."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from pipeline.review.log import LOG, read_log
+from pipeline.review.outcome import load_verdicts
+
+MARKUP = " <script>alert(1)</script><img src=x>"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not path:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture(scope="module")
+def finished_run(tmp_path_factory, write_job, listoverlap, browser):
+    folder = tmp_path_factory.mktemp("page")
+    job = write_job(folder, note=MARKUP, review={"size": 4, "rematch": 1})
+    listoverlap("run", job, "--out", folder / "run")
+    return folder / "run"
+
+
+@pytest.fixture
+def run(finished_run, tmp_path):
+    return shutil.copytree(finished_run, tmp_path / "run")
+
+
+@pytest.fixture
+def serve(run):
+    servers = []
+
+    def start():
+        command = [sys.executable, "-m", "pipeline", "review", "serve", run]
+        servers.append(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+        return servers[-1], re.search(r"http://\S+", servers[-1].stdout.readline())[0]
+
+    yield start
+    for server in servers:
+        with server:
+            server.kill()
+
+
+@pytest.fixture
+def sign_in(browser):
+    """Whatever a test does, the page must run no list's text and ask nothing of any other host."""
+    context, trouble = browser.new_context(), []
+
+    def open_page(link, name):
+        page = context.new_page()
+        origin = link.partition("?")[0]
+        page.on("dialog", lambda dialog: trouble.append(dialog.message))
+        page.on("pageerror", trouble.append)
+        page.on("request", lambda request: request.url.startswith(origin) or trouble.append(request.url))
+        page.goto(link)
+        page.get_by_label("Your name").fill(name)
+        page.keyboard.press("Enter")
+        expect(page.locator("#who")).to_have_text(name)
+        return page
+
+    yield open_page
+    context.close()
+    assert trouble == []
+
+
+def press(page, key, *, done):
+    page.keyboard.press(key)
+    expect(page.locator("#count")).to_contain_text(re.compile(f"^{done} of"))
+
+
+def test_keys_answer_and_undo_and_a_killed_server_loses_nothing(run, serve, sign_in):
+    server, link = serve()
+    page = sign_in(link, "<b>Ann</b>")
+    expect(page.locator(".subject")).to_contain_text(MARKUP.strip())
+    assert page.locator("main script, main img, header b").count() == 0
+    count = page.locator(".candidate").count()
+    for _ in range(count - 1):
+        press(page, "u", done=0)
+    press(page, "y", done=1)
+    assert [d.answer for d in read_log(run)[0].decisions] == ["unsure"] * (count - 1) + ["yes"]
+
+    subject = page.locator(".subject").inner_text()
+    press(page, "s", done=2)
+    press(page, "z", done=1)
+    assert page.locator(".subject").inner_text() == subject
+    press(page, "Space", done=2)
+
+    server.kill()
+    server.wait()
+    subject = page.locator(".subject").inner_text()
+    page.keyboard.press("Space")
+    expect(page.get_by_role("alert")).to_contain_text("does not answer")
+    assert page.locator(".subject").inner_text() == subject
+    assert [entry.decisions[-1].answer for entry in read_log(run)] == ["yes", "no"]
+
+    server, link = serve()
+    page = sign_in(link, "<b>Ann</b>")
+    expect(page.locator("#count")).to_have_text("2 of 8")
+    assert page.locator(".subject").inner_text() == subject
+    server.send_signal(signal.SIGTERM)
+    assert "listoverlap report" in server.communicate()[0]
+
+
+def test_answers_that_could_not_be_saved_can_be_sent_again(run, serve, sign_in):
+    page = sign_in(serve()[1], "Ann")
+    (run / LOG).unlink()
+    (run / LOG).mkdir()
+    page.keyboard.press("Space")
+    expect(page.get_by_role("alert")).to_contain_text("Cannot write")
+    (run / LOG).rmdir()
+    page.get_by_role("button", name="Try again").click()
+    expect(page.locator("#saved")).to_contain_text("Saved")
+    assert len(read_log(run)) == 1
+
+
+def test_a_double_click_answers_one_record(run, serve, sign_in):
+    page = sign_in(serve()[1], "Ann")
+    page.locator("#none").hover()
+    for clicks in (1, 2):
+        page.mouse.down(click_count=clicks)
+        page.mouse.up(click_count=clicks)
+        expect(page.locator("#count")).to_have_text("1 of 8")
+    page.wait_for_timeout(300)
+    assert len(read_log(run)) == 1
+
+
+def test_search_rematch_and_adjudication(run, serve, sign_in):
+    link = serve()[1]
+    ann = sign_in(link, "Ann")
+    ann.keyboard.press("/")
+    ann.keyboard.type("Hamish Gupta Birch Lane")
+    ann.keyboard.press("Enter")
+    found = ann.locator(".hit .id").first.inner_text()
+    ann.locator(".hit").first.get_by_role("button", name="Yes").click()
+    for done in range(1, 5):
+        press(ann, "Space", done=done)
+    expect(ann.locator("#rest")).to_contain_text("someone else")
+
+    bo = sign_in(link, "Bo")
+    assert found not in bo.locator(".candidate .id").all_inner_texts()
+    for done in range(5, 9):
+        press(bo, "Space", done=done)
+
+    cy = sign_in(link, "Cy")
+    cy.get_by_role("button", name="Settle 1 disagreement").click()
+    expect(cy.locator(".candidate .id")).to_have_text(found)
+    press(cy, "y", done=1)
+    (verdict,) = [verdict for verdict in load_verdicts(run).queue if verdict.adjudicated]
+    assert verdict.candidates[-1].rank is None
+    readings = (verdict.first, verdict.second, verdict.adjudicated)
+    assert [(r.reviewer, r.answers[-1]) for r in readings] == [("Ann", "yes"), ("Bo", "no"), ("Cy", "yes")]
