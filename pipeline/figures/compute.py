@@ -15,6 +15,7 @@ from estimation.validation import InputError
 from pipeline.errors import JobError
 from pipeline.figures.arrays import as_estimate, best_outcomes, design_of, key_of, names_in
 from pipeline.figures.cautions import cautions
+from pipeline.figures.review import assess, found_elsewhere, review_cautions, review_figures
 from pipeline.figures.scores import score_histogram
 from pipeline.figures.shapes import Basis, Figures, Overlap, Population
 from pipeline.findings import Findings, Floats
@@ -26,7 +27,13 @@ from pipeline.verdicts import Verdicts
 def compute_figures(findings: Findings, job: Job, verdicts: Verdicts | None = None) -> Figures:
     design = design_of(findings)
     links = solve_links(design, findings.linked, job.confidence)
-    basis, solution = _unreviewed(findings, job, design, links)
+    progress = assess(findings, design, verdicts, job.confidence) if verdicts else None
+    basis: Basis = "review"
+    if progress and progress.review:
+        solution = progress.review.solution
+    else:
+        basis, solution = _unreviewed(findings, job, design, links)
+    review = review_figures(findings, progress, solution) if progress else None
 
     groups = sorted(range(1, design.masks), key=lambda group: (group.bit_count(), names_in(findings, group)))
     matches = linked_records(design, findings.linked)
@@ -34,7 +41,10 @@ def compute_figures(findings: Findings, job: Job, verdicts: Verdicts | None = No
         key_of(findings, group): _overlap(findings, group, basis, solution, links, int(matches[group]))
         for group in groups[design.lists :]
     }
-    warnings = list(cautions(findings, job, basis, solution, overlaps))
+    warnings = [
+        *cautions(findings, job, basis, solution, overlaps),
+        *(review_cautions(review) if review else ()),
+    ]
     return {
         "basis": basis,
         "lists": {
@@ -56,8 +66,8 @@ def compute_figures(findings: Findings, job: Job, verdicts: Verdicts | None = No
             for group in groups
         },
         "population": _population(findings, job, solution, warnings) if job.population else None,
-        "review": None,
-        "scores": score_histogram(findings, {}),
+        "review": review,
+        "scores": score_histogram(findings, found_elsewhere(findings, verdicts) if verdicts else {}),
         "warnings": warnings,
     }
 

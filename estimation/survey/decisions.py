@@ -1,0 +1,113 @@
+"""From reviewers' answers on candidates to what each reviewed record turned out to be."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimation.survey.design import Design, add_up
+from estimation.survey.groups import Floats, Places
+from estimation.survey.outcomes import Outcomes
+
+NO, UNSURE, YES = 0, 1, 2
+
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Cases:
+    """The reviewed records that count, and their candidates in the order of (case, list, rank)."""
+
+    design: Design
+    record: Places
+    clerk: Places
+    rematch_weight: Floats
+    """The cases that each stands for in the adjudicated rematch, or 0."""
+    case: Places
+    list_index: Places
+    rank: Places
+    """From 1. A candidate that a reviewer found by searching has 0, and comes last."""
+    weight: Floats
+    copies: Places
+    first: Places
+    """NO, UNSURE or YES."""
+    final: Places
+    """The last word, which is the first unless the case was rematched and adjudicated."""
+
+    @cached_property
+    def own_list(self) -> Places:
+        return self.design.list_of[self.record]
+
+    @cached_property
+    def is_copy(self) -> Flags:
+        """Whether the candidate is on its record's own list."""
+        return np.asarray(self.list_index == self.own_list[self.case])
+
+    @cached_property
+    def search(self) -> Places:
+        """Numbers each record's search of each list."""
+        return self.case * self.design.lists + self.list_index
+
+    @cached_property
+    def longer(self) -> Flags:
+        """Cases by lists: the searches on which the overlaps rest."""
+        rank = self.design.rank
+        return np.asarray(rank[None, :] > rank[self.own_list][:, None])
+
+    def by_search(self, values: Floats | Flags) -> Floats:
+        """Cases by lists: the sum over the candidates."""
+        lists = self.design.lists
+        return add_up(self.search, values.astype(np.float64), len(self.record) * lists).reshape(-1, lists)
+
+    def so_far(self, flags: Flags) -> Places:
+        """How many of its search's candidates, up to and including each one, are flagged."""
+        total = np.cumsum(flags)
+        return np.asarray(total - (total - flags)[np.searchsorted(self.search, self.search)])
+
+
+def settled(cases: Cases, answers: Places, linked: Outcomes) -> Flags:
+    """The candidates accepted when "unsure" goes the matcher's way, the likeliest first."""
+    links = linked.copies[cases.record[cases.case], cases.list_index] - cases.is_copy
+    room = links - cases.by_search(answers == YES).ravel()[cases.search]
+    return np.asarray((answers == YES) | (answers == UNSURE) & (cases.so_far(answers == UNSURE) <= room))
+
+
+def extreme(cases: Cases, answers: Places, *, matches: bool, copies: bool) -> Flags:
+    """The candidates accepted when "unsure" is read one way on other lists, and one way on the record's own."""
+    return np.asarray((answers == YES) | (answers == UNSURE) & np.where(cases.is_copy, copies, matches))
+
+
+def outcomes_of(cases: Cases, accepted: Flags, thinning: Floats) -> Outcomes:
+    """One certain outcome for each case.
+
+    Between samples a match counts 1 / the matcher's count of its copies, times its list's `thinning`.
+    """
+    design = cases.design
+    own = cases.own_list[:, None] == np.arange(design.lists)
+    record, certain = cases.record.astype(np.int32), np.ones(len(cases.record))
+    if not design.sample_to_sample:
+        return Outcomes(record, certain, (cases.by_search(accepted) + own).astype(np.int32))
+
+    drawn = accepted & (cases.weight > 0)
+    seen = cases.by_search(drawn) + own
+    counted = ~cases.is_copy & ~np.array(design.sample_only)[cases.list_index]
+    share = thinning[cases.list_index] / np.maximum(cases.copies, seen.ravel()[cases.search]).clip(min=1)
+    weight = cases.by_search(drawn * cases.weight * np.where(counted, np.minimum(share, 1), 1))
+    copies = np.where(own, cases.by_search(accepted) + 1, seen > 0)
+    weight += own * design.weight[cases.record][:, None]
+    return Outcomes(record, certain, copies.astype(np.int32), seen.astype(np.int32), weight)
+
+
+def blend(*parts: tuple[Outcomes, Floats]) -> Outcomes:
+    """All the rows, with their probabilities multiplied by the given factors, which may be negative."""
+    tables = [replace(outcomes, probability=outcomes.probability * by) for outcomes, by in parts]
+    seen = [table.seen for table in tables if table.seen is not None]
+    weight = [table.weight for table in tables if table.weight is not None]
+    return Outcomes(
+        np.concatenate([table.record for table in tables]),
+        np.concatenate([table.probability for table in tables]),
+        np.concatenate([table.copies for table in tables]),
+        np.concatenate(seen) if len(seen) == len(tables) else None,
+        np.concatenate(weight) if len(weight) == len(tables) else None,
+    )

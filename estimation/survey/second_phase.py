@@ -1,0 +1,86 @@
+"""The error that comes of reviewing only some of each band, and of who reviewed them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from estimation.results import critical_point
+from estimation.survey.groups import Floats, Places
+from estimation.survey.margins import Margins, Steps, skewed_margins
+
+# With no error in a band, this prior allows for three: the rule of three, and the mid-p limit at 95%.
+UNSEEN_ERRORS = 0.7
+
+
+@dataclass(frozen=True)
+class Subsample:
+    """A simple random sample of each band."""
+
+    sizes: Places
+    """The records in each band."""
+    band: Places
+    """For each record taken."""
+
+    @cached_property
+    def taken(self) -> Places:
+        return np.bincount(self.band, minlength=len(self.sizes))
+
+    @cached_property
+    def expansion(self) -> Floats:
+        """The records of its band that each one taken stands for."""
+        return np.asarray(self.sizes[self.band] / self.taken[self.band])
+
+    def means(self, values: Floats) -> Floats:
+        """Bands by columns, from records by columns."""
+        sums = np.zeros((len(self.sizes), values.shape[1]))
+        np.add.at(sums, self.band, values)
+        return np.asarray(sums / np.maximum(self.taken, 1)[:, None])
+
+    def deviations(self, values: Floats) -> Floats:
+        """From each band's mean, scaled so that their mean square is unbiased. A lone value stays as it is."""
+        taken = self.taken[self.band][:, None]
+        centred = (values - self.means(values)[self.band]) * np.sqrt(taken / np.maximum(taken - 1, 1))
+        return np.where(taken > 1, centred, values)
+
+    def margins(
+        self, values: Floats, steps: Steps, confidence: float, taken: Places | None = None
+    ) -> Margins:
+        """Of each column's expanded total: Rao's (1973) second-phase term. `taken` asks "what if?"."""
+        expansion = (self.sizes / np.maximum(self.taken if taken is None else taken, 1))[:, None]
+        deviations = self.deviations(values)
+        scale = self.sizes[:, None] * (expansion - 1)
+        variance = (scale * self.means(deviations**2)).sum(axis=0)
+        third = (scale * (expansion - 0.5) * self.means(deviations**3)).sum(axis=0)
+        return skewed_margins(variance, third, steps, confidence, UNSEEN_ERRORS)
+
+
+def clerk_margins(
+    subsample: Subsample, errors: Floats, clerk: Places, others: Floats, confidence: float
+) -> Margins:
+    """What differences between clerks add to each column, whose variance from other sources is `others`.
+
+    This is Biemer's (1988) correlated component, from a one-way analysis of the weighted residuals within
+    bands. It rests on few clerks, so the interval's critical point takes Satterthwaite's degrees of freedom.
+    """
+    from scipy.special import stdtrit
+
+    loads = np.bincount(clerk)
+    cases, clerks = len(clerk), len(loads)
+    deviations = subsample.deviations(errors)
+    scores = deviations * subsample.expansion[:, None]
+    means = Subsample(loads, clerk).means(scores)
+    between = (loads[:, None] * (means - scores.mean(axis=0)) ** 2).sum(axis=0) / (clerks - 1)
+    within = ((scores - means[clerk]) ** 2).sum(axis=0) / max(cases - clerks, 1)
+    squared = float((loads**2).sum())
+    covariance = (between - within) * (clerks - 1) / (cases - squared / cases)
+    shared = np.maximum(covariance, 0.0) * (squared - cases)
+    # Clerks' own slips do not vanish when a band is reviewed whole, as the error of subsampling does.
+    slips = (scores * deviations).sum(axis=0)
+
+    total = others + shared + slips
+    part = np.divide(shared, total, out=np.zeros(len(total)), where=total > 0)
+    freedom = (clerks - 1) / np.maximum(part, 1e-3) ** 2
+    t, z = -stdtrit(freedom, (1 - confidence) / 2), critical_point(confidence)
+    reach = np.sqrt(np.maximum(t**2 * total - z**2 * others, 0.0))
+    return Margins(reach, reach, shared + slips)
