@@ -1,6 +1,6 @@
 """What to do next, most useful first."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from pipeline.figures.shapes import ReviewFigures
@@ -9,15 +9,16 @@ from pipeline.reports.rounding import roughly
 from pipeline.reports.wording import counted, joined
 from pipeline.runs.document import Report
 
-# An interval that reaches no further than this share of the estimate is not worth more work.
+# An interval within this share of the estimate, or within so few entities, is not worth more work.
 _NARROW_ENOUGH = 0.03
+_FEW_ENTITIES = 5
 _WORTHWHILE_NARROWING = 0.85
 
 
 @dataclass(frozen=True)
 class Step:
     text: str
-    command: str | None = None
+    commands: Sequence[str] = ()
 
 
 def next_steps(report: Report, folder: str = "RUN") -> list[Step]:
@@ -29,8 +30,8 @@ def next_steps(report: Report, folder: str = "RUN") -> list[Step]:
 def _inputs(report: Report) -> Iterator[Step]:
     if any(facts["guessed"] for facts in report["lists"].values()):
         yield Step(
-            "Check the guessed columns. If one is wrong, write a job file and correct it there.",
-            "listoverlap init FILE FILE ...",
+            "Check the guessed columns. To correct one, write a job file and edit it.",
+            ["listoverlap init FILE FILE ..."],
         )
     set_aside = {name: facts["rejected"] for name, facts in report["lists"].items() if facts["rejected"]}
     if set_aside:
@@ -42,33 +43,32 @@ def _review(report: Report, folder: str) -> Iterator[Step]:
     review, serve = report["review"], f"listoverlap review serve {folder}"
     if review is None:
         if report["basis"] != "assumed":
-            yield Step("Before a costly decision, have a few hundred records checked by eye.", serve)
+            draw = f"listoverlap review extend {folder}"
+            yield Step("Before a costly decision, have a few hundred records checked by eye.", [draw, serve])
         return
     if not review["complete"]:
         left = counted(review["queued"] - review["decided"], "record")
         effect = "" if review["sufficient"] else " Too few are decided yet to correct the figures."
         verb = "Finish" if review["decided"] else "Start"
-        yield Step(f"{verb} the review: {left} to go.{effect}", serve)
+        yield Step(f"{verb} the review: {left} to go.{effect}", [serve])
         return
     if review["rematch"] and (waiting := review["rematch"]["awaiting_adjudication"]):
-        yield Step(f"Settle the {counted(waiting, 'record')} on which two reviewers differ.", serve)
-    yield from _larger_review(report, review)
+        yield Step(f"Settle the {counted(waiting, 'record')} on which two reviewers differ.", [serve])
+    yield from _larger_review(report, review, folder)
 
 
-def _larger_review(report: Report, review: ReviewFigures) -> Iterator[Step]:
+def _larger_review(report: Report, review: ReviewFigures, folder: str) -> Iterator[Step]:
     estimate = report["overlaps"][review["main_overlap"]]["D"]
     now = wording.half_width(estimate)
     better = [plan for plan in review["more_reviews"] if plan["half_width"] < _WORTHWHILE_NARROWING * now]
-    if (
-        better
-        and now > _NARROW_ENOUGH * estimate["value"]
-        and roughly(better[0]["half_width"]) != roughly(now)
-    ):
-        yield Step(
-            f"For a narrower interval, review more. With {better[0]['size']:,} records in all (review.size "
-            f"in the job) it would reach about {roughly(better[0]['half_width'])} to either side, "
-            f"not {roughly(now)}."
-        )
+    if not better or now <= max(_NARROW_ENOUGH * estimate["value"], _FEW_ENTITIES):
+        return
+    more = better[0]["size"] - review["queued"]
+    yield Step(
+        f"For a narrower interval, review {counted(more, 'more record')}. It would then reach about "
+        f"{roughly(better[0]['half_width'])} to either side, not {roughly(now)}.",
+        [f"listoverlap review extend {folder} --by {more}"],
+    )
 
 
 def _sample(report: Report) -> Iterator[Step]:
@@ -79,15 +79,12 @@ def _sample(report: Report) -> Iterator[Step]:
     if wording.half_width(overlap["D"]) <= _NARROW_ENOUGH * overlap["D"]["value"]:
         return
     reason = "Sampling is the largest source of uncertainty."
+    anchor = report["lists"][overlap["estimated_from"]]
     if wording.only_samples_at_hand(report):
         yield Step(f"{reason} For a narrower interval, get larger samples or the whole lists.")
     elif wording.is_independent(report):
-        yield Step(
-            f"{reason} Searching the whole lists finds far more matches.", "--set sample.design=search"
-        )
+        yield Step(f"{reason} To find far more matches, run again with:", ["--set sample.design=search"])
+    elif (size := 4 * anchor["sampled"]) < anchor["rows"]:
+        yield Step(f"{reason} To halve it, run again with:", [f"--set sample.size={size}"])
     else:
-        size = 4 * report["lists"][overlap["estimated_from"]]["sampled"]
-        if size >= report["lists"][overlap["estimated_from"]]["rows"]:
-            yield Step(f"{reason} To remove it, run again on the whole lists.", "--set sample.size=all")
-        else:
-            yield Step(f"{reason} To halve it, run again with a larger sample.", f"--set sample.size={size}")
+        yield Step(f"{reason} To cut it, run again with:", [f"--set sample.size={anchor['rows']}"])

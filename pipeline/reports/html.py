@@ -14,6 +14,7 @@ from pipeline.runs.document import Report
 __all__ = ["render"]
 
 _FOLDER = Path(__file__).with_name("page")
+_SAID_BY_THE_VERDICT = ("unadjusted", "unreviewed")
 
 
 def render(report: Report) -> str:
@@ -27,7 +28,7 @@ def render(report: Report) -> str:
         trust=wording.trust(report),
         basis=report["basis"],
         verdict=sections.checks_verdict(report),
-        warnings=[warning["message"] for warning in report["warnings"]],
+        warnings=[each["message"] for each in report["warnings"] if each["code"] not in _SAID_BY_THE_VERDICT],
         sections=sections.every_section(report),
         provenance=sections.provenance(report),
     )

@@ -109,8 +109,7 @@ def _advice(report: Report, folder: str) -> Iterator[str]:
     yield "What to do next"
     for step in next_steps(report, folder):
         yield from _wrapped(step.text, f"{_INDENT}- ", _INDENT * 2)
-        if step.command:
-            yield f"{_INDENT * 3}{visible(step.command)}"
+        yield from (f"{_INDENT * 3}{visible(command)}" for command in step.commands)
 
 
 def _needs_letters(report: Report) -> bool:

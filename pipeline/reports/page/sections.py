@@ -66,5 +66,5 @@ def provenance(report: Report) -> str:
 def _advice(report: Report) -> Iterator[Block]:
     steps = next_steps(report)
     yield Steps(steps)
-    if any("RUN" in (step.command or "") for step in steps):
+    if any("RUN" in command for step in steps for command in step.commands):
         yield Text("RUN is the run's folder, where this page was written.", "aside")

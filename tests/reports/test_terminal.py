@@ -1,0 +1,119 @@
+import itertools
+
+import pytest
+
+from pipeline.reports.terminal import summary
+
+
+def prose(report, *folder):
+    return " ".join(summary(report, *folder).split())
+
+
+def test_it_opens_with_the_answer(make_report):
+    assert prose(make_report()).startswith(
+        "About 4,120 people are on both lists (95%: 3,910 to 4,330), 21% of prospects and 11% of subscribers."
+    )
+
+
+@pytest.mark.parametrize(("entity", "noun"), [("household", "households"), ("organisation", "organisations")])
+def test_it_counts_what_the_job_counts(make_report, entity, noun):
+    text = prose(make_report(entity=entity, confidence=0.9))
+    assert f"About 4,120 {noun} are on both lists (90%:" in text
+    assert "people" not in text
+
+
+def test_one_is_singular(make_report):
+    assert prose(make_report(shared=1.2)).startswith("About 1 person is on both lists (95%: 0 to 9)")
+
+
+def test_no_overlap_is_a_result_with_a_bound(make_report):
+    assert prose(make_report(shared=0)).startswith(
+        "No people were found on both lists. "
+        "There could still be up to 8 (95% confidence), 0.05% of prospects."
+    )
+    assert prose(make_report(("a", "b", "c"), shared=0)).startswith(
+        "No people were found on more than one list. Any two could still share up to 8"
+    )
+
+
+def test_a_plain_count_of_links_claims_no_more_than_it_is(make_report):
+    report = make_report(basis="unadjusted")
+    report["overlaps"]["prospects&subscribers"]["D"] = {"value": 4123, "low": 4123, "high": 4123, "se": 0}
+    text = prose(report)
+    assert text.startswith("4,123 people were found on both lists,")
+    assert "matching mistakes are not allowed for" in text
+
+
+def test_every_overlap_of_four_lists_has_a_row(make_report):
+    names = ("cps", "dfss", "ece", "binder")
+    labels = [line.split("  ")[0] for line in summary(make_report(names)).splitlines()]
+    for size in (2, 3, 4):
+        for group in itertools.combinations(names, size):
+            assert labels.count(" + ".join(group)) == 1
+
+
+def test_twelve_lists_with_long_names_stay_readable(make_report):
+    lines = summary(make_report([f"regional_branch_number_{n}" for n in range(12)], shared=100)).splitlines()
+    assert sum(line.split("  ")[0].count("+") == 1 for line in lines) == 66
+    assert any(line.startswith("L  regional_branch_number_11") for line in lines)
+    assert any(line.startswith("report.json has 4,009 more groups") for line in lines)
+    assert max(map(len, lines)) <= 80
+
+
+def test_only_guessed_columns_are_shown(make_report):
+    report = make_report()
+    report["lists"]["prospects"]["guessed"] = False
+    text = prose(report)
+    assert "subscribers: customer_no (id), First (given_name), surname, ZIP (postcode)" in text
+    assert "prospects: customer_no" not in text
+
+
+def test_a_review_shows_before_and_after(make_report):
+    text = prose(make_report(basis="review"), "runs/x")
+    assert (
+        "alone puts 3,710 (3,540 to 3,880) on both lists; after review that is 4,120 (3,910 to 4,330)" in text
+    )
+    assert "A mistake that every reviewer would make is not measured" in text
+    assert "listoverlap review extend runs/x --by 400" in text
+
+
+def test_an_unfinished_review_is_the_next_step(make_report):
+    unfinished = make_report(basis="review")["review"] | {
+        "complete": False,
+        "sufficient": False,
+        "decided": 30,
+    }
+    text = prose(make_report(review=unfinished))
+    assert "not yet checked by review" in text
+    assert "Finish the review: 370 records to go. Too few are decided" in text
+
+
+def test_a_file_that_is_only_a_sample_is_not_called_whole(make_report):
+    report = make_report()
+    for facts in report["lists"].values():
+        facts["sampled"] = facts["rows"]
+    assert "no sampling error" in prose(report)
+    report["job"]["lists"]["prospects"]["full_size"] = 1_000_000
+    assert "no sampling error" not in prose(report)
+
+
+def test_checks_are_shown_and_warnings_are_not(make_report):
+    checks = [{"name": "Few repeats", "outcome": "fail", "message": "It is 4%."}]
+    text = prose(make_report(checks=checks, warnings=[{"code": "odd", "message": "Something odd."}]))
+    assert "FAIL Few repeats It is 4%." in text
+    assert "Something odd" not in text
+
+
+def test_control_characters_are_spelt_out(make_report):
+    names = ("\x1b[31mred", "[bold]x\r\n\x07", "\u202eright\x9b")
+    report = make_report(names, checks=[{"name": "\x1b]0;title\x07", "outcome": "pass", "message": names[1]}])
+    report["lists"][names[0]]["columns"]["surname"] = "Last\x1b[2J"
+    text = summary(report, "run\x1b")
+    assert all(line.isprintable() for line in text.split("\n"))
+    assert r"\x1b[31mred" in text and r"[bold]x\r\n\x07" in text and r"Last\x1b[2J" in text
+
+
+def test_wide_characters_keep_the_table_straight(make_report):
+    lines = summary(make_report(("顧客", "abcd"))).splitlines()
+    wide, narrow = (next(line for line in lines if line.startswith(f"{name}  ")) for name in ("顧客", "abcd"))
+    assert wide.index("3.9%") + 2 == narrow.index("3.9%")
