@@ -7,6 +7,7 @@ from estimation import validation as check
 from estimation.matching.clerks import largest_clerk_covariance
 from estimation.matching.errors import MatchRateError, discrimination, match_rate_error
 from estimation.matching.population import PopulationError, population_error
+from estimation.validation import InputError
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def error_budget(
     if clerk_covariance is not None:
         clerk_covariance = check.number("clerk_covariance", clerk_covariance, 0, rate.matching_variance)
         if clerks is None:
-            raise check.InputError("clerks", "is needed with a clerk covariance")
+            raise InputError("clerks", "is needed with a clerk covariance")
     shared, variance = 0.0, rate.variance(n, design_effect=design_effect)
     if clerks is not None:
         clerks = check.count("clerks", clerks, 1, n)

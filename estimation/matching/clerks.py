@@ -14,7 +14,8 @@ class ClerkAnalysis(Estimate):
     """The overall mean, with a variance that includes the clerks' part, `added_variance`.
 
     `covariance` (Biemer's CC) is unbiased, often negative, and rests on one degree of freedom fewer than
-    there are clerks. `correlation` (rho_M) is None if every value is the same.
+    there are clerks. `correlation` (rho_M) is None if every value is the same. `design_effect` is
+    the variance over the usual estimate, which ignores clerks, and is never below 1.
     """
 
     covariance: float
@@ -23,11 +24,7 @@ class ClerkAnalysis(Estimate):
     between_mean_square: float
     within_mean_square: float
     effective_workload: float
-
-    @property
-    def design_effect(self) -> float:
-        """The variance over what it would be with independent errors, and never below 1."""
-        return self.variance / (self.variance - self.added_variance) if self.added_variance > 0 else 1.0
+    design_effect: float
 
 
 def clerk_covariance(
@@ -98,14 +95,17 @@ def _analyse(name: str, clerks: Sequence[tuple[int, float, float]]) -> ClerkAnal
     workload = (n - squared_loads / n) / (k - 1)
     covariance = (between - within) / workload
     added = covariance * (squared_loads - n) / n**2
+    variance = (within + covariance) / n + added
+    ignoring_clerks = (between * (k - 1) + within * (n - k)) / (n * (n - 1))
     return ClerkAnalysis(
         overall,
-        (within + covariance) / n + added,
+        variance,
         covariance,
         covariance / (covariance + within) if covariance + within else None,
         added,
         between,
         within,
         workload,
+        variance / ignoring_clerks if variance > ignoring_clerks else 1.0,
         degrees_of_freedom=k - 1,
     )

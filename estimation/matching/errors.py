@@ -129,7 +129,7 @@ def discrimination(false_non_match: float, false_match: float) -> float:
     if total >= 1:
         raise InputError(
             "false_non_match",
-            f"plus the false-match rate must be below 1 for matching to beat chance; got {total:.6g}",
+            f"plus false_match must be below 1 for matching to beat chance; got {total:.6g}",
         )
     return 1 - total
 

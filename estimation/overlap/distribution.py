@@ -16,10 +16,13 @@ from numpy.typing import NDArray
 
 from estimation import validation as check
 from estimation.overlap.samples import LAWS, Law, Samples
+from estimation.validation import InputError
 
 # By Bernstein's inequality, under 1e-19 of the mass lies beyond 10 standard deviations plus 30.
 _REACH_SDS, _REACH_EXTRA = 10, 30
 _NEGLIGIBLE = 1e-24
+# Wider laws, which need lists of billions, would take gigabytes of memory.
+_LARGEST_VARIANCE = 2e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +149,8 @@ def _limit(overlap: int, chance: Fraction, law: Law) -> MatchDistribution:
 
 
 def _reach(variance: float) -> int:
+    if variance > _LARGEST_VARIANCE:
+        raise InputError("sample_sizes", "would hold too many matches for the exact law, over 200 million")
     return math.ceil(_REACH_SDS * math.sqrt(variance)) + _REACH_EXTRA
 
 

@@ -181,10 +181,10 @@ def two_phase_plan(
     first_guess = second_guess = refined = None
     if b and cheap:
         first_guess = budget * b / (a * root + b * cheap)
-        second_guess, refined = (
-            budget * within / (within * dear + b * root)
-            for within in (a, math.fsum(strata.weights(first_guess)))
-        )
+        second_guess = budget * a / (a * dear + b * root)
+        # As in the paper, the weights use the phase 1 that is left once that size is rounded.
+        a1 = math.fsum(strata.weights(max((budget - dear * round(second_guess)) / cheap, 1)))
+        refined = budget * a1 / (a1 * dear + b * root)
     return TwoPhasePlan(
         first,
         sizes,

@@ -19,6 +19,7 @@ def option(metavar: str, help: str, *names: str) -> Any:
 AsJson = Annotated[bool, typer.Option("--json", help="Print every figure as one JSON document.")]
 Confidence = Annotated[str, option("SHARE", "The confidence level of the interval.")]
 
+_ARGUMENT = re.compile(r"[a-z]+(_[a-z]+)+")
 _AFTER_THOUSANDS_COMMA = re.compile(r"0\d\d")
 
 
@@ -76,7 +77,8 @@ def blaming(**flags: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise JobError(f"{flags.get(error.argument, _flag(error.argument))} {error.problem}.") from None
+        problem = _ARGUMENT.sub(lambda name: _flag(name[0]), error.problem)
+        raise JobError(f"{flags.get(error.argument, _flag(error.argument))} {problem}.") from None
     except (OverflowError, ZeroDivisionError):
         raise JobError("These numbers are too large or too small to work with. Check their units.") from None
 

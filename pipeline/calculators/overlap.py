@@ -51,9 +51,17 @@ def estimate_overlap(
         answer.rows.append((f"Share of list {place}", f"{percent(shared.clipped / size)} ({limits})"))
     if shared.value > shared.clipped:
         answer.warnings["out_of_range"] = (
-            f"The unbiased estimate, {whole(shared.value)}, is more than the lists can share, so it "
-            f"is clipped to {whole(shared.clipped)}. Chance can do this; so can repeats, false "
-            "matches, or samples that were not drawn independently. Use the raw figure when averaging several studies."
+            f"The unbiased estimate, {whole(shared.value)}, is more than the lists can share, so it is "
+            f"clipped to {whole(shared.clipped)}. Chance can do this; so can repeats, false matches, or "
+            "samples that were not drawn independently. Use the raw figure when averaging several studies."
+        )
+    if low == high and shared.value > high:
+        answer.headline = (
+            f"There are more matches than even the largest possible overlap, {whole(high)}, explains."
+        )
+        answer.warnings["no_overlap_fits"] = (
+            "The interval has shrunk to the end of the possible range. That shows a conflict between the "
+            "counts and the assumptions, not certainty."
         )
     if sum(matches) < _FEW_MATCHES and low < high:
         answer.warnings["few_matches"] = (
@@ -127,6 +135,7 @@ def plan_test(
     if matches is not None:
         rejected = matches < test.critical_value
         figures |= {"p_value": test.p_value(matches), "rejected": rejected}
+        shown = f"= {test.p_value(matches):.3g}" if test.p_value(matches) > 1e-12 else "< 1e-12"
         verdict = f"fewer than {limit}" if rejected else f"{limit} is not ruled out"
-        answer.rows.append((f"With {whole(matches)} found", f"{verdict} (p = {test.p_value(matches):.3g})"))
+        answer.rows.append((f"With {whole(matches)} found", f"{verdict} (p {shown})"))
     return answer

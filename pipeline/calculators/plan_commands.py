@@ -113,7 +113,7 @@ def double_sampling(
     population: Annotated[str | None, option("COUNT", "The most units there are to draw.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """How many to sort cheaply, how many to measure, and if it pays.
+    """How many to sort and to measure, and whether it pays.
 
     \b
     Example:

@@ -13,7 +13,7 @@ from estimation import validation as check
 from estimation.screening.chains import MOST_CHARACTERS
 from estimation.screening.two import ESTIMATORS
 from pipeline.calculators.answer import Answer, percent, whole
-from pipeline.calculators.screening_sheet import refuse_to_replace, write_screening
+from pipeline.calculators.screening_sheet import check_destination, write_screening
 from pipeline.errors import JobError
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
@@ -53,8 +53,8 @@ def plan_screening(
     if draw is not None:
         from pipeline.calculators.screening_sample import draw_sample
 
-        refuse_to_replace(draw.sheet)
-        sample = draw_sample(draw.source, total, draw.seed)
+        check_destination(draw.sheet)
+        sample = draw_sample(draw.source, total, draw.seed, draw.sheet.parent)
         answer.warnings |= {notice["code"]: notice["message"] for notice in sample.notices}
         if sample.list_size < (2 * len(orders) if arm_sizes is None else total):
             raise JobError(

@@ -7,10 +7,13 @@ from pipeline.job.source import Source
 from pipeline.reading import connect, load
 
 
-def draw_sample(path: Path, size: int, seed: int) -> Sample:
-    """Up to `size` records in random order. The draw depends on the seed and the cells, not on row order."""
+def draw_sample(path: Path, size: int, seed: int, folder: Path) -> Sample:
+    """Up to `size` records in random order. The draw depends on the seed and the cells, not on row order.
+
+    Rows that cannot be read are set aside in `folder`.
+    """
     with connect() as db:
-        loaded = load(db, "records", path.stem, Source.model_validate({"path": path}), folder=Path.cwd())
+        loaded = load(db, "records", path.stem, Source.model_validate({"path": path}), folder=folder)
         cells = ", ".join(f"c{place}" for place in range(len(loaded.header)))
         # Identical records are numbered, or they would all be drawn together and land side by side.
         records = db.execute(

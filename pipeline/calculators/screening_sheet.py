@@ -42,9 +42,11 @@ class Screening:
     answers_ignored: int
 
 
-def refuse_to_replace(path: Path) -> None:
+def check_destination(path: Path) -> None:
     if path.exists():
         raise JobError(f"{path} already exists, and may hold answers. Choose another --out, or move it away.")
+    if not path.parent.is_dir():
+        raise DataError(f"Cannot write {path}: there is no folder {path.parent}. Choose another --out.")
     if path.suffix.lower() != ".csv":
         raise JobError(
             f"--out must end in .csv; got {path}. Excel opens that, and may save it as a workbook."
