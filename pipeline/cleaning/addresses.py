@@ -22,7 +22,6 @@ Address = tuple[str, str, str, str, str, str, str, str]
 
 NO_ADDRESS: Address = ("", "", "", "", "", "", "", "")
 
-_LONGEST = 300
 _ORDINARY = re.compile(
     r" *([1-9][0-9]{0,5})((?: +[NSEW](?= ))?(?: +[0-9]+(?:ST|ND|RD|TH))?(?: +[A-Z]{2,30}+){1,6}"
     r"(?: +[NSEW])?)(?: *,? +(?:APT +|UNIT +|STE +|SUITE +|# *)([1-9][0-9]{0,3}[A-Z]?|[A-Z]))? *"
@@ -30,9 +29,11 @@ _ORDINARY = re.compile(
 _NOT_ORDINARY = UNIT_WORDS | {"BOX", "POB", "POBOX", "BIS", "BP", "CP"}
 _UNIT_WORD = "|".join(sorted(UNIT_WORDS, key=len, reverse=True))
 _UNIT = re.compile(
-    r"\b(\d+)(?:ST|ND|RD|TH) (?:FL|FLR|FLOOR)\b(?! \d+(?:,|$))|\b(GROUND|FIRST|SECOND|THIRD|TOP) (?:FL|FLR|FLOOR)\b"
+    r"\b(\d+)(?:ST|ND|RD|TH) (?:FL|FLR|FLOOR)\b(?! \d+(?:,|$))"
+    r"|\b(GROUND|FIRST|SECOND|THIRD|TOP) (?:FL|FLR|FLOOR)\b"
     rf"(?: FLAT\b(?! \d+,))?|(?:\b(?:{_UNIT_WORD})(?:[ #:-]+(?:NO )?|(?=\d))|# ?)"
-    r"((?:[A-Z]{0,2}-?\d+[A-Z]{0,2}|[A-Z]{1,2}(?<!ST|RD|DR|LN|CT|PL|AV))(?:[-/][A-Z\d]{1,4}| [A-Z](?=,|$))?)\b"
+    r"((?:[A-Z]{0,2}-?\d+[A-Z]{0,2}|[A-Z]{1,2}(?<!ST|RD|DR|LN|CT|PL|AV))"
+    r"(?:[-/][A-Z\d]{1,4}| [A-Z](?=,|$))?)\b"
 )
 _BOX = re.compile(
     r"\b(?:(?:G? ?P ?O|POST OFFICE|POST) ?(?:BOX|BX|B|DRAWER)|BOX|POSTFACH|POSTBUS|BP|CP|APARTADO|LOCKED BAG)"
@@ -40,6 +41,8 @@ _BOX = re.compile(
 )
 _HOUSE = re.compile(r"(\d{1,9})(?:-?([A-Z])|([-/])(\d{1,9})([A-Z])?)?|([A-Z]\d*)[-/](\d{1,9})")
 _PUNCTUATION = re.compile(r"[^A-Z0-9,#/ -]|(?<=[A-Z]{2})[-/](?=[A-Z]{2})| 1/2\b")
+_REMARK = re.compile(r"\((?![^)]*(?:APT|UNIT|SUITE|FLAT|#))[^)]*\)")
+_BREAKS = str.maketrans(";()|", ",,,,", "'`")
 _SPACED_DASH = re.compile(r"(?<=\d) ?([-/]) ?(?=\d)")
 
 
@@ -67,11 +70,11 @@ def _with_line(
 
 
 def parse_any_address(text: str) -> Address:
-    folded = fold(text[:_LONGEST].replace("\n", ","))
+    folded = fold(text.replace("\n", ","))
     if is_filler(folded):
         return NO_ADDRESS
-    folded, region, postcode = split_region_and_postcode(folded)
-    folded = _SPACED_DASH.sub(r"\1", _PUNCTUATION.sub(" ", folded.replace("'", "").replace(";", ",")))
+    folded, region, postcode = split_region_and_postcode(_REMARK.sub("", folded).strip())
+    folded = _SPACED_DASH.sub(r"\1", _PUNCTUATION.sub(" ", folded.translate(_BREAKS)))
     folded = " ".join(folded.split())
     box = _BOX.search(folded)
     if box:

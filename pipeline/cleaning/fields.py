@@ -12,8 +12,8 @@ from pipeline.cleaning.addresses import ADDRESS_FIELDS, parse_address
 from pipeline.cleaning.contacts import clean_email, clean_phone, clean_sex
 from pipeline.cleaning.conventions import Conventions
 from pipeline.cleaning.dates import clean_date, clean_year
+from pipeline.cleaning.name_parts import NAME_FIELDS
 from pipeline.cleaning.names import (
-    NAME_FIELDS,
     parse_full_name,
     parse_given,
     parse_middle,

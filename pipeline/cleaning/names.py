@@ -1,15 +1,21 @@
 """Names of people, in whichever field and order they were written."""
 
 import re
-from dataclasses import dataclass
 
+from pipeline.cleaning.name_parts import (
+    Name,
+    Parts,
+    plain_words,
+    read_surname,
+    set_given,
+    strip_after,
+    strip_before,
+    surname_words,
+    take_letters,
+    tokenise,
+)
 from pipeline.cleaning.name_words import (
-    CREDENTIALS,
     GENERATIONS,
-    JOINED_PARTICLES,
-    NAME_LIKE_CREDENTIALS,
-    NAME_LIKE_GENERATIONS,
-    NAME_LIKE_TITLES,
     NEVER_SURNAMES,
     PARTICLES,
     PLAIN_TITLES,
@@ -19,16 +25,11 @@ from pipeline.cleaning.name_words import (
 )
 from pipeline.cleaning.text import FILLERS, fold, is_filler, word_set, words_of
 
-NAME_FIELDS = ("given", "middle", "alias", "partner", "surname", "suffix", "sex")
-Name = tuple[str, str, str, str, str, str, str]
-"""In the order of NAME_FIELDS, with "" for what is unknown. A plain tuple, as millions are made."""
-
 NO_NAME: Name = ("", "", "", "", "", "", "")
 FILLER_LIKE_SURNAMES = word_set("NULL NA NAN BLANK CURRENT TEST")
 
 _SPECIAL = TITLES | SUFFIXES | FILLERS
 _NOT_PLAIN_MIDDLE = _SPECIAL | PARTICLES | word_set("AND UND ET OR Y OF")
-_LETTERS_AFTER = CREDENTIALS | NAME_LIKE_CREDENTIALS
 _ASIDE = re.compile(r'"+([^"]*)"+|\(([^)]*)\)?|\[([^\]]*)\]|(?<![A-Z])\'([A-Z][A-Z .]+)\'(?![A-Z])')
 _NOISE = re.compile(
     r"^(?:THE )?(?:ESTATE OF|LATE|PARENTS? OF|C/O) |,? (?:OR (?:CURRENT )?(?:RESIDENT|OCCUPANT)|C/O .*"
@@ -41,25 +42,6 @@ _COUPLE = re.compile(r" ?[&+] ?| (?:AND|UND|ET|OR) ")
 _FORMER_NAME = re.compile(r"\b(?:NEE|GEB|FORMERLY|AKA)\b\.?(?= )")
 _BORN_AS = re.compile(r"^([^,]+?),? \(?(?:NEE|GEB)\.? ([A-Z' -]+)\)?$")
 _EAST_ASIAN = re.compile("[\u4e00-\u9fff\uac00-\ud7af]{2,3}")
-_TOKEN = re.compile(r"[A-Z0-9][A-Z0-9.-]*")
-_DOTTED = "."
-"""Marks dotted letters that may be a credential (M.D.) or initials."""
-
-
-@dataclass(slots=True)
-class _Parts:
-    given: str = ""
-    middle: str = ""
-    alias: str = ""
-    partner: str = ""
-    surname: str = ""
-    suffix: str = ""
-    sex: str = ""
-
-    def name(self) -> Name:
-        given = self.given or self.alias
-        alias = self.alias if self.alias != given else ""
-        return given, self.middle, alias, self.partner, self.surname, self.suffix, self.sex
 
 
 def parse_given(text: str) -> Name:
@@ -68,7 +50,7 @@ def parse_given(text: str) -> Name:
         return folded, "", "", "", "", "", ""
     if is_filler(folded) and folded not in ("NAN", "NAT"):
         return NO_NAME
-    parts = _Parts()
+    parts = Parts()
     _read_given_names(_without_asides(folded, parts), parts)
     return parts.name()
 
@@ -79,9 +61,9 @@ def parse_middle(text: str) -> Name:
         return "", folded, "", "", "", "", ""
     if is_filler(folded):
         return NO_NAME
-    parts = _Parts()
-    tokens = _strip_after(_tokens(_without_asides(folded, parts)), parts, keep=0)
-    return "", " ".join(_words(tokens)), parts.alias, "", "", parts.suffix, parts.sex
+    parts = Parts()
+    tokens = strip_after(tokenise(_without_asides(folded, parts)), parts, keep=0)
+    return "", " ".join(plain_words(tokens)), parts.alias, "", "", parts.suffix, parts.sex
 
 
 def parse_surname(text: str) -> Name:
@@ -90,12 +72,12 @@ def parse_surname(text: str) -> Name:
         return "", "", "", "", folded, "", ""
     if is_filler(folded):
         return NO_NAME
-    parts = _Parts()
+    parts = Parts()
     # A bracket in a surname holds a former surname, which is kept as a further word.
     folded = _FORMER_NAME.sub("", _NOISE.sub("", folded))
     surname, _, rest = (_family_name(folded) or folded).partition(",")
-    _read_surname(_tokens(_COUPLE.sub(" ", surname)), parts)
-    if not _take_letters(rest, parts):
+    read_surname(tokenise(_COUPLE.sub(" ", surname)), parts)
+    if not take_letters(rest, parts):
         _read_given_names(rest, parts)
     return parts.name()
 
@@ -135,25 +117,25 @@ def _ordinary_name(folded: str, surname_first: bool) -> Name | None:
 def _any_name(folded: str, surname_first: bool) -> Name:
     if is_filler(folded):
         return NO_NAME
-    parts = _Parts()
+    parts = Parts()
     if "NEE" in folded or "GEB" in folded:
         folded = _BORN_AS.sub(r"\1-\2", folded)
     folded = _without_asides(folded, parts)
     if family := _family_name(folded):
         if surname_first or " " not in family:
-            _read_surname(_tokens(family), parts)
+            read_surname(tokenise(family), parts)
             return parts.name()
         folded = family
     first, *others = [piece for piece in folded.split(",") if piece.strip()] or [""]
     # In "Smith, J.D." the letters are all the given name there is; in "John Smith, J.D." they are a degree.
-    is_whole = " " in first and len(_surname_words(_tokens(first))) > 1
+    is_whole = " " in first and len(surname_words(tokenise(first))) > 1
     names = [
         piece
         for place, piece in enumerate(others)
-        if not ((is_whole or place > 0 or len(others) > 1) and _take_letters(piece, parts))
+        if not ((is_whole or place > 0 or len(others) > 1) and take_letters(piece, parts))
     ]
     if names:
-        _read_surname(_tokens(first), parts)
+        read_surname(tokenise(first), parts)
         _read_given_names(" ".join(names), parts)
     elif surname_first:
         _read_surname_first(first, parts)
@@ -169,118 +151,29 @@ def _family_name(folded: str) -> str:
     return found[1] if found else ""
 
 
-def _without_asides(folded: str, parts: _Parts) -> str:
+def _without_asides(folded: str, parts: Parts) -> str:
     """Take out remarks, and whatever is in quotes or brackets: a nickname, unless it is a title or suffix."""
     for aside in _ASIDE.finditer(folded):
         folded = " ".join(folded.replace(aside[0], " ", 1).split())
         text = "".join(filter(None, aside.groups()))
         if not is_filler(text) and not _FORMER_NAME.match(text):
-            words = _words(_strip_before(_strip_after(_tokens(text), parts, keep=0), parts, keep=1))
+            words = plain_words(strip_before(strip_after(tokenise(text), parts, keep=0), parts, keep=1))
             parts.alias = parts.alias or (words[0] if words else "")
     return _NOISE.sub("", folded)
 
 
-def _tokens(text: str) -> list[str]:
-    """Words, with hyphenated ones still whole. Dots part initials, but not the letters of a credential."""
-    tokens: list[str] = []
-    for token in _TOKEN.findall(text.replace("'", "").replace("`", "").replace(" - ", "-")):
-        if token.isalpha():
-            tokens.append(token)
-        elif (bare := token.replace(".", "").replace("-", "")) in _LETTERS_AFTER and token[:-1] != bare:
-            tokens.append(bare + _DOTTED)
-        else:
-            pieces = (piece.strip("-") for piece in token.split("."))
-            tokens += [piece for piece in pieces if piece and not piece.isdigit()]
-    return tokens
-
-
-def _words(tokens: list[str]) -> list[str]:
-    words: list[str] = []
-    for token in tokens:
-        words += token[:-1] if token.endswith(_DOTTED) else filter(None, token.split("-"))
-    return words
-
-
-def _take_letters(text: str, parts: _Parts) -> bool:
-    """Whether the text is only suffixes, credentials and titles, which are then noted."""
-    tokens = [token.removesuffix(_DOTTED) for token in _tokens(text)]
-    if not all(token in GENERATIONS or token in _LETTERS_AFTER or token in PLAIN_TITLES for token in tokens):
-        return False
-    for token in tokens:
-        parts.suffix = parts.suffix or GENERATIONS.get(token, "")
-        parts.sex = parts.sex or SEX_OF_TITLE.get(token, "")
-    return True
-
-
-def _strip_before(tokens: list[str], parts: _Parts, *, keep: int) -> list[str]:
-    """Drop leading titles. One that is also a name goes only if `keep` words follow it."""
-    while tokens and (tokens[0] in PLAIN_TITLES or (tokens[0] in NAME_LIKE_TITLES and len(tokens) > keep)):
-        parts.sex = parts.sex or SEX_OF_TITLE.get(tokens[0], "")
-        tokens = tokens[1:]
-    return tokens
-
-
-def _strip_after(tokens: list[str], parts: _Parts, *, keep: int, has_surname: bool = False) -> list[str]:
-    """Drop trailing suffixes, credentials and titles. Those that could be a name leave `keep` words."""
-    while tokens:
-        last, spare = tokens[-1], len(tokens) > keep
-        if last in NAME_LIKE_GENERATIONS:
-            # Among given names V is an initial and Junior a name.
-            drop = has_surname and spare
-        elif last.endswith(_DOTTED):
-            drop = spare and len(tokens) > 1
-        elif has_surname:
-            drop = last in NEVER_SURNAMES or last in GENERATIONS
-        else:
-            drop = spare and (last in GENERATIONS or last in CREDENTIALS or last in TITLES)
-        if not drop:
-            break
-        parts.suffix = parts.suffix or GENERATIONS.get(last, "")
-        parts.sex = SEX_OF_TITLE.get(last, parts.sex)
-        tokens = tokens[:-1]
-    return tokens
-
-
-def _set_given(tokens: list[str], parts: _Parts) -> None:
-    words = _words(tokens)
-    if words:
-        parts.given = words[0] if words[0] not in ("FNU", "NFN", "UNKNOWN") else ""
-        parts.middle = " ".join(word for word in words[1:] if word not in ("NMN", "NMI"))
-
-
-def _read_given_names(text: str, parts: _Parts) -> None:
+def _read_given_names(text: str, parts: Parts) -> None:
     for person in _COUPLE.split(text)[:3]:
-        own = _Parts() if parts.given else parts
-        tokens = _strip_after(_strip_before(_tokens(person), own, keep=1), own, keep=1)
+        own = Parts() if parts.given else parts
+        tokens = strip_after(strip_before(tokenise(person), own, keep=1), own, keep=1)
         if len(tokens) > 1 and tokens[0] in ("JR", "II", "III"):
             own.suffix, tokens = tokens[0], tokens[1:]
-        _set_given(tokens, own)
+        set_given(tokens, own)
         if own is not parts:
             parts.partner = parts.partner or own.given
 
 
-def _surname_words(tokens: list[str]) -> list[str]:
-    words, prefix = [], ""
-    pieces = _words(tokens)
-    for place, word in enumerate(pieces, start=1):
-        if word in JOINED_PARTICLES and place < len(pieces):
-            prefix += "ST" if word == "SAINT" else word
-        elif word != "Y" or place in (1, len(pieces)):
-            words.append(prefix + word)
-            prefix = ""
-    return words
-
-
-def _read_surname(tokens: list[str], parts: _Parts) -> None:
-    tokens = _strip_after(tokens, parts, keep=1, has_surname=True)
-    while len(tokens) > 1 and tokens[0] in NEVER_SURNAMES:
-        parts.sex = parts.sex or SEX_OF_TITLE.get(tokens[0], "")
-        tokens = tokens[1:]
-    if tokens not in (["LNU"], ["NLN"], ["UNKNOWN"]):
-        parts.surname = " ".join(_surname_words(tokens))
-
-
-def _read_surname_first(text: str, parts: _Parts) -> None:
+def _read_surname_first(text: str, parts: Parts) -> None:
     words = text.split()
     while len(words) > 2 and words[0].rstrip(".") in PLAIN_TITLES & NEVER_SURNAMES:
         parts.sex = parts.sex or SEX_OF_TITLE.get(words[0].rstrip("."), "")
@@ -288,24 +181,24 @@ def _read_surname_first(text: str, parts: _Parts) -> None:
     end = 1
     while end < len(words) - 1 and (words[end - 1] in PARTICLES or words[end].rstrip(".") in ("JR", "SR")):
         end += 1
-    _read_surname(_tokens(" ".join(words[:end])), parts)
+    read_surname(tokenise(" ".join(words[:end])), parts)
     _read_given_names(" ".join(words[end:]), parts)
 
 
-def _read_given_first(text: str, parts: _Parts) -> None:
+def _read_given_first(text: str, parts: Parts) -> None:
     *earlier, last = _COUPLE.split(text)
-    named = [tokens for person in earlier if (tokens := _strip_before(_tokens(person), parts, keep=1))]
+    named = [tokens for person in earlier if (tokens := strip_before(tokenise(person), parts, keep=1))]
     if not named:
-        _read_person(_tokens(last), parts)
+        _read_person(tokenise(last), parts)
         return
-    partner = _Parts()
-    _read_person(_tokens(last), partner)
-    tokens = _strip_after(named[0], parts, keep=1)
+    partner = Parts()
+    _read_person(tokenise(last), partner)
+    tokens = strip_after(named[0], parts, keep=1)
     if partner.given and (len(tokens) == 1 or len(tokens[-1]) == 1):
-        _set_given(tokens, parts)
+        set_given(tokens, parts)
         parts.surname, parts.partner = partner.surname, partner.given
     elif len(tokens) == 1:
-        _set_given(tokens, parts)
+        set_given(tokens, parts)
         # "John & Mrs Smith" has a surname; "John & Mary" has none.
         parts.surname, parts.partner = (partner.surname, "") if partner.sex else ("", partner.surname)
     else:
@@ -313,12 +206,12 @@ def _read_given_first(text: str, parts: _Parts) -> None:
         parts.partner = partner.given or partner.surname
 
 
-def _read_person(tokens: list[str], parts: _Parts) -> None:
-    tokens = _strip_after(tokens, parts, keep=2, has_surname=True)
+def _read_person(tokens: list[str], parts: Parts) -> None:
+    tokens = strip_after(tokens, parts, keep=2, has_surname=True)
     if not tokens:
         return
     titled = len(tokens)
-    tokens = [*_strip_before(tokens[:-1], parts, keep=1), tokens[-1]]
+    tokens = [*strip_before(tokens[:-1], parts, keep=1), tokens[-1]]
     # After a title there need be no given name: "Mrs van der Berg".
     earliest = 0 if len(tokens) < titled and len(tokens) > 2 else 1
     start = len(tokens) - 1
@@ -329,5 +222,5 @@ def _read_person(tokens: list[str], parts: _Parts) -> None:
         if tokens[place] == "Y" and place > 1:
             start = place - 1
             break
-    _set_given(tokens[:start], parts)
-    _read_surname(tokens[start:], parts)
+    set_given(tokens[:start], parts)
+    read_surname(tokens[start:], parts)

@@ -30,7 +30,8 @@ _IN_FULL = spellings(
     TECHNOLOGY TECHNOLOGIES TECH, THEATER THEATRE, TOWNSHIP TWP, UNIVERSITY UNIV"""
 )
 _OTHER_NAME = re.compile(
-    r"\b(?:[DF][/.]?[BK][/.]?A|A[/.]K[/.]A|AKA|T/A|DOING BUSINESS AS|TRADING AS|FORMERLY(?: KNOWN AS)?)\b|[()]"
+    r"\b(?:[DF][/.]?[BK][/.]?A|A[/.]K[/.]A|AKA|T/A|DOING BUSINESS AS|TRADING AS"
+    r"|FORMERLY(?: KNOWN AS)?)\b|[()]"
 )
 _TIGHT_AMPERSAND = re.compile(r"\b([A-Z]{1,2}) ?& ?([A-Z])\b")
 _DOTTED = re.compile(r"\b(?:[A-Z]\.){2,}(?:[A-Z]\b)?")

@@ -5,21 +5,21 @@ import re
 from pipeline.cleaning.street_words import STREET_TYPES, UNIT_WORDS
 from pipeline.cleaning.text import fold, is_filler, spellings, words_of
 
-_REGION_NAMES = """AL Alabama Ala, AK Alaska, AZ Arizona Ariz, AR Arkansas Ark, CA California Calif Cal,
-    CO Colorado Colo, CT Connecticut Conn, DE Delaware, DC District_of_Columbia Washington_DC, FL Florida Fla,
-    GA Georgia, HI Hawaii, ID Idaho, IL Illinois Ill, IN Indiana Ind, IA Iowa, KS Kansas Kan Kans, KY Kentucky,
-    LA Louisiana, ME Maine, MD Maryland, MA Massachusetts Mass, MI Michigan Mich, MN Minnesota Minn,
-    MS Mississippi Miss, MO Missouri, MT Montana Mont, NE Nebraska Neb Nebr, NV Nevada Nev, NH New_Hampshire,
-    NJ New_Jersey, NM New_Mexico, NY New_York, NC North_Carolina N_Carolina, ND North_Dakota N_Dakota, OH Ohio,
-    OK Oklahoma Okla, OR Oregon Ore, PA Pennsylvania Penn Penna, RI Rhode_Island, SC South_Carolina S_Carolina,
-    SD South_Dakota S_Dakota, TN Tennessee Tenn, TX Texas Tex, UT Utah, VT Vermont, VA Virginia,
-    WA Washington Wash Western_Australia, WV West_Virginia W_Va, WI Wisconsin Wis Wisc, WY Wyoming Wyo,
-    PR Puerto_Rico, GU Guam, VI Virgin_Islands US_Virgin_Islands, AS American_Samoa,
-    MP Northern_Mariana_Islands, AB Alberta Alta, BC British_Columbia Colombie_Britannique, MB Manitoba,
-    NB New_Brunswick Nouveau_Brunswick, NL Newfoundland Newfoundland_and_Labrador NF, NS Nova_Scotia
-    Nouvelle_Ecosse, NT Northwest_Territories Northern_Territory, NU Nunavut, ON Ontario Ont,
-    PE Prince_Edward_Island PEI, QC Quebec PQ Que, SK Saskatchewan Sask, YT Yukon, NSW New_South_Wales,
-    VIC Victoria, QLD Queensland, SA South_Australia, TAS Tasmania, ACT Australian_Capital_Territory"""
+_REGION_NAMES = """AL Alabama Ala, AK Alaska, AZ Arizona Ariz, AR Arkansas Ark, CA California Calif Cal, CO
+    Colorado Colo, CT Connecticut Conn, DE Delaware, DC District_of_Columbia Washington_DC, FL Florida Fla,
+    GA Georgia, HI Hawaii, ID Idaho, IL Illinois Ill, IN Indiana Ind, IA Iowa, KS Kansas Kan Kans, KY
+    Kentucky, LA Louisiana, ME Maine, MD Maryland, MA Massachusetts Mass, MI Michigan Mich, MN Minnesota
+    Minn, MS Mississippi Miss, MO Missouri, MT Montana Mont, NE Nebraska Neb Nebr, NV Nevada Nev, NH
+    New_Hampshire, NJ New_Jersey, NM New_Mexico, NY New_York, NC North_Carolina N_Carolina, ND North_Dakota
+    N_Dakota, OH Ohio, OK Oklahoma Okla, OR Oregon Ore, PA Pennsylvania Penn Penna, RI Rhode_Island, SC
+    South_Carolina S_Carolina, SD South_Dakota S_Dakota, TN Tennessee Tenn, TX Texas Tex, UT Utah, VT
+    Vermont, VA Virginia, WA Washington Wash Western_Australia, WV West_Virginia W_Va, WI Wisconsin Wis
+    Wisc, WY Wyoming Wyo, PR Puerto_Rico, GU Guam, VI Virgin_Islands US_Virgin_Islands, AS American_Samoa,
+    MP Northern_Mariana_Islands, AB Alberta Alta, BC British_Columbia Colombie_Britannique, MB Manitoba, NB
+    New_Brunswick Nouveau_Brunswick, NL Newfoundland Newfoundland_and_Labrador NF, NS Nova_Scotia
+    Nouvelle_Ecosse, NT Northwest_Territories Northern_Territory, NU Nunavut, ON Ontario Ont, PE
+    Prince_Edward_Island PEI, QC Quebec PQ Que, SK Saskatchewan Sask, YT Yukon, NSW New_South_Wales, VIC
+    Victoria, QLD Queensland, SA South_Australia, TAS Tasmania, ACT Australian_Capital_Territory"""
 REGIONS = spellings(_REGION_NAMES.upper().replace("_", ""))
 """By name without its spaces."""
 

@@ -14,6 +14,8 @@ from pipeline.cleaning.street_words import (
 
 ORDINAL = re.compile(r"(\d+)(?:ST|ND|RD|TH)")
 _JOINED_STREET = re.compile(r"([A-Z]{3,}?)(?:STRASSE|STRAAT|STR)")
+# Hundreds of American cities have this street, and each list shortens it in its own way.
+_MARTIN_LUTHER_KING = re.compile(r"(?:REV )?(?:DR )?M(?:ARTIN)? ?L(?:UTHER)? ?K(?:ING)?(?: JR)?")
 _LONG_TYPES = [word for word in STREET_TYPES if len(word) >= 6]
 _STANDARD = DIRECTIONS | STREET_TYPES | NAME_WORDS
 
@@ -52,6 +54,8 @@ def read_street(words: list[str], has_city: bool = False) -> tuple[str, str, lis
     if rest and rest[0] in DIRECTIONS and not direction and (len(rest[0]) <= 2 or len(rest) == 1):
         direction, rest = DIRECTIONS[rest[0]], rest[1:]
     name = " ".join(map(_name_word, words))
+    if "K" in name and _MARTIN_LUTHER_KING.fullmatch(name):
+        name = "MLK"
     return name, f"{direction} {kind}" if direction and kind else direction or kind, rest
 
 

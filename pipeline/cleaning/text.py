@@ -27,11 +27,15 @@ FILLERS = word_set(
 _PHRASES = re.compile(
     r"N A|N K|N D|NOT (?:AVAILABLE|APPLICABLE|KNOWN|PROVIDED|GIVEN|LISTED|STATED|SPECIFIED|SUPPLIED|ON FILE)"
     r"|(?:NO|UNKNOWN|NONE) (?:(?:FIRST |MIDDLE |LAST )?NAME|ADDRESS|DATA|EMAIL|PHONE|GIVEN|LISTED|PROVIDED"
-    r"|UNKNOWN|NONE|FIXED ABODE)|(?:NAME|ADDRESS) (?:UNKNOWN|WITHHELD)|SAME(?: AS ABOVE)|TEST TEST|NULL NULL|NA NA"
-    r"|(?:THE |CURRENT |PRESENT |POSTAL |VALUED |OUR )+(?:RESIDENTS?|OCCUPANTS?|OCCUPIER|HOMEOWNER|HOUSEHOLDER"
+    r"|UNKNOWN|NONE|FIXED ABODE)|(?:NAME|ADDRESS) (?:UNKNOWN|WITHHELD)"
+    r"|SAME AS ABOVE|TEST TEST|NULL NULL|NA NA"
+    r"|(?:THE |CURRENT |PRESENT |POSTAL |VALUED |OUR )+(?:RESIDENTS?|OCCUPANTS?|OCCUPIER"
+    r"|HOMEOWNER|HOUSEHOLDER"
     r"|CUSTOMER|NEIGHBOU?R|OWNER)|(?:INFO|INFORMATION) REQUESTED.*|DO NOT (?:MAIL|USE|CONTACT)|KEINE ANGABEN?"
 )
 _SPREADSHEET_ERRORS = word_set(r"#VALUE! #REF! #NAME? #DIV/0! #NUM! \N")
+_LONGEST = 500
+"""No name or address is longer, and a stray essay in a cell must not slow the run."""
 _WORD = re.compile(r"[A-Z0-9]+")
 # The backquote, acute accent and modifier letters all stand in for an apostrophe.
 _APOSTROPHES = str.maketrans(dict.fromkeys("´ʻʼ", "'"))
@@ -39,6 +43,7 @@ _APOSTROPHES = str.maketrans(dict.fromkeys("´ʻʼ", "'"))
 
 def fold(text: str) -> str:
     """Upper-case ASCII, with single spaces."""
+    text = text[:_LONGEST]
     if not text.isascii():
         text = anyascii(unicodedata.normalize("NFC", _repaired(text)).translate(_APOSTROPHES))
     return " ".join(text.upper().split())

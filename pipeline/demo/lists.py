@@ -20,17 +20,21 @@ __all__ = ["DemoLists", "make_lists"]
 _CHUNK = 100_000
 _REPEATS = 0.03
 _PERSON_ONLY = ("given_name", "surname", "suffix", "full_name", "email", "birth_date")
-_ROLES = "id given_name surname suffix full_name organisation address address2 city region postcode email phone birth_date"
+_ROLES = """id given_name surname suffix full_name organisation address address2 city region postcode email
+    phone birth_date"""
 # Each list's header for each of _ROLES, or nothing where it has no such column.
 _HEADERS = {
-    "subscribers": "customer_no,First Name,Last Name,Suffix,,Company,Street,,City,State,ZIP,Email,Phone,Date of Birth",
+    "subscribers": "customer_no,First Name,Last Name,Suffix,,Company,Street,,City,State,ZIP,"
+    "Email,Phone,Date of Birth",
     "prospects": "id,FNAME,LNAME,,,BUSINESS,ADDR1,ADDR2,CITY,ST,ZIPCODE,EMAIL,,DOB",
     "donors": "Donor ID,,,,Name,Name,Address,,Town,State,Postal Code,E-mail,Telephone,Born",
-    "members": "member_id,given_name,surname,suffix,,organisation,address,unit,city,state,postcode,email,,birth_date",
+    "members": "member_id,given_name,surname,suffix,,organisation,address,unit,city,state,postcode,"
+    "email,,birth_date",
     "attendees": "Ref,,,,Full Name,Firm,Mailing Address,,City,State,Zip Code,,Mobile,Birthday",
     "customers": "ContactId,FirstName,LastName,,,AccountName,MailingStreet,,MailingCity,MailingState,"
     "MailingPostalCode,Email,Phone,Birthdate",
-    "volunteers": "ID,Forename,Family Name,,,Organization,Address Line 1,Address Line 2,Town,,Postcode,Email,,DOB",
+    "volunteers": "ID,Forename,Family Name,,,Organization,Address Line 1,Address Line 2,Town,"
+    ",Postcode,Email,,DOB",
     "alumni": "record_id,first,last,,,employer,street_address,,city,state,zip,email_address,phone,dob",
 }
 _IN_CAPITALS = ("prospects", "attendees")

@@ -35,7 +35,8 @@ _PRIME = 2_147_483_647
 
 
 def as_text(numbers: Numbers, width: int = 0) -> Texts:
-    return np.array([str(number).zfill(width) for number in numbers.tolist()], dtype=object)
+    distinct, places = np.unique(numbers, return_inverse=True)
+    return np.array([str(number).zfill(width) for number in distinct.tolist()], dtype=object)[places]
 
 
 def _invented(ranks: Numbers, *parts: Texts) -> Texts:
@@ -108,7 +109,10 @@ class Country:
         # No real North American exchange begins with 1, so none of these can be dialled.
         area = 201 + self._rank("postcode", homes, _POSTCODES) % 780
         line = self.below("phone", homes, 10**6)
-        return as_text(area) + "-1" + as_text(line // 10**4, 2) + "-" + as_text(line % 10**4, 4)
+        pairs = zip(area.tolist(), line.tolist(), strict=True)
+        return np.array(
+            [f"{code}-1{rest // 10**4:02}-{rest % 10**4:04}" for code, rest in pairs], dtype=object
+        )
 
     def addresses(self, homes: Numbers, abbreviated: NDArray[np.bool_]) -> dict[str, Texts]:
         area = self._rank("postcode", homes, _POSTCODES)

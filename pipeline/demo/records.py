@@ -97,7 +97,7 @@ class Clerk:
             return text
         draw, place = divmod(int(self.rng.integers(2**30)), len(text) - 1)
         draw, kind = divmod(draw, 4)
-        before, (first, second), after = text[:place], text[place : place + 2], text[place + 2 :]
+        before, first, second, after = text[:place], text[place], text[place + 1], text[place + 2 :]
         wrong = "abcdeghilmnoprstu"[draw % 17]
         return before + (first, second + first, first + wrong, first + second + second)[kind] + after
 

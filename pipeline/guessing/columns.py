@@ -8,6 +8,8 @@ from pipeline.guessing.values import Profile
 from pipeline.roles import ROLES, Role
 
 _NAMES: tuple[Role, ...] = ("given_name", "surname", "full_name")
+_WORDY = (*_NAMES, "name", "organisation", "city")
+_ADDRESS_PARTS = ("address2", "house_number", "city", "region", "postcode")
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ def _checked(hint: Hint, values: Profile) -> Hint:
     """The header's word, unless the values plainly contradict it."""
     if not values.texts or _fits(hint.meaning, values):
         return hint
+    if hint.strength == 1 and hint.meaning in _WORDY and values.lettered > 0.5 and values.addresses < 0.5:
+        return hint
     if hint.meaning == "birth_date" and values.years > 0.8:
         return Hint("birth_year", hint.strength)
     return Hint("id", 0.1) if values.is_unique and values.identifiers > 0.9 else Hint("unknown")
@@ -51,7 +55,9 @@ def _checked(hint: Hint, values: Profile) -> Hint:
 
 def _fits(meaning: Meaning, values: Profile) -> bool:
     match meaning:
-        case "given_name" | "surname" | "full_name" | "name" | "organisation" | "city":
+        case "organisation":
+            return values.wordy > 0.5 and values.addresses < 0.5 and values.variety > 0.05
+        case "given_name" | "surname" | "full_name" | "name" | "city":
             return values.wordy > 0.5 and values.addresses < 0.5
         case "middle_name" | "suffix" | "region":
             return values.emails < 0.5 and (values.with_digits < 0.5 or values.variety < 0.5)
@@ -89,7 +95,9 @@ class _Table:
     def __init__(self, candidates: list[_Candidate]) -> None:
         self.free = candidates
         self.roles: dict[Role, _Candidate] = {}
-        self.is_headless = all(column.hint.meaning in ("blank", "unknown", "id") for column in candidates)
+        # Without a word that we know for a name or an address, the header is in a language that we do not.
+        meanings = {column.hint.meaning for column in candidates}
+        self.is_headless = meanings.isdisjoint((*_NAMES, "name", "organisation", "address"))
 
     def _give(self, role: Role, column: _Candidate | None) -> None:
         if column and role not in self.roles:
@@ -98,9 +106,16 @@ class _Table:
 
     def _headed(self, meaning: Meaning) -> list[_Candidate]:
         """Best first: a plain header counts for much, and a column that is nearly empty for little."""
-        columns = [column for column in self.free if column.hint.meaning == meaning]
+        address = self.roles.get("address") if meaning in _ADDRESS_PARTS else None
+
+        def claim(column: _Candidate) -> float:
+            # Of several cities, the one that goes with the chosen address stands just after it.
+            steps = column.place - address.place if address else 0
+            distance = min(steps if steps >= 0 else 3 - steps, 10)
+            return column.hint.strength + 0.5 * round(column.values.filled, 1) - 0.02 * distance
+
         return sorted(
-            columns, key=lambda column: -column.hint.strength - 0.5 * round(column.values.filled, 1)
+            (column for column in self.free if column.hint.meaning == meaning), key=claim, reverse=True
         )
 
     def _is_unlabelled(self, column: _Candidate) -> bool:
@@ -125,12 +140,9 @@ class _Table:
                 and len(given.values.texts) >= 20
             ):
                 self.roles["given_name"], self.roles["surname"] = surname, given
-        elif (only := given or surname) and not self._headed("name"):
-            if (
-                only.values.full_names > 0.6
-                and only.values.given_names < 0.3
-                and "full_name" not in self.roles
-            ):
+        elif (only := given or surname) and "full_name" not in self.roles:
+            holds_whole_names = only.values.full_names > 0.6 and only.values.given_names < 0.3
+            if holds_whole_names and not self._headed("name"):
                 self.roles["full_name"] = self.roles.pop("given_name" if given else "surname")
         full_name = self.roles.get("full_name")
         if full_name and "organisation" not in self.roles and _holds_organisations(full_name.values):
@@ -158,14 +170,23 @@ class _Table:
         for column in self._headed("name"):
             values = column.values
             has_given, has_surname = "given_name" in self.roles, "surname" in self.roles
-            is_plain = column.hint.strength == 1
-            if values.variety < 0.1 or "full_name" in self.roles:
+            is_plain = column.hint.strength > 0.97
+            is_named = "full_name" in self.roles or (has_given and has_surname)
+            if values.variety < 0.1 and not is_plain:
                 continue
-            if has_given != has_surname and values.full_names < 0.6 and values.organisations < 0.15:
+            if (
+                not is_named
+                and has_given != has_surname
+                and max(values.full_names / 4, values.organisations) < 0.15
+            ):
                 self._give("surname" if has_given else "given_name", column)
             elif _holds_organisations(values):
+                # Beside the sites' own names, a column such as "Agency" holds their parent bodies.
+                rival = self.roles.get("organisation")
+                if rival and is_plain and values.variety > 1.2 * rival.values.variety:
+                    del self.roles["organisation"]
                 self._give("organisation", column)
-            elif has_given and has_surname:
+            elif is_named:
                 continue
             elif values.single_words > 0.8 and values.given_names > 0.3:
                 self._give("given_name", column)
@@ -209,7 +230,7 @@ class _Table:
         if self.roles.keys().isdisjoint(_NAMES):
             people = [column for column in words if not _holds_organisations(column.values)]
             self._give_best("full_name", "full_names", 0.4, people)
-        if self.roles.keys().isdisjoint(_NAMES) or self.is_headless:
+        if self.roles.keys().isdisjoint(_NAMES):
             firms = [
                 column
                 for column in words
@@ -230,7 +251,7 @@ class _Table:
         return [free[place] for step in steps if (place := self.roles[role].place + step) in free]
 
     def assign_by_position(self) -> None:
-        """Surnames, cities and ZIP codes have no look of their own, but keep the same company on every list."""
+        """Surnames, cities and ZIP codes have no look of their own, but always keep the same company."""
         places = self._beside("region", 1) + self._beside("city", 1, -1) + self._beside("address", 1, 2, 3, 4)
         self._give_best("postcode", "zips", 0.9, places)
         self._give_best("postcode", "zips", 0.9, list(filter(self._is_unlabelled, self._unexplained())))
@@ -253,14 +274,14 @@ class _Table:
         self._give("city", first_of_words(list(filter(self._is_unlabelled, places)), 0))
         if self.roles.keys().isdisjoint((*_NAMES, "organisation")):
             # Names of a kind that we do not know: the first column of varied words.
-            column = first_of_words(list(filter(self._is_unlabelled, self._unexplained())), 0.5)
-            if column and column.values.single_words > 0.8:
-                self._give("surname", column)
+            names = first_of_words(list(filter(self._is_unlabelled, self._unexplained())), 0.5)
+            if names and names.values.single_words > 0.8:
+                self._give("surname", names)
                 if after := first_of_words(self._beside("surname", 1), 0.2):
                     self.roles["given_name"] = self.roles.pop("surname")
                     self._give("surname", after)
             else:
-                self._give("full_name", column)
+                self._give("full_name", names)
 
     def assign_house_number(self) -> None:
         """A house number in a column of its own says more than a unit does, and is read from address2."""

@@ -18,9 +18,9 @@ _ORGANISATION_WORDS = LEGAL_FORMS | word_set(
     """CO COMPANY LIMITED GROUP HOLDINGS PARTNERS ASSOCIATES ASSOCIATION SERVICES SERVICE SYSTEMS SOLUTIONS
     INDUSTRIES ENTERPRISES INTERNATIONAL NATIONAL TECHNOLOGIES CONSULTING MANAGEMENT CONSTRUCTION INSURANCE
     SUPPLY PRODUCTS BANK FUND FOUNDATION SOCIETY COUNCIL UNION CLUB CHURCH SCHOOL ACADEMY COLLEGE UNIVERSITY
-    INSTITUTE CENTER CENTRE HOSPITAL CLINIC MEDICAL HEALTH DENTAL PHARMACY CARE COMMUNITY COUNTY CITY DEPARTMENT
-    LIBRARY MUSEUM RESTAURANT CAFE GRILL BAR PIZZA KITCHEN BAKERY DELI DINER BISTRO HOTEL INN MARKET STORE SHOP
-    STUDIO SALON MOTORS AUTO FOODS FARM FARMS WORKS SONS BROS OF FOR AG SA BV NV KG SPA"""
+    INSTITUTE CENTER CENTRE HOSPITAL CLINIC MEDICAL HEALTH DENTAL PHARMACY CARE COMMUNITY COUNTY CITY
+    DEPARTMENT LIBRARY MUSEUM RESTAURANT CAFE GRILL BAR PIZZA KITCHEN BAKERY DELI DINER BISTRO HOTEL INN
+    MARKET STORE SHOP STUDIO SALON MOTORS AUTO FOODS FARM FARMS WORKS SONS BROS OF FOR AG SA BV NV KG SPA"""
 )
 _ORGANISATION_MARK = re.compile(r"[A-Z]'S\b|\b\d+\b")
 _LETTER_POSTCODE = re.compile(
@@ -38,7 +38,7 @@ class Profile:
     def __init__(self, cells: Sequence[str | None]) -> None:
         self._cells = [cell.strip() if cell else "" for cell in cells]
         filled = [cell for cell in self._cells if cell]
-        spread = (fold(cell[:200]) for cell in filled[:: max(1, len(filled) // _EXAMINED)])
+        spread = (fold(cell) for cell in filled[:: max(1, len(filled) // _EXAMINED)])
         self.texts = [text for text in spread if not is_filler(text)]
 
     def _share(self, test: Callable[[str], object]) -> float:
@@ -83,6 +83,10 @@ class Profile:
                 and not _IDENTIFIER.fullmatch(text)
             )
         )
+
+    @cached_property
+    def lettered(self) -> float:
+        return self._share(lambda text: text[0].isalpha() and "@" not in text)
 
     @cached_property
     def with_digits(self) -> float:

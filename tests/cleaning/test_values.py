@@ -17,12 +17,32 @@ def read_dates(texts, order=None):
     return list(clean({"birth_date": Column.of(texts)}, conventions)["birth_date"].texts()), notices
 
 
-LAYOUTS = """%Y-%m-%d|%Y/%m/%d|%Y%m%d|%Y%m%d.0|%m/%d/%Y|%d/%m/%Y|%d.%m.%Y|%d%m%Y|%m%d%Y|%m/%d/%y|%d-%m-%y|%y-%m-%d|\
-%d%m%y|%d-%b-%y|%d%b%Y|%B %d, %Y|%A, %d %B %Y|%Y-%m-%dT00:00:00Z|%Y-%m-%d 13:45:00.123+01:00|%m/%d/%Y 12:00:00 AM"""
+LAYOUTS = [
+    "%Y-%m-%d",
+    "%Y/%m/%d",
+    "%Y%m%d",
+    "%Y%m%d.0",
+    "%m/%d/%Y",
+    "%d/%m/%Y",
+    "%d.%m.%Y",
+    "%d%m%Y",
+    "%m%d%Y",
+    "%m/%d/%y",
+    "%d-%m-%y",
+    "%y-%m-%d",
+    "%d%m%y",
+    "%d-%b-%y",
+    "%d%b%Y",
+    "%B %d, %Y",
+    "%A, %d %B %Y",
+    "%Y-%m-%dT00:00:00Z",
+    "%Y-%m-%d 13:45:00.123+01:00",
+    "%m/%d/%Y 12:00:00 AM",
+]
 days = st.lists(st.dates(date(1931, 1, 1), date(2025, 1, 1)), max_size=5)
 
 
-@pytest.mark.parametrize("layout", LAYOUTS.split("|"))
+@pytest.mark.parametrize("layout", LAYOUTS)
 @settings(derandomize=True, max_examples=25)
 @given(days)
 def test_a_column_of_dates_reads_back_in_any_layout(layout, days):
@@ -127,7 +147,8 @@ def test_organisations(cleaned, expected, spellings):
     assert {cleaned(organisation=text).get("organisation") for text in spellings} == {expected}
 
 
-PIECES = """, . - / & # ( ) " ' + ? Mr Jr and St N Apt Box de y M.D. Smith 0 1 12 1980 02134 3rd IL May ² ٣ é 王 @ x.y"""
+PIECES = """, . - / & # ( ) " ' + ? Mr Jr and St N Apt Box de y
+    M.D. Smith 0 1 12 1980 02134 3rd IL May ² ٣ é 王 @ x.y"""
 pieces = st.lists(st.sampled_from([*PIECES.split(), " ", "\n"]), max_size=7)
 cells = st.none() | st.text(max_size=20) | pieces.map(" ".join) | pieces.map("".join)
 
