@@ -26,7 +26,6 @@ class Scenario:
     design: str = "search"
     size: int | str = 1000
     job: dict = field(default_factory=dict)
-    sample: dict = field(default_factory=dict)
     sample_only: bool = False
     matcher: Callable | None = None
     review: dict | None = None
@@ -55,7 +54,7 @@ def _scenarios():
             yield f"{design}, {name}", Scenario(cells, **common)
             yield f"{design}, {name}, strata", Scenario(cells, strata, **common)
         yield f"{design}, 3 lists, strata, repeats", Scenario(THREE, strata | repeats, **common)
-        yield f"{design}, 700 strata", Scenario(TWO, {"strata": 700}, **common)
+        yield f"{design}, 300 strata", Scenario(TWO, {"strata": 300}, **common)
         yield f"{design}, overlap of 20", Scenario(RARE, **common)
         yield f"{design}, model", Scenario(TWO, matcher=with_model, **common)
         yield f"{design}, assumed", Scenario(TWO, job=rates, matcher=errs(0.15, 0.03), **common)
@@ -111,7 +110,7 @@ def replicate(name, rng):
         cases, missed, false = scenario.study
         lost, invented = int(rng.binomial(cases // 3, missed)), int(rng.binomial(2 * cases // 3, false))
         keys["matching_error"] = {"table": [cases // 3 - lost, invented, lost, 2 * cases // 3 - invented]}
-    job = make_job(world, sample={"design": scenario.design, "size": scenario.size} | scenario.sample, **keys)
+    job = make_job(world, sample={"design": scenario.design, "size": scenario.size}, **keys)
     true = draw(world, job, rng, sample_only=scenario.sample_only)
     findings = scenario.matcher(true, rng) if scenario.matcher else true
     verdicts = None
@@ -186,7 +185,8 @@ def main():
             worst = min(results, key=lambda figure: results[figure].coverage)
             print(
                 f"| {name} | {overlap.bias:+.1%} ± {overlap.bias_se:.1%} | {overlap.half_width:.1%} "
-                f"| {overlap.se_ratio:.2f} | {overlap.coverage:.1%} | {results[worst].coverage:.1%} ({worst}) |",
+                f"| {overlap.se_ratio:.2f} | {overlap.coverage:.1%} "
+                f"| {results[worst].coverage:.1%} ({worst}) |",
                 flush=True,
             )
 

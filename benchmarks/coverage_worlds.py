@@ -170,10 +170,10 @@ def review(true, findings, rng, size, *, decided=None, clerks=((0.0, 0.0),), rem
     `true` holds the perfect matcher's findings. The second reader and the adjudicator make no mistakes.
     """
     plan = plan_review(findings, size)
-    queue = []
+    queue, weights = [], _weights(true)
     for place, record in enumerate(plan.order.tolist()):
         own = int(true.sample.list_index[record])
-        candidates, right = _shortlist(true, record, own)
+        candidates, right = _shortlist(true.linked, record, own, weights)
         clerk = int(rng.integers(len(clerks)))
         missed, false = clerks[clerk]
         answers = list(right)
@@ -183,24 +183,22 @@ def review(true, findings, rng, size, *, decided=None, clerks=((0.0, 0.0),), rem
                 answers = ["no" if at in shown else answer for at, answer in enumerate(answers)]
             elif right[shown[0]] == "no" and rng.random() < false:
                 answers[shown[0]] = "yes"
-        verdict = Verdict(record, candidates, None, in_rematch=bool(rng.random() < rematch))
-        if decided is None or place < decided:
-            verdict = replace(verdict, first=Reading(f"clerk {clerk}", tuple(answers)))
-            if verdict.in_rematch:
-                judge = Reading("judge", right) if tuple(answers) != right else None
-                verdict = replace(verdict, second=Reading("second", right), adjudicated=judge)
-        queue.append(verdict)
+        first = Reading(f"clerk {clerk}", tuple(answers)) if decided is None or place < decided else None
+        drawn = rng.random() < rematch
+        second = Reading("second", right) if first and drawn else None
+        judge = Reading("judge", right) if second and first.answers != right else None
+        queue.append(Verdict(record, candidates, first, drawn, second, judge))
     return Verdicts(plan.band, plan.labels, tuple(queue))
 
 
-def _shortlist(true, record, own):
+def _shortlist(linked, record, own, weights):
     """Every true match and copy, then one stranger, on each list."""
-    linked, candidates, right = true.linked, [], []
+    candidates, right = [], []
     for place, copies in enumerate(linked.copies[record].tolist()):
         shown, weight, stranger = copies - (place == own), 0.0, 0.0
         if linked.seen is not None and place != own:
             shown = int(linked.seen[record, place])
-            weight, stranger = linked.weight[record, place] / max(shown, 1), _weights(true)[place]
+            weight, stranger = linked.weight[record, place] / max(shown, 1), weights[place]
         candidates += [Candidate(place, rank + 1, weight, copies) for rank in range(shown)]
         candidates.append(Candidate(place, shown + 1, stranger))
         right += ["yes"] * shown + ["no"]

@@ -142,8 +142,8 @@ def review_order(design: Design, machine: Outcomes, banding: Banding, draw: NDAr
 
 
 def _remix(draw: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """SplitMix64's finaliser: a record keeps its place from run to run, unrelated to its place in the draw."""
+    """SplitMix64's finaliser: a number that lasts from run to run, yet is unrelated to the draw."""
     mixed = draw + np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ mixed >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ mixed >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return mixed ^ mixed >> np.uint64(31)
+    return np.asarray(mixed ^ mixed >> np.uint64(31))

@@ -74,7 +74,7 @@ def settled(cases: Cases, answers: Places, linked: Outcomes) -> Flags:
 
 
 def extreme(cases: Cases, answers: Places, *, matches: bool, copies: bool) -> Flags:
-    """The candidates accepted when "unsure" is read one way on other lists, and one way on the record's own."""
+    """The candidates accepted when "unsure" is read as given, for matches and for copies."""
     return np.asarray((answers == YES) | (answers == UNSURE) & np.where(cases.is_copy, copies, matches))
 
 

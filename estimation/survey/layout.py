@@ -60,7 +60,7 @@ class Layout:
         own = covariance.diagonal()
         shares = own[groups] - 2 * self.shares * covariance[groups, lists] + self.shares**2 * own[lists]
         cells = mapped(covariance, exact_cells).diagonal()
-        return np.maximum(np.concatenate([own, cells, shares / self.counts[lists] ** 2]), 0.0)
+        return np.asarray(np.concatenate([own, cells, shares / self.counts[lists] ** 2]).clip(min=0))
 
     def steps(self, of_counts: Steps) -> Steps:
         """Every figure's steps: the largest of any count in it, reversed where that count is subtracted."""

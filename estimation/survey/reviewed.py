@@ -86,7 +86,7 @@ class Review:
         return Solution(layout, sources, self._leave_outs())
 
     def half_width_with(self, taken: Places, group: int) -> float:
-        """A count's likely half-width if this many of each band were reviewed, with errors as common as now."""
+        """A count's likely half-width if this many of each band were reviewed, and erred as now."""
         sources = self.solution.sources | {"review": self._review_margins(taken)}
         unsure = sources.pop("unsure", None)
         return float(
@@ -144,7 +144,7 @@ class Review:
 
     @cached_property
     def _thinning(self) -> Floats:
-        """Between samples a candidate's copies are not reviewed, so take the matcher to err as on its list."""
+        """Between samples nobody checks a candidate's copies: take them to be as wrong as its list's."""
         design, unchanged = self.design, np.ones(self.design.lists)
         if not design.independent:
             return unchanged
@@ -178,7 +178,7 @@ class Review:
 
     @cached_property
     def _corrected(self) -> Tally:
-        """The difference estimator as outcomes: each case takes its band's share of probability from the machine."""
+        """The difference estimator as outcomes: a case takes its expansion's worth from the machine's."""
         expansion = np.zeros(len(self.band))
         expansion[self.cases.record] = self.subsample.expansion
         machine, judged = self.machine, self._outcomes

@@ -126,7 +126,7 @@ def _stratified_covariance(table: Tally, of_outcomes: bool, least: int) -> Float
 
 
 def _matching_samples_covariance(table: Tally) -> Floats:
-    """Of the overlaps, when sample meets sample. For simple samples without repeats it is nearly eq 56.
+    """Of the overlaps, when sample meets sample. For simple samples without repeats it is eq 56.
 
     An entity's estimate Y for a group is unbiased for 0 or 1, so Y_g Y_h - Y_(g or h) is unbiased for its
     covariance. Fixed sample sizes then take off a term for each list that the two groups share.
@@ -152,9 +152,9 @@ def _matching_samples_covariance(table: Tally) -> Floats:
     joint = np.einsum("kg,kh->gh", parts, products * anchor_presence)
     joint = np.where(design.rank[anchor][:, None] <= design.rank[anchor][None, :], joint, joint.T)
     either = counts[live[:, None] | live[None, :]]
-    fixed = (design.member * _fixed_size_terms(design)).sum(axis=1)[live[:, None] & live[None, :]]
+    fixed = (1 + design.member * _fixed_size_terms(design)).prod(axis=1)[live[:, None] & live[None, :]] - 1
     covariance = np.zeros((design.masks, design.masks))
-    covariance[np.ix_(live, live)] = joint - either - fixed * (np.outer(counts[live], counts[live]) - either)
+    covariance[np.ix_(live, live)] = joint - either - fixed * (np.outer(counts[live], counts[live]) - joint)
     return covariance
 
 
@@ -162,7 +162,7 @@ def _fixed_size_terms(design: Design) -> Floats:
     """About 1 / n - 1 / N for each list. With strata, the least it can be wherever the overlap lies."""
     rows, sampled = design.stratum_rows, design.stratum_sampled
     inverse = np.divide(
-        sampled * (rows - 1), rows - sampled, out=np.full(len(rows), np.inf), where=rows > sampled
+        (sampled - 1) * rows, rows - sampled, out=np.full(len(rows), np.inf), where=rows > sampled
     )
     terms = 1 / np.maximum(add_up(design.stratum_list, inverse, design.lists), 1.0)
     return np.where(design.sample_only, 0.0, terms)

@@ -38,7 +38,7 @@ class Subsample:
         return np.asarray(sums / np.maximum(self.taken, 1)[:, None])
 
     def deviations(self, values: Floats) -> Floats:
-        """From each band's mean, scaled so that their mean square is unbiased. A lone value stays as it is."""
+        """From each band's mean, scaled so that their mean square is unbiased. A lone value is kept."""
         taken = self.taken[self.band][:, None]
         centred = (values - self.means(values)[self.band]) * np.sqrt(taken / np.maximum(taken - 1, 1))
         return np.where(taken > 1, centred, values)

@@ -43,7 +43,7 @@ def stratum_spreads(design: Design, outcomes: Outcomes) -> Floats:
 
 
 def precise_sizes(design: Design, outcomes: Outcomes, precision: float, confidence: float) -> list[int]:
-    """From a pilot, sizes at which sampling adds at most `precision` of every pair's overlap to either side."""
+    """From a pilot, sizes at which every pair's sampling margin is at most `precision` of its overlap."""
     table = tally(design, outcomes)
     # The interval is a little skewed and ends on whole numbers, so aim slightly inside it.
     cv = precision / critical_point(confidence) / (1 + precision / 2)
@@ -60,7 +60,9 @@ def precise_sizes(design: Design, outcomes: Outcomes, precision: float, confiden
             sizes[needing] = design.rows[needing]
         elif design.sample_to_sample:
             rows = design.rows[lists].astype(int).tolist()
-            plan = overlap_plan(rows, min(total * caution, *rows), cv=cv)
+            guess = min(total * caution, *rows)
+            # The plan's Poisson variance D / f is the binomial one plus D, which matters for large samples.
+            plan = overlap_plan(rows, guess, cv=math.sqrt(cv**2 + 1 / guess))
             sizes[lists] = np.maximum(sizes[lists], plan.sample_sizes)
         else:
             # At a common weight w the variance is (w - 1) times the sum of squares over the lists.

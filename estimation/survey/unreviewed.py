@@ -1,6 +1,7 @@
 """Estimates that take the matcher at its word: from its links, or from its probabilities."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from estimation.survey.tally import Tally, tally
 
 # With more lists than this, only pairs get the exact interval: each costs a search of its own.
 _MOST_LISTS_ALL_EXACT = 4
+
+# A report is estimated again after every batch of decisions, and these do not change.
+_exact_interval = lru_cache(maxsize=1024)(overlap_interval)
 
 
 def solve_links(design: Design, linked: Outcomes, confidence: float) -> Solution:
@@ -89,6 +93,6 @@ def _with_exact_intervals(layout: Layout, table: Tally, margins: Margins, confid
         rows, sampled = design.rows[lists].astype(int), design.sampled[lists].astype(int)
         value = layout.raw_counts[group]
         matches = min(round(value * np.prod(sampled / rows)), sampled.min())
-        low, high = overlap_interval(rows.tolist(), sampled.tolist(), int(matches), confidence)
+        low, high = _exact_interval(tuple(rows.tolist()), tuple(sampled.tolist()), int(matches), confidence)
         below[group], above[group] = max(layout.counts[group] - low, 0), max(high - value, 0)
     return Margins(below, above, margins.variance)

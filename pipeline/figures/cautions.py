@@ -17,8 +17,8 @@ _MOST_NAMED = 3
 _BASIS_WARNINGS: dict[Basis, Notice] = {
     "unadjusted": {
         "code": "unadjusted",
-        "message": "The figures take the matcher's links as true. Their intervals allow for sampling only, not "
-        "for missed or false matches. Add `review: {size: 400}` to the job to measure those.",
+        "message": "The figures take the matcher's links as true. Their intervals allow for sampling only, "
+        "not for missed or false matches. Add `review: {size: 400}` to the job to measure those.",
     },
     "model": {
         "code": "unreviewed",
@@ -50,8 +50,8 @@ def cautions(
     if solution.clipped:
         yield {
             "code": "clipped",
-            "message": "Some estimates fell outside what is possible, such as an overlap larger than one of its "
-            "lists, and are shown at the nearest possible value. The figures may not add up exactly.",
+            "message": "Some estimates fell outside what is possible, such as an overlap larger than one "
+            "of its lists, and are shown at the nearest possible value. The figures may not add up exactly.",
         }
     if job.sample.precision is not None:
         pairs = {key: overlap for key, overlap in overlaps.items() if len(overlap["lists"]) == 2}
@@ -63,8 +63,8 @@ def cautions(
         if rough:
             yield {
                 "code": "precision_missed",
-                "message": f"Sampling error exceeds the {job.sample.precision:.1%} asked for on {_some(rough)}: "
-                "the pilot suggested a larger overlap. Set `sample.size` instead, or use `all`.",
+                "message": f"Sampling error exceeds the {job.sample.precision:.1%} asked for on "
+                f"{_some(rough)}: the pilot suggested a larger overlap. Set a larger `sample.size` instead.",
             }
 
 
@@ -85,9 +85,9 @@ def _independent(findings: Findings, design: Design, overlaps: Mapping[str, Over
     if samples := [findings.list_names[place] for place in np.flatnonzero(design.sample_only)]:
         yield {
             "code": "sample_only",
-            "message": f"Only a sample of {_some(samples)} is at hand, so repeats are allowed for by Goodman's "
-            "weights. A small sample seldom shows a repeat. If the whole list has many, above all three or more "
-            "records of one entity, the figures can be far out, and further than their intervals say.",
+            "message": f"Only a sample of {_some(samples)} is at hand, so repeats are allowed for by "
+            "Goodman's weights. A small sample seldom shows a repeat. If the whole list has many, above all "
+            "three or more records of one entity, the figures can be further out than their intervals say.",
         }
     if len(findings.strata) > design.lists:
         yield {

@@ -133,9 +133,10 @@ def _population(
     warnings.append(
         {
             "code": "population_independence",
-            "message": f"The population assumes that being on {names[0]} makes being on {names[1]} neither more "
-            "nor less likely. If the lists draw on the same sources, or some entities are easier to list than "
-            "others, the true population is larger. The interval does not allow for that.",
+            "message": f"The population assumes that being on {names[0]} makes being on {names[1]} "
+            "neither more nor less likely. If the lists draw on the same sources, or some entities are "
+            "easier to list than others, the true population is larger. The interval does not allow for "
+            "that.",
         }
     )
     return {"lists": names, "total": as_estimate(figures[0]), "on_neither": as_estimate(figures[1])}

@@ -69,7 +69,7 @@ def found_elsewhere(findings: Findings, verdicts: Verdicts) -> dict[int, Answer]
     found: dict[int, Answer] = {}
     for verdict in verdicts.queue:
         if reading := last_word(verdict):
-            own = findings.sample.list_index[verdict.record]
+            own = int(findings.sample.list_index[verdict.record])
             pairs = zip(verdict.candidates, reading.answers, strict=True)
             answers = {answer for candidate, answer in pairs if candidate.list_index != own}
             found[verdict.record] = "yes" if "yes" in answers else "unsure" if "unsure" in answers else "no"
@@ -140,22 +140,23 @@ def review_cautions(figures: ReviewFigures) -> Iterator[Notice]:
         )
         yield {
             "code": "reviewer_error_unmeasured",
-            "message": f"The reviewers are taken to be right: error that they all share is unmeasured. {remedy}",
+            "message": f"Reviewers are taken to be right: error that they all share is unmeasured. {remedy}",
         }
 
 
 def _copies(findings: Findings, verdict: Verdict, reading: Reading) -> list[int]:
     """For each list, the candidates that the reading accepts."""
-    pairs = zip(verdict.candidates, reading.answers, strict=True)
-    accepted = Counter(candidate.list_index for candidate, answer in pairs if answer == "yes")
-    return [accepted[place] for place in range(len(findings.list_names))]
+    accepted = [0] * len(findings.list_names)
+    for candidate, answer in zip(verdict.candidates, reading.answers, strict=True):
+        accepted[candidate.list_index] += answer == "yes"
+    return accepted
 
 
 def _overturned(findings: Findings, verdict: Verdict) -> bool:
     """Whether the review surely differs from the links: on another list, or in the record's own copies."""
     reading = last_word(verdict)
     assert reading is not None
-    own = findings.sample.list_index[verdict.record]
+    own = int(findings.sample.list_index[verdict.record])
     pairs = zip(verdict.candidates, reading.answers, strict=True)
     open_lists = {candidate.list_index for candidate, answer in pairs if answer == "unsure"}
     counts = zip(
@@ -227,7 +228,7 @@ def _rematch(findings: Findings, progress: Progress) -> RematchFigures | None:
     searches: Counter[tuple[bool, bool]] = Counter()
     for verdict in drawn:
         if verdict.first and verdict.second:
-            own = findings.sample.list_index[verdict.record]
+            own = int(findings.sample.list_index[verdict.record])
             first, second = (
                 _copies(findings, verdict, reading) for reading in (verdict.first, verdict.second)
             )
