@@ -12,7 +12,7 @@ from pipeline.runs.document import Report
 # An interval within this share of the estimate, or within so few entities, is not worth more work.
 _NARROW_ENOUGH = 0.03
 _FEW_ENTITIES = 5
-_WORTHWHILE_NARROWING = 0.85
+_WORTHWHILE_NARROWING = 0.8
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def next_steps(report: Report, folder: str = "RUN") -> list[Step]:
 def _inputs(report: Report) -> Iterator[Step]:
     if any(facts["guessed"] for facts in report["lists"].values()):
         yield Step(
-            "Check the guessed columns. To correct one, write a job file and edit it.",
+            "Check the guessed columns. A job file can correct them; to write one:",
             ["listoverlap init FILE FILE ..."],
         )
     set_aside = {name: facts["rejected"] for name, facts in report["lists"].items() if facts["rejected"]}

@@ -14,7 +14,7 @@ from pipeline.runs.document import Report
 __all__ = ["render"]
 
 _FOLDER = Path(__file__).with_name("page")
-_SAID_BY_THE_VERDICT = ("unadjusted", "unreviewed")
+_SAID_BY_THE_VERDICT = ("unadjusted", "unreviewed", "reviewer_error_unmeasured")
 
 
 def render(report: Report) -> str:

@@ -6,7 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_UP, Decimal
 from pipeline.figures.shapes import Estimate
 
 # Rounding outward widens an interval by one step on average, so a step is at most this part of it.
-_STEPS_IN_INTERVAL = 5
+_STEPS_IN_INTERVAL = 8
 _FINEST_PERCENT = -4
 
 
@@ -51,7 +51,7 @@ def share(estimate: Estimate, *, coarse: bool = False) -> Rounded:
         nearest_end = min(abs(number), abs(100 - number))
         if not nearest_end:
             return f"{number:.0f}%"
-        finest = _second_digit(nearest_end) if 1 <= number < 10 else nearest_end.adjusted()
+        finest = _second_digit(nearest_end) if 1 <= round(number, 1) < 10 else nearest_end.adjusted()
         return f"{_at_place(number, max(_FINEST_PERCENT, min(place, finest)), direction)}%"
 
     if high == low:

@@ -9,6 +9,9 @@ from pipeline.roles import Entity
 from pipeline.runs.document import ListReport, Report
 
 _PLURALS: dict[Entity, str] = {"person": "people", "household": "households", "organisation": "organisations"}
+# Spaces and joiners that ordinary writing needs, though Python does not call them printable.
+_HARMLESS = "\u00a0\u200c\u200d\u202f\u3000"
+_TRACE = 0.005
 _NUMBERS = ("three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve")
 
 
@@ -32,7 +35,9 @@ def visible(text: str) -> str:
     """Text with control characters spelt out, so that it cannot steer a terminal or reverse a line."""
     if text.isprintable():
         return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    return "".join(
+        c if c.isprintable() or c in _HARMLESS else c.encode("unicode_escape").decode() for c in text
+    )
 
 
 def plural(report: Report) -> str:
@@ -71,6 +76,16 @@ def is_none(estimate: Estimate) -> bool:
     return estimate["value"] < 0.5
 
 
+def none_found(overlap: Overlap) -> bool:
+    """With no link at all, a model's faint chances still add up to a few entities. That is no finding."""
+    trace = (
+        max(part["value"] for part in overlap["proportions"].values()) < _TRACE and overlap["D"]["low"] < 1
+    )
+    return is_none(overlap["D"]) or (
+        overlap["basis"] == "model" and is_none(overlap["matcher_only"]) and trace
+    )
+
+
 def half_width(estimate: Estimate) -> float:
     return (estimate["high"] - estimate["low"]) / 2
 
@@ -84,17 +99,18 @@ def place(report: Report, overlap: Overlap) -> str:
 
 
 def headline(report: Report) -> str:
-    overlap = main_overlap(report)
-    if len(report["lists"]) > 2 and is_none(overlap["D"]):
-        bound = count(overlap["D"]).high
+    if len(report["lists"]) > 2 and _nothing_shared(report):
+        bound = count(max((each["D"] for each in report["overlaps"].values()), key=lambda d: d["high"])).high
         hedge = f" Any two could still share up to {bound} ({level(report['confidence'])} confidence)."
         return f"No {plural(report)} were found on more than one list.{hedge if bound != '0' else ''}"
-    return _overlap_sentence(report, overlap, with_shares=True)
+    return _overlap_sentence(report, main_overlap(report), with_shares=True)
 
 
 def further_answers(report: Report) -> list[str]:
     sentences = []
-    if len(report["lists"]) > 2 and not is_none(main_overlap(report)["D"]):
+    if _nothing_shared(report) and not is_none(faint := main_overlap(report)["D"]):
+        sentences.append(f"The estimate of {count(faint).value} comes only from faint resemblances.")
+    if len(report["lists"]) > 2 and not _nothing_shared(report):
         sentences.append("That is the largest overlap of any two lists.")
         if everywhere := overlap_of_all(report):
             sentences.append(_overlap_sentence(report, everywhere, with_shares=False))
@@ -122,7 +138,7 @@ def trust(report: Report) -> Trust:
     verdict, reason = _basis_in_words(report)
     reasons = [reason, _sample_in_words(report)]
     overlap = main_overlap(report)
-    if not is_none(overlap["D"]) and half_width(overlap["D"]) > overlap["D"]["value"] / 2:
+    if not none_found(overlap) and half_width(overlap["D"]) > overlap["D"]["value"] / 2:
         reasons.append("The interval is wide: rely on its ends, not on the figure between them.")
     return Trust(verdict, reasons)
 
@@ -144,6 +160,10 @@ def sources(report: Report, overlap: Overlap) -> list[Source]:
     return sorted((source for source in every if source.size >= 0.05), key=lambda source: -source.size)
 
 
+def _nothing_shared(report: Report) -> bool:
+    return all(map(none_found, report["overlaps"].values()))
+
+
 def _amount(report: Report, estimate: Estimate, adjective: str = "") -> str:
     figure = count(estimate)
     words = f"{figure.value} {adjective}{report['entity'] if figure.value == '1' else plural(report)}"
@@ -153,7 +173,7 @@ def _amount(report: Report, estimate: Estimate, adjective: str = "") -> str:
 def _overlap_sentence(report: Report, overlap: Overlap, *, with_shares: bool) -> str:
     figure, where, confidence = count(overlap["D"]), place(report, overlap), level(report["confidence"])
     shares = sorted(overlap["proportions"].items(), key=lambda item: (-item[1]["value"], -item[1]["high"]))
-    if is_none(overlap["D"]):
+    if none_found(overlap):
         found = f"No {plural(report)} were found on {where}."
         if figure.high == "0":
             return found
@@ -198,8 +218,8 @@ def _basis_in_words(report: Report) -> tuple[str, str]:
         )
     return (
         "Not yet checked by review",
-        "The figures allow for missed and false matches as far as the matcher can judge its own work. "
-        "It can be wrong in ways that only a review would show.",
+        "The figures allow for matches that the automatic matcher missed or invented, as far as it can judge "
+        "its own work. It can be wrong in ways that only a review would show.",
     )
 
 

@@ -20,9 +20,9 @@ def three(most):
 @pytest.mark.parametrize(
     ("figures", "shown"),
     [
-        ((3_812.2, 4_123.4, 4_401.0), "4,100 (3,800 to 4,500)"),
+        ((3_612.2, 4_123.4, 4_601.0), "4,100 (3,600 to 4,700)"),
         ((4_101.2, 4_123.4, 4_140.1), "4,123 (4,101 to 4,141)"),
-        ((981_234, 1_004_321, 1_041_000), "1,000,000 (980,000 to 1,050,000)"),
+        ((981_234, 1_004_321, 1_041_000), "1,004,000 (981,000 to 1,041,000)"),
         ((12, 149, 15_321), "150 (12 to 16,000)"),
         ((0, 0, 2.2), "0 (0 to 3)"),
         ((4_123, 4_123, 4_123), "4,123"),
@@ -56,7 +56,7 @@ def test_a_rounded_count_holds_the_interval_and_widens_it_little(figures):
     shown = count(estimate(*figures))
     assert number(shown.low) <= low + 1e-6 and number(shown.high) >= high - 1e-6
     assert number(shown.low) <= number(shown.value) <= number(shown.high)
-    assert number(shown.high) - number(shown.low) <= 1.4 * (high - low) + 2
+    assert number(shown.high) - number(shown.low) <= 1.25 * (high - low) + 2
 
 
 @settings(derandomize=True, deadline=None, max_examples=300)

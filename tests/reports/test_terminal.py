@@ -36,6 +36,15 @@ def test_no_overlap_is_a_result_with_a_bound(make_report):
     )
 
 
+def test_faint_chances_without_one_link_are_not_called_an_overlap(make_report):
+    report = make_report(shared=2)
+    (overlap,) = report["overlaps"].values()
+    overlap["matcher_only"]["value"] = 0
+    assert prose(report).startswith("No people were found on both lists. There could still be up to 10")
+    overlap["basis"] = "review"
+    assert prose(report).startswith("About 2 people")
+
+
 def test_a_plain_count_of_links_claims_no_more_than_it_is(make_report):
     report = make_report(basis="unadjusted")
     report["overlaps"]["prospects&subscribers"]["D"] = {"value": 4123, "low": 4123, "high": 4123, "se": 0}

@@ -199,4 +199,7 @@ def _overlap_row(report: Report, overlap: shapes.Overlap) -> Row:
     parts = (
         f"{share(overlap['proportions'][tag.name], coarse=True).value} of {tag.letter}" for tag in members
     )
-    return Row(Label(tags=members), [_figure(overlap["D"]), Cell(", ".join(parts))])
+    return Row(
+        Label(tags=members),
+        [_figure(overlap["D"]), Cell(", ".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in parts))],
+    )

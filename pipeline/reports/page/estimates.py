@@ -37,7 +37,8 @@ def uncertainty(report: Report) -> Iterator[Block]:
         return
     yield Text(
         f"How far each source alone would leave the number on {wording.place(report, overlap)} in doubt, "
-        f"in {wording.plural(report)}. They partly cancel, so the interval is narrower than their sum."
+        f"in {wording.plural(report)}."
+        + (" They partly cancel, so the interval is narrower than their sum." if len(sources) > 1 else "")
     )
     bars = [
         Bar(Label(each.name), 0, 100 * each.size / sources[0].size, _margin(each.size), note=each.meaning)

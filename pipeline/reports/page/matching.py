@@ -1,5 +1,6 @@
 """How well the matcher did: its scores, what the review made of them, and the weight of each field."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from pipeline.reports.page.blocks import (
     Text,
     Tick,
 )
-from pipeline.reports.page.scales import scale_over
+from pipeline.reports.page.scales import Scale, scale_over
 from pipeline.reports.rounding import share
 from pipeline.reports.wording import counted
 from pipeline.runs.document import Report
@@ -52,7 +53,7 @@ def weights(report: Report) -> Iterator[Block]:
     if not fields:
         return
     every = [level["weight"] for field in fields for level in field["levels"]]
-    scale = scale_over(min(0, *every), max(0, *every), 6)
+    scale = Scale(math.floor(min(-1, *every)), math.ceil(max(1, *every)), 1)
 
     def bar(name: str, weight: float) -> Bar:
         start, end = sorted((scale.at(0), scale.at(weight)))
@@ -126,19 +127,19 @@ def _review(review: ReviewFigures, unmatched: ScoreBin) -> Iterator[Block]:
     yield Text(" ".join(_review_in_words(review, unmatched)))
     rows = [
         Row(
-            Label(in_words(band["label"])),
+            Label(band["label"]),
             [Cell(f"{n:,}") for n in (band["records"], band["decided"], band["overturned"])],
         )
         for band in review["bands"]
     ]
-    tables = [Table("Where the review looked", ["Band", "Sampled", "Reviewed", "Overturned"], rows)]
+    yield Table("Where the review looked", ["Band of scores", "Sampled", "Reviewed", "Overturned"], rows)
     if errors := review["errors"]:
         rows = [
             Row(Label(rates["label"]), [_rate(rates["false_non_match"]), _rate(rates["false_match"])])
             for rates in (errors["overall"], *errors["by_completeness"])
         ]
-        tables.append(Table("The matcher's mistakes", ["Records", "Matches missed", "Matched falsely"], rows))
-    yield Columns(tables)
+        header = ["Records, by the fields they fill", "True matches missed", "Non-matches linked"]
+        yield Table("The matcher's mistakes", header, rows)
 
 
 def _review_in_words(review: ReviewFigures, unmatched: ScoreBin) -> Iterator[str]:
