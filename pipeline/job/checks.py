@@ -16,11 +16,11 @@ class Check(Section):
     """The list whose share of repeated rows is checked."""
     rows: str | None = None
     """The list whose number of rows is checked."""
-    below: FiniteFloat | None = Field(None, gt=0)
+    below: FiniteFloat | None = Field(default=None, gt=0)
     """The figure must be less than this."""
-    above: FiniteFloat | None = Field(None, ge=0)
+    above: FiniteFloat | None = Field(default=None, ge=0)
     """The figure must be more than this."""
-    change_within: FiniteFloat | None = Field(None, ge=0)
+    change_within: FiniteFloat | None = Field(default=None, ge=0)
     """The figure may move by this share of its value in the last run. 0 fails on any change beyond noise."""
-    risk: float | None = Field(None, ge=0.0001, le=0.25)
+    risk: float | None = Field(default=None, ge=0.0001, le=0.25)
     """The chance of a wrong pass or a wrong fail at the limit. By default, half of 1 - confidence."""

@@ -38,21 +38,21 @@ class Sampling(Section):
     """A role, a column, or `surname_initial`."""
     allocation: Literal["proportional", "optimum"] | dict[str, PositiveInt] = "proportional"
     """How the sample is shared among strata, or stratum: records to draw."""
-    precision: float | None = Field(None, gt=0, lt=1)
+    precision: float | None = Field(default=None, gt=0, lt=1)
     """Size the sample from a pilot, so that sampling adds at most this share of D to either side."""
 
 
 class Review(Section):
     size: PositiveInt = 400
     """Records to review, in all."""
-    rematch: float = Field(0, ge=0, le=1)
+    rematch: float = Field(default=0, ge=0, le=1)
     """The share of them that also goes, blind, to a second reviewer."""
 
 
 class MatchingError(Section):
-    false_non_match: float | None = Field(None, ge=0, lt=1)
+    false_non_match: float | None = Field(default=None, ge=0, lt=1)
     """The chance that a record's true match is missed."""
-    false_match: float | None = Field(None, ge=0, lt=1)
+    false_match: float | None = Field(default=None, ge=0, lt=1)
     """The chance that a record with no match is given one."""
     table: tuple[float, float, float, float] | None = None
     """From a rematch study: matched both times, by the matcher only, on rematch only, neither time."""
@@ -78,7 +78,7 @@ class Job(Section):
     matching_error: MatchingError | None = None
     population: bool = False
     """Also estimate how many are on neither of two lists."""
-    confidence: float = Field(0.95, ge=0.5, lt=1)
+    confidence: float = Field(default=0.95, ge=0.5, lt=1)
     checks: list[Check] = Field(default_factory=list)
     output: Output = Field(default_factory=Output)
     memory_limit: str | None = None

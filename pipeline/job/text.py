@@ -86,7 +86,8 @@ def _override_value(text: str, key: Key, draft: Draft) -> Any:
     if not text.lstrip().startswith(("[", "{", '"', "'")):
         return None if text in ("", "null", "~") else text
     try:
-        return _plain(yaml.compose(text, Loader=yaml.SafeLoader), key, draft)
+        node = yaml.compose(text, Loader=yaml.SafeLoader)
+        return node and _plain(node, key, draft)
     except (yaml.YAMLError, RecursionError):
         draft.mistakes.append(Mistake(key, "the value is not valid YAML. Close its brackets and quotes."))
         return None

@@ -50,7 +50,9 @@ def check_change(check: Check, comparison: Comparison) -> CheckResult:
     allowed = (check.change_within or 0) * abs(previous)
     result["change"] = as_change(previous, change)
     result["outcome"] = judge_change(change, allowed)
-    result["message"] = f"It went from {_shown(check, previous)} to {_shown(check, previous + change.value)}"
+    result["message"] = (
+        f"{'It' if check.rows else 'By the matcher alone, it'} went from {_shown(check, previous)} to {_shown(check, previous + change.value)}"
+    )
     margin = change.high - change.value
     if margin:
         verdict = "beyond" if change.beyond_noise else "within"
