@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal
 
@@ -67,12 +68,16 @@ def read_log(folder: Path) -> list[Entry]:
     path = folder / LOG
     lines = _whole_lines(storage.read(path)).splitlines() if path.exists() else []
     entries = [
-        storage.decode(Entry, line, f"Line {number} of {path}")
-        for number, line in enumerate(lines, 1)
-        if line.strip()
+        _entry(line, f"Line {number} of {path}") for number, line in enumerate(lines, 1) if line.strip()
     ]
     undone = {entry.undoes for entry in entries}
     return [entry for entry in entries if entry.decisions and entry.id not in undone]
+
+
+@lru_cache(maxsize=20_000)
+def _entry(line: bytes, where: str) -> Entry:
+    """Cached because the page reads the whole log for every decision."""
+    return storage.decode(Entry, line, where)
 
 
 def _whole_lines(data: bytes) -> bytes:

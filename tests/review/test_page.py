@@ -56,7 +56,7 @@ def serve(run):
 @pytest.fixture
 def sign_in(browser):
     """Whatever a test does, the page must run no list's text and ask nothing of any other host."""
-    context, trouble = browser.new_context(), []
+    context, trouble = browser.new_context(viewport={"width": 1600, "height": 1400}), []
 
     def open_page(link, name):
         page = context.new_page()
@@ -125,14 +125,17 @@ def test_answers_that_could_not_be_saved_can_be_sent_again(run, serve, sign_in):
     assert len(read_log(run)) == 1
 
 
-def test_a_double_click_answers_one_record(run, serve, sign_in):
+def test_nothing_is_answered_unseen(run, serve, sign_in):
     page = sign_in(serve()[1], "Ann")
     page.locator("#none").hover()
     for clicks in (1, 2):
         page.mouse.down(click_count=clicks)
         page.mouse.up(click_count=clicks)
         expect(page.locator("#count")).to_have_text("1 of 8")
-    page.wait_for_timeout(300)
+    page.set_viewport_size({"width": 400, "height": 500})
+    page.keyboard.press("Space")
+    expect(page.locator(".candidate").first).to_have_attribute("data-answer", "no")
+    expect(page.locator(".candidate").last).to_have_attribute("data-answer", "")
     assert len(read_log(run)) == 1
 
 

@@ -119,8 +119,19 @@ function answer(place, given) {
   });
 }
 
-function answerRest(given) {
-  change(() => task.candidates.forEach((candidate) => (candidate.answer ??= given)));
+function skip() {
+  change(() => task.candidates.forEach((candidate) => (candidate.answer ??= "unsure")));
+}
+
+// Candidates below the edge of the window have not been seen, so they are brought up rather than refused.
+function refuseRest() {
+  const edge = byId("keys").getBoundingClientRect().top;
+  const seen = [...document.querySelectorAll(".candidate")].map((row, place) => {
+    const { top, bottom } = row.getBoundingClientRect();
+    return place === cursor || (top + bottom) / 2 < edge;
+  });
+  change(() => task.candidates.filter((_, place) => seen[place]).forEach((candidate) => (candidate.answer ??= "no")));
+  if (task && !busy) document.querySelector(".current").scrollIntoView({ block: "start" });
 }
 
 function accept(hit, given) {
@@ -283,8 +294,8 @@ function welcome() {
 }
 
 const COMMANDS = {
-  " ": () => answerRest("no"),
-  s: () => answerRest("unsure"),
+  " ": refuseRest,
+  s: skip,
   z: undo,
   arrowdown: () => move(1),
   arrowup: () => move(-1),
@@ -322,8 +333,8 @@ byId("search").onsubmit = (event) => {
   event.preventDefault();
   search();
 };
-byId("none").onclick = COMMANDS[" "];
-byId("skip").onclick = COMMANDS.s;
+byId("none").onclick = refuseRest;
+byId("skip").onclick = skip;
 byId("undo").onclick = undo;
 byId("who").onclick = welcome;
 byId("retry").onclick = () => retry();
