@@ -48,7 +48,11 @@ def _review(report: Report, folder: str) -> Iterator[Step]:
         return
     if not review["complete"]:
         left = counted(review["queued"] - review["decided"], "record")
-        effect = "" if review["sufficient"] else " Too few are decided yet to correct the figures."
+        effect = (
+            ""
+            if review["sufficient"] or not review["decided"]
+            else " Too few are decided yet to correct the figures."
+        )
         verb = "Finish" if review["decided"] else "Start"
         yield Step(f"{verb} the review: {left} to go.{effect}", [serve])
         return

@@ -117,8 +117,8 @@ def further_answers(report: Report) -> list[str]:
     sentences.append(f"Together the lists hold {_amount(report, report['union'], 'different ')}.")
     if population := report["population"]:
         sentences.append(
-            "If being on one list says nothing about being on the other, neither list has "
-            f"{_amount(report, population['on_neither'], 'more ')}, "
+            "If being on one list says nothing about being on the other, "
+            f"{_amount(report, population['on_neither'], 'more ')} are on neither, "
             f"which makes {count(population['total'])} in all."
         )
     return sentences
@@ -229,7 +229,7 @@ def _sample_in_words(report: Report) -> str:
     if taken_whole(report):
         return "The lists were taken whole, so there is no sampling error."
     if sampled >= rows:
-        return "Only samples of the lists were at hand, and they were compared with each other."
+        return "At least one file is only a sample of its list, so sample was compared with sample."
     drawn = f"A random sample of {sampled:,} of the {rows:,} records ({percent(sampled / rows)})"
     if is_independent(report):
         return f"{drawn} was drawn, and sample compared with sample."
