@@ -72,7 +72,7 @@ def _select(path: Path, skip: int, dialect: Dialect, layout: Layout, target: Tar
             null_padding = true, nullstr = chr(10), allow_quoted_nulls = false, parallel = {parallel},
             compression = 'none', hive_partitioning = false, max_line_size = {limits.MAX_LINE},
             columns = {text_columns(length + 1)})
-        WHERE CASE WHEN {lead} IS NULL THEN false
+        WHERE CASE WHEN {lead} IS NULL AND c{length} IS NULL THEN false
                    WHEN {" OR ".join(irregular)} THEN error('irregular row') ELSE true END
     """
 

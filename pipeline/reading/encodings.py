@@ -25,6 +25,7 @@ _MARKS = {
 _ACCENTED_WORD = re.compile(rb"(?<![A-Za-z\x80-\xff])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*")
 _TYPICAL_UTF8 = re.compile(rb"[\xc3\xc5][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
 _ENOUGH_WORDS = 2_000
+_ENOUGH_CHUNKS = 4
 
 
 class Encoding:
@@ -89,16 +90,18 @@ def _marked_encoding(head: bytes) -> str | None:
 def _guess_encoding(part: Part, *, whole: bool) -> str:
     """Judge by the start of the file, or by all of it."""
     words: dict[bytes, None] = {}
-    some_utf8 = False
+    some_utf8, searched = False, 0
     with part.open() as file:
-        while len(words) < _ENOUGH_WORDS and (chunk := file.read(limits.CHUNK)):
+        while chunk := file.read(limits.CHUNK):
             # Reading on to the line's end keeps the last character whole.
             chunk += file.readline(limits.CHUNK)
-            if not chunk.isascii():
-                valid = _is_utf8(chunk)
-                found = {} if valid else dict.fromkeys(_ACCENTED_WORD.findall(chunk))
+            if _is_utf8(chunk):
+                some_utf8 = some_utf8 or not chunk.isascii()
+            # Finding words is slow. Once there are enough, only a sign of UTF-8 among them is news.
+            elif searched < _ENOUGH_CHUNKS or (not some_utf8 and re.search(rb"\xc3[\x80-\xbf]", chunk)):
+                found = dict.fromkeys(_ACCENTED_WORD.findall(chunk))
                 words.update(dict.fromkeys(word for word in found if not _is_utf8(word)))
-                some_utf8 = some_utf8 or valid or any(map(_is_utf8_word, found))
+                some_utf8, searched = some_utf8 or any(map(_is_utf8_word, found)), searched + 1
             if not whole:
                 break
     if not words:

@@ -20,6 +20,7 @@ MOST_TITLES = 30
 _COMMENTS = ("# ", "```", "sep=")
 _NUMBERED_NAME = re.compile(r"[A-Za-z]+[ _]?\d{1,2}")
 _ENOUGH_VOTES = 2
+_FEW_TITLES = 4
 
 
 def guess_header_row(rows: list[Row], named: Collection[str], first_row: int | None) -> int:
@@ -29,6 +30,11 @@ def guess_header_row(rows: list[Row], named: Collection[str], first_row: int | N
     usual_filled = count_usual_filled(body)
     if line := _most_labelled(top, named, column_kinds(body, max(map(len, body))), usual_filled):
         return line
+    if usual_filled == 1:
+        # In one column, a title is as full as a record. Only the header's word tells them apart.
+        for line, cells in top[:_FEW_TITLES]:
+            if count_labels(cells, named) and not could_be_name("".join(cells)):
+                return line
     for line, cells in top:
         if _is_row(cells, usual_filled):
             below = [row for number, row in rows if number > line][:PROFILE_ROWS]
@@ -92,9 +98,10 @@ def _stands_out(cells: list[str], below: list[list[str]]) -> int:
 
 
 def guess_first_record(rows: list[Row]) -> int:
-    """With no header, only a comment, or a lone cell above rows of several, is taken for a title."""
+    """With no header, only a comment, or a lone first cell above rows of several, is taken for a title."""
     usual_filled = count_usual_filled([cells for _, cells in rows])
     for line, cells in rows[:MOST_TITLES]:
-        if len(filled(cells)) > 1 or (usual_filled < 3 and not cells[0].startswith(_COMMENTS)):
+        is_lone = filled(cells) == [cells[0].strip()]
+        if not is_lone or (usual_filled < 3 and not cells[0].startswith(_COMMENTS)):
             return line
     return 1

@@ -19,6 +19,7 @@ from pipeline.reading.rows import (
     column_kinds,
     count_misfits,
     count_usual_filled,
+    filled,
     is_blank,
 )
 
@@ -56,8 +57,8 @@ class Layout:
             return []
         if self.header_row:
             message = (
-                f"line {self.header_row} of {file} was taken for a header. "
-                "If it is a record, set `header_row: 0`."
+                f"line {self.header_row} of {file} was taken for the header, and any above it for titles. "
+                "Set `header_row` to confirm or correct that, or to 0 if there is no header."
             )
             return [Notice(code="header_guessed", message=message)]
         message = (
@@ -95,11 +96,14 @@ def find_layout(sample: Sequence[RawRow], source: Source, named: Collection[str]
     lengths = Counter(map(len, records or [labels]))
     usual_length = max(lengths, key=lambda length: (lengths[length], length))
     width = len(labels) or _width_without_header(records, usual_length)
+    has_full_title = any(
+        len(filled(cells)) >= len(filled(labels)) for line, cells in rows if line < header_row
+    )
     return Layout(
         header=name_columns(labels or [""] * width, where),
         header_row=header_row,
         first_row=first_row,
-        is_sure=source.header_row is not None or count_labels(labels, named) > 0,
+        is_sure=source.header_row is not None or (count_labels(labels, named) > 0 and not has_full_title),
         title_rows=sorted(line for line, _ in [*rows, *faults] if header_row != line < first_row),
         above=[cells for line, cells in rows if line < first_row],
         labels=labels,

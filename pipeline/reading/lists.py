@@ -51,11 +51,14 @@ def preview(name: str, source: Source, *, frame: Any = None, rows: int = 2000) -
         first = next(readers)
         header, settings = first[0].header, first[0].settings
         records: list[list[str | None]] = []
+        ledger = Ledger()
         for reader, places in chain([first], readers):
-            found = reader.first_records(rows - len(records))
+            found = reader.first_records(rows - len(records), ledger)
             records += [[cells[place] or None for place in places] for cells in found]
             if len(records) >= rows:
                 break
+        if rows and not records:
+            _check_counts(0, ledger, source, source.path or first[0].where)
     # What holds for one part need not hold for the next, and a server's format is no job key.
     settings = dict(settings) if len(parts) == 1 else {}
     return Preview(header, [[cells[place] for cells in records] for place in range(len(header))], settings)

@@ -23,8 +23,8 @@ class Reader(ABC):
     def records(self, ledger: Ledger) -> Iterator[Sequence[str]]:
         """Every record in order, with at least a cell for each column. A missing value is empty."""
 
-    def first_records(self, count: int) -> list[Sequence[str]]:
-        records: Any = self.records(Ledger())
+    def first_records(self, count: int, ledger: Ledger) -> list[Sequence[str]]:
+        records: Any = self.records(ledger)
         with closing(records):
             return list(islice(records, count))
 

@@ -89,7 +89,9 @@ class TextReader(Reader):
     def load(self, target: Target, ledger: Ledger) -> None:
         dialect, layout = self.plan.dialect, self.plan.layout
         is_regular = not self._source.footer_rows and (dialect.separator + dialect.quote).isascii()
-        as_it_is = self._encoding.name == "utf-8" and not self._part.packing and layout.first_row <= 2
+        # DuckDB follows quotes in the lines that it skips, so an odd one there would hide records.
+        simple_start = layout.first_row == 1 or (layout.first_row == 2 and self._has_plain_header())
+        as_it_is = self._encoding.name == "utf-8" and not self._part.packing and simple_start
         loaded = is_regular and as_it_is and self._load_as_it_is(target)
         if not loaded:
             self._encoding.settle()
@@ -102,6 +104,10 @@ class TextReader(Reader):
             super().load(target, ledger)
         self.settings = {"format": "csv", "encoding": self._encoding.name} | self.settings
         self.notices += self._encoding.notices() + layout.notices(self._part.name)
+
+    def _has_plain_header(self) -> bool:
+        quote, labels = self.plan.dialect.quote, "".join(self.plan.layout.labels)
+        return bool(labels) and labels.isprintable() and not (quote and quote in labels)
 
     def _load_as_it_is(self, target: Target) -> bool:
         plan, skip = self.plan, self.plan.layout.first_row - 1

@@ -40,7 +40,7 @@ class _ScannedReader(Reader):
         with connect() as db, self._relation(db, None) as relation:
             yield from _fetch(db, relation)
 
-    def first_records(self, count: int) -> list[Sequence[str]]:
+    def first_records(self, count: int, ledger: Ledger) -> list[Sequence[str]]:
         with connect() as db, self._relation(db, count) as relation:
             return list(_fetch(db, f"(SELECT * FROM {relation} LIMIT {count})"))
 

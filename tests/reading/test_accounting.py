@@ -46,6 +46,11 @@ def test_a_line_break_in_an_address_is_not_a_stray_quote(read):
     assert set_aside_lines(read(content, line_breaks=False, max_rejected=1))[0] == 2
 
 
+@pytest.mark.parametrize("header", ['""first,last', 'first,la"st', '"first" name,last'])
+def test_an_odd_quote_in_the_header_hides_no_records(read, header):
+    assert read(f'{header}\nAnn,Lee\nWei,"Kim"\nZoë,Ray\n').loaded.rows == 3
+
+
 def test_quotes_that_are_not_escaped(read):
     content = 'name,zip\n"Bud" Lee,1\nAl "Bud" Lee,2\n"Al "Bud" Lee, Jr",3\n12" Records,4\n'
     assert [row[0] for row in read(content).records] == [

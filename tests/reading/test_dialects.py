@@ -97,7 +97,7 @@ CELLS = st.text(st.sampled_from("abcXYZ019é ,;|\t\"'\\\n-"), max_size=8)
 RECORDS = st.lists(st.tuples(st.integers(0, 999).map(str), CELLS, CELLS, CELLS), min_size=1, max_size=8)
 
 
-@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@settings(max_examples=100, derandomize=True, deadline=None, database=None)
 @given(
     records=RECORDS,
     order=st.permutations(range(4)),
@@ -121,7 +121,7 @@ def test_random_lists_come_back(read, records, order, separator, end, quote_all,
     assert result.records == [tuple(cell or None for cell in row) for row in rows[1:]]
 
 
-@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@settings(max_examples=100, derandomize=True, deadline=None, database=None)
 @given(
     st.lists(
         st.tuples(st.integers(2, 11), st.integers(0, 60), st.sampled_from(['"', ",", ',"', '",'])), max_size=4

@@ -95,6 +95,7 @@ def test_no_header(read, people):
         ["Ann,Lee,Rose Cottage,02133", "Bo,Kim,2 Elm St,02134", "Cy,Ray,3 Elm St,02135"],
         ["Ann,Lee,Rose Cottage", "Bo,Kim,2 Elm St", *["Cy,Ray,3 Elm St"] * 8],
         ["Ann,Lee,1 Oak St"],
+        [",Lee,,", "Bo,Kim,2 Elm St,02134", "Cy,Ray,3 Elm St,02135"],
     ],
 )
 def test_a_first_record_is_not_taken_for_a_header(read, rows):
@@ -114,6 +115,18 @@ def test_a_first_record_is_not_taken_for_a_header(read, rows):
 def test_headers_in_other_words(read, header):
     result = read(f"{header}\nAnn,Lee,1 Oak St,97301\nBo,Kim,2 Elm St,02134\n")
     assert (result.loaded.header, result.loaded.rows) == (header.split(","), 2)
+
+
+def test_a_doubtful_header_is_reported(read):
+    result = read("Spring appeal\nName\nAnn Lee\nBo Kim\n")
+    assert (result.records, result.codes) == ([("Ann Lee",), ("Bo Kim",)], ["header_guessed"])
+    assert read("Ann,Lee\nFirst,Last\nWei,Kim\n").codes == ["header_guessed"]
+    assert read("foo,bar\nAnn,97301\nWei,02134\n").codes == ["header_guessed"]
+
+
+def test_a_header_sorted_into_the_list_does_not_hide_the_records_above(read, people):
+    header, *lines = people.lines()
+    assert read("".join([*lines[:3], header, *lines[3:]])).records[:3] == people.records[:3]
 
 
 def test_the_job_can_show_where_the_header_is(read):
