@@ -1,6 +1,7 @@
 """Street addresses: the house, the street and the unit, and any city or postcode in the same cell."""
 
 import re
+from functools import lru_cache
 
 from pipeline.cleaning.places import POSTCODE_AND_CITY, clean_city, clean_postcode, split_region_and_postcode
 from pipeline.cleaning.street_words import (
@@ -23,7 +24,7 @@ Address = tuple[str, str, str, str, str, str, str, str]
 NO_ADDRESS: Address = ("", "", "", "", "", "", "", "")
 
 _ORDINARY = re.compile(
-    r" *([1-9][0-9]{0,5})((?: +[NSEW](?= ))?(?: +[0-9]+(?:ST|ND|RD|TH))?(?: +[A-Z]{2,30}+){1,6}"
+    r"((?: +[NSEW](?= ))?(?: +[0-9]+(?:ST|ND|RD|TH))?(?: +[A-Z]{2,30}+){1,6}"
     r"(?: +[NSEW])?)(?: *,? +(?:APT +|UNIT +|STE +|SUITE +|# *)([1-9][0-9]{0,3}[A-Z]?|[A-Z]))? *"
 )
 _NOT_ORDINARY = UNIT_WORDS | {"BOX", "POB", "POBOX", "BIS", "BP", "CP"}
@@ -32,7 +33,7 @@ _UNIT = re.compile(
     r"\b(\d+)(?:ST|ND|RD|TH) (?:FL|FLR|FLOOR)\b(?! \d+(?:,|$))"
     r"|\b(GROUND|FIRST|SECOND|THIRD|TOP) (?:FL|FLR|FLOOR)\b"
     rf"(?: FLAT\b(?! \d+,))?|(?:\b(?:{_UNIT_WORD})(?:[ #:-]+(?:NO )?|(?=\d))|# ?)"
-    r"((?:[A-Z]{0,2}-?\d+[A-Z]{0,2}|[A-Z]{1,2}(?<!ST|RD|DR|LN|CT|PL|AV))"
+    r"((?:[A-Z]{0,2}-?\d+[A-Z]{0,2}|[A-Z]{1,2}(?<!ST|RD|DR|LN|CT|PL|AV|OF))"
     r"(?:[-/][A-Z\d]{1,4}| [A-Z](?=,|$))?)\b"
 )
 _BOX = re.compile(
@@ -40,6 +41,8 @@ _BOX = re.compile(
     r"[ #-]*(?:NO )?(\d+[A-Z]?|(?<= )[A-Z](?=,|$))\b"
 )
 _HOUSE = re.compile(r"(\d{1,9})(?:-?([A-Z])|([-/])(\d{1,9})([A-Z])?)?|([A-Z]\d*)[-/](\d{1,9})")
+_GRID_HOUSE = re.compile(r"[NSEW]\d{3,5}|[NSEW]\d+[NSEW]\d+|\d+[NSEW]\d+")
+_RUN_TOGETHER = re.compile(r"([1-9]\d*)(?!ST|ND|RD|TH|BIS)([A-Z]{3,})")
 _PUNCTUATION = re.compile(r"[^A-Z0-9,#/ -]|(?<=[A-Z]{2})[-/](?=[A-Z]{2})| 1/2\b")
 _REMARK = re.compile(r"\((?![^)]*(?:APT|UNIT|SUITE|FLAT|#))[^)]*\)")
 _BREAKS = str.maketrans(";()|", ",,,,", "'`")
@@ -48,29 +51,29 @@ _SPACED_DASH = re.compile(r"(?<=\d) ?([-/]) ?(?=\d)")
 
 def parse_address(text: str) -> Address:
     """Most addresses are a number, a street and perhaps a unit, and take a short cut."""
-    ordinary = _ORDINARY.fullmatch(text.upper().replace(".", " "))
-    if ordinary:
-        house, name, unit = ordinary.groups("")
-        words = name.split()
-        if _NOT_ORDINARY.isdisjoint(words):
-            street, kind, rest = read_street(words)
-            if not rest:
-                return _with_line(house, street, kind, unit)
+    house, _, rest = text.partition(" ")
+    if house.isdigit() and house.isascii() and house[0] != "0" and len(house) < 7:
+        street, kind, unit, line = _ordinary_street(rest)
+        if street:
+            return house, street, kind, unit, "", "", "", house + line
     return parse_any_address(text)
 
 
-def _with_line(
-    house: str, street: str, kind: str, unit: str, city: str = "", region: str = "", postcode: str = ""
-) -> Address:
-    if house and street and kind and not unit:
-        line = f"{house} {street} {kind}"
-    else:
-        line = " ".join(filter(None, (house, street, kind, unit)))
-    return house, street, kind, unit, city, region, postcode, line
+@lru_cache(maxsize=2**17)
+def _ordinary_street(text: str) -> tuple[str, str, str, str]:
+    """Street, kind, unit and the line after the house number; or blanks if the text is not ordinary."""
+    if ordinary := _ORDINARY.fullmatch(" " + text.upper().replace(".", " ")):
+        words, unit = ordinary[1].split(), ordinary[2]
+        if _NOT_ORDINARY.isdisjoint(words):
+            street, kind, rest = read_street(words)
+            line = f" {street} {kind}" if kind else f" {street}"
+            if not rest:
+                return (street, kind, unit, f"{line} {unit}") if unit else (street, kind, "", line)
+    return "", "", "", ""
 
 
 def parse_any_address(text: str) -> Address:
-    folded = fold(text.replace("\n", ","))
+    folded = fold(text.replace("\n", ",").replace("º", "").replace("ª", ""))
     if is_filler(folded):
         return NO_ADDRESS
     folded, region, postcode = split_region_and_postcode(_REMARK.sub("", folded).strip())
@@ -105,8 +108,9 @@ def parse_any_address(text: str) -> Address:
     else:
         house, street, kind, after = "", "", "", []
     city = city or next((" ".join(line) for line in after[::-1] if "".join(line).isalpha()), "")
-    unit = " ".join(dict.fromkeys(filter(None, map(_plain_unit, units))))
-    return _with_line(house, street, kind, unit, clean_city(city) if city else "", region, postcode)
+    unit = " ".join(sorted(set(filter(None, map(_plain_unit, units)))))
+    line = " ".join(filter(None, (house, street, kind, unit)))
+    return house, street, kind, unit, clean_city(city) if city else "", region, postcode, line
 
 
 def _take_units(text: str) -> tuple[str, list[str]]:
@@ -134,7 +138,9 @@ def _lines(text: str, units: list[str]) -> list[list[str]]:
     for words in pieces:
         if not words or words[:1] in (["C/O"], ["ATTN"]) or is_filler(" ".join(words)):
             continue
-        if len(words) > 1 or not (
+        if lines and len(words) == 2 and all(map(_is_label, words)):
+            units.append("".join(words))
+        elif len(words) > 1 or not (
             _is_label(words[0]) or words[0] in BARE_UNITS or _HOUSE.fullmatch(words[0])
         ):
             lines.append(waiting + words)
@@ -167,6 +173,10 @@ def _take_house(words: list[str], units: list[str]) -> tuple[str, list[str]]:
         words = words[1:]
     if len(words) > 2 and words[0] in HOUSE_WORDS:
         return HOUSE_WORDS[words[0]], words[1:]
+    if len(words) > 1 and _GRID_HOUSE.fullmatch(words[0]):
+        return words[0], words[1:]
+    if run_together := _RUN_TOGETHER.fullmatch(words[0]):
+        return run_together[1], [run_together[2], *words[1:]]
     if found := _HOUSE.fullmatch(words[0]):
         words = words[1:]
         if found[2] in DIRECTIONS and len(words) > 1 and words[0] not in DIRECTIONS:

@@ -189,7 +189,10 @@ def _read_given_first(text: str, parts: Parts) -> None:
     *earlier, last = _COUPLE.split(text)
     named = [tokens for person in earlier if (tokens := strip_before(tokenise(person), parts, keep=1))]
     if not named:
+        # In "Dr and Mrs John Smith" the name is his, and her title says nothing of it.
+        sex = parts.sex
         _read_person(tokenise(last), parts)
+        parts.sex = sex if earlier else parts.sex
         return
     partner = Parts()
     _read_person(tokenise(last), partner)
@@ -213,7 +216,7 @@ def _read_person(tokens: list[str], parts: Parts) -> None:
     titled = len(tokens)
     tokens = [*strip_before(tokens[:-1], parts, keep=1), tokens[-1]]
     # After a title there need be no given name: "Mrs van der Berg".
-    earliest = 0 if len(tokens) < titled and len(tokens) > 2 else 1
+    earliest = 0 if len(tokens) < titled and len(tokens) > 2 and PARTICLES.issuperset(tokens[:-1]) else 1
     start = len(tokens) - 1
     for place in range(earliest, len(tokens) - 1):
         if tokens[place] in PARTICLES:

@@ -47,7 +47,7 @@ def read_street(words: list[str], has_city: bool = False) -> tuple[str, str, lis
         kind, words = "ST", [*words[:-1], joined[1]]
     elif len(words) > 1 and (kind := _mistyped_type(words[-1])):
         words = words[:-1]
-    elif len(words) > 1 and words[-1] in DIRECTIONS and len(words[-1]) <= 2:
+    elif len(words) > 1 and not direction and words[-1] in DIRECTIONS and len(words[-1]) <= 2:
         words, rest = words[:-1], words[-1:]
     if rest[:1] in (["N"], ["S"]) and rest[1:2] in (["E"], ["W"]):
         rest = [rest[0] + rest[1], *rest[2:]]

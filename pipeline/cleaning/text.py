@@ -1,5 +1,6 @@
 """Folding any text to upper-case ASCII, and recognising what people type when they have nothing to say."""
 
+import html
 import re
 import unicodedata
 
@@ -37,13 +38,17 @@ _SPREADSHEET_ERRORS = word_set(r"#VALUE! #REF! #NAME? #DIV/0! #NUM! \N")
 _LONGEST = 500
 """No name or address is longer, and a stray essay in a cell must not slow the run."""
 _WORD = re.compile(r"[A-Z0-9]+")
-# The backquote, acute accent and modifier letters all stand in for an apostrophe.
+_ENTITY = re.compile(r"&#?\w{2,8};")
+_MARKUP = re.compile(r"</?[A-Za-z]{1,6} ?/?>|\x1b\[[\d;]*m")
+# The acute accent and modifier letters all stand in for an apostrophe.
 _APOSTROPHES = str.maketrans(dict.fromkeys("´ʻʼ", "'"))
 
 
 def fold(text: str) -> str:
     """Upper-case ASCII, with single spaces."""
     text = text[:_LONGEST]
+    if ";" in text or ">" in text or "\x1b" in text:
+        text = _MARKUP.sub("", _ENTITY.sub(lambda entity: html.unescape(entity[0]), text))
     if not text.isascii():
         text = anyascii(unicodedata.normalize("NFC", _repaired(text)).translate(_APOSTROPHES))
     return " ".join(text.upper().split())
