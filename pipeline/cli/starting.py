@@ -55,7 +55,6 @@ def init(
       listoverlap init a.csv b.csv c.csv --out nightly.yaml
     """
     from pipeline.job.template import job_text
-    from pipeline.runs.atomic import write_files
     from pipeline.runs.folders import JOB_SUFFIXES
     from pipeline.runs.requests import draft_from_lists, job_for_lists
 
@@ -70,7 +69,8 @@ def init(
         show(text)
         return
     out.parent.mkdir(parents=True, exist_ok=True)
-    write_files({out: text})
+    with out.open("w" if force else "x", encoding="utf-8") as file:
+        file.write(text)
     show(f"Wrote {out}. Check the guesses in it, then: listoverlap run {shlex.quote(str(out))}")
 
 

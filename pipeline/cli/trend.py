@@ -6,7 +6,7 @@ from pipeline.runs.document import TrendPoint
 
 _HEADER = ("run", "rows", "overlap", "interval", "basis", "change", "checks")
 _NUMBERS = ("rows", "overlap", "interval", "change")
-_KEY = "* beyond noise. Change is from the run before, and compares the two as they were before any review."
+_KEY = "* beyond noise. Change is from the run before, comparing both before any review."
 
 
 def trend_table(points: Sequence[TrendPoint]) -> str:

@@ -50,8 +50,8 @@ def conceal(value: Any, variables: Mapping[str, str]) -> Any:
         return [conceal(item, variables) for item in value]
     if not isinstance(value, str) or not variables:
         return value
-    # A path loses its last slash when it is tidied.
-    names = {text.rstrip("/") or text: name for name, text in variables.items()}
+    # A path loses a first `./` or `~/` and its last slash when it is made absolute.
+    names = {re.sub(r"^[.~]/|/+$", "", text) or text: name for name, text in variables.items()}
     pattern = "|".join(map(_whole, sorted(names, key=len, reverse=True)))
     return re.sub(pattern, lambda found: f"${{{names[found[0]]}}}", value)
 

@@ -50,9 +50,8 @@ def check_change(check: Check, comparison: Comparison) -> CheckResult:
     allowed = (check.change_within or 0) * abs(previous)
     result["change"] = as_change(previous, change)
     result["outcome"] = judge_change(change, allowed)
-    result["message"] = (
-        f"{'It' if check.rows else 'By the matcher alone, it'} went from {_shown(check, previous)} to {_shown(check, previous + change.value)}"
-    )
+    moved = f"went from {_shown(check, previous)} to {_shown(check, previous + change.value)}"
+    result["message"] = f"It {moved}" if check.rows else f"Before any review, it {moved}"
     margin = change.high - change.value
     if margin:
         verdict = "beyond" if change.beyond_noise else "within"

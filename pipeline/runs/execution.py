@@ -8,9 +8,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from pipeline.errors import DataError
+from pipeline.errors import DataError, ListOverlapError
 from pipeline.findings import Findings
 from pipeline.job.loading import LoadedJob
+from pipeline.job.variables import conceal
 from pipeline.notices import Notice, Progress, silent
 from pipeline.reports.terminal import summary
 from pipeline.review.log import LOG, has_decisions
@@ -67,7 +68,7 @@ def execute(
         out = out.resolve()
         check_replaceable(out)
     parent = out.parent if out else job_folder
-    with _naming_a_full_disk(parent):
+    with _plain_errors(parent, loaded.secrets):
         parent.mkdir(mode=0o777 if out else 0o700, parents=True, exist_ok=True)
         with workspace(parent) as work:
             # Runs with decisions are never pruned, so they will still be there when they are read.
@@ -137,10 +138,13 @@ def _first_report(work: Path, name: str, loaded: LoadedJob, started: float, past
 
 
 @contextmanager
-def _naming_a_full_disk(parent: Path) -> Iterator[None]:
+def _plain_errors(parent: Path, secrets: Mapping[str, str]) -> Iterator[None]:
+    """Say which disk is full, and keep the values of variables out of messages, which end up in logs."""
     try:
         yield
     except Exception as error:
         if out_of_room(error):
             raise DataError(f"Cannot write in {parent}. {machine_trouble(error)}") from error
+        if isinstance(error, ListOverlapError):
+            error.args = (conceal(str(error), secrets),)
         raise

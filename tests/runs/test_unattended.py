@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+import pipeline
 from pipeline.runs import atomic
 from pipeline.runs.folders import in_use, runs_in
 from pipeline.runs.history import read_history
@@ -163,6 +164,14 @@ def test_a_run_in_use_is_not_pruned_until_it_is_free(job):
     assert (len(runs_in(RUNS)), len(read_history(RUNS))) == (1, 3)
 
 
+def test_a_run_in_use_is_not_replaced(job, monkeypatch):
+    monkeypatch.setattr("pipeline.runs.publishing._PATIENCE", 0)
+    old = snapshot(pipeline.run("job.yaml", out="out").folder)
+    with in_use(Path("out")), pytest.raises(pipeline.DataError, match="being reviewed"):
+        pipeline.run("job.yaml", out="out")
+    assert (snapshot(Path("out")), leftovers(Path())) == (old, [])
+
+
 def test_folders_swap_where_the_system_cannot_do_it_in_one_step(tmp_path, monkeypatch):
     monkeypatch.setattr(atomic, "_swap", lambda *_: False)
     for name in ("new", "old"):
@@ -185,11 +194,13 @@ def test_the_value_of_a_variable_reaches_no_report_or_log(job, monkeypatch):
     Path("a.csv").rename("hunter2.csv")
     monkeypatch.setenv("TOKEN", "hunter2")
     done = listoverlap("run", "job.yaml", "--set", "lists.a.path=${TOKEN}.csv", "--out", "out", "--log-json")
+    missing = listoverlap("run", "job.yaml", "--set", "lists.a.path=${TOKEN}.txt", status=1)
+    assert "${TOKEN}.txt" in missing.err
     monkeypatch.delenv("TOKEN")
     again = listoverlap("report", "out", "--json")
     assert again.json["job"]["lists"]["a"]["path"].endswith("${TOKEN}.csv")
     written = [Path("out", name).read_text() for name in ("report.json", "report.html", "run.json")]
-    assert not [text for text in [done.out, done.err, again.out, *written] if "hunter2" in text]
+    assert not [text for text in [done.out, done.err, missing.err, again.out, *written] if "hunter2" in text]
 
 
 def test_a_closed_pipe_keeps_the_exit_status(job):
