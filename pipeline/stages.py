@@ -10,10 +10,11 @@ from pipeline.figures import allocate, needs_pilot, sizes_for_precision
 from pipeline.findings import Findings
 from pipeline.guessing import guess_entity
 from pipeline.job.schema import Job
-from pipeline.lists.engine import Engine, LocalEngine
+from pipeline.lists.engine import Engine
 from pipeline.lists.gathering import Gathered, Plan, gather
 from pipeline.lists.layout import lay_out
 from pipeline.lists.loading import KeyedList, key_list, load_list
+from pipeline.lists.opening import open_engine
 from pipeline.lists.sampling import TRAINING_ROWS, draw
 from pipeline.matching.keeping import keep_results
 from pipeline.matching.outcomes import make_findings
@@ -39,8 +40,8 @@ def run_stages(
     with (
         TemporaryDirectory(prefix="scratch-", dir=folder) as scratch,
         create_store(folder, Path(scratch), job.memory_limit, job.threads) as db,
+        open_engine(job, db, folder, Path(scratch)) as engine,
     ):
-        engine = LocalEngine(db, folder, Path(scratch))
         lists, entity, plan = _load(job, engine, frames or {}, progress)
         outside = None
         if job.matcher.path is not None:

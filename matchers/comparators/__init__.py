@@ -92,6 +92,10 @@ class Comparison:
         return cls((*built_in, *plain), frozenset(topics), frozenset(scales))
 
     @property
+    def names_only(self) -> bool:
+        return self.topics <= {"given", "middle", "surname", "suffix", "sex", "organisation"}
+
+    @property
     def scales(self) -> tuple[Scale, ...]:
         return tuple(scale for one in self.comparators for scale in one.scales if scale in self.own)
 

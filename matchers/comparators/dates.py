@@ -16,8 +16,8 @@ DATE = Scale(
         Level("same", 0.90, 5e-5, "is_u"),
         Level("one slip", 0.05, 0.001, "scales_u"),
         Level("two parts of three", 0.025, 0.003, "scales_u"),
-        Level("same year", 0.01, 0.015),
-        Level("different", 0.015, 0.98),
+        Level("within two years", 0.01, 0.06),
+        Level("different", 0.015, 0.935),
     ),
     most_disagreement=0.2,
 )
@@ -52,14 +52,15 @@ class DateComparator:
         same_year = same(*years)
         month, day = self._month, self._day
         parts = same_year.astype(np.int8) + (month[a] == month[b]) + (day[a] == day[b])
+        years_apart = abs(self._year_number[years[0]] - self._year_number[years[1]])
         turned_round = same_year & (month[a] == day[b]) & (day[a] == month[b])
         date = first_true(
-            both(a, b), same(a, b), (self._date.edits(a, b) == 1) | turned_round, parts == 2, same_year
+            both(a, b), same(a, b), (self._date.edits(a, b) == 1) | turned_round, parts == 2, years_apart <= 2
         )
         year = first_true(
             both(*years) & ~both(a, b),
             same_year,
-            abs(self._year_number[years[0]] - self._year_number[years[1]]) == 1,
+            years_apart == 1,
             self._year.edits(*years) == 1,
         )
         return (

@@ -14,7 +14,7 @@ ORGANISATION = Scale(
     "organisation",
     "organisation",
     (
-        Level("same", 0.55, 1e-5, "is_u"),
+        Level("same", 0.55, 1e-5, "identifier"),
         Level("nearly the same", 0.13, 1e-5),
         Level("one within the other", 0.12, 1e-4),
         Level("mostly shared", 0.09, 5e-4),
@@ -23,6 +23,7 @@ ORGANISATION = Scale(
     ),
     most_disagreement=0.3,
 )
+_SHORT_LIST = 20
 _DISTINCTIVE = 0.005
 """Words that together are in fewer than this share of names can stand for a longer name."""
 
@@ -37,10 +38,10 @@ class OrganisationComparator:
         self._sorted = Text(names.map(lambda name: " ".join(sorted(set(name.split())))))
         self._numbers = Text(names.map(lambda name: " ".join(filter(str.isdigit, name.split()))))
         self._acronym = Text(Column.stack([names.map(_acronym), names]))
-        typical = np.zeros(len(names.values) + 1, dtype=bool)
-        typical[names.codes[records.at_random]] = True
-        self._words = _Bags(names.values, str.split, typical[:-1])
-        self._trigrams = _Bags(names.values, _trigrams, typical[:-1])
+        typical = np.zeros((len(records.list_sizes), len(names.values) + 1), dtype=bool)
+        typical[records.list_index[records.at_random], names.codes[records.at_random]] = True
+        self._words = _Bags(names.values, str.split, typical[:, :-1])
+        self._trigrams = _Bags(names.values, _trigrams, typical[:, :-1])
         self._frequency = Frequency(records, names, "organisation")
         self._rare = min(-np.log(_DISTINCTIVE), self._words.heaviest - 1)
 
@@ -64,7 +65,10 @@ class OrganisationComparator:
 
 
 class _Bags:
-    """Each name as a set of tokens, weighted by the log of how rare each is among typical names."""
+    """Each name as a set of tokens. A token weighs the log of how rare it is on the list that uses it most.
+
+    `typical` is lists by names: whether the name is among a random sample of that list.
+    """
 
     def __init__(self, names: Sequence[str], split: Callable[[str], Iterable[str]], typical: Flags) -> None:
         bags = [list(split(name)) for name in names]
@@ -72,14 +76,18 @@ class _Bags:
         owners = np.repeat(np.arange(len(bags)), np.array([len(bag) for bag in bags], dtype=np.int64))
         self._entries = distinct(owners << 32 | tokens.codes)
         owners, self._tokens = self._entries >> 32, self._entries & 0xFFFFFFFF
-        uses = np.bincount(self._tokens[typical[owners]], minlength=len(tokens.values))
-        self.heaviest = float(np.log(typical.sum() + 2))
-        self._weight = self.heaviest - np.log(np.maximum(uses, 1))
+        rarest = 1 / (typical.sum() + 2)
+        shares = [
+            (np.bincount(self._tokens[own[owners]], minlength=len(tokens.values)) - 1)
+            / (own.sum() + _SHORT_LIST)
+            for own in typical
+        ]
+        self.heaviest = float(-np.log(rarest))
+        # In steps of 1/1024, so that sums are exact whatever the order of the names.
+        self._weight = np.round(-np.log(np.max(shares, axis=0).clip(min=0) + rarest) * 1024) / 1024
         # One more place, for the missing code.
         self._size = np.bincount(owners, minlength=len(bags) + 1)
         self._start = np.cumsum(self._size) - self._size
-        # Summed as whole numbers, so that the order of the names cannot change the last bit.
-        self._weight = np.round(self._weight * 1024) / 1024
         self._total = np.bincount(owners, self._weight[self._tokens], minlength=len(bags) + 1).clip(min=1e-9)
 
     def overlap(self, left: Integers, right: Integers) -> tuple[Floats, Floats, Floats]:

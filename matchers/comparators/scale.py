@@ -20,8 +20,12 @@ class Level:
     """Before training: the share of matches at this level."""
     u: float
     """Before training: the share of unrelated pairs at this level."""
-    frequency: Literal["is_u", "scales_u"] | None = None
-    """How the frequency of the values enters. For equal values it is the chance of agreeing by accident."""
+    frequency: Literal["is_u", "identifier", "scales_u"] | None = None
+    """How the frequency of the values enters u.
+
+    For equal values it is u, which training may only raise; an identifier's is left alone. For values
+    that nearly agree, u is in proportion to it.
+    """
 
 
 @dataclass(frozen=True)

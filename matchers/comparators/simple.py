@@ -13,13 +13,17 @@ from matchers.records import Pairs, Records
 EMAIL = Scale(
     "email",
     "email",
-    (Level("same", 0.8, 1e-7, "is_u"), Level("one slip", 0.02, 1e-7), Level("different", 0.18, 1.0)),
+    (Level("same", 0.8, 1e-7, "identifier"), Level("one slip", 0.02, 1e-7), Level("different", 0.18, 1.0)),
     most_disagreement=0.9,
 )
 PHONE = Scale(
     "phone",
     "phone",
-    (Level("same", 0.75, 1e-6, "is_u"), Level("nearly the same", 0.04, 1e-4), Level("different", 0.21, 1.0)),
+    (
+        Level("same", 0.75, 1e-6, "identifier"),
+        Level("nearly the same", 0.04, 1e-4),
+        Level("different", 0.21, 1.0),
+    ),
     most_disagreement=0.9,
 )
 SEX = Scale("sex", "sex", (Level("same", 0.98, 0.5, "is_u"), Level("different", 0.02, 0.5)), 0.15)

@@ -6,9 +6,11 @@ topic that it does not share looks as it would for unrelated records.
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from matchers.comparators import TOPIC_FIELDS
+from matchers.comparators.organisations import ORGANISATION
+from matchers.comparators.places import ADDRESS, STREET
 
 
 @dataclass(frozen=True)
@@ -23,9 +25,17 @@ class Rival:
     Namesakes are, so the pairs within each list measure them. Housemates are not: many lists have one
     person to a home.
     """
+    habits: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """For scales on which such pairs agree in a way of their own: the share at each level."""
 
 
 HOUSEMATES = "housemates"
+BRANCH_HABITS = {
+    ORGANISATION.name: (0.3, 0.1, 0.1, 0.25, 0.245, 0.005),
+    ADDRESS.name: (0.001, 0.005, 0.005, 0.03, 0.001, 0.15, 0.2, 0.2, 0.408),
+    STREET.name: (0.001, 0.005, 0.005, 0.05, 0.939),
+}
+"""Branches of one body have related names, and are often near each other but not at one address."""
 _CONTACT = {"phone": 0.5, "email": 0.1}
 # About one pair of housemates in a hundred is a parent and child of one name, and as many are twins.
 _FAMILY = {"place": 1.0, "surname": 1.0, "given": 0.01, "birth": 0.01}
@@ -47,9 +57,10 @@ def rivals_for(entity: str, topics: Collection[str]) -> tuple[Rival, ...]:
         if has("organisation") and has("place") and has("phone", "email", *further):
             rivals.append(rival("neighbours", {"place": 1.0}, _CONTACT | further, alike=True))
         if has("organisation") and has("place", "phone"):
-            rivals.append(
-                rival("branches", {"organisation": 1.0}, {"phone": 0.1, "email": 0.1} | further, alike=True)
+            branches = rival(
+                "branches", {"organisation": 1.0}, {"phone": 0.1, "email": 0.1} | further, alike=True
             )
+            rivals.append(replace(branches, habits=BRANCH_HABITS))
         return tuple(rivals)
     if has("surname") and has("given", "birth") and has("place", "phone", "email"):
         rivals.append(rival(HOUSEMATES, _FAMILY, _CONTACT | {"organisation": 0.1} | further, alike=False))

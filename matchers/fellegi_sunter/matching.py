@@ -9,7 +9,7 @@ from matchers.comparators import Comparison, States, levels_of
 from matchers.comparators.places import ADDRESS, ONE_HOME, STREET, crowding
 from matchers.entities import Entities, Graph
 from matchers.fellegi_sunter.classes import HOUSEMATES, rivals_for
-from matchers.fellegi_sunter.model import Model, list_pairs
+from matchers.fellegi_sunter.model import Compared, Model
 from matchers.fellegi_sunter.resolution import FIRM_ODDS, Census, merge, resolve
 from matchers.fellegi_sunter.saving import Saved
 from matchers.fellegi_sunter.training import Fit, train
@@ -18,8 +18,10 @@ from matchers.result import Matching, Search, Uncertainty
 
 THRESHOLD = 0.5
 POSSIBLE = 0.1
-DOUBT = 5.0
+DOUBT = 4.0
 """How far off the model's odds may be, either way. The interval for D spans both."""
+DOUBT_ON_NAMES_ALONE = 16.0
+"""With no other field to check them against, the weights of names are little more than their starting values."""
 
 _WORTH_KEEPING = 1e-4
 _PROMISING = 0.01
@@ -59,11 +61,12 @@ def match(
     scores += _score(fit.model, records, further, comparison.states(further), entity)
 
     census = Census.take(records, scores.pairs, scores.odds)
+    doubt = DOUBT_ON_NAMES_ALONE if comparison.names_only else DOUBT
     link_odds = threshold / max(1 - threshold, 1e-12)
     graph = Graph.of(records, scores.pairs, scores.ratio, scores.leave)
-    certain = merge(graph, census, FIRM_ODDS * DOUBT)
-    linked = merge(certain if link_odds <= FIRM_ODDS * DOUBT else graph, census, link_odds)
-    expected, fewer, more = (resolve(certain, census, boldness) for boldness in (1, 1 / DOUBT, DOUBT))
+    certain = merge(graph, census, FIRM_ODDS * doubt)
+    linked = merge(certain if link_odds <= FIRM_ODDS * doubt else graph, census, link_odds)
+    expected, fewer, more = (resolve(certain, census, leaning) for leaning in (1, 1 / doubt, doubt))
     matching = Matching(
         scores.pairs,
         scores.odds / (1 + scores.odds),
@@ -71,7 +74,9 @@ def match(
         threshold,
         possible,
         Entities(linked.label),
-        lambda chosen: _contributions(fit.model, comparison.states(chosen)),
+        lambda chosen: _contributions(
+            fit.model, Compared.of(records, chosen, comparison.scales, comparison.states(chosen))
+        ),
         Uncertainty(expected, fewer, more, fit.unseen),
     )
     return matching, fit
@@ -81,8 +86,8 @@ def _score(model: Model, records: Records, pairs: Pairs, states: States, entity:
     odds, ratio, leave = np.zeros((3, len(pairs)))
     for start in range(0, len(pairs), _BATCH):
         batch = slice(start, start + _BATCH)
-        list_pair = list_pairs(records, pairs[batch])
-        classes = model.odds(states[:, batch], list_pair)
+        compared = Compared.of(records, pairs[batch], model.scales, states[:, batch])
+        classes, list_pair = model.odds(compared), compared.list_pair
         one, rate, rivals = classes[0], model.rates[0, list_pair], np.ones(len(model.rivals), dtype=bool)
         if entity == "household":
             rivals = np.array([rival.name != HOUSEMATES for rival in model.rivals], dtype=bool)
@@ -111,9 +116,10 @@ def _one_door(model: Model, records: Records, pairs: Pairs, states: States) -> F
     return same & (np.maximum(rows[pairs.left], rows[pairs.right]) <= ONE_HOME)
 
 
-def _contributions(model: Model, states: States) -> Mapping[str, Floats]:
+def _contributions(model: Model, compared: Compared) -> Mapping[str, Floats]:
     """In bits: log2 of m / u, for each topic."""
     bits: dict[str, Floats] = {}
-    for weights, state in zip(model.weights, states, strict=True):
-        bits[weights.scale.topic] = bits.get(weights.scale.topic, 0) + np.log2(weights.ratios())[state]
+    for weights, state in zip(model.weights, compared.states, strict=True):
+        topic = weights.scale.topic
+        bits[topic] = bits.get(topic, 0) + np.log2(weights.ratios)[compared.list_pair, state]
     return bits

@@ -15,6 +15,8 @@ from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, star
 
 FIRM_ODDS = 30.0
 """A merge this likely is taken as certain."""
+_MOST_WAYS = 4
+_LEAST_SEEKERS = 0.05
 _ROUNDS = 6
 _LEAST_PROBABILITY = 1e-4
 _GOLDEN = 0.6180339887498949
@@ -26,6 +28,8 @@ class Census:
 
     entities: Floats
     """Indexed by a set of lists, written in bits."""
+    seekers: Floats
+    """The same, but never under a share of a list: a rare set must not make its every merge likely."""
     repeat: Floats
     """For each list, the chance of one more copy."""
 
@@ -46,37 +50,41 @@ class Census:
         weight = (records.list_sizes / records.tally(records.at_random))[own] / copies
         entities = np.bincount(_bits(present), weight / present.sum(axis=1), 1 << lists) + 0.5
         distinct = np.bincount(own, weight, lists)
-        alone = 1 << np.arange(lists)
-        entities[alone] = np.maximum(entities[alone], 0.03 * distinct)
-        return cls(entities, np.maximum(1 - distinct / records.list_sizes, 0.5 / records.list_sizes))
+        member = (np.arange(1 << lists)[:, None] >> np.arange(lists)) & 1
+        seekers = np.maximum(
+            entities, _LEAST_SEEKERS * np.where(member, distinct, distinct.max()).min(axis=1)
+        )
+        return cls(entities, seekers, np.maximum(1 - distinct / records.list_sizes, 0.5 / records.list_sizes))
 
-    def odds(self, graph: Graph) -> Floats:
-        """That the two ends of each edge are one entity. The graph's support is a sum of likelihood ratios."""
+    def odds(self, graph: Graph, leaning: float = 1.0) -> Floats:
+        """That the two ends of each edge are one entity. The graph's support is a sum of likelihood ratios.
+
+        `leaning` favours a larger overlap: it multiplies the odds of a merge between lists, and divides
+        those of a merge that makes copies, which can only shrink an overlap.
+        """
         left, right = graph.copies[graph.edges.left], graph.copies[graph.edges.right]
         on_left, on_right = _bits(left > 0), _bits(right > 0)
-        odds = (
-            graph.support
-            * self.entities[on_left | on_right]
-            / (self.entities[on_left] * self.entities[on_right])
-        )
-        ways = np.ones(len(odds))
+        prior = self.entities[on_left | on_right] / (self.seekers[on_left] * self.seekers[on_right])
         for repeat, these, those in zip(self.repeat, left.T, right.T, strict=True):
-            both = np.flatnonzero((these > 0) & (those > 0))
-            odds[both] *= repeat / (1 - repeat)
-            ways[both] *= these[both] + those[both]
-        possible = left.sum(axis=1).astype(np.float64) * right.sum(axis=1)
-        result: Floats = odds * np.minimum(ways / possible, 2) * np.where(graph.scored > 1, graph.leave, 1)
-        return result
+            prior[(these > 0) & (those > 0)] *= repeat / (1 - repeat)
+        sizes = left.sum(axis=1), right.sum(axis=1)
+        # A lone record can be any one of an entity's copies, which makes more ways for it to belong.
+        ways = np.where(np.minimum(*sizes) == 1, np.minimum(sizes[0] + sizes[1], _MOST_WAYS), 1)
+        prior *= np.where(on_left & on_right, ways / leaning, leaning)
+        odds: Floats = (
+            prior * graph.support / sizes[0] / sizes[1] * np.where(graph.scored > 1, graph.leave, 1)
+        )
+        return odds
 
 
-def merge(graph: Graph, census: Census, least_odds: float) -> Graph:
-    return graph.merged(lambda part: census.odds(part) / least_odds - 1)
+def merge(graph: Graph, census: Census, least_odds: float, leaning: float = 1.0) -> Graph:
+    return graph.merged(lambda part: census.odds(part, leaning) / least_odds - 1)
 
 
-def resolve(graph: Graph, census: Census, boldness: float = 1.0) -> Entities:
-    """Merge what is firm, and share probability among the rest. All odds are multiplied by `boldness`."""
-    graph = merge(graph, census, FIRM_ODDS / boldness)
-    odds = census.odds(graph) * boldness
+def resolve(graph: Graph, census: Census, leaning: float = 1.0) -> Entities:
+    """Merge what is firm, and share probability among the rest."""
+    graph = merge(graph, census, FIRM_ODDS, leaning)
+    odds = census.odds(graph, leaning)
     edges, odds = graph.edges[odds >= _LEAST_PROBABILITY], odds[odds >= _LEAST_PROBABILITY]
     entity, other = np.concatenate([edges.left, edges.right]), np.concatenate([edges.right, edges.left])
     slot = _slots(graph.copies, entity, other)

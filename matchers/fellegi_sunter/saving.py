@@ -35,7 +35,11 @@ def to_data(model: Model, entity: str) -> dict[str, Any]:
             for weights in model.weights
         },
         "classes": {
-            rival.name: {"shares": dict(rival.shares), "alike_on_all_lists": rival.alike_on_all_lists}
+            rival.name: {
+                "shares": dict(rival.shares),
+                "habits": dict(rival.habits),
+                "alike_on_all_lists": rival.alike_on_all_lists,
+            }
             for rival in model.rivals
         },
     }
@@ -52,8 +56,7 @@ def from_data(data: Any, scales: Sequence[Scale], entity: str) -> Saved:
         if lacking:
             raise ValueError(f"it has no weights for {', '.join(lacking)}")
         weights = tuple(_weights(scale, data["scales"][scale.name]) for scale in scales)
-        topics = {scale.topic for scale in scales}
-        rivals = tuple(_rival(name, about, topics) for name, about in data["classes"].items())
+        rivals = tuple(_rival(name, about, scales) for name, about in data["classes"].items())
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError("it is not a whole listoverlap model") from error
     return Saved(weights, tuple(rival for rival in rivals if rival.shares))
@@ -65,11 +68,19 @@ def _weights(scale: Scale, levels: Mapping[str, Mapping[str, float]]) -> Weights
     table = np.array([[float(levels[level.name][name]) for level in scale.levels] for name in _PARAMETERS])
     if not (np.isfinite(table).all() and (table > 0).all() and (table[:2] <= 1).all()):
         raise ValueError(f"every m and u for {scale.name} must be above 0 and at most 1")
-    return Weights(scale, *table)
+    m, u, multiplier = table
+    return Weights(scale, m, u, multiplier, np.ones((1, len(m))))
 
 
-def _rival(name: str, about: Mapping[str, Any], topics: set[str]) -> Rival:
+def _rival(name: str, about: Mapping[str, Any], scales: Sequence[Scale]) -> Rival:
+    topics = {scale.topic for scale in scales}
     shares = {topic: float(chance) for topic, chance in about["shares"].items() if topic in topics}
     if not all(0 <= chance <= 1 for chance in shares.values()):
         raise ValueError(f"the shares of {name} must be from 0 to 1")
-    return Rival(name, shares, frozenset(), bool(about["alike_on_all_lists"]))
+    habits = {scale: tuple(map(float, by_level)) for scale, by_level in about["habits"].items()}
+    for scale in scales:
+        if scale.name in habits and (
+            len(habits[scale.name]) != len(scale.levels) or min(habits[scale.name]) <= 0
+        ):
+            raise ValueError(f"the habits of {name} need a share above 0 for each level of {scale.name}")
+    return Rival(name, shares, frozenset(), bool(about["alike_on_all_lists"]), habits)

@@ -1,7 +1,7 @@
-"""The matches that no blocking pass finds.
+"""The matches that training cannot see: those that blocking misses, and those lost among chance agreements.
 
-Training sees only candidate pairs, which agree more than matches do as a whole. To allow for that, make
-up matches by taking each topic from a different likely match, and see which of them blocking would miss.
+What it does see agrees more than matches do as a whole. To allow for that, make up matches by taking each
+topic from a different likely match, and find which of those would be seen.
 """
 
 from __future__ import annotations
@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from matchers.blocking import Parts
-from matchers.comparators import States, levels_of
-from matchers.fellegi_sunter.model import Model
+from matchers.fellegi_sunter.model import Compared, Model, has_gap
 from matchers.records import Flags, Floats, Pairs, Wide
 from matchers.result import Search
 
-_PHANTOMS = 6000
+_PHANTOMS = 10_000
+_LEAST_FOUND = 0.2
 _TOPIC_OF_PART = {
     "initial": "given",
     "surname_start": "surname",
@@ -32,24 +32,27 @@ _TOPIC_OF_PART = {
 
 @dataclass(frozen=True)
 class Phantoms:
-    levels: States
-    chance: Floats
-    """How likely each was under the model that it was drawn from."""
-    unseen: Flags
+    compared: Compared
+    found: Flags
+    """By blocking."""
     rivals_found: Floats
     """For each rival class, the share of its pairs that blocking finds."""
 
     @classmethod
-    def draw(cls, model: Model, search: Search, pairs: Pairs, states: States, weight: Floats) -> Phantoms:
+    def draw(cls, model: Model, search: Search, pairs: Pairs, compared: Compared, weight: Floats) -> Phantoms:
         random = np.random.default_rng(0)
         topic_of = {part: _TOPIC_OF_PART.get(part, part) for one in search.passes for part in one.parts}
-        topics = [weights.scale.topic for weights in model.weights]
+        topics = [scale.topic for scale in model.scales]
+        likely = _systematic(weight * model.probability(compared), random)
+        # Donors are exchanged only within a pair of lists, whose fields and rates are its own.
+        likely = likely[np.argsort(compared.list_pair[likely], kind="stable")]
+        list_pair = compared.list_pair[likely]
         donors = {
-            topic: random.permutation(_systematic(weight, random.random()))
+            topic: likely[np.lexsort((random.random(_PHANTOMS), list_pair))]
             for topic in sorted({*topics, *topic_of.values()})
         }
-        levels = levels_of(
-            np.array([state[donors[topic]] for topic, state in zip(topics, states, strict=True)])
+        states = np.array(
+            [state[donors[topic]] for topic, state in zip(topics, compared.states, strict=True)]
         )
         agrees = {part: _agree(search.parts, part, pairs[donors[topic]]) for part, topic in topic_of.items()}
         seekers = random.choice(np.flatnonzero(search.records.at_random), _PHANTOMS)
@@ -61,35 +64,23 @@ class Phantoms:
                     hit |= np.logical_and.reduce([agrees[part] for part in one.parts]) & ~blocks.cut[seekers]
             return hit
 
-        rivals = [
-            found([topic for topic, chance in rival.shares.items() if chance > 0.5]) for rival in model.rivals
-        ]
-        return cls(
-            levels, _chance(model, levels), ~found(donors), np.array([max(hit.mean(), 0.2) for hit in rivals])
+        defining = (
+            [topic for topic, chance in rival.shares.items() if chance > 0.5] for rival in model.rivals
         )
-
-    def unseen_shares(self, model: Model) -> Floats:
-        """For each phantom that blocking misses, the share of all matches that it stands for."""
-        weight = _chance(model, self.levels) / self.chance
-        shares: Floats = weight[self.unseen] / weight.sum()
-        return shares
+        rivals_found = np.array([max(found(topics).mean(), _LEAST_FOUND) for topics in defining])
+        made_up = Compared(states, list_pair, has_gap(model.scales, states))
+        return cls(made_up, found(donors), rivals_found)
 
 
-def _systematic(weight: Floats, start: float) -> Wide:
+def _systematic(weight: Floats, random: np.random.Generator) -> Wide:
     """Draws in proportion to weight, evenly spaced so that each kind of pair gets its share."""
-    total = np.cumsum(weight)
-    return np.searchsorted(total, (np.arange(_PHANTOMS) + start) * total[-1] / _PHANTOMS).clip(
-        max=len(total) - 1
-    )
+    order = np.argsort(weight, kind="stable")
+    total = np.cumsum(weight[order])
+    points = (np.arange(_PHANTOMS) + random.random()) * total[-1] / _PHANTOMS
+    return order[np.searchsorted(total, points).clip(max=len(total) - 1)]
 
 
 def _agree(parts: Parts, part: str, pairs: Pairs) -> Flags:
     left, right = parts[part][:, None, pairs.left], parts[part][None, :, pairs.right]
     agree: Flags = ((left == right) & (left != 0)).any(axis=(0, 1))
     return agree
-
-
-def _chance(model: Model, levels: States) -> Floats:
-    chances = [np.append(weights.m, 1.0)[level] for weights, level in zip(model.weights, levels, strict=True)]
-    product: Floats = np.prod(chances, axis=0)
-    return product

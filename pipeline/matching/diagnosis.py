@@ -1,7 +1,5 @@
 """What the report must say about the search and the fitted model."""
 
-from collections.abc import Collection
-
 import numpy as np
 
 from matchers.fellegi_sunter.training import Fit
@@ -12,7 +10,6 @@ from pipeline.notices import Notice
 _FEW_MATCHES = 20
 _MANY_UNSEEN = 0.1
 _MANY_CUT = 0.01
-_NAMES = {"given", "middle", "surname", "suffix", "sex", "organisation"}
 _REVIEW = "A review would measure the error."
 
 
@@ -53,7 +50,7 @@ def blocking_notices(search: Search) -> list[Notice]:
     return notices
 
 
-def fit_notices(fit: Fit, topics: Collection[str], *, trained: bool) -> list[Notice]:
+def fit_notices(fit: Fit, *, names_only: bool, trained: bool) -> list[Notice]:
     faults = []
     if not fit.converged:
         faults.append(
@@ -80,7 +77,7 @@ def fit_notices(fit: Fit, topics: Collection[str], *, trained: bool) -> list[Not
             f"About {fit.unseen:.0%} of matching pairs are thought to escape the search, and are allowed for."
         )
         faults.append(("many_matches_unseen", message))
-    if _NAMES.issuperset(topics):
+    if names_only:
         faults.append(
             ("names_only", "The lists share nothing but names, so namesakes are told apart only by odds.")
         )

@@ -66,8 +66,7 @@ def keep_results(
     save_note(db, "layouts", [layout.to_data() for layout in gathered.layouts])
     save_findings(db, findings)
     save_arrays(db, "sampled_rows", {"row": gathered.row[gathered.sampled]})
-    if job.review is not None:
-        save_arrays(db, "suggested", _suggestions(gathered, matched.matching))
+    save_arrays(db, "suggested", _suggestions(gathered, matched.matching))
 
 
 def _resolved(job: Job, lists: Sequence[KeyedList], findings: Findings) -> dict[str, Any]:

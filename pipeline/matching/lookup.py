@@ -20,9 +20,10 @@ from matchers.plausibility import choose_shown, plausibility
 from matchers.records import Integers, Pairs, Records, Wide, among, distinct
 from pipeline.findings import Findings
 from pipeline.lists.arrays import numbers, taken
-from pipeline.lists.engine import Engine, LocalEngine
+from pipeline.lists.engine import Engine
 from pipeline.lists.fetching import clean_tables, fetch
 from pipeline.lists.layout import Layout
+from pipeline.lists.opening import reopen_engine
 from pipeline.matching.nearest import best_of, lines, search_batch, views
 from pipeline.matching.word_search import search_words
 from pipeline.reading import connect
@@ -97,15 +98,11 @@ def _reopen(folder: Path) -> Iterator[_Run]:
     findings = load_findings(folder)
     with open_store(folder) as db:
         facts = load_note(db, "facts")
-        yield _Run(
-            db,
-            LocalEngine(db, folder, folder),
-            [Layout.from_data(data) for data in load_note(db, "layouts")],
-            findings,
-            np.array([own["rows"] for own in facts["lists"].values()]),
-            _where(findings.sample.list_index, load_arrays(db, "sampled_rows")["row"]),
-            facts["job"].get("threads", -1),
-        )
+        layouts = [Layout.from_data(data) for data in load_note(db, "layouts")]
+        sizes = np.array([own["rows"] for own in facts["lists"].values()])
+        sampled = _where(findings.sample.list_index, load_arrays(db, "sampled_rows")["row"])
+        with reopen_engine(facts, layouts, db, folder) as engine:
+            yield _Run(db, engine, layouts, findings, sizes, sampled, facts["job"].get("threads", -1))
 
 
 def _where(list_index: int | Integers, row: Wide) -> Wide:

@@ -85,7 +85,7 @@ def run_matcher(
     matching, fit = fellegi_sunter.match(search, comparison, entity, saved=saved, **limits)
     facts = _facts("fellegi_sunter", matching, compared, gathered)
     facts.update({"fields": field_facts(fit), "converged": fit.converged, "iterations": fit.iterations})
-    notices += fit_notices(fit, topics, trained=saved is None)
+    notices += fit_notices(fit, names_only=comparison.names_only, trained=saved is None)
     return Matched(matching, facts, fields, notices, to_data(fit.model, entity))
 
 

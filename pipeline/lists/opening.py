@@ -1,0 +1,26 @@
+"""Choosing the engine that holds a run's lists."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from duckdb import DuckDBPyConnection
+
+from pipeline.facts import RunFacts
+from pipeline.job.schema import Job
+from pipeline.lists.engine import Engine, LocalEngine
+from pipeline.lists.layout import Layout
+
+
+@contextmanager
+def open_engine(job: Job, db: DuckDBPyConnection, folder: Path, scratch: Path) -> Iterator[Engine]:
+    """An engine with no lists in it yet."""
+    yield LocalEngine(db, folder, scratch)
+
+
+@contextmanager
+def reopen_engine(
+    facts: RunFacts, layouts: Sequence[Layout], db: DuckDBPyConnection, folder: Path
+) -> Iterator[Engine]:
+    """The lists of a finished run, for `scan_rows`."""
+    yield LocalEngine(db, folder, folder)
