@@ -154,7 +154,9 @@ def _syntax_message(path: Path, text: str, error: Exception) -> str:
     line = "".join(text.splitlines()[number - 1 : number])
     if "\t" in line:
         return f"{path}, line {number}: YAML does not allow a tab here. Use spaces."
-    if "\\" in line and "double-quoted" in (error.context or ""):
+    if "\N{NO-BREAK SPACE}" in text:
+        remedy = "The file has no-break spaces, as text pasted from a web page does. Retype them as spaces."
+    elif "\\" in line and "double-quoted" in (error.context or ""):
         remedy = "Put a path with backslashes in single quotes, or use forward slashes."
     elif "${" in line:
         remedy = 'Inside { } or [ ], put a variable in quotes: "${NAME}".'

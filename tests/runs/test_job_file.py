@@ -117,6 +117,7 @@ def test_every_mistake_is_listed_at_once_with_its_line(complaint):
         ("lists:\n\ta: {path: a.csv}", "line 2: YAML does not allow a tab"),
         ('lists:\n  a: {path: "C:\\data\\a.csv"}', "single quotes"),
         ("lists:\n  a: {path: ${DATA}/a.csv}", "put a variable in quotes"),
+        ("sample:\n  size:\xa05\n  seed: 1", "no-break spaces"),
         ("lists: &x {a: *x}", "alias refers to itself"),
         ("lists:\n  a: {path: a.csv}", "from 2 to 12"),
         ("lists:\n" + "".join(f"  l{n}: {{path: a.csv}}\n" for n in range(13)), "has 13"),
