@@ -16,7 +16,8 @@ from pipeline.figures import compute_figures
 TWO = {"a": 4000, "ab": 1000, "b": 7000}
 THREE = {"a": 1800, "b": 2600, "c": 3500, "ab": 500, "ac": 400, "bc": 700, "abc": 800}
 RARE = {"a": 4980, "ab": 20, "b": 8000}
-SMALL = {"a": 150, "ab": 300, "b": 900}
+SHORT = {"a": 2000, "ab": 500, "b": 2600}
+SMALL = {"a": 80, "ab": 150, "b": 500}
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def varied_clerks(count):
 
 
 def _scenarios():
-    strata, repeats, queue = {"strata": 6}, {"repeats": 0.25}, {"size": 400}
+    strata, repeats, queue = {"strata": 6}, {"repeats": 0.25}, {"size": 200}
     rates = {"matching_error": {"false_non_match": 0.15, "false_match": 0.03}}
     for design, size in (("search", 1000), ("independent", 1500)):
         common = {"design": design, "size": size}
@@ -63,25 +64,26 @@ def _scenarios():
             f"{design}, assumed from a table",
             Scenario(TWO, matcher=errs(0.15, 0.03), study=(600, 0.15, 0.03), **common),
         )
-        poor = errs(0.4, 0.02, copies_missed=0.5)
-        yield f"{design}, review, poor matcher", Scenario(TWO, repeats, matcher=poor, review=queue, **common)
+        blind = {"copies_missed": 0.5}
+        poor = {"matcher": errs(0.4, 0.02, **blind), "review": queue | blind}
+        yield f"{design}, review, poor matcher", Scenario(TWO, repeats, **poor, **common)
         yield (
             f"{design}, review, 3 lists, strata",
             Scenario(THREE, strata | repeats, matcher=with_model, review=queue, **common),
         )
     yield "independent, samples only", Scenario(TWO, {"repeats": 0.03}, "independent", 3000, sample_only=True)
     whole = {"size": "all"}
-    yield "whole lists, model", Scenario(TWO, matcher=lambda *given: with_model(*given, lost=0.03), **whole)
-    yield "whole lists, assumed", Scenario(TWO, job=rates, matcher=errs(0.15, 0.03), **whole)
-    # At these rates most reviews meet no error at all, and the total hidden is near the worst for coverage.
-    yield "review, errors rarely found", Scenario(TWO, matcher=errs(0.01, 0.0005), review=queue, **whole)
-    yield "review, errors just hidden", Scenario(TWO, matcher=errs(0.05, 0.0), review=queue, **whole)
-    yield "review, no errors", Scenario(TWO, matcher=errs(0, 0), review=queue)
+    yield "whole lists, model", Scenario(SHORT, matcher=lambda *given: with_model(*given, lost=0.03), **whole)
+    yield "whole lists, assumed", Scenario(SHORT, job=rates, matcher=errs(0.15, 0.03), **whole)
+    # In the first, most reviews meet no error at all. The second hides about the worst number for coverage.
+    yield "review, errors rarely found", Scenario(SHORT, matcher=errs(0.01, 0.0005), review=queue, **whole)
+    yield "review, errors just hidden", Scenario(SHORT, matcher=errs(0.11, 0.0), review=queue, **whole)
+    yield "review, no errors", Scenario(SHORT, matcher=errs(0, 0), review=queue)
     yield (
         "review, stopped half-way",
-        Scenario(TWO, matcher=with_model, review=queue | {"decided": 200}, **whole),
+        Scenario(SHORT, matcher=with_model, review={"size": 400, "decided": 200}, **whole),
     )
-    yield "review of 30", Scenario(TWO, matcher=errs(0.2, 0.02), review={"size": 30})
+    yield "review of 30", Scenario(SHORT, matcher=errs(0.2, 0.02), review={"size": 30})
     yield "review, small lists", Scenario(SMALL, repeats, matcher=errs(0.1, 0.05), review=queue, **whole)
     for count in (2, 5):
         clerks = {"clerks": varied_clerks(count), "clerk_means": (0.1, 0.02)}

@@ -164,7 +164,7 @@ def with_model(findings, rng, separation=4.0, *, lost=0.0):
     )
 
 
-def review(true, findings, rng, size, *, decided=None, clerks=((0.0, 0.0),), rematch=0.0):
+def review(true, findings, rng, size, *, decided=None, clerks=((0.0, 0.0),), rematch=0.0, copies_missed=0.0):
     """Verdicts from `clerks`, each with chances of missing a match and of accepting a false one.
 
     `true` holds the perfect matcher's findings. The second reader and the adjudicator make no mistakes.
@@ -174,6 +174,8 @@ def review(true, findings, rng, size, *, decided=None, clerks=((0.0, 0.0),), rem
     for place, record in enumerate(plan.order.tolist()):
         own = int(true.sample.list_index[record])
         candidates, right = _shortlist(true.linked, record, own, weights)
+        if rng.random() < copies_missed:
+            candidates = tuple(replace(candidate, copies=1) for candidate in candidates)
         clerk = int(rng.integers(len(clerks)))
         missed, false = clerks[clerk]
         answers = list(right)

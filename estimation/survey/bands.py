@@ -34,13 +34,13 @@ class Kind(IntEnum):
 
 # The variance of a record's error beyond what the machine admits to, with and without probabilities.
 _UNADMITTED = {
-    Kind.SURE_MATCH: (0.005, 0.02),
+    Kind.SURE_MATCH: (0.008, 0.02),
     Kind.REPEATED_MATCH: (0.02, 0.03),
-    Kind.DOUBTFUL: (0.1, 0.1),
-    Kind.NEAR_MISS: (0.02, 0.15),
-    Kind.NO_MATCH: (0.001, 0.03),
+    Kind.DOUBTFUL: (0.04, 0.1),
+    Kind.NEAR_MISS: (0.01, 0.15),
+    Kind.NO_MATCH: (0.005, 0.03),
     Kind.REPEATED: (0.02, 0.02),
-    Kind.NOT_REPEATED: (0.002, 0.01),
+    Kind.NOT_REPEATED: (0.005, 0.01),
 }
 
 
@@ -132,7 +132,7 @@ def review_order(design: Design, machine: Outcomes, banding: Banding, draw: NDAr
         return np.asarray(scale[band] * step * (sizes[band] * banding.variance[band] + _HIDDEN * step))
 
     gain = loss(np.maximum(taken, 1)) - loss(np.maximum(taken, 1) + 1)
-    for_copies = 0.25 if design.independent else 0.1
+    for_copies = 0.25 if design.independent else 0.06
     turn = np.empty(len(order))
     for among, share in ((longest[band], for_copies), (~longest[band], 1 - for_copies)):
         places = np.flatnonzero(among)

@@ -32,26 +32,28 @@ class Steps:
 
 
 def skewed_margins(
-    variance: Floats, third: Floats, steps: Steps, confidence: float, prior: float = 1.0
+    variance: Floats, third: Floats, steps: Steps, confidence: float, *, jeffreys: bool = False
 ) -> Margins:
     """Gamma limits, which hold when the error comes from a few heavy records or from none yet seen.
 
     `third` is the sum of the cubes of the records' contributions, as `variance` is of their squares. Each
-    limit imagines `prior` more records, each a step in its own direction. For a count of equal records
-    and a prior of 1, these are the exact Poisson limits.
+    limit imagines one more record, a step in its own direction: for a count of equal records, these are the
+    exact Poisson limits. With `jeffreys`, both limits imagine half a record in each direction instead.
     """
     z = critical_point(confidence)
     variance = np.maximum(variance, 0.0)
+    towards, against = (0.5, 0.5) if jeffreys else (1.0, 0.0)
 
-    def reach(cubes: Floats, step: Floats) -> Floats:
-        spread = np.sqrt(variance + prior * step**2)
-        skew = np.clip(2 * (cubes + prior * step**3) / np.maximum(spread, 1e-50) ** 3, -2.0, 2.5)
+    def reach(cubes: Floats, step: Floats, back: Floats) -> Floats:
+        spread = np.sqrt(variance + towards * step**2 + against * back**2)
+        cubes = cubes + towards * step**3 - against * back**3
+        skew = np.clip(2 * cubes / np.maximum(spread, 1e-50) ** 3, -2.0, 2.8)
         # The Wilson-Hilferty quantile, multiplied out so that no skew is not a special case.
         slope = z / 6 - skew / 36
         quantile = 2 * slope * (3 + 3 * skew * slope + (skew * slope) ** 2)
-        return np.asarray(prior * step + spread * np.maximum(quantile, 0.0))
+        return np.asarray(np.maximum(towards * step - against * back + spread * quantile, 0.0))
 
-    return Margins(reach(-third, steps.down), reach(third, steps.up), variance)
+    return Margins(reach(-third, steps.down, steps.up), reach(third, steps.up, steps.down), variance)
 
 
 def scenario_margins(changes: Floats, confidence: float) -> Margins:

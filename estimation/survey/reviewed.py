@@ -69,9 +69,8 @@ class Review:
     @cached_property
     def solution(self) -> Solution:
         layout, confidence = self._layout, self.confidence
-        covariance = sampling_covariance(self._corrected, of_outcomes=True, least=_LEAST_STRATUM)
         sources: dict[Source, Margins] = {
-            "sampling": layout.margins(covariance, sampling_steps(layout, upward=False), confidence),
+            "sampling": self._sampling_margins,
             "review": self._review_margins(self.subsample.taken),
             "matcher": self._unshown_margins(),
         }
@@ -190,11 +189,19 @@ class Review:
     def _layout(self) -> Layout:
         return Layout(self.design, self._corrected.counts)
 
+    @cached_property
+    def _sampling_margins(self) -> Margins:
+        covariance = sampling_covariance(self._corrected, of_outcomes=True, least=_LEAST_STRATUM)
+        return self._layout.margins(covariance, sampling_steps(self._layout, upward=False), self.confidence)
+
     def _review_margins(self, taken: Places) -> Margins:
         layout, subsample = self._layout, self.subsample
         steps = layout.steps(self._steps(taken))
         margins = widest(
-            subsample.margins(layout.change(errors), steps, self.confidence, taken) for errors in self._errors
+            subsample.margins(
+                layout.change(errors), steps, self.confidence, taken=taken, beside=self._sampling_margins
+            )
+            for errors in self._errors
         )
         weight = self.cases.rematch_weight
         if not weight.any():

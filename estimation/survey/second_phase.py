@@ -1,5 +1,6 @@
 """The error that comes of reviewing only some of each band, and of who reviewed them."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,9 +9,6 @@ import numpy as np
 from estimation.results import critical_point
 from estimation.survey.groups import Floats, Places
 from estimation.survey.margins import Margins, Steps, skewed_margins
-
-# With no error in a band, this prior allows for three: the rule of three, and the mid-p limit at 95%.
-UNSEEN_ERRORS = 0.7
 
 
 @dataclass(frozen=True)
@@ -44,15 +42,32 @@ class Subsample:
         return np.where(taken > 1, centred, values)
 
     def margins(
-        self, values: Floats, steps: Steps, confidence: float, taken: Places | None = None
+        self,
+        values: Floats,
+        steps: Steps,
+        confidence: float,
+        *,
+        taken: Places | None = None,
+        beside: Margins | None = None,
     ) -> Margins:
-        """Of each column's expanded total: Rao's (1973) second-phase term. `taken` asks "what if?"."""
+        """Of each column's expanded total: Rao's (1973) second-phase term. `taken` asks "what if?".
+
+        Jeffreys limits fall short when errors are just too rare to be met. So, together with any margins that
+        they will stand `beside`, they reach at least as far as the rule of three.
+        """
         expansion = (self.sizes / np.maximum(self.taken if taken is None else taken, 1))[:, None]
         deviations = self.deviations(values)
         scale = self.sizes[:, None] * (expansion - 1)
         variance = (scale * self.means(deviations**2)).sum(axis=0)
         third = (scale * (expansion - 0.5) * self.means(deviations**3)).sum(axis=0)
-        return skewed_margins(variance, third, steps, confidence, UNSEEN_ERRORS)
+        likely = skewed_margins(variance, third, steps, confidence, jeffreys=True)
+        unseen = -math.log(1 - confidence)
+        below, above = (unseen * steps.down) ** 2, (unseen * steps.up) ** 2
+        if beside:
+            below, above = below - beside.below**2, above - beside.above**2
+        return Margins(
+            np.sqrt(np.maximum(likely.below**2, below)), np.sqrt(np.maximum(likely.above**2, above)), variance
+        )
 
 
 def clerk_margins(

@@ -10,14 +10,14 @@ from estimation.survey.outcomes import Outcomes
 from estimation.survey.tally import own_shares
 
 # Even if every confirmed match stood first, this many more may have stood nowhere.
-_PRIOR_MATCHES = 3.0
+_PRIOR_MATCHES = 2.5
 _LEAST_FULL_SHORTLIST = 3
 
 
 def unshown_share(cases: Cases, accepted: Flags, outcomes: Outcomes, expansion: Floats) -> float:
     """The most matches that are likely to have gone unshown, for each one confirmed.
 
-    Ranks have a long tail, so as many may lie beyond the shortlist as were found below its first place.
+    Ranks have a long tail, so half as many may lie beyond the shortlist as were found below its top.
     """
     best = accepted & (cases.so_far(accepted) == 1) & cases.longer.ravel()[cases.search]
     weight = (expansion * cases.design.weight[cases.record] * np.abs(own_shares(cases.design, outcomes)))[
@@ -25,7 +25,7 @@ def unshown_share(cases: Cases, accepted: Flags, outcomes: Outcomes, expansion: 
     ]
     confirmed = float(weight[best].sum())
     lower = float(weight[best & (cases.rank != 1)].sum()) / confirmed if confirmed else 0.0
-    return lower + _PRIOR_MATCHES / (int(best.sum()) + _PRIOR_MATCHES)
+    return lower / 2 + _PRIOR_MATCHES / (int(best.sum()) + _PRIOR_MATCHES)
 
 
 def with_unshown_copies(cases: Cases, accepted: Flags, outcomes: Outcomes, linked: Outcomes) -> Outcomes:

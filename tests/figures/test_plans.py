@@ -88,7 +88,7 @@ def test_every_band_comes_early_and_doubt_gets_more_than_its_share(findings):
     assert set(plan.band[plan.order[: len(plan.labels)]]) == set(range(len(plan.labels)))
     rates = dict(zip(plan.labels, np.bincount(plan.band[plan.order]) / np.bincount(plan.band), strict=True))
     assert rates["a: doubtful matches"] > 2 * rates["a: no likely match"]
-    assert 30 <= (findings.sample.list_index[plan.order] == 1).sum() <= 60
+    assert 20 <= (findings.sample.list_index[plan.order] == 1).sum() <= 60
 
 
 def test_the_review_does_not_favour_records_that_were_drawn_first(findings):
