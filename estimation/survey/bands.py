@@ -59,11 +59,10 @@ class Banding:
 def form_bands(design: Design, machine: Outcomes, best_score: Floats, *, probabilities: bool) -> Banding:
     """Sort each list's records by what the machine makes of them, and by weight where strata differ in it."""
     records = len(design.stratum)
-    table = tally(design, machine)
     own_list = design.list_of[machine.record]
     pattern, longer = patterns(machine), design.longer[own_list]
     counted = pattern & longer != 0
-    if not table.upward:
+    if not design.independent:
         counted &= pattern & ~longer == design.single[own_list]
     share = np.clip(own_shares(design, machine), 0, 1)
 

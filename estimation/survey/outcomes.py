@@ -29,7 +29,7 @@ class Outcomes:
     weight: Floats | None = None
     """Under `independent`: the sum, over the copies seen, of rows / sampled in each copy's own stratum."""
 
-    def rows(self, chosen: NDArray[np.bool_] | NDArray[np.intp]) -> "Outcomes":
+    def rows(self, chosen: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "Outcomes":
         return Outcomes(
             self.record[chosen],
             self.probability[chosen],

@@ -1,5 +1,7 @@
 """The error that comes of drawing samples, under either design."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from estimation.survey.design import Design, add_up
@@ -7,7 +9,7 @@ from estimation.survey.groups import Floats, Places
 from estimation.survey.layout import Layout, mapped
 from estimation.survey.margins import Steps
 from estimation.survey.outcomes import Integers
-from estimation.survey.tally import Tally, own_shares, patterns, presence, tally
+from estimation.survey.tally import Tally, own_shares, patterns, presence
 
 REPLICATES = 20
 
@@ -23,8 +25,7 @@ def sampling_covariance(table: Tally, *, of_outcomes: bool = False, least: int =
         return np.zeros((design.masks, design.masks))
     if not design.independent:
         return mapped(_stratified_covariance(table, of_outcomes, least), table.to_counts)
-    own = slice(len(table.outcomes.record))
-    lists = Tally(design, table.outcomes, True, table.row[own], table.column[own], table.amount[own])
+    lists = replace(table, distinct_only=True)
     distinct = _stratified_covariance(lists, of_outcomes, least).diagonal()[design.single]
     covariance = _matching_samples_covariance(table)
     covariance[design.single, design.single] = np.where(
@@ -56,16 +57,19 @@ def match_weights(design: Design) -> Floats:
 
 def outcome_covariance(table: Tally) -> Floats:
     """The covariance of the true counts about the expected ones, if the probabilities are right."""
-    design, outcomes = table.design, table.outcomes
-    doubtful = tally(design, outcomes.rows(outcomes.probability < 1), upward=table.upward)
-    outcomes = doubtful.outcomes
-    # An entity's copies tend to be right or wrong together, so each counts as many times as there are copies.
-    copies = outcomes.copies[np.arange(len(outcomes.record)), design.list_of[outcomes.record]]
-    scale = design.weight * add_up(outcomes.record, outcomes.probability * copies, len(design.stratum))
-    by_row = scale[outcomes.record] * outcomes.probability
-    squares = _products(doubtful.row, doubtful.column, doubtful.amount, by_row, design.masks)
-    means = _products(doubtful.record, doubtful.column, doubtful.expected, scale, design.masks)
-    return mapped(squares - means, table.to_counts)
+    design, upper = table.design, np.zeros((table.design.masks, table.design.masks))
+    for piece in table.pieces():
+        outcomes = piece.outcomes.rows(piece.outcomes.probability < 1)
+        if not len(outcomes.record):
+            continue
+        doubtful = replace(table, outcomes=outcomes)
+        record = outcomes.record - outcomes.record[0]
+        # An entity's copies tend to be right or wrong together, so each counts once for every copy.
+        copies = outcomes.copies[np.arange(len(record)), design.list_of[outcomes.record]]
+        scale = add_up(record, outcomes.probability * copies * design.weight[outcomes.record], 0)
+        _add_products(upper, *doubtful.entries, scale[record] * outcomes.probability)
+        _add_products(upper, record[doubtful.entries.row], doubtful.column, doubtful.expected, -scale)
+    return mapped(_symmetric(upper), table.to_counts)
 
 
 def leave_out_changes(table: Tally) -> Floats:
@@ -113,16 +117,17 @@ def _stratified_covariance(table: Tally, of_outcomes: bool, least: int) -> Float
     group = _variance_groups(design, least)[design.stratum]
     sizes = np.bincount(group)
     scale = design.weight * (design.weight - 1) * (sizes / np.maximum(sizes - 1, 1))[group]
+    upper = np.zeros((design.masks, design.masks))
     if of_outcomes:
-        by_row = scale[outcomes.record] * outcomes.probability
-        squares = _products(table.row, table.column, table.amount, by_row, design.masks)
+        _add_products(upper, *table.entries, scale[outcomes.record] * outcomes.probability)
     else:
-        squares = _products(table.record, table.column, table.expected, scale, design.masks)
+        _add_products(upper, table.record, table.column, table.expected, scale)
+    rounding = 1e-10 * np.abs(upper)
     mass = add_up(group, scale, len(sizes))
     inverse = np.divide(1.0, mass, out=np.zeros(len(mass)), where=mass > 0)
-    weighted = table.expected * scale[table.record]
-    covariance = squares - _products(group[table.record], table.column, weighted, inverse, design.masks)
-    return np.where(np.abs(covariance) > 1e-10 * np.abs(squares), covariance, 0.0)
+    _add_products(upper, group[table.record], table.column, table.expected * scale[table.record], -inverse)
+    upper[np.abs(upper) <= rounding] = 0
+    return _symmetric(upper)
 
 
 def _matching_samples_covariance(table: Tally) -> Floats:
@@ -190,18 +195,21 @@ def _merge(
     return key[starts] // size, key[starts] % size, np.add.reduceat(value[order], starts)
 
 
-def _products(unit: Places | Integers, column: Places, value: Floats, scale: Floats, size: int) -> Floats:
-    """The sum over units of scale * v v', where v is the unit's row of a sparse table."""
-    used = scale[unit] != 0
+def _add_products(
+    upper: Floats, unit: Places | Integers, column: Places, value: Floats, scale: Floats
+) -> None:
+    """Add the upper triangle of scale * v v' for each unit, where v is its row of a sparse table."""
+    used, size = scale[unit] != 0, len(upper)
     unit, column, value = _merge(unit[used], column[used], value[used], size)
     scaled = value * scale[unit]
-    upper = np.zeros(size * size)
     first, gap = np.arange(len(unit)), 0
     while len(first):
         second = first + gap
-        np.add.at(upper, column[first] * size + column[second], scaled[first] * value[second])
+        np.add.at(upper.ravel(), column[first] * size + column[second], scaled[first] * value[second])
         gap += 1
         first = first[first + gap < len(unit)]
         first = first[unit[first] == unit[first + gap]]
-    square = upper.reshape(size, size)
-    return square + np.triu(square, 1).T
+
+
+def _symmetric(upper: Floats) -> Floats:
+    return upper + np.triu(upper, 1).T

@@ -88,14 +88,15 @@ def clerk_margins(
     between = (loads[:, None] * (means - scores.mean(axis=0)) ** 2).sum(axis=0) / (clerks - 1)
     within = ((scores - means[clerk]) ** 2).sum(axis=0) / max(cases - clerks, 1)
     squared = float((loads**2).sum())
-    covariance = (between - within) * (clerks - 1) / (cases - squared / cases)
-    shared = np.maximum(covariance, 0.0) * (squared - cases)
+    scale = (squared - cases) * (clerks - 1) / (cases - squared / cases)
+    shared = np.maximum(between - within, 0.0) * scale
     # Clerks' own slips do not vanish when a band is reviewed whole, as the error of subsampling does.
     slips = (scores * deviations).sum(axis=0)
 
     total = others + shared + slips
-    part = np.divide(shared, total, out=np.zeros(len(total)), where=total > 0)
-    freedom = (clerks - 1) / np.maximum(part, 1e-3) ** 2
+    # The part resting on the clerks' means is all of `between` where they differ much, and none where not.
+    part = np.divide(np.sqrt(shared * between * scale), total, out=np.zeros(len(total)), where=total > 0)
+    freedom = (clerks - 1) / part.clip(1e-3, 1) ** 2
     t, z = -stdtrit(freedom, (1 - confidence) / 2), critical_point(confidence)
     reach = np.sqrt(np.maximum(t**2 * total - z**2 * others, 0.0))
     return Margins(reach, reach, shared + slips)

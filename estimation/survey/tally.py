@@ -5,8 +5,10 @@ more total, that of its pattern of lists, if its own list is the shortest in the
 cannot be seen whole (`upward`), shorter lists are ignored, so that each group rests on its anchor alone.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,32 +19,75 @@ from estimation.survey.outcomes import Integers, Outcomes
 
 # Goodman's weights grow geometrically. Long before this many copies they say nothing, and later overflow.
 _MOST_GOODMAN_COPIES = 8
+# Tables of this many rows stay in the processor's cache.
+_PIECE = 1 << 15
 
 
-@dataclass(frozen=True)
-class Tally:
+class Entries(NamedTuple):
     """A sparse table: if the outcome in `row` is true, its record adds `amount` to the total `column`."""
 
-    design: Design
-    outcomes: Outcomes
-    upward: bool
     row: Places
     column: Places
     amount: Floats
 
+
+@dataclass(frozen=True)
+class Tally:
+    design: Design
+    outcomes: Outcomes
+    upward: bool
+    distinct_only: bool = False
+
+    @cached_property
+    def entries(self) -> Entries:
+        design, outcomes = self.design, self.outcomes
+        own_list = design.list_of[outcomes.record]
+        own, share = design.single[own_list], own_shares(design, outcomes)
+        if self.distinct_only:
+            return Entries(np.arange(len(own)), own, share)
+        pattern, longer = patterns(outcomes), design.longer[own_list]
+        shared = pattern & longer != 0
+        if not self.upward:
+            shared &= pattern & ~longer == own
+        row = np.flatnonzero(shared)
+        column, amount = own[row] | pattern[row] & longer[row], share[row]
+        if design.independent:
+            row, column, amount = _split_by_presence(design, outcomes, row, column, amount)
+        return Entries(
+            np.concatenate([np.arange(len(own)), row]),
+            np.concatenate([own, column]),
+            np.concatenate([share, amount]),
+        )
+
+    @property
+    def column(self) -> Places:
+        return self.entries.column
+
     @cached_property
     def record(self) -> Integers:
-        return self.outcomes.record[self.row]
+        return self.outcomes.record[self.entries.row]
 
     @cached_property
     def expected(self) -> Floats:
-        return self.outcomes.probability[self.row] * self.amount
+        return self.outcomes.probability[self.entries.row] * self.entries.amount
 
     @cached_property
     def counts(self) -> Floats:
         """The Horvitz-Thompson estimate of every count."""
-        weighted = self.expected if self.design.whole else self.expected * self.design.weight[self.record]
-        return self.to_counts(add_up(self.column, weighted, self.design.masks))
+        design, totals = self.design, np.zeros(self.design.masks)
+        for piece in self.pieces():
+            totals += add_up(piece.column, piece.expected * design.weight[piece.record], design.masks)
+        return self.to_counts(totals)
+
+    def pieces(self) -> Iterator["Tally"]:
+        """The same in small parts, none of which ends between neighbouring rows of one record."""
+        record, start = self.outcomes.record, 0
+        while start < len(record):
+            end = start + _PIECE
+            while end < len(record) and record[end] == record[end - 1]:
+                end += 1
+            yield replace(self, outcomes=self.outcomes.rows(slice(start, end)))
+            start = end
 
     def counts_by(self, units: Places, size: int, scale: Floats | float = 1.0) -> Floats:
         """Units by masks: the unweighted counts, given each entry's unit."""
@@ -76,26 +121,7 @@ class Tally:
 
 
 def tally(design: Design, outcomes: Outcomes, *, upward: bool = False) -> Tally:
-    upward = upward or design.independent
-    own_list = design.list_of[outcomes.record]
-    own, longer = design.single[own_list], design.longer[own_list]
-    share = own_shares(design, outcomes)
-    pattern = patterns(outcomes)
-    shared = pattern & longer != 0
-    if not upward:
-        shared &= pattern & ~longer == own
-    row = np.flatnonzero(shared)
-    column, amount = own[row] | pattern[row] & longer[row], share[row]
-    if design.independent:
-        row, column, amount = _split_by_presence(design, outcomes, row, column, amount)
-    return Tally(
-        design,
-        outcomes,
-        upward,
-        np.concatenate([np.arange(len(own)), row]),
-        np.concatenate([own, column]),
-        np.concatenate([share, amount]),
-    )
+    return Tally(design, outcomes, upward or design.independent)
 
 
 def patterns(outcomes: Outcomes) -> Places:

@@ -77,7 +77,7 @@ def _seen_counts(table: Tally) -> Floats | None:
     if design.independent:
         unweighted = replace(design, sample_to_sample=False, sample_only=(False,) * design.lists)
         table = tally(unweighted, table.outcomes, upward=True)
-    return np.asarray(table.counts_by(np.zeros_like(table.row), 1)[0])
+    return np.asarray(table.counts_by(np.zeros_like(table.column), 1)[0])
 
 
 def _with_exact_intervals(layout: Layout, table: Tally, margins: Margins, confidence: float) -> Margins:

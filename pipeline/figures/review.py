@@ -40,6 +40,7 @@ _COMPLETENESS = (
     ("60% or more, but not all", 0.6, 1.0),
     ("all fields filled", 1.0, np.inf),
 )
+_ENOUGH_REVIEWERS = 4
 _LARGER_REVIEWS = (1, 1.5, 2, 4)
 
 
@@ -132,6 +133,12 @@ def review_cautions(figures: ReviewFigures) -> Iterator[Notice]:
             "The estimate follows the matcher on those, and the interval covers both answers.",
         }
     rematch = figures["rematch"]
+    if 1 < figures["reviewers"] < _ENOUGH_REVIEWERS and not (rematch and rematch["corrects_estimate"]):
+        yield {
+            "code": "few_reviewers",
+            "message": f"The allowance for differences between reviewers rests on {figures['reviewers']} "
+            "people, so it is rough: it can be very wide, and is too small if they happen to err alike.",
+        }
     if not (rematch and rematch["corrects_estimate"]):
         remedy = (
             "It will be once enough of the rematch is read twice and adjudicated."
