@@ -25,6 +25,8 @@ class Layout:
     design: Design
     raw_counts: Floats
     """Unbiased, so possibly beyond what logic allows."""
+    overlaps_prevail: bool = False
+    """Whether an overlap larger than one of its lists raises that list's count, as the better measured."""
 
     @cached_property
     def share_of(self) -> tuple[Places, Places]:
@@ -45,6 +47,9 @@ class Layout:
     def possible_counts(self, counts: Floats) -> Floats:
         single = self.design.single
         counts = np.maximum(counts, 0.0)
+        if self.overlaps_prevail:
+            pairs = (self.design.group_size == 2)[:, None] & self.design.searched
+            counts[single] = np.maximum(counts[single], (counts[:, None] * pairs).max(axis=0))
         counts[single] = np.clip(counts[single], 1, self.design.rows)
         return capped_by_subgroups(counts)
 

@@ -187,7 +187,7 @@ class Review:
 
     @cached_property
     def _layout(self) -> Layout:
-        return Layout(self.design, self._corrected.counts)
+        return Layout(self.design, self._corrected.counts, overlaps_prevail=not self.design.independent)
 
     @cached_property
     def _sampling_margins(self) -> Margins:

@@ -51,7 +51,7 @@ class Overlap(TypedDict):
     """List: D as a share of its distinct entities."""
     basis: Basis
     estimated_from: str
-    """The list whose sample carries the estimate: the shortest in the group."""
+    """The shortest list in the group, whose sample carries the estimate (with any shorter list's)."""
     matches: int
     """Its sampled records that the matcher linked to every other list of the group."""
     uncertainty: Uncertainty

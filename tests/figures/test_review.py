@@ -156,3 +156,14 @@ def test_what_more_reviews_would_buy_is_about_what_they_do():
     for size, half_width in promised.items():
         actual = overlap_of(reviewed(size))["D"]
         assert half_width == pytest.approx((actual["high"] - actual["low"]) / 2, rel=0.25)
+
+
+def test_one_heavy_decision_on_the_longer_list_does_not_drag_the_overlap_down():
+    world = make_world({"ab": 2000, "b": 1})
+    job, rng = make_job(world), np.random.default_rng(1)
+    true = draw(world, job, rng)
+    verdicts = review(true, true, rng, 100)
+    place = next(at for at, verdict in enumerate(verdicts.queue) if verdict.record >= 2000)
+    figures = compute_figures(true, job, changed(verdicts, answering("yes"), [place]))
+    assert figures["overlaps"]["a&b"]["D"]["value"] == figures["lists"]["b"]["distinct"]["value"] == 2000
+    assert "clipped" in codes(figures)
