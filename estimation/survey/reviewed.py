@@ -36,7 +36,7 @@ from estimation.survey.sampling import (
 from estimation.survey.second_phase import Subsample, clerk_margins
 from estimation.survey.solution import Solution, Source
 from estimation.survey.tally import Tally, tally
-from estimation.survey.unshown import unshown_share, with_unshown_copies
+from estimation.survey.unshown import UNSHOWN_COPIES, unshown_share, without_misplaced_copies
 
 # A stratum's mean is estimated through the few of its records that were reviewed, so small ones are pooled.
 _LEAST_STRATUM = 30
@@ -244,8 +244,10 @@ class Review:
         outcomes = outcomes_of(cases, self.accepted, self._thinning)
         share = unshown_share(cases, self.accepted, outcomes, self.subsample.expansion)
         matches = (layout.counts * share + 1) * (design.group_size - 1).clip(min=0)
-        repeated = with_unshown_copies(cases, self.accepted, outcomes, self.linked)
-        copies = self._expand(self._weight * (self._by_case(repeated) - self._by_case(outcomes)))
+        plain = outcomes_of(cases, without_misplaced_copies(cases, self.accepted), self._thinning)
+        copies = UNSHOWN_COPIES * self._expand(
+            self._weight * (self._by_case(outcomes) - self._by_case(plain))
+        )
         moves = [matches[None, :], copies[None, :]]
         if design.independent:
             # The correction for candidates' copies has the error of a distinct count, and may be half wrong.

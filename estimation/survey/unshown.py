@@ -1,7 +1,5 @@
 """An allowance for true matches and copies that reviewers were never shown, from where the others stood."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from estimation.survey.decisions import Cases, Flags
@@ -11,7 +9,7 @@ from estimation.survey.tally import own_shares
 
 # Even if every confirmed match stood first, this many more may have stood nowhere.
 _PRIOR_MATCHES = 2.5
-_LEAST_FULL_SHORTLIST = 3
+UNSHOWN_COPIES = 2.0
 
 
 def unshown_share(cases: Cases, accepted: Flags, outcomes: Outcomes, expansion: Floats) -> float:
@@ -28,17 +26,9 @@ def unshown_share(cases: Cases, accepted: Flags, outcomes: Outcomes, expansion: 
     return lower / 2 + _PRIOR_MATCHES / (int(best.sum()) + _PRIOR_MATCHES)
 
 
-def with_unshown_copies(cases: Cases, accepted: Flags, outcomes: Outcomes, linked: Outcomes) -> Outcomes:
-    """The outcomes with the further copies that are plausible.
+def without_misplaced_copies(cases: Cases, accepted: Flags) -> Flags:
+    """The accepted candidates, less the copies that stood below a stranger or had to be searched for.
 
-    There is one for each copy that stood below a stranger. A shortlist that was full of copies may have been
-    too short: it gets one more, or the matcher's count if that is higher.
+    What those few did to a count, the copies never shown may do `UNSHOWN_COPIES` times over.
     """
-    own = np.arange(len(cases.record)), cases.own_list
-    offered, confirmed = cases.by_search(cases.rank > 0)[own], cases.by_search(accepted)[own]
-    misplaced = cases.by_search(accepted & ((cases.so_far(~accepted) > 0) | (cases.rank == 0)))[own]
-    full = (confirmed >= offered) & (offered >= max(offered.max(), _LEAST_FULL_SHORTLIST))
-    copies = outcomes.copies.copy()
-    copies[own] += (misplaced + full).astype(np.int32)
-    copies[own] = np.maximum(copies[own], full * linked.copies[cases.record, cases.own_list])
-    return replace(outcomes, copies=copies)
+    return np.asarray(accepted & ~(cases.is_copy & ((cases.so_far(~accepted) > 0) | (cases.rank == 0))))

@@ -167,3 +167,21 @@ def test_one_heavy_decision_on_the_longer_list_does_not_drag_the_overlap_down():
     figures = compute_figures(true, job, changed(verdicts, answering("yes"), [place]))
     assert figures["overlaps"]["a&b"]["D"]["value"] == figures["lists"]["b"]["distinct"]["value"] == 2000
     assert "clipped" in codes(figures)
+
+
+def test_copies_found_below_strangers_lower_only_the_lower_end_of_a_distinct_count():
+    def upside_down(verdict):
+        return replace(
+            verdict, candidates=tuple(replace(each, rank=99 - each.rank) for each in verdict.candidates)
+        )
+
+    world = make_world({"a": 700, "ab": 300, "b": 3000}, repeats=0.3)
+    job, rng = make_job(world), np.random.default_rng(1)
+    true = draw(world, job, rng)
+    verdicts = review(true, true, rng, 400)
+    before, after = (
+        compute_figures(true, job, each)["lists"]["a"]["distinct"]
+        for each in (verdicts, changed(verdicts, upside_down, range(0, 400, 10)))
+    )
+    assert (after["value"], after["high"]) == (1000, before["high"])
+    assert after["low"] < before["low"] - 30
