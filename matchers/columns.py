@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +21,13 @@ class Column:
 
     @classmethod
     def of(cls, texts: Iterable[str | None]) -> Column:
-        places: dict[str, int] = {}
-        codes = [places.setdefault(text, len(places)) if text else MISSING for text in texts]
-        return cls(np.array(codes, dtype=np.int32), list(places))
+        texts = list(texts)
+        values = [text for text in dict.fromkeys(texts) if text]
+        if len(values) == len(texts):
+            return cls(np.arange(len(values), dtype=np.int32), values)
+        places: dict[str | None, int] = dict(zip(values, range(len(values)), strict=True))
+        places[None] = places[""] = MISSING
+        return cls(np.fromiter(map(places.__getitem__, texts), dtype=np.int32, count=len(texts)), values)
 
     @classmethod
     def missing(cls, length: int) -> Column:
@@ -31,7 +36,7 @@ class Column:
     @classmethod
     def stack(cls, parts: Sequence[Column]) -> Column:
         """One column after another."""
-        merged = cls.of(value for part in parts for value in part.values)
+        merged = cls.of(chain.from_iterable(part.values for part in parts))
         ends = np.cumsum([len(part.values) for part in parts])
         codes = [
             np.append(recoded, np.int32(MISSING))[part.codes]

@@ -11,7 +11,9 @@ from matchers.records import Floats, Pairs, Records, Wide, starts_run
 ROWS_FOR_A_LIST = 5
 """On average, a record is shown at most this many candidates for each list in the job."""
 _MOST_COPIES = 30
-_PLAUSIBLE = 1e-5
+_PLAUSIBLE = 3e-4
+_PLAUSIBLE_BESIDE_A_MATCH = 0.1
+_CERTAIN = 100
 _HOUSEHOLD_TOPICS = ("place", "surname", "phone", "email")
 
 
@@ -39,13 +41,13 @@ def choose_shown(records: Records, pairs: Pairs, asker: Wide, odds: Floats, link
     first = starts_run((asker * lists + there)[order])
     rank = np.arange(len(order)) - np.flatnonzero(first)[np.cumsum(first) - 1]
     own = (there == records.list_index[pairs.left])[order]
-    odds, linked = odds[order], linked[order] > 0
+    odds, is_link = odds[order], linked[order] > 0
+    settled = ~own & (odds[first] >= _CERTAIN)[np.cumsum(first) - 1]
 
     needed = first & ~own | starts_run(asker[order]) & ~np.isin(asker[order], asker[order][~own])
-    worth = np.where(
-        linked & own, np.inf, np.minimum(np.where(linked, 1, odds), 1) / np.where(own, 1, rank + 1)
-    )
-    allowed = (rank < np.where(own, _MOST_COPIES, ROWS_FOR_A_LIST)) & (linked | (odds >= _PLAUSIBLE))
+    worth = np.where(is_link, np.where(own, 2, 1), np.minimum(odds, 1)) / np.where(own, 1, rank + 1)
+    plausible = is_link | (odds >= np.where(settled, _PLAUSIBLE_BESIDE_A_MATCH, _PLAUSIBLE))
+    allowed = plausible & (rank < np.where(own, _MOST_COPIES, ROWS_FOR_A_LIST))
     budget = ROWS_FOR_A_LIST * lists * len(np.unique(asker))
     candidates = np.flatnonzero(needed | allowed)
     best = candidates[np.lexsort((-worth[candidates], ~needed[candidates]))][:budget]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -53,7 +54,7 @@ def run_stages(
         def find(sizes: Sequence[int], pilot: Findings | None) -> tuple[Gathered, Matched, Findings]:
             progress("Sampling")
             shares = allocate([source.strata for source in lists], sizes, job.sample, pilot)
-            drawn = [draw(engine, source, own) for source, own in zip(lists, shares, strict=True)]
+            drawn = engine.each(partial(draw, engine), lists, shares)
             progress("Finding candidates")
             gathered = gather(engine, lists, drawn, plan)
             progress("Matching")
@@ -88,13 +89,11 @@ def _load(
         for index, (name, spec) in enumerate(job.lists.items())
     ]
     entity = job.entity or guess_entity([layout.roles for layout in layouts])
-    loaded = []
-    for layout in layouts:
-        progress(f"Reading {layout.name}")
-        loaded.append(load_list(engine, layout, job.lists[layout.name], frames.get(layout.name)))
+    progress("Reading the lists")
+    loaded = engine.each(lambda one: load_list(engine, one, job.lists[one.name], frames.get(one.name)), layouts)
     plan = plan_search(job, entity, layouts, sum(read.rows for _, read in loaded))
     progress("Cleaning")
-    return [key_list(engine, layout, read, plan.parts, job) for layout, read in loaded], entity, plan
+    return engine.each(lambda one: key_list(engine, one[0], one[1], plan.parts, job), loaded), entity, plan
 
 
 def _sample_sizes(job: Job, lists: Sequence[KeyedList]) -> list[int]:

@@ -7,7 +7,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from matchers.columns import MISSING, Column
+from matchers.columns import Column
 from pipeline.cleaning.addresses import ADDRESS_FIELDS, parse_address
 from pipeline.cleaning.contacts import clean_email, clean_phone, clean_sex
 from pipeline.cleaning.conventions import Conventions
@@ -52,7 +52,7 @@ def clean(raw: Mapping[Role, Column], conventions: Conventions) -> dict[str, Col
         ("city", ("city", "region", "postcode"), parse_city),
     ]
     sources = [
-        {field: _replaced(raw[role], list(map(function, raw[role].values)))}
+        {field: raw[role].replace(list(map(function, raw[role].values)))}
         for role, field, function in single
         if role in raw
     ]
@@ -77,16 +77,6 @@ def clean(raw: Mapping[Role, Column], conventions: Conventions) -> dict[str, Col
     return fields
 
 
-def _replaced(column: Column, texts: Sequence[str]) -> Column:
-    """Column.replace, with no Python step for each value."""
-    # Each text is first coded by the place where it first occurs, which takes one look-up.
-    firsts = {"": len(texts)}
-    first = np.fromiter(map(firsts.setdefault, texts, count()), dtype=np.int32, count=len(texts))
-    is_new = first == np.arange(len(texts))
-    codes = np.append(np.cumsum(is_new, dtype=np.int32) - 1, np.int32(MISSING))
-    return Column(np.append(codes[first], np.int32(MISSING))[column.codes], list(firsts)[1:])
-
-
 def _filled(column: Column, other: Column) -> Column:
     if not column.values:
         return other
@@ -98,7 +88,7 @@ def _parsed(
 ) -> dict[str, Column]:
     rows = list(map(parser, column.values))
     return {
-        name: _replaced(column, list(map(itemgetter(place), rows)))
+        name: column.replace(list(map(itemgetter(place), rows)))
         for place, name in enumerate(names)
         if any(map(itemgetter(place), rows))
     }
@@ -115,7 +105,7 @@ def _joined(left: Column, right: Column, separator: str) -> Column:
     texts = [
         a + separator + b if a and b and a != b else a or b for a, b in zip(firsts, seconds, strict=True)
     ]
-    return _replaced(Column(codes.astype(np.int32), texts), texts)
+    return Column(codes.astype(np.int32), texts).replace(texts)
 
 
 def _without_exported_nulls(surname: Column, given: Column) -> Column:

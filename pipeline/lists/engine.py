@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
@@ -19,11 +20,16 @@ T = TypeVar("T")
 OnRows = Callable[[DuckDBPyConnection, str], T]
 """Given a connection, and a subquery with the columns `row` and c0, c1, ... for one batch."""
 
-_BATCH_ROWS = 8 * 122_880  # whole DuckDB row groups
+_BATCH_ROWS = 9 * 122_880  # whole DuckDB row groups
+_MOST_AT_ONCE = 4
 
 
 class Engine(Protocol):
     """Results must not depend on how a list is cut into batches. There is always at least one batch."""
+
+    def each(self, function: Callable[..., T], *per_list: Iterable[Any]) -> list[T]:
+        """Like `map`, over arguments that each belong to one list. Lists may be worked on at once."""
+        ...
 
     def load(self, layout: Layout, spec: ListSpec, frame: Any) -> Loaded: ...
 
@@ -46,20 +52,38 @@ class LocalEngine:
     def __init__(self, db: DuckDBPyConnection, folder: Path, scratch: Path) -> None:
         self._db, self._folder, self._scratch = db, folder, scratch
         self._keys: dict[int, list[Path]] = {}
+        self._cursors: dict[int, DuckDBPyConnection] = {}
+        self._at_once = min(db.sql("SELECT current_setting('threads')").fetchall()[0][0], _MOST_AT_ONCE)
+
+    def each(self, function: Callable[..., T], *per_list: Iterable[Any]) -> list[T]:
+        # DuckDB keeps every core busy, but the steps between its queries use one.
+        with ThreadPoolExecutor(self._at_once) as pool:
+            try:
+                return list(pool.map(function, *per_list))
+            except BaseException:
+                for cursor in list(self._cursors.values()):
+                    cursor.interrupt()
+                raise
+
+    def _cursor(self, layout: Layout) -> DuckDBPyConnection:
+        if layout.index not in self._cursors:
+            self._cursors[layout.index] = self._db.cursor()
+            self._cursors[layout.index].execute("SET enable_progress_bar = false")
+        return self._cursors[layout.index]
 
     def load(self, layout: Layout, spec: ListSpec, frame: Any) -> Loaded:
         table = f"list_{layout.index}"
-        return load(self._db, table, layout.name, spec, folder=self._folder, frame=frame, keep=layout.places)
+        return load(self._cursor(layout), table, layout.name, spec, folder=self._folder, frame=frame, keep=layout.places)
 
     def scan_rows(self, layout: Layout, function: OnRows[T]) -> Iterator[T]:
-        table = f"list_{layout.index}"
-        rows = self._db.sql(f"SELECT count(*) FROM {table}").fetchall()[0][0]
+        table, db = f"list_{layout.index}", self._cursor(layout)
+        rows = db.sql(f"SELECT count(*) FROM {table}").fetchall()[0][0]
         for start in range(0, rows, _BATCH_ROWS):
             within = f"rowid >= {start} AND rowid < {start + _BATCH_ROWS}"
-            yield function(self._db, f"(SELECT rowid AS row, * FROM {table} WHERE {within})")
+            yield function(db, f"(SELECT rowid AS row, * FROM {table} WHERE {within})")
 
     def keep_keys(self, layout: Layout, function: OnRows[Keyed]) -> None:
-        self._keys[layout.index] = files = []
+        files = self._keys[layout.index] = list[Path]()
         for batch in self.scan_rows(layout, function):
             files.append(self._scratch / f"keys-{layout.index}-{len(files)}")
             with files[-1].open("wb") as file:

@@ -1,6 +1,6 @@
 """Bringing chosen rows of the lists into memory, and cleaning them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ from duckdb import DuckDBPyConnection
 
 from matchers.columns import Column
 from matchers.records import Wide
-from pipeline.cleaning import FIELDS, clean, fold, is_filler
+from pipeline.cleaning import clean, fold, is_filler
 from pipeline.lists.arrays import coded, numbers, table_of, taken
 from pipeline.lists.engine import Engine
 from pipeline.lists.keys import id_sql
@@ -18,7 +18,7 @@ from pipeline.lists.layout import Layout
 
 
 def fetch(engine: Engine, layout: Layout, rows: Wide) -> Any:
-    """An Arrow table of these rows in this order: `row`, `id`, and the columns c0, c1, ... as they were read."""
+    """An Arrow table of these rows in this order: `row`, `id`, and c0, c1, ... as they were read."""
     table = pa.concat_tables(engine.scan_rows(layout, partial(_select, layout, rows)))
     found = numbers(table["row"], np.int64)
     order = np.argsort(found, kind="stable")
@@ -31,24 +31,20 @@ def _select(layout: Layout, wanted: Wide, db: DuckDBPyConnection, rows: str) -> 
     return db.sql(query).to_arrow_table()
 
 
-def clean_tables(layouts: Sequence[Layout], tables: Sequence[Any]) -> dict[str, Column]:
-    """The cleaned fields of each list's fetched rows, one list after another."""
-    cleaned = [_clean_table(layout, table) for layout, table in zip(layouts, tables, strict=True)]
-    labels = [label for layout in layouts for label in layout.extra]
-    return {
-        name: Column.stack(
-            [own.get(name) or Column.missing(len(table)) for own, table in zip(cleaned, tables, strict=True)]
-        )
-        for name in dict.fromkeys([*FIELDS, *labels])
-    }
-
-
-def _clean_table(layout: Layout, table: Any) -> dict[str, Column]:
-    fields = clean(
-        {role: coded(table[f"c{place}"]) for role, place in layout.roles.items()}, layout.conventions
-    )
+def clean_table(layout: Layout, table: Any) -> dict[str, Column]:
+    """The cleaned fields of a list's fetched rows."""
+    fields = clean({role: coded(table[f"c{place}"]) for role, place in layout.roles.items()}, layout.conventions)
     extra = {label: coded(table[f"c{place}"]).map(_plain_text) for label, place in layout.extra.items()}
     return (fields if layout.roles else {}) | extra
+
+
+def stack_fields(lists: Sequence[Mapping[str, Column]]) -> dict[str, Column]:
+    """The fields of one list after another."""
+    blanks = [Column.missing(len(next(iter(fields.values())))) for fields in lists]
+    return {
+        name: Column.stack([fields.get(name, blank) for fields, blank in zip(lists, blanks, strict=True)])
+        for name in dict.fromkeys(name for fields in lists for name in fields)
+    }
 
 
 def _plain_text(text: str) -> str | None:

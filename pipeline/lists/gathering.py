@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from matchers.blocking import Blocks, KeySet, Pass, chain, largest_block, usual_budget
+from matchers.columns import Column
 from matchers.records import Flags, Integers, Records, Wide, among, distinct, starts_run
 from matchers.result import Search
 from pipeline.facts import PassFacts
 from pipeline.lists.digests import Digests
 from pipeline.lists.engine import Engine
-from pipeline.lists.fetching import clean_tables, fetch
+from pipeline.lists.fetching import clean_table, fetch, stack_fields
 from pipeline.lists.keys import Keyed
 from pipeline.lists.layout import Layout
 from pipeline.lists.loading import KeyedList
@@ -49,7 +50,7 @@ class Gathered:
     draw: Digests
     stratum: Integers
     """For a sampled record, a place among its list's strata; otherwise -1."""
-    tables: list[Any]
+    tables: Sequence[Any]
     """Each list's rows as they were read."""
     blocking: list[PassFacts]
 
@@ -69,15 +70,14 @@ def gather(engine: Engine, lists: Sequence[KeyedList], drawn: Sequence[Drawn], p
     wanted = list(zip(plan.passes, kept, strict=True))
     if partly:
         wanted += [(one, KeySet(distinct(one.keys(sought.parts)[0]))) for one in (*plan.uncut, identical)]
-    found = [_find_rows(engine, source, one, wanted, plan) for source, one in zip(lists, drawn, strict=True)]
+    found = engine.each(partial(_find_rows, engine, wanted, plan), lists, drawn)
 
     keyed = Keyed.stack([one.keyed for one in found])
     layouts = [source.layout for source in lists]
-    tables = [fetch(engine, layout, one.keyed.row) for layout, one in zip(layouts, found, strict=True)]
-    counts = [_count_values(engine, source, one.keyed) for source, one in zip(lists, found, strict=True)]
+    tables, fields, counts = zip(*engine.each(partial(_describe, engine), lists, found), strict=True)
     records = Records(
         list_index=np.repeat(np.arange(len(lists), dtype=np.int32), [len(one.keyed) for one in found]),
-        fields=clean_tables(layouts, tables),
+        fields=stack_fields(fields),
         list_sizes=np.array([source.loaded.rows for source in lists]),
         at_random=np.concatenate([one.for_training for one in found]),
         counts={name: np.concatenate([own[name] for own in counts]) for name in counts[0]},
@@ -103,9 +103,10 @@ def _count_blocks(
     tallies = [_tally(one.keys(sought.parts)[0]) for one in plan.passes]
     wanted = [(one, KeySet(keys)) for one, (keys, _) in zip(plan.passes, tallies, strict=True)]
     sizes = [seekers.copy() for _, seekers in tallies]
-    for source, own in partly:
-        whole = _add_up(engine.scan_keys(source.layout, partial(_count_keys, wanted)))
-        for size, in_list, in_draw in zip(sizes, whole, _count_keys(wanted, own.keyed), strict=True):
+    counter = partial(_count_keys, wanted)
+    in_lists = engine.each(lambda one: _add_up(engine.scan_keys(one[0].layout, counter)), partly)
+    for whole, (_, own) in zip(in_lists, partly, strict=True):
+        for size, in_list, in_draw in zip(sizes, whole, counter(own.keyed), strict=True):
             size += in_list - in_draw
 
     budget = plan.budget or usual_budget(len(sought))
@@ -128,7 +129,7 @@ def _count_blocks(
 
 
 def _find_rows(
-    engine: Engine, source: KeyedList, drawn: Drawn, wanted: Sequence[tuple[Pass, KeySet]], plan: Plan
+    engine: Engine, wanted: Sequence[tuple[Pass, KeySet]], plan: Plan, source: KeyedList, drawn: Drawn
 ) -> Drawn:
     """The drawn rows together with their candidates."""
     if len(drawn.keyed) == source.loaded.rows:
@@ -148,6 +149,12 @@ def _find_rows(
         return result
 
     return Drawn(keyed, widened(drawn.stratum), widened(drawn.sampled), widened(drawn.for_training))
+
+
+def _describe(engine: Engine, source: KeyedList, found: Drawn) -> tuple[Any, dict[str, Column], dict[str, Integers]]:
+    """The rows as they were read, their cleaned fields, and how common their values are."""
+    table = fetch(engine, source.layout, found.keyed.row)
+    return table, clean_table(source.layout, table), _count_values(engine, source, found.keyed)
 
 
 def _count_values(engine: Engine, source: KeyedList, keyed: Keyed) -> dict[str, Integers]:

@@ -21,7 +21,7 @@ from matchers.records import Integers, Pairs, Records, Wide, among, distinct
 from pipeline.findings import Findings
 from pipeline.lists.arrays import numbers, taken
 from pipeline.lists.engine import Engine
-from pipeline.lists.fetching import clean_tables, fetch
+from pipeline.lists.fetching import clean_table, fetch, stack_fields
 from pipeline.lists.layout import Layout
 from pipeline.lists.opening import reopen_engine
 from pipeline.matching.nearest import best_of, lines, search_batch, views
@@ -64,7 +64,7 @@ def shortlists(folder: Path, records: Sequence[int]) -> list[Shortlist]:
         tables = _fetch(run, needed)
         list_index = (needed >> _LIST_BITS).astype(np.int32)
         cleaned = Records(
-            list_index, clean_tables(run.layouts, tables), run.sizes, np.ones(len(needed), dtype=bool)
+            list_index, stack_fields(list(map(clean_table, run.layouts, tables))), run.sizes, np.ones(len(needed), dtype=bool)
         )
         pairs = Pairs(
             *(np.searchsorted(needed, side).astype(np.int32) for side in (subjects[asker], candidate))
