@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matchers.records import Flags, Integers, Pairs, Wide, distinct, spread, starts_run
+from matchers.threads import in_threads
 
 Part = Literal[
     "given",
@@ -109,7 +110,7 @@ def choose_passes(entity: str, available: Sequence[Collection[str]], rows: int) 
 
 
 def largest_block(search: Pass, sizes: Wide, seekers: Wide, budget: int) -> int:
-    """The largest block that the pass can afford, given each block's size and how many in it are searching."""
+    """The largest block that the pass can afford, given each block's size and its number of seekers."""
     order = np.argsort(sizes, kind="stable")
     over = np.flatnonzero(np.cumsum((seekers * (sizes - 1))[order]) > budget)
     affordable = int(sizes[order[over[0]]]) - 1 if len(over) else int(sizes.max(initial=0))
@@ -173,16 +174,14 @@ class Blocks:
         return Pairs(left, right)[(left < right) | ~seekers[right]]
 
 
-def candidate_pairs(blocks: Sequence[Blocks], seekers: Flags) -> Pairs:
+def candidate_pairs(blocks: Sequence[Blocks], seekers: Flags, threads: int) -> Pairs:
     """Every pair that shares a block and has a seeker in it, once, in order."""
-    codes = np.empty(0, dtype=np.int64)
-    for one in blocks:
-        codes = distinct(np.concatenate([codes, one.pairs(seekers).codes()]))
-    return Pairs.from_codes(codes)
+    codes = in_threads(threads, lambda one: one.pairs(seekers).codes(), blocks)
+    return Pairs.from_codes(distinct(np.concatenate([np.empty(0, dtype=np.int64), *codes])))
 
 
 def chain(keys: Wide, owners: Wide) -> Pairs:
-    """Each record with the next that has its key: enough to connect a block of any size."""
-    order = np.lexsort((owners, keys))
+    """Each record with the next that has its key, which connects a block of any size. `owners` ascend."""
+    order = np.argsort(keys, kind="stable")
     later = np.flatnonzero(~starts_run(keys[order]))
     return Pairs(owners[order[later - 1]].astype(np.int32), owners[order[later]].astype(np.int32))

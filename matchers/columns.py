@@ -66,6 +66,21 @@ class Column:
         both = Column.stack([self, other])
         return Column(np.where(self.present, both.codes[: len(self)], both.codes[len(self) :]), both.values)
 
+    def joined(self, other: Column, separator: str) -> Column:
+        """Each record's two texts together, or whichever it has."""
+        if not self.values or not other.values:
+            return self if self.values else other
+        width = len(other.values) + 1
+        pairs, codes = np.unique(
+            (self.codes.astype(np.int64) + 1) * width + other.codes + 1, return_inverse=True
+        )
+        firsts = np.array(["", *self.values], dtype=object)[pairs // width].tolist()
+        seconds = np.array(["", *other.values], dtype=object)[pairs % width].tolist()
+        texts = [
+            a + separator + b if a and b and a != b else a or b for a, b in zip(firsts, seconds, strict=True)
+        ]
+        return Column(codes.astype(np.int32), texts).replace(texts)
+
     def where(self, keep: NDArray[np.bool_]) -> Column:
         return Column(np.where(keep, self.codes, np.int32(MISSING)), self.values)
 

@@ -41,8 +41,10 @@ class Graph:
     """Entities so far, and what the pairs between them say."""
 
     label: Integers
-    copies: Integers
-    """Labels by lists."""
+    on: Integers
+    """For each label, the lists that its entity is on, in bits."""
+    size: Integers
+    """For each label, its entity's number of records."""
     edges: Pairs
     support: Floats
     """Summed over the pairs between the two entities."""
@@ -53,11 +55,10 @@ class Graph:
 
     @classmethod
     def of(cls, records: Records, pairs: Pairs, support: Floats, leave: Floats | None = None) -> Graph:
-        copies = np.zeros((len(records), len(records.list_sizes)), dtype=np.int32)
         label = np.arange(len(records), dtype=np.int32)
-        copies[label, records.list_index] = 1
+        on, size = np.int32(1) << records.list_index, np.ones(len(records), dtype=np.int32)
         ones = np.ones(len(pairs))
-        return cls(label, copies, pairs, support, ones, ones if leave is None else leave)
+        return cls(label, on, size, pairs, support, ones, ones if leave is None else leave)
 
     def merged(self, margin: Callable[[Graph], Floats]) -> Graph:
         """Merge until no edge has a margin of 0 or more."""
@@ -65,7 +66,7 @@ class Graph:
         pending = np.ones(len(self.edges), dtype=bool)
         margins = np.zeros(len(self.edges))
         while True:
-            margins[pending] = margin(graph._only(pending))
+            margins[pending] = margin(graph.only(pending))
             wanted = np.flatnonzero(margins >= 0)
             if not len(wanted):
                 return graph
@@ -73,10 +74,11 @@ class Graph:
             pending = np.arange(len(graph.edges)) >= len(kept)
             margins = np.concatenate([margins[kept], np.zeros(len(graph.edges) - len(kept))])
 
-    def _only(self, chosen: Flags | Wide) -> Graph:
+    def only(self, chosen: Flags | Wide) -> Graph:
         return Graph(
             self.label,
-            self.copies,
+            self.on,
+            self.size,
             self.edges[chosen],
             self.support[chosen],
             self.scored[chosen],
@@ -88,8 +90,9 @@ class Graph:
         first, second = np.minimum(merges.left, merges.right), np.maximum(merges.left, merges.right)
         renamed = np.arange(len(self.label), dtype=np.int32)
         renamed[second] = first
-        copies = self.copies.copy()
-        copies[first] += copies[second]
+        on, size = self.on.copy(), self.size.copy()
+        on[first] |= on[second]
+        size[first] += size[second]
         moved = np.zeros(len(self.label), dtype=bool)
         moved[first] = moved[second] = True
         touched = moved[self.edges.left] | moved[self.edges.right]
@@ -107,7 +110,8 @@ class Graph:
 
         graph = Graph(
             renamed[self.label],
-            copies,
+            on,
+            size,
             self.edges[kept] + Pairs.from_codes(codes[starts]),
             combined(self.support, np.add),
             combined(self.scored, np.add),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +28,9 @@ class Pairs:
 
     def codes(self) -> Wide:
         """One number for each pair, the same whichever way round it is."""
-        return np.minimum(self.left, self.right).astype(np.int64) << 32 | np.maximum(self.left, self.right)
+        codes: Wide = np.minimum(self.left, self.right).astype(np.int64) << 32
+        codes |= np.maximum(self.left, self.right)
+        return codes
 
     def __len__(self) -> int:
         return len(self.left)
@@ -56,7 +59,20 @@ class Records:
         return len(self.list_index)
 
     def column(self, name: str) -> Column:
+        if name == "line":
+            return self._line
         return self.fields[name] if name in self.fields else Column.missing(len(self))
+
+    @cached_property
+    def _line(self) -> Column:
+        """The street address as one text. Nearly every value is distinct, so it is made only if asked for."""
+        line = self.column("unit")
+        for name in ("street_kind", "street", "house"):
+            line = self.column(name).joined(line, " ")
+        return line
+
+    def filled(self, name: str) -> Flags:
+        return self.filled("house") | self.filled("street") if name == "line" else self.column(name).present
 
     def tally(self, chosen: Flags) -> Wide:
         """How many of the chosen records are on each list."""
@@ -64,7 +80,7 @@ class Records:
 
     def comparable(self, *names: str) -> bool:
         """Whether two or more lists have a value in one of these fields."""
-        filled = np.logical_or.reduce([self.column(name).present for name in names])
+        filled = np.logical_or.reduce([self.filled(name) for name in names])
         return bool(np.count_nonzero(self.tally(filled)) >= 2)
 
 

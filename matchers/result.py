@@ -19,15 +19,16 @@ class Search:
     blocks: Sequence[Blocks]
     identical: Pairs
     """Chains of identical rows. They hold even where a block was too large to keep."""
+    threads: int = 1
 
     def pairs(self) -> Pairs:
-        return candidate_pairs(self.blocks, self.seekers)
+        return candidate_pairs(self.blocks, self.seekers, self.threads)
 
     def further_pairs(self, known: Pairs, promising: Pairs) -> Pairs:
         """The pairs of the promising candidates themselves, which show their own copies and other suitors."""
         reached = self.seekers.copy()
         reached[promising.left] = reached[promising.right] = True
-        theirs = candidate_pairs(self.blocks, reached & ~self.seekers) + self.identical
+        theirs = candidate_pairs(self.blocks, reached & ~self.seekers, self.threads) + self.identical
         codes = distinct(theirs.codes())
         return Pairs.from_codes(codes[~among(codes, known.codes())])
 

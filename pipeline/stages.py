@@ -1,5 +1,6 @@
 """One run, from the job's sources to what is kept in its folder."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -25,6 +26,8 @@ from pipeline.matching.settings import check_names, plan_search
 from pipeline.notices import Progress, silent
 from pipeline.roles import Entity
 from pipeline.stored import create_store
+
+_MOST_THREADS = 8
 
 
 def run_stages(
@@ -56,7 +59,9 @@ def run_stages(
             shares = allocate([source.strata for source in lists], sizes, job.sample, pilot)
             drawn = engine.each(partial(draw, engine), lists, shares)
             progress("Finding candidates")
-            gathered = gather(engine, lists, drawn, plan)
+            gathered = gather(
+                engine, lists, drawn, plan, job.threads or min(os.cpu_count() or 1, _MOST_THREADS)
+            )
             progress("Matching")
             matched = run_matcher(job, entity, gathered, outside, classifier)
             return (
@@ -90,7 +95,9 @@ def _load(
     ]
     entity = job.entity or guess_entity([layout.roles for layout in layouts])
     progress("Reading the lists")
-    loaded = engine.each(lambda one: load_list(engine, one, job.lists[one.name], frames.get(one.name)), layouts)
+    loaded = engine.each(
+        lambda one: load_list(engine, one, job.lists[one.name], frames.get(one.name)), layouts
+    )
     plan = plan_search(job, entity, layouts, sum(read.rows for _, read in loaded))
     progress("Cleaning")
     return engine.each(lambda one: key_list(engine, one[0], one[1], plan.parts, job), loaded), entity, plan

@@ -1,4 +1,4 @@
-"""The run's DuckDB store: the lists as loaded, and what the stages found. docs/architecture.md lists its tables."""
+"""The run's DuckDB store: the lists as loaded, and what the stages found. See docs/architecture.md."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -58,7 +58,7 @@ def load_note(db: DuckDBPyConnection, key: str) -> Any:
 
 def save_arrays(db: DuckDBPyConnection, table: str, arrays: Mapping[str, Any]) -> None:
     """A table with a column for each array. One of rows by lists becomes columns name_0, name_1, ..."""
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, values in arrays.items():
         if values is not None:
             columns |= (

@@ -19,6 +19,7 @@ from matchers.comparators.simple import (
     TextComparator,
 )
 from matchers.records import Floats, Pairs, Records, Wide
+from matchers.threads import batches, in_threads
 
 States = NDArray[np.int16]
 """Scales by pairs. A state is a level and a step of frequency in one number; 0 means not compared."""
@@ -39,7 +40,7 @@ TOPIC_FIELDS: dict[str, tuple[str, ...]] = {
 
 STEPS = 80
 _STEP = 0.4
-_BATCH = 1 << 16
+_BATCH = 1 << 15
 _USUAL_SIMILARITIES = (0.85,)
 _PERSONAL = ("given", "middle", "surname", "suffix", "sex", "birth")
 _BUILT_IN: dict[Callable[[Records], Comparator], tuple[str, ...]] = {
@@ -99,16 +100,18 @@ class Comparison:
     def scales(self) -> tuple[Scale, ...]:
         return tuple(scale for one in self.comparators for scale in one.scales if scale in self.own)
 
-    def states(self, pairs: Pairs) -> States:
+    def states(self, pairs: Pairs, threads: int = 1) -> States:
         states = np.zeros((len(self.scales), len(pairs)), dtype=np.int16)
-        for start in range(0, len(pairs), _BATCH):
-            batch = slice(start, start + _BATCH)
+
+        def grade(batch: slice) -> None:
             states[:, batch] = [
                 _state(scale, grades)
                 for one in self.comparators
                 for scale, grades in zip(one.scales, one.grade(pairs[batch]), strict=True)
                 if scale in self.own
             ]
+
+        in_threads(threads, grade, batches(len(pairs), _BATCH))
         return states
 
 

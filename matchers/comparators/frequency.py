@@ -31,7 +31,7 @@ class Frequency:
         return chance
 
     def of_identifier(self, pairs: Pairs) -> Floats:
-        """The same for an email address or the like, where a few rows that share one are mostly one entity."""
+        """The same for an email address or the like: a few rows that share one are mostly one entity."""
         rows = np.maximum(self.others[pairs.left], self.others[pairs.right]) + 1
         chance: Floats = self.of_equal(pairs) * np.minimum(rows / _SHARED_IDENTIFIER, 1) ** 3
         return chance

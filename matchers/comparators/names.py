@@ -210,7 +210,7 @@ def _surname_forms(surname: Column) -> list[Column]:
 
 @cache
 def _nickname_pairs() -> list[tuple[str, str]]:
-    """Each name with its nicknames, and nicknames of one name with each other where they begin or end alike."""
+    """Each name with its nicknames, and those with each other where they begin or end alike."""
     pairs = []
     for name, nicknames in NickNamer().nickname_lookup.items():
         pairs += [(name, nickname) for nickname in nicknames]

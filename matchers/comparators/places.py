@@ -71,13 +71,12 @@ class PlaceComparator:
     scales: tuple[Scale, ...] = (ADDRESS, STREET, POSTCODE, CITY, REGION)
 
     def __init__(self, records: Records) -> None:
-        self._house, self._street, self._line, self._unit, self._postcode, self._city, self._region = (
-            Text(records.column(name))
-            for name in ("house", "street", "line", "unit", "postcode", "city", "region")
+        self._house, self._street, self._unit, self._postcode, self._city, self._region = (
+            Text(records.column(name)) for name in ("house", "street", "unit", "postcode", "city", "region")
         )
         self._direction = Text(records.column("street_kind").map(_direction))
         self._street_number = Text(records.column("street").map(_leading_digits))
-        self._has_line = records.column("street").present | records.column("house").present
+        self._has_line = records.filled("line")
         self._postcode_frequency = Frequency(records, records.column("postcode"), "postcode")
         self._city_frequency = Frequency(records, records.column("city"))
         self._region_frequency = Frequency(records, records.column("region"))
@@ -132,17 +131,20 @@ class PlaceComparator:
         """The same door; the same building; nearly the same line; the same street."""
         houses, streets = self._house.of(pairs), self._street.of(pairs)
         same_house, other_house = same(*houses), conflict(*houses)
-        street = self._street.alike(*streets)
-        street |= self._street.similarity(*streets, fuzz.token_set_ratio, same_house & ~street) >= 85
+        street, sharing = self._street.alike(*streets), self._street.could_share_a_word(*streets)
+        street |= (
+            self._street.similarity(*streets, fuzz.token_set_ratio, same_house & ~street & sharing) >= 85
+        )
         street &= ~conflict(*self._street_number.of(pairs))
         box = same_house & (streets[0] < 0) & (streets[1] < 0)
         unnumbered = (houses[0] < 0) & (houses[1] < 0)
         building = (street & (same_house | unnumbered)) | box
         door = building & ~conflict(*self._unit.of(pairs)) & ~conflict(*self._direction.of(pairs))
         # House numbers must agree: 12 and 14 High Street are one slip apart, and are neighbours.
-        garbled = ~building & ~(other_house & street)
-        lines = self._line.of(pairs)
-        nearly = self._line.alike(np.where(garbled, lines[0], -1), lines[1]) | (street & ~other_house)
+        nearly = street & ~other_house
+        # A slip in the number, or in the space after it, leaves it stuck to the street's name.
+        one_unnumbered = (houses[0] < 0) != (houses[1] < 0)
+        nearly |= self._street.similarity(*streets, fuzz.partial_ratio, one_unnumbered & ~street) >= 90
         return door, building, nearly, street
 
 

@@ -58,6 +58,12 @@ class Spellings:
         alike: Flags = self.edits(left, right) <= np.minimum(self.shorter(left, right) // 4, FAR - 1)
         return alike
 
+    def could_share_a_word(self, left: Integers, right: Integers) -> Flags:
+        """A quick way to rule out most unrelated pairs: one has nearly all the letters of the other."""
+        a, b = self._letter_sets[left], self._letter_sets[right]
+        possible: Flags = np.minimum(np.bitwise_count(a & ~b), np.bitwise_count(b & ~a)) <= 1
+        return possible
+
     def common_start(self, left: Integers, right: Integers) -> NDArray[np.int8]:
         """How many letters the two begin with in common, up to 8."""
         starts = self.letters.view("<u8")[:, 0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,23 +11,24 @@ from matchers.comparators.places import ADDRESS, ONE_HOME, STREET, crowding
 from matchers.entities import Entities, Graph
 from matchers.fellegi_sunter.classes import HOUSEMATES, rivals_for
 from matchers.fellegi_sunter.model import Compared, Model
-from matchers.fellegi_sunter.resolution import FIRM_ODDS, Census, merge, resolve
+from matchers.fellegi_sunter.resolution import FIRM_ODDS, Census, merge, resolve, without_hopeless
 from matchers.fellegi_sunter.saving import Saved
 from matchers.fellegi_sunter.training import Fit, train
 from matchers.records import Flags, Floats, Pairs, Records
 from matchers.result import Matching, Search, Uncertainty
+from matchers.threads import batches, in_threads
 
 THRESHOLD = 0.5
 POSSIBLE = 0.1
 DOUBT = 4.0
 """How far off the model's odds may be, either way. The interval for D spans both."""
 DOUBT_ON_NAMES_ALONE = 16.0
-"""With no other field to check them against, the weights of names are little more than their starting values."""
+"""With no other field to check them against, names keep little more than their starting weights."""
 
 _WORTH_KEEPING = 1e-4
 _PROMISING = 0.01
 _ONE_DOOR_ODDS = 100.0
-_BATCH = 1 << 18
+_BATCH = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -52,21 +54,21 @@ def match(
     saved: Saved | None = None,
 ) -> tuple[Matching, Fit]:
     records, pairs = search.records, search.pairs()
-    states = comparison.states(pairs)
+    states = comparison.states(pairs, search.threads)
     rivals = saved.rivals if saved else rivals_for(entity, comparison.topics)
     fit = train(comparison, rivals, search, pairs, states, saved.weights if saved else None)
 
     scores = _score(fit.model, records, pairs, states, entity)
     further = search.further_pairs(pairs, scores.pairs[scores.odds >= _PROMISING])
-    scores += _score(fit.model, records, further, comparison.states(further), entity)
+    scores += _score(fit.model, records, further, comparison.states(further, search.threads), entity)
 
     census = Census.take(records, scores.pairs, scores.odds)
     doubt = DOUBT_ON_NAMES_ALONE if comparison.names_only else DOUBT
     link_odds = threshold / max(1 - threshold, 1e-12)
     graph = Graph.of(records, scores.pairs, scores.ratio, scores.leave)
-    certain = merge(graph, census, FIRM_ODDS * doubt)
-    linked = merge(certain if link_odds <= FIRM_ODDS * doubt else graph, census, link_odds)
-    expected, fewer, more = (resolve(certain, census, leaning) for leaning in (1, 1 / doubt, doubt))
+    graph = without_hopeless(merge(graph, census, max(FIRM_ODDS * doubt, link_odds)), census)
+    linked = merge(graph, census, link_odds)
+    expected, fewer, more = in_threads(search.threads, partial(resolve, graph, census), (1, 1 / doubt, doubt))
     matching = Matching(
         scores.pairs,
         scores.odds / (1 + scores.odds),
@@ -84,8 +86,7 @@ def match(
 
 def _score(model: Model, records: Records, pairs: Pairs, states: States, entity: str) -> _Scores:
     odds, ratio, leave = np.zeros((3, len(pairs)))
-    for start in range(0, len(pairs), _BATCH):
-        batch = slice(start, start + _BATCH)
+    for batch in batches(len(pairs), _BATCH):
         compared = Compared.of(records, pairs[batch], model.scales, states[:, batch])
         classes, list_pair = model.odds(compared), compared.list_pair
         one, rate, rivals = classes[0], model.rates[0, list_pair], np.ones(len(model.rivals), dtype=bool)

@@ -11,14 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from matchers.entities import Entities, Graph, Joins
-from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, starts_run
+from matchers.records import Floats, Integers, Pairs, Records, Wide, starts_run
 
 FIRM_ODDS = 30.0
 """A merge this likely is taken as certain."""
 _MOST_WAYS = 4
 _LEAST_SEEKERS = 0.05
 _ROUNDS = 6
-_LEAST_PROBABILITY = 1e-4
+_LEAST_PROBABILITY = 5e-4
+_HOPEFUL = 0.1
 _GOLDEN = 0.6180339887498949
 
 
@@ -30,8 +31,8 @@ class Census:
     """Indexed by a set of lists, written in bits."""
     seekers: Floats
     """The same, but never under a share of a list: a rare set must not make its every merge likely."""
-    repeat: Floats
-    """For each list, the chance of one more copy."""
+    repeats: Floats
+    """The odds of one more copy on every list of a set."""
 
     @classmethod
     def take(cls, records: Records, pairs: Pairs, odds: Floats) -> Census:
@@ -48,13 +49,19 @@ class Census:
         present = against / (1 + against) > (np.arange(len(own))[:, None] * _GOLDEN) % 1
         present[np.arange(len(own)), own] = True
         weight = (records.list_sizes / records.tally(records.at_random))[own] / copies
-        entities = np.bincount(_bits(present), weight / present.sum(axis=1), 1 << lists) + 0.5
+        entities = (
+            np.bincount(present @ (1 << np.arange(lists)), weight / present.sum(axis=1), 1 << lists).astype(
+                np.float64
+            )
+            + 0.5
+        )
         distinct = np.bincount(own, weight, lists)
         member = (np.arange(1 << lists)[:, None] >> np.arange(lists)) & 1
         seekers = np.maximum(
             entities, _LEAST_SEEKERS * np.where(member, distinct, distinct.max()).min(axis=1)
         )
-        return cls(entities, seekers, np.maximum(1 - distinct / records.list_sizes, 0.5 / records.list_sizes))
+        repeat = np.maximum(1 - distinct / records.list_sizes, 0.5 / records.list_sizes)
+        return cls(entities, seekers, np.where(member, repeat / (1 - repeat), 1).prod(axis=1))
 
     def odds(self, graph: Graph, leaning: float = 1.0) -> Floats:
         """That the two ends of each edge are one entity. The graph's support is a sum of likelihood ratios.
@@ -62,14 +69,12 @@ class Census:
         `leaning` favours a larger overlap: it multiplies the odds of a merge between lists, and divides
         those of a merge that makes copies, which can only shrink an overlap.
         """
-        left, right = graph.copies[graph.edges.left], graph.copies[graph.edges.right]
-        on_left, on_right = _bits(left > 0), _bits(right > 0)
+        ends = graph.edges.left, graph.edges.right
+        (on_left, on_right), sizes = ([summary[end] for end in ends] for summary in (graph.on, graph.size))
         prior = self.entities[on_left | on_right] / (self.seekers[on_left] * self.seekers[on_right])
-        for repeat, these, those in zip(self.repeat, left.T, right.T, strict=True):
-            prior[(these > 0) & (those > 0)] *= repeat / (1 - repeat)
-        sizes = left.sum(axis=1), right.sum(axis=1)
+        prior *= self.repeats[on_left & on_right]
         # A lone record can be any one of an entity's copies, which makes more ways for it to belong.
-        ways = np.where(np.minimum(*sizes) == 1, np.minimum(sizes[0] + sizes[1], _MOST_WAYS), 1)
+        ways = np.where(np.minimum(sizes[0], sizes[1]) == 1, np.minimum(sizes[0] + sizes[1], _MOST_WAYS), 1)
         prior *= np.where(on_left & on_right, ways / leaning, leaning)
         odds: Floats = (
             prior * graph.support / sizes[0] / sizes[1] * np.where(graph.scored > 1, graph.leave, 1)
@@ -81,14 +86,22 @@ def merge(graph: Graph, census: Census, least_odds: float, leaning: float = 1.0)
     return graph.merged(lambda part: census.odds(part, leaning) / least_odds - 1)
 
 
+def without_hopeless(graph: Graph, census: Census) -> Graph:
+    """Only the edges that could become a merge, or stand in the way of one."""
+    odds, edges = census.odds(graph), graph.edges
+    hopeful = np.zeros(len(graph.label), dtype=bool)
+    hopeful[edges.left[odds >= _HOPEFUL]] = hopeful[edges.right[odds >= _HOPEFUL]] = True
+    return graph.only((odds >= _LEAST_PROBABILITY) | (hopeful[edges.left] & hopeful[edges.right]))
+
+
 def resolve(graph: Graph, census: Census, leaning: float = 1.0) -> Entities:
     """Merge what is firm, and share probability among the rest."""
     graph = merge(graph, census, FIRM_ODDS, leaning)
     odds = census.odds(graph, leaning)
     edges, odds = graph.edges[odds >= _LEAST_PROBABILITY], odds[odds >= _LEAST_PROBABILITY]
     entity, other = np.concatenate([edges.left, edges.right]), np.concatenate([edges.right, edges.left])
-    slot = _slots(graph.copies, entity, other)
-    contest = entity.astype(np.int64) * 2 * graph.copies.shape[1] + slot
+    slot = _slots(graph.on[entity], graph.on[other])
+    contest = entity.astype(np.int64) << 8 | slot
     order = np.argsort(contest, kind="stable")
     group = np.empty(len(order), dtype=np.int64)
     group[order] = np.cumsum(starts_run(contest[order])) - 1
@@ -97,11 +110,12 @@ def resolve(graph: Graph, census: Census, leaning: float = 1.0) -> Entities:
     return Entities(graph.label, Joins(entity[order], other[order], slot[order], probability[order]))
 
 
-def _slots(copies: Integers, entity: Integers, other: Integers) -> Wide:
-    """Candidates compete when they would first bring in the same list, or would only add copies to the same."""
-    on = copies > 0
-    brings = on[other] & ~on[entity]
-    return np.where(brings.any(axis=1), brings.argmax(axis=1), on.shape[1] + on[other].argmax(axis=1))
+def _slots(own: Integers, other: Integers) -> Wide:
+    """Candidates compete when they would bring in the same list, or only add copies to the same one."""
+    brings = other & ~own
+    lists = np.where(brings, brings, other)
+    slots: Wide = 2 * np.bitwise_count((lists & -lists) - 1).astype(np.int64) + (brings == 0)
+    return slots
 
 
 def _share(odds: Floats, group: Wide) -> Floats:
@@ -113,10 +127,3 @@ def _share(odds: Floats, group: Wide) -> Floats:
     bid = odds * free
     shares: Floats = bid / (1 + np.bincount(group, bid)[group])
     return shares
-
-
-def _bits(present: Flags) -> Wide:
-    bits = np.zeros(len(present), dtype=np.int64)
-    for place, column in enumerate(present.T):
-        bits |= column.astype(np.int64) << place
-    return bits

@@ -77,7 +77,8 @@ def _systematic(weight: Floats, random: np.random.Generator) -> Wide:
     order = np.argsort(weight, kind="stable")
     total = np.cumsum(weight[order])
     points = (np.arange(_PHANTOMS) + random.random()) * total[-1] / _PHANTOMS
-    return order[np.searchsorted(total, points).clip(max=len(total) - 1)]
+    drawn: Wide = order[np.searchsorted(total, points).clip(max=len(total) - 1)]
+    return drawn
 
 
 def _agree(parts: Parts, part: str, pairs: Pairs) -> Flags:

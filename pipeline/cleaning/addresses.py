@@ -17,8 +17,8 @@ from pipeline.cleaning.street_words import (
 from pipeline.cleaning.streets import ORDINAL, read_street
 from pipeline.cleaning.text import fold, is_filler
 
-ADDRESS_FIELDS = ("house", "street", "street_kind", "unit", "city", "region", "postcode", "line")
-Address = tuple[str, str, str, str, str, str, str, str]
+ADDRESS_FIELDS = ("house", "street", "street_kind", "unit", "city", "region", "postcode")
+Address = tuple[str, str, str, str, str, str, str]
 """In the order of ADDRESS_FIELDS, with "" for what is unknown. A plain tuple, as millions are made."""
 
 NO_ADDRESS: Address = ("", "", "", "", "", "", "", "")
@@ -53,23 +53,22 @@ def parse_address(text: str) -> Address:
     """Most addresses are a number, a street and perhaps a unit, and take a short cut."""
     house, _, rest = text.partition(" ")
     if house.isdigit() and house.isascii() and house[0] != "0" and len(house) < 7:
-        street, kind, unit, line = _ordinary_street(rest)
+        street, kind, unit = _ordinary_street(rest)
         if street:
-            return house, street, kind, unit, "", "", "", house + line
+            return house, street, kind, unit, "", "", ""
     return parse_any_address(text)
 
 
-@lru_cache(maxsize=2**17)
-def _ordinary_street(text: str) -> tuple[str, str, str, str]:
-    """Street, kind, unit and the line after the house number; or blanks if the text is not ordinary."""
+@lru_cache(maxsize=2**19)
+def _ordinary_street(text: str) -> tuple[str, str, str]:
+    """Street, kind and unit from the text after the house number; or blanks if it is not ordinary."""
     if ordinary := _ORDINARY.fullmatch(" " + text.upper().replace(".", " ")):
         words, unit = ordinary[1].split(), ordinary[2]
         if _NOT_ORDINARY.isdisjoint(words):
             street, kind, rest = read_street(words)
-            line = f" {street} {kind}" if kind else f" {street}"
             if not rest:
-                return (street, kind, unit, f"{line} {unit}") if unit else (street, kind, "", line)
-    return "", "", "", ""
+                return street, kind, unit or ""
+    return "", "", ""
 
 
 def parse_any_address(text: str) -> Address:
@@ -109,8 +108,7 @@ def parse_any_address(text: str) -> Address:
         house, street, kind, after = "", "", "", []
     city = city or next((" ".join(line) for line in after[::-1] if "".join(line).isalpha()), "")
     unit = " ".join(sorted(set(filter(None, map(_plain_unit, units)))))
-    line = " ".join(filter(None, (house, street, kind, unit)))
-    return house, street, kind, unit, clean_city(city) if city else "", region, postcode, line
+    return house, street, kind, unit, clean_city(city) if city else "", region, postcode
 
 
 def _take_units(text: str) -> tuple[str, list[str]]:

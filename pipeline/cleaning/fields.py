@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from itertools import count
 from operator import itemgetter
 
 import numpy as np
@@ -59,13 +58,13 @@ def clean(raw: Mapping[Role, Column], conventions: Conventions) -> dict[str, Col
     parsed = {role: _parsed(raw[role], names, parser) for role, names, parser in several if role in raw}
     if "middle" in parsed.get("given_name", ()) and "middle" in parsed.get("middle_name", ()):
         sources.append(
-            {"middle": _joined(parsed["given_name"]["middle"], parsed["middle_name"]["middle"], " ")}
+            {"middle": parsed["given_name"]["middle"].joined(parsed["middle_name"]["middle"], " ")}
         )
     sources += parsed.values()
     length = len(next(iter(raw.values()))) if raw else 0
     missing = Column.missing(length)
     if "address" in raw or "address2" in raw:
-        lines = _joined(raw.get("address", missing), raw.get("address2", missing), ", ")
+        lines = raw.get("address", missing).joined(raw.get("address2", missing), ", ")
         sources.append(_parsed(lines, ADDRESS_FIELDS, parse_address))
 
     fields = dict.fromkeys(FIELDS, missing)
@@ -92,20 +91,6 @@ def _parsed(
         for place, name in enumerate(names)
         if any(map(itemgetter(place), rows))
     }
-
-
-def _joined(left: Column, right: Column, separator: str) -> Column:
-    """Each record's two texts together, or whichever it has."""
-    if not left.values or not right.values:
-        return left if left.values else right
-    width = len(right.values) + 1
-    pairs, codes = np.unique((left.codes.astype(np.int64) + 1) * width + right.codes + 1, return_inverse=True)
-    firsts = np.array(["", *left.values], dtype=object)[pairs // width].tolist()
-    seconds = np.array(["", *right.values], dtype=object)[pairs % width].tolist()
-    texts = [
-        a + separator + b if a and b and a != b else a or b for a, b in zip(firsts, seconds, strict=True)
-    ]
-    return Column(codes.astype(np.int32), texts).replace(texts)
 
 
 def _without_exported_nulls(surname: Column, given: Column) -> Column:

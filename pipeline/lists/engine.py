@@ -73,7 +73,15 @@ class LocalEngine:
 
     def load(self, layout: Layout, spec: ListSpec, frame: Any) -> Loaded:
         table = f"list_{layout.index}"
-        return load(self._cursor(layout), table, layout.name, spec, folder=self._folder, frame=frame, keep=layout.places)
+        return load(
+            self._cursor(layout),
+            table,
+            layout.name,
+            spec,
+            folder=self._folder,
+            frame=frame,
+            keep=layout.places,
+        )
 
     def scan_rows(self, layout: Layout, function: OnRows[T]) -> Iterator[T]:
         table, db = f"list_{layout.index}", self._cursor(layout)

@@ -18,11 +18,12 @@ from pipeline.lists.layout import Layout
 
 
 def fetch(engine: Engine, layout: Layout, rows: Wide) -> Any:
-    """An Arrow table of these rows in this order: `row`, `id`, and c0, c1, ... as they were read."""
+    """An Arrow table of these distinct rows in this order: `row`, `id`, and c0, c1, ... as they were read."""
     table = pa.concat_tables(engine.scan_rows(layout, partial(_select, layout, rows)))
     found = numbers(table["row"], np.int64)
-    order = np.argsort(found, kind="stable")
-    return taken(table, order[np.searchsorted(found[order], rows)])
+    place = np.empty(len(rows), dtype=np.int64)
+    place[np.argsort(rows)] = np.argsort(found, kind="stable")
+    return taken(table, place)
 
 
 def _select(layout: Layout, wanted: Wide, db: DuckDBPyConnection, rows: str) -> Any:
@@ -33,7 +34,9 @@ def _select(layout: Layout, wanted: Wide, db: DuckDBPyConnection, rows: str) -> 
 
 def clean_table(layout: Layout, table: Any) -> dict[str, Column]:
     """The cleaned fields of a list's fetched rows."""
-    fields = clean({role: coded(table[f"c{place}"]) for role, place in layout.roles.items()}, layout.conventions)
+    fields = clean(
+        {role: coded(table[f"c{place}"]) for role, place in layout.roles.items()}, layout.conventions
+    )
     extra = {label: coded(table[f"c{place}"]).map(_plain_text) for label, place in layout.extra.items()}
     return (fields if layout.roles else {}) | extra
 

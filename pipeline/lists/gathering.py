@@ -14,6 +14,7 @@ from matchers.blocking import Blocks, KeySet, Pass, chain, largest_block, usual_
 from matchers.columns import Column
 from matchers.records import Flags, Integers, Records, Wide, among, distinct, starts_run
 from matchers.result import Search
+from matchers.threads import in_threads
 from pipeline.facts import PassFacts
 from pipeline.lists.digests import Digests
 from pipeline.lists.engine import Engine
@@ -59,7 +60,9 @@ class Gathered:
         return self.stratum >= 0
 
 
-def gather(engine: Engine, lists: Sequence[KeyedList], drawn: Sequence[Drawn], plan: Plan) -> Gathered:
+def gather(
+    engine: Engine, lists: Sequence[KeyedList], drawn: Sequence[Drawn], plan: Plan, threads: int
+) -> Gathered:
     sought = Keyed.stack([one.keyed for one in drawn])
     partly = [
         (source, one) for source, one in zip(lists, drawn, strict=True) if len(one.keyed) < source.loaded.rows
@@ -83,10 +86,12 @@ def gather(engine: Engine, lists: Sequence[KeyedList], drawn: Sequence[Drawn], p
         counts={name: np.concatenate([own[name] for own in counts]) for name in counts[0]},
     )
     sampled = np.concatenate([one.sampled for one in found])
-    blocks = [Blocks.of(one, keyed.parts, *keys) for one, *keys in zip(plan.passes, kept, cut, strict=True)]
+    blocks = in_threads(
+        threads, lambda n: Blocks.of(plan.passes[n], keyed.parts, kept[n], cut[n]), range(len(kept))
+    )
     chains = chain(*identical.keys(keyed.parts))
     return Gathered(
-        Search(records, sampled | records.at_random, keyed.parts, plan.passes, blocks, chains),
+        Search(records, sampled | records.at_random, keyed.parts, plan.passes, blocks, chains, threads),
         layouts,
         keyed.row,
         np.concatenate([source.lottery.draws(one.keyed) for source, one in zip(lists, found, strict=True)]),
@@ -151,7 +156,9 @@ def _find_rows(
     return Drawn(keyed, widened(drawn.stratum), widened(drawn.sampled), widened(drawn.for_training))
 
 
-def _describe(engine: Engine, source: KeyedList, found: Drawn) -> tuple[Any, dict[str, Column], dict[str, Integers]]:
+def _describe(
+    engine: Engine, source: KeyedList, found: Drawn
+) -> tuple[Any, dict[str, Column], dict[str, Integers]]:
     """The rows as they were read, their cleaned fields, and how common their values are."""
     table = fetch(engine, source.layout, found.keyed.row)
     return table, clean_table(source.layout, table), _count_values(engine, source, found.keyed)

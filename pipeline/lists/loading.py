@@ -109,7 +109,7 @@ def _id_fault(engine: Engine, layout: Layout, repeated: Wide, identity: Digests)
         return None
     first, second = np.sort(repeated[identity == identity[repeated.argmin()]])[:2] + 1
     extra = len(repeated) - len(np.unique(identity))
-    return f"`{column}` has repeated ids ({extra:,} in all): data rows {first:,} and {second:,} have the same one"
+    return f"`{column}` has repeated ids ({extra:,} in all), first in data rows {first:,} and {second:,}"
 
 
 def _blank_ids(batch: Keyed) -> Wide:

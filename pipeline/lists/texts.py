@@ -77,7 +77,7 @@ def available_texts(layout: Layout) -> list[str]:
 
 
 def select_texts(db: DuckDBPyConnection, rows: str, layout: Layout, texts: Collection[str]) -> str:
-    """SQL for the subquery `rows` with a further column for each text, named by `column_of`. Missing is ''."""
+    """SQL for the subquery `rows`, with a column for each text, named by `column_of`. Missing is ''."""
     db.register("reserved_words", table_of({"word": sorted(FILLERS | TITLES | SUFFIXES)}))
     joins, choices = [], {text: list[str]() for text in texts}
     for role, place in layout.roles.items():

@@ -70,7 +70,7 @@ def keep_results(
 
 
 def _resolved(job: Job, lists: Sequence[KeyedList], findings: Findings) -> dict[str, Any]:
-    resolved = job.model_dump(mode="json", exclude_none=True) | {"entity": findings.entity}
+    resolved: dict[str, Any] = job.model_dump(mode="json", exclude_none=True) | {"entity": findings.entity}
     for source in lists:
         layout = source.layout
         spec = resolved["lists"][layout.name]
@@ -85,7 +85,7 @@ def _list_facts(source: KeyedList, gathered: Gathered) -> ListFacts:
     layout, records = source.layout, gathered.search.records
     own = gathered.sampled & (records.list_index == layout.index)
     filled = {
-        _ROLE_OF_FIELD.get(name, name): float(records.column(name).present[own].mean())
+        _ROLE_OF_FIELD.get(name, name): float(records.filled(name)[own].mean())
         for name in (*_FILLED, *layout.extra)
     }
     return {
@@ -101,7 +101,7 @@ def _list_facts(source: KeyedList, gathered: Gathered) -> ListFacts:
 
 
 def _suggestions(gathered: Gathered, matching: Matching) -> dict[str, Any]:
-    """For a review: each sampled record's entity-mates, which must be shown, and its other likely candidates."""
+    """For a review: each sampled record's entity-mates, which must be shown, and its likely candidates."""
     label, pairs = matching.linked.label, matching.pairs[matching.score >= _WORTH_SHOWING]
     sampled = np.flatnonzero(gathered.sampled)
     order = np.argsort(label, kind="stable")

@@ -50,7 +50,8 @@ class _Run:
         """The rows that other lists may be compared with, where that is not all of them."""
         if self.findings.design == "search":
             return None
-        return self.sampled[self.findings.sample.list_index == index] & ((1 << _LIST_BITS) - 1)
+        rows: Wide = self.sampled[self.findings.sample.list_index == index] % (1 << _LIST_BITS)
+        return rows
 
 
 def shortlists(folder: Path, records: Sequence[int]) -> list[Shortlist]:
@@ -64,7 +65,10 @@ def shortlists(folder: Path, records: Sequence[int]) -> list[Shortlist]:
         tables = _fetch(run, needed)
         list_index = (needed >> _LIST_BITS).astype(np.int32)
         cleaned = Records(
-            list_index, stack_fields(list(map(clean_table, run.layouts, tables))), run.sizes, np.ones(len(needed), dtype=bool)
+            list_index,
+            stack_fields(list(map(clean_table, run.layouts, tables))),
+            run.sizes,
+            np.ones(len(needed), dtype=bool),
         )
         pairs = Pairs(
             *(np.searchsorted(needed, side).astype(np.int32) for side in (subjects[asker], candidate))
@@ -116,7 +120,7 @@ def _fetch(run: _Run, needed: Wide) -> list[Any]:
 
 
 def _candidates(run: _Run, records: Wide) -> tuple[Wide, Wide, Wide]:
-    """For each distinct pair: the place of the record in `records`, the candidate, and whether they are linked."""
+    """For each distinct pair: the record's place in `records`, the candidate, and whether they are linked."""
     subjects = run.sampled[records]
     stored = load_arrays(run.db, "suggested")
     wanted = np.flatnonzero(np.isin(stored["record"], records))

@@ -7,6 +7,7 @@ import numpy as np
 from matchers.entities import Entities, Joins
 from matchers.records import Flags, Floats, Integers, Wide, spread, starts_run
 from matchers.result import Matching
+from matchers.threads import in_threads
 from pipeline.findings import Findings, Model, Outcomes, Sample, Stratum
 from pipeline.job.schema import Job
 from pipeline.lists.gathering import Gathered
@@ -15,7 +16,7 @@ from pipeline.roles import Entity
 
 _CHOICES_IN_A_SLOT = 2
 """The likeliest joins stand for all in their slot, so that the number of outcomes stays small."""
-_LEAST_PROBABILITY = 1e-5
+_LEAST_PROBABILITY = 1e-4
 _SURE = 1 - 1e-6
 
 
@@ -40,11 +41,13 @@ def make_findings(
     def outcomes(entities: Entities) -> Outcomes:
         return _outcomes(entities, records.list_index, len(lists), sampled, weight)
 
-    linked, model = outcomes(matching.linked), None
-    if doubt := matching.uncertainty:
-        missed = _missed(doubt.expected.label, records.list_index, len(lists), sampled, doubt.unseen)
-        model = Model(outcomes(doubt.expected), outcomes(doubt.fewer), outcomes(doubt.more), missed)
-    filled = sum((records.column(name).present[sampled] for name in fields), np.zeros(len(own)))
+    doubt, model = matching.uncertainty, None
+    scenarios = [matching.linked, *([doubt.expected, doubt.fewer, doubt.more] if doubt else [])]
+    linked, *modelled = in_threads(gathered.search.threads, outcomes, scenarios)
+    if doubt:
+        expected, fewer, more = modelled
+        model = Model(expected, fewer, more, _missed(linked, own, doubt.unseen))
+    filled = sum((records.filled(name)[sampled] for name in fields), np.zeros(len(own)))
     sample = Sample(
         own,
         stratum,
@@ -76,20 +79,18 @@ def _strata(job: Job, lists: Sequence[KeyedList], sampled: Wide) -> tuple[Stratu
     return tuple(strata)
 
 
-def _by_entity(label: Integers, list_index: Integers, lists: int, values: Floats | None = None) -> Floats:
-    """Labels by lists: the sum of the records' values, or else their number."""
-    return np.bincount(label.astype(np.int64) * lists + list_index, values, len(label) * lists).reshape(
-        -1, lists
-    )
-
-
 def _outcomes(
     entities: Entities, list_index: Integers, lists: int, sampled: Flags, weight: Floats | None
 ) -> Outcomes:
-    label = entities.label
-    measures = [None] if weight is None else [None, sampled.astype(np.float64), weight]
-    totals = np.hstack([_by_entity(label, list_index, lists, values) for values in measures])
-    record, probability, table = _with_joins(label[sampled], totals, entities.joins)
+    cell = entities.label.astype(np.int64) * lists + list_index
+
+    def by_entity(values: Floats | Flags | None = None) -> Floats:
+        return np.bincount(cell, values, len(cell) * lists).reshape(-1, lists).astype(np.float64)
+
+    totals = (
+        by_entity() if weight is None else np.hstack([by_entity(), by_entity(sampled), by_entity(weight)])
+    )
+    record, probability, table = _with_joins(entities.label[sampled], totals, entities.joins)
     copies = table[:, :lists].astype(np.int32)
     if weight is None:
         return Outcomes(record, probability, copies)
@@ -99,20 +100,29 @@ def _outcomes(
 
 def _with_joins(entity: Integers, totals: Floats, joins: Joins) -> tuple[Integers, Floats, Floats]:
     """Each record's outcomes: its entity as it is, or with one join from each of some slots."""
-    record, probability, table = np.arange(len(entity)), np.ones(len(entity)), totals[entity]
-    for slot in np.unique(joins.slot):
+    has_joins = np.zeros(len(totals), dtype=bool)
+    has_joins[joins.entity] = True
+    settled, record = np.flatnonzero(~has_joins[entity]), np.flatnonzero(has_joins[entity])
+    probability, table = np.ones(len(record)), totals.take(entity[record], axis=0)
+    for slot in np.flatnonzero(np.bincount(joins.slot)):
         owner, other, chance = _likeliest(joins, int(slot))
-        count = np.bincount(owner, minlength=len(totals))
-        row, join = spread((np.cumsum(count) - count)[entity[record]], count[entity[record]])
-        unjoined = probability * (1 - np.bincount(owner, chance, len(totals)))[entity[record]]
-        record = np.concatenate([record, record[row]])
-        table = np.concatenate([table, table[row] + totals[other[join]]])
+        count, own = np.bincount(owner, minlength=len(totals)), entity[record]
+        row, join = spread((np.cumsum(count) - count)[own], count[own])
+        unjoined = probability * (1 - np.bincount(owner, chance, len(totals))[own])
         probability = np.concatenate([unjoined, probability[row] * chance[join]])
-        likely = probability >= _LEAST_PROBABILITY
-        record, probability, table = record[likely], probability[likely], table[likely]
+        table = np.concatenate([table, table.take(row, axis=0) + totals.take(other[join], axis=0)])
+        likely = np.flatnonzero(probability >= _LEAST_PROBABILITY)
+        record, probability = np.concatenate([record, record[row]])[likely], probability[likely]
+        table = table.take(likely, axis=0)
+    probability = np.concatenate(
+        [np.ones(len(settled)), probability / np.bincount(record, probability)[record]]
+    )
+    record, table = (
+        np.concatenate([settled, record]),
+        np.concatenate([totals.take(entity[settled], axis=0), table]),
+    )
     order = np.argsort(record, kind="stable")
-    probability /= np.bincount(record, probability)[record]
-    return record[order].astype(np.int32), probability[order], table[order]
+    return record[order].astype(np.int32), probability[order], table.take(order, axis=0)
 
 
 def _likeliest(joins: Joins, slot: int) -> tuple[Integers, Integers, Floats]:
@@ -126,10 +136,9 @@ def _likeliest(joins: Joins, slot: int) -> tuple[Integers, Integers, Floats]:
     return owner[kept], other[kept], (chance * scale[group])[kept]
 
 
-def _missed(label: Integers, list_index: Integers, lists: int, sampled: Flags, unseen: float) -> Floats:
+def _missed(linked: Outcomes, own: Integers, unseen: float) -> Floats:
     """An entity with several records on two lists is missed only if every pair of them is."""
-    copies = _by_entity(label, list_index, lists)[label[sampled]]
-    own = list_index[sampled]
+    copies, lists = linked.copies, linked.copies.shape[1]
     missed = np.zeros((lists, lists))
     for a, b in zip(*np.triu_indices(lists, 1), strict=True):
         shared = copies[(own == a) & (copies[:, b] > 0)]

@@ -92,13 +92,9 @@ def address(spec):
     return {field: text for field, text in zip(ADDRESS_FIELDS, spec.split("/"), strict=False) if text}
 
 
-def without_line(fields):
-    return {field: text for field, text in fields.items() if field != "line"}
-
-
 @pytest.mark.parametrize("text", ADDRESSES)
 def test_addresses(cleaned, text):
-    assert without_line(cleaned(address=text)) == address(ADDRESSES[text])
+    assert cleaned(address=text) == address(ADDRESSES[text])
 
 
 @pytest.mark.parametrize(
@@ -115,7 +111,7 @@ def test_addresses(cleaned, text):
     ],
 )
 def test_two_lines_read_as_one(cleaned, first, second):
-    assert cleaned(address=first, address2=second) == {**address("12/MAIN/ST/4"), "line": "12 MAIN ST 4"}
+    assert cleaned(address=first, address2=second) == address("12/MAIN/ST/4")
 
 
 WORDS = "Main St St. Ave N E. West 3rd Apt #4 4 4B , Box IL Ct A Stret Rear Park Hwy Rue de Unknown"

@@ -61,7 +61,8 @@ def test_on_clean_lists_equal_fields_mean_the_same_person(tmp_path):
         conventions, _ = settle({role: raw[role].values for role in raw}, date_order=None, where=name)
         fields = clean(raw, conventions)
         keys = zip(
-            *(fields[field].texts() for field in ("given", "surname", "line", "postcode")), strict=True
+            *(fields[field].texts() for field in ("given", "surname", "house", "street", "unit", "postcode")),
+            strict=True,
         )
         seen |= set(zip(truth[name].values(), keys, strict=True))
     assert len(seen) == len({entity for entity, _ in seen}) == len({key for _, key in seen})

@@ -20,5 +20,4 @@ def test_the_documented_examples_hold(cleaned, section, role, fields):
         expected = {field: part for field, part in zip(fields, parts, strict=True) if part}
         expected.update(other.split() for other in also.split(", ") if other)
         found = cleaned(**{role: text})
-        found.pop("line", None)
         assert found == expected
