@@ -144,7 +144,8 @@ class DuckDBReader(Reader):
 
         try:
             with connect() as other:
-                other.execute(f"ATTACH {sql_text(str(self._part.path.absolute()))} AS list (READ_ONLY)")
+                path = sql_text(str(self._part.path.absolute()))
+                other.execute(f"ATTACH {path} AS list (TYPE DUCKDB, READ_ONLY)")
                 other.execute("USE list")
                 other.execute("SET enable_external_access = false")
                 yield other

@@ -36,16 +36,21 @@ class WorkbookReader(Reader):
         for name, sheet in sheets.items():
             try:
                 layouts[name] = self._lay_out(sheet)
+            except NoRowsError:
+                continue
             except DataError as refusal:
                 refusals.append(refusal)
+        # A sheet of notes must not be read just because the list's own sheet could not be.
+        if refusals and all(count_labels(layout.labels, named) < 2 for layout in layouts.values()):
+            raise refusals[0]
         if not layouts:
-            raise min(refusals, key=lambda refusal: isinstance(refusal, NoRowsError))
+            raise NoRowsError(f"{part} is empty. Check that it was saved in full, and check `sheet`.")
         name = self._choose(layouts)
         self._sheet, self._layout = sheets[name], layouts[name]
         settings = {"format": "excel", "sheet": name, **self._layout.settings()}
         super().__init__(part, self._layout.header, settings)
         self.notices += self._layout.notices(part.name)
-        if len(layouts) > 1:
+        if len(layouts) + len(refusals) > 1:
             message = (
                 f"has several sheets, and only {name!r} was read. Set `sheet` to confirm or correct that."
             )

@@ -99,8 +99,9 @@ def test_a_far_off_cell_is_refused_before_it_fills_the_memory(read, tmp_path):
 
 
 def test_csv_pasted_into_one_column_is_refused(read, people, tmp_path):
+    pasted = [[line.strip()] for line in people.lines()]
     with pytest.raises(DataError, match="Text to Columns"):
-        read(workbook(tmp_path / "a.xlsx", Donors=[[line.strip()] for line in people.lines()]))
+        read(workbook(tmp_path / "a.xlsx", Notes=[["Ask first"], ["Spring appeal"]], Donors=pasted))
 
 
 def test_opendocument(read, tmp_path):

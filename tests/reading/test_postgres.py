@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from pipeline.api import run as run_job
 from pipeline.errors import DataError, JobError
 
 PASSWORD = "s3cret p@ss'word"
@@ -122,3 +123,20 @@ def test_errors_quote_neither_cells_nor_the_password(fetch, monkeypatch):
     monkeypatch.delenv("CRM_PASSWORD")
     with pytest.raises(JobError, match="`password_env`"):
         fetch(table="donors")
+
+
+def test_a_run_keeps_the_password_out_of_its_folder(address, monkeypatch, tmp_path):
+    monkeypatch.setenv("CRM_PASSWORD", PASSWORD)
+    (tmp_path / "other.csv").write_bytes("name\nZoë Lee\nWei Kim\n".encode())
+    (tmp_path / "job.yaml").write_text(
+        f"""
+lists:
+  crm: {{database: "{address}", password_env: CRM_PASSWORD, table: donors, columns: {{full_name: name}}}}
+  other: {{path: other.csv}}
+matcher: {{kind: exact}}
+"""
+    )
+    report = run_job(tmp_path / "job.yaml", out=tmp_path / "run").report
+    assert report["overlaps"]["crm&other"]["matcher_only"]["value"] == 1
+    files = [path for path in (tmp_path / "run").rglob("*") if path.is_file()]
+    assert files and not any(b"s3cret" in path.read_bytes() for path in files)
