@@ -104,6 +104,10 @@ def choose_passes(entity: str, available: Sequence[Collection[str]], rows: int) 
         return [one for one in passes if sum(set(one.parts) <= set(has) for has in available) >= 2]
 
     tight, loose = possible(_TIGHT[kind] + further, loose=False), possible(_LOOSE[kind], loose=True)
+    if entity == "household" or Pass(("house", "postcode")) not in tight:
+        # Some pass must rest on the address alone.
+        tight += [one for one in possible(["house street"], loose=False) if one not in tight]
+        loose = [one for one in loose if one.parts != ("house", "street")]
     if not tight:
         return [Pass(one.parts) for one in loose] or possible(["given"], loose=False)
     return tight + loose if rows <= SMALL_JOB_ROWS or len(tight) < 4 else tight

@@ -57,4 +57,6 @@ def taken(table: Any, places: NDArray[np.int64]) -> Any:
 
 
 def whole(column: Any) -> Any:
-    return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    if not isinstance(column, pa.ChunkedArray):
+        return column
+    return pa.concat_arrays(column.chunks) if column.num_chunks else pa.nulls(0, column.type)

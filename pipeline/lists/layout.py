@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from pipeline.cleaning import Conventions
+from matchers.columns import Column
+from pipeline.cleaning import Conventions, clean
 from pipeline.errors import DataError
 from pipeline.guessing import guess_columns
 from pipeline.job.schema import ListSpec
@@ -14,6 +15,8 @@ from pipeline.reading import find_column, preview
 from pipeline.roles import ROLES, Role
 
 SURNAME_INITIAL = "surname_initial"
+_MAY_HOLD_A_PLACE: tuple[Role, ...] = ("address", "address2", "city")
+_OFTEN = 0.3
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class Layout:
     stratum: int | str | None
     """A column, a role, or SURNAME_INITIAL."""
     guessed: bool
+    inside: dict[str, Role] = field(default_factory=dict)
+    """Parts of a place with no column of their own, and the role whose cells hold them."""
     conventions: Conventions = field(default_factory=Conventions)
 
     @property
@@ -78,7 +83,20 @@ def lay_out(index: int, name: str, spec: ListSpec, stratify_by: str | None, fram
         )
     if stratify_by is not None and stratify_by != SURNAME_INITIAL and stratify_by not in roles:
         stratum = extra[stratify_by] if stratify_by in extra else place(stratify_by)
-    return Layout(index, name, seen.header, id_place, roles, extra, stratum, guessed=spec.columns is None)
+    inside = _places_inside({role: seen.columns[place] for role, place in roles.items()})
+    return Layout(index, name, seen.header, id_place, roles, extra, stratum, spec.columns is None, inside)
+
+
+def _places_inside(cells: Mapping[Role, Sequence[str | None]]) -> dict[str, Role]:
+    inside: dict[str, Role] = {}
+    lacking = [name for name in ("postcode", "city", "region") if name not in cells]
+    for role in _MAY_HOLD_A_PLACE:
+        if role in cells and lacking:
+            fields = clean({role: Column.of(cells[role])}, Conventions())
+            inside |= {
+                name: role for name in lacking if fields[name].present.sum() > _OFTEN * len(cells[role])
+            }
+    return inside
 
 
 def describe(name: str, spec: ListSpec) -> str:

@@ -59,8 +59,11 @@ _SHORT_CUTS: dict[tuple[Role, str], _ShortCut] = {
         mostly_distinct=True,
     ),
     ("postcode", "postcode"): _ShortCut("regexp_full_match(v, '[0-9]{5}') AND v <> repeat(v[1], 5)", "{v}"),
+    # Gmail ignores dots, and cleaning removes them. Filler that slips through only makes a block to be cut.
     ("email", "email"): _ShortCut(
-        r"regexp_full_match(v, '[\w.]+@[\w-]+\.[\w.]+')", "upper({v})", mostly_distinct=True
+        r"regexp_full_match(v, '\w+@[\w-]+\.[\w.]+|[\w.]+@[^Gg][\w-]*\.[\w.]+')",
+        "upper({v})",
+        mostly_distinct=True,
     ),
     ("phone", "phone"): _ShortCut(
         r"regexp_full_match(v, '\(?[2-9]\d\d\)?[ .-]?\d{3}[ .-]?\d{4}')",
@@ -71,9 +74,12 @@ _SHORT_CUTS: dict[tuple[Role, str], _ShortCut] = {
 
 
 def available_texts(layout: Layout) -> list[str]:
-    return [text for text, roles in ROLES_OF_TEXT.items() if layout.roles.keys() & set(roles)] + list(
-        layout.extra
-    )
+    return [text for text in ROLES_OF_TEXT if _roles_of(text, layout)] + list(layout.extra)
+
+
+def _roles_of(text: str, layout: Layout) -> list[Role]:
+    own = [role for role in ROLES_OF_TEXT.get(text, ()) if role in layout.roles]
+    return [layout.inside[text]] if text in layout.inside else own
 
 
 def select_texts(db: DuckDBPyConnection, rows: str, layout: Layout, texts: Collection[str]) -> str:
@@ -81,7 +87,7 @@ def select_texts(db: DuckDBPyConnection, rows: str, layout: Layout, texts: Colle
     db.register("reserved_words", table_of({"word": sorted(FILLERS | TITLES | SUFFIXES)}))
     joins, choices = [], {text: list[str]() for text in texts}
     for role, place in layout.roles.items():
-        wanted = [text for text in texts if role in ROLES_OF_TEXT.get(text, ())]
+        wanted = [text for text in texts if role in _roles_of(text, layout)]
         if not wanted:
             continue
         cuts = {text: _SHORT_CUTS[role, text] for text in wanted if (role, text) in _SHORT_CUTS}

@@ -1,0 +1,119 @@
+"""Time listoverlap beside Splink, as whole processes, on invented mailing lists.
+
+Usage: python -m benchmarks.speed FOLDER [--rows 1000000] [--tenfold] [--splink-python PATH]
+
+The lists are made in FOLDER and kept for the next time. Splink comes with the `benchmark` extra.
+"""
+
+import argparse
+import csv
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from statistics import median
+
+NAMES = ("subscribers", "prospects")
+PRODUCT = (sys.executable, "-m", "pipeline")
+COMMON = {"postcode": (("ZIP", "ZIPCODE"), "60614"), "surname": (("Last Name", "LNAME"), "Smith")}
+
+
+def write_lists(folder, rows):
+    from pipeline.demo.lists import make_lists
+
+    truth = make_lists(folder, rows).overlaps["&".join(sorted(NAMES))]
+    (folder / "overlap").write_text(str(truth))
+
+
+def lists_of(root, rows):
+    folder = root / str(rows)
+    if not (folder / "overlap").exists():
+        # In another process, since a child's peak memory starts from its parent's.
+        with ProcessPoolExecutor(1) as pool:
+            pool.submit(write_lists, folder, rows).result()
+    return folder
+
+
+def with_common_value(source, role):
+    """A copy of the lists in which every other row has one postcode, or one surname."""
+    folder, (headers, value) = source.with_name(f"{source.name}-{role}"), COMMON[role]
+    folder.mkdir(exist_ok=True)
+    for name, header in zip(NAMES, headers, strict=True):
+        with (
+            (source / f"{name}.csv").open(encoding="utf-8", newline="") as old,
+            (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as new,
+        ):
+            rows, writer = csv.reader(old), csv.writer(new, lineterminator="\n")
+            writer.writerow(first := next(rows))
+            place = first.index(header)
+            for number, row in enumerate(rows):
+                row[place] = value if number % 2 else row[place]
+                writer.writerow(row)
+    return folder
+
+
+def timed(command):
+    """Seconds, peak megabytes and standard output."""
+    start = time.perf_counter()
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    output = process.stdout.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"Failed: {' '.join(map(str, command))}")
+    return time.perf_counter() - start, usage.ru_maxrss / 1024, output
+
+
+def ours(folder, **settings):
+    job, out = folder / "job.yaml", folder / "run"
+    job.write_text(json.dumps({"lists": {name: {"path": f"{name}.csv"} for name in NAMES}, **settings}))
+    seconds, megabytes, output = timed([*PRODUCT, "run", job, "--out", out, "--json"])
+    shutil.rmtree(out)
+    (overlap,) = json.loads(output)["overlaps"].values()
+    return seconds, megabytes, overlap["D"]["value"]
+
+
+def splink(folder, python):
+    script = Path(__file__).with_name("splink_count.py")
+    seconds, megabytes, output = timed([python, script, *(folder / f"{name}.csv" for name in NAMES)])
+    return seconds, megabytes, json.loads(output)["D"]
+
+
+def show(label, work, repeats, folder=None):
+    seconds, megabytes, counts = zip(*(work() for _ in range(repeats)), strict=True)
+    error = f"{counts[0] / int((folder / 'overlap').read_text()) - 1:+.1%}" if folder else ""
+    print(f"| {label} | {median(seconds):.2f} | {max(megabytes):,.0f} | {error} |", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--rows", type=int, default=1_000_000, help="rows a list")
+    parser.add_argument("--tenfold", action="store_true", help="also time lists ten times as long")
+    parser.add_argument("--repeats", type=int, default=3, help="runs of each quick case; the median is shown")
+    parser.add_argument("--splink-python", default=sys.executable, help="a Python that has Splink")
+    options = parser.parse_args()
+    root, rows, repeats = options.folder.resolve(), options.rows, options.repeats
+    small, large = lists_of(root, 1000), lists_of(root, rows)
+
+    print("| Work | Seconds | Peak MB | Error in D |\n|---|---|---|---|")
+    show("`--help`", lambda: timed([*PRODUCT, "--help"]), repeats)
+    show("Two lists of 1,000", lambda: ours(small), repeats, small)
+    show(f"Default run, {rows:,} a list", lambda: ours(large), repeats, large)
+    show("Splink, same lists", lambda: splink(large, options.splink_python), 1, large)
+    show("`size: all`", lambda: ours(large, sample={"size": "all"}), 1, large)
+    show("Default run and a review queue of 400", lambda: ours(large, review={"size": 400}), 1)
+    for role in COMMON:
+        skewed = with_common_value(large, role)
+        show(f"One {role} on half of the rows", lambda skewed=skewed: ours(skewed), repeats)
+    if options.tenfold:
+        huge = lists_of(root, 10 * rows)
+        show(f"Default run, {10 * rows:,} a list", lambda: ours(huge), 1, huge)
+        show("The same with `memory_limit: 2GB`", lambda: ours(huge, memory_limit="2GB"), 1, huge)
+
+
+if __name__ == "__main__":
+    main()
