@@ -1,0 +1,18 @@
+import os
+
+import pytest
+
+from pipeline.errors import ListOverlapError
+from pipeline.spark.session import check_installed, stop_session
+
+
+@pytest.fixture(scope="session")
+def spark():
+    """The job's `spark` settings. Equal settings share one session, with two executor processes."""
+    try:
+        check_installed()
+    except ListOverlapError:
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop("needs Java 17 and listoverlap[spark]")
+    yield {"spark.master": "local-cluster[2,1,1024]", "spark.listoverlap.partitionRows": "4000"}
+    stop_session()

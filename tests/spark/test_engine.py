@@ -1,0 +1,143 @@
+"""Whole runs on two executor processes, against the same jobs on DuckDB."""
+
+import json
+import os
+import signal
+import sqlite3
+from contextlib import closing
+
+import duckdb
+import numpy as np
+import pytest
+
+import pipeline
+from pipeline.demo.lists import make_lists
+from pipeline.errors import DataError
+from pipeline.job.schema import Job
+from pipeline.lists.layout import lay_out
+from pipeline.lists.opening import open_engine
+from pipeline.matching.lookup import search_list
+from pipeline.review.queue import extend_review
+from pipeline.review.queue_file import read_queue
+from pipeline.spark.opening import release
+from pipeline.spark.session import get_session
+from pipeline.spark.settings import check_settings
+from pipeline.stored import create_store, load_arrays, load_findings, open_store
+
+pytestmark = pytest.mark.xdist_group("spark")
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    # More rows than the matcher trains on, or the lists would be fetched whole.
+    return make_lists(tmp_path_factory.mktemp("lists"), 11_000)
+
+
+def run_both(folder, spark, lists, **keys):
+    """Returns the two run folders, and who read each list."""
+    paths = {name: spec["path"] for name, spec in lists.items()}
+    specs = {name: spec | {"path": str(spec["path"])} for name, spec in lists.items()}
+    here = pipeline.run(paths, out=folder / "here", lists=specs, **keys)
+    there = pipeline.run(paths, out=folder / "there", lists=specs, spark=spark, **keys)
+    reports = [json.loads((run.folder / "report.json").read_text()) for run in (here, there)]
+    read_by = [about["input"].pop("read_by") for about in reports[1]["lists"].values()]
+    assert reports[1]["job"].pop("spark") == spark
+    for report in reports:
+        del report["run"], report["trend"]
+    assert reports[1] == reports[0]
+    assert min(overlap["matcher_only"]["value"] for overlap in reports[0]["overlaps"].values()) > 0
+    with open_store(here.folder) as ours, open_store(there.folder) as theirs:
+        rows = [load_arrays(db, "sampled_rows")["row"] for db in (ours, theirs)]
+    assert np.array_equal(*rows)
+    assert read_queue(there.folder) == read_queue(here.folder)
+    return here.folder, there.folder, read_by
+
+
+def test_text_with_ids_gives_the_same_run(spark, demo, tmp_path, capfd):
+    clean, dirty = demo.paths["subscribers"], tmp_path / "dirty.csv"
+    lines = demo.paths["prospects"].read_bytes().splitlines(keepends=True)
+    lines[9000:9000] = [b"too," * 20 + b"many\n", b"\n", lines[0]]
+    dirty.write_bytes(b"".join(lines))
+    lists = {"a": {"path": clean, "id": "customer_no"}, "b": {"path": dirty, "id": "id"}}
+    interrupt = signal.getsignal(signal.SIGINT)
+
+    here, there, read_by = run_both(tmp_path, spark, lists, sample={"size": 1500}, review={"size": 30})
+
+    assert read_by == ["executors", "driver"]
+    assert (there / "set-aside-b.csv").read_bytes() == (here / "set-aside-b.csv").read_bytes()
+    assert sorted(path.name for path in there.iterdir()) == sorted(path.name for path in here.iterdir())
+    assert capfd.readouterr() == ("", "")
+    assert signal.getsignal(signal.SIGINT) is interrupt
+    context = get_session(check_settings(spark)).sparkContext
+    assert context.uiWebUrl is None
+    assert context.getConf().get("spark.driver.bindAddress") == "127.0.0.1"
+    assert len(context._jsc.sc().statusTracker().getExecutorInfos()) == 1 + 2
+
+
+def test_stratified_parquet_without_ids_gives_the_same_run_and_reopens(spark, demo, tmp_path):
+    def write(name, query):
+        duckdb.sql(f"COPY ({query}) TO '{tmp_path / name}' (ROW_GROUP_SIZE 2048)")
+
+    a, b = (f"read_csv('{path}', all_varchar = true)" for path in demo.paths.values())
+    write("a-1.parquet", f"SELECT * EXCLUDE (customer_no) FROM {a}")
+    # Identical rows in different partitions, and a partition shorter than any list of neighbours.
+    write("a-2.parquet", f"SELECT * EXCLUDE (customer_no) FROM {a} LIMIT 7")
+    write("b.parquet", f"SELECT * EXCLUDE (id) FROM (FROM {b} UNION ALL (FROM {b} LIMIT 500))")
+    lists = {"a": {"path": tmp_path / "a-*.parquet"}, "b": {"path": tmp_path / "b.parquet"}}
+    sample = {"size": 3000, "seed": 5, "stratify_by": "surname_initial"}
+
+    here, there, read_by = run_both(tmp_path, spark, lists, sample=sample, review={"size": 60})
+    assert read_by == ["executors", "executors"]
+
+    release()  # as in a later process
+    for folder in (here, there):
+        assert extend_review(folder, load_findings(folder), 5) == (5, 5)
+    assert read_queue(there) == read_queue(here)
+    assert search_list(there, 1, "mary smith") == search_list(here, 1, "mary smith") != []
+
+    release()
+    write("a-2.parquet", f"SELECT * EXCLUDE (customer_no) FROM {a} LIMIT 7 OFFSET 1")
+    with pytest.raises(DataError, match=r"list a \(a-\*.parquet\) has changed since"):
+        search_list(there, 1, "mary smith")
+    (tmp_path / "b.parquet").unlink()
+    with pytest.raises(DataError, match=r"list b \(b.parquet\) cannot be read now"):
+        extend_review(there, load_findings(there), 5)
+
+
+@pytest.fixture
+def people(spark, tmp_path):
+    """A function that loads a SQLite table with these rows, and the engine that holds it."""
+    path = tmp_path / "people.db"
+    job = Job.model_validate({"lists": {"a": {"path": path, "columns": {"surname": "name"}}}, "spark": spark})
+
+    def load(names):
+        with closing(sqlite3.connect(path)) as source, source:
+            source.executescript("DROP TABLE IF EXISTS people; CREATE TABLE people (name TEXT)")
+            source.executemany("INSERT INTO people VALUES (?)", [[name] for name in names])
+        layout = lay_out(0, "a", job.lists["a"], None, None)
+        engine.load(layout, job.lists["a"], None)
+        return layout
+
+    with (
+        create_store(tmp_path, tmp_path, None, None) as db,
+        open_engine(job, db, tmp_path, tmp_path) as engine,
+    ):
+        yield load, engine
+
+
+def test_a_table_in_another_order_is_told_apart(people):
+    load, engine = people
+    load(["Okafor", "Lindqvist"])
+    first = engine.lists[0]
+    load(["Lindqvist", "Okafor"])
+    assert engine.lists[0].loaded == first.loaded
+    assert engine.lists[0].order != first.order
+
+
+def test_a_failure_on_an_executor_quotes_no_record(people, capfd):
+    load, engine = people
+    layout = load(["Okafor"])
+    assert list(engine.scan_rows(layout, lambda db, rows: os.getpid())) != [os.getpid()]
+    with pytest.raises(DataError, match=r"fault on a Spark executor \(ConversionException") as caught:
+        engine.scan_rows(layout, lambda db, rows: db.sql(f"SELECT c0::INTEGER FROM {rows}").fetchall())
+    assert "Okafor" not in f"{caught.value} {caught.value.__context__} {capfd.readouterr()}"

@@ -1,0 +1,70 @@
+"""Mistakes that are caught before Spark starts."""
+
+import pytest
+
+import pipeline
+from pipeline.errors import JobError, ListOverlapError
+from pipeline.spark.settings import check_settings
+
+LOCAL = {"spark.master": "local[2]"}
+
+
+@pytest.fixture
+def run(tmp_path):
+    for name in "ab":
+        (tmp_path / f"{name}.csv").write_text("first name,surname\nAnn,Lee\n")
+    return lambda spark: pipeline.run(
+        tmp_path / "a.csv", tmp_path / "b.csv", out=tmp_path / "run", spark=spark
+    )
+
+
+@pytest.mark.parametrize(
+    ("spark", "words"),
+    [
+        ({}, "`spark.master` must say where"),
+        ({"spark.master": "locale[2]"}, "`spark.master` must say where"),
+        ({"master": "local"}, "'master' is not a Spark setting"),
+        ({"spark.master": "sc://localhost"}, "Spark Connect is not supported"),
+        (LOCAL | {"spark.listoverlap.partitionRows": "0"}, "must be a number of rows"),
+    ],
+)
+def test_wrong_settings(run, spark, words):
+    with pytest.raises(JobError, match=words):
+        run(spark)
+
+
+@pytest.mark.parametrize(
+    "secret",
+    [
+        {"spark.authenticate.secret": "hunter2"},
+        {"spark.ssl.keyStorePassword": "hunter2"},
+        {"spark.hadoop.fs.s3a.access.key": "hunter2"},
+        {"spark.executorEnv.API_TOKEN": "hunter2"},
+        {"spark.driver.extraJavaOptions": "-Dproxy.password=hunter2"},
+        {"spark.executorEnv.PROXY": "http://ann:hunter2@localhost"},
+    ],
+)
+def test_a_secret_is_refused_and_kept_nowhere(run, tmp_path, secret):
+    with pytest.raises(JobError, match=r"spark-defaults\.conf") as caught:
+        run(LOCAL | secret)
+    assert "hunter2" not in str(caught.value)
+    assert not [path for path in tmp_path.rglob("*") if path.is_file() and b"hunter2" in path.read_bytes()]
+
+
+def test_only_a_local_master_is_bound_to_loopback():
+    token_file = {"spark.kubernetes.authenticate.oauthTokenFile": "/run/token"}
+    assert check_settings(LOCAL).conf["spark.driver.bindAddress"] == "127.0.0.1"
+    assert "spark.driver.bindAddress" not in check_settings({"spark.master": "yarn"} | token_file).conf
+
+
+def test_without_pyspark(run, monkeypatch):
+    monkeypatch.setattr("pipeline.spark.session.find_spec", lambda name: None)
+    with pytest.raises(ListOverlapError, match=r"pip install 'listoverlap\[spark\]'"):
+        run(LOCAL)
+
+
+def test_without_java(run, monkeypatch, tmp_path):
+    monkeypatch.setattr("pipeline.spark.session.find_spec", lambda name: name)
+    monkeypatch.setenv("JAVA_HOME", str(tmp_path))
+    with pytest.raises(ListOverlapError, match="no Java in the folder that JAVA_HOME names"):
+        run(LOCAL)
