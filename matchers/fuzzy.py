@@ -6,18 +6,19 @@ import numpy as np
 from rapidfuzz import fuzz
 from rapidfuzz.distance import OSA, JaroWinkler
 
-from matchers.comparators.spelling import Text, both
+from matchers.comparators.names import GIVEN, INITIAL, NameComparator
+from matchers.comparators.spelling import Text, both, conflict
 from matchers.entities import by_average
-from matchers.records import Floats, Pairs, Records
+from matchers.records import Flags, Floats, Pairs, Records
 from matchers.result import Matching, Search
 
-THRESHOLD = 0.88
-POSSIBLE = 0.75
+THRESHOLD = 0.8
+POSSIBLE = 0.65
 WEIGHTS = {
     "given": 3.0,
     "middle": 0.25,
     "surname": 3.0,
-    "suffix": 2.0,
+    "suffix": 3.0,
     "sex": 0.25,
     "birth": 3.0,
     "organisation": 3.0,
@@ -28,15 +29,16 @@ WEIGHTS = {
 _FURTHER_WEIGHT = 1.0
 _ENOUGH = 0.5
 """A pair that can be compared on less than this share of the weight is marked down in proportion."""
+_SELDOM_FILLED = ("middle", "suffix")
+_OTHER_FORM = 0.85
+"""The similarity of a given name to its nickname, its initial, or the same person's middle name."""
 
-_SCORERS: dict[str, tuple[Callable[..., float], float]] = {
-    "given": (JaroWinkler.normalized_similarity, 1),
-    "middle": (JaroWinkler.normalized_similarity, 1),
-    "surname": (JaroWinkler.normalized_similarity, 1),
-    "organisation": (fuzz.token_set_ratio, 100),
-    "line": (fuzz.token_set_ratio, 100),
-}
-_USUAL_SCORER = (OSA.normalized_similarity, 1)
+# A scorer, its value for unrelated texts (which counts as 0) and its value for equal ones (1).
+_Scorer = tuple[Callable[..., float], float, float]
+_NAME: _Scorer = (JaroWinkler.normalized_similarity, 0.65, 1)
+_WORDS: _Scorer = (fuzz.token_set_ratio, 35, 100)
+_CODE: _Scorer = (OSA.normalized_similarity, 0.5, 1)
+_SCORERS = {"given": _NAME, "middle": _NAME, "surname": _NAME, "organisation": _WORDS, "line": _WORDS}
 
 
 def match(
@@ -47,41 +49,63 @@ def match(
     threshold: float = THRESHOLD,
     possible: float = POSSIBLE,
 ) -> Matching:
-    scorer = _Scorer(search.records, topics, {**WEIGHTS, **weights})
+    similarity = _Similarity(search.records, topics, {**WEIGHTS, **weights})
     pairs = search.pairs()
-    score = scorer.score(pairs)
+    score = similarity.score(pairs)
     further = search.further_pairs(pairs, pairs[score >= threshold])
-    pairs, score = pairs + further, np.concatenate([score, scorer.score(further)])
+    pairs, score = pairs + further, np.concatenate([score, similarity.score(further)])
     linked = by_average(search.records, pairs, score, threshold)
-    return Matching(pairs, score, len(pairs), threshold, possible, linked, scorer.contributions)
+    return Matching(pairs, score, len(pairs), threshold, possible, linked, similarity.contributions)
 
 
-class _Scorer:
+class _Similarity:
     def __init__(
         self, records: Records, topics: Mapping[str, Sequence[str]], weights: Mapping[str, float]
     ) -> None:
         # The street line and the postcode stand for a place; city and region only repeat them.
-        self._fields = {
-            topic: {name: Text(records.column(name)) for name in fields[:2]}
-            for topic, fields in topics.items()
-        }
+        self._topics = {topic: fields[:2] for topic, fields in topics.items()}
         self._weights = {topic: weights.get(topic, _FURTHER_WEIGHT) for topic in topics}
+        wanted = [name for fields in self._topics.values() for name in fields]
+        self._texts = {name: Text(records.column(name)) for name in (*wanted, "house", "unit")}
+        dates = records.column("birth_date")
+        self._texts["birth_date"] = Text(dates.map(lambda date: None if "?" in date else date))
+        self._years = Text(dates.map(lambda date: None if "?" in date[:4] else date[:4]))
+        self._names = NameComparator(records) if "given" in topics else None
 
     def score(self, pairs: Pairs) -> Floats:
         # Rounded, so that full agreement reaches a threshold of 1.
-        return np.round(np.sum(list(self.contributions(pairs).values()), axis=0), 12)
+        score: Floats = np.round(np.sum(list(self.contributions(pairs).values()), axis=0), 12)
+        return score
 
     def contributions(self, pairs: Pairs) -> dict[str, Floats]:
         earned, compared = {}, np.zeros(len(pairs))
-        for topic, fields in self._fields.items():
-            total, count = np.zeros(len(pairs)), np.zeros(len(pairs))
-            for name, text in fields.items():
-                scorer, top = _SCORERS.get(name, _USUAL_SCORER)
-                present = both(*text.of(pairs))
-                total += text.similarity(*text.of(pairs), scorer, present) / top
-                count += present
-            # Squared, since unrelated values are often half alike.
-            earned[topic] = self._weights[topic] * (total / np.maximum(count, 1)) ** 2
+        for topic, fields in self._topics.items():
+            alike, present = zip(*(self._field(name, pairs) for name in fields), strict=True)
+            count = np.sum(present, axis=0)
+            earned[topic] = self._weights[topic] * np.sum(alike, axis=0) / np.maximum(count, 1)
             compared += self._weights[topic] * (count > 0)
-        out_of = np.maximum(compared, max(_ENOUGH * sum(self._weights.values()), 1e-9))
-        return {topic: points / out_of for topic, points in earned.items()}
+        usual = sum(weight for topic, weight in self._weights.items() if topic not in _SELDOM_FILLED)
+        return {topic: points / np.maximum(compared, _ENOUGH * usual) for topic, points in earned.items()}
+
+    def _field(self, name: str, pairs: Pairs) -> tuple[Floats, Flags]:
+        """The similarity from 0 to 1, and whether the field could be compared."""
+        alike, present = _spelling(self._texts[name], pairs, _SCORERS.get(name, _CODE))
+        if name == "given" and self._names:
+            given, initial, *_ = (grades.level for grades in self._names.grade(pairs))
+            other_form = np.isin(given, [GIVEN.index("nickname"), GIVEN.index("middle name")])
+            alike = np.maximum(alike, _OTHER_FORM * (other_form | (initial == INITIAL.index("same"))))
+        elif name == "line":
+            for number in ("house", "unit"):
+                alike[conflict(*self._texts[number].of(pairs))] = 0
+        elif name == "birth_date":
+            years, has_years = _spelling(self._years, pairs, _CODE)
+            return np.where(present, alike, years), present | has_years
+        return alike, present
+
+
+def _spelling(text: Text, pairs: Pairs, how: _Scorer) -> tuple[Floats, Flags]:
+    scorer, unrelated, equal = how
+    left, right = text.of(pairs)
+    present = both(left, right)
+    value = np.where(present & (left == right), equal, text.similarity(left, right, scorer, left != right))
+    return np.maximum(value - unrelated, 0) / (equal - unrelated), present

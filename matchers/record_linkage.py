@@ -1,7 +1,10 @@
 """The recordlinkage library as the matcher: its Compare and ECM classifier, or the user's own."""
 
+import logging
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,7 +19,23 @@ from matchers.result import Matching, Search
 THRESHOLD = 0.5
 POSSIBLE = 0.1
 _SPELT = ("given", "surname", "organisation", "line")
+_SELDOM_FILLED = ("middle", "suffix")
 _LEAST_SIMILARITY = 0.88
+
+
+class OwnClassifierError(Exception):
+    """The user's Compare or classifier could not be applied to the candidate pairs."""
+
+
+@dataclass(frozen=True)
+class Training:
+    """What went wrong in fitting the ECM classifier."""
+
+    converged: bool = True
+    constant: list[str] = field(default_factory=list)
+    """Fields left out for being the same on every pair."""
+    odd: list[str] = field(default_factory=list)
+    """Names and addresses on which most of the classifier's matches disagree, or agree less than the rest."""
 
 
 def match(
@@ -27,41 +46,38 @@ def match(
     *,
     threshold: float = THRESHOLD,
     possible: float = POSSIBLE,
-) -> tuple[Matching, list[str]]:
-    """The matching, and the fields that were dropped for being the same on every pair.
-
-    `own` is a Compare and a fitted classifier. The Compare sees `columns`, the earlier list on the left.
-    """
+) -> tuple[Matching, Training]:
+    """`own` is a Compare and a fitted classifier. The Compare sees `columns`, the earlier list first."""
     frame = pd.DataFrame({name: column.texts() for name, column in columns.items()})
-    compare, classifier = own or (_usual_compare(topics), None)
+    compare = own[0] if own else _usual_compare(topics)
 
     def features(pairs: Pairs) -> Any:
-        return compare.compute(pd.MultiIndex.from_arrays([pairs.left, pairs.right]), frame, frame)
+        if not len(pairs):
+            return pd.DataFrame()
+        with _blaming_the_user(bool(own)):
+            return compare.compute(pd.MultiIndex.from_arrays([pairs.left, pairs.right]), frame, frame)
 
-    pairs, score = search.pairs(), np.zeros(0)
-    dropped: list[str] = []
-    if len(pairs):
-        table = features(pairs)
-        if own is None:
-            dropped = [name for name in table if table[name].nunique() < 2]
-            classifier = _fit(table.drop(columns=dropped))
-        score = _probability(classifier, table, dropped)
-        further = search.further_pairs(pairs, pairs[score >= threshold])
-        if len(further):
-            pairs, score = (
-                pairs + further,
-                np.append(score, _probability(classifier, features(further), dropped)),
-            )
+    pairs = search.pairs()
+    table = features(pairs)
+    classifier, training = (own[1], Training()) if own else _fit(table)
+
+    def probability(table: Any) -> Floats:
+        if classifier is None or table.empty:
+            # With nothing to learn from, only full agreement makes a link.
+            telling = table.drop(columns=list(_SELDOM_FILLED), errors="ignore")
+            return np.asarray(telling.all(axis=1), dtype=np.float64)
+        with _blaming_the_user(bool(own)):
+            return _probability(classifier, table.drop(columns=training.constant))
+
+    score = probability(table)
+    further = search.further_pairs(pairs, pairs[score >= threshold])
+    pairs, score = pairs + further, np.append(score, probability(features(further)))
 
     def explain(chosen: Pairs) -> dict[str, Floats]:
-        return (
-            {str(name): values.to_numpy(float) for name, values in features(chosen).items()}
-            if len(chosen)
-            else {}
-        )
+        return {str(name): values.to_numpy(float) for name, values in features(chosen).items()}
 
     linked = by_average(search.records, pairs, score, threshold)
-    return Matching(pairs, score, len(pairs), threshold, possible, linked, explain), dropped
+    return Matching(pairs, score, len(pairs), threshold, possible, linked, explain), training
 
 
 def _usual_compare(topics: Mapping[str, Sequence[str]]) -> Any:
@@ -75,24 +91,53 @@ def _usual_compare(topics: Mapping[str, Sequence[str]]) -> Any:
     return compare
 
 
-def _fit(table: Any) -> Any:
-    if table.empty:
-        return None
+def _fit(table: Any) -> tuple[Any, Training]:
+    constant = [name for name in table if table[name].nunique() < 2]
+    varied = table.drop(columns=constant)
+    if varied.shape[1] < 2:
+        return None, Training(constant=constant)
     classifier = recordlinkage.ECMClassifier()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        classifier.fit(table)
-    return classifier
+    with warnings.catch_warnings(action="ignore"), _complaints() as complaints:
+        classifier.fit(varied)
+        m, u = classifier.m_probs, classifier.u_probs
+    odd = [name for name in varied if name in _SPELT and not m[name][1] > max(u[name][1], 0.5)]
+    return classifier, Training(not complaints, constant, odd)
 
 
-def _probability(classifier: Any, table: Any, dropped: list[str]) -> Floats:
-    if classifier is None:
-        # Nothing varied, so there was nothing to learn: link the pairs that agree on all that any does.
-        return np.asarray(table.any(axis=1), dtype=np.float64)
-    table = table.drop(columns=dropped)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+def _probability(classifier: Any, table: Any) -> Floats:
+    with warnings.catch_warnings(action="ignore"):
         try:
             return np.nan_to_num(np.asarray(classifier.prob(table), dtype=np.float64))
         except (AttributeError, NotImplementedError):
             return np.asarray(table.index.isin(classifier.predict(table)), dtype=np.float64)
+
+
+@contextmanager
+def _complaints() -> Iterator[list[logging.LogRecord]]:
+    """The library says that it has not converged only by a warning on the root logger."""
+    heard: list[logging.LogRecord] = []
+
+    def passes(record: logging.LogRecord) -> bool:
+        if ours := "ECM algorithm" in record.getMessage() and record.levelno >= logging.WARNING:
+            heard.append(record)
+        return not ours
+
+    # With no handler, that call would also set up logging for the whole program.
+    root, handler = logging.getLogger(), logging.NullHandler()
+    root.addFilter(passes)
+    root.addHandler(handler)
+    try:
+        yield heard
+    finally:
+        root.removeFilter(passes)
+        root.removeHandler(handler)
+
+
+@contextmanager
+def _blaming_the_user(theirs: bool) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if theirs:
+            raise OwnClassifierError(f"{type(error).__name__}: {error}") from error
+        raise

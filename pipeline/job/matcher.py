@@ -1,21 +1,28 @@
 """The keys of a job that choose and adjust the matcher."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PositiveInt, model_validator
+from pydantic import Field, PositiveInt, ValidationError, model_validator
 
 from pipeline.job.section import Section
 
 Share = Annotated[float, Field(gt=0, le=1)]
 
+_SEARCHING = ("fellegi_sunter", "fuzzy", "recordlinkage")
 _KINDS_OF_KEY = {
+    "comparisons": _SEARCHING,
+    "blocking": _SEARCHING,
+    "max_pairs": _SEARCHING,
+    "levels": ("fellegi_sunter",),
+    "weight": ("fuzzy",),
     "model": ("fellegi_sunter",),
     "fields": ("exact",),
     "path": ("links",),
     "columns": ("links",),
-    "threshold": ("fellegi_sunter", "fuzzy", "recordlinkage", "links"),
-    "possible": ("fellegi_sunter", "fuzzy", "recordlinkage", "links"),
+    "threshold": (*_SEARCHING, "links"),
+    "possible": (*_SEARCHING, "links"),
 }
 
 
@@ -23,8 +30,8 @@ class FieldComparison(Section):
     ignore: bool = False
     """Leave this field out."""
     levels: list[Share] | None = Field(None, max_length=8)
-    """For `fellegi_sunter`: compare as plain text, with a level at each of these similarities. [] is exact."""
-    weight: float | None = Field(None, gt=0)
+    """For `fellegi_sunter`: compare as plain text, with a level at each of these similarities."""
+    weight: float | None = Field(None, gt=0, allow_inf_nan=False)
     """For `fuzzy`: how much this field counts."""
 
 
@@ -64,16 +71,30 @@ class Matcher(Section):
     """For `links`: which column of the file is which, where their names do not show it."""
 
     @model_validator(mode="after")
-    def _keys_suit_the_kind(self) -> Self:
-        faults = [
-            f"`{key}` is for kind {' or '.join(kinds)}. Remove it, or change the kind."
-            for key, kinds in _KINDS_OF_KEY.items()
-            if getattr(self, key) is not None and self.kind not in kinds
-        ]
-        if self.kind == "links" and self.path is None:
-            faults.append("Kind links needs `path`, the file of id pairs.")
+    def _keys_agree(self) -> Self:
+        faults = [*self._keys_of_other_kinds()]
+        if "kind" not in self.model_fields_set and faults:
+            # The fault is then in the kind, which is missing or was misspelt.
+            raise ValueError(" ".join(f"`{'.'.join(key)}` {message}" for key, message in faults))
         if self.possible and self.threshold and self.possible > self.threshold:
-            faults.append("`possible` is above `threshold`. Lower it.")
+            faults.append((("possible",), "is above `threshold`. Lower it."))
         if faults:
-            raise ValueError(" ".join(faults))
+            raise ValidationError.from_exception_data(
+                type(self).__name__,
+                [
+                    {"type": "value_error", "loc": key, "input": None, "ctx": {"error": ValueError(message)}}
+                    for key, message in faults
+                ],
+            )
+        if self.kind == "links" and self.path is None:
+            raise ValueError("kind links needs `path`, the file of id pairs.")
         return self
+
+    def _keys_of_other_kinds(self) -> Iterator[tuple[tuple[str, ...], str]]:
+        sections: dict[tuple[str, ...], Section] = {(): self}
+        sections |= {("comparisons", name): one for name, one in self.comparisons.items()}
+        for above, section in sections.items():
+            for key, value in section:
+                kinds = _KINDS_OF_KEY.get(key, (self.kind,))
+                if value not in (None, {}) and self.kind not in kinds:
+                    yield (*above, key), f"is for kind {' or '.join(kinds)}. Remove it, or set `kind`."

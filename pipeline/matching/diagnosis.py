@@ -1,8 +1,11 @@
 """What the report must say about the search and the fitted model."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from matchers.fellegi_sunter.training import Fit
+from matchers.records import Flags
 from matchers.result import Search
 from pipeline.facts import FieldFacts
 from pipeline.notices import Notice
@@ -34,20 +37,41 @@ def blocking_notices(search: Search) -> list[Notice]:
         has_key = np.zeros(len(kept), dtype=bool)
         has_key[one.keys(search.parts)[1]] = True
         kept |= has_key & ~blocks.cut
-    notices: list[Notice] = []
+    notices = emptiness_notices((~cut & ~kept)[search.seekers])
     if (share := (cut & ~kept)[search.seekers].mean()) >= _MANY_CUT:
         message = (
-            f"For {share:.0%} of the sampled records, every blocking key was too common to search on, so only "
-            "identical rows were compared with them. Raise `matcher.max_pairs`, or give the lists more fields."
+            f"For {share:.0%} of the sampled records, every blocking key was too common to search on, so "
+            "only identical rows were compared with them. Raise `matcher.max_pairs`, or give the lists more "
+            "fields."
         )
         notices.append({"code": "blocks_cut", "message": message})
-    if (share := (~cut & ~kept)[search.seekers].mean()) >= _MANY_CUT:
-        message = (
-            f"{share:.0%} of the sampled records have too little filled in to search on. Each is counted as a "
-            "separate entry that is on no other list."
-        )
-        notices.append({"code": "records_too_empty", "message": message})
     return notices
+
+
+def emptiness_notices(too_empty: Flags) -> list[Notice]:
+    if (share := too_empty.mean()) < _MANY_CUT:
+        return []
+    message = (
+        f"{share:.0%} of the sampled records have too little filled in to search on. Each is counted as a "
+        "separate entry that is on no other list."
+    )
+    return [{"code": "records_too_empty", "message": message}]
+
+
+def dropped_notices(names: Sequence[str], reason: str) -> list[Notice]:
+    message = f"These fields were not compared, because {reason}: {', '.join(names)}."
+    return [{"code": "field_dropped", "message": message}] if names else []
+
+
+def ecm_notices(*, converged: bool, odd: Sequence[str]) -> list[Notice]:
+    faults = [] if converged else [("em_not_converged", "recordlinkage's classifier did not converge.")]
+    if odd:
+        message = (
+            f"Agreement on {', '.join(odd)} is no mark of a match for recordlinkage's classifier, so it has "
+            "probably learnt something other than identity. Try the default matcher."
+        )
+        faults.append(("em_degenerate", message))
+    return [{"code": code, "message": f"{message} {_REVIEW}"} for code, message in faults]
 
 
 def fit_notices(fit: Fit, *, names_only: bool, trained: bool) -> list[Notice]:
@@ -68,8 +92,9 @@ def fit_notices(fit: Fit, *, names_only: bool, trained: bool) -> list[Notice]:
     ]
     if odd:
         message = (
-            f"The model's matches disagree on {', '.join(odd)} as often as training allows. Those columns may "
-            "mean different things on different lists, or the model may have learnt something other than identity."
+            f"The model's matches disagree on {', '.join(odd)} as often as training allows. Those columns "
+            "may mean different things on different lists, or the model may have learnt something other than "
+            "identity."
         )
         faults.append(("em_degenerate", message))
     if fit.unseen >= _MANY_UNSEEN:

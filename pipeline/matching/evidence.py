@@ -13,8 +13,10 @@ from pipeline.lists.arrays import table_of
 from pipeline.lists.gathering import Gathered
 from pipeline.lists.layout import Layout
 from pipeline.matching.settings import name_of
+from pipeline.spreadsheet import safe_cell
 
-_COULD_BE_FORMULA = r"^\s*[=+\-@]|^[\t\r]"
+# As in `safe_cell`: some spreadsheets start a new cell at a semicolon, a tab or a line break, quoted or not.
+_FORMULA_START = r'(^|[;\t\r\n])([\s"]*[=+\-@＝＋－＠])'
 
 
 def write_evidence(
@@ -29,7 +31,7 @@ def write_evidence(
 
     def text(sql: str, name: str) -> str:
         if suffix == "csv":
-            sql = f"if(regexp_matches({sql}, '{_COULD_BE_FORMULA}'), '''' || {sql}, {sql})"
+            sql, name = rf"regexp_replace({sql}, '{_FORMULA_START}', '\1''\2', 'g')", safe_cell(name)
         return f"{sql} AS {_quoted(name)}"
 
     weights = [
@@ -63,7 +65,7 @@ def _records(layouts: Sequence[Layout], gathered: Gathered, matching: Matching, 
     first_copy = np.zeros(len(label), dtype=np.int8)
     copy_of = label.astype(np.int64) * len(layouts) + list_index
     first_copy[in_file_order[np.unique(copy_of[in_file_order], return_index=True)[1]]] = 1
-    columns = {
+    columns: dict[str, Any] = {
         "record": np.arange(len(label)),
         "list_index": list_index,
         "row": gathered.row,
@@ -99,9 +101,12 @@ def _pairs(gathered: Gathered, matching: Matching) -> Any:
     worth_seeing = linked | (matching.score >= min(matching.possible, matching.threshold))
     chosen = worth_seeing & (gathered.sampled[pairs.left] | gathered.sampled[pairs.right])
     pairs = pairs[chosen]
+    # Whichever way round a pair was found, the earlier list comes first, and within a list the earlier row.
+    place = gathered.search.records.list_index.astype(np.int64) << 48 | gathered.row
+    turned = place[pairs.left] > place[pairs.right]
     columns = {
-        "first": pairs.left,
-        "second": pairs.right,
+        "first": np.where(turned, pairs.right, pairs.left),
+        "second": np.where(turned, pairs.left, pairs.right),
         "score": matching.score[chosen],
         "linked": linked[chosen].astype(np.int8),
     }

@@ -1,7 +1,8 @@
-"""Reading another tool's file of id pairs."""
+"""Finding, on the lists, the records that another tool has linked."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,24 +16,22 @@ from duckdb import DuckDBPyConnection
 from matchers.records import Floats, Integers, Pairs, Wide
 from pipeline.errors import DataError, JobError
 from pipeline.job.matcher import LinkColumns
-from pipeline.job.source import Source
-from pipeline.lists.arrays import numbers
+from pipeline.lists.arrays import numbers, table_of
 from pipeline.lists.engine import Engine
 from pipeline.lists.gathering import Gathered
 from pipeline.lists.keys import id_sql
 from pipeline.lists.layout import Layout
+from pipeline.matching.link_file import load_links
 from pipeline.notices import Notice
-from pipeline.reading import connect, find_column, load
+from pipeline.reading import connect
 
-_USUAL_ENDS = (
-    ("id", "other_id", "list", "other_list"),
-    ("unique_id_l", "unique_id_r", "source_dataset_l", "source_dataset_r"),
-    ("id_l", "id_r", "source_dataset_l", "source_dataset_r"),
-    ("left_id", "right_id", "left_list", "right_list"),
-    ("id", "candidate_id", "list", "candidate_list"),
-)
-_USUAL_SCORES = ("score", "match_probability", "probability", "confidence_score")
+_ENDS = ("left", "right")
 _LIST_BITS = 48
+_NUMBERED_INPUT = re.compile(r"(?:__splink__input_table_)?([0-9]+)")
+"""Splink and dedupe number their inputs from 0."""
+_SCORE = """coalesce(
+    try_cast(replace(score, ',', '.') AS DOUBLE), try_cast(score AS BOOLEAN)::INTEGER
+)"""
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,7 @@ class OutsideLinks:
         return {int(index): self.rows[self.lists == index] for index in np.unique(self.lists)}
 
     def among(self, gathered: Gathered) -> tuple[Pairs, Floats]:
+        """Each pair once, with its best score."""
         where = gathered.search.records.list_index.astype(np.int64) << _LIST_BITS | gathered.row
         order = np.argsort(where)
         ends = order[np.searchsorted(where[order], self.lists.astype(np.int64) << _LIST_BITS | self.rows)]
@@ -61,54 +61,38 @@ class OutsideLinks:
 def read_links(
     path: Path, named: LinkColumns | None, engine: Engine, layouts: Sequence[Layout], folder: Path
 ) -> OutsideLinks:
-    for layout in layouts:
-        if layout.id is None:
-            raise JobError(
-                f"lists.{layout.name}.id: is required with `kind: links`. Name the column that the links use."
-            )
-    names = [layout.name for layout in layouts]
-    with connect() as db:
-        loaded = load(db, "read", "of links", Source(path=path, max_rejected=0), folder=folder)
-        columns = _choose_columns(loaded.header, named or LinkColumns(), names, f"the links file {path.name}")
-        db.execute(f"CREATE TABLE links AS SELECT rowid + 1 AS line, {columns} FROM read")
-        wanted = db.sql("SELECT left_id AS id FROM links UNION SELECT right_id FROM links").to_arrow_table()
-        found = [
-            batch for one in layouts for batch in engine.scan_rows(one, partial(_rows_with_ids, one, wanted))
-        ]
-        db.register("known", pa.concat_tables(found))
-        table = _place_ends(db, names, path)
-    ends = ("left", "right")
-    return OutsideLinks(
-        np.array([numbers(table[f"{end}_index"], np.int32) for end in ends]),
-        np.array([numbers(table[f"{end}_row"], np.int64) for end in ends]),
-        numbers(table["score"], np.float64),
-        loaded.notices,
-    )
+    if unnamed := [layout.name for layout in layouts if layout.id is None]:
+        remedy = "is required with `kind: links`. Name the column that the links use."
+        raise JobError("\n".join(f"lists.{name}.id: {remedy}" for name in unnamed))
 
-
-def _choose_columns(header: list[str], named: LinkColumns, lists: list[str], where: str) -> str:
-    place = {name.casefold(): number for number, name in enumerate(header)}
-    chosen: dict[str, int | None] = {}
-    for usual in (*_USUAL_ENDS, tuple(name.casefold() for name in lists[:2])):
-        if usual[0] in place and usual[1] in place:
-            chosen = dict(
-                zip(("left_id", "right_id", "left_list", "right_list"), map(place.get, usual), strict=False)
-            )
-            break
-    chosen["score"] = next((place[name] for name in _USUAL_SCORES if name in place), None)
-    if "left_id" not in chosen and len(header) == 2 + (chosen["score"] == 2):
-        chosen |= {"left_id": 0, "right_id": 1}
-    chosen |= {key: find_column(header, column, where=where) for key, column in named if column is not None}
-    if chosen.get("left_id") is None or chosen.get("right_id") is None:
-        raise DataError(
-            f"In {where}, the columns' names do not show which hold the two ids. "
-            "Set `left_id` and `right_id` under `matcher.columns`."
+    def find(ids: Any) -> Any:
+        return pa.concat_tables(
+            batch for one in layouts for batch in engine.scan_rows(one, partial(_rows_with_ids, one, ids))
         )
-    absent = {"score": "'1'", "left_list": "NULL::VARCHAR", "right_list": "NULL::VARCHAR"}
-    return ", ".join(
-        f"{absent[key] if chosen.get(key) is None else f'trim(c{chosen[key]})'} AS {key}"
-        for key in LinkColumns.model_fields
-    )
+
+    def is_id(text: str) -> bool:
+        return len(find(table_of({"id": [text]}))) > 0
+
+    notices: list[Notice] = []
+    with connect(spill=folder / "spill-links") as db:
+        if load_links(db, path, named or LinkColumns(), layouts, is_id, folder):
+            gaps = db.execute("DELETE FROM links WHERE left_id IS NULL OR right_id IS NULL").fetchall()[0][0]
+            if gaps:
+                message = f"{gaps:,} of the rows of the links file lack an id, and were taken as no link."
+                notices.append({"code": "links_without_ids", "message": message})
+            ids = db.sql("SELECT left_id AS id FROM links UNION SELECT right_id FROM links").to_arrow_table()
+            db.register("known", find(ids))
+            if len(table := _Placer(db, [layout.name for layout in layouts], path).place()):
+                return OutsideLinks(
+                    np.array([numbers(table[f"{end}_index"], np.int32) for end in _ENDS]),
+                    np.array([numbers(table[f"{end}_row"], np.int64) for end in _ENDS]),
+                    numbers(table["score"], np.float64),
+                    notices,
+                )
+    message = "The links file holds no links. If you expected some, check that it was exported in full."
+    notices.append({"code": "no_links", "message": message})
+    nowhere = np.zeros((2, 0), dtype=np.int64)
+    return OutsideLinks(nowhere.astype(np.int32), nowhere, np.zeros(0), notices)
 
 
 def _rows_with_ids(layout: Layout, wanted: Any, db: DuckDBPyConnection, rows: str) -> Any:
@@ -117,41 +101,90 @@ def _rows_with_ids(layout: Layout, wanted: Any, db: DuckDBPyConnection, rows: st
     return db.sql(f"SELECT * FROM ({own}) SEMI JOIN wanted_ids USING (id)").to_arrow_table()
 
 
-def _place_ends(db: DuckDBPyConnection, names: list[str], path: Path) -> Any:
-    """An id is looked for on the list named beside it, or else on every list.
+@dataclass(frozen=True)
+class _Placer:
+    """Joins the table `links` to the table `known` of each id's list and row."""
 
-    Where two lists share ids and none is named, the left id is the first list's and the right the second's.
-    """
+    db: DuckDBPyConnection
+    names: list[str]
+    path: Path
 
-    def refuse(condition: str, problem: str) -> None:
-        count, line = db.sql(f"SELECT count(*), min(line) FROM links WHERE {condition}").fetchall()[0]
+    def place(self) -> Any:
+        self._refuse(
+            f"SELECT left_line AS line FROM links WHERE NOT coalesce({_SCORE} BETWEEN 0 AND 1, false)",
+            "a score that is not a number from 0 to 1. "
+            "Rescale the scores, or name another column under `matcher.columns`.",
+        )
+        ends = " UNION ALL ".join(
+            f"SELECT rowid AS link, {side} AS side, {end}_line AS line, {end}_id AS id, "
+            f"{end}_list AS label FROM links"
+            for side, end in enumerate(_ENDS)
+        )
+        self.db.execute(f"CREATE TABLE ends AS {ends}")
+        self._label_columns()
+        self._settle_labels()
+        self.db.execute(
+            """CREATE TABLE placed AS SELECT link, side, line, known.list, row
+            FROM ends LEFT JOIN labels USING (label) JOIN known USING (id)
+            WHERE known.list = coalesce(labels.list, known.list)"""
+        )
+        self._refuse(
+            "SELECT line FROM ends ANTI JOIN placed USING (link, side)",
+            "an id that is not on its list. Link the same files that this job reads, by the same id columns.",
+        )
+        self._refuse(
+            "SELECT min(line) AS line FROM placed GROUP BY link, side HAVING count(*) > 1",
+            f"an id that is on several lists. Give each id's list ({', '.join(self.names)}) in a column "
+            "beside it, and name that as `left_list` or `right_list` under `matcher.columns`.",
+        )
+        return self.db.sql(
+            f"""SELECT a.list AS left_index, b.list AS right_index, a.row AS left_row, b.row AS right_row,
+                {_SCORE}::DOUBLE AS score
+            FROM links JOIN placed a ON a.link = links.rowid AND a.side = 0
+            JOIN placed b ON b.link = links.rowid AND b.side = 1"""
+        ).to_arrow_table()
+
+    def _label_columns(self) -> None:
+        """Two bare columns of ids, for two lists, are one list each where the ids allow it."""
+        bare = (
+            "SELECT bool_and(left_line = right_line AND coalesce(left_list, right_list) IS NULL) FROM links"
+        )
+        if len(self.names) != 2 or not self.db.sql(bare).fetchall()[0][0]:
+            return
+        for order in ([0, 1], [1, 0]):
+            strays = (
+                "SELECT count(*) FROM ends e ANTI JOIN known k ON k.id = e.id AND k.list = ($1)[side + 1]"
+            )
+            if not self.db.execute(strays, [order]).fetchall()[0][0]:
+                self.db.execute("UPDATE ends SET label = ($1)[side + 1]", [[self.names[n] for n in order]])
+                return
+
+    def _settle_labels(self) -> None:
+        """A label is a list's name, or else stands for the list that has all of its ids."""
+        holders = self.db.sql(
+            """SELECT label, list(list)
+            FROM (SELECT label, list, count(*) AS ids FROM ends JOIN known USING (id) GROUP BY ALL)
+            JOIN (SELECT label, count(*) AS ids FROM ends GROUP BY ALL) USING (label, ids) GROUP BY ALL"""
+        ).fetchall()
+        possible: dict[str, list[int]] = dict(holders)
+        by_name = {name.casefold(): index for index, name in enumerate(self.names)}
+        self.db.execute("CREATE TABLE labels (label VARCHAR, list INTEGER)")
+        for (label,) in self.db.sql("SELECT DISTINCT label FROM ends WHERE label IS NOT NULL").fetchall():
+            index, lists = by_name.get(label.casefold()), possible.get(label, [])
+            if index is None and len(lists) == 1:
+                index = lists[0]
+            elif index is None and (numbered := _NUMBERED_INPUT.fullmatch(label)):
+                # Only when counted from 0: a file that counts from 1 would be out by one.
+                index = int(numbered[1]) if int(numbered[1]) in lists and self._has_input_0() else None
+            if index is not None:
+                self.db.execute("INSERT INTO labels VALUES (?, ?)", [label, index])
+
+    def _has_input_0(self) -> bool:
+        query = "SELECT count(*) FROM ends WHERE label IN ('0', '__splink__input_table_0')"
+        return bool(self.db.sql(query).fetchall()[0][0])
+
+    def _refuse(self, lines: str, problem: str) -> None:
+        count, line = self.db.sql(f"SELECT count(DISTINCT line), min(line) FROM ({lines})").fetchall()[0]
         if count:
-            raise DataError(
-                f"In the links file {path.name}, data row {line:,} ({count:,} in all) has {problem}"
-            )
-
-    refuse(
-        "NOT coalesce(try_cast(score AS DOUBLE) BETWEEN 0 AND 1, false)",
-        "a score that is not a number from 0 to 1. Rescale the scores, or name another column under `matcher.columns`.",
-    )
-    for usual, end in enumerate(("left", "right")):
-        db.execute(
-            f"""CREATE TABLE {end}_ends AS
-            SELECT line, list AS {end}_index, row AS {end}_row, count(*) OVER (PARTITION BY line) AS choices
-            FROM links JOIN known ON id = {end}_id WHERE list + 1 = coalesce(list_position(?, {end}_list), list + 1)""",
-            [names],
-        )
-        refuse(
-            f"line NOT IN (SELECT line FROM {end}_ends)",
-            f"a {end} id that is not on its list. Link the same files that this job reads, by the same id columns.",
-        )
-        if len(names) == 2:
-            db.execute(f"DELETE FROM {end}_ends WHERE choices > 1 AND {end}_index <> {usual}")
-        else:
-            refuse(
-                f"line IN (SELECT line FROM {end}_ends WHERE choices > 1)",
-                f"a {end} id that is on several lists. Add a column with the list's name, as `{end}_list`.",
-            )
-    columns = "left_index, right_index, left_row, right_row, score::DOUBLE AS score"
-    joined = "links JOIN left_ends USING (line) JOIN right_ends USING (line)"
-    return db.sql(f"SELECT {columns} FROM {joined} ORDER BY line").to_arrow_table()
+            where = f"In the links file {self.path.name}, data row {line:,} ({count:,} in all)"
+            raise DataError(f"{where} has {problem}")

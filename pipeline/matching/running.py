@@ -1,7 +1,7 @@
 """Running the matcher that the job asks for, and saying what it did."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,14 +15,21 @@ from matchers.comparators.scale import Scale
 from matchers.fellegi_sunter import matching as fellegi_sunter
 from matchers.fellegi_sunter.saving import Saved, from_data, to_data
 from matchers.records import Records
-from matchers.result import Matching
-from pipeline.errors import DataError
+from matchers.result import Matching, Search
+from pipeline.errors import DataError, JobError
 from pipeline.facts import MatcherFacts
 from pipeline.job.schema import Job
 from pipeline.lists.gathering import Gathered
-from pipeline.matching.diagnosis import blocking_notices, field_facts, fit_notices
+from pipeline.matching.diagnosis import (
+    blocking_notices,
+    dropped_notices,
+    ecm_notices,
+    emptiness_notices,
+    field_facts,
+    fit_notices,
+)
 from pipeline.matching.outside_links import OutsideLinks
-from pipeline.matching.settings import compared_topics, comparisons, exact_fields, name_of
+from pipeline.matching.settings import compared_topics, comparisons, exact_fields, name_of, unusable_fields
 from pipeline.notices import Notice
 from pipeline.roles import Entity
 
@@ -53,27 +60,26 @@ def run_matcher(
     if outside:
         matching = links.match(search.records, *outside.among(gathered), **limits)
         return Matched(matching, _facts("links", matching, [], gathered), fields, outside.notices)
+    if options.kind == "exact":
+        keys = exact_fields(job, entity, gathered.layouts)
+        matching = exact.match(search.records, keys)
+        facts = _facts("exact", matching, list(dict.fromkeys(map(name_of, keys))), gathered)
+        too_empty = ~exact.has_all(search.records, keys)[gathered.sampled]
+        return Matched(matching, facts, fields, emptiness_notices(too_empty))
     if not topics.keys() - _WEAK_TOPICS:
         raise DataError(
             "The lists have nothing to compare: in every role that they share, one of them is blank or holds "
             "only filler. Check `columns` for each list, and any `ignore` under `matcher.comparisons`."
         )
 
-    notices = blocking_notices(search)
+    unusable = unusable_fields(job, entity, gathered.layouts, search.records)
+    notices = blocking_notices(search) + dropped_notices(
+        unusable, "fewer than two lists have any value in them"
+    )
     if options.kind == "recordlinkage" or classifier is not None:
-        from matchers import record_linkage
-
-        matching, dropped = record_linkage.match(
-            search, _by_role(search.records), topics, classifier, **limits
-        )
-        if dropped:
-            message = f"These were the same on every candidate pair, so were left out: {', '.join(dropped)}."
-            notices.append({"code": "field_dropped", "message": message})
-        return Matched(matching, _facts("recordlinkage", matching, compared, gathered), fields, notices)
-    if options.kind == "exact":
-        keys = exact_fields(job, entity, gathered.layouts)
-        matching = exact.match(search.records, keys)
-        return Matched(matching, _facts("exact", matching, list(keys), gathered), fields)
+        matching, faults = _run_recordlinkage(search, topics, classifier, limits)
+        facts = _facts("recordlinkage", matching, [] if classifier else compared, gathered)
+        return Matched(matching, facts, fields, notices + faults)
     if options.kind == "fuzzy":
         weights = {topic: one.weight for topic, one in comparisons(job).items() if one.weight is not None}
         matching = fuzzy.match(search, topics, weights, **limits)
@@ -81,12 +87,30 @@ def run_matcher(
 
     levels = {topic: one.levels for topic, one in comparisons(job).items() if one.levels is not None}
     comparison = Comparison.choose(search.records, topics, levels)
-    saved = options.model and _read_model(options.model, comparison.scales, entity)
+    saved = _read_model(options.model, comparison.scales, entity) if options.model else None
     matching, fit = fellegi_sunter.match(search, comparison, entity, saved=saved, **limits)
     facts = _facts("fellegi_sunter", matching, compared, gathered)
     facts.update({"fields": field_facts(fit), "converged": fit.converged, "iterations": fit.iterations})
     notices += fit_notices(fit, names_only=comparison.names_only, trained=saved is None)
     return Matched(matching, facts, fields, notices, to_data(fit.model, entity))
+
+
+def _run_recordlinkage(
+    search: Search, topics: Mapping[str, Sequence[str]], own: Any, limits: Mapping[str, float]
+) -> tuple[Matching, list[Notice]]:
+    from matchers import record_linkage
+
+    columns = _by_role(search.records)
+    try:
+        matching, training = record_linkage.match(search, columns, topics, own, **limits)
+    except record_linkage.OwnClassifierError as error:
+        raise JobError(
+            f"Your `compare` and `classifier` could not be applied ({error}). The classifier must be fitted "
+            f"to the Compare's features, and the Compare may use these columns: {', '.join(columns)}."
+        ) from error
+    constant, odd = ([name_of(name) for name in names] for names in (training.constant, training.odd))
+    notices = dropped_notices(constant, "they agreed on every candidate pair, or on none")
+    return matching, notices + ecm_notices(converged=training.converged, odd=odd)
 
 
 def _facts(kind: str, matching: Matching, compared: list[str], gathered: Gathered) -> MatcherFacts:
@@ -109,7 +133,7 @@ def _facts(kind: str, matching: Matching, compared: list[str], gathered: Gathere
 def _by_role(records: Records) -> dict[str, Column]:
     """The cleaned fields, also under the names of their roles, for a user's own Compare."""
     roles = {"given_name": "given", "middle_name": "middle", "address": "line"}
-    return {**records.fields, **{role: records.column(name) for role, name in roles.items()}}
+    return {**records.fields, "line": records.column("line"), **{role: records.column(name) for role, name in roles.items()}}
 
 
 def _read_model(path: Path, scales: Sequence[Scale], entity: Entity) -> Saved:

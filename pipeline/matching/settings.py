@@ -26,9 +26,11 @@ TOPIC_OF_NAME = {
 EXACT_FIELDS = {
     **{name: TOPIC_FIELDS[topic] for name, topic in TOPIC_OF_NAME.items()},
     "address": ("house", "street"),
-    **{name: (name,) for name in ("postcode", "city", "region")},
+    **{name: (name,) for name in ("postcode", "city", "region", "birth_year")},
 }
-_RESERVED = {*ROLES, *FIELDS, *PARTS, *TOPIC_FIELDS, "home", "id", "list", "row"}
+_RESERVED = {*ROLES, *FIELDS, *PARTS, *TOPIC_FIELDS, "home", "id", "list", "row", "entity", "first_copy"}
+_OF_A_HOUSEHOLD = ("place", "surname", "phone", "email")
+_FIELD_NAMES = {"line": "address", "house": "address", "street": "address", "unit": "address"}
 
 
 def check_names(job: Job) -> None:
@@ -38,7 +40,7 @@ def check_names(job: Job) -> None:
         f"lists.{name}.extra.{label}: that name is taken. Give the column under `columns`, or another label."
         for name, spec in job.lists.items()
         for label in spec.extra
-        if label in _RESERVED
+        if label.casefold() in _RESERVED
     ]
     for key, given, known in (
         ("comparisons", matcher.comparisons, TOPIC_OF_NAME),
@@ -60,7 +62,8 @@ def extra_labels(job: Job) -> list[str]:
 
 
 def name_of(topic: str) -> str:
-    return next((name for name, own in TOPIC_OF_NAME.items() if own == topic), topic)
+    """The job's name for a topic or a cleaned field."""
+    return next((name for name, own in TOPIC_OF_NAME.items() if own == topic), _FIELD_NAMES.get(topic, topic))
 
 
 def comparisons(job: Job) -> dict[str, FieldComparison]:
@@ -70,7 +73,26 @@ def comparisons(job: Job) -> dict[str, FieldComparison]:
 def compared_topics(job: Job, entity: Entity, records: Records) -> dict[str, tuple[str, ...]]:
     ignored = {topic for topic, one in comparisons(job).items() if one.ignore}
     topics = topics_in_common(records, entity, extra_labels(job))
-    return {topic: fields for topic, fields in topics.items() if topic not in ignored}
+    topics = {topic: fields for topic, fields in topics.items() if topic not in ignored}
+    if entity == "household" and job.matcher.kind in ("fuzzy", "recordlinkage"):
+        # These have no model of housemates, so what tells housemates apart must be kept from them.
+        has_door = "line" in topics.get("place", ()) and job.matcher.kind == "fuzzy"
+        wanted = (*(["place"] if has_door else _OF_A_HOUSEHOLD), *extra_labels(job))
+        return {topic: fields for topic, fields in topics.items() if topic in wanted}
+    return topics
+
+
+def unusable_fields(job: Job, entity: Entity, layouts: Sequence[Layout], records: Records) -> list[str]:
+    """What the job offers for comparing, and fewer than two lists have any value in."""
+    usable = topics_in_common(records, "person", extra_labels(job))
+    offered = [
+        name
+        for name, topic in TOPIC_OF_NAME.items()
+        if sum(name in layout.roles for layout in layouts) >= 2
+        and topic not in ("middle", "suffix")
+        and (entity != "organisation" or topic in ("organisation", "place", "email", "phone"))
+    ]
+    return [name for name in (*offered, *extra_labels(job)) if TOPIC_OF_NAME.get(name, name) not in usable]
 
 
 def exact_fields(job: Job, entity: Entity, layouts: Sequence[Layout]) -> Sequence[str]:
@@ -86,8 +108,8 @@ def plan_search(job: Job, entity: Entity, layouts: Sequence[Layout], rows: int) 
         passes = [Pass(tuple(dict.fromkeys(parts))) for parts in job.matcher.blocking]
         for one in passes:
             if sum(set(one.parts) <= has for has in available) < 2:
-                parts = ", ".join(one.parts)
-                raise JobError(f"matcher.blocking: no two lists both have {parts}. Remove that pass.")
+                named = ", ".join(one.parts)
+                raise JobError(f"matcher.blocking: no two lists both have {named}. Remove that pass.")
     if job.matcher.kind == "links":
         return Plan([])
     _require_common_ground(layouts, available, passes, entity)
@@ -95,9 +117,16 @@ def plan_search(job: Job, entity: Entity, layouts: Sequence[Layout], rows: int) 
         # Rows that agree exactly are joined without making pairs, so no key is too common.
         keys = exact_fields(job, entity, layouts)
         parts = tuple(key for key in keys if all(key in has for has in available))
+        for layout, has in zip(layouts, available, strict=True):
+            if lacking := [key for key in keys if key not in has and key in (*PARTS, *extra_labels(job))]:
+                raise JobError(
+                    f"matcher.fields: list {layout.name} has no {name_of(lacking[0])}, so nothing on it "
+                    "could match. Remove that field, or give its column."
+                )
         if not parts:
-            raise DataError(
-                "No field that an exact match could rest on is on every list. Check `matcher.fields`."
+            raise JobError(
+                "matcher.fields: an exact match needs a name, a place, a birth date, an email address or a "
+                "phone number that is on every list. Name one, or use another kind of matcher."
             )
         return Plan([], uncut=[Pass(parts)])
     return Plan(passes, budget=job.matcher.max_pairs)
@@ -113,7 +142,7 @@ def _require_common_ground(
                 has = "; ".join(f"{layout.name} has {', '.join(layout.fields)}" for layout in (other, one))
                 raise DataError(
                     f"Lists {other.name} and {one.name} have no role in common that identifies "
-                    f"{'an' if entity == 'organisation' else 'a'} {entity}: {has}. Both need a name, an address, "
-                    "an email address or a phone number. Say which column is which under `columns` in a job "
-                    "file (`listoverlap init` writes one)."
+                    f"{'an' if entity == 'organisation' else 'a'} {entity}: {has}. Both need a name, an "
+                    "address, an email address or a phone number. Say which column is which under `columns` "
+                    "in a job file (`listoverlap init` writes one)."
                 )
