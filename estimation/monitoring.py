@@ -25,8 +25,6 @@ __all__ = [
 Outcome = Literal["pass", "fail", "undecided"]
 Floats = NDArray[np.float64]
 
-_LARGEST_COIN_VARIANCE = 0.25
-
 
 def judge_limits(low: float, high: float, *, above: float | None, below: float | None) -> Outcome:
     """Deming and Glasser's (1959) one-sided test, from bounds that each err with the stated risk."""
@@ -142,11 +140,12 @@ def compare_totals(earlier: Total, later: Total, risk: float) -> Difference:
     z = NormalDist().inv_cdf(1 - risk / 2)
     sampling += z**2 / 2 * max(earlier.step, later.step) ** 2 * (1 - likelier.min(initial=1.0))
 
-    # The matcher may err differently on each record that moved, and on them its uncertainty does not cancel.
+    # Each match gained or lost may be the matcher's chance error, as likely one way as the other (McNemar).
+    # On those records the model's uncertainty does not cancel either.
     moved = np.abs(after.scores - before.scores) / likelier
     mass = math.fsum((np.abs(after.scores) + np.abs(before.scores)) / likelier)
     turnover = math.fsum(moved) / mass if mass else 0.0
-    matching = _LARGEST_COIN_VARIANCE * math.fsum(moved**2 * likelier)
+    matching = math.fsum(moved**2 * likelier)
     matching += turnover * (earlier.other_variance + later.other_variance)
 
     value, variance = later.value - earlier.value, sampling + matching

@@ -89,6 +89,10 @@ def test_turnover_alone_raises_the_alarm_no_more_often_than_its_risk(case):
     assert alarms.change_alarms(*alarms.CHANGES[case], 0.3, 200) <= 18 / 200
 
 
+def test_a_stray_missed_match_on_whole_lists_is_no_alarm():
+    assert alarms.change_alarms(*alarms.CHANGES["Whole lists, 20% of matches missed"], 0.002, 200) <= 10 / 200
+
+
 def test_shared_records_reveal_a_change_that_fresh_samples_would_hide():
     steady, fresh = (
         alarms.change_alarms(alarms.Setting(), BOTH, share, 100, lost=0.1) for share in (0.01, 1)
