@@ -23,11 +23,16 @@ class Frequency:
         seen = np.bincount(value[records.at_random], minlength=value.max(initial=0) + 1)[value]
         self.others = (seen - records.at_random + _UNSEEN) * scale[records.list_index]
 
+    def other_rows(self, pairs: Pairs) -> Floats:
+        """How many rows besides the pair have its value, on whichever of its lists has more."""
+        one_list = self._list_index[pairs.left] == self._list_index[pairs.right]
+        others: Floats = np.maximum(self.others[pairs.left], self.others[pairs.right]) - one_list
+        return np.maximum(others, _UNSEEN)
+
     def of_equal(self, pairs: Pairs) -> Floats:
-        """The chance of agreeing by accident on this value. The pair itself is left out of the count."""
+        """The chance of agreeing by accident on this value."""
         left, right = self._list_index[pairs.left], self._list_index[pairs.right]
-        others = np.maximum(self.others[pairs.left], self.others[pairs.right]) - (left == right)
-        chance: Floats = np.maximum(others, _UNSEEN) / np.maximum(self._filled[left], self._filled[right])
+        chance: Floats = self.other_rows(pairs) / np.maximum(self._filled[left], self._filled[right])
         return chance
 
     def of_identifier(self, pairs: Pairs) -> Floats:

@@ -14,7 +14,9 @@ ORGANISATION = Scale(
     "organisation",
     "organisation",
     (
-        Level("same", 0.55, 1e-5, "identifier"),
+        Level("same", 0.45, 1e-6, "identifier"),
+        Level("same, on a few rows", 0.08, 1e-6, "identifier"),
+        Level("same, on many rows", 0.02, 1e-5, "identifier"),
         Level("nearly the same", 0.13, 1e-5),
         Level("one within the other", 0.12, 1e-4),
         Level("mostly shared", 0.09, 5e-4),
@@ -23,6 +25,7 @@ ORGANISATION = Scale(
     ),
     most_disagreement=0.3,
 )
+_A_FEW = 4
 _SHORT_LIST = 20
 _DISTINCTIVE = 0.005
 """Words that together are in fewer than this share of names can stand for a longer name."""
@@ -60,7 +63,12 @@ class OrganisationComparator:
         # Branch 12 and Branch 13 are one slip apart, and are two branches.
         one_number = ~conflict(*self._numbers.of(pairs))
         nearly = (self._joined.alike(*joined) | (likeness >= 0.85)) & one_number
-        level = first_true(both(a, b), equal, nearly, within & one_number, likeness >= 0.55, likeness >= 0.25)
+        # Whether two of one name are one body or two branches turns on how many more bear it.
+        others = self._frequency.other_rows(pairs)
+        alone, few = equal & (others < 1), equal & (others < _A_FEW)
+        level = first_true(
+            both(a, b), alone, few, equal, nearly, within & one_number, likeness >= 0.55, likeness >= 0.25
+        )
         return [Grades(level, self._frequency.of_identifier(pairs))]
 
 

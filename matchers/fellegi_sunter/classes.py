@@ -31,7 +31,7 @@ class Rival:
 
 HOUSEMATES = "housemates"
 BRANCH_HABITS = {
-    ORGANISATION.name: (0.3, 0.1, 0.1, 0.25, 0.245, 0.005),
+    ORGANISATION.name: (0.05, 0.1, 0.15, 0.1, 0.1, 0.25, 0.245, 0.005),
     ADDRESS.name: (0.001, 0.005, 0.005, 0.03, 0.001, 0.15, 0.2, 0.2, 0.408),
     STREET.name: (0.001, 0.005, 0.005, 0.05, 0.939),
 }
