@@ -43,7 +43,7 @@ def settings_of(job: Job) -> dict[str, Any]:
     """Without anything that says where the data is or how to reach it."""
     settings = job.model_dump(mode="json", exclude={"lists", "matcher", "output", "spark"})
     lists = {name: {"full_size": spec.full_size} for name, spec in job.lists.items()}
-    return settings | {"lists": lists, "matcher": {"kind": job.matcher.kind}}
+    return settings | {"lists": lists}
 
 
 def concealed(facts: RunFacts, secrets: Mapping[str, str]) -> RunFacts:
