@@ -97,6 +97,8 @@ class _Similarity:
         elif name == "line":
             for number in ("house", "unit"):
                 alike[conflict(*self._texts[number].of(pairs))] = 0
+            # With no name to go on, a postcode alone must not pass for the whole address.
+            present |= self._topics.keys().isdisjoint(("given", "surname", "organisation"))
         elif name == "birth_date":
             years, has_years = _spelling(self._years, pairs, _CODE)
             return np.where(present, alike, years), present | has_years

@@ -36,13 +36,9 @@ def load_links(
 
     False if the file holds no rows.
     """
-    source = Source(path=path, header_row=1, footer_rows=0, max_rejected=0)
     try:
-        header = preview(_NAME, source, rows=0).header
-        if len(header) <= 3 and is_id(header[0]):
-            source = source.model_copy(update={"header_row": 0})
-            header = preview(_NAME, source, rows=0).header
-        preview(_NAME, source, rows=1)
+        source = _source(path, is_id)
+        header = preview(_NAME, source, rows=1).header
         places, lists = _choose_columns(header, named, layouts, f"the links file {path.name}")
         load(db, "cells", _NAME, source, folder=folder, keep=list(places.values()))
     except DataError as error:
@@ -74,6 +70,16 @@ _FROM_CLUSTERS = """
         SELECT * FROM named WHERE left_id IS NOT NULL QUALIFY line = min(line) OVER (PARTITION BY cluster)
     ) head
     JOIN named member ON member.cluster = head.cluster AND member.line <> head.line"""
+
+
+def _source(path: Path, is_id: Callable[[str], bool]) -> Source:
+    """Ids and column names look alike, so the first row is a header unless it starts with a record's id."""
+    source = Source(path=path, max_rejected=0)
+    if "header_row" not in preview(_NAME, source, rows=0).settings:
+        return source
+    headless = source.model_copy(update={"header_row": 0, "footer_rows": 0})
+    first = preview(_NAME, headless, rows=1).columns[0][0]
+    return headless if is_id((first or "").strip()) else headless.model_copy(update={"header_row": 1})
 
 
 def _choose_columns(

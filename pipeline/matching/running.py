@@ -133,7 +133,11 @@ def _facts(kind: str, matching: Matching, compared: list[str], gathered: Gathere
 def _by_role(records: Records) -> dict[str, Column]:
     """The cleaned fields, also under the names of their roles, for a user's own Compare."""
     roles = {"given_name": "given", "middle_name": "middle", "address": "line"}
-    return {**records.fields, "line": records.column("line"), **{role: records.column(name) for role, name in roles.items()}}
+    return {
+        **records.fields,
+        "line": records.column("line"),
+        **{role: records.column(name) for role, name in roles.items()},
+    }
 
 
 def _read_model(path: Path, scales: Sequence[Scale], entity: Entity) -> Saved:
