@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NoReturn
 
 from pipeline.errors import DataError, ListOverlapError
 
@@ -53,21 +54,33 @@ def disguised(error: Exception) -> RuntimeError:
 @contextmanager
 def explained() -> Iterator[None]:
     """On the driver, around whatever makes Spark work."""
-    from py4j.protocol import Py4JError
+    from py4j.protocol import Py4JError  # type: ignore[import-untyped, import-not-found, unused-ignore]
     from pyspark.errors import PySparkException
 
     try:
         yield
     except (Py4JError, PySparkException, ConnectionError) as error:
-        raise _plain(error) from (error if debugging() else None)
+        text = text_of(error)
+        raise_alone(_plain(text, type(error).__name__), text)
 
 
-def _plain(error: Exception) -> ListOverlapError:
-    text = ""
-    # Even the text of an error has to be fetched from Java, which may be gone.
+def text_of(error: Exception) -> str:
+    """Even the text of an error has to be fetched from Java, which may be gone."""
     with suppress(Exception):
-        text = str(error)
+        return str(error)
+    return ""
+
+
+def raise_alone(error: ListOverlapError, details: str) -> NoReturn:
+    """Cut off from Spark's own error, which would ask Java for its text whenever the chain is read."""
+    try:
+        raise error from (RuntimeError(details) if debugging() else None)
+    finally:
+        error.__context__ = None
+
+
+def _plain(text: str, kind: str) -> ListOverlapError:
     if said := re.search(f"{_MARK}((?:[0-9a-f]{{2}})+)", text):
         return DataError(bytes.fromhex(said[1]).decode(errors="replace"))
     known = (message for pattern, message in _KNOWN.items() if re.search(pattern, text))
-    return ListOverlapError(next(known, f"Spark failed ({type(error).__name__}). {_DETAILS}"))
+    return ListOverlapError(next(known, f"Spark failed or was stopped ({kind}). {_DETAILS}"))

@@ -1,6 +1,7 @@
 """Starting Spark quietly. It takes many seconds, so one session lasts until the process ends."""
 
 import atexit
+import logging
 import os
 import re
 import shutil
@@ -15,7 +16,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from pipeline.errors import JobError, ListOverlapError
-from pipeline.spark.failures import debugging
+from pipeline.spark.failures import debugging, raise_alone, text_of
 from pipeline.spark.settings import LOOPBACK, Settings
 
 _INSTEAD = "or remove `spark` from the job to run on this machine alone."
@@ -72,6 +73,8 @@ def _start(settings: Settings) -> Any:
     from pyspark.java_gateway import launch_gateway
     from pyspark.sql import SparkSession
 
+    if not debugging():
+        _hush_py4j()
     conf = SparkConf(loadDefaults=False).setAll(list(settings.conf.items()))
     with _environment(_variables(settings)), _own_interrupts(), tempfile.TemporaryFile() as log:
         output = 2 if debugging() else log
@@ -79,11 +82,23 @@ def _start(settings: Settings) -> Any:
             gateway = SparkContext._gateway or launch_gateway(conf, {"stdout": output, "stderr": output})
             return SparkSession(SparkContext(conf=conf, gateway=gateway))
         except Exception as error:
+            text = text_of(error)
             _stop_java()
-            raise JobError(
-                f"Spark did not start: {_reason(error, log)} Check the job's `spark` settings, "
+            message = (
+                f"Spark did not start: {_reason(text, log)} Check the job's `spark` settings, "
                 "or set LISTOVERLAP_DEBUG=1 to see Spark's log."
-            ) from error
+            )
+            raise_alone(JobError(message), text)
+
+
+def _hush_py4j() -> None:
+    """It logs a traceback when Java dies or the user interrupts, some of them to the root logger."""
+    logging.getLogger("py4j").setLevel(logging.CRITICAL)
+    logging.getLogger().addFilter(_is_not_from_py4j)
+
+
+def _is_not_from_py4j(record: logging.LogRecord) -> bool:
+    return Path(record.pathname).parent.name != "py4j"
 
 
 def _stop_java() -> None:
@@ -130,7 +145,7 @@ def _own_interrupts() -> Iterator[None]:
             signal.signal(signal.SIGINT, handler)
 
 
-def _reason(error: Exception, log: IO[bytes]) -> str:
+def _reason(error: str, log: IO[bytes]) -> str:
     """Spark's own words. No list has been read yet, so they cannot quote one."""
     log.seek(0)
     text = f"{error}\n{log.read().decode(errors='replace')}"

@@ -14,5 +14,9 @@ def spark():
     except ListOverlapError:
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop("needs Java 17 and listoverlap[spark]")
-    yield {"spark.master": "local-cluster[2,1,1024]", "spark.listoverlap.partitionRows": "4000"}
+    yield {
+        "spark.master": "local-cluster[2,1,1024]",
+        "spark.listoverlap.partitionRows": "4000",
+        "spark.task.maxFailures": "1",
+    }
     stop_session()

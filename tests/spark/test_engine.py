@@ -140,4 +140,5 @@ def test_a_failure_on_an_executor_quotes_no_record(people, capfd):
     assert list(engine.scan_rows(layout, lambda db, rows: os.getpid())) != [os.getpid()]
     with pytest.raises(DataError, match=r"fault on a Spark executor \(ConversionException") as caught:
         engine.scan_rows(layout, lambda db, rows: db.sql(f"SELECT c0::INTEGER FROM {rows}").fetchall())
-    assert "Okafor" not in f"{caught.value} {caught.value.__context__} {capfd.readouterr()}"
+    assert "Okafor" not in f"{caught.value} {capfd.readouterr()}"
+    assert caught.value.__context__ is None

@@ -1,4 +1,7 @@
-"""Mistakes that are caught before Spark starts."""
+"""Mistakes that are caught before Spark starts, or as it does."""
+
+import subprocess
+import sys
 
 import pytest
 
@@ -68,3 +71,15 @@ def test_without_java(run, monkeypatch, tmp_path):
     monkeypatch.setenv("JAVA_HOME", str(tmp_path))
     with pytest.raises(ListOverlapError, match="no Java in the folder that JAVA_HOME names"):
         run(LOCAL)
+
+
+def test_a_setting_that_stops_java_is_explained(run, spark, tmp_path):
+    # In a process of its own, to leave the other tests' session running.
+    job = (
+        f"lists: {{a: {{path: a.csv}}, b: {{path: b.csv}}}}\nspark: {LOCAL | {'spark.driver.memory': 'lots'}}"
+    )
+    (tmp_path / "job.yaml").write_text(job)
+    command = [sys.executable, "-m", "pipeline", "run", tmp_path / "job.yaml", "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr.startswith("Error: Spark did not start: Invalid maximum heap size")
