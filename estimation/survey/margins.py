@@ -45,6 +45,8 @@ def skewed_margins(
     towards, against = (0.5, 0.5) if jeffreys else (1.0, 0.0)
 
     def reach(cubes: Floats, step: Floats, back: Floats) -> Floats:
+        # A much heavier record imagined the other way would pull this limit in on no evidence.
+        back = np.minimum(back, step)
         spread = np.sqrt(variance + towards * step**2 + against * back**2)
         cubes = cubes + towards * step**3 - against * back**3
         skew = np.clip(2 * cubes / np.maximum(spread, 1e-50) ** 3, -2.0, 2.8)

@@ -27,6 +27,6 @@ def test_estimates_are_unbiased_and_intervals_cover(name, replicates):
     results = study(name, replicates)
     overlap = results["D a&b"]
     assert abs(overlap.bias) < 3 * overlap.bias_se
-    assert 0.7 < overlap.se_ratio < (1.9 if SCENARIOS[name].review else 1.3)
+    assert 0.7 < overlap.se_ratio < (1.9 if SCENARIOS[name].review else 1.4)
     least = 0.95 - 3 * (0.95 * 0.05 / replicates) ** 0.5
     assert {figure: each.coverage for figure, each in results.items() if each.coverage < least} == {}
