@@ -73,7 +73,7 @@ class Job(Section):
     entity: Entity | None = None
     """What is counted. Inferred from the roles when absent."""
     sample: Sampling = Field(default_factory=Sampling)
-    matcher: Matcher = Field(default_factory=Matcher)
+    matcher: Matcher = Field(default_factory=lambda: Matcher.model_validate({}))
     review: Review | None = None
     matching_error: MatchingError | None = None
     population: bool = False
