@@ -78,6 +78,8 @@ def run_stages(
         gathered, matched, findings = find(sizes, pilot)
         progress("Saving")
         keep_results(db, folder, job, lists, gathered, matched, findings)
+        # Closing would do this too, but would say nothing of a full disk.
+        db.execute("CHECKPOINT")
 
     if job.review is not None:
         from pipeline.review.queue import start_review
