@@ -1,7 +1,7 @@
 """The dual-system estimate of a population: a list's count over the share of people that it covers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from estimation import validation as check
@@ -152,7 +152,7 @@ def dual_system_from_counts(
         erroneous_variance=census**2 * share_variance,
     )
     return CountedDualSystem(
-        **(vars(estimate) | {"degrees_of_freedom": degrees_of_freedom}),
+        **vars(replace(estimate, degrees_of_freedom=degrees_of_freedom)),
         census=census,
         sample_size=n,
         matched=int(matched),

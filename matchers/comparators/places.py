@@ -10,15 +10,16 @@ from matchers.comparators.scale import Grades, Level, Scale, first_true
 from matchers.comparators.spelling import Text, both, conflict, same
 from matchers.records import Flags, Integers, Pairs, Records
 
+_NEXT_DOOR = 15
 ADDRESS = Scale(
     "address",
     "place",
     (
         Level("same", 0.80, 1e-7, "scales_u"),
-        Level("same building", 0.01, 1e-7, "scales_u"),
+        Level("same building", 0.01, 1e-7, "scales_u", imagined=_NEXT_DOOR),
         Level("nearly the same", 0.04, 1e-6),
-        Level("same street", 0.015, 1e-5),
-        Level("same address, other area", 0.015, 1e-5),
+        Level("same street", 0.015, 1e-5, imagined=_NEXT_DOOR),
+        Level("same address, other area", 0.015, 1e-5, imagined=_NEXT_DOOR),
         Level("same postcode", 0.02, 5e-4, "is_u"),
         Level("same city", 0.02, 0.005, "is_u"),
         Level("same region", 0.02, 0.05, "is_u"),
@@ -31,9 +32,9 @@ STREET = Scale(
     "place",
     (
         Level("same", 0.82, 2e-5, "scales_u"),
-        Level("same building", 0.01, 1e-6, "scales_u"),
+        Level("same building", 0.01, 1e-6, "scales_u", imagined=_NEXT_DOOR),
         Level("nearly the same", 0.04, 2e-5),
-        Level("same street", 0.02, 0.005),
+        Level("same street", 0.02, 0.005, imagined=_NEXT_DOOR),
         Level("different", 0.11, 0.995),
     ),
     most_disagreement=0.6,

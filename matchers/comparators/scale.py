@@ -26,6 +26,8 @@ class Level:
     For equal values it is u, which training may only raise; an identifier's is left alone. For values
     that nearly agree, u is in proportion to it.
     """
+    imagined: float = 0
+    """Unrelated pairs that training adds to this level, where it could not tell them from matches."""
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ _PRIOR_MATCHES = 20
 _PRIOR_SHARE = 0.03
 """They also count for this share of the matches, since no amount of data settles every level."""
 _PRIOR_PAIRS = 10
+_PRIOR_AT_ONE_ADDRESS = 3
 _WITHIN_SAY = 0.5
 _STANDS_OUT = 0.25
 """A pair with this probability of being a match is half seen."""
@@ -154,6 +155,8 @@ def _rates(model: Model, data: Data, matches: Floats, others: list[Floats]) -> t
     rates = [(np.bincount(list_pair, matches, len(data.exposure)) + 0.1) / (data.exposure + 1)]
     for rival, own in zip(model.rivals, others, strict=True):
         count, exposure = np.bincount(list_pair, own, len(data.exposure)), data.exposure
+        # However few were seen, some records share an address without being one entity.
+        count = count + (_PRIOR_AT_ONE_ADDRESS if "place" in rival.shares else 0)
         if rival.alike_on_all_lists:
             count, exposure = np.full(len(count), count.sum()), np.full(len(count), exposure.sum())
         rates.append((count + 0.1) / (exposure + 1))
@@ -200,6 +203,7 @@ def _scale_with_u(
         usual = np.array([level.u for level in levels])
         # A level too rare to turn up in the sample of pairs keeps its usual rate, and no rate is zero.
         imagined = np.clip(usual * counts.sum(), usual, max(stands_for / 2, 1))
+        imagined += [level.imagined for level in levels]
         total = counts.sum() + imagined.sum()
         multiplier = (by_chance.over_frequency.sum(axis=0) + imagined / typical_frequency) / total
         multiplier[(kind == "is_u") | (kind == "identifier")] = 1

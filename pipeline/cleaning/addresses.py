@@ -21,7 +21,7 @@ ADDRESS_FIELDS = ("house", "street", "street_kind", "unit", "city", "region", "p
 Address = tuple[str, str, str, str, str, str, str]
 """In the order of ADDRESS_FIELDS, with "" for what is unknown. A plain tuple, as millions are made."""
 
-NO_ADDRESS: Address = ("", "", "", "", "", "", "", "")
+NO_ADDRESS: Address = ("", "", "", "", "", "", "")
 
 _ORDINARY = re.compile(
     r"((?: +[NSEW](?= ))?(?: +[0-9]+(?:ST|ND|RD|TH))?(?: +[A-Z]{2,30}+){1,6}"

@@ -44,7 +44,7 @@ class Source(Section):
     """The line that names the columns, counted from 1, or 0 if there is none."""
     first_row: PositiveInt | None = None
     """The line of the first record, if that is not the one after the header."""
-    footer_rows: NonNegativeInt | None = Field(None, le=1000)
+    footer_rows: NonNegativeInt | None = Field(default=None, le=1000)
     """How many rows at the end are totals or notes. With 0, no row is taken for a total."""
     short_rows: Literal["pad", "set_aside"] | None = None
     """What to do with a row that has too few cells. When absent: pad it if its cells fit their columns."""

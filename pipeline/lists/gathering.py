@@ -69,7 +69,7 @@ def gather(
     ]
     kept, cut, facts = _count_blocks(engine, partly, sought, plan)
 
-    identical = Pass(tuple(plan.parts), gaps_agree=True)
+    identical = Pass(tuple(part for part in plan.parts if part != "word"), gaps_agree=True)
     wanted = list(zip(plan.passes, kept, strict=True))
     if partly:
         wanted += [(one, KeySet(distinct(one.keys(sought.parts)[0]))) for one in (*plan.uncut, identical)]
