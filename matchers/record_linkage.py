@@ -35,7 +35,7 @@ class Training:
     constant: list[str] = field(default_factory=list)
     """Fields left out for being the same on every pair."""
     odd: list[str] = field(default_factory=list)
-    """Names and addresses on which most of the classifier's matches disagree, or agree less than the rest."""
+    """Fields on which its matches agree less than other pairs do, and names on which most disagree."""
 
 
 def match(
@@ -100,7 +100,8 @@ def _fit(table: Any) -> tuple[Any, Training]:
     with warnings.catch_warnings(action="ignore"), _complaints() as complaints:
         classifier.fit(varied)
         m, u = classifier.m_probs, classifier.u_probs
-    odd = [name for name in varied if name in _SPELT and not m[name][1] > max(u[name][1], 0.5)]
+    telling = [name for name in varied if name not in (*_SELDOM_FILLED, "sex")]
+    odd = [name for name in telling if not m[name][1] > max(u[name][1], 0.5 if name in _SPELT else 0)]
     return classifier, Training(not complaints, constant, odd)
 
 

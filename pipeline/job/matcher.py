@@ -30,7 +30,7 @@ class FieldComparison(Section):
     ignore: bool = False
     """Leave this field out."""
     levels: list[Share] | None = Field(None, max_length=8)
-    """For `fellegi_sunter`: compare as plain text, with a level at each of these similarities."""
+    """For `fellegi_sunter`: compare as plain text, with a level at each of these similarities. [] is exact."""  # noqa: E501
     weight: float | None = Field(None, gt=0, allow_inf_nan=False)
     """For `fuzzy`: how much this field counts."""
 

@@ -1,5 +1,6 @@
 """Reading another tool's file of links, whichever of the usual shapes it has. See docs/matchers.md."""
 
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from pipeline.lists.layout import Layout
 from pipeline.reading import find_column, load, preview
 
 _NAME = "of links"
+_OFFER_TO_SKIP_ROWS = re.compile(r", or raise `max_rejected`.*")
+"""That is a key of lists. No link may be lost."""
 _USUAL_ENDS = (
     ("id", "other_id", "list", "other_list"),
     ("unique_id_l", "unique_id_r", "source_dataset_l", "source_dataset_r"),
@@ -44,7 +47,8 @@ def load_links(
     except DataError as error:
         if " is empty. " in str(error) or " has no records. " in str(error):
             return False
-        raise DataError(str(error).replace(f"List {_NAME}: ", "matcher.path: ")) from None
+        message = str(error).replace(f"List {_NAME}: ", "matcher.path: ")
+        raise DataError(_OFFER_TO_SKIP_ROWS.sub(".", message)) from None
 
     # Our own CSV files put an apostrophe before text that a spreadsheet would take for a formula.
     cells = {
@@ -75,11 +79,14 @@ _FROM_CLUSTERS = """
 def _source(path: Path, is_id: Callable[[str], bool]) -> Source:
     """Ids and column names look alike, so the first row is a header unless it starts with a record's id."""
     source = Source(path=path, max_rejected=0)
-    if "header_row" not in preview(_NAME, source, rows=0).settings:
+    guessed = preview(_NAME, source, rows=0).settings.get("header_row")
+    if guessed is None:
         return source
     headless = source.model_copy(update={"header_row": 0, "footer_rows": 0})
     first = preview(_NAME, headless, rows=1).columns[0][0]
-    return headless if is_id((first or "").strip()) else headless.model_copy(update={"header_row": 1})
+    if is_id((first or "").strip()):
+        return headless
+    return headless.model_copy(update={"header_row": max(guessed, 1)})
 
 
 def _choose_columns(

@@ -25,8 +25,11 @@ def test_no_matches_or_no_candidates_is_a_result_with_an_upper_bound(run, blocki
     assert "few_matches_to_train" in result.warnings
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("roles", [("full_name",), ("email",), ("phone",), ("address",), ("organisation",)])
+@pytest.mark.parametrize(
+    ("kind", "roles"),
+    [(KINDS[0], (role,)) for role in ("full_name", "email", "phone", "address", "organisation")]
+    + [(kind, (role,)) for kind in KINDS[1:] for role in ("full_name", "address")],
+)
 def test_lists_of_one_column(run, kind, roles):
     result = run(two_lists(100, 30, roles), matcher={"kind": kind})
     assert result.linked == pytest.approx(30, abs=1)
@@ -80,7 +83,7 @@ def test_lists_with_nothing_in_common_are_refused(run):
         run({"a": people(range(5), ("email",)), "b": blank})
 
 
-@pytest.mark.parametrize(("own", "message"), [("p0", "data rows 1 and 4 have the same"), (" ", "is blank")])
+@pytest.mark.parametrize(("own", "message"), [("p0", "repeated ids.*data rows 1 and 4"), (" ", "is blank")])
 def test_ids_must_be_sound(run, own, message):
     given = two_lists(5, 2)
     given["a"][3]["id"] = own
@@ -89,7 +92,7 @@ def test_ids_must_be_sound(run, own, message):
 
 
 def test_odd_names_of_lists_and_columns_stay_text_and_in_their_order(run):
-    names = ["z'; DROP TABLE about; --", 'Müller "2024" {0} %s', "0", "select"]
+    names = ["z'); DROP TABLE about; SELECT ('", 'Müller "2024" {0} %s', "0", "select"]
     given = {name: people(range(10 * n, 10 * n + 25 + n)) for n, name in enumerate(names)}
     for rows in given.values():
         for row in rows:

@@ -89,6 +89,7 @@ def test_a_vendors_unmatched_rows_are_counted(link):
     ("given", "text", "message"),
     [
         (OWN_IDS, "x,y\nA1,B1\nA9,B2\n", r"data row 2 \(1 in all\) has an id that is not on its list"),
+        (OWN_IDS, "x,y\nA1,B1\nA2,B2,3,4\nA3,B3\n", r"On line 3, .* Mend them\.$"),
         (OWN_IDS, "x,y,score\nA1,B1,95\n", "not a number from 0 to 1"),
         (OWN_IDS, "x,y,z\nA1,B1,good\n", "Set `left_id` and `right_id`"),
         (OWN_IDS, "id,other_id,list,other_list\nA1,B1,b,a\n", "not on its list"),
