@@ -17,7 +17,7 @@ demo: install
 	$(BIN)/listoverlap demo
 
 test: lint
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: install .venv/.extra-test $(EXTRAS:%=.venv/.extra-%)
 	$(BIN)/ruff check .
@@ -32,6 +32,7 @@ clean:
 .venv/.installed: pyproject.toml | $(BIN)/pip
 	@echo "Installing listoverlap into .venv (a minute or two the first time)"
 	$(INSTALL) .
+	@$(BIN)/python -m compileall -q pipeline matchers estimation
 	@touch $@
 
 .venv/.extra-%: pyproject.toml | $(BIN)/pip

@@ -20,7 +20,7 @@ from pipeline.lists.opening import open_engine
 from pipeline.lists.sampling import TRAINING_ROWS, draw
 from pipeline.matching.keeping import keep_results
 from pipeline.matching.outcomes import make_findings
-from pipeline.matching.outside_links import read_links
+from pipeline.matching.outside_links import OutsideLinks, read_links
 from pipeline.matching.running import Matched, run_matcher
 from pipeline.matching.settings import check_names, plan_search
 from pipeline.notices import Progress, silent
@@ -41,51 +41,59 @@ def run_stages(
 ) -> None:
     """Fill an empty run folder. Decisions in the `earlier` run folders, oldest first, carry over."""
     check_names(job)
-    with (
-        TemporaryDirectory(prefix="scratch-", dir=folder) as scratch,
-        create_store(folder, Path(scratch), job.memory_limit, job.threads) as db,
-        open_engine(job, db, folder, Path(scratch)) as engine,
-    ):
-        lists, entity, plan = _load(job, engine, frames or {}, progress)
-        outside = None
-        if job.matcher.path is not None:
-            progress("Reading the links")
-            layouts = [source.layout for source in lists]
-            outside = read_links(job.matcher.path, job.matcher.columns, engine, layouts, Path(scratch))
-            plan = replace(plan, also=outside.rows_by_list())
+    with TemporaryDirectory(prefix="scratch-", dir=folder) as temporary:
+        scratch = Path(temporary)
+        with (
+            create_store(folder, scratch, job.memory_limit, job.threads) as db,
+            open_engine(job, db, folder, scratch) as engine,
+        ):
+            lists, entity, plan = _load(job, engine, frames or {}, progress)
+            outside = None
+            if job.matcher.path is not None:
+                progress("Reading the links")
+                layouts = [source.layout for source in lists]
+                outside = read_links(job.matcher.path, job.matcher.columns, engine, layouts, scratch)
+                plan = replace(plan, also=outside.rows_by_list())
+            find = partial(_find, job, engine, lists, entity, plan, outside, classifier, progress)
 
-        def find(sizes: Sequence[int], pilot: Findings | None) -> tuple[Gathered, Matched, Findings]:
-            progress("Sampling")
-            shares = allocate([source.strata for source in lists], sizes, job.sample, pilot)
-            drawn = engine.each(partial(draw, engine), lists, shares)
-            progress("Finding candidates")
-            gathered = gather(
-                engine, lists, drawn, plan, job.threads or min(os.cpu_count() or 1, _MOST_THREADS)
-            )
-            progress("Matching")
-            matched = run_matcher(job, entity, gathered, outside, classifier)
-            return (
-                gathered,
-                matched,
-                make_findings(job, entity, lists, gathered, matched.matching, matched.fields),
-            )
+            sizes, pilot = _sample_sizes(job, lists), None
+            if needs_pilot(job.sample):
+                pilot = find([min(TRAINING_ROWS, source.loaded.rows) for source in lists], None)[2]
+                if job.sample.precision is not None:
+                    sizes = sizes_for_precision(pilot, job.sample.precision, job.confidence)
+            gathered, matched, findings = find(sizes, pilot)
+            progress("Saving")
+            keep_results(db, folder, job, lists, gathered, matched, findings)
+            # Closing would do this too, but would say nothing of a full disk.
+            db.execute("CHECKPOINT")
 
-        sizes, pilot = _sample_sizes(job, lists), None
-        if needs_pilot(job.sample):
-            pilot = find([min(TRAINING_ROWS, source.loaded.rows) for source in lists], None)[2]
-            if job.sample.precision is not None:
-                sizes = sizes_for_precision(pilot, job.sample.precision, job.confidence)
-        gathered, matched, findings = find(sizes, pilot)
-        progress("Saving")
-        keep_results(db, folder, job, lists, gathered, matched, findings)
-        # Closing would do this too, but would say nothing of a full disk.
-        db.execute("CHECKPOINT")
+        if job.review is not None:
+            from pipeline.review.queue import start_review
 
-    if job.review is not None:
-        from pipeline.review.queue import start_review
+            progress("Choosing records to review")
+            start_review(folder, job, findings, earlier)
 
-        progress("Choosing records to review")
-        start_review(folder, job, findings, earlier)
+
+def _find(
+    job: Job,
+    engine: Engine,
+    lists: Sequence[KeyedList],
+    entity: Entity,
+    plan: Plan,
+    outside: OutsideLinks | None,
+    classifier: Any,
+    progress: Progress,
+    sizes: Sequence[int],
+    pilot: Findings | None,
+) -> tuple[Gathered, Matched, Findings]:
+    progress("Sampling")
+    shares = allocate([source.strata for source in lists], sizes, job.sample, pilot)
+    drawn = engine.each(partial(draw, engine), lists, shares)
+    progress("Finding candidates")
+    gathered = gather(engine, lists, drawn, plan, job.threads or min(os.cpu_count() or 1, _MOST_THREADS))
+    progress("Matching")
+    matched = run_matcher(job, entity, gathered, outside, classifier)
+    return gathered, matched, make_findings(job, entity, lists, gathered, matched.matching, matched.fields)
 
 
 def _load(

@@ -161,7 +161,7 @@ def _tally(samples: Samples, copies: Copies, name: str = "copies") -> Counter[tu
     return Counter({row: times for row, times in names.items() if times and all(row)})
 
 
-def _float(exact: Fraction) -> float:
+def _float(exact: Fraction | int) -> float:
     try:
         return float(exact)
     except OverflowError:

@@ -13,11 +13,11 @@ DATE = Scale(
     "birth date",
     "birth",
     (
-        Level("same", 0.90, 5e-5, "is_u"),
+        Level("same", 0.907, 5e-5, "is_u"),
         Level("one slip", 0.05, 0.001, "scales_u"),
         Level("two parts of three", 0.025, 0.003, "scales_u"),
         Level("within two years", 0.01, 0.06),
-        Level("different", 0.015, 0.935),
+        Level("different", 0.008, 0.935),
     ),
     most_disagreement=0.2,
 )

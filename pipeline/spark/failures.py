@@ -54,7 +54,7 @@ def disguised(error: Exception) -> RuntimeError:
 @contextmanager
 def explained() -> Iterator[None]:
     """On the driver, around whatever makes Spark work."""
-    from py4j.protocol import Py4JError  # type: ignore[import-untyped, import-not-found, unused-ignore]
+    from py4j.protocol import Py4JError
     from pyspark.errors import PySparkException
 
     try:
