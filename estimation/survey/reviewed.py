@@ -75,9 +75,9 @@ class Review:
             "matcher": self._unshown_margins(),
         }
         if self._several_clerks and not self.cases.rematch_weight.any():
-            others = sources["sampling"].variance + sources["review"].variance
+            others = sources["sampling"].variance, sources["review"].variance
             errors = layout.change(self._errors[0])
-            sources["clerks"] = clerk_margins(self.subsample, errors, self.cases.clerk, others, confidence)
+            sources["clerks"] = clerk_margins(self.subsample, errors, self.cases.clerk, *others, confidence)
         if len(self._errors) > 1:
             moves = np.array([self._expand(errors - self._errors[0]) for errors in self._errors])
             reach = scenario_margins(layout.change(moves), SCENARIO_CONFIDENCE)

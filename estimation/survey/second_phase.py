@@ -10,6 +10,9 @@ from estimation.results import critical_point
 from estimation.survey.groups import Floats, Places
 from estimation.survey.margins import Margins, Steps, skewed_margins
 
+# On fewer, a t interval would be several times too wide whenever two or three clerks really are alike.
+_LEAST_FREEDOM = 3
+
 
 @dataclass(frozen=True)
 class Subsample:
@@ -71,9 +74,9 @@ class Subsample:
 
 
 def clerk_margins(
-    subsample: Subsample, errors: Floats, clerk: Places, others: Floats, confidence: float
+    subsample: Subsample, errors: Floats, clerk: Places, sampling: Floats, review: Floats, confidence: float
 ) -> Margins:
-    """What differences between clerks add to each column, whose variance from other sources is `others`.
+    """What differences between clerks add to each column, given its `sampling` and `review` variances.
 
     This is Biemer's (1988) correlated component, from a one-way analysis of the weighted residuals within
     bands. It rests on few clerks, so the interval's critical point takes Satterthwaite's degrees of freedom.
@@ -93,10 +96,13 @@ def clerk_margins(
     # Clerks' own slips do not vanish when a band is reviewed whole, as the error of subsampling does.
     slips = (scores * deviations).sum(axis=0)
 
+    others = sampling + review
     total = others + shared + slips
     # The part resting on the clerks' means is all of `between` where they differ much, and none where not.
     part = np.divide(np.sqrt(shared * between * scale), total, out=np.zeros(len(total)), where=total > 0)
     freedom = (clerks - 1) / part.clip(1e-3, 1) ** 2
     t, z = -stdtrit(freedom, (1 - confidence) / 2), critical_point(confidence)
-    reach = np.sqrt(np.maximum(t**2 * total - z**2 * others, 0.0))
+    # Clerks who differ can look alike by chance, so never fall short of a t interval on their means.
+    least = stdtrit(max(clerks - 1, _LEAST_FREEDOM), (1 - confidence) / 2) ** 2 * between * scale
+    reach = np.sqrt(np.maximum(t**2 * total - z**2 * others, least - z**2 * review).clip(min=0))
     return Margins(reach, reach, shared + slips)
