@@ -14,7 +14,7 @@ from pipeline.cli.console import Log, show
 review_app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
-    help="Have people check a sample of the matches, on a page or in a spreadsheet.",
+    help="Have people check some matches, on a page or in a spreadsheet.",
 )
 
 
@@ -97,7 +97,7 @@ def export(
     ] = False,
     force: Annotated[bool, typer.Option("--force", help="Overwrite FILE whatever it holds.")] = False,
 ) -> None:
-    """Write the undecided records to a CSV file, to be filled in with yes, no or unsure.
+    """Write the undecided records to a CSV file, to be filled in.
 
     \b
     Examples:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pipeline.cli.console import Log, paragraph, show
+from pipeline.cli.console import Log, show
 
 if TYPE_CHECKING:
+    from pipeline.reports.advice import Invocation
     from pipeline.runs.document import Report
 
 _EXIT_STATUS = {"fail": 3, "undecided": 4}
@@ -49,10 +50,12 @@ def run(
     log = Log(as_json=log_json, quiet=quiet)
     with log.progress() as progress:
         progress("Starting")
+        from pipeline.reports.advice import Invocation
         from pipeline.runs.execution import execute
 
         finished = execute(loaded, job_folder, out=out, progress=progress)
-    _conclude(finished.folder, finished.report, log, as_json=as_json, quiet=quiet)
+    invocation = Invocation([str(file) for file in files], overrides or ())
+    _conclude(finished.folder, finished.report, log, invocation, as_json=as_json, quiet=quiet)
 
 
 def report(
@@ -111,7 +114,15 @@ def history(
         )
 
 
-def _conclude(folder: Path, report: "Report", log: Log, *, as_json: bool, quiet: bool) -> None:
+def _conclude(
+    folder: Path,
+    report: "Report",
+    log: Log,
+    invocation: "Invocation | None" = None,
+    *,
+    as_json: bool,
+    quiet: bool,
+) -> None:
     from estimation.monitoring import worst
     from pipeline.reports.terminal import summary
     from pipeline.runs.atomic import to_json
@@ -120,9 +131,8 @@ def _conclude(folder: Path, report: "Report", log: Log, *, as_json: bool, quiet:
     if as_json:
         show(to_json(report))
     elif status or not quiet:
-        warnings = [paragraph(f"Warning: {warning['message']}") for warning in report["warnings"]]
-        parts = [summary(report, shlex.quote(str(shortest(folder)))).rstrip(), "\n".join(warnings)]
-        show("\n\n".join([*filter(None, parts), f"Report: {shortest(folder / 'report.html')}"]))
+        text = summary(report, shlex.quote(str(shortest(folder))), invocation)
+        show(f"{text}\nReport: {shortest(folder / 'report.html')}")
     if as_json or log.as_json:
         for warning in report["warnings"]:
             log.event("warning", "warning", warning["message"], code=warning["code"])

@@ -72,7 +72,9 @@ def _message(key: Key, complaints: list[ErrorDetails], data: dict[str, Any]) -> 
 
 def _hint(given: str, forms: list[Any]) -> str:
     if given.endswith("%"):
-        return " Write a share as a fraction: 0.05 for 5%."
+        return (
+            " Write a share as a fraction: 0.05 for 5%." if float in forms else " Give a count, not a share."
+        )
     if "," in given and given.replace(",", "").replace(".", "").isdigit():
         return " Write numbers without commas: 10000 or 0.95."
     choices = [str(choice) for form in forms if get_origin(form) is Literal for choice in get_args(form)]

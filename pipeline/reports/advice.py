@@ -1,5 +1,6 @@
 """What to do next, most useful first."""
 
+import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -21,18 +22,45 @@ class Step:
     commands: Sequence[str] = ()
 
 
-def next_steps(report: Report, folder: str = "RUN") -> list[Step]:
+@dataclass(frozen=True)
+class Invocation:
+    """What `listoverlap run` was given, so that advice can be a command to paste."""
+
+    files: Sequence[str]
+    """One job file, or two or more lists."""
+    overrides: Sequence[str] = ()
+
+
+def next_steps(report: Report, folder: str = "RUN", invocation: Invocation | None = None) -> list[Step]:
     """`folder` is how a command should name the run folder."""
-    steps = [*_inputs(report), *_review(report, folder), *_sample(report)]
+    steps = [
+        *_checks(report),
+        *_inputs(report, invocation),
+        *_review(report, folder),
+        *_sample(report, invocation),
+    ]
     return steps or [Step("Nothing more is needed. Quote each figure with its interval.")]
 
 
-def _inputs(report: Report) -> Iterator[Step]:
+def _checks(report: Report) -> Iterator[Step]:
+    outcomes = [check["outcome"] for check in report["checks"]]
+    if failed := outcomes.count("fail"):
+        yield Step(f"Look into the {counted(failed, 'failed check')} above.")
+    if undecided := outcomes.count("undecided"):
+        yield Step(f"Settle the {counted(undecided, 'undecided check')}, as described above.")
+
+
+def _inputs(report: Report, invocation: Invocation | None) -> Iterator[Step]:
     if any(facts["guessed"] for facts in report["lists"].values()):
-        yield Step(
-            "Check the guessed columns. A job file can correct them; to write one:",
-            ["listoverlap init FILE FILE ..."],
-        )
+        files = invocation.files if invocation else ()
+        if len(files) > 1:
+            yield Step(
+                "Check the guessed columns. A job file can correct them; to write one:",
+                [shlex.join(["listoverlap", "init", *files])],
+            )
+        else:
+            job = files[0] if files else "the job"
+            yield Step(f"Check the guessed columns. To correct them, give the list's `columns` in {job}.")
     set_aside = {name: facts["rejected"] for name, facts in report["lists"].items() if facts["rejected"]}
     if set_aside:
         rows = joined(f"{counted(number, 'row')} of {name}" for name, number in set_aside.items())
@@ -75,7 +103,7 @@ def _larger_review(report: Report, review: ReviewFigures, folder: str) -> Iterat
     )
 
 
-def _sample(report: Report) -> Iterator[Step]:
+def _sample(report: Report, invocation: Invocation | None) -> Iterator[Step]:
     overlap = wording.main_overlap(report)
     largest = wording.sources(report, overlap)[:1]
     if not largest or largest[0].key != "sampling" or wording.taken_whole(report):
@@ -87,8 +115,16 @@ def _sample(report: Report) -> Iterator[Step]:
     if wording.only_samples_at_hand(report):
         yield Step(f"{reason} For a narrower interval, get larger samples or the whole lists.")
     elif wording.is_independent(report):
-        yield Step(f"{reason} To find far more matches, run again with:", ["--set sample.design=search"])
+        yield _rerun(f"{reason} To find far more matches", "sample.design", "search", invocation)
     elif (size := 4 * anchor["sampled"]) < anchor["rows"]:
-        yield Step(f"{reason} To halve it, run again with:", [f"--set sample.size={size}"])
+        yield _rerun(f"{reason} To halve it", "sample.size", size, invocation)
     else:
-        yield Step(f"{reason} To cut it, run again with:", [f"--set sample.size={anchor['rows']}"])
+        yield _rerun(f"{reason} To cut it", "sample.size", anchor["rows"], invocation)
+
+
+def _rerun(purpose: str, key: str, value: object, invocation: Invocation | None) -> Step:
+    if invocation is None:
+        return Step(f"{purpose}, run again with:", [f"--set {key}={value}"])
+    kept = [override for override in invocation.overrides if not override.startswith(f"{key}=")]
+    options = [word for override in (*kept, f"{key}={value}") for word in ("--set", override)]
+    return Step(f"{purpose}:", [shlex.join(["listoverlap", "run", *invocation.files, *options])])

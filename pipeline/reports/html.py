@@ -14,7 +14,6 @@ from pipeline.runs.document import Report
 __all__ = ["render"]
 
 _FOLDER = Path(__file__).with_name("page")
-_SAID_BY_THE_VERDICT = ("unadjusted", "unreviewed", "reviewer_error_unmeasured")
 
 
 def render(report: Report) -> str:
@@ -28,7 +27,7 @@ def render(report: Report) -> str:
         trust=wording.trust(report),
         basis=report["basis"],
         verdict=sections.checks_verdict(report),
-        warnings=[each["message"] for each in report["warnings"] if each["code"] not in _SAID_BY_THE_VERDICT],
+        warnings=wording.warnings(report),
         sections=sections.every_section(report),
         provenance=sections.provenance(report),
     )

@@ -7,7 +7,7 @@ from rich.cells import cell_len
 
 from pipeline.figures.shapes import Overlap
 from pipeline.reports import selection, wording
-from pipeline.reports.advice import next_steps
+from pipeline.reports.advice import Invocation, next_steps
 from pipeline.reports.rounding import count, level, share
 from pipeline.reports.wording import visible
 from pipeline.runs.document import Report
@@ -19,8 +19,8 @@ _WIDEST_GROUP = 36
 _INDENT = "  "
 
 
-def summary(report: Report, folder: str = "RUN") -> str:
-    """`folder` is how the suggested commands name the run folder. Warnings are left to the caller."""
+def summary(report: Report, folder: str = "RUN", invocation: Invocation | None = None) -> str:
+    """`folder` is how the suggested commands name the run folder."""
     lettered = _needs_letters(report)
     sections = [
         _answer(report),
@@ -29,7 +29,8 @@ def summary(report: Report, folder: str = "RUN") -> str:
         _guesses(report),
         _trust(report),
         _checks(report),
-        _advice(report, folder),
+        _warnings(report),
+        _advice(report, folder, invocation),
     ]
     return "\n\n".join(text for lines in sections if (text := "\n".join(lines))) + "\n"
 
@@ -48,7 +49,7 @@ def _lists(report: Report, lettered: bool) -> Iterator[str]:
             f"{letters[name]}  {name}" if lettered else name,
             f"{facts['rows']:,}",
             str(count(facts["distinct"])),
-            share(facts["repeat_rate"]).value,
+            wording.repeats(facts).value,
             *([str(share(shares[name]))] if shares else []),
         ]
         for name, facts in report["lists"].items()
@@ -105,9 +106,14 @@ def _checks(report: Report) -> Iterator[str]:
         yield from _wrapped(check["message"], " " * len(label))
 
 
-def _advice(report: Report, folder: str) -> Iterator[str]:
+def _warnings(report: Report) -> Iterator[str]:
+    for message in wording.warnings(report):
+        yield from _wrapped(f"Warning: {message}", "", _INDENT)
+
+
+def _advice(report: Report, folder: str, invocation: Invocation | None) -> Iterator[str]:
     yield "What to do next"
-    for step in next_steps(report, folder):
+    for step in next_steps(report, folder, invocation):
         yield from _wrapped(step.text, f"{_INDENT}- ", _INDENT * 2)
         yield from (f"{_INDENT * 3}{visible(command)}" for command in step.commands)
 

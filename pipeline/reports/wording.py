@@ -4,13 +4,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from pipeline.figures.shapes import Estimate, Overlap
-from pipeline.reports.rounding import count, level, percent, share
+from pipeline.reports.rounding import Rounded, count, level, percent, share
 from pipeline.roles import Entity
 from pipeline.runs.document import ListReport, Report
 
 _PLURALS: dict[Entity, str] = {"person": "people", "household": "households", "organisation": "organisations"}
 # Spaces and joiners that ordinary writing needs, though Python does not call them printable.
 _HARMLESS = "\u00a0\u200c\u200d\u202f\u3000"
+_SAID_BY_THE_VERDICT = ("unadjusted", "unreviewed", "reviewer_error_unmeasured")
 _TRACE = 0.005
 _NUMBERS = ("three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve")
 
@@ -60,6 +61,14 @@ def in_job_order(report: Report, names: Sequence[str]) -> list[str]:
 def columns_used(facts: ListReport) -> str:
     roles = {**({"id": facts["id"]} if facts["id"] else {}), **facts["columns"]}
     return ", ".join(column if column == role else f"{column} ({role})" for role, column in roles.items())
+
+
+def repeats(facts: ListReport) -> Rounded:
+    """A model's faint chances add up to a sliver of one row, which is shown as none."""
+    rate = facts["repeat_rate"]
+    if rate["value"] * facts["rows"] < 0.5:
+        rate = {**rate, "value": 0, "low": 0}
+    return share(rate)
 
 
 def main_overlap(report: Report) -> Overlap:
@@ -141,6 +150,14 @@ def trust(report: Report) -> Trust:
     if not none_found(overlap) and half_width(overlap["D"]) > overlap["D"]["value"] / 2:
         reasons.append("The interval is wide: rely on its ends, not on the figure between them.")
     return Trust(verdict, reasons)
+
+
+def warnings(report: Report) -> list[str]:
+    """Those that `trust` has not said already."""
+    said = set(_SAID_BY_THE_VERDICT)
+    if report["review"] and not report["review"]["decided"]:
+        said.add("review_insufficient")
+    return [each["message"] for each in report["warnings"] if each["code"] not in said]
 
 
 def sources(report: Report, overlap: Overlap) -> list[Source]:

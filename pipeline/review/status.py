@@ -44,10 +44,10 @@ def reviewer_lines(counts: Tally) -> Iterator[str]:
 
 def prospect_lines(review: ReviewFigures, overlap: Overlap, run: str) -> Iterator[str]:
     """Where the main estimate stands, and what more reviews would buy."""
-    estimate = overlap["D"]
+    estimate, when = overlap["D"], "after" if overlap["basis"] == "review" else "before"
     yield (
         f"{' & '.join(overlap['lists'])} share {estimate['value']:,.0f} "
-        f"({estimate['low']:,.0f} to {estimate['high']:,.0f}), on basis {overlap['basis']}."
+        f"({estimate['low']:,.0f} to {estimate['high']:,.0f}), {when} review."
     )
     if not review["sufficient"]:
         needed = sum(band["needed"] for band in review["bands"])

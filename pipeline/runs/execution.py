@@ -1,5 +1,6 @@
 """One whole run of a job, from an empty folder to its published report."""
 
+import shlex
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -23,6 +24,7 @@ from pipeline.runs.document import Report, TrendPoint
 from pipeline.runs.folders import MANIFEST, in_use, is_run, next_run, runs_in
 from pipeline.runs.history import prune, read_history, trend_up_to
 from pipeline.runs.locks import LOCK, locked
+from pipeline.runs.mixups import mix_ups
 from pipeline.runs.publishing import check_replaceable, point_latest, publish, workspace
 from pipeline.runs.reporting import REPORT_FILES, estimator, write_report
 from pipeline.runs.trouble import machine_trouble, out_of_room
@@ -41,8 +43,7 @@ class Run:
     report: Report = field(repr=False)
 
     def __str__(self) -> str:
-        warnings = "".join(f"\nWarning: {warning['message']}" for warning in self.report["warnings"])
-        return summary(self.report, str(self.folder)) + warnings
+        return summary(self.report, shlex.quote(str(self.folder)))
 
 
 @dataclass
@@ -111,7 +112,7 @@ def _past(last: Path | None, job_folder: Path | None) -> _Past:
 
 def _first_report(work: Path, name: str, loaded: LoadedJob, started: float, past: _Past) -> Report:
     job, facts, findings = loaded.job, load_facts(work), load_findings(work)
-    facts["warnings"] += past.warnings
+    facts["warnings"] += [*mix_ups(job, facts), *past.warnings]
     figures_at = estimator(findings, job, load_verdicts(work))
     unreviewed = figures_at(job.confidence)
     if unreviewed["basis"] == "review":

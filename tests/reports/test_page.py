@@ -74,6 +74,15 @@ def test_sections_with_nothing_to_show_are_left_out(make_report):
     assert Page(report).sections == ["overlap", "inputs", "next"]
 
 
+def test_it_states_how_each_file_was_laid_out(make_report):
+    report = make_report()
+    report["lists"]["subscribers"]["input"] |= {"separator": "semicolon", "header_row": 3}
+    report["lists"]["prospects"]["input"] = {"format": "excel", "sheet": "March", "header_row": 0}
+    text = Page(report).text
+    assert "csv · utf-8 · separator: semicolon · header on row 3" in text
+    assert "excel · sheet: March · no header" in text
+
+
 def test_warnings_reach_the_reader(make_report):
     assert (
         "Rows were set aside."

@@ -2,6 +2,7 @@ import itertools
 
 import pytest
 
+from pipeline.reports.advice import Invocation
 from pipeline.reports.terminal import summary
 
 
@@ -106,11 +107,48 @@ def test_a_file_that_is_only_a_sample_is_not_called_whole(make_report):
     assert "no sampling error" not in prose(report)
 
 
-def test_checks_are_shown_and_warnings_are_not(make_report):
+def test_checks_are_shown_and_warnings_that_add_to_the_verdict(make_report):
     checks = [{"name": "Few repeats", "outcome": "fail", "message": "It is 4%."}]
-    text = prose(make_report(checks=checks, warnings=[{"code": "odd", "message": "Something odd."}]))
+    warnings = [
+        {"code": "odd", "message": "Something odd."},
+        {"code": "unreviewed", "message": "Nobody has."},
+    ]
+    text = prose(make_report(checks=checks, warnings=warnings))
     assert "FAIL Few repeats It is 4%." in text
-    assert "Something odd" not in text
+    assert "Warning: Something odd." in text
+    assert "Nobody has." not in text
+
+
+def test_a_check_that_did_not_pass_is_the_first_thing_to_do(make_report):
+    checks = [{"name": "n", "outcome": outcome, "message": "m"} for outcome in ("pass", "fail", "undecided")]
+    text = prose(make_report(checks=checks))
+    assert "What to do next - Look into the 1 failed check above. - Settle the 1 undecided check" in text
+
+
+def test_less_than_half_a_repeated_row_is_none(make_report):
+    report = make_report()
+    report["lists"]["prospects"]["repeat_rate"] = {"value": 7e-6, "low": 1e-6, "high": 0.01, "se": 0}
+    assert " 0% " in next(line for line in summary(report).splitlines() if line.startswith("prospects  "))
+
+
+def test_a_review_that_has_not_begun_is_no_warning(make_report):
+    review = make_report(basis="review")["review"] | {"complete": False, "sufficient": False, "decided": 0}
+    warnings = [{"code": "review_insufficient", "message": "Not used yet."}]
+    assert "Not used yet." not in prose(make_report(review=review, warnings=warnings))
+    assert "Not used yet." in prose(make_report(review=review | {"decided": 3}, warnings=warnings))
+
+
+def test_advice_is_a_command_with_the_users_own_files(make_report):
+    report = make_report()
+    report["overlaps"]["prospects&subscribers"]["uncertainty"]["sampling"] = 1000
+    report["job"]["sample"] = {"design": "independent"}
+    overrides = ["entity=household", "sample.design=independent"]
+    text = prose(report, "RUN", Invocation(["our list.csv", "b.xlsx"], overrides))
+    assert "listoverlap init 'our list.csv' b.xlsx" in text
+    assert "listoverlap run 'our list.csv' b.xlsx --set entity=household --set sample.design=search" in text
+    text = prose(report, "RUN", Invocation(["nightly.yaml"]))
+    assert "`columns` in nightly.yaml" in text
+    assert "listoverlap init" not in text
 
 
 def test_control_characters_are_spelt_out(make_report):

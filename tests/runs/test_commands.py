@@ -2,6 +2,7 @@ import json
 import os
 import pty
 import re
+import shlex
 import subprocess
 import sys
 from functools import partial
@@ -36,6 +37,32 @@ def test_lists_alone_are_enough_and_nothing_goes_to_a_stderr_that_nobody_watches
     assert Path(done.out.split("Report: ")[1].strip()).is_file()
     assert done.err == ""
     assert listoverlap("run", "a.csv", "b.csv", "--quiet") == harness.Done(0, "", "")
+
+
+def test_the_advice_after_a_run_can_be_pasted(job):
+    Path("b.csv").rename("their list.csv")
+    text = listoverlap("run", "a.csv", "their list.csv").out
+    (command,) = (line for line in text.splitlines() if "listoverlap init" in line)
+    listoverlap(*shlex.split(command)[1:], "--force")
+    assert "their list.csv" in Path("job.yaml").read_text()
+    assert "Nobody has checked" not in text
+
+
+def test_lists_that_seem_mixed_up_get_a_warning(job):
+    def codes(*arguments):
+        report = listoverlap("run", *arguments, "--set", "matcher.kind=exact", "--json").json
+        return {warning["code"] for warning in report["warnings"]} & {"same_input", "entity_guessed"}
+
+    Path("copy.csv").write_text(Path("a.csv").read_text())
+    Path("firms.csv").write_text("company,address,zip\nAcme Ltd,1 Oak St,97301\nBolt Inc,2 Elm St,97302\n")
+    assert codes("a.csv", "b.csv") == set()
+    assert codes("a.csv", "copy.csv") == {"same_input"}
+    assert codes("a.csv", "firms.csv") == {"entity_guessed"}
+    assert codes("a.csv", "firms.csv", "--set", "entity=organisation") == set()
+
+
+def test_a_size_in_percent_is_not_told_to_become_a_fraction(job):
+    assert "Give a count" in listoverlap("run", "job.yaml", "--set", "sample.size=10%", status=2).err
 
 
 def test_quiet_speaks_up_when_a_check_fails(job):

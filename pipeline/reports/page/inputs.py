@@ -1,11 +1,12 @@
 """The lists as they were read: their size, their repeats and how well their fields are filled."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from pipeline.reports import wording
 from pipeline.reports.page.blocks import Block, Cell, Label, Row, Table, Text, tags
 from pipeline.reports.page.matching import in_words
-from pipeline.reports.rounding import count, percent, share
+from pipeline.reports.rounding import count, percent
 from pipeline.runs.document import ListReport, Report
 
 _POORLY_FILLED = 0.7
@@ -37,7 +38,7 @@ def quality(report: Report) -> Iterator[Block]:
 
 
 def _sizes(facts: ListReport, set_aside: bool) -> list[Cell]:
-    distinct, repeats = count(facts["distinct"]), share(facts["repeat_rate"])
+    distinct, repeats = count(facts["distinct"]), wording.repeats(facts)
     return [
         Cell(f"{facts['rows']:,}"),
         *[Cell(f"{facts['rejected']:,}", tone="poor" if facts["rejected"] else "")] * set_aside,
@@ -59,6 +60,18 @@ def _filled(facts: ListReport, field: str) -> Cell:
 def _columns(facts: ListReport) -> Cell:
     source = facts["input"]
     notes = [str(source[key]) for key in ("format", "encoding") if source.get(key)]
+    notes += _layout(source)
     if digest := source.get("sha256"):
         notes.append(f"SHA-256 {digest[:12]}…")
     return Cell(f"{'Guessed: ' if facts['guessed'] else ''}{wording.columns_used(facts)}", " · ".join(notes))
+
+
+def _layout(source: Mapping[str, Any]) -> Iterator[str]:
+    if parts := source.get("parts"):
+        yield f"{parts:,} parts"
+    if separator := source.get("separator"):
+        yield "one column" if separator == "none" else f"separator: {separator}"
+    if sheet := source.get("sheet"):
+        yield f"sheet: {sheet}"
+    if (row := source.get("header_row")) is not None:
+        yield f"header on row {row}" if row else "no header"
