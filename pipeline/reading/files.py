@@ -30,6 +30,7 @@ _PACKINGS = {
     rb"PK(\x03\x04|\x05\x06)": "zip",
 }
 _OPENERS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+_TABLE_LOGS = ("_delta_log", ".hoodie")
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _FORMATS: dict[bytes, Format] = {
     rb"PAR1[\x00-\x1f]": "parquet",
@@ -128,7 +129,7 @@ def _find_files(path: Path) -> list[Path]:
         if path.is_file():
             return [path]
         if path.is_dir():
-            raise DataError(f"{path} is a folder. Name a file, or its parts, as in {path / '*.csv'}.")
+            return _parquet_dataset(path)
         if path.exists():
             raise DataError(f"{path} is a pipe or a device, which cannot be read twice. Save it to a file.")
         # Folders that exist are never patterns, and brackets are first tried as part of a name.
@@ -142,6 +143,31 @@ def _find_files(path: Path) -> list[Path]:
     if "*" in rest or "?" in rest:
         raise DataError(f"no file matches {path}. Check the pattern.")
     raise DataError(f"there is no file {path}. Check its name and folder.")
+
+
+def _parquet_dataset(folder: Path) -> list[Path]:
+    """A folder as Spark, Hive or Arrow write it. Any other may hold several different lists."""
+    if any((folder / log).exists() for log in _TABLE_LOGS):
+        raise DataError(
+            f"{folder} is a Delta or Hudi table, whose files may hold deleted rows. Export it as Parquet."
+        )
+    files = list(_dataset_files(folder))
+    if not files or not all(file.is_file() and Part(file).head(4) == b"PAR1" for file in files):
+        raise DataError(
+            f"{folder} is a folder, and not one of Parquet parts alone. "
+            f"Name a file, or its parts, as in {folder / '*.csv'}."
+        )
+    return files
+
+
+def _dataset_files(folder: Path) -> Iterator[Path]:
+    for entry in sorted(folder.iterdir(), key=lambda entry: _natural_order(entry.name)):
+        if entry.name.startswith(("_", ".")):
+            continue
+        if entry.is_dir() and "=" in entry.name:
+            yield from _dataset_files(entry)
+        else:
+            yield entry
 
 
 def _natural_order(name: str) -> tuple[list[str], str]:

@@ -6,6 +6,8 @@ import subprocess
 import sys
 import zipfile
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from pipeline.errors import DataError
@@ -62,6 +64,27 @@ def test_parts_are_lined_up_by_name(read, tmp_path):
     (folder / "part5.csv").write_text("first,last,email\nAnn,Lee,a@example.org\n")
     with pytest.raises(DataError, match=r"part5.csv and .* differ in 'zip', 'email'"):
         read(folder / "part*.csv")
+
+
+def test_a_folder_of_parquet_parts_is_one_list(read, tmp_path):
+    folder = tmp_path / "table"
+    for part, name in [
+        ("part-10.parquet", "Di"),
+        ("part-2", "Cy"),
+        ("day=1/a", "Ann"),
+        ("_temporary/b", "No"),
+    ]:
+        (folder / part).parent.mkdir(parents=True, exist_ok=True)
+        pq.write_table(pa.table({"name": [name]}), folder / part)
+    (folder / "_SUCCESS").touch()
+    (folder / ".part-2.crc").write_text("crc")
+    assert read(folder).records == [("Ann",), ("Cy",), ("Di",)]
+    (folder / "other.csv").write_text("name\nEd\n")
+    with pytest.raises(DataError, match="not one of Parquet parts alone"):
+        read(folder)
+    (folder / "_delta_log").mkdir()
+    with pytest.raises(DataError, match="may hold deleted rows"):
+        read(folder)
 
 
 def test_paths_that_lead_to_no_file(read, tmp_path):
