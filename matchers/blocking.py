@@ -35,7 +35,8 @@ Part = Literal[
     "phone",
 ]
 PARTS: tuple[Part, ...] = get_args(Part)
-Parts = Mapping[str, NDArray[np.uint32]]
+Keys = NDArray[np.uint32]
+Parts = Mapping[str, Keys]
 """Part: an array of slots by records. Only `word` has several slots."""
 
 SMALL_JOB_ROWS = 150_000
@@ -85,13 +86,20 @@ class Pass:
     gaps_agree: bool = False
     """Whether records that lack a part still have a key. This is for finding identical rows."""
 
-    def keys(self, parts: Parts) -> tuple[Wide, Wide]:
-        """Each key, and the record that has it. A sum, so that swapped names share a key."""
-        total, filled = np.zeros((1, 1), dtype=np.int64), np.ones((1, 1), dtype=bool)
-        for name in self.parts:
-            total, filled = total + parts[name], filled & (parts[name] != 0)
-        places = np.flatnonzero(total if self.gaps_agree else filled)
-        return total.ravel()[places], places if len(total) == 1 else places % total.shape[1]
+    def slots(self, parts: Parts) -> Keys:
+        """Slots by records: the keys, with 0 for none. A key is a sum, so that swapped names share one."""
+        first, *rest = (parts[name] for name in self.parts)
+        total = sum(rest, first)
+        if rest and not self.gaps_agree:
+            for part in (first, *rest):
+                total *= part != 0
+        return total
+
+    def keys(self, parts: Parts) -> tuple[Keys, Wide]:
+        """Each key, and the record that has it."""
+        slots = self.slots(parts)
+        places = np.flatnonzero(slots)
+        return slots.ravel()[places], places if len(slots) == 1 else places % slots.shape[1]
 
 
 def choose_passes(entity: str, available: Sequence[Collection[str]], rows: int) -> list[Pass]:
@@ -128,24 +136,27 @@ def usual_budget(seekers: int) -> int:
 class KeySet:
     """Sorted keys that can be looked for quickly among millions of others."""
 
-    _BITS = 22
+    _SIEVE_BITS = 21
 
-    def __init__(self, keys: Wide) -> None:
+    def __init__(self, keys: Keys) -> None:
         self.keys = keys
 
-    def find(self, keys: Wide) -> tuple[Wide, Wide]:
+    def find(self, keys: Keys) -> tuple[Wide, Wide]:
         """Where in `keys` ours occur, and which of ours each one is."""
-        mask = (1 << self._BITS) - 1
-        sieve = np.zeros(mask + 1, dtype=bool)
-        sieve[self.keys & mask] = True
-        maybe = np.flatnonzero(sieve[keys & mask])
-        which = np.searchsorted(self.keys, keys[maybe]).clip(max=len(self.keys) - 1)
-        hit = self.keys[which] == keys[maybe]
+        shift = 32 - self._SIEVE_BITS
+        sieve = np.zeros(1 << self._SIEVE_BITS, dtype=bool)
+        sieve[self.keys >> shift] = True
+        maybe = np.flatnonzero(sieve.take(keys >> shift))
+        # Looked up in order, which is several times quicker.
+        tagged = np.sort(keys[maybe].astype(np.uint64) << 32 | maybe.astype(np.uint64))
+        sought, maybe = (tagged >> 32).astype(np.uint32), (tagged & 0xFFFFFFFF).astype(np.int64)
+        which = np.searchsorted(self.keys, sought).clip(max=len(self.keys) - 1)
+        hit = self.keys[which] == sought
         return maybe[hit], which[hit]
 
-    def count(self, keys: Wide) -> Wide:
+    def count(self, keys: Keys) -> Wide:
         """How often each of ours occurs in `keys`."""
-        ordered = np.sort(keys)
+        ordered = np.sort(keys, axis=None)
         return np.searchsorted(ordered, self.keys, side="right") - np.searchsorted(ordered, self.keys)
 
 
@@ -184,7 +195,7 @@ def candidate_pairs(blocks: Sequence[Blocks], seekers: Flags, threads: int) -> P
     return Pairs.from_codes(distinct(np.concatenate([np.empty(0, dtype=np.int64), *codes])))
 
 
-def chain(keys: Wide, owners: Wide) -> Pairs:
+def chain(keys: Keys | Wide, owners: Wide) -> Pairs:
     """Each record with the next that has its key, which connects a block of any size. `owners` ascend."""
     order = np.argsort(keys, kind="stable")
     later = np.flatnonzero(~starts_run(keys[order]))

@@ -28,12 +28,11 @@ def digest_texts(column: Any) -> Digests:
     padded = (data.to_pybytes() if data else b"") + bytes(8)
     words: Digests = np.ndarray(len(padded) - 7, dtype="<u8", buffer=padded, strides=(1,))
     place, left = ends[:-1], np.diff(ends)
-    digests = mix(left.astype(np.uint64))
+    digests = mix(mix(left.astype(np.uint64)) ^ (words[place] & _LOW_BYTES[np.minimum(left, 8)]))
     unread = np.arange(len(array))
-    while len(unread):
-        digests[unread] = mix(digests[unread] ^ (words[place] & _LOW_BYTES[np.minimum(left, 8)]))
-        more = np.flatnonzero(left > 8)
+    while len(more := np.flatnonzero(left > 8)):
         unread, place, left = unread[more], place[more] + 8, left[more] - 8
+        digests[unread] = mix(digests[unread] ^ (words[place] & _LOW_BYTES[np.minimum(left, 8)]))
     return digests
 
 

@@ -106,6 +106,8 @@ class LocalEngine:
         identities = np.concatenate(list(self.scan_keys(layout, lambda batch: batch.identity.view(np.int64))))
         identities.sort()
         again = identities[~starts_run(identities)]
+        if not len(again):
+            return again, again.view(np.uint64)
         found = Keyed.stack(
             list(self.scan_keys(layout, lambda b: b[among(b.identity.view(np.int64), again)]))
         )

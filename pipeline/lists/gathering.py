@@ -4,15 +4,15 @@ Blocks are counted first, so that those too large for the budget are cut before 
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from matchers.blocking import Blocks, KeySet, Pass, chain, largest_block, usual_budget
+from matchers.blocking import Blocks, Keys, KeySet, Pass, chain, largest_block, usual_budget
 from matchers.columns import Column
-from matchers.records import Flags, Integers, Records, Wide, among, distinct, starts_run
+from matchers.records import Flags, Integers, Pairs, Records, Wide, among, starts_run
 from matchers.result import Search
 from matchers.threads import in_threads
 from pipeline.facts import PassFacts
@@ -33,12 +33,18 @@ class Plan:
     uncut: Sequence[Pass] = ()
     """Passes whose rows are all fetched, however many. They make no pairs."""
     budget: int | None = None
-    also: Mapping[int, Wide] | None = None
+    also: Mapping[int, Wide] = field(default_factory=dict)
     """For each list, rows to fetch whether or not a pass finds them."""
 
     @property
     def parts(self) -> list[str]:
         return sorted({part for one in (*self.passes, *self.uncut) for part in one.parts})
+
+    @property
+    def identical(self) -> list[Pass]:
+        """The pass that finds identical rows, where there are parts to make one of."""
+        parts = tuple(part for part in self.parts if part != "word")
+        return [Pass(parts, gaps_agree=True)] if parts else []
 
 
 @dataclass(frozen=True)
@@ -69,10 +75,11 @@ def gather(
     ]
     kept, cut, facts = _count_blocks(engine, partly, sought, plan)
 
-    identical = Pass(tuple(part for part in plan.parts if part != "word"), gaps_agree=True)
     wanted = list(zip(plan.passes, kept, strict=True))
     if partly:
-        wanted += [(one, KeySet(distinct(one.keys(sought.parts)[0]))) for one in (*plan.uncut, identical)]
+        wanted += [
+            (one, KeySet(_tally(one.keys(sought.parts)[0])[0])) for one in (*plan.uncut, *plan.identical)
+        ]
     found = engine.each(partial(_find_rows, engine, wanted, plan), lists, drawn)
 
     keyed = Keyed.stack([one.keyed for one in found])
@@ -89,7 +96,7 @@ def gather(
     blocks = in_threads(
         threads, lambda n: Blocks.of(plan.passes[n], keyed.parts, kept[n], cut[n]), range(len(kept))
     )
-    chains = chain(*identical.keys(keyed.parts))
+    chains = sum((chain(*one.keys(keyed.parts)) for one in plan.identical), Pairs.from_codes(keyed.row[:0]))
     return Gathered(
         Search(records, sampled | records.at_random, keyed.parts, plan.passes, blocks, chains, threads),
         layouts,
@@ -139,11 +146,7 @@ def _find_rows(
     """The drawn rows together with their candidates."""
     if len(drawn.keyed) == source.loaded.rows:
         return drawn
-    rows = KeySet(
-        distinct(
-            np.concatenate([drawn.keyed.row, (plan.also or {}).get(source.layout.index, drawn.keyed.row)])
-        )
-    )
+    rows = np.concatenate([drawn.keyed.row, plan.also.get(source.layout.index, drawn.keyed.row[:0])])
     keyed = Keyed.stack(list(engine.scan_keys(source.layout, partial(_rows_in_blocks, wanted, rows))))
     keyed = keyed[np.argsort(source.lottery.draws(keyed))]
     was_drawn = among(keyed.row, np.sort(drawn.keyed.row))
@@ -182,22 +185,20 @@ def _count_values(engine: Engine, source: KeyedList, keyed: Keyed) -> dict[str, 
     return counts
 
 
-def _tally(keys: Wide) -> tuple[Wide, Wide]:
+def _tally(keys: Keys) -> tuple[Keys, Wide]:
     ordered = np.sort(keys)
     starts = np.flatnonzero(starts_run(ordered))
     return ordered[starts], np.diff(starts, append=len(ordered))
 
 
 def _count_keys(wanted: Sequence[tuple[Pass, KeySet]], batch: Keyed) -> list[Wide]:
-    return [keys.count(one.keys(batch.parts)[0]) for one, keys in wanted]
+    return [keys.count(one.slots(batch.parts)) for one, keys in wanted]
 
 
-def _rows_in_blocks(wanted: Sequence[tuple[Pass, KeySet]], rows: KeySet, batch: Keyed) -> Keyed:
-    chosen = np.zeros(len(batch), dtype=bool)
-    chosen[rows.find(batch.row)[0]] = True
+def _rows_in_blocks(wanted: Sequence[tuple[Pass, KeySet]], rows: Wide, batch: Keyed) -> Keyed:
+    chosen = np.isin(batch.row, rows)
     for one, sought in wanted:
-        keys, owners = one.keys(batch.parts)
-        chosen[owners[sought.find(keys)[0]]] = True
+        chosen[sought.find(one.slots(batch.parts).ravel())[0] % len(batch)] = True
     return batch[chosen]
 
 

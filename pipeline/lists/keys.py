@@ -17,7 +17,7 @@ from pipeline.lists.layout import SURNAME_INITIAL, Layout
 from pipeline.lists.texts import available_texts, column_of, select_texts
 
 _WORDS = 8
-_SURNAME = "replace(surname, ' ', '')"
+_SURNAME = "if(contains(surname, ' '), replace(surname, ' ', ''), surname)"
 _ORGANISATION_WORDS = "list_filter(string_split(organisation, ' '), lambda word: length(word) > 1)"
 
 # Part: the text that it comes from, and SQL for each of its slots.
@@ -92,7 +92,7 @@ def key_rows(layout: Layout, parts: Sequence[str], db: DuckDBPyConnection, rows:
         f"concat_ws('|', {', '.join([repr(''), *identifying])})" if layout.id is None else id_sql(layout)
     )
     hashed = [
-        f"if({slot} = '', 0, hash({slot}) >> 32 | 1)::UINTEGER" if text in has else "0::UINTEGER"
+        f"if({slot} = '', 0, hash({slot}) >> 32)::UINTEGER" if text in has else "0::UINTEGER"
         for text, slots in recipes.values()
         for slot in slots
     ]
@@ -113,7 +113,12 @@ def key_rows(layout: Layout, parts: Sequence[str], db: DuckDBPyConnection, rows:
 
 def id_sql(layout: Layout) -> str:
     """A record's id as users see it: their own, or else the row's number from 1."""
-    return "(row + 1)::VARCHAR" if layout.id is None else f"coalesce(trim(c{layout.id}), '')"
+    return "(row + 1)::VARCHAR" if layout.id is None else _trimmed(f"coalesce(c{layout.id}, '')")
+
+
+def _trimmed(text: str) -> str:
+    """trim() is slow, and seldom needed."""
+    return f"if(contains({text}, ' '), trim({text}), {text})"
 
 
 def _stratum(layout: Layout) -> tuple[str, str | None]:

@@ -38,6 +38,8 @@ VALUES = {
     "street": street,
     "number": lambda rng, row: str(rng.randrange(1, 300)),
     "date": lambda rng, row: f"202{rng.randrange(5)}-0{rng.randint(1, 9)}-1{rng.randrange(9)}",
+    "staff": pick("Mary Smith|Paul Jones", "|"),
+    "staff_email": pick("mary@example.org paul@example.org"),
     "word": pick("Active Lapsed Pending"),
     "flag": pick("Y N"),
     "empty": lambda rng, row: None,
@@ -45,6 +47,11 @@ VALUES = {
 
 # Each column is "header=what it holds". A role or id is expected, unless it is marked with "-".
 LAYOUTS = {
+    "leads": "Owner Name=-staff,Owner Email=-staff_email,Lead Name=full_name,Work Email=email",
+    "form": "Timestamp=date,What is your name?=full_name,What’s your email address?=email,"
+    "Please enter your phone number=phone,Can we email you?=flag",
+    "tickets": "Buyer First Name=-given_name,Buyer Last Name=-surname,Attendee First Name=given_name,"
+    "Attendee Last Name=surname,Attendee Email=email",
     "voters": "county_id=number,county_desc=-city,voter_reg_num=id,last_name=surname,first_name=given_name,"
     "middle_name=middle_name,name_suffix_lbl=suffix,status_cd=word,res_street_address=address,"
     "res_city_desc=city,state_cd=region,zip_code=postcode,mail_addr1=-address,mail_city=-city,"
