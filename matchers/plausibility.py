@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from matchers.comparators import Comparison, topics_in_common
-from matchers.fellegi_sunter.model import Weights
+from matchers.fellegi_sunter.model import untrained_ratios
 from matchers.records import Floats, Pairs, Records, Wide, starts_run
 
 ROWS_FOR_A_LIST = 5
@@ -20,13 +20,12 @@ _HOUSEHOLD_TOPICS = ("place", "surname", "phone", "email")
 def plausibility(records: Records, pairs: Pairs, entity: str, extra: Sequence[str]) -> Floats:
     """Rough odds that each pair is one entity."""
     comparison = Comparison.choose(records, topics_in_common(records, entity, extra), {})
-    one, housemates = np.ones((2, len(pairs))) / records.list_sizes[records.list_index[pairs.right]]
-    for scale, state in zip(comparison.scales, comparison.states(pairs), strict=True):
-        ratio = Weights.untrained(scale).plain_ratios()[state]
-        one *= ratio
-        if scale.topic in _HOUSEHOLD_TOPICS:
-            housemates *= ratio
-    odds: Floats = np.maximum(one, housemates) if entity == "household" else one
+    ratios = untrained_ratios(comparison.scales, comparison.states(pairs))
+    ratio = ratios.prod(axis=0)
+    if entity == "household":
+        shared = np.array([scale.topic in _HOUSEHOLD_TOPICS for scale in comparison.scales], dtype=bool)
+        ratio = np.maximum(ratio, ratios[shared].prod(axis=0))
+    odds: Floats = ratio / records.list_sizes[records.list_index[pairs.right]]
     return odds
 
 

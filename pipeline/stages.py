@@ -54,14 +54,16 @@ def run_stages(
                 layouts = [source.layout for source in lists]
                 outside = read_links(job.matcher.path, job.matcher.columns, engine, layouts, scratch)
                 plan = replace(plan, also=outside.rows_by_list())
-            find = partial(_find, job, engine, lists, entity, plan, outside, classifier, progress)
+            find = partial(_find, job, engine, entity, plan, outside, classifier, progress)
 
             sizes, pilot = _sample_sizes(job, lists), None
             if needs_pilot(job.sample):
-                pilot = find([min(TRAINING_ROWS, source.loaded.rows) for source in lists], None)[2]
+                # A draw of its own: sizes chosen from the sample's own records would bias it.
+                apart = [replace(one, lottery=one.lottery.for_pilot()) for one in lists]
+                pilot = find(apart, [min(TRAINING_ROWS, one.loaded.rows) for one in lists], None)[2]
                 if job.sample.precision is not None:
                     sizes = sizes_for_precision(pilot, job.sample.precision, job.confidence)
-            gathered, matched, findings = find(sizes, pilot)
+            gathered, matched, findings = find(lists, sizes, pilot)
             progress("Saving")
             keep_results(db, folder, job, lists, gathered, matched, findings)
             # Closing would do this too, but would say nothing of a full disk.
@@ -77,12 +79,12 @@ def run_stages(
 def _find(
     job: Job,
     engine: Engine,
-    lists: Sequence[KeyedList],
     entity: Entity,
     plan: Plan,
     outside: OutsideLinks | None,
     classifier: Any,
     progress: Progress,
+    lists: Sequence[KeyedList],
     sizes: Sequence[int],
     pilot: Findings | None,
 ) -> tuple[Gathered, Matched, Findings]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from matchers.comparators import Comparison, States, levels_of
 from matchers.comparators.places import ADDRESS, ONE_HOME, STREET, crowding
-from matchers.entities import Entities, Graph
+from matchers.entities import Entities, Graph, connected
 from matchers.fellegi_sunter.classes import HOUSEMATES, rivals_for
-from matchers.fellegi_sunter.model import Compared, Model
+from matchers.fellegi_sunter.model import Compared, Model, untrained_ratios
 from matchers.fellegi_sunter.resolution import FIRM_ODDS, Census, merge, resolve, without_hopeless
 from matchers.fellegi_sunter.saving import Saved
 from matchers.fellegi_sunter.training import Fit, train
@@ -28,6 +28,9 @@ DOUBT_ON_NAMES_ALONE = 16.0
 _WORTH_KEEPING = 1e-4
 _PROMISING = 0.01
 _ONE_DOOR_ODDS = 100.0
+_CROWD = 10
+_PLAINLY_ONE = 1000.0
+_BEYOND_DOUBT = 1e30
 _BATCH = 1 << 16
 
 
@@ -61,6 +64,8 @@ def match(
     scores = _score(fit.model, records, pairs, states, entity)
     further = search.further_pairs(pairs, scores.pairs[scores.odds >= _PROMISING])
     scores += _score(fit.model, records, further, comparison.states(further, search.threads), entity)
+
+    scores = _with_crowds(scores, search, comparison)
 
     census = Census.take(records, scores.pairs, scores.odds)
     doubt = DOUBT_ON_NAMES_ALONE if comparison.names_only else DOUBT
@@ -103,6 +108,21 @@ def _score(model: Model, records: Records, pairs: Pairs, states: States, entity:
         ratio[batch] = odds[batch] / rate
     keep = (odds >= _WORTH_KEEPING) | (leave < 0.5)
     return _Scores(pairs[keep], odds[keep], ratio[keep], leave[keep])
+
+
+def _with_crowds(scores: _Scores, search: Search, comparison: Comparison) -> _Scores:
+    """Link rows that are repeated so often that they make their own values look common."""
+    records, chains = search.records, search.identical
+    label = connected(records, chains).label
+    crowds = chains[np.bincount(label)[label[chains.left]] >= _CROWD]
+    ratio = untrained_ratios(comparison.scales, comparison.states(crowds)).prod(axis=0)
+    crowds = crowds[ratio >= _PLAINLY_ONE * records.list_sizes.max()]
+    if not len(crowds):
+        return scores
+    sure = np.full(len(crowds), _BEYOND_DOUBT)
+    rest = ~np.isin(scores.pairs.codes(), crowds.codes())
+    kept = _Scores(scores.pairs[rest], scores.odds[rest], scores.ratio[rest], scores.leave[rest])
+    return kept + _Scores(crowds, sure, sure, np.ones(len(crowds)))
 
 
 def _one_door(model: Model, records: Records, pairs: Pairs, states: States) -> Flags:

@@ -64,10 +64,10 @@ class Weights:
     """Pairs of lists by levels: a further factor on u, since each list has its own habits."""
 
     @classmethod
-    def untrained(cls, scale: Scale, list_pairs: int = 1) -> Weights:
+    def untrained(cls, scale: Scale) -> Weights:
         m, u = np.array([(level.m, level.u) for level in scale.levels]).T
         multiplier = np.array([1.0 if level.frequency else level.u for level in scale.levels])
-        return cls(scale, m / m.sum(), u, multiplier, np.ones((list_pairs, len(m))))
+        return cls(scale, m / m.sum(), u, multiplier, np.ones((1, len(m))))
 
     @property
     def at_limit(self) -> bool:
@@ -87,6 +87,14 @@ class Weights:
     def plain_ratios(self) -> Floats:
         """m / u for every state, whatever the lists and the frequency of the values."""
         return np.append(self.m / self.u, 1.0)[state_levels(self.scale)]
+
+
+def untrained_ratios(scales: Sequence[Scale], states: States) -> Floats:
+    """Scales by pairs: m / u by the starting values, whatever the frequency of the values."""
+    ratios = [
+        Weights.untrained(scale).plain_ratios()[state] for scale, state in zip(scales, states, strict=True)
+    ]
+    return np.reshape(ratios, states.shape)
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,16 @@ def lay_out(index: int, name: str, spec: ListSpec, stratify_by: str | None, fram
     where = describe(name, spec)
 
     def place(column: str) -> int:
-        return find_column(seen.header, column, where=where)
+        return find_column(seen.header, column, where=f"In {where}")
+
+    faults = []
+    for column in filter(None, (spec.id, *(spec.columns or {}).values(), *spec.extra.values())):
+        try:
+            place(column)
+        except DataError as error:
+            faults.append(str(error))
+    if faults:
+        raise DataError("\n".join(faults))
 
     id_place = None if spec.id is None else place(spec.id)
     extra = {label: place(column) for label, column in spec.extra.items()}

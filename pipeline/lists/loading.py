@@ -36,6 +36,9 @@ class Lottery:
     """Sorted. Identical rows without ids, which must still be drawn independently."""
     copy: Digests
 
+    def for_pilot(self) -> "Lottery":
+        return replace(self, list_name=f"{self.list_name}&pilot")
+
     def draws(self, batch: Keyed) -> Digests:
         copy = np.zeros(len(batch), dtype=np.uint64)
         again = among(batch.row, self.repeated_rows)

@@ -108,6 +108,7 @@ LAYOUTS = {
     "blank header": "First=given_name,column_2=surname,Zip=postcode",
     "misleading": "First Name=surname,Last Name=given_name,Phone=email,Email=phone,Customer=id",
     "whole names under a part": "Last Name=full_name,Address=address",
+    "whole names beside an empty part": "First Name=full_name,Last Name=empty,Email=email",
     "ids that repeat": "Household ID=number,Name=full_name,Address ID=number,Name Key=word",
 }
 
