@@ -65,9 +65,8 @@ def match(
     further = search.further_pairs(pairs, scores.pairs[scores.odds >= _PROMISING])
     scores += _score(fit.model, records, further, comparison.states(further, search.threads), entity)
 
-    scores = _with_crowds(scores, search, comparison)
-
     census = Census.take(records, scores.pairs, scores.odds)
+    scores = _with_crowds(scores, search, comparison)
     doubt = DOUBT_ON_NAMES_ALONE if comparison.names_only else DOUBT
     link_odds = threshold / max(1 - threshold, 1e-12)
     graph = Graph.of(records, scores.pairs, scores.ratio, scores.leave)
