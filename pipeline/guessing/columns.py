@@ -9,6 +9,7 @@ from pipeline.roles import ROLES, Role
 
 _NAMES: tuple[Role, ...] = ("given_name", "surname", "full_name")
 _WORDY = (*_NAMES, "name", "organisation", "city")
+_PERSONAL = ("name", "full_name", "email", "phone")
 _ADDRESS_PARTS = ("address2", "house_number", "city", "region", "postcode")
 
 
@@ -83,6 +84,10 @@ def _fits(meaning: Meaning, values: Profile) -> bool:
             return True
 
 
+def _holds_whole_names(values: Profile) -> bool:
+    return values.full_names > 0.6 and values.given_names < 0.3
+
+
 def _holds_organisations(values: Profile) -> bool:
     if values.organisations >= max(0.15, 0.7 * values.full_names):
         return True
@@ -112,7 +117,10 @@ class _Table:
             # Of several cities, the one that goes with the chosen address stands just after it.
             steps = column.place - address.place if address else 0
             distance = min(steps if steps >= 0 else 3 - steps, 10)
-            return column.hint.strength + 0.5 * round(column.values.filled, 1) - 0.02 * distance
+            # A few names or numbers down a whole column are those of the staff who own the records.
+            is_staff = meaning in _PERSONAL and column.values.variety < 0.1
+            filled = round(column.values.filled, 1)
+            return column.hint.strength + 0.5 * filled - 0.02 * distance - 0.6 * is_staff
 
         return sorted(
             (column for column in self.free if column.hint.meaning == meaning), key=claim, reverse=True
@@ -132,6 +140,9 @@ class _Table:
         for role in ROLES:
             self._give(role, next(iter(self._headed(role)), None))
         given, surname = self.roles.get("given_name"), self.roles.get("surname")
+        if given and surname and not surname.values.texts and _holds_whole_names(given.values):
+            del self.roles["surname"]
+            surname = None
         if given and surname:
             is_swapped = surname.values.given_names > max(0.4, 3 * given.values.given_names)
             if (
@@ -141,8 +152,8 @@ class _Table:
             ):
                 self.roles["given_name"], self.roles["surname"] = surname, given
         elif (only := given or surname) and "full_name" not in self.roles:
-            holds_whole_names = only.values.full_names > 0.6 and only.values.given_names < 0.3
-            if holds_whole_names and not self._headed("name"):
+            is_only_name = not self._headed("name")
+            if is_only_name and _holds_whole_names(only.values):
                 self.roles["full_name"] = self.roles.pop("given_name" if given else "surname")
         full_name = self.roles.get("full_name")
         if full_name and "organisation" not in self.roles and _holds_organisations(full_name.values):

@@ -84,7 +84,7 @@ _NOT_MATCHED = word_set(
 )
 _SECOND_CHOICE = word_set(
     """2 3 OTHER ALT ALTERNATE ALTERNATIVE SECONDARY PREVIOUS PREV FORMER OLD WORK OFFICE BILLING SHIPPING
-    BIRTH PREFERRED COUNTY REGION BIRTHPLACE PLACEOFBIRTH EMPLOYER DBA DBANAME AKA"""
+    BUYER PURCHASER REFERRER BIRTH PREFERRED COUNTY REGION BIRTHPLACE PLACEOFBIRTH EMPLOYER DBA DBANAME AKA"""
 )
 _ORGANISATION_KINDS = word_set(
     """SITE FACILITY SCHOOL STORE SHOP RESTAURANT AGENCY CHARITY HOSPITAL ENTITY ESTABLISHMENT VENUE BRAND
@@ -92,6 +92,8 @@ _ORGANISATION_KINDS = word_set(
     HOTEL"""
 )
 _PLACEHOLDERS = word_set("COLUMN COL FIELD UNNAMED VAR BLANK SPALTE COLONNE COLUMNA")
+# Web forms head a column with the question that they asked.
+_QUESTION = re.compile(r"^(?:WHAT IS |WHATS |(?:PLEASE )?(?:ENTER|PROVIDE|GIVE) )?YOUR ")
 _BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
 
 
@@ -103,9 +105,8 @@ class Hint:
 
 
 def read_header(header: str) -> Hint:
-    words = re.findall(
-        r"[A-Z]+|\d+", fold(_BREAK.sub(" ", header[:200])).replace("#", " NO ").replace("'", "")
-    )
+    text = fold(_BREAK.sub(" ", header[:200])).replace("#", " NO ").replace("'", "")
+    words = re.findall(r"[A-Z]+|\d+", _QUESTION.sub("", text.replace("_", " ")))
     if all(word.isdigit() or len(word) == 1 or word in _PLACEHOLDERS for word in words) and len(words) < 3:
         return Hint("blank")
     phrase, others = _best_phrase(words)
