@@ -42,6 +42,8 @@ class Uncertainty:
     more: Entities
     unseen: float
     """The share of matching pairs that blocking is thought to miss."""
+    unexplained: float
+    """The share of an overlap, either way, that the model's confident mistakes may come to."""
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,7 @@ def save_findings(db: DuckDBPyConnection, findings: Findings) -> None:
         name: getattr(findings, name) for name in ("list_names", "entity", "design", "seed", "sample_only")
     }
     note |= {"strata": [asdict(one) for one in findings.strata], "missed": model and model.missed.tolist()}
+    note |= {"unexplained": model and model.unexplained}
     save_note(db, "findings", note)
     save_arrays(db, "sample", vars(findings.sample))
     save_arrays(db, "outcomes_linked", vars(findings.linked))
@@ -97,7 +98,8 @@ def load_findings(folder: Path) -> Findings:
         note = load_note(db, "findings")
         model = None
         if note["missed"] is not None:
-            model = Model(**{name: outcomes(name) for name in _SCENARIOS}, missed=np.array(note["missed"]))
+            expected, fewer, more = map(outcomes, _SCENARIOS)
+            model = Model(expected, fewer, more, np.array(note["missed"]), note["unexplained"])
         return Findings(
             list_names=tuple(note["list_names"]),
             entity=note["entity"],

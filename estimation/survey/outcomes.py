@@ -53,3 +53,5 @@ class Model:
 
     It is an extrapolation: anything from none to twice as many is plausible.
     """
+    unexplained: float = 0.0
+    """The share of an overlap, either way, that mistakes may come to where the model has no doubt at all."""

@@ -54,9 +54,10 @@ def solve_model(design: Design, model: Model, confidence: float) -> Solution:
     allowance = layout.raw_counts - table.counts
     # An entity on k lists is lost if any of its k - 1 links is, so larger groups may lack more.
     allowances = np.array([-allowance, allowance * (2 * design.group_size - 3)])
+    unexplained = np.outer([-1, 1], model.unexplained * layout.raw_counts * (design.group_size > 1))
     doubts = [
         scenario_margins(layout.change(moves), confidence)
-        for moves in (edges - layout.raw_counts, allowances)
+        for moves in (edges - layout.raw_counts, allowances, unexplained)
     ]
     sources = in_squares([chance, *doubts])
     return Solution(layout, {"sampling": sampling, "matcher": sources}, allow(leave_out_changes(table)))

@@ -25,6 +25,9 @@ DOUBT = 4.0
 DOUBT_ON_NAMES_ALONE = 16.0
 """With no other field to check them against, names keep little more than their starting weights."""
 
+UNEXPLAINED = {"person": 0.03, "household": 0.03, "organisation": 0.05}
+"""No change of odds reaches twins, wrecked records, or two bodies that one list treats as one."""
+
 _WORTH_KEEPING = 1e-4
 _PROMISING = 0.01
 _ONE_DOOR_ODDS = 100.0
@@ -83,7 +86,7 @@ def match(
         lambda chosen: _contributions(
             fit.model, Compared.of(records, chosen, comparison.scales, comparison.states(chosen))
         ),
-        Uncertainty(expected, fewer, more, fit.unseen),
+        Uncertainty(expected, fewer, more, fit.unseen, UNEXPLAINED[entity]),
     )
     return matching, fit
 

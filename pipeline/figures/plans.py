@@ -51,6 +51,7 @@ def allocate(
 
 
 def _given(rows: Sequence[Mapping[str, int]], wanted: Mapping[str, int]) -> list[dict[str, int]]:
+    wanted = {label.strip().upper(): size for label, size in wanted.items()}
     labels = {label for strata in rows for label in strata}
     if unknown := sorted(set(wanted) - labels):
         raise JobError(

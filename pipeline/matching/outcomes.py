@@ -46,7 +46,7 @@ def make_findings(
     linked, *modelled = in_threads(gathered.search.threads, outcomes, scenarios)
     if doubt:
         expected, fewer, more = modelled
-        model = Model(expected, fewer, more, _missed(linked, own, doubt.unseen))
+        model = Model(expected, fewer, more, _missed(linked, own, doubt.unseen), doubt.unexplained)
     filled = sum((records.filled(name)[sampled] for name in fields), np.zeros(len(own)))
     sample = Sample(
         own,
