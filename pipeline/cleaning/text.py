@@ -40,6 +40,8 @@ _LONGEST = 500
 _WORD = re.compile(r"[A-Z0-9]+")
 _ENTITY = re.compile(r"&#?\w{2,8};")
 _MARKUP = re.compile(r"</?[A-Za-z]{1,6} ?/?>|\x1b\[[\d;]*m")
+# Emoji and trade marks would be spelt out, as if they were words of the name.
+_ORNAMENTS = re.compile("[©®™\u2600-\u27bf\u2b00-\u2bff\U0001f000-\U0001faff]")
 # The acute accent and modifier letters all stand in for an apostrophe.
 _APOSTROPHES = str.maketrans(dict.fromkeys("´ʻʼ", "'"))
 
@@ -50,7 +52,8 @@ def fold(text: str) -> str:
     if ";" in text or ">" in text or "\x1b" in text:
         text = _MARKUP.sub("", _ENTITY.sub(lambda entity: html.unescape(entity[0]), text))
     if not text.isascii():
-        text = anyascii(unicodedata.normalize("NFC", _repaired(text)).translate(_APOSTROPHES))
+        text = _ORNAMENTS.sub(" ", _repaired(text))
+        text = anyascii(unicodedata.normalize("NFC", text).translate(_APOSTROPHES))
     return " ".join(text.upper().split())
 
 

@@ -115,6 +115,12 @@ def test_phones(cleaned, expected, spellings):
     assert {cleaned(phone=text).get("phone") for text in spellings} == {expected}
 
 
+def test_ornaments_are_no_part_of_a_name(cleaned):
+    assert cleaned(full_name="✨Ann Lee 👩\u200d🔧 ❤\ufe0f") == {"given": "ANN", "surname": "LEE"}
+    assert cleaned(organisation="Acme™ Tools®") == cleaned(organisation="Acme Tools")
+    assert cleaned(surname="RenÃ©") == {"surname": "RENE"}
+
+
 def test_emails(cleaned):
     for text in ("Ann@Example.com ", "mailto:ann@example.com", "Ann Lee <ann@example.com>; b@example.com"):
         assert cleaned(email=text) == {"email": "ANN@EXAMPLE.COM"}
