@@ -39,7 +39,7 @@ Keys = NDArray[np.uint32]
 Parts = Mapping[str, Keys]
 """Part: an array of slots by records. Only `word` has several slots."""
 
-SMALL_JOB_ROWS = 150_000
+SMALL_JOB_ROWS = 500_000
 PAIRS_FOR_A_PASS = 60_000
 PAIRS_FOR_A_RECORD = 1
 NEVER_CUT = 16

@@ -1,5 +1,6 @@
 """The `listoverlap` command."""
 
+import gc
 import io
 import os
 import signal
@@ -26,6 +27,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # A run makes millions of small objects and hardly any cycles, so looking for them is wasted time.
+    gc.set_threshold(200_000, 50, 1000)
     try:
         from pipeline.cli.app import app
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from matchers.entities import Entities, Joins
+from matchers.plausibility import plausibility
 from matchers.records import Flags, Floats, Integers, Wide, spread, starts_run
 from matchers.result import Matching
 from matchers.threads import in_threads
@@ -12,12 +13,14 @@ from pipeline.findings import Findings, Model, Outcomes, Sample, Stratum
 from pipeline.job.schema import Job
 from pipeline.lists.gathering import Gathered
 from pipeline.lists.loading import KeyedList
+from pipeline.matching.settings import extra_labels
 from pipeline.roles import Entity
 
 _CHOICES_IN_A_SLOT = 2
 """The likeliest joins stand for all in their slot, so that the number of outcomes stays small."""
 _LEAST_PROBABILITY = 1e-4
 _SURE = 1 - 1e-6
+_UNDER = 0.99
 
 
 def make_findings(
@@ -53,7 +56,7 @@ def make_findings(
         stratum,
         gathered.draw[sampled],
         filled / max(len(fields), 1),
-        _best_scores(gathered, matching, linked),
+        _best_scores(gathered, matching, linked, entity, extra_labels(job)),
     )
     sample_only = tuple((job.lists[one.layout.name].full_size or 0) > one.loaded.rows for one in lists)
     return Findings(
@@ -149,12 +152,20 @@ def _missed(linked: Outcomes, own: Integers, unseen: float) -> Floats:
     return missed
 
 
-def _best_scores(gathered: Gathered, matching: Matching, linked: Outcomes) -> Floats:
-    records, pairs = gathered.search.records, matching.pairs
+def _best_scores(
+    gathered: Gathered, matching: Matching, linked: Outcomes, entity: Entity, extra: Sequence[str]
+) -> Floats:
+    records, pairs, scores = gathered.search.records, matching.pairs, matching.score
+    if matching.uncertainty is None:
+        # A second opinion, kept below the threshold, gathers a poor matcher's misses into one small band.
+        candidates = gathered.search.pairs()
+        plausible = plausibility(records, candidates, entity, extra)
+        pairs += candidates
+        scores = np.concatenate([scores, _UNDER * matching.threshold * plausible / (1 + plausible)])
     lists = len(records.list_sizes)
     best = np.zeros(len(records) * lists)
     for near, far in ((pairs.left, pairs.right), (pairs.right, pairs.left)):
-        np.maximum.at(best, near.astype(np.int64) * lists + records.list_index[far], matching.score)
+        np.maximum.at(best, near.astype(np.int64) * lists + records.list_index[far], scores)
     score = best.reshape(-1, lists)[gathered.sampled]
     # A record that is linked only through its copies is still linked.
     others = linked.copies - (records.list_index[gathered.sampled, None] == np.arange(lists))

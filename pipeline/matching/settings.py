@@ -110,8 +110,9 @@ def plan_search(job: Job, entity: Entity, layouts: Sequence[Layout], rows: int) 
             if sum(set(one.parts) <= has for has in available) < 2:
                 named = ", ".join(one.parts)
                 raise JobError(f"matcher.blocking: no two lists both have {named}. Remove that pass.")
+    # These two kinds need no candidates of ours, but a review needs to know where their misses lie.
     if job.matcher.kind == "links":
-        return Plan([])
+        return Plan(passes)
     _require_common_ground(layouts, available, passes, entity)
     if job.matcher.kind == "exact":
         # Rows that agree exactly are joined without making pairs, so no key is too common.
@@ -128,7 +129,7 @@ def plan_search(job: Job, entity: Entity, layouts: Sequence[Layout], rows: int) 
                 "matcher.fields: an exact match needs a name, a place, a birth date, an email address or a "
                 "phone number that is on every list. Name one, or use another kind of matcher."
             )
-        return Plan([], uncut=[Pass(parts)])
+        return Plan(passes, uncut=[Pass(parts)])
     return Plan(passes, budget=job.matcher.max_pairs)
 
 
