@@ -92,8 +92,9 @@ def outcomes_of(cases: Cases, accepted: Flags, thinning: Floats) -> Outcomes:
     drawn = accepted & (cases.weight > 0)
     seen = cases.by_search(drawn) + own
     counted = ~cases.is_copy & ~np.array(design.sample_only)[cases.list_index]
-    share = thinning[cases.list_index] / np.maximum(cases.copies, seen.ravel()[cases.search]).clip(min=1)
-    weight = cases.by_search(drawn * cases.weight * np.where(counted, np.minimum(share, 1), 1))
+    # Copies that the reviewer happens to see are not counted as well: the thinning allows for them already.
+    share = thinning[cases.list_index] / cases.copies.clip(min=1)
+    weight = cases.by_search(drawn * cases.weight * np.where(counted, share, 1))
     copies = np.where(own, cases.by_search(accepted) + 1, seen > 0)
     weight += own * design.weight[cases.record][:, None]
     return Outcomes(record, certain, copies.astype(np.int32), seen.astype(np.int32), weight)

@@ -36,7 +36,7 @@ from estimation.survey.sampling import (
 from estimation.survey.second_phase import Subsample, clerk_margins
 from estimation.survey.solution import Solution, Source
 from estimation.survey.tally import Tally, tally
-from estimation.survey.unshown import UNSHOWN_COPIES, unshown_share, without_misplaced_copies
+from estimation.survey.unshown import UNSHOWN_COPIES, uneven_copies, unshown_share, without_misplaced_copies
 
 # A stratum's mean is estimated through the few of its records that were reviewed, so small ones are pooled.
 _LEAST_STRATUM = 30
@@ -250,12 +250,12 @@ class Review:
         )
         moves = [matches[None, :], copies[None, :]]
         if design.independent:
-            # The correction for candidates' copies has the error of a distinct count, and may be half wrong.
+            # The correction for candidates' copies has the error of a distinct count.
             errors = self.subsample.deviations(self._errors[0])[:, design.single]
             noise = np.sqrt(((errors * self.subsample.expansion[:, None]) ** 2).sum(axis=0))
-            doubt = np.hypot(2 * noise / layout.counts[design.single], (1 - self._thinning) / 2)
+            doubt = 2 * noise / layout.counts[design.single]
             move = layout.counts * (design.over_searched(1 + doubt * (design.heaviest > 1)) - 1)
-            moves.append(np.array([-move, move]))
+            moves += [np.array([-move, move]), uneven_copies(design, layout.counts, self._thinning)]
         return in_squares(scenario_margins(layout.change(move), self.confidence) for move in moves)
 
     def _leave_outs(self) -> Floats:

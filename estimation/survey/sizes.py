@@ -13,8 +13,10 @@ from estimation.survey.groups import Floats, members
 from estimation.survey.outcomes import Outcomes
 from estimation.survey.tally import tally
 
-# A pilot's variance in a stratum is drawn towards that of its list, as if by this many records.
+# A pilot's variance in a stratum is drawn towards that of its list, as if by this many records, or by enough
+# to hold this many matches. Otherwise rare matches would share the sample out by luck.
 _POOLED_RECORDS = 20
+_POOLED_MATCHES = 2
 
 
 def share_out(rows: Sequence[int], size: int, weights: Sequence[float]) -> tuple[int, ...]:
@@ -39,7 +41,8 @@ def stratum_spreads(design: Design, outcomes: Outcomes) -> Floats:
     list_means = add_up(design.list_of, values, design.lists) / design.sampled
     list_squares = add_up(design.list_of, (values - list_means[design.list_of]) ** 2, design.lists)
     pooled = ((list_squares + 0.5) / design.sampled)[design.stratum_list]
-    return np.asarray(np.sqrt((squares + _POOLED_RECORDS * pooled) / (sampled - 1 + _POOLED_RECORDS)))
+    prior = np.maximum(_POOLED_RECORDS, _POOLED_MATCHES / pooled)
+    return np.asarray(np.sqrt((squares + prior * pooled) / (sampled - 1 + prior)))
 
 
 def precise_sizes(design: Design, outcomes: Outcomes, precision: float, confidence: float) -> list[int]:

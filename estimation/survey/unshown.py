@@ -3,6 +3,7 @@
 import numpy as np
 
 from estimation.survey.decisions import Cases, Flags
+from estimation.survey.design import Design
 from estimation.survey.groups import Floats
 from estimation.survey.outcomes import Outcomes
 from estimation.survey.tally import own_shares
@@ -32,3 +33,14 @@ def without_misplaced_copies(cases: Cases, accepted: Flags) -> Flags:
     What those few did to a count, the copies never shown may do `UNSHOWN_COPIES` times over.
     """
     return np.asarray(accepted & ~(cases.is_copy & ((cases.so_far(~accepted) > 0) | (cases.rank == 0))))
+
+
+def uneven_copies(design: Design, counts: Floats, thinning: Floats) -> Floats:
+    """Scenarios by masks: the moves if a list's misjudged copies were all of shared entities, or none.
+
+    Between samples they are taken to fall evenly, yet those on several lists are often the most repeated.
+    A count is at most halved or doubled.
+    """
+    excess = (1 / thinning - 1)[:, None] * design.searched.T
+    all_shared = excess * (counts - counts[design.single][:, None])
+    return np.vstack([all_shared.clip(-counts / 2, counts), excess * counts])

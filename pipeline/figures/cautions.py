@@ -46,6 +46,14 @@ def cautions(
         }
     if design.independent:
         yield from _independent(findings, design, overlaps)
+    counted = (design.heaviest > 1) & ~np.array(design.sample_only) & (design.rank > 0)
+    if basis == "review" and design.independent and counted.any():
+        yield {
+            "code": "copies_unreviewed",
+            "message": "Between samples nobody reviews a candidate's own copies, so the estimate takes the "
+            "matcher to misjudge them as often as others on that list. If shared entities are repeated more, "
+            "it is too high, and the interval allows for that only roughly. `design: search` avoids this.",
+        }
     yield from _strata(findings, job, design)
     if solution.clipped:
         yield {
@@ -64,8 +72,16 @@ def cautions(
             yield {
                 "code": "precision_missed",
                 "message": f"Sampling error exceeds the {job.sample.precision:.1%} asked for on "
-                f"{_some(rough)}: the pilot suggested a larger overlap. Set a larger `sample.size` instead.",
+                f"{_some(rough)}: {_why_imprecise(job, design)}",
             }
+
+
+def _why_imprecise(job: Job, design: Design) -> str:
+    if any(design.sample_only):
+        return "a file that is only a sample cannot give more records. Obtain a larger one."
+    if isinstance(job.sample.allocation, dict):
+        return "`sample.allocation` fixes the sizes. Raise them, or use `proportional`."
+    return "the pilot suggested a larger overlap. Set a larger `sample.size` instead."
 
 
 def _independent(findings: Findings, design: Design, overlaps: Mapping[str, Overlap]) -> Iterator[Notice]:
