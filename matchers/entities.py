@@ -18,9 +18,10 @@ _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 @dataclass(frozen=True)
 class Joins:
-    """Merges that may be right. Each is listed from both sides, in the order of (entity, slot).
+    """Merges that may be right, as each entity sees them, in the order of (entity, slot).
 
-    The joins of one entity in one slot exclude each other.
+    An entity's candidates in one slot exclude each other. The likeliest stands for them all, and has the
+    sum of their probabilities.
     """
 
     entity: Integers = field(default_factory=lambda: np.zeros(0, dtype=np.int32))

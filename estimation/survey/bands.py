@@ -131,7 +131,7 @@ def review_order(design: Design, machine: Outcomes, banding: Banding, draw: NDAr
         return np.asarray(scale[band] * step * (sizes[band] * banding.variance[band] + _HIDDEN * step))
 
     gain = loss(np.maximum(taken, 1)) - loss(np.maximum(taken, 1) + 1)
-    for_copies = 0.25 if design.independent else 0.06
+    for_copies = 0.25 if design.independent else 0.12
     turn = np.empty(len(order))
     for among, share in ((longest[band], for_copies), (~longest[band], 1 - for_copies)):
         places = np.flatnonzero(among)

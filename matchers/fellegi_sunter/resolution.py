@@ -17,7 +17,7 @@ FIRM_ODDS = 30.0
 """A merge this likely is taken as certain."""
 _MOST_WAYS = 4
 _LEAST_SEEKERS = 0.05
-_ROUNDS = 6
+_ROUNDS = 5
 _LEAST_PROBABILITY = 5e-4
 _HOPEFUL = 0.1
 _GOLDEN = 0.6180339887498949
@@ -103,11 +103,15 @@ def resolve(graph: Graph, census: Census, leaning: float = 1.0) -> Entities:
     slot = _slots(graph.on[entity], graph.on[other])
     contest = entity.astype(np.int64) << 8 | slot
     order = np.argsort(contest, kind="stable")
+    first = starts_run(contest[order])
     group = np.empty(len(order), dtype=np.int64)
-    group[order] = np.cumsum(starts_run(contest[order])) - 1
-    probability = _share(np.tile(odds, 2), group)
-    order = order[probability[order] >= _LEAST_PROBABILITY]
-    return Entities(graph.label, Joins(entity[order], other[order], slot[order], probability[order]))
+    group[order] = in_order = np.cumsum(first) - 1
+    probability, starts = _share(np.tile(odds, 2), group)[order], np.flatnonzero(first)
+    tops = np.flatnonzero(probability == np.maximum.reduceat(probability, starts)[in_order])
+    best = order[tops[starts_run(in_order[tops])]]
+    return Entities(
+        graph.label, Joins(entity[best], other[best], slot[best], np.add.reduceat(probability, starts))
+    )
 
 
 def _slots(own: Integers, other: Integers) -> Wide:

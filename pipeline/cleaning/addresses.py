@@ -49,18 +49,13 @@ _BREAKS = str.maketrans(";()|", ",,,,", "'`")
 _SPACED_DASH = re.compile(r"(?<=\d) ?([-/]) ?(?=\d)")
 
 
-def parse_address(text: str) -> Address:
-    """Most addresses are a number, a street and perhaps a unit, and take a short cut."""
-    house, _, rest = text.partition(" ")
-    if house.isdigit() and house.isascii() and house[0] != "0" and len(house) < 7:
-        street, kind, unit = _ordinary_street(rest)
-        if street:
-            return house, street, kind, unit, "", "", ""
-    return parse_any_address(text)
+def ordinary_house(text: str) -> str:
+    """The first word of an address if it is a plain number; otherwise blank."""
+    return text if text.isdigit() and text.isascii() and text[0] != "0" and len(text) < 7 else ""
 
 
 @lru_cache(maxsize=2**19)
-def _ordinary_street(text: str) -> tuple[str, str, str]:
+def ordinary_street(text: str) -> tuple[str, str, str]:
     """Street, kind and unit from the text after the house number; or blanks if it is not ordinary."""
     if ordinary := _ORDINARY.fullmatch(" " + text.upper().replace(".", " ")):
         words, unit = ordinary[1].split(), ordinary[2]
@@ -71,7 +66,7 @@ def _ordinary_street(text: str) -> tuple[str, str, str]:
     return "", "", ""
 
 
-def parse_any_address(text: str) -> Address:
+def parse_address(text: str) -> Address:
     folded = fold(text.replace("\n", ",").replace("º", "").replace("ª", ""))
     if is_filler(folded):
         return NO_ADDRESS

@@ -57,7 +57,7 @@ def clean_phone(text: str) -> str:
 
 
 def clean_email(text: str) -> str:
-    found = _EMAIL.search(fold(text)) if "@" in text else None
+    found = (_EMAIL.fullmatch(text.upper()) or _EMAIL.search(fold(text))) if "@" in text else None
     if not found:
         return ""
     mailbox, domain = found[1].lstrip("'"), found[2]

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from operator import itemgetter
+from operator import itemgetter, methodcaller
 
 import numpy as np
 
 from matchers.columns import Column
-from pipeline.cleaning.addresses import ADDRESS_FIELDS, parse_address
+from pipeline.cleaning.addresses import ADDRESS_FIELDS, ordinary_house, ordinary_street, parse_address
 from pipeline.cleaning.contacts import clean_email, clean_phone, clean_sex
 from pipeline.cleaning.conventions import Conventions
 from pipeline.cleaning.dates import clean_date, clean_year
@@ -65,7 +65,7 @@ def clean(raw: Mapping[Role, Column], conventions: Conventions) -> dict[str, Col
     missing = Column.missing(length)
     if "address" in raw or "address2" in raw:
         lines = raw.get("address", missing).joined(raw.get("address2", missing), ", ")
-        sources.append(_parsed(lines, ADDRESS_FIELDS, parse_address))
+        sources.append(_address(lines))
 
     fields = dict.fromkeys(FIELDS, missing)
     for source in sources:
@@ -90,6 +90,20 @@ def _parsed(
         name: column.replace(list(map(itemgetter(place), rows)))
         for place, name in enumerate(names)
         if any(map(itemgetter(place), rows))
+    }
+
+
+def _address(lines: Column) -> dict[str, Column]:
+    """Most addresses are a number and an ordinary street, which is read once for all its houses."""
+    split = list(map(methodcaller("partition", " "), lines.values))
+    number, rest = (lines.replace(map(itemgetter(place), split)) for place in (0, 2))
+    quick = {"house": number.map(ordinary_house), **_parsed(rest, ADDRESS_FIELDS[1:4], ordinary_street)}
+    missing = Column.missing(len(lines))
+    is_ordinary = quick["house"].present & quick.get("street", missing).present
+    slow = _parsed(lines.where(~is_ordinary).compacted(), ADDRESS_FIELDS, parse_address)
+    return {
+        name: quick.get(name, missing).where(is_ordinary).otherwise(slow.get(name, missing)).compacted()
+        for name in ADDRESS_FIELDS
     }
 
 

@@ -22,6 +22,8 @@ OnRows = Callable[[DuckDBPyConnection, str], T]
 
 _BATCH_ROWS = 9 * 122_880  # whole DuckDB row groups
 _MOST_AT_ONCE = 4
+LARGE_FILE = 32 << 20
+"""Bytes. A larger file is copied into the store only for a review: writing it takes a tenth of a run."""
 
 
 class Engine(Protocol):
@@ -46,11 +48,18 @@ class Engine(Protocol):
         ...
 
 
+def is_large_file(spec: ListSpec) -> bool:
+    if spec.path is None or spec.table or spec.query or not spec.path.is_file():
+        return False
+    return spec.path.stat().st_size > LARGE_FILE
+
+
 class LocalEngine:
     """The lists are tables in the run's DuckDB store, and their keys are scratch files."""
 
-    def __init__(self, db: DuckDBPyConnection, folder: Path, scratch: Path) -> None:
+    def __init__(self, db: DuckDBPyConnection, folder: Path, scratch: Path, *, keep_all: bool) -> None:
         self._db, self._folder, self._scratch = db, folder, scratch
+        self._keep_all = keep_all
         self._keys: dict[int, list[Path]] = {}
         self._cursors: dict[int, DuckDBPyConnection] = {}
         self._at_once = min(db.sql("SELECT current_setting('threads')").fetchall()[0][0], _MOST_AT_ONCE)
@@ -73,6 +82,7 @@ class LocalEngine:
 
     def load(self, layout: Layout, spec: ListSpec, frame: Any) -> Loaded:
         table = f"list_{layout.index}"
+        passing = not self._keep_all and frame is None and is_large_file(spec)
         return load(
             self._cursor(layout),
             table,
@@ -81,6 +91,7 @@ class LocalEngine:
             folder=self._folder,
             frame=frame,
             keep=layout.places,
+            temporary=passing,
         )
 
     def scan_rows(self, layout: Layout, function: OnRows[T]) -> Iterator[T]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from matchers.entities import Entities, Joins
 from matchers.plausibility import plausibility
-from matchers.records import Flags, Floats, Integers, Wide, spread, starts_run
+from matchers.records import Flags, Floats, Integers, Wide
 from matchers.result import Matching
 from matchers.threads import in_threads
 from pipeline.findings import Findings, Model, Outcomes, Sample, Stratum
@@ -16,8 +16,6 @@ from pipeline.lists.loading import KeyedList
 from pipeline.matching.settings import extra_labels
 from pipeline.roles import Entity
 
-_CHOICES_IN_A_SLOT = 2
-"""The likeliest joins stand for all in their slot, so that the number of outcomes stays small."""
 _LEAST_PROBABILITY = 1e-4
 _SURE = 1 - 1e-6
 _UNDER = 0.99
@@ -108,12 +106,15 @@ def _with_joins(entity: Integers, totals: Floats, joins: Joins) -> tuple[Integer
     settled, record = np.flatnonzero(~has_joins[entity]), np.flatnonzero(has_joins[entity])
     probability, table = np.ones(len(record)), totals.take(entity[record], axis=0)
     for slot in np.flatnonzero(np.bincount(joins.slot)):
-        owner, other, chance = _likeliest(joins, int(slot))
-        count, own = np.bincount(owner, minlength=len(totals)), entity[record]
-        row, join = spread((np.cumsum(count) - count)[own], count[own])
-        unjoined = probability * (1 - np.bincount(owner, chance, len(totals))[own])
-        probability = np.concatenate([unjoined, probability[row] * chance[join]])
-        table = np.concatenate([table, table.take(row, axis=0) + totals.take(other[join], axis=0)])
+        in_slot = np.flatnonzero(joins.slot == slot)
+        join = np.full(len(totals), -1)
+        join[joins.entity[in_slot]] = in_slot
+        join = join[entity[record]]
+        row = np.flatnonzero(join >= 0)
+        joined = probability[row] * joins.probability[join[row]]
+        probability[row] -= joined
+        probability = np.concatenate([probability, joined])
+        table = np.concatenate([table, table.take(row, axis=0) + totals.take(joins.other[join[row]], axis=0)])
         likely = np.flatnonzero(probability >= _LEAST_PROBABILITY)
         record, probability = np.concatenate([record, record[row]])[likely], probability[likely]
         table = table.take(likely, axis=0)
@@ -126,17 +127,6 @@ def _with_joins(entity: Integers, totals: Floats, joins: Joins) -> tuple[Integer
     )
     order = np.argsort(record, kind="stable")
     return record[order].astype(np.int32), probability[order], table.take(order, axis=0)
-
-
-def _likeliest(joins: Joins, slot: int) -> tuple[Integers, Integers, Floats]:
-    chosen = np.flatnonzero(joins.slot == slot)
-    chosen = chosen[np.lexsort((-joins.probability[chosen], joins.entity[chosen]))]
-    owner, other, chance = joins.entity[chosen], joins.other[chosen], joins.probability[chosen]
-    first = starts_run(owner)
-    group = np.cumsum(first) - 1
-    kept = np.arange(len(owner)) - np.flatnonzero(first)[group] < _CHOICES_IN_A_SLOT
-    scale = np.bincount(group, chance) / np.bincount(group, chance * kept)
-    return owner[kept], other[kept], (chance * scale[group])[kept]
 
 
 def _missed(linked: Outcomes, own: Integers, unseen: float) -> Floats:

@@ -73,6 +73,7 @@ def load(
     folder: Path,
     frame: Any = None,
     keep: Sequence[int] | None = None,
+    temporary: bool = False,
 ) -> Loaded:
     """Create `table` with text columns c0, c1, ... (or those in `keep`), its rowid being the record's number.
 
@@ -87,7 +88,7 @@ def load(
         kept = sorted(set(keep or range(len(header))))
         notices: list[Notice] = []
         settings: list[dict[str, Any]] = []
-        with _new_table(db, table, kept, folder) as target:
+        with _new_table(db, table, kept, folder, temporary) as target:
             for reader, places in chain([first], readers):
                 reader.load(replace(target, places=[places[place] for place in kept]), ledger)
                 # Many parts would say the same thing many times.
@@ -138,10 +139,13 @@ def _scanning(source: Source, frame: Any) -> Iterator[tuple[list[Part], Scan]]:
 
 
 @contextmanager
-def _new_table(db: "DuckDBPyConnection", table: str, kept: list[int], folder: Path) -> Iterator[Target]:
+def _new_table(
+    db: "DuckDBPyConnection", table: str, kept: list[int], folder: Path, temporary: bool
+) -> Iterator[Target]:
     """A list that fails part of the way leaves no table."""
     quoted = sql_name(table)
-    db.execute(f"CREATE TABLE {quoted} ({', '.join(f'c{place} VARCHAR' for place in kept)})")
+    columns = ", ".join(f"c{place} VARCHAR" for place in kept)
+    db.execute(f"CREATE {'TEMP' if temporary else ''} TABLE {quoted} ({columns})")
     try:
         yield Target(db, quoted, kept, folder)
     except DataError:

@@ -2,7 +2,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.cleaning.addresses import ADDRESS_FIELDS, parse_address, parse_any_address
+from matchers.columns import Column
+from pipeline.cleaning import Conventions, clean
+from pipeline.cleaning.addresses import ADDRESS_FIELDS, parse_address
 
 # house/street/kind/unit/city/region/postcode
 ADDRESSES = {
@@ -121,7 +123,9 @@ WORDS = "Main St St. Ave N E. West 3rd Apt #4 4 4B , Box IL Ct A Stret Rear Park
 @given(st.integers(0, 99_999), st.lists(st.sampled_from(WORDS.split()), max_size=5))
 def test_the_short_cut_changes_nothing(number, words):
     text = " ".join([str(number), *words])
-    assert parse_address(text) == parse_any_address(text)
+    in_full = dict(zip(ADDRESS_FIELDS, parse_address(text), strict=True))
+    fields = clean({"address": Column.of([text])}, Conventions())
+    assert {name: fields[name].texts()[0] or "" for name in ADDRESS_FIELDS} == in_full
 
 
 @pytest.mark.parametrize(
