@@ -12,7 +12,10 @@ TOTAL_WORDS = (
 )
 MOST_FOOTERS = 12
 
-_COUNTED = r"(rows?|records?|names|entries|contacts|items|results|zeilen|datensätze|lignes|registros|filas)"
+_COUNTED = (
+    "(rows?|records?|names|entries|contacts|items|results|people|members|customers|subscribers|donors|"
+    "employees|zeilen|datensätze|lignes|registros|filas)"
+)
 _TOTAL = re.compile(
     rf"\W*(((grand|sub|sous)\W?)?({TOTAL_WORDS})( général| general| count| (number of )?{_COUNTED})?"
     rf"|((row|record) )?count|(number of )?{_COUNTED}|anzahl)[\W\d]*({_COUNTED}\W*)?",
@@ -54,9 +57,18 @@ def _is_total(cells: Sequence[str], layout: Layout) -> bool:
     if not words:
         return not cells[0].strip() and 2 * len(values) <= layout.usual_filled and layout.usual_filled >= 3
     if not all(map(_TOTAL.fullmatch, words)):
-        return False
+        return _is_remarked_total(cells, layout)
     # In a list of bare names, Total may be the oil company and Sum a surname.
     return layout.usual_filled >= 3 or bool(re.search(r"[\d:]", "".join(values)))
+
+
+def _is_remarked_total(cells: Sequence[str], layout: Layout) -> bool:
+    """A total with other text beside it: it leads a sparse row, or stands in a column of numbers or codes."""
+    values = filled(cells)
+    if layout.usual_filled < 3 or not _TOTAL.fullmatch(values[0]):
+        return False
+    label_alone = [cell if cell.strip() == values[0] else "" for cell in cells]
+    return 2 * len(values) <= layout.usual_filled + 1 or layout.misfits(label_alone) > 0
 
 
 def _is_note(values: Sequence[str], layout: Layout) -> bool:

@@ -28,6 +28,10 @@ def test_titles_above_the_header(read, people, above):
     [
         "Total,,,,,,12\n",
         "Total: 12\n",
+        "Total,,,12 people in all,,,\n",
+        "Total,All,All,Any street,Both cities,,\n",
+        ",Grand Total,,,All regions,,\n",
+        "Total members: 12\n",
         ",,,,,29640.00,\n",
         "\n(12 rows affected)\n",
         "Subtotal,,,,,5,\nGrand Total,,,,,12,\n",
@@ -49,6 +53,11 @@ def test_records_that_resemble_totals_are_kept(read):
         "company,address,city,zip\nAcme,1 Oak St,Salem,97301\nTotal,2 Elm St,Paris,75001\nSum Ltd,,,\n"
     )
     assert result.loaded.rows == 3
+
+
+def test_a_last_record_named_like_a_total_is_kept(read):
+    result = read("last,first,address,city,zip\nLee,Ann,1 Oak St,Salem,97301\nSum,Wei,2 Elm St,Troy,\n")
+    assert (result.loaded.rows, result.codes) == (2, [])
 
 
 @pytest.mark.parametrize(
