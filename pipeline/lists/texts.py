@@ -54,7 +54,7 @@ _SHORT_CUTS: dict[tuple[Role, str], _ShortCut] = {
     ("full_name", "given"): _ShortCut(_TWO_NAMES, _FIRST, mostly_distinct=True),
     ("full_name", "surname"): _ShortCut(_TWO_NAMES, _SECOND, mostly_distinct=True),
     ("address", "house"): _ShortCut(
-        "regexp_matches(v, '^[1-9][0-9A-Z]{0,5} (?:[A-Za-z]|[0-9]+[A-Za-z]{2} |[0-9]+ [A-Za-z]+$)')",
+        "regexp_matches(v, '^[1-9][0-9]* (?:[A-Za-z]|[0-9]+[A-Za-z]{2} |[0-9]+ [A-Za-z]+$)')",
         "left({v}, strpos({v}, ' ') - 1)",
         mostly_distinct=True,
     ),

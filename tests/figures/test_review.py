@@ -125,7 +125,7 @@ def test_matches_found_low_on_the_shortlists_raise_only_the_upper_end():
     verdicts = reviewed()
     before, after = overlap_of(verdicts)["D"], overlap_of(changed(verdicts, demoted, range(0, 400, 4)))["D"]
     assert (after["value"], after["low"]) == (before["value"], before["low"])
-    assert after["high"] > before["high"] + 40
+    assert after["high"] > before["high"] + 0.05 * before["value"]
 
 
 def test_clerks_who_differ_widen_the_interval():

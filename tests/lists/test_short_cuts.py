@@ -14,7 +14,8 @@ AWKWARD = {
     "given_name": "MARY|j|Mr|Dr John|Mary-Jo|José|unknown|Jr|J.|de|Wm|xxx|Test| Ann ",
     "surname": "smith|O'Brien|van der Berg|Smith Jr|McDonald|NULL|Müller|King|Lee-Park|St|Van|Ng|O",
     "full_name": "Smith, John|Mr Smith|John Jr|J Smith|Al Li|Cher|Van Morrison|Jo and Mary Lee|Mary Ann Lee",
-    "address": "12 5th Ave|12A Elm St|12 A Elm St|PO Box 7|5 N Elm St|007 Elm|12-14 Elm St|3 Elm St #4|n/a",
+    "address": "12 5th Ave|12A Elm St|12 A Elm St|PO Box 7|5 N Elm St|007 Elm|12-14 Elm St|3 Elm St #4|n/a|"
+    "12 5 St|1X3 Elm St",
     "postcode": "02134|2134|60614-1234|00000|99999|12345|NW1 6XE|k1m1m4",
     "email": "A.B@Post.Example|a+b@post.example| ann@post.example|none|ann_lee@mail.post.example|ann@",
     "phone": "(312) 744-5000|312.744.5000|3127445000|+1 312 744 5000|744-5000|312-744-5000 x12|none",

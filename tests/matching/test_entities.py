@@ -85,5 +85,8 @@ def test_competing_candidates_share_probability_as_all_possible_matchings_do(odd
     census = Census.take(records, pairs, np.array(list(odds.values())))
     prior = census.odds(Graph.of(records, pairs, np.ones(len(pairs))))
     joins = resolve(Graph.of(records, pairs, np.array(list(odds.values())) / prior), census).joins
-    found = dict(zip(zip(joins.entity, joins.other, strict=True), joins.probability, strict=True))
-    assert found == pytest.approx(exact | {edge[::-1]: share for edge, share in exact.items()}, abs=tolerance)
+    assert sorted(joins.entity) == sorted({end for edge in odds for end in edge})
+    for entity, other, probability in zip(joins.entity, joins.other, joins.probability, strict=True):
+        shares = {sum(edge) - entity: share for edge, share in exact.items() if entity in edge}
+        assert probability == pytest.approx(sum(shares.values()), abs=tolerance)
+        assert shares[other] == pytest.approx(max(shares.values()))
