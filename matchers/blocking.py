@@ -45,6 +45,7 @@ PAIRS_FOR_A_RECORD = 1
 NEVER_CUT = 16
 """A tight pass keeps blocks up to this size whatever its budget: they are mostly one entity or one home."""
 
+_MOST_TABLE_BITS = 22
 _CONTACT = ["email", "phone", "house postcode"]
 _TIGHT = {
     "person": [
@@ -136,28 +137,38 @@ def usual_budget(seekers: int) -> int:
 class KeySet:
     """Sorted keys that can be looked for quickly among millions of others."""
 
-    _SIEVE_BITS = 21
-
     def __init__(self, keys: Keys) -> None:
         self.keys = keys
 
     def find(self, keys: Keys) -> tuple[Wide, Wide]:
         """Where in `keys` ours occur, and which of ours each one is."""
-        shift = 32 - self._SIEVE_BITS
-        sieve = np.zeros(1 << self._SIEVE_BITS, dtype=bool)
+        shift = self._shift(spare_bits=6)
+        sieve = np.zeros(1 << (32 - shift), dtype=bool)
         sieve[self.keys >> shift] = True
         maybe = np.flatnonzero(sieve.take(keys >> shift))
-        # Looked up in order, which is several times quicker.
-        tagged = np.sort(keys[maybe].astype(np.uint64) << 32 | maybe.astype(np.uint64))
-        sought, maybe = (tagged >> 32).astype(np.uint32), (tagged & 0xFFFFFFFF).astype(np.int64)
-        which = np.searchsorted(self.keys, sought).clip(max=len(self.keys) - 1)
-        hit = self.keys[which] == sought
-        return maybe[hit], which[hit]
+        sought = keys.take(maybe)
+        which = self._first_not_below(sought)
+        hit = np.flatnonzero(self.keys.take(which) == sought)
+        return maybe.take(hit), which.take(hit).astype(np.int64)
 
     def count(self, keys: Keys) -> Wide:
         """How often each of ours occurs in `keys`."""
-        ordered = np.sort(keys, axis=None)
-        return np.searchsorted(ordered, self.keys, side="right") - np.searchsorted(ordered, self.keys)
+        return np.bincount(self.find(keys.ravel())[1], minlength=len(self.keys))
+
+    def _first_not_below(self, sought: Keys) -> Integers:
+        """Or else the last. Hashes are evenly spread, so their leading bits point to within a step or two."""
+        shift, last = self._shift(spare_bits=2), len(self.keys) - 1
+        in_bucket = np.bincount(self.keys >> shift, minlength=1 << (32 - shift))
+        first = (np.cumsum(in_bucket) - in_bucket).clip(max=last).astype(np.int32)
+        place: Integers = first.take(sought >> shift)
+        behind = np.flatnonzero(self.keys.take(place) < sought)
+        while len(behind := behind[place[behind] < last]):
+            place[behind] += 1
+            behind = behind[self.keys[place[behind]] < sought[behind]]
+        return place
+
+    def _shift(self, spare_bits: int) -> int:
+        return 32 - min(len(self.keys).bit_length() + spare_bits, _MOST_TABLE_BITS)
 
 
 @dataclass(frozen=True)
