@@ -1,5 +1,8 @@
 """How common a record's value is on its own list: agreeing on a rare one counts for more."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from matchers.columns import Column
@@ -13,7 +16,7 @@ _SHARED_IDENTIFIER = 50
 
 class Frequency:
     def __init__(self, records: Records, column: Column, counted_as: str | None = None) -> None:
-        self._list_index = records.list_index
+        self._list_index = records.list_index.astype(np.int8)
         scale = records.list_sizes / np.maximum(records.tally(records.at_random), 1)
         self._filled = np.maximum(records.tally(records.at_random & column.present), 1) * scale
         if counted_as in records.counts:
@@ -25,29 +28,54 @@ class Frequency:
 
     def other_rows(self, pairs: Pairs) -> Floats:
         """How many rows besides the pair have its value, on whichever of its lists has more."""
-        one_list = self._list_index[pairs.left] == self._list_index[pairs.right]
-        others: Floats = np.maximum(self.others[pairs.left], self.others[pairs.right]) - one_list
-        return np.maximum(others, _UNSEEN)
+        return self._of(pairs).other_rows()
 
     def of_equal(self, pairs: Pairs) -> Floats:
         """The chance of agreeing by accident on this value."""
-        left, right = self._list_index[pairs.left], self._list_index[pairs.right]
-        chance: Floats = self.other_rows(pairs) / np.maximum(self._filled[left], self._filled[right])
-        return chance
+        return self._of(pairs).of_equal()
 
     def of_identifier(self, pairs: Pairs) -> Floats:
         """The same for an email address or the like: a few rows that share one are mostly one entity."""
-        rows = np.maximum(self.others[pairs.left], self.others[pairs.right]) + 1
-        chance: Floats = self.of_equal(pairs) * np.minimum(rows / _SHARED_IDENTIFIER, 1) ** 3
-        return chance
-
-    def of_alike(self, pairs: Pairs) -> Floats:
-        """For values that nearly agree. A rare one may be a slip for the other; two common ones are not."""
-        left, right = (
-            self.others[side] / self._filled[self._list_index[side]] for side in (pairs.left, pairs.right)
+        both = self._of(pairs)
+        chance: Floats = (
+            both.of_equal() * np.minimum((np.maximum(*both.others) + 1) / _SHARED_IDENTIFIER, 1) ** 3
         )
-        chance: Floats = np.minimum(left, right) + 0.02 * np.maximum(left, right)
         return chance
 
     def by_agreement(self, pairs: Pairs, equal: Flags) -> Floats:
-        return np.where(equal, self.of_equal(pairs), self.of_alike(pairs))
+        both = self._of(pairs)
+        return np.where(equal, both.of_equal(), both.of_alike())
+
+    def _of(self, pairs: Pairs) -> "_Ends":
+        left, right = self._list_index.take(pairs.left), self._list_index.take(pairs.right)
+        others = self.others.take(pairs.left), self.others.take(pairs.right)
+        return _Ends(others, (self._filled.take(left), self._filled.take(right)), left == right)
+
+
+class _Ends(NamedTuple):
+    """The counts at both ends of some pairs. Looking them up is most of the cost, so it is done once."""
+
+    others: tuple[Floats, Floats]
+    filled: tuple[Floats, Floats]
+    one_list: Flags
+
+    def other_rows(self) -> Floats:
+        others: Floats = np.maximum(np.maximum(*self.others) - self.one_list, _UNSEEN)
+        return others
+
+    def of_equal(self) -> Floats:
+        chance: Floats = self.other_rows() / np.maximum(*self.filled)
+        return chance
+
+    def of_alike(self) -> Floats:
+        """For values that nearly agree. A rare one may be a slip for the other; two common ones are not."""
+        left, right = (others / filled for others, filled in zip(self.others, self.filled, strict=True))
+        chance: Floats = np.minimum(left, right) + 0.02 * np.maximum(left, right)
+        return chance
+
+
+def only_where(wanted: Flags, frequency: Callable[[Pairs], Floats], pairs: Pairs) -> Floats:
+    """Frequencies of the few pairs that agree, and 1 for the rest."""
+    chosen, chance = np.flatnonzero(wanted), np.ones(len(pairs))
+    chance[chosen] = frequency(pairs[chosen])
+    return chance

@@ -8,7 +8,7 @@ import numpy as np
 from nicknames import NickNamer
 
 from matchers.columns import Column
-from matchers.comparators.frequency import Frequency
+from matchers.comparators.frequency import Frequency, only_where
 from matchers.comparators.scale import Grades, Level, Scale, first_true
 from matchers.comparators.spelling import Spellings, both, same
 from matchers.records import Flags, Integers, Pairs, Records, Wide, among, distinct
@@ -94,7 +94,7 @@ class NameComparator:
         self._surname_frequency = Frequency(records, surname, "surname")
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
-        a, b = (_Names(*(codes[side] for codes in self._names)) for side in (pairs.left, pairs.right))
+        a, b = (_Names(*(codes.take(side) for codes in self._names)) for side in (pairs.left, pairs.right))
         spelling = self._spelling
         given_same, surname_same = same(a.given, b.given), same(a.surname, b.surname)
         given_slip, given_similar = self._near(a.given, b.given)
@@ -148,7 +148,7 @@ class NameComparator:
         )
         return (
             Grades(given, self._given_frequency.by_agreement(pairs, given_same)),
-            Grades(initial, self._initial_frequency.of_equal(pairs)),
+            Grades(initial, only_where(initial >= 0, self._initial_frequency.of_equal, pairs)),
             Grades(middle),
             Grades(surname, self._surname_frequency.by_agreement(pairs, surname_same)),
         )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from rapidfuzz import fuzz
 
-from matchers.comparators.frequency import Frequency
+from matchers.comparators.frequency import Frequency, only_where
 from matchers.comparators.scale import Grades, Level, Scale, first_true
 from matchers.comparators.spelling import Text, both, conflict, same
 from matchers.records import Flags, Integers, Pairs, Records
@@ -93,13 +93,14 @@ class PlaceComparator:
 
         has_line = self._has_line[pairs.left] & self._has_line[pairs.right]
         has_area = has_postcode | has_city
-        door, building, nearly, street = self._grade_lines(pairs)
-        same_number = same(*self._house.of(pairs))
+        houses = self._house.of(pairs)
+        door, building, nearly, street = self._grade_lines(pairs, houses)
+        same_number = same(*houses)
 
-        area_frequency = np.where(
-            same_postcode,
-            self._postcode_frequency.of_equal(pairs),
-            np.where(same_city, self._city_frequency.of_equal(pairs), self._region_frequency.of_equal(pairs)),
+        area_frequency = (
+            only_where(same_postcode, self._postcode_frequency.of_equal, pairs)
+            * only_where(same_city & ~same_postcode, self._city_frequency.of_equal, pairs)
+            * only_where(~same_city & ~same_postcode, self._region_frequency.of_equal, pairs)
         )
         crowd = np.maximum(self._crowding[pairs.left], self._crowding[pairs.right])
         address = first_true(
@@ -128,19 +129,22 @@ class PlaceComparator:
             Grades(first_true(~has_line & ~has_area & has_region, same_region), area_frequency),
         )
 
-    def _grade_lines(self, pairs: Pairs) -> tuple[Flags, Flags, Flags, Flags]:
+    def _grade_lines(
+        self, pairs: Pairs, houses: tuple[Integers, Integers]
+    ) -> tuple[Flags, Flags, Flags, Flags]:
         """The same door; the same building; nearly the same line; the same street."""
-        houses, streets = self._house.of(pairs), self._street.of(pairs)
+        streets = self._street.of(pairs)
         same_house, other_house = same(*houses), conflict(*houses)
         street, sharing = self._street.alike(*streets), self._street.could_share_a_word(*streets)
         street |= (
             self._street.similarity(*streets, fuzz.token_set_ratio, same_house & ~street & sharing) >= 85
         )
-        street &= ~conflict(*self._street_number.of(pairs))
+        street[street] = ~conflict(*self._street_number.of(pairs[street]))
         box = same_house & (streets[0] < 0) & (streets[1] < 0)
         unnumbered = (houses[0] < 0) & (houses[1] < 0)
         building = (street & (same_house | unnumbered)) | box
-        door = building & ~conflict(*self._unit.of(pairs)) & ~conflict(*self._direction.of(pairs))
+        door, indoors = building.copy(), pairs[building]
+        door[building] = ~conflict(*self._unit.of(indoors)) & ~conflict(*self._direction.of(indoors))
         # House numbers must agree: 12 and 14 High Street are one slip apart, and are neighbours.
         nearly = street & ~other_house
         # A slip in the number, or in the space after it, leaves it stuck to the street's name.

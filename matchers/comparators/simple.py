@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from rapidfuzz.distance import Indel
 
-from matchers.comparators.frequency import Frequency
+from matchers.comparators.frequency import Frequency, only_where
 from matchers.comparators.scale import Grades, Level, Scale, first_true
 from matchers.comparators.spelling import Text, both, same
 from matchers.records import Pairs, Records
@@ -49,7 +49,8 @@ class EmailComparator:
             x.translate(_NO_DIGITS) != y.translate(_NO_DIGITS)
             for x, y in zip(texts[a[slip]], texts[b[slip]], strict=True)
         ]
-        return [Grades(first_true(both(a, b), same(a, b), slip), self._frequency.of_identifier(pairs))]
+        frequency = only_where(same(a, b) | slip, self._frequency.of_identifier, pairs)
+        return [Grades(first_true(both(a, b), same(a, b), slip), frequency)]
 
 
 class PhoneComparator:
@@ -66,7 +67,8 @@ class PhoneComparator:
         one_lacks_area_code = self._whole.length[whole[0]] != self._whole.length[whole[1]]
         equal = same(*whole) | (same(*local) & one_lacks_area_code)
         nearly = self._local.edits(*local) <= 1
-        return [Grades(first_true(both(*whole), equal, nearly), self._frequency.of_identifier(pairs))]
+        frequency = only_where(equal | nearly, self._frequency.of_identifier, pairs)
+        return [Grades(first_true(both(*whole), equal, nearly), frequency)]
 
 
 class SexComparator:

@@ -38,19 +38,25 @@ class Spellings:
             sets |= (place > 0).astype(np.uint64) << (place & 63)
         return sets
 
+    @cached_property
+    def _starts(self) -> NDArray[np.uint64]:
+        return np.ascontiguousarray(self.letters.view("<u8")[:, 0])
+
     def edits(self, left: Integers, right: Integers) -> NDArray[np.int8]:
         """Letters added, dropped, changed or swapped, up to FAR."""
         both = (left >= 0) & (right >= 0)
         edits = np.where(both & (left == right), np.int8(0), np.int8(FAR))
         # Each edit changes the length by at most 1 and the set of letters by at most 2.
-        maybe = np.flatnonzero(both & (left != right) & (abs(self.length[left] - self.length[right]) < FAR))
+        maybe = np.flatnonzero(
+            both & (left != right) & (abs(self.length.take(left) - self.length.take(right)) < FAR)
+        )
         sets = self._letter_sets
-        maybe = maybe[np.bitwise_count(sets[left[maybe]] ^ sets[right[maybe]]) <= 2 * (FAR - 1)]
+        maybe = maybe[np.bitwise_count(sets.take(left[maybe]) ^ sets.take(right[maybe])) <= 2 * (FAR - 1)]
         edits[maybe] = self._score(left[maybe], right[maybe], OSA.distance, score_cutoff=FAR - 1)
         return edits
 
     def shorter(self, left: Integers, right: Integers) -> NDArray[np.int8]:
-        shorter: NDArray[np.int8] = np.minimum(self.length[left], self.length[right])
+        shorter: NDArray[np.int8] = np.minimum(self.length.take(left), self.length.take(right))
         return shorter
 
     def alike(self, left: Integers, right: Integers) -> Flags:
@@ -60,14 +66,13 @@ class Spellings:
 
     def could_share_a_word(self, left: Integers, right: Integers) -> Flags:
         """A quick way to rule out most unrelated pairs: one has nearly all the letters of the other."""
-        a, b = self._letter_sets[left], self._letter_sets[right]
+        a, b = self._letter_sets.take(left), self._letter_sets.take(right)
         possible: Flags = np.minimum(np.bitwise_count(a & ~b), np.bitwise_count(b & ~a)) <= 1
         return possible
 
     def common_start(self, left: Integers, right: Integers) -> NDArray[np.int8]:
         """How many letters the two begin with in common, up to 8."""
-        starts = self.letters.view("<u8")[:, 0]
-        differs = starts[left] ^ starts[right]
+        differs = self._starts.take(left) ^ self._starts.take(right)
         equal_bits = np.bitwise_count(~differs & (differs - np.uint64(1)))
         common: NDArray[np.int8] = np.minimum((equal_bits // 8).astype(np.int8), self.shorter(left, right))
         return common
@@ -98,7 +103,7 @@ class Text(Spellings):
         self.codes = column.codes
 
     def of(self, pairs: Pairs) -> tuple[Integers, Integers]:
-        return self.codes[pairs.left], self.codes[pairs.right]
+        return self.codes.take(pairs.left), self.codes.take(pairs.right)
 
 
 def both(left: Integers, right: Integers) -> Flags:

@@ -64,9 +64,9 @@ def match(
     rivals = saved.rivals if saved else rivals_for(entity, comparison.topics)
     fit = train(comparison, rivals, search, pairs, states, saved.weights if saved else None)
 
-    scores = _score(fit.model, records, pairs, states, entity)
+    scores = _score(fit.model, search, pairs, states, entity)
     further = search.further_pairs(pairs, scores.pairs[scores.odds >= _PROMISING])
-    scores += _score(fit.model, records, further, comparison.states(further, search.threads), entity)
+    scores += _score(fit.model, search, further, comparison.states(further, search.threads), entity)
 
     census = Census.take(records, scores.pairs, scores.odds)
     scores = _with_crowds(scores, search, comparison)
@@ -91,9 +91,10 @@ def match(
     return matching, fit
 
 
-def _score(model: Model, records: Records, pairs: Pairs, states: States, entity: str) -> _Scores:
-    odds, ratio, leave = np.zeros((3, len(pairs)))
-    for batch in batches(len(pairs), _BATCH):
+def _score(model: Model, search: Search, pairs: Pairs, states: States, entity: str) -> _Scores:
+    records, (odds, ratio, leave) = search.records, np.zeros((3, len(pairs)))
+
+    def score(batch: slice) -> None:
         compared = Compared.of(records, pairs[batch], model.scales, states[:, batch])
         classes, list_pair = model.odds(compared), compared.list_pair
         one, rate, rivals = classes[0], model.rates[0, list_pair], np.ones(len(model.rivals), dtype=bool)
@@ -108,6 +109,8 @@ def _score(model: Model, records: Records, pairs: Pairs, states: States, entity:
             odds[batch][one_door] = np.maximum(odds[batch][one_door], _ONE_DOOR_ODDS)
             leave[batch][one_door] = 1
         ratio[batch] = odds[batch] / rate
+
+    in_threads(search.threads, score, batches(len(pairs), _BATCH))
     keep = (odds >= _WORTH_KEEPING) | (leave < 0.5)
     return _Scores(pairs[keep], odds[keep], ratio[keep], leave[keep])
 

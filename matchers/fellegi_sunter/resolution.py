@@ -127,7 +127,7 @@ def _share(odds: Floats, group: Wide) -> Floats:
     free = np.ones(len(odds))
     for _ in range(_ROUNDS):
         bid = odds * free
-        free = np.roll(1 / (1 + np.bincount(group, bid)[group] - bid), len(odds) // 2)
+        free = np.roll(1 / (1 + np.bincount(group, bid).take(group) - bid), len(odds) // 2)
     bid = odds * free
     shares: Floats = bid / (1 + np.bincount(group, bid)[group])
     return shares
