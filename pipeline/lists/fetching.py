@@ -10,8 +10,9 @@ from duckdb import DuckDBPyConnection
 
 from matchers.columns import Column
 from matchers.records import Wide
-from pipeline.cleaning import clean, fold, is_filler
+from pipeline.cleaning import fold, is_filler
 from pipeline.lists.arrays import coded, numbers, table_of, taken
+from pipeline.lists.bulk_cleaning import clean_columns
 from pipeline.lists.engine import Engine
 from pipeline.lists.keys import id_sql
 from pipeline.lists.layout import Layout
@@ -19,11 +20,16 @@ from pipeline.lists.layout import Layout
 
 def fetch(engine: Engine, layout: Layout, rows: Wide) -> Any:
     """An Arrow table of these distinct rows in this order: `row`, `id`, and c0, c1, ... as they were read."""
+    return taken(*fetch_unordered(engine, layout, rows))
+
+
+def fetch_unordered(engine: Engine, layout: Layout, rows: Wide) -> tuple[Any, Wide]:
+    """The table as the engine gave it, and each row's place in it. Reordering long texts is slow."""
     table = pa.concat_tables(engine.scan_rows(layout, partial(_select, layout, rows)))
     found = numbers(table["row"], np.int64)
     place = np.empty(len(rows), dtype=np.int64)
     place[np.argsort(rows)] = np.argsort(found, kind="stable")
-    return taken(table, place)
+    return table, place
 
 
 def _select(layout: Layout, wanted: Wide, db: DuckDBPyConnection, rows: str) -> Any:
@@ -34,8 +40,8 @@ def _select(layout: Layout, wanted: Wide, db: DuckDBPyConnection, rows: str) -> 
 
 def clean_table(layout: Layout, table: Any) -> dict[str, Column]:
     """The cleaned fields of a list's fetched rows."""
-    fields = clean(
-        {role: coded(table[f"c{place}"]) for role, place in layout.roles.items()}, layout.conventions
+    fields = clean_columns(
+        {role: table[f"c{place}"] for role, place in layout.roles.items()}, layout.conventions
     )
     extra = {label: coded(table[f"c{place}"]).map(_plain_text) for label, place in layout.extra.items()}
     return (fields if layout.roles else {}) | extra

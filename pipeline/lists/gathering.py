@@ -18,7 +18,7 @@ from matchers.threads import in_threads
 from pipeline.facts import PassFacts
 from pipeline.lists.digests import Digests
 from pipeline.lists.engine import Engine
-from pipeline.lists.fetching import clean_table, fetch, stack_fields
+from pipeline.lists.fetching import clean_table, fetch_unordered, stack_fields
 from pipeline.lists.keys import Keyed
 from pipeline.lists.layout import Layout
 from pipeline.lists.loading import KeyedList
@@ -57,8 +57,8 @@ class Gathered:
     draw: Digests
     stratum: Integers
     """For a sampled record, a place among its list's strata; otherwise -1."""
-    tables: Sequence[Any]
-    """Each list's rows as they were read."""
+    tables: Sequence[tuple[Any, Wide]]
+    """Each list's rows as they were read, and the place of each of its records among them."""
     blocking: list[PassFacts]
 
     @property
@@ -161,10 +161,14 @@ def _find_rows(
 
 def _describe(
     engine: Engine, source: KeyedList, found: Drawn
-) -> tuple[Any, dict[str, Column], dict[str, Integers]]:
+) -> tuple[tuple[Any, Wide], dict[str, Column], dict[str, Integers]]:
     """The rows as they were read, their cleaned fields, and how common their values are."""
-    table = fetch(engine, source.layout, found.keyed.row)
-    return table, clean_table(source.layout, table), _count_values(engine, source, found.keyed)
+    table, place = fetch_unordered(engine, source.layout, found.keyed.row)
+    fields = {
+        name: Column(column.codes[place], column.values)
+        for name, column in clean_table(source.layout, table).items()
+    }
+    return (table, place), fields, _count_values(engine, source, found.keyed)
 
 
 def _count_values(engine: Engine, source: KeyedList, keyed: Keyed) -> dict[str, Integers]:

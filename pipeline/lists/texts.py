@@ -5,11 +5,13 @@ letters alone, come out of it in an obvious way, so SQL takes a short cut for th
 """
 
 from collections.abc import Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from matchers.columns import Column
 from pipeline.cleaning import FILLERS, SUFFIXES, TITLES, clean
 from pipeline.lists.arrays import coded, table_of
 from pipeline.lists.layout import Layout
@@ -32,6 +34,7 @@ ROLES_OF_TEXT: dict[str, tuple[Role, ...]] = {
 
 _RESERVED = "(SELECT word FROM reserved_words)"
 _ONE_NAME = f"regexp_full_match(v, '[A-Za-z]+') AND upper(v) NOT IN {_RESERVED}"
+_ONE_DIGIT_ZIPS = tuple(digit * 5 for digit in "0123456789")
 _FIRST, _SECOND = "upper(split_part({v}, ' ', 1))", "upper(split_part({v}, ' ', 2))"
 
 
@@ -58,7 +61,9 @@ _SHORT_CUTS: dict[tuple[Role, str], _ShortCut] = {
         "left({v}, strpos({v}, ' ') - 1)",
         mostly_distinct=True,
     ),
-    ("postcode", "postcode"): _ShortCut("regexp_full_match(v, '[0-9]{5}') AND v <> repeat(v[1], 5)", "{v}"),
+    ("postcode", "postcode"): _ShortCut(
+        f"regexp_full_match(v, '[0-9]{{5}}') AND v NOT IN {_ONE_DIGIT_ZIPS}", "{v}"
+    ),
     # Gmail ignores dots, and cleaning removes them. Filler that slips through only makes a block to be cut.
     ("email", "email"): _ShortCut(
         r"regexp_full_match(v, '\w+@[\w-]+\.[\w.]+|[\w.]+@[^Gg][\w-]*\.[\w.]+')",
@@ -86,14 +91,11 @@ def select_texts(db: DuckDBPyConnection, rows: str, layout: Layout, texts: Colle
     """SQL for the subquery `rows`, with a column for each text, named by `column_of`. Missing is ''."""
     db.register("reserved_words", table_of({"word": sorted(FILLERS | TITLES | SUFFIXES)}))
     joins, choices = [], {text: list[str]() for text in texts}
-    for role, place in layout.roles.items():
-        wanted = [text for text in texts if role in _roles_of(text, layout)]
-        if not wanted:
-            continue
-        cuts = {text: _SHORT_CUTS[role, text] for text in wanted if (role, text) in _SHORT_CUTS}
-        if len(cuts) < len(wanted) or (role == "full_name" and layout.conventions.surname_first):
-            cuts = {}
-        cleaned = _clean_the_rest(db, rows, layout, role, wanted, cuts)
+    needs = {role: [text for text in texts if role in _roles_of(text, layout)] for role in layout.roles}
+    needs = {role: wanted for role, wanted in needs.items() if wanted}
+    tables = _clean_the_rest(db, rows, layout, needs)
+    for role, wanted in needs.items():
+        place, cuts, cleaned = layout.roles[role], _short_cuts(layout, role, wanted), tables[role]
         if len(cleaned):
             db.register(f"cleaned_{role}", cleaned)
             joins.append(f"LEFT JOIN cleaned_{role} ON cleaned_{role}.raw = c{place}")
@@ -117,18 +119,33 @@ def _first_filled(ways: list[str]) -> str:
     return ways[0] if len(ways) == 1 else f"coalesce(nullif({ways[0]}, ''), {ways[1]})"
 
 
+def _short_cuts(layout: Layout, role: Role, texts: list[str]) -> dict[str, _ShortCut]:
+    """One for each text, or else none."""
+    cuts = {text: _SHORT_CUTS[role, text] for text in texts if (role, text) in _SHORT_CUTS}
+    return (
+        {} if len(cuts) < len(texts) or (role == "full_name" and layout.conventions.surname_first) else cuts
+    )
+
+
 def _clean_the_rest(
-    db: DuckDBPyConnection,
-    rows: str,
-    layout: Layout,
-    role: Role,
-    texts: list[str],
-    cuts: Mapping[str, _ShortCut],
-) -> Any:
-    """A table of the distinct values that are not plain, with their cleaned texts."""
-    cut = next(iter(cuts.values()), _ShortCut("false", ""))
-    values = f"SELECT {'' if cut.mostly_distinct else 'DISTINCT'} c{layout.roles[role]} AS v FROM {rows}"
-    query = f"SELECT DISTINCT v FROM ({values}) WHERE v <> '' AND NOT ({cut.plain})"
-    raw = coded(db.sql(query).to_arrow_table()["v"])
-    fields = clean({role: raw}, layout.conventions)
-    return table_of({"raw": raw.values} | {text: [t or "" for t in fields[text].texts()] for text in texts})
+    db: DuckDBPyConnection, rows: str, layout: Layout, needs: Mapping[Role, list[str]]
+) -> dict[Role, Any]:
+    """For each role, a table of the distinct values that are not plain, with their cleaned texts."""
+
+    def not_plain(role: Role) -> Column:
+        cut = next(iter(_short_cuts(layout, role, needs[role]).values()), _ShortCut("false", ""))
+        values = f"SELECT {'' if cut.mostly_distinct else 'DISTINCT'} c{layout.roles[role]} AS v FROM {rows}"
+        query = f"SELECT DISTINCT v FROM ({values}) WHERE v <> '' AND NOT ({cut.plain})"
+        return coded(db.sql(query).to_arrow_table()["v"])
+
+    def cleaned(role: Role, raw: Column) -> Any:
+        fields = clean({role: raw}, layout.conventions)
+        return table_of(
+            {"raw": raw.values} | {text: [t or "" for t in fields[text].texts()] for text in needs[role]}
+        )
+
+    # Addresses keep Python busy longest, and DuckDB can scan the other columns meanwhile.
+    with ThreadPoolExecutor(1) as python:
+        roles = sorted(needs, key=lambda role: role != "address")
+        jobs = {role: python.submit(cleaned, role, not_plain(role)) for role in roles}
+    return {role: job.result() for role, job in jobs.items()}

@@ -9,7 +9,7 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from matchers.result import Matching
-from pipeline.lists.arrays import table_of
+from pipeline.lists.arrays import table_of, taken
 from pipeline.lists.gathering import Gathered
 from pipeline.lists.layout import Layout
 from pipeline.matching.settings import name_of
@@ -81,10 +81,11 @@ def _records(layouts: Sequence[Layout], gathered: Gathered, matching: Matching, 
     names = table_of({"list": [layout.name for layout in layouts]})["list"]
     table = table.append_column("list", names.take(table["list_index"]))
     places = {f"field_{n}": [layout.fields.get(name) for layout in layouts] for n, name in enumerate(fields)}
-    sources = {"id": [rows["id"] for rows in gathered.tables]} | {
+    tables = [taken(*unordered) for unordered in gathered.tables]
+    sources = {"id": [rows["id"] for rows in tables]} | {
         name: [
             pa.chunked_array([pa.nulls(len(rows), rows["id"].type)]) if place is None else rows[f"c{place}"]
-            for place, rows in zip(own, gathered.tables, strict=True)
+            for place, rows in zip(own, tables, strict=True)
         ]
         for name, own in places.items()
     }
