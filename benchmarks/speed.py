@@ -14,6 +14,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -82,10 +83,15 @@ def splink(folder, python):
     return seconds, megabytes, json.loads(output)["D"]
 
 
-def show(label, work, repeats, folder=None):
-    seconds, megabytes, counts = zip(*(work() for _ in range(repeats)), strict=True)
-    error = f"{counts[0] / int((folder / 'overlap').read_text()) - 1:+.1%}" if folder else ""
-    print(f"| {label} | {median(seconds):.2f} | {max(megabytes):,.0f} | {error} |", flush=True)
+def show(works, rounds):
+    """Each round runs every work once, so that a machine whose speed drifts treats all alike."""
+    results = [[work() for work, _ in works.values()] for _ in range(rounds)]
+    print("| Work | Seconds | Range | Peak MB | Error in D |\n|---|--:|--:|--:|--:|")
+    for (label, (_, folder)), runs in zip(works.items(), zip(*results, strict=True), strict=True):
+        seconds, megabytes, counts = zip(*runs, strict=True)
+        error = f"{counts[0] / int((folder / 'overlap').read_text()) - 1:+.1%}" if folder else ""
+        spread = f"{min(seconds):.1f} to {max(seconds):.1f}"
+        print(f"| {label} | {median(seconds):.1f} | {spread} | {max(megabytes):,.0f} | {error} |")
 
 
 def main():
@@ -93,26 +99,28 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--rows", type=int, default=1_000_000, help="rows a list")
     parser.add_argument("--tenfold", action="store_true", help="also time lists ten times as long")
-    parser.add_argument("--repeats", type=int, default=3, help="runs of each quick case; the median is shown")
+    parser.add_argument("--rounds", type=int, default=3, help="runs of each work; the median is shown")
     parser.add_argument("--splink-python", default=sys.executable, help="a Python that has Splink")
     options = parser.parse_args()
-    root, rows, repeats = options.folder.resolve(), options.rows, options.repeats
+    root, rows = options.folder.resolve(), options.rows
     small, large = lists_of(root, 1000), lists_of(root, rows)
 
-    print("| Work | Seconds | Peak MB | Error in D |\n|---|---|---|---|")
-    show("`--help`", lambda: timed([*PRODUCT, "--help"]), repeats)
-    show("Two lists of 1,000", lambda: ours(small), repeats, small)
-    show(f"Default run, {rows:,} a list", lambda: ours(large), repeats, large)
-    show("Splink, same lists", lambda: splink(large, options.splink_python), 1, large)
-    show("`size: all`", lambda: ours(large, sample={"size": "all"}), 1, large)
-    show("Default run and a review queue of 400", lambda: ours(large, review={"size": 400}), 1)
+    # Label: the work, and the lists whose true overlap it is judged against.
+    works = {
+        "`--help`": (partial(timed, [*PRODUCT, "--help"]), None),
+        "Two lists of 1,000": (partial(ours, small), small),
+        f"Default run, {rows:,} a list": (partial(ours, large), large),
+        "Splink, same lists": (partial(splink, large, options.splink_python), large),
+        "`size: all`": (partial(ours, large, sample={"size": "all"}), large),
+        "Default run and a review queue of 400": (partial(ours, large, review={"size": 400}), None),
+    }
     for role in COMMON:
-        skewed = with_common_value(large, role)
-        show(f"One {role} on half of the rows", lambda skewed=skewed: ours(skewed), repeats)
+        works[f"One {role} on half of the rows"] = (partial(ours, with_common_value(large, role)), None)
     if options.tenfold:
         huge = lists_of(root, 10 * rows)
-        show(f"Default run, {10 * rows:,} a list", lambda: ours(huge), 1, huge)
-        show("The same with `memory_limit: 2GB`", lambda: ours(huge, memory_limit="2GB"), 1, huge)
+        works[f"Default run, {10 * rows:,} a list"] = (partial(ours, huge), huge)
+        works["The same with `memory_limit: 2GB`"] = (partial(ours, huge, memory_limit="2GB"), huge)
+    show(works, options.rounds)
 
 
 if __name__ == "__main__":
