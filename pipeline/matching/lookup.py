@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ from pipeline.lists.engine import Engine
 from pipeline.lists.fetching import clean_table, fetch, stack_fields
 from pipeline.lists.layout import Layout
 from pipeline.lists.opening import reopen_engine
-from pipeline.matching.nearest import best_of, lines, search_batch, views
+from pipeline.matching.nearest import View, best_of, lines, search_batch, views
 from pipeline.matching.word_search import search_words
 from pipeline.reading import connect
 from pipeline.review.shortlist import Shortlist, ShownRecord
@@ -129,7 +130,8 @@ def _candidates(run: _Run, records: Wide) -> tuple[Wide, Wide, Wide]:
     found = [
         np.column_stack([asker, _where(stored["list"], stored["row"])[wanted], stored["linked"][wanted]])
     ]
-    found += [pairs for layout in run.layouts for pairs in _search(run, subjects, layout)]
+    questions = [list(_questions(run, subjects, target)) for target in run.layouts]
+    found += chain.from_iterable(run.engine.each(partial(_search, run), run.layouts, questions))
     table = np.concatenate(found).astype(np.int64)
     asker, candidate, linked = table[np.lexsort((-table[:, 2], table[:, 1], table[:, 0]))].T
 
@@ -142,15 +144,24 @@ def _candidates(run: _Run, records: Wide) -> tuple[Wide, Wide, Wide]:
     return asker[keep], candidate[keep], linked[keep]
 
 
-def _search(run: _Run, subjects: Wide, target: Layout) -> Iterator[Wide]:
-    """Rows of (place among the subjects, a near row of the target list, 0)."""
+@dataclass(frozen=True)
+class _Question:
+    """What to look for in one list."""
+
+    queries: dict[View, list[str]]
+    askers: dict[View, list[int]]
+    """For each query, its place among the subjects."""
+    within: Wide | None
+    """The rows to look among, if not all."""
+
+
+def _questions(run: _Run, subjects: Wide, target: Layout) -> Iterator[_Question]:
     thorough = run.sizes.sum() <= _THOROUGH_ROWS
     lists, rows = np.divmod(subjects, 1 << _LIST_BITS)
     only = run.only_sample(target.index)
     own = lists == target.index
     for asking, within in [(own | ~own, None)] if only is None else [(own, None), (~own, only)]:
-        queries: dict[tuple[str, ...], list[str]] = {}
-        askers: dict[tuple[str, ...], list[int]] = {}
+        question = _Question({}, {}, within)
         for layout in run.layouts:
             places, wanted = (
                 np.flatnonzero(asking & (lists == layout.index)),
@@ -161,21 +172,27 @@ def _search(run: _Run, subjects: Wide, target: Layout) -> Iterator[Wide]:
                 order = np.argsort(numbers(table["row"], np.int64))
                 table = taken(table, order[np.argsort(np.argsort(rows[places]))])
                 for view, column in zip(wanted, table.columns[1:], strict=True):
-                    queries.setdefault(view, []).extend(column.to_pylist())
-                    askers.setdefault(view, []).extend(places)
-        if not queries:
-            continue
-        search = partial(search_batch, target, queries, _NEIGHBOURS, run.threads)
+                    question.queries.setdefault(view, []).extend(column.to_pylist())
+                    question.askers.setdefault(view, []).extend(places)
+        if question.queries:
+            yield question
+
+
+def _search(run: _Run, target: Layout, questions: Sequence[_Question]) -> list[Wide]:
+    """Rows of (place among the subjects, a near row of the target list, 0)."""
+    found = []
+    for question in questions:
+        search = partial(search_batch, target, question.queries, _NEIGHBOURS, run.threads)
         batches = (
             list(run.engine.scan_rows(target, search))
-            if within is None
-            else [_on_rows(run, target, within, search)]
+            if question.within is None
+            else [_on_rows(run, target, question.within, search)]
         )
-        for view, results in zip(queries, zip(*batches, strict=True), strict=True):
+        for view, results in zip(question.queries, zip(*batches, strict=True), strict=True):
             near = _where(target.index, best_of(results, _NEIGHBOURS))
-            yield np.column_stack(
-                [np.repeat(askers[view], near.shape[1]), near.ravel(), np.zeros(near.size, dtype=np.int64)]
-            )
+            askers = np.repeat(question.askers[view], near.shape[1])
+            found.append(np.column_stack([askers, near.ravel(), np.zeros(near.size, dtype=np.int64)]))
+    return found
 
 
 def _on_rows(run: _Run, layout: Layout, rows: Wide, function: Any) -> Any:
