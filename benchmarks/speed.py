@@ -16,7 +16,6 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from statistics import median
 
 NAMES = ("subscribers", "prospects")
 PRODUCT = (sys.executable, "-m", "pipeline")
@@ -86,12 +85,11 @@ def splink(folder, python):
 def show(works, rounds):
     """Each round runs every work once, so that a machine whose speed drifts treats all alike."""
     results = [[work() for work, _ in works.values()] for _ in range(rounds)]
-    print("| Work | Seconds | Range | Peak MB | Error in D |\n|---|--:|--:|--:|--:|")
+    print("| Work | Fastest, s | Slowest, s | Peak MB | Error in D |\n|---|--:|--:|--:|--:|")
     for (label, (_, folder)), runs in zip(works.items(), zip(*results, strict=True), strict=True):
         seconds, megabytes, counts = zip(*runs, strict=True)
         error = f"{counts[0] / int((folder / 'overlap').read_text()) - 1:+.1%}" if folder else ""
-        spread = f"{min(seconds):.1f} to {max(seconds):.1f}"
-        print(f"| {label} | {median(seconds):.1f} | {spread} | {max(megabytes):,.0f} | {error} |")
+        print(f"| {label} | {min(seconds):.1f} | {max(seconds):.1f} | {max(megabytes):,.0f} | {error} |")
 
 
 def main():
@@ -99,7 +97,7 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--rows", type=int, default=1_000_000, help="rows a list")
     parser.add_argument("--tenfold", action="store_true", help="also time lists ten times as long")
-    parser.add_argument("--rounds", type=int, default=3, help="runs of each work; the median is shown")
+    parser.add_argument("--rounds", type=int, default=3, help="runs of each work")
     parser.add_argument("--splink-python", default=sys.executable, help="a Python that has Splink")
     options = parser.parse_args()
     root, rows = options.folder.resolve(), options.rows
