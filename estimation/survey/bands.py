@@ -18,6 +18,8 @@ ENOUGH = 5
 _SURE = 0.02
 _NEAR_MISS_SHARE = 0.1
 _LEAST_TO_SPLIT = 40
+_FOR_COPIES, _FOR_COPIES_INDEPENDENT = 0.12, 0.25
+"""The longest list's share of a review. It shows only that list's copies."""
 # The variance that a band with no error seen is charged for one hidden error, in squared steps.
 _HIDDEN = 1.5
 
@@ -131,7 +133,7 @@ def review_order(design: Design, machine: Outcomes, banding: Banding, draw: NDAr
         return np.asarray(scale[band] * step * (sizes[band] * banding.variance[band] + _HIDDEN * step))
 
     gain = loss(np.maximum(taken, 1)) - loss(np.maximum(taken, 1) + 1)
-    for_copies = 0.25 if design.independent else 0.12
+    for_copies = _FOR_COPIES_INDEPENDENT if design.independent else _FOR_COPIES
     turn = np.empty(len(order))
     for among, share in ((longest[band], for_copies), (~longest[band], 1 - for_copies)):
         places = np.flatnonzero(among)

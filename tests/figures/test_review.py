@@ -116,7 +116,10 @@ def test_unsure_widens_the_interval_over_both_readings():
     assert unsure["uncertainty"]["unsure"] > 0 == overlap_of(verdicts)["uncertainty"]["unsure"]
 
 
-def test_matches_found_low_on_the_shortlists_raise_only_the_upper_end():
+def test_matches_found_low_on_the_shortlists_raise_only_the_upper_end(monkeypatch):
+    # The size of the rise belongs to this one queue, whatever share the longest list has by default.
+    monkeypatch.setattr("estimation.survey.bands._FOR_COPIES", 0.06)
+
     def demoted(verdict):
         return replace(
             verdict, candidates=tuple(replace(each, rank=each.rank + 2) for each in verdict.candidates)
@@ -125,7 +128,7 @@ def test_matches_found_low_on_the_shortlists_raise_only_the_upper_end():
     verdicts = reviewed()
     before, after = overlap_of(verdicts)["D"], overlap_of(changed(verdicts, demoted, range(0, 400, 4)))["D"]
     assert (after["value"], after["low"]) == (before["value"], before["low"])
-    assert after["high"] > before["high"] + 0.05 * before["value"]
+    assert after["high"] > before["high"] + 40
 
 
 def test_clerks_who_differ_widen_the_interval():
