@@ -92,7 +92,13 @@ def match(
 
 
 def _score(model: Model, search: Search, pairs: Pairs, states: States, entity: str) -> _Scores:
-    records, (odds, ratio, leave) = search.records, np.zeros((3, len(pairs)))
+    records = search.records
+    odds, ratio, leave = np.zeros((3, len(pairs)))
+    one_door = (
+        _one_door(model, records, pairs, states)
+        if entity == "household"
+        else np.zeros(len(pairs), dtype=bool)
+    )
 
     def score(batch: slice) -> None:
         compared = Compared.of(records, pairs[batch], model.scales, states[:, batch])
@@ -104,10 +110,9 @@ def _score(model: Model, search: Search, pairs: Pairs, states: States, entity: s
             rate = rate + model.rates[1:][~rivals].sum(axis=0)[list_pair]
         two = classes[1:][rivals].sum(axis=0)
         odds[batch], leave[batch] = one / (1 + two), (1 + one) / (1 + one + two)
-        if entity == "household":
-            one_door = _one_door(model, records, pairs[batch], states[:, batch])
-            odds[batch][one_door] = np.maximum(odds[batch][one_door], _ONE_DOOR_ODDS)
-            leave[batch][one_door] = 1
+        indoors = one_door[batch]
+        odds[batch][indoors] = np.maximum(odds[batch][indoors], _ONE_DOOR_ODDS)
+        leave[batch][indoors] = 1
         ratio[batch] = odds[batch] / rate
 
     in_threads(search.threads, score, batches(len(pairs), _BATCH))

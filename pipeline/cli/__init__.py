@@ -30,8 +30,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     # A run makes millions of small objects and hardly any cycles, so looking for them is wasted time.
     gc.set_threshold(200_000, 50, 1000)
-    atexit.register(gc.freeze)
-    # Its matrices are tiny, and idle BLAS threads spin on the cores that DuckDB needs.
+    atexit.register(gc.freeze)  # Skips the last search, at exit.
+    # A run's matrices are tiny, and idle BLAS threads spin on the cores that DuckDB needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A thread that leaves numpy or DuckDB would otherwise wait 5 ms, each time, for one that is in Python.
     sys.setswitchinterval(0.0005)

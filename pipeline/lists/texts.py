@@ -91,11 +91,15 @@ def select_texts(db: DuckDBPyConnection, rows: str, layout: Layout, texts: Colle
     """SQL for the subquery `rows`, with a column for each text, named by `column_of`. Missing is ''."""
     db.register("reserved_words", table_of({"word": sorted(FILLERS | TITLES | SUFFIXES)}))
     joins, choices = [], {text: list[str]() for text in texts}
-    needs = {role: [text for text in texts if role in _roles_of(text, layout)] for role in layout.roles}
-    needs = {role: wanted for role, wanted in needs.items() if wanted}
-    tables = _clean_the_rest(db, rows, layout, needs)
+    needs = {
+        role: wanted
+        for role in layout.roles
+        if (wanted := [text for text in texts if role in _roles_of(text, layout)])
+    }
+    short_cuts = {role: _short_cuts(layout, role, wanted) for role, wanted in needs.items()}
+    tables = _clean_the_rest(db, rows, layout, needs, short_cuts)
     for role, wanted in needs.items():
-        place, cuts, cleaned = layout.roles[role], _short_cuts(layout, role, wanted), tables[role]
+        place, cuts, cleaned = layout.roles[role], short_cuts[role], tables[role]
         if len(cleaned):
             db.register(f"cleaned_{role}", cleaned)
             joins.append(f"LEFT JOIN cleaned_{role} ON cleaned_{role}.raw = c{place}")
@@ -128,12 +132,16 @@ def _short_cuts(layout: Layout, role: Role, texts: list[str]) -> dict[str, _Shor
 
 
 def _clean_the_rest(
-    db: DuckDBPyConnection, rows: str, layout: Layout, needs: Mapping[Role, list[str]]
+    db: DuckDBPyConnection,
+    rows: str,
+    layout: Layout,
+    needs: Mapping[Role, list[str]],
+    short_cuts: Mapping[Role, Mapping[str, _ShortCut]],
 ) -> dict[Role, Any]:
     """For each role, a table of the distinct values that are not plain, with their cleaned texts."""
 
     def not_plain(role: Role) -> Column:
-        cut = next(iter(_short_cuts(layout, role, needs[role]).values()), _ShortCut("false", ""))
+        cut = next(iter(short_cuts[role].values()), _ShortCut("false", ""))
         values = f"SELECT {'' if cut.mostly_distinct else 'DISTINCT'} c{layout.roles[role]} AS v FROM {rows}"
         query = f"SELECT DISTINCT v FROM ({values}) WHERE v <> '' AND NOT ({cut.plain})"
         return coded(db.sql(query).to_arrow_table()["v"])
