@@ -1,0 +1,86 @@
+"""Describing the public surface as plain data, in the same way for the release and for the present code."""
+
+import dataclasses
+import inspect
+import json
+import typing
+from collections.abc import Iterator
+from importlib import import_module
+from typing import Any
+
+from tests.release.driving import command
+
+
+def schema_keys(name: str) -> dict[str, dict[str, Any]]:
+    """Each key of a job, report or history by its dotted path. `*` is any name, and `[]` any position."""
+    schema = json.loads(command("schema", name))
+    keys: dict[str, dict[str, Any]] = {}
+
+    def forms(node: Any) -> Iterator[dict[str, Any]]:
+        if not isinstance(node, dict):
+            return
+        if "$ref" in node:
+            yield from forms(schema["$defs"][node["$ref"].rpartition("/")[2]])
+        for option in [*node.get("anyOf", ()), *node.get("oneOf", ()), *node.get("allOf", ())]:
+            yield from forms(option)
+        yield node
+
+    def visit(node: Any, path: tuple[str, ...], required: bool) -> None:
+        about = keys.setdefault(".".join(path), {"types": [], "choices": [], "required": required})
+        for form in forms(node):
+            types = form.get("type", [])
+            about["types"] = sorted({*about["types"], *([types] if isinstance(types, str) else types)})
+            choices = [form["const"]] if "const" in form else form.get("enum", [])
+            choices = choices + [
+                key for each in forms(form.get("propertyNames")) for key in each.get("enum", [])
+            ]
+            about["choices"] = sorted({*about["choices"], *choices}, key=str)
+            for key, child in form.get("properties", {}).items():
+                visit(child, (*path, key), key in form.get("required", ()))
+            for child in [form.get("additionalProperties"), *form.get("patternProperties", {}).values()]:
+                if isinstance(child, dict):
+                    visit(child, (*path, "*"), False)
+            for child in [form.get("items"), *form.get("prefixItems", ())]:
+                if isinstance(child, dict):
+                    visit(child, (*path, "[]"), False)
+
+    visit(schema, (), False)
+    return keys
+
+
+def paths_in(value: Any, path: str = "") -> set[str]:
+    """The dotted path of every key in a JSON document."""
+    if isinstance(value, list):
+        return {found for each in value for found in paths_in(each, f"{path}[].")}
+    if isinstance(value, dict):
+        return {
+            found for key, each in value.items() for found in {path + key, *paths_in(each, f"{path}{key}.")}
+        }
+    return set()
+
+
+def python_name(dotted: str) -> dict[str, Any]:
+    """An exception's bases; or the parameters of a function or class, and the attributes of what it gives."""
+    module, _, name = dotted.rpartition(".")
+    thing = getattr(import_module(module), name)
+    if inspect.isclass(thing) and issubclass(thing, Exception):
+        return {"bases": [base.__name__ for base in thing.__mro__[1:]]}
+    result = thing if inspect.isclass(thing) else typing.get_type_hints(thing).get("return")
+    return {
+        "parameters": [_parameter(each) for each in inspect.signature(thing).parameters.values()],
+        "attributes": _attributes(result),
+    }
+
+
+def _parameter(parameter: inspect.Parameter) -> dict[str, str]:
+    about = {"name": parameter.name, "kind": parameter.kind.name}
+    if parameter.default is not parameter.empty:
+        about["default"] = "a function" if callable(parameter.default) else repr(parameter.default)
+    return about
+
+
+def _attributes(result: Any) -> list[str]:
+    if not inspect.isclass(result) or result.__module__.partition(".")[0] in ("builtins", "numpy"):
+        return []
+    fields = [field.name for field in dataclasses.fields(result)] if dataclasses.is_dataclass(result) else []
+    return sorted(name for name in {*fields, *dir(result)} if not name.startswith("_"))

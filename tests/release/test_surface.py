@@ -1,0 +1,76 @@
+"""Everything public in the first release is still there. Additions are allowed."""
+
+import re
+
+import pytest
+
+import estimation
+import pipeline
+from tests.release import surface
+from tests.release.driving import CODE, HERE, command, read_json
+
+RELEASED = read_json(HERE / "surface.json")
+
+
+@pytest.mark.parametrize("name", RELEASED["commands"], ids=lambda name: name or "listoverlap")
+def test_a_command_takes_the_flags_that_it_took(name):
+    old = RELEASED["commands"][name]
+    # An unknown flag is refused even beside --help, so one that help no longer lists still counts.
+    flags = [f"{flag}=1" if flag.startswith("--") else f"{flag}1" for flag in old["options"]]
+    text = command(*name.split(), "--help", *old["switches"], *flags)
+    assert "usage" in text.lower()
+    assert [choice for choice in old["choices"] if choice not in text] == []
+    assert text.count("required]") <= old["required"]
+
+
+@pytest.mark.parametrize("name", ["job", "report", "history"])
+def test_keys_keep_their_types_and_choices(name):
+    old, new = RELEASED[name], surface.schema_keys(name)
+    assert sorted(old.keys() - new.keys()) == []
+    for key, was in old.items():
+        now = new[key]
+        types = {*now["types"], *(["integer"] if "number" in now["types"] else [])}
+        # A job must accept all that it did. A report need not go on giving null.
+        assert set(was["types"]) - (set() if name == "job" else {"null"}) <= types, key
+        assert not now["choices"] or set(was["choices"]) <= set(now["choices"]), key
+        if name != "job":
+            assert now["required"] or not was["required"], key
+
+
+def test_a_job_needs_no_further_key():
+    old = RELEASED["job"]
+    for key, now in surface.schema_keys("job").items():
+        if now["required"] and key.rpartition(".")[0] in old:
+            assert key in old and old[key]["required"], key
+
+
+def test_warning_codes_are_still_in_the_code():
+    """No command lists the codes, and many take a rare input to raise."""
+    packages = ("listoverlap", "pipeline", "matchers", "estimation")
+    source = "".join(path.read_text("utf-8") for name in packages for path in (CODE / name).rglob("*.py"))
+    assert sorted(set(RELEASED["warnings"]["codes"]) - set(re.findall(r'"(\w+)"', source))) == []
+
+
+@pytest.mark.parametrize("module", [pipeline, estimation], ids=lambda module: module.__name__)
+def test_public_names_are_still_exported(module):
+    names = [dotted.rpartition(".") for dotted in RELEASED["python"]]
+    assert {name for home, _, name in names if home == module.__name__} <= set(module.__all__)
+
+
+@pytest.mark.parametrize("name", RELEASED["python"])
+def test_a_call_that_worked_still_works(name):
+    old, new = RELEASED["python"][name], surface.python_name(name)
+    if "bases" in old:
+        assert set(old["bases"]) <= set(new["bases"])
+        return
+    assert set(old["attributes"]) <= set(new["attributes"])
+    unclaimed = {each["name"]: each for each in new["parameters"]}
+    for position, was in enumerate(old["parameters"]):
+        if was["kind"].startswith("VAR_"):
+            assert was["kind"] in [each["kind"] for each in new["parameters"]]
+            continue
+        now = unclaimed.pop(was["name"])
+        assert now["kind"] in (was["kind"], "POSITIONAL_OR_KEYWORD")
+        assert was["kind"] == "KEYWORD_ONLY" or new["parameters"].index(now) == position
+        assert "default" not in was or now.get("default") == was["default"]
+    assert all("default" in each or each["kind"].startswith("VAR_") for each in unclaimed.values())
