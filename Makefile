@@ -23,6 +23,7 @@ lint: install .venv/.extra-test $(EXTRAS:%=.venv/.extra-%)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 install: .venv/.installed $(EXTRAS:%=.venv/.extra-%)
 
@@ -32,7 +33,7 @@ clean:
 .venv/.installed: pyproject.toml | $(BIN)/pip
 	@echo "Installing listoverlap into .venv (a minute or two the first time)"
 	$(INSTALL) .
-	@$(BIN)/python -m compileall -q pipeline matchers estimation
+	@$(BIN)/python -m compileall -q listoverlap pipeline matchers estimation
 	@touch $@
 
 .venv/.extra-%: pyproject.toml | $(BIN)/pip

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.findings import Findings, Model, Outcomes, Sample, Stratum
-from pipeline.job.checks import Check
-from pipeline.job.schema import Job
+from pipeline.config.checks import Check
+from pipeline.config.schema import Job
+from pipeline.results.findings import Findings, Model, Outcomes, Sample, Stratum
 from pipeline.runs.change import Comparison
 from pipeline.runs.checking import check_change, check_limits
 from pipeline.runs.reporting import estimator

@@ -16,15 +16,16 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from pipeline.config.schema import Job
 from pipeline.demo.lists import make_lists
-from pipeline.figures import allocate, compute_figures, needs_pilot, sizes_for_precision
-from pipeline.job.schema import Job
-from pipeline.lists.opening import open_engine
-from pipeline.lists.sampling import draw
-from pipeline.matching.outcomes import make_findings
-from pipeline.notices import silent
-from pipeline.stages import _find, _load
-from pipeline.stored import create_store
+from pipeline.runs.workflow import open_lists
+from pipeline.stages.block import block
+from pipeline.stages.estimate import allocate, compute_figures, needs_pilot, sizes_for_precision
+from pipeline.stages.load import key_lists, load
+from pipeline.stages.match.dispatch import match
+from pipeline.stages.match.outcomes import make_findings
+from pipeline.stages.match.settings import match_settings, plan_blocking
+from pipeline.stages.sample import Samples, draw
 
 ROWS = (3000, 1500, 2200)
 SIZES = {"search": 300, "independent": 700}
@@ -88,39 +89,41 @@ def matched_once(job):
 
     A pilot has a draw of its own, as in a run, but only `sample.size` records, to suit these short lists.
     """
-    with TemporaryDirectory() as temporary:
-        folder = Path(temporary)
-        with create_store(folder, folder, None, 1) as db, open_engine(job, db, folder, folder) as engine:
-            lists, entity, plan = _load(job, engine, {}, silent)
-            rows = [source.loaded.rows for source in lists]
-            whole, matched, _ = _find(job, engine, entity, plan, None, None, silent, lists, rows, None)
-            where = list(zip(lists, np.split(whole.row, np.cumsum(rows)[:-1]), strict=True))
+    with TemporaryDirectory() as temporary, open_lists(job, Path(temporary)) as (_, engine, _):
+        loaded = load(engine, job.lists, {}, job.sample.stratify_by)
+        settings = match_settings(job.matcher, job.entity, loaded)
+        plan = plan_blocking(settings, loaded)
+        lists = key_lists(engine, loaded, plan.parts, job.sample.seed)
+        rows = [source.loaded.rows for source in lists]
+        whole = block(engine, Samples(lists, [draw(engine, one, one.strata) for one in lists]), plan, 1)
+        matched = match(whole, settings, None)
+        where = list(zip(lists, np.split(whole.row, np.cumsum(rows)[:-1]), strict=True))
 
-            share_out = partial(allocate, [source.strata for source in lists], sampling=job.sample)
-            asked = [min(job.sample.size, count) for count in rows]
-            plain = share_out(asked, pilot=None)
+        share_out = partial(allocate, [source.strata for source in lists], sampling=job.sample)
+        asked = [min(job.sample.size, count) for count in rows]
+        plain = share_out(asked, pilot=None)
 
-            def find(seed, shares, *, for_pilot=False):
-                strata, draws = [], []
-                for (source, row), share in zip(where, shares, strict=True):
-                    lottery = replace(source.lottery, seed=seed)
-                    lottery = lottery.for_pilot() if for_pilot else lottery
-                    drawn = draw(engine, replace(source, lottery=lottery), share)
-                    place = np.argsort(drawn.keyed.row)[row]
-                    strata.append(np.where(drawn.sampled, drawn.stratum, -1)[place])
-                    draws.append(lottery.draws(drawn.keyed)[place])
-                gathered = replace(whole, stratum=np.concatenate(strata), draw=np.concatenate(draws))
-                return make_findings(job, entity, lists, gathered, matched.matching, matched.fields)
+        def find(seed, shares, *, for_pilot=False):
+            strata, draws = [], []
+            for (source, row), share in zip(where, shares, strict=True):
+                random_numbers = replace(source.random_numbers, seed=seed)
+                random_numbers = random_numbers.for_pilot() if for_pilot else random_numbers
+                drawn = draw(engine, replace(source, random_numbers=random_numbers), share)
+                place = np.argsort(drawn.keyed.row)[row]
+                strata.append(np.where(drawn.sampled, drawn.stratum, -1)[place])
+                draws.append(random_numbers.draws(drawn.keyed)[place])
+            candidates = replace(whole, stratum=np.concatenate(strata), draw=np.concatenate(draws))
+            return make_findings(candidates, matched, settings, job.sample)
 
-            def findings_for(seed):
-                if not needs_pilot(job.sample):
-                    return find(seed, plain)
-                pilot, sizes = find(seed, plain, for_pilot=True), asked
-                if job.sample.precision is not None:
-                    sizes = sizes_for_precision(pilot, job.sample.precision, job.confidence)
-                return find(seed, share_out(sizes, pilot=pilot))
+        def findings_for(seed):
+            if not needs_pilot(job.sample):
+                return find(seed, plain)
+            pilot, sizes = find(seed, plain, for_pilot=True), asked
+            if job.sample.precision is not None:
+                sizes = sizes_for_precision(pilot, job.sample.precision, job.confidence)
+            return find(seed, share_out(sizes, pilot=pilot))
 
-            yield findings_for
+        yield findings_for
 
 
 def job_for(lists, sample, matcher="exact", **keys):

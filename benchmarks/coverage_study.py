@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from benchmarks.coverage_worlds import draw, make_job, make_world, review, with_errors, with_model
-from pipeline.figures import compute_figures
+from pipeline.stages.estimate import compute_figures
 
 TWO = {"a": 4000, "ab": 1000, "b": 7000}
 THREE = {"a": 1800, "b": 2600, "c": 3500, "ab": 500, "ac": 400, "bc": 700, "abc": 800}

@@ -5,10 +5,10 @@ from itertools import product
 
 import numpy as np
 
-from pipeline.figures import allocate, plan_review
-from pipeline.findings import Findings, Model, Outcomes, Sample, Stratum
-from pipeline.job.schema import Job
-from pipeline.verdicts import Candidate, Reading, Verdict, Verdicts
+from pipeline.config.schema import Job
+from pipeline.results.findings import Findings, Model, Outcomes, Sample, Stratum
+from pipeline.results.verdicts import Candidate, Reading, Verdict, Verdicts
+from pipeline.stages.estimate import allocate, plan_review
 
 NAMES = "abcdefghijkl"
 

@@ -8,7 +8,7 @@ import time
 import numpy as np
 
 from benchmarks.coverage_worlds import NAMES, draw, make_job, make_world, with_errors, with_model
-from pipeline.figures import compute_figures, plan_review
+from pipeline.stages.estimate import compute_figures, plan_review
 
 
 def many(lists):

@@ -1,4 +1,4 @@
-# A data-quality job, to be run every night. See scheduling/ and docs/scheduling.md.
+# A data-quality job, to be run every night. See scheduling/ and docs/guides/scheduling.md.
 lists:
   subscribers:
     path: ${EXPORTS:-data}/subscribers.csv

@@ -1,21 +1,22 @@
 """Statistics for the overlap of lists: numbers in, small frozen results out.
 
-The names in `__all__` are the public library, described in docs/methods.md. Impossible input raises
-`InputError`. Result classes other than `Estimate` and `Interval` are to be read, not built.
+The names in `__all__` are the public library, described in docs/explanation/methods.md.
+Impossible input raises `InputError`.
+Result classes other than `Estimate` and `Interval` are to be read, not built.
 """
 
 from estimation.allocation import neyman_allocation
-from estimation.matching.budget import error_budget
-from estimation.matching.clerks import (
+from estimation.matching_error.budget import error_budget
+from estimation.matching_error.clerks import (
     clerk_analysis,
     clerk_covariance,
     clerk_score_analysis,
     largest_clerk_covariance,
     post_stratified_clerk_covariance,
 )
-from estimation.matching.errors import correct_match_rate, match_rate_error, post_stratified_error
-from estimation.matching.population import dual_system, dual_system_from_counts, population_error
-from estimation.matching.rematch import expected_rematch_table, rematch_study
+from estimation.matching_error.errors import correct_match_rate, match_rate_error, post_stratified_error
+from estimation.matching_error.population import dual_system, dual_system_from_counts, population_error
+from estimation.matching_error.rematch import expected_rematch_table, rematch_study
 from estimation.overlap.distribution import match_distribution, match_moments
 from estimation.overlap.estimate import (
     overlap_estimate,

@@ -1,8 +1,8 @@
-"""How many names do these lists share? See docs/python.md."""
+"""How many names do these lists share? See docs/reference/python.md."""
 
 from typing import TYPE_CHECKING
 
-from pipeline.errors import DataError, JobError, ListOverlapError
+from pipeline.common.errors import DataError, JobError, ListOverlapError
 
 if TYPE_CHECKING:
     from pipeline.api import Run, report, run

@@ -1,17 +1,18 @@
-"""Running a job from Python. See docs/python.md."""
+"""Running a job from Python. See docs/reference/python.md."""
 
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pipeline.errors import JobError
-from pipeline.job.text import Draft
-from pipeline.notices import Progress, silent
-from pipeline.runs.execution import Run, execute
+from pipeline.common.errors import JobError
+from pipeline.common.notices import Progress, silent
+from pipeline.config.yaml_text import Draft
 from pipeline.runs.folders import resolve_run
+from pipeline.runs.lifecycle import Run
 from pipeline.runs.reporting import refresh_report
 from pipeline.runs.requests import draft_from_job_file, draft_from_lists, job_for_file, job_for_lists
+from pipeline.runs.workflow import execute
 
 __all__ = ["Run", "report", "run"]
 

@@ -1,4 +1,4 @@
 """From what became of each sampled record to every count that two or more lists allow.
 
-docs/estimates.md explains the method. These modules serve the pipeline and are not public.
+docs/explanation/estimates.md explains the method. These modules serve the pipeline and are not public.
 """

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimation.matching.errors import discrimination
-from estimation.matching.rematch import rematch_study
+from estimation.matching_error.errors import discrimination
+from estimation.matching_error.rematch import rematch_study
 from estimation.results import Interval, proportion_interval
 from estimation.survey.design import Design
 from estimation.survey.groups import Floats

@@ -2,7 +2,7 @@
 
 import math
 
-from estimation.matching.population import dual_system
+from estimation.matching_error.population import dual_system
 from estimation.replication import jackknife_leave_outs
 from estimation.results import critical_point
 from estimation.survey.solution import Figure, Solution

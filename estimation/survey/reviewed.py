@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from estimation.matching.clerks import clerk_score_analysis
+from estimation.matching_error.clerks import clerk_score_analysis
 from estimation.survey.decisions import UNSURE, Cases, Flags, blend, extreme, outcomes_of, settled
 from estimation.survey.design import Design, add_up
 from estimation.survey.groups import Floats, Places

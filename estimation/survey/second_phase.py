@@ -104,7 +104,7 @@ def clerk_margins(
     t, z = -stdtrit(freedom, (1 - confidence) / 2), critical_point(confidence)
     # Clerks who differ can look alike by chance, so never fall short of a t interval on their means.
     least = stdtrit(max(clerks - 1, _LEAST_FREEDOM), (1 - confidence) / 2) ** 2 * between * scale
-    # Two or three may share a leaning, but hardly one larger than all that they changed, up or down.
+    # Two or three may share a bias, but hardly one larger than all that they changed, up or down.
     changed = (np.abs(errors) * subsample.expansion[:, None]).sum(axis=0)
     in_full = stdtrit(clerks - 1, (1 - confidence) / 2) ** 2 * between * scale
     least = np.maximum(least, np.minimum(in_full, z**2 * (review + changed**2 / clerks)))

@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from pipeline.cli.console import show
+from pipeline.common.console import show
 
 FORMAT = 1
 _WIDTH = 88

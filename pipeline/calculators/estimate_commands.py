@@ -7,7 +7,7 @@ import typer
 
 from pipeline.calculators import flags
 from pipeline.calculators.flags import AsJson, Confidence, option
-from pipeline.errors import JobError
+from pipeline.common.errors import JobError
 
 estimate_app = typer.Typer(
     help="Estimate from counts that you already have.", no_args_is_help=True, rich_markup_mode=None

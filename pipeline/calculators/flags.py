@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pipeline.errors import JobError
+from pipeline.common.errors import JobError
 
 
 def option(metavar: str, help: str, *names: str) -> Any:

@@ -8,7 +8,7 @@ import estimation
 from estimation import validation as check
 from estimation.results import critical_point
 from pipeline.calculators.answer import Answer, amount, listing, percent, whole
-from pipeline.errors import JobError
+from pipeline.common.errors import JobError
 
 _FEW_MATCHES = 20
 

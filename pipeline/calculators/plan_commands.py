@@ -8,7 +8,7 @@ import typer
 
 from pipeline.calculators import flags
 from pipeline.calculators.flags import AsJson, option
-from pipeline.errors import JobError
+from pipeline.common.errors import JobError
 
 plan_app = typer.Typer(help="Plan a study before paying for it.", no_args_is_help=True, rich_markup_mode=None)
 

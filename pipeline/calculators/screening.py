@@ -10,7 +10,7 @@ from estimation.screening.chains import MOST_CHARACTERS
 from estimation.screening.two import ESTIMATORS
 from pipeline.calculators.answer import Answer, interval, percent, whole
 from pipeline.calculators.screening_sheet import read_screening
-from pipeline.errors import JobError
+from pipeline.common.errors import JobError
 
 Order = tuple[int, ...]
 

@@ -14,7 +14,7 @@ from estimation.screening.chains import MOST_CHARACTERS
 from estimation.screening.two import ESTIMATORS
 from pipeline.calculators.answer import Answer, percent, whole
 from pipeline.calculators.screening_sheet import check_destination, write_screening
-from pipeline.errors import JobError
+from pipeline.common.errors import JobError
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 

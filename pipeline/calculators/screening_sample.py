@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from pipeline.calculators.screening_sheet import Sample
-from pipeline.job.source import Source
-from pipeline.reading import connect, load
+from pipeline.config.source import Source
+from pipeline.ingest.readers import connect, load
 
 
 def draw_sample(path: Path, size: int, seed: int, folder: Path) -> Sample:

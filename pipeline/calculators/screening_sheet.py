@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import estimation
-from pipeline.errors import DataError, JobError
-from pipeline.notices import Notice
-from pipeline.runs.atomic import write_files
-from pipeline.spreadsheet import Row, read_sheet, safe_cell
+from pipeline.common.atomic import write_files
+from pipeline.common.errors import DataError, JobError
+from pipeline.common.notices import Notice
+from pipeline.common.spreadsheet import Row, read_sheet, safe_cell
 
 FORMAT = 1
 

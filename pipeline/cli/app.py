@@ -5,9 +5,9 @@ from typing import Annotated
 import typer
 
 from pipeline.calculators import estimate_app, plan_app
-from pipeline.cli import running, starting
-from pipeline.cli.console import show
-from pipeline.cli.review import review_app
+from pipeline.cli import run_commands, setup_commands
+from pipeline.cli.review_commands import review_app
+from pipeline.common.console import show
 
 app = typer.Typer(
     add_completion=False,
@@ -45,12 +45,12 @@ def listoverlap(
     """
 
 
-app.command()(starting.demo)
-app.command()(running.run)
-app.command()(starting.init)
+app.command()(setup_commands.demo)
+app.command()(run_commands.run)
+app.command()(setup_commands.init)
 app.add_typer(review_app, name="review")
-app.command()(running.report)
-app.command()(running.history)
+app.command()(run_commands.report)
+app.command()(run_commands.history)
 app.add_typer(estimate_app, name="estimate")
 app.add_typer(plan_app, name="plan")
-app.command()(starting.schema)
+app.command()(setup_commands.schema)

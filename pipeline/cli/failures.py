@@ -5,9 +5,9 @@ import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
-from pipeline.cli.console import Log, abandon
-from pipeline.errors import ListOverlapError
-from pipeline.runs.trouble import machine_trouble
+from pipeline.common.console import Log, abandon
+from pipeline.common.errors import ListOverlapError
+from pipeline.common.system_errors import machine_trouble
 
 _SIGNALLED = 128
 

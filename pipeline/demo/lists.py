@@ -10,10 +10,10 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.common.roles import Role
 from pipeline.demo.population import Country, Numbers
 from pipeline.demo.records import Clerk
 from pipeline.demo.words import Texts
-from pipeline.roles import Role
 
 __all__ = ["DemoLists", "make_lists"]
 

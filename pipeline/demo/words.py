@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.cleaning.name_words import COMMON_SURNAMES
+from pipeline.ingest.cleaning.name_words import COMMON_SURNAMES
 
 Texts = NDArray[np.object_]
 

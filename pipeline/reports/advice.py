@@ -4,11 +4,11 @@ import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from pipeline.figures.shapes import ReviewFigures
 from pipeline.reports import wording
+from pipeline.reports.document import Report
 from pipeline.reports.rounding import roughly
 from pipeline.reports.wording import counted, joined
-from pipeline.runs.document import Report
+from pipeline.results.figures import ReviewFigures
 
 # An interval within this share of the estimate, or within so few entities, is not worth more work.
 _NARROW_ENOUGH = 0.03
@@ -51,7 +51,7 @@ def _checks(report: Report) -> Iterator[Step]:
 
 
 def _inputs(report: Report, invocation: Invocation | None) -> Iterator[Step]:
-    if any(facts["guessed"] for facts in report["lists"].values()):
+    if any(metadata["guessed"] for metadata in report["lists"].values()):
         files = invocation.files if invocation else ()
         if len(files) > 1:
             yield Step(
@@ -61,7 +61,9 @@ def _inputs(report: Report, invocation: Invocation | None) -> Iterator[Step]:
         else:
             job = files[0] if files else "the job"
             yield Step(f"Check the guessed columns. To correct them, give the list's `columns` in {job}.")
-    set_aside = {name: facts["rejected"] for name, facts in report["lists"].items() if facts["rejected"]}
+    set_aside = {
+        name: metadata["rejected"] for name, metadata in report["lists"].items() if metadata["rejected"]
+    }
     if set_aside:
         rows = joined(f"{counted(number, 'row')} of {name}" for name, number in set_aside.items())
         yield Step(f"Mend the {rows} that could not be read, and run again. The run folder lists them.")

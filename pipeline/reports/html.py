@@ -7,9 +7,9 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from pipeline.reports import wording
+from pipeline.reports.document import Report
 from pipeline.reports.page import sections
 from pipeline.reports.page.blocks import tags
-from pipeline.runs.document import Report
 
 __all__ = ["render"]
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_UP, Decimal
 
-from pipeline.figures.shapes import Estimate
+from pipeline.results.figures import Estimate
 
 # Rounding outward widens an interval by one step on average, so a step is at most this part of it.
 _STEPS_IN_INTERVAL = 8

@@ -2,9 +2,9 @@
 
 from string import ascii_uppercase
 
-from pipeline.figures.shapes import Overlap
+from pipeline.reports.document import Report
 from pipeline.reports.wording import counted, is_none
-from pipeline.runs.document import Report
+from pipeline.results.figures import Overlap
 
 # Five lists have 16 groups of three or more, so up to five nothing is left out.
 _MOST_LARGER_GROUPS = 16

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 from rich.cells import cell_len
 
-from pipeline.figures.shapes import Overlap
 from pipeline.reports import selection, wording
 from pipeline.reports.advice import Invocation, next_steps
+from pipeline.reports.document import Report
 from pipeline.reports.rounding import count, level, share
 from pipeline.reports.wording import visible
-from pipeline.runs.document import Report
+from pipeline.results.figures import Overlap
 
 __all__ = ["summary"]
 
@@ -47,12 +47,12 @@ def _lists(report: Report, lettered: bool) -> Iterator[str]:
     rows = [
         [
             f"{letters[name]}  {name}" if lettered else name,
-            f"{facts['rows']:,}",
-            str(count(facts["distinct"])),
-            wording.repeats(facts).value,
+            f"{metadata['rows']:,}",
+            str(count(metadata["distinct"])),
+            wording.repeats(metadata).value,
             *([str(share(shares[name]))] if shares else []),
         ]
-        for name, facts in report["lists"].items()
+        for name, metadata in report["lists"].items()
     ]
     yield from _table([*header, "On both lists"] if shares else header, rows, "<><><")
 
@@ -81,11 +81,11 @@ def _overlaps(report: Report, lettered: bool) -> Iterator[str]:
 
 
 def _guesses(report: Report) -> Iterator[str]:
-    guessed = {name: facts for name, facts in report["lists"].items() if facts["guessed"]}
+    guessed = {name: metadata for name, metadata in report["lists"].items() if metadata["guessed"]}
     if guessed:
         yield "Columns used (guessed)"
-    for name, facts in guessed.items():
-        yield from _wrapped(f"{name}: {wording.columns_used(facts)}", _INDENT, _INDENT * 2)
+    for name, metadata in guessed.items():
+        yield from _wrapped(f"{name}: {wording.columns_used(metadata)}", _INDENT, _INDENT * 2)
 
 
 def _trust(report: Report) -> Iterator[str]:

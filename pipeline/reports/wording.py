@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from pipeline.figures.shapes import Estimate, Overlap
+from pipeline.common.roles import Entity
+from pipeline.reports.document import ListReport, Report
 from pipeline.reports.rounding import Rounded, count, level, percent, share
-from pipeline.roles import Entity
-from pipeline.runs.document import ListReport, Report
+from pipeline.results.figures import Estimate, Overlap
 
 _PLURALS: dict[Entity, str] = {"person": "people", "household": "households", "organisation": "organisations"}
 # Spaces and joiners that ordinary writing needs, though Python does not call them printable.
@@ -58,15 +58,15 @@ def in_job_order(report: Report, names: Sequence[str]) -> list[str]:
     return [name for name in report["lists"] if name in names]
 
 
-def columns_used(facts: ListReport) -> str:
-    roles = {**({"id": facts["id"]} if facts["id"] else {}), **facts["columns"]}
+def columns_used(metadata: ListReport) -> str:
+    roles = {**({"id": metadata["id"]} if metadata["id"] else {}), **metadata["columns"]}
     return ", ".join(column if column == role else f"{column} ({role})" for role, column in roles.items())
 
 
-def repeats(facts: ListReport) -> Rounded:
+def repeats(metadata: ListReport) -> Rounded:
     """A model's faint chances add up to a sliver of one row, which is shown as none."""
-    rate = facts["repeat_rate"]
-    if rate["value"] * facts["rows"] < 0.5:
+    rate = metadata["repeat_rate"]
+    if rate["value"] * metadata["rows"] < 0.5:
         rate = {**rate, "value": 0, "low": 0}
     return share(rate)
 
@@ -241,8 +241,8 @@ def _basis_in_words(report: Report) -> tuple[str, str]:
 
 
 def _sample_in_words(report: Report) -> str:
-    rows = sum(facts["rows"] for facts in report["lists"].values())
-    sampled = sum(facts["sampled"] for facts in report["lists"].values())
+    rows = sum(metadata["rows"] for metadata in report["lists"].values())
+    sampled = sum(metadata["sampled"] for metadata in report["lists"].values())
     if taken_whole(report):
         return "The lists were taken whole, so there is no sampling error."
     if sampled >= rows:
@@ -262,5 +262,5 @@ def only_samples_at_hand(report: Report) -> bool:
 
 
 def taken_whole(report: Report) -> bool:
-    whole_files = all(facts["sampled"] >= facts["rows"] for facts in report["lists"].values())
+    whole_files = all(metadata["sampled"] >= metadata["rows"] for metadata in report["lists"].values())
     return whole_files and not only_samples_at_hand(report)

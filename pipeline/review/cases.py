@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pipeline.errors import DataError
+from pipeline.common.errors import DataError
+from pipeline.results.verdicts import Answer, Reading
 from pipeline.review.log import ROUNDS, Decision, Entry, Round, read_log
 from pipeline.review.queue_file import Item, Queue, read_queue
 from pipeline.review.shortlist import ShownRecord
-from pipeline.verdicts import Answer, Reading
 
 Place = tuple[int, str]
 """A record's list and id."""

@@ -8,8 +8,8 @@ from typing import Any
 from anyascii import anyascii
 from rapidfuzz.distance import Indel
 
+from pipeline.common.roles import ROLES
 from pipeline.review.shortlist import ShownRecord
-from pipeline.roles import ROLES
 
 # Lists divide names and addresses among columns in different ways, so the parts are put together again.
 _HEADINGS = {

@@ -6,7 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from pipeline.errors import DataError, JobError
+from pipeline.common.errors import DataError, JobError
+from pipeline.common.roles import ROLES
+from pipeline.common.spreadsheet import safe_cell
 from pipeline.review import storage
 from pipeline.review.cases import Case, load_cases, place_of
 from pipeline.review.importing import PAIR_COLUMNS, is_spent
@@ -14,8 +16,6 @@ from pipeline.review.log import Round, reviewer_name
 from pipeline.review.queue_file import Queue
 from pipeline.review.sheet_keys import row_key
 from pipeline.review.shortlist import ShownRecord
-from pipeline.roles import ROLES
-from pipeline.spreadsheet import safe_cell
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
-from pipeline.errors import DataError
+from pipeline.common.errors import DataError
+from pipeline.common.spreadsheet import Row, could_become, read_sheet
+from pipeline.results.verdicts import Answer
 from pipeline.review.cases import Case, load_cases, place_of
 from pipeline.review.log import ROUNDS, Decision, Round, open_log, reviewer_name
 from pipeline.review.queue_file import Queue, read_queue
 from pipeline.review.sheet_keys import from_another_run, row_key
 from pipeline.review.shortlist import ShownRecord
-from pipeline.spreadsheet import Row, could_become, read_sheet
-from pipeline.verdicts import Answer
 
 PAIR_COLUMNS = ("list", "id", "candidate_list", "candidate_id")
 UNNAMED = "unnamed"

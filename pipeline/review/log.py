@@ -12,11 +12,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Literal
 
-from pipeline.errors import DataError
+from pipeline.common.errors import DataError
+from pipeline.common.locks import locked
+from pipeline.results.verdicts import Answer
 from pipeline.review import storage
 from pipeline.review.shortlist import ShownRecord
-from pipeline.runs.locks import locked
-from pipeline.verdicts import Answer
 
 LOG = "review-log.jsonl"
 _LOCK = ".review-lock"

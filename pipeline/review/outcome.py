@@ -3,10 +3,10 @@
 from collections import Counter
 from pathlib import Path
 
+from pipeline.results.verdicts import Candidate, Reading, Verdict, Verdicts
 from pipeline.review.cases import Case, load_cases, place_of
 from pipeline.review.log import Round
 from pipeline.review.queue_file import has_queue, unpack_bands
-from pipeline.verdicts import Candidate, Reading, Verdict, Verdicts
 
 
 def load_verdicts(folder: Path) -> Verdicts | None:

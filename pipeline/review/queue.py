@@ -8,12 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.errors import DataError, JobError
-from pipeline.figures import plan_review
-from pipeline.findings import Findings
-from pipeline.job.schema import Job, Review
-from pipeline.matching.lookup import search_list, shortlists
-from pipeline.review.carrying import Carrier, gather, load_memory, save_memory
+from pipeline.common.errors import DataError, JobError
+from pipeline.config.schema import Job, Review
+from pipeline.results.findings import Findings
+from pipeline.review.candidates import search_list, shortlists
+from pipeline.review.carry_over import Carrier, gather, load_memory, save_memory
 from pipeline.review.log import open_log
 from pipeline.review.queue_file import (
     Item,
@@ -24,6 +23,7 @@ from pipeline.review.queue_file import (
     unpack_bands,
     write_queue,
 )
+from pipeline.stages.estimate import plan_review
 
 
 def start_review(folder: Path, job: Job, findings: Findings, earlier: Sequence[Path]) -> None:

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.errors import DataError
-from pipeline.findings import Integers
+from pipeline.common.errors import DataError
+from pipeline.common.roles import Entity
+from pipeline.results.findings import Integers
 from pipeline.review import storage
 from pipeline.review.log import Decision
 from pipeline.review.shortlist import ShownRecord
-from pipeline.roles import Entity
 
 QUEUE = "review-queue.json"
 

@@ -12,9 +12,9 @@ from urllib.parse import parse_qs, urlsplit
 
 from pydantic import ValidationError
 
-from pipeline.errors import DataError, ListOverlapError
-from pipeline.review.desk import Desk, Overtaken
-from pipeline.review.dialogue import ACTIONS
+from pipeline.common.errors import DataError, ListOverlapError
+from pipeline.review.assignment import Assignments, Overtaken
+from pipeline.review.page_api import ACTIONS
 
 _LOOPBACK = "127.0.0.1"
 _LARGEST_REQUEST = 1 << 20
@@ -39,7 +39,7 @@ _HEADERS = {
 class ReviewServer(ThreadingHTTPServer):
     request_queue_size = 64
 
-    def __init__(self, desk: Desk, port: int = 0) -> None:
+    def __init__(self, desk: Assignments, port: int = 0) -> None:
         """Port 0 is any that is free."""
         try:
             super().__init__((_LOOPBACK, port), _Handler)

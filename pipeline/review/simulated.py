@@ -3,7 +3,7 @@
 import csv
 from pathlib import Path
 
-from pipeline.errors import DataError
+from pipeline.common.errors import DataError
 from pipeline.review.cases import load_cases
 from pipeline.review.log import ROUNDS, open_log
 from pipeline.review.shortlist import ShownRecord

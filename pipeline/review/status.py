@@ -3,7 +3,7 @@
 import shlex
 from collections.abc import Iterator
 
-from pipeline.figures.shapes import Overlap, ReviewFigures
+from pipeline.results.figures import Overlap, ReviewFigures
 from pipeline.review.progress import Tally
 
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from pydantic import TypeAdapter
 
-from pipeline.errors import DataError
+from pipeline.common.errors import DataError
 
 FORMAT = 1
 

@@ -8,11 +8,11 @@ from itertools import combinations
 from statistics import NormalDist
 
 from estimation.monitoring import Difference, compare_totals
-from pipeline.figures.shapes import Figures
-from pipeline.findings import Findings
-from pipeline.job.checks import Check
-from pipeline.job.schema import Job
-from pipeline.runs.document import Change
+from pipeline.config.checks import Check
+from pipeline.config.schema import Job
+from pipeline.reports.document import Change
+from pipeline.results.figures import Figures
+from pipeline.results.findings import Findings
 from pipeline.runs.totals import checked_total, rows_of
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 from estimation.monitoring import judge_change, judge_limits
-from pipeline.figures.shapes import Estimate, Figures
-from pipeline.findings import Findings
-from pipeline.job.checks import Check
-from pipeline.job.schema import Job
+from pipeline.config.checks import Check
+from pipeline.config.schema import Job
+from pipeline.reports.document import CheckResult, Remedy
+from pipeline.results.figures import Estimate, Figures
+from pipeline.results.findings import Findings
 from pipeline.runs.change import Comparison, as_change, lists_of, risk_of
-from pipeline.runs.document import CheckResult, Remedy
 from pipeline.runs.remedies import in_words, larger_sample, remedy_for_limit
 from pipeline.runs.totals import rows_of
 

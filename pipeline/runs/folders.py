@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
-from pipeline.errors import DataError
-from pipeline.runs.locks import LOCK, locked
+from pipeline.common.errors import DataError
+from pipeline.common.locks import LOCK, locked
 
 MANIFEST = "run.json"
 LATEST = "latest"
@@ -43,7 +43,7 @@ def next_run(job_folder: Path, now: datetime) -> Path:
 
 def job_folder_of(job_file: Path, overrides: Iterable[str] = ()) -> Path:
     """Where a job file's runs go."""
-    from pipeline.job.loading import read_output_folder
+    from pipeline.config.loading import read_output_folder
 
     return read_output_folder(job_file, overrides) or default_job_folder(job_file.parent, job_file.stem)
 

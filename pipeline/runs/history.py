@@ -3,11 +3,11 @@
 from contextlib import suppress
 from pathlib import Path
 
-from pipeline.errors import DataError
-from pipeline.runs.atomic import read_versioned, to_json, write_files
-from pipeline.runs.document import History, TrendPoint
+from pipeline.common.atomic import read_versioned, to_json, write_files
+from pipeline.common.errors import DataError
+from pipeline.common.locks import LOCK, locked
+from pipeline.reports.document import History, TrendPoint
 from pipeline.runs.folders import run_order, runs_in
-from pipeline.runs.locks import LOCK, locked
 from pipeline.runs.manifest import read_manifest
 from pipeline.runs.publishing import discard, reason_to_keep
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from typing_extensions import TypedDict
 
-from pipeline.facts import RunFacts
-from pipeline.job.schema import Job
-from pipeline.job.variables import conceal
-from pipeline.runs.atomic import read_versioned, to_json, write_files
-from pipeline.runs.document import Change, CheckResult, RunInfo, TrendPoint
+from pipeline.common.atomic import read_versioned, to_json, write_files
+from pipeline.config.schema import Job
+from pipeline.config.variables import conceal
+from pipeline.reports.document import Change, CheckResult, RunInfo, TrendPoint
+from pipeline.results.metadata import RunMetadata
 from pipeline.runs.folders import MANIFEST
 
 FORMAT = 1
@@ -22,7 +22,7 @@ _LIBRARIES = ("listoverlap", "duckdb", "numpy", "scipy", "rapidfuzz", "anyascii"
 class Manifest(TypedDict):
     format: int
     run: RunInfo
-    facts: RunFacts
+    facts: RunMetadata
     """With the job's variables concealed, which could not be done later without keeping their values."""
     settings: dict[str, Any]
     """The part of the job that the estimates and checks need."""
@@ -46,14 +46,15 @@ def settings_of(job: Job) -> dict[str, Any]:
     return settings | {"lists": lists}
 
 
-def concealed(facts: RunFacts, secrets: Mapping[str, str]) -> RunFacts:
+def concealed(metadata: RunMetadata, secrets: Mapping[str, str]) -> RunMetadata:
     return {
-        **facts,
-        "job": conceal(facts["job"], secrets),
+        **metadata,
+        "job": conceal(metadata["job"], secrets),
         "lists": {
-            name: {**each, "input": conceal(each["input"], secrets)} for name, each in facts["lists"].items()
+            name: {**each, "input": conceal(each["input"], secrets)}
+            for name, each in metadata["lists"].items()
         },
-        "warnings": [{**each, "message": conceal(each["message"], secrets)} for each in facts["warnings"]],
+        "warnings": [{**each, "message": conceal(each["message"], secrets)} for each in metadata["warnings"]],
     }
 
 

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from pipeline.errors import DataError, JobError
+from pipeline.common.atomic import UNFINISHED, exchange, flush
+from pipeline.common.errors import DataError, JobError
+from pipeline.common.locks import LOCK, SUPPORTED, locked
 from pipeline.review.log import has_decisions
-from pipeline.runs.atomic import UNFINISHED, exchange, flush
 from pipeline.runs.folders import LATEST, is_run
-from pipeline.runs.locks import LOCK, SUPPORTED, locked
 from pipeline.runs.manifest import read_manifest
 
 _PREFIX = ".listoverlap-"

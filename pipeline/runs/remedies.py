@@ -4,11 +4,11 @@ import math
 from statistics import NormalDist
 
 from estimation.monitoring import enlargement_to_settle
-from pipeline.figures.shapes import Figures
-from pipeline.findings import Findings
-from pipeline.job.checks import Check
+from pipeline.config.checks import Check
+from pipeline.reports.document import Remedy
+from pipeline.results.figures import Figures
+from pipeline.results.findings import Findings
 from pipeline.runs.change import lists_of
-from pipeline.runs.document import Remedy
 from pipeline.runs.totals import checked_total, rows_of, sampled_of
 
 _AIM = 0.7

@@ -4,22 +4,22 @@ from functools import cache
 from pathlib import Path
 
 from estimation.monitoring import worst
-from pipeline.figures import compute_figures
-from pipeline.figures.shapes import Figures
-from pipeline.findings import Findings
-from pipeline.job.schema import Job
+from pipeline.common.atomic import to_json, write_files
+from pipeline.common.locks import locked
+from pipeline.config.schema import Job
+from pipeline.reports.document import FORMAT, CheckResult, Report, TrendPoint
 from pipeline.reports.html import render
+from pipeline.results.figures import Figures
+from pipeline.results.findings import Findings
+from pipeline.results.store import load_findings
+from pipeline.results.verdicts import Verdicts
 from pipeline.review.outcome import load_verdicts
-from pipeline.runs.atomic import to_json, write_files
 from pipeline.runs.change import tracked_groups
 from pipeline.runs.checking import FiguresAt, check_limits
-from pipeline.runs.document import FORMAT, CheckResult, Report, TrendPoint
 from pipeline.runs.folders import in_use
 from pipeline.runs.history import POINT, as_history
-from pipeline.runs.locks import locked
 from pipeline.runs.manifest import Manifest, read_manifest
-from pipeline.stored import load_findings
-from pipeline.verdicts import Verdicts
+from pipeline.stages.estimate import compute_figures
 
 _TURN = ".report.lock"
 REPORT_FILES = ("report.json", "report.html", POINT, _TURN)
@@ -43,7 +43,7 @@ def estimator(findings: Findings, job: Job, verdicts: Verdicts | None) -> Figure
 
 
 def write_report(folder: Path, manifest: Manifest, findings: Findings, figures_at: FiguresAt) -> Report:
-    job, facts = Job.model_validate(manifest["settings"]), manifest["facts"]
+    job, metadata = Job.model_validate(manifest["settings"]), manifest["facts"]
     figures = figures_at(job.confidence)
     of_change = iter(manifest["change_checks"])
     checks = [
@@ -54,14 +54,14 @@ def write_report(folder: Path, manifest: Manifest, findings: Findings, figures_a
     report: Report = {
         "format": FORMAT,
         "run": manifest["run"],
-        "job": facts["job"],
-        "entity": facts["entity"],
+        "job": metadata["job"],
+        "entity": metadata["entity"],
         "confidence": job.confidence,
         **figures,
-        "lists": {name: {**about, **figures["lists"][name]} for name, about in facts["lists"].items()},
-        "matcher": facts["matcher"],
-        "files": facts["files"],
-        "warnings": facts["warnings"] + figures["warnings"],
+        "lists": {name: {**about, **figures["lists"][name]} for name, about in metadata["lists"].items()},
+        "matcher": metadata["matcher"],
+        "files": metadata["files"],
+        "warnings": metadata["warnings"] + figures["warnings"],
         "checks": checks,
         "trend": [*manifest["earlier"], point],
     }

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from pipeline.errors import JobError
-from pipeline.job.loading import LoadedJob, check_draft, draft_from_files
-from pipeline.job.text import Draft, read_draft
+from pipeline.common.errors import JobError
+from pipeline.config.loading import LoadedJob, check_draft, draft_from_files
+from pipeline.config.yaml_text import Draft, read_draft
 from pipeline.runs.folders import JOB_SUFFIXES, default_job_folder
 
 _LONGEST_NAME = 80

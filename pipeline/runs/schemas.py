@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter
 
-from pipeline.job.schema import Job
-from pipeline.runs.document import History, Report
+from pipeline.config.schema import Job
+from pipeline.reports.document import History, Report
 
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
 _VARIABLE = {"type": "string", "pattern": r"\$\{"}

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from estimation.monitoring import Total, ratio_of, sampled_total
-from pipeline.figures import record_values
-from pipeline.findings import Findings
-from pipeline.job.checks import Check
+from pipeline.config.checks import Check
+from pipeline.results.findings import Findings
+from pipeline.stages.estimate import record_values
 
 
 def rows_of(findings: Findings, name: str) -> int:

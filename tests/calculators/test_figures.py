@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.errors import JobError
+from pipeline.common.errors import JobError
 
 CASES = json.loads((Path(__file__).parents[1] / "estimation" / "worked_examples.json").read_text())
 

@@ -9,7 +9,7 @@ import pytest
 import estimation
 
 DOCS = Path(__file__).parents[2] / "docs"
-MANUAL = (DOCS / "calculators.md").read_text(encoding="utf-8")
+MANUAL = (DOCS / "reference" / "calculators.md").read_text(encoding="utf-8")
 SECTIONS = dict(re.findall(r"^## ((?:estimate|plan) \S+)\n(.*?)(?=^## |\Z)", MANUAL, re.M | re.S))
 EXAMPLES = re.findall(r"^\$ listoverlap ((?:.*\\\n)*.*)\n((?:(?!```).*\n)*)", MANUAL, re.M)
 
@@ -41,7 +41,7 @@ def test_the_first_example_in_each_help_runs(commands, figures):
 
 
 def test_the_methods_page_names_the_whole_library_and_its_examples_are_right():
-    page = (DOCS / "methods.md").read_text(encoding="utf-8")
+    page = (DOCS / "explanation" / "methods.md").read_text(encoding="utf-8")
     assert [name for name in estimation.__all__ if f"`{name}`" not in page] == []
     examples = doctest.DocTestParser().get_doctest(page.replace("```", ""), {}, "methods.md", None, 0)
     failed, attempted = doctest.DocTestRunner().run(examples)

@@ -7,7 +7,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from pipeline.errors import DataError, JobError
+from pipeline.common.errors import DataError, JobError
 
 PLAN = "plan screening list.csv --checks opted_out,Deceased"
 ON_LIST = {

@@ -1,7 +1,7 @@
 import pytest
 
 from matchers.columns import Column
-from pipeline.cleaning import Conventions, clean
+from pipeline.ingest.cleaning import Conventions, clean
 
 
 @pytest.fixture(scope="session")

@@ -3,8 +3,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from matchers.columns import Column
-from pipeline.cleaning import Conventions, clean
-from pipeline.cleaning.addresses import ADDRESS_FIELDS, parse_address
+from pipeline.ingest.cleaning import Conventions, clean
+from pipeline.ingest.cleaning.addresses import ADDRESS_FIELDS, parse_address
 
 # house/street/kind/unit/city/region/postcode
 ADDRESSES = {

@@ -4,10 +4,10 @@ from collections import Counter, defaultdict
 import pytest
 
 from matchers.columns import Column
-from pipeline.cleaning import clean, settle
 from pipeline.demo import lists as generator
 from pipeline.demo.lists import make_lists
-from pipeline.guessing import guess_columns
+from pipeline.ingest.cleaning import clean, settle
+from pipeline.ingest.guessing import guess_columns
 
 
 def read(path):

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-PAGE = (Path(__file__).parents[2] / "docs" / "cleaning.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "reference" / "cleaning.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.guessing import guess_columns, guess_entity
+from pipeline.ingest.guessing import guess_columns, guess_entity
 
 GIVEN = "Mary James Linda Robert Aisha Peter Susan Tomasz Karen David Ingrid Paul Zoltan Ann Carlos Ruth"
 LAST = "Smith Okafor Lindqvist Jones Baptiste Garcia Yamada Kowal Brown Achterberg Novak Ferraro"

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from pipeline.cleaning import FILLERS, SUFFIXES, TITLES, Conventions, settle
+from pipeline.ingest.cleaning import FILLERS, SUFFIXES, TITLES, Conventions, settle
 
 
 def name(spec):

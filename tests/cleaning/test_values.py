@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from matchers.columns import Column
-from pipeline.cleaning import FIELDS, Conventions, clean, settle
-from pipeline.errors import DataError
-from pipeline.roles import ROLES
+from pipeline.common.errors import DataError
+from pipeline.common.roles import ROLES
+from pipeline.ingest.cleaning import FIELDS, Conventions, clean, settle
 
 
 def read_dates(texts, order=None):

@@ -88,8 +88,8 @@ def trend_points(overlaps, lists, runs):
         {
             "run": f"202601{run + 1:02}T020000Z",
             "started": f"2026-01-{run + 1:02}T02:00:00Z",
-            "rows": {name: facts["rows"] for name, facts in lists.items()},
-            "repeat_rates": {name: facts["repeat_rate"] for name, facts in lists.items()},
+            "rows": {name: metadata["rows"] for name, metadata in lists.items()},
+            "repeat_rates": {name: metadata["repeat_rate"] for name, metadata in lists.items()},
             "overlaps": {key: shown(o, run) for key, o in overlaps.items() if len(o["lists"]) == 2},
             "outcome": None,
         }

@@ -81,7 +81,7 @@ def test_the_terminal_and_the_page_give_the_same_answer(outputs):
 
 
 def test_the_manual_names_every_key():
-    schema, manual = json_schema("report"), (ROOT / "docs" / "report.md").read_text("utf-8")
+    schema, manual = json_schema("report"), (ROOT / "docs" / "reference" / "report.md").read_text("utf-8")
     keys = {key for shape in (schema, *schema["$defs"].values()) for key in shape.get("properties", {})}
     assert len(keys) > 50
     assert {key for key in keys if f"`{key}`" not in manual} == set()

@@ -100,8 +100,8 @@ def test_an_unfinished_review_is_the_next_step(make_report):
 
 def test_a_file_that_is_only_a_sample_is_not_called_whole(make_report):
     report = make_report()
-    for facts in report["lists"].values():
-        facts["sampled"] = facts["rows"]
+    for metadata in report["lists"].values():
+        metadata["sampled"] = metadata["rows"]
     assert "no sampling error" in prose(report)
     report["job"]["lists"]["prospects"]["full_size"] = 1_000_000
     assert "no sampling error" not in prose(report)

@@ -1,6 +1,6 @@
 import pytest
 
-from pipeline.review.carrying import Carrier, gather
+from pipeline.review.carry_over import Carrier, gather
 from pipeline.review.cases import load_cases
 from pipeline.review.log import open_log
 from pipeline.review.shortlist import Shortlist

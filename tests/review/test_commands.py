@@ -3,10 +3,10 @@ from functools import partial
 
 import pytest
 
-from pipeline.errors import DataError, JobError
-from pipeline.matching.lookup import search_list
+from pipeline.common.errors import DataError, JobError
+from pipeline.review.assignment import Assignments
+from pipeline.review.candidates import search_list
 from pipeline.review.cases import load_cases, place_of
-from pipeline.review.desk import Desk
 from pipeline.review.log import has_decisions
 from pipeline.review.outcome import load_verdicts
 from pipeline.review.simulated import answer_from_truth
@@ -108,7 +108,7 @@ def test_a_rerun_takes_the_sheet_only_if_it_drew_the_same_queue(tmp_path, write_
 def test_a_match_found_by_search_is_found_again_in_the_next_run(tmp_path, write_job, listoverlap):
     job = write_job(tmp_path, review={"size": 1})
     listoverlap("run", job)
-    desk = Desk(resolve_run(job), partial(search_list, resolve_run(job)))
+    desk = Assignments(resolve_run(job), partial(search_list, resolve_run(job)))
     item = desk.deal("Ann").task.case.item
     _, hits = desk.search(item.record, "Hamish Gupta Birch Lane")
     found = next(hit for hit in hits if hit not in item.candidates)

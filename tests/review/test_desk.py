@@ -2,8 +2,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from pipeline.review.assignment import LEASE_SECONDS, Assignments, Overtaken
 from pipeline.review.cases import place_of
-from pipeline.review.desk import LEASE_SECONDS, Desk, Overtaken
 from pipeline.review.display import spans, view
 from pipeline.review.exporting import export_sheet
 from pipeline.review.importing import import_sheet
@@ -28,7 +28,7 @@ def work_through(desk, reviewer):
 
 def test_an_abandoned_record_is_dealt_again(make_queue):
     now = [0.0]
-    desk = Desk(make_queue(), no_search, clock=lambda: now[0])
+    desk = Assignments(make_queue(), no_search, clock=lambda: now[0])
     held = desk.deal("Ann").task
     assert desk.deal("ann").task == held
     work_through(desk, "Bo")
@@ -42,7 +42,7 @@ def test_an_abandoned_record_is_dealt_again(make_queue):
 
 def test_reviewers_at_once_read_each_record_once_and_never_check_themselves(make_queue):
     run = make_queue(ids=[f"a{number}" for number in range(30)], rematch=0.5)
-    desk, names = Desk(run, no_search), ["Ann", "Bo", "Cy"]
+    desk, names = Assignments(run, no_search), ["Ann", "Bo", "Cy"]
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(work_through, [desk] * 3, names))
     for name in names:
@@ -54,7 +54,7 @@ def test_reviewers_at_once_read_each_record_once_and_never_check_themselves(make
 
 
 def test_reviewers_who_take_turns_both_see_bands_that_take_turns(make_queue):
-    desk = Desk(make_queue(ids=[f"a{number}" for number in range(32)]), no_search)
+    desk = Assignments(make_queue(ids=[f"a{number}" for number in range(32)]), no_search)
     dealt = []
     for name in ["Ann", "Bo"] * 16:
         task = desk.deal(name).task
@@ -66,12 +66,12 @@ def test_reviewers_who_take_turns_both_see_bands_that_take_turns(make_queue):
 
 def test_undo_returns_ones_own_last_record_even_after_a_restart(make_queue):
     run = make_queue()
-    desk = Desk(run, no_search)
+    desk = Assignments(run, no_search)
     task = desk.deal("Ann").task
     answer(desk, "Ann", task)
     answer(desk, "Ann", task)  # as when a reply is lost, and the page sends again
     answer(desk, "Bo", desk.deal("Bo").task)
-    desk = Desk(run, no_search)
+    desk = Assignments(run, no_search)
     desk.undo("Ann")
     deal = desk.deal("Ann")
     assert (deal.task, deal.tally.reviewers, deal.can_undo) == (task, {"Bo": 1}, False)
@@ -80,7 +80,7 @@ def test_undo_returns_ones_own_last_record_even_after_a_restart(make_queue):
 def test_a_match_that_one_reader_found_is_hidden_from_the_other_and_disputed(make_queue, shown):
     run = make_queue(ids=["a0"], rematch=1)
     hidden = shown(1, "far", "Zoë Married-Name")
-    desk = Desk(run, lambda list_index, text, limit: [hidden] if list_index else [])
+    desk = Assignments(run, lambda list_index, text, limit: [hidden] if list_index else [])
     task = desk.deal("Ann").task
     with pytest.raises(Overtaken):
         answer(desk, "Ann", task, also={(1, "far"): "yes"})
@@ -105,7 +105,7 @@ def test_a_match_that_one_reader_found_is_hidden_from_the_other_and_disputed(mak
 
 def test_the_desk_sees_an_import_made_while_it_is_open(make_queue, sheets, tmp_path):
     run, path = make_queue(), tmp_path / "review.csv"
-    desk = Desk(run, no_search)
+    desk = Assignments(run, no_search)
     task = desk.deal("Ann").task
     export_sheet(run, path)
     import_sheet(run, sheets.write(path, [row | {"decision": "no"} for row in sheets.read(path)]))

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from pipeline.errors import DataError
+from pipeline.common.errors import DataError
 from pipeline.review.log import LOG, Decision, has_decisions, open_log, read_log, reviewer_name
 
 

@@ -4,14 +4,14 @@ import threading
 
 import pytest
 
-from pipeline.errors import DataError
-from pipeline.review.desk import Desk
+from pipeline.common.errors import DataError
+from pipeline.review.assignment import Assignments
 from pipeline.review.server import ReviewServer
 
 
 @pytest.fixture
 def server(make_queue):
-    with ReviewServer(Desk(make_queue(rematch=1), lambda list_index, text, limit: [])) as server:
+    with ReviewServer(Assignments(make_queue(rematch=1), lambda list_index, text, limit: [])) as server:
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
         server.shutdown()

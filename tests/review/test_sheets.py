@@ -3,12 +3,12 @@ import random
 import openpyxl
 import pytest
 
-from pipeline.errors import DataError
+from pipeline.common.errors import DataError
+from pipeline.results.verdicts import Reading
 from pipeline.review.exporting import export_sheet
 from pipeline.review.importing import Imported, import_sheet
 from pipeline.review.log import LOG, has_decisions
 from pipeline.review.outcome import load_verdicts
-from pipeline.verdicts import Reading
 
 TYPED = {"yes": ["Y", "yes", "YES."], "no": ["No ", "n", "0"], "unsure": ["?", "Unsure", "u"]}
 

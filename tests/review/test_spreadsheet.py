@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.errors import DataError
-from pipeline.spreadsheet import could_become, read_sheet, safe_cell
+from pipeline.common.errors import DataError
+from pipeline.common.spreadsheet import could_become, read_sheet, safe_cell
 
 
 @pytest.mark.parametrize("text", ["A-1", "007", "-5", "-1.5e-07", "a=b", "O'Neil", "x@example.org", ""])

@@ -14,7 +14,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 _PROCESSES = multiprocessing.get_context("forkserver")
 _PROCESSES.set_forkserver_preload(
-    ["pipeline.cli.app", "pipeline.api", "pipeline.job.template", "pandas", "jinja2"]
+    ["pipeline.cli.app", "pipeline.api", "pipeline.cli.job_template", "pandas", "jinja2"]
 )
 
 
@@ -72,7 +72,7 @@ def _child(arguments, folder, environment, streams, fault):
 
 def signal_at_step(step, number=signal.SIGKILL):
     """Signal this process at its `step`th stage, rename, link or deletion, counted together from 0."""
-    from pipeline.cli.console import Stages
+    from pipeline.common.console import Stages
 
     steps = iter(range(step, -(10**6), -1))
 

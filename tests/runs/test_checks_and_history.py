@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks import alarms
-from pipeline.job.checks import Check
+from pipeline.config.checks import Check
 from pipeline.runs.checking import check_limits
 from pipeline.runs.folders import next_run, resolve_run, runs_in
 from pipeline.runs.reporting import estimator

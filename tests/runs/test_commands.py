@@ -121,7 +121,7 @@ def test_a_fault_shows_neither_a_traceback_nor_a_record(job, monkeypatch, capsys
     def fault(*_, **__):
         raise ValueError("cannot parse 'Jane Doe'")
 
-    monkeypatch.setattr("pipeline.runs.execution.run_stages", fault)
+    monkeypatch.setattr("pipeline.runs.workflow.run_stages", fault)
     monkeypatch.setattr("signal.signal", lambda *_: None)
     monkeypatch.delenv("LISTOVERLAP_DEBUG", raising=False)
     with pytest.raises(SystemExit, match="1"):

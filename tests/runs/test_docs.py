@@ -16,15 +16,15 @@ import typer
 import yaml
 
 from pipeline.cli.app import app
-from pipeline.job.explaining import job_keys
-from pipeline.job.loading import check_draft
-from pipeline.job.mistakes import dotted
-from pipeline.job.text import read_draft
+from pipeline.config.error_messages import dotted
+from pipeline.config.loading import check_draft
+from pipeline.config.schema_errors import job_keys
+from pipeline.config.yaml_text import read_draft
 from pipeline.runs.schemas import json_schema
 from tests.runs.harness import ROOT, answer_queue, listoverlap
 
 PAGES = {
-    path.name: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    path.name: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
 }
 EXAMPLES = sorted(path.name for path in ROOT.glob("configs/*.yaml"))
 PAGE_OF = {"review": "reviewing.md", "estimate": "calculators.md", "plan": "calculators.md"}

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.errors import JobError
-from pipeline.job.explaining import job_keys
-from pipeline.job.loading import check_draft, name_lists
-from pipeline.job.text import Draft
-from pipeline.job.variables import conceal
+from pipeline.common.errors import JobError
+from pipeline.config.loading import check_draft, name_lists
+from pipeline.config.schema_errors import job_keys
+from pipeline.config.variables import conceal
+from pipeline.config.yaml_text import Draft
 from pipeline.runs.folders import job_folder_of
 from pipeline.runs.requests import job_for_paths
 

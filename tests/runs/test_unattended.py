@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import pipeline
-from pipeline.runs import atomic
+from pipeline.common import atomic
 from pipeline.runs.folders import in_use, runs_in
 from pipeline.runs.history import read_history
 from tests.runs import harness

@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from pipeline.errors import ListOverlapError
-from pipeline.spark.session import check_installed, stop_session
+from pipeline.common.errors import ListOverlapError
+from pipeline.engines.spark.session import check_installed, stop_session
 
 
 @pytest.fixture(scope="session")

@@ -11,18 +11,18 @@ import numpy as np
 import pytest
 
 import pipeline
+from pipeline.common.errors import DataError
+from pipeline.config.schema import Job
 from pipeline.demo.lists import make_lists
-from pipeline.errors import DataError
-from pipeline.job.schema import Job
-from pipeline.lists.layout import lay_out
-from pipeline.lists.opening import open_engine
-from pipeline.matching.lookup import search_list
+from pipeline.engines.choice import open_engine
+from pipeline.engines.spark.session import get_session
+from pipeline.engines.spark.settings import check_settings
+from pipeline.engines.spark.startup import release
+from pipeline.ingest.layout import lay_out
+from pipeline.results.store import create_store, load_arrays, load_findings, open_store
+from pipeline.review.candidates import search_list
 from pipeline.review.queue import extend_review
 from pipeline.review.queue_file import read_queue
-from pipeline.spark.opening import release
-from pipeline.spark.session import get_session
-from pipeline.spark.settings import check_settings
-from pipeline.stored import create_store, load_arrays, load_findings, open_store
 
 pytestmark = pytest.mark.xdist_group("spark")
 

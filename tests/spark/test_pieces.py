@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.errors import DataError
-from pipeline.job.schema import ListSpec
-from pipeline.reading import connect, load
-from pipeline.spark.cutting import cut_files
+from pipeline.common.errors import DataError
+from pipeline.config.schema import ListSpec
+from pipeline.engines.spark.splitting import cut_files
+from pipeline.ingest.readers import connect, load
 
 HEADER = b"id,first name,surname\n"
 ROWS = [b'%05d,Ann,"Lee, of a long line %s"\n' % (number, b"x" * 200) for number in range(900)]
@@ -37,7 +37,7 @@ ODDITIES = [
 @pytest.fixture(autouse=True, scope="module")
 def no_executor():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pipeline.spark.pieces.executor_db", connect)
+        patch.setattr("pipeline.engines.spark.pieces.executor_db", connect)
         yield
 
 
@@ -52,7 +52,7 @@ def pieces_agree(path, folder, rows):
         loaded = load(db, "whole", "a", spec, folder=folder, keep=[0, 2])
         assert pa.concat_tables(tables).to_pylist() == db.table("whole").to_arrow_table().to_pylist()
     assert (loaded.header, loaded.rejected, loaded.notices) == (cut.header, 0, [])
-    assert loaded.input == cut.facts | {"sha256": loaded.input["sha256"]}
+    assert loaded.input == cut.metadata | {"sha256": loaded.input["sha256"]}
     return len(tables)
 
 

@@ -6,8 +6,8 @@ import sys
 import pytest
 
 import pipeline
-from pipeline.errors import JobError, ListOverlapError
-from pipeline.spark.settings import check_settings
+from pipeline.common.errors import JobError, ListOverlapError
+from pipeline.engines.spark.settings import check_settings
 
 LOCAL = {"spark.master": "local[2]"}
 
@@ -61,13 +61,13 @@ def test_only_a_local_master_is_bound_to_loopback():
 
 
 def test_without_pyspark(run, monkeypatch):
-    monkeypatch.setattr("pipeline.spark.session.find_spec", lambda name: None)
+    monkeypatch.setattr("pipeline.engines.spark.session.find_spec", lambda name: None)
     with pytest.raises(ListOverlapError, match=r"pip install 'listoverlap\[spark\]'"):
         run(LOCAL)
 
 
 def test_without_java(run, monkeypatch, tmp_path):
-    monkeypatch.setattr("pipeline.spark.session.find_spec", lambda name: name)
+    monkeypatch.setattr("pipeline.engines.spark.session.find_spec", lambda name: name)
     monkeypatch.setenv("JAVA_HOME", str(tmp_path))
     with pytest.raises(ListOverlapError, match="no Java in the folder that JAVA_HOME names"):
         run(LOCAL)

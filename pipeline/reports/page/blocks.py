@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pipeline.reports.advice import Step
+from pipeline.reports.document import Report
 from pipeline.reports.selection import letters
-from pipeline.runs.document import Report
 
 _MOST_COLOURED_LISTS = 3
 

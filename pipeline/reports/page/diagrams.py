@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from pipeline.figures import shapes
 from pipeline.reports import selection, wording
+from pipeline.reports.document import Report
 from pipeline.reports.page.blocks import (
     Block,
     Cell,
@@ -20,7 +20,7 @@ from pipeline.reports.page.blocks import (
     tags,
 )
 from pipeline.reports.rounding import count, level, roughly, share
-from pipeline.runs.document import Report
+from pipeline.results import figures as shapes
 
 _WIDTH = 400
 _LARGEST_RADIUS = 105

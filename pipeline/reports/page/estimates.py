@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
-from pipeline.figures.shapes import Estimate, Overlap
 from pipeline.reports import selection, wording
+from pipeline.reports.document import Report, TrendPoint
 from pipeline.reports.page.blocks import Bar, Bars, Block, Columns, Dot, Label, Plot, Text, Tick, tags
 from pipeline.reports.page.scales import scale_over
 from pipeline.reports.rounding import count, level, roughly
-from pipeline.runs.document import Report, TrendPoint
+from pipeline.results.figures import Estimate, Overlap
 
 _MOST_ADJUSTMENTS = 5
 _MOST_TRENDS = 4

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pipeline.reports import wording
+from pipeline.reports.document import ListReport, Report
 from pipeline.reports.page.blocks import Block, Cell, Label, Row, Table, Text, tags
 from pipeline.reports.page.matching import in_words
 from pipeline.reports.rounding import count, percent
-from pipeline.runs.document import ListReport, Report
 
 _POORLY_FILLED = 0.7
 _MOST_NAMED_COLUMNS = 2
@@ -16,15 +16,15 @@ _MOST_NAMED_COLUMNS = 2
 def quality(report: Report) -> Iterator[Block]:
     every = tags(report, list(report["lists"]))
     lists = report["lists"].values()
-    set_aside = any(facts["rejected"] for facts in lists)
+    set_aside = any(metadata["rejected"] for metadata in lists)
     header = ["List", "Rows", *["Set aside"] * set_aside, "Sampled"]
     rows = [Row(Label(tags=[tag]), _sizes(report["lists"][tag.name], set_aside)) for tag in every]
     yield Table("", [*header, f"Different {wording.plural(report)}", "Repeats"], rows)
 
-    fields = dict.fromkeys(field for facts in lists for field, part in facts["filled"].items() if part)
+    fields = dict.fromkeys(field for metadata in lists for field, part in metadata["filled"].items() if part)
     if fields:
         rows = [
-            Row(Label(in_words(field).capitalize()), [_filled(facts, field) for facts in lists])
+            Row(Label(in_words(field).capitalize()), [_filled(metadata, field) for metadata in lists])
             for field in fields
         ]
         layout = "matrix" if len(every) > _MOST_NAMED_COLUMNS else "figures"
@@ -37,19 +37,19 @@ def quality(report: Report) -> Iterator[Block]:
     yield Table("How each list was read", ["List", "Columns used"], rows, "prose")
 
 
-def _sizes(facts: ListReport, set_aside: bool) -> list[Cell]:
-    distinct, repeats = count(facts["distinct"]), wording.repeats(facts)
+def _sizes(metadata: ListReport, set_aside: bool) -> list[Cell]:
+    distinct, repeats = count(metadata["distinct"]), wording.repeats(metadata)
     return [
-        Cell(f"{facts['rows']:,}"),
-        *[Cell(f"{facts['rejected']:,}", tone="poor" if facts["rejected"] else "")] * set_aside,
-        Cell("all" if facts["sampled"] == facts["rows"] else f"{facts['sampled']:,}"),
+        Cell(f"{metadata['rows']:,}"),
+        *[Cell(f"{metadata['rejected']:,}", tone="poor" if metadata["rejected"] else "")] * set_aside,
+        Cell("all" if metadata["sampled"] == metadata["rows"] else f"{metadata['sampled']:,}"),
         Cell(distinct.value, distinct.interval),
         Cell(repeats.value, repeats.interval),
     ]
 
 
-def _filled(facts: ListReport, field: str) -> Cell:
-    part = facts["filled"].get(field)
+def _filled(metadata: ListReport, field: str) -> Cell:
+    part = metadata["filled"].get(field)
     return (
         Cell(percent(part), tone="poor" if part < _POORLY_FILLED else "")
         if part
@@ -57,13 +57,15 @@ def _filled(facts: ListReport, field: str) -> Cell:
     )
 
 
-def _columns(facts: ListReport) -> Cell:
-    source = facts["input"]
+def _columns(metadata: ListReport) -> Cell:
+    source = metadata["input"]
     notes = [str(source[key]) for key in ("format", "encoding") if source.get(key)]
     notes += _layout(source)
     if digest := source.get("sha256"):
         notes.append(f"SHA-256 {digest[:12]}…")
-    return Cell(f"{'Guessed: ' if facts['guessed'] else ''}{wording.columns_used(facts)}", " · ".join(notes))
+    return Cell(
+        f"{'Guessed: ' if metadata['guessed'] else ''}{wording.columns_used(metadata)}", " · ".join(notes)
+    )
 
 
 def _layout(source: Mapping[str, Any]) -> Iterator[str]:

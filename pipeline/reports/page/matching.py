@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from pipeline.figures.shapes import Estimate, ReviewFigures, ScoreBin, Scores
+from pipeline.reports.document import Report
 from pipeline.reports.page.blocks import (
     Bar,
     Bars,
@@ -22,7 +22,7 @@ from pipeline.reports.page.blocks import (
 from pipeline.reports.page.scales import Scale, scale_over
 from pipeline.reports.rounding import share
 from pipeline.reports.wording import counted
-from pipeline.runs.document import Report
+from pipeline.results.figures import Estimate, ReviewFigures, ScoreBin, Scores
 
 _MOST_TICKS = 7
 _GAP = 0.12

@@ -6,10 +6,10 @@ from datetime import datetime
 from typing import NamedTuple
 
 from pipeline.reports.advice import next_steps
+from pipeline.reports.document import Report
 from pipeline.reports.page import diagrams, estimates, inputs, matching
 from pipeline.reports.page.blocks import Block, Finding, Steps, Text
 from pipeline.reports.wording import counted
-from pipeline.runs.document import Report
 
 _OUTCOMES = {"fail": "failed", "undecided": "undecided", "pass": "passed"}
 

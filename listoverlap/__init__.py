@@ -1,0 +1,24 @@
+"""How many names do these lists share? See docs/reference/python.md."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pipeline import DataError, JobError, ListOverlapError, Run, report, run
+
+__all__ = ["DataError", "JobError", "ListOverlapError", "Run", "report", "run"]
+
+
+def __getattr__(name: str) -> object:
+    """Import the work only when it is asked for, so that the command's help stays quick."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from listoverlap._shadowing import refuse_shadowing
+
+    refuse_shadowing()
+    import pipeline
+
+    return getattr(pipeline, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

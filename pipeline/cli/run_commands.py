@@ -1,0 +1,148 @@
+"""The commands that run a job and report on its runs."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pipeline.common.console import Log, show
+
+if TYPE_CHECKING:
+    from pipeline.reports.advice import Invocation
+    from pipeline.reports.document import Report
+
+_EXIT_STATUS = {"fail": 3, "undecided": 4}
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print no summary unless a check does not pass.")]
+LogJson = Annotated[bool, typer.Option("--log-json", help="Log to standard error, one JSON object a line.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set a key of the job. May be repeated."),
+]
+
+
+def run(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="A job file, or two or more lists.")],
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="RUN", help="Use this run folder, outside the job's history."),
+    ] = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+    quiet: Quiet = False,
+    log_json: LogJson = False,
+) -> None:
+    """Estimate the overlaps of some lists.
+
+    Each run gets its own folder under listoverlap-runs/, which holds report.html and report.json.
+
+    \b
+    Examples:
+      listoverlap run subscribers.csv prospects.xlsx
+      listoverlap run a.csv b.csv c.csv --set entity=household --set review.size=400
+      listoverlap run job.yaml --out result --json
+    """
+    from pipeline.runs.requests import job_for_paths
+
+    loaded, job_folder = job_for_paths(files, overrides or ())
+    log = Log(as_json=log_json, quiet=quiet)
+    with log.progress() as progress:
+        progress("Starting")
+        from pipeline.reports.advice import Invocation
+        from pipeline.runs.workflow import execute
+
+        finished = execute(loaded, job_folder, out=out, progress=progress)
+    invocation = Invocation([str(file) for file in files], overrides or ())
+    _conclude(finished.folder, finished.report, log, invocation, as_json=as_json, quiet=quiet)
+
+
+def report(
+    run: Annotated[
+        Path, typer.Argument(metavar="RUN", help="A run folder, or a job file for its latest run.")
+    ],
+    as_json: AsJson = False,
+    quiet: Quiet = False,
+    log_json: LogJson = False,
+) -> None:
+    """Estimate again from the review decisions so far.
+
+    Prints the result and rewrites the run's report.html and report.json. The lists are not read again.
+
+    \b
+    Examples:
+      listoverlap report job.yaml
+      listoverlap report listoverlap-runs/job/latest --json
+    """
+    from pipeline.runs.folders import resolve_run
+
+    folder = resolve_run(run)
+    from pipeline.runs.reporting import refresh_report
+
+    _conclude(
+        folder, refresh_report(folder), Log(as_json=log_json, quiet=quiet), as_json=as_json, quiet=quiet
+    )
+
+
+def history(
+    job: Annotated[Path, typer.Argument(metavar="JOB", help="A job file, or the folder of its runs.")],
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show how a job's figures have moved from run to run.
+
+    \b
+    Examples:
+      listoverlap history job.yaml
+      listoverlap history job.yaml --json
+    """
+    from pipeline.cli.history_table import trend_table
+    from pipeline.common.atomic import to_json
+    from pipeline.runs.folders import is_run, job_folder_of
+    from pipeline.runs.history import as_history, read_history, trend_up_to
+
+    if is_run(job):
+        points = trend_up_to(job)
+    else:
+        points = read_history(job if job.is_dir() else job_folder_of(job, overrides or ()))
+    if as_json:
+        show(to_json(as_history(points)))
+    else:
+        show(
+            trend_table(points) if points else f"{job} has no runs yet. Runs made with --out are not listed."
+        )
+
+
+def _conclude(
+    folder: Path,
+    report: "Report",
+    log: Log,
+    invocation: "Invocation | None" = None,
+    *,
+    as_json: bool,
+    quiet: bool,
+) -> None:
+    from estimation.monitoring import worst
+    from pipeline.common.atomic import to_json
+    from pipeline.reports.terminal import summary
+
+    status = _EXIT_STATUS.get(worst([check["outcome"] for check in report["checks"]]) or "", 0)
+    if as_json:
+        show(to_json(report))
+    elif status or not quiet:
+        text = summary(report, shlex.quote(str(shortest(folder))), invocation)
+        show(f"{text}\nReport: {shortest(folder / 'report.html')}")
+    if as_json or log.as_json:
+        for warning in report["warnings"]:
+            log.event("warning", "warning", warning["message"], code=warning["code"])
+        for check in report["checks"]:
+            level = "info" if check["outcome"] == "pass" else "error"
+            message = f"{check['outcome'].upper()}: {check['name']}. {check['message']}"
+            log.event(level, "check", message, name=check["name"], outcome=check["outcome"])
+    log.event("info", "finished", "Finished", run=folder.name, exit_status=status)
+    raise typer.Exit(status)
+
+
+def shortest(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

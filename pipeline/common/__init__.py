@@ -1,0 +1,1 @@
+"""What every layer may use: errors, roles, notices, safe writes, locks and digests."""

@@ -1,0 +1,52 @@
+"""The 64-bit digests from which each record's fixed random number is made.
+
+Scheduled jobs rely on meeting the same records in every release, so these must never change. They chain
+the SplitMix64 finaliser over the text's bytes, which is ten times quicker here than MD5.
+"""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from pipeline.common.arrays import whole
+
+Digests = NDArray[np.uint64]
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_LOW_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], dtype=np.uint64)
+
+
+def digest_texts(column: Any) -> Digests:
+    """One digest for each text in an Arrow column that has no nulls."""
+    array = whole(column).cast(pa.large_string())
+    if not len(array):
+        return np.zeros(0, dtype=np.uint64)
+    _, offsets, data = array.buffers()
+    ends = np.frombuffer(offsets, dtype=np.int64)[array.offset : array.offset + len(array) + 1]
+    padded = (data.to_pybytes() if data else b"") + bytes(8)
+    words: Digests = np.ndarray(len(padded) - 7, dtype="<u8", buffer=padded, strides=(1,))
+    place, left = ends[:-1], np.diff(ends)
+    digests = mix(mix(left.astype(np.uint64)) ^ (words[place] & _LOW_BYTES[np.minimum(left, 8)]))
+    unread = np.arange(len(array))
+    while len(more := np.flatnonzero(left > 8)):
+        unread, place, left = unread[more], place[more] + 8, left[more] - 8
+        digests[unread] = mix(digests[unread] ^ (words[place] & _LOW_BYTES[np.minimum(left, 8)]))
+    return digests
+
+
+def draws(identity: Digests, copy: Digests, seed: int, list_name: str) -> Digests:
+    """Each record's fixed random number. `copy` numbers the rows that have one identity, from 0."""
+    salt = np.frombuffer(hashlib.sha256(f"{seed}:{list_name}".encode()).digest()[:8], dtype="<u8")
+    return mix(mix(identity ^ salt) + copy * _GOLDEN)
+
+
+def mix(values: Digests) -> Digests:
+    values = values + _GOLDEN
+    values ^= values >> np.uint64(30)
+    values *= np.uint64(0xBF58476D1CE4E5B9)
+    values ^= values >> np.uint64(27)
+    values *= np.uint64(0x94D049BB133111EB)
+    values ^= values >> np.uint64(31)
+    return values

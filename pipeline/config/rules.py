@@ -1,0 +1,118 @@
+"""The rules of a job that involve more than one key."""
+
+import re
+from collections.abc import Collection, Iterator
+
+from pipeline.config.checks import Check
+from pipeline.config.error_messages import Key, Mistake, suggest
+from pipeline.config.schema import Job, ListSpec, MatchingError
+
+MOST_LISTS = 12
+_MEMORY = re.compile(r"\d+(\.\d+)?\s*([KMGT]i?B|[KMGT])", re.IGNORECASE)
+
+
+def broken_rules(job: Job, frames: Collection[str] = ()) -> Iterator[Mistake]:
+    """`frames` names the lists that are given as data frames, and so need no path."""
+    if not 2 <= len(job.lists) <= MOST_LISTS:
+        yield Mistake(("lists",), f"has {len(job.lists)}. Give from 2 to {MOST_LISTS} lists.")
+    for name, spec in job.lists.items():
+        yield from _list_rules(name, spec, job, name in frames)
+    yield from _sample_rules(job)
+    if job.matching_error:
+        yield from _matching_error_rules(job.matching_error)
+        if job.review:
+            remedy = "A review measures matching error itself. Remove one of the two."
+            yield Mistake(("matching_error",), f"cannot be used with `review`. {remedy}")
+    if job.population and len(job.lists) > 2:
+        yield Mistake(("population",), "needs exactly two lists. Remove it, or the other lists.")
+    if job.memory_limit is not None and not _MEMORY.fullmatch(job.memory_limit.strip()):
+        yield Mistake(("memory_limit",), "must be an amount with its unit, such as 500MB or 2GB.")
+    for place, check in enumerate(job.checks):
+        yield from _check_rules(("checks", place), check, job)
+
+
+def _list_rules(name: str, spec: ListSpec, job: Job, is_frame: bool) -> Iterator[Mistake]:
+    key = ("lists", name)
+    if "&" in name:
+        yield Mistake(key, "a list's name cannot hold `&`, which joins names in the report. Rename it.")
+    if not name or name != name.strip() or not name.isprintable():
+        yield Mistake(key, "a list's name must be visible text with no space at either end. Rename it.")
+    if name != next(other for other in job.lists if other.casefold() == name.casefold()):
+        yield Mistake(key, "differs from another list's name only by capitals. Rename it.")
+    if not is_frame and spec.path is None and spec.database is None:
+        yield Mistake((*key, "path"), "is required. Say where the list is, as in `path: customers.csv`.")
+    if spec.columns == {}:
+        yield Mistake(
+            (*key, "columns"), "is empty. Give `role: column` pairs, or remove it to have them guessed."
+        )
+    for role, column in (spec.columns or {}).items():
+        if column == spec.id:
+            yield Mistake((*key, "columns", role), "is also the `id`, which is never matched on. Remove one.")
+    if spec.full_size and job.sample.design != "independent":
+        remedy = "`search` needs whole lists, so set `sample: {design: independent}`."
+        yield Mistake((*key, "full_size"), f"says that the file is only a sample. {remedy}")
+
+
+def _sample_rules(job: Job) -> Iterator[Mistake]:
+    sample = job.sample
+    if isinstance(sample.size, dict):
+        unknown = [m for name in sample.size for m in _unknown_list(("sample", "size", name), name, job)]
+        yield from unknown
+        if not unknown and (missing := [name for name in job.lists if name not in sample.size]):
+            yield Mistake(
+                ("sample", "size"), f"has no size for {', '.join(missing)}. Give one for each list."
+            )
+    if sample.allocation != "proportional" and sample.stratify_by is None:
+        yield Mistake(("sample", "allocation"), "shares the sample among strata. Add `stratify_by`.")
+
+
+def _matching_error_rules(error: MatchingError) -> Iterator[Mistake]:
+    key = ("matching_error",)
+    theta, phi = error.false_non_match, error.false_match
+    if error.table is None:
+        if theta is None or phi is None:
+            yield Mistake(key, "needs both `false_non_match` and `false_match` (0 is allowed), or a `table`.")
+        elif theta + phi >= 1:
+            yield Mistake(key, "the two rates must add to less than 1, or links say nothing. Check them.")
+        return
+    both, matcher_only, rematch_only, neither = error.table
+    if theta is not None or phi is not None:
+        yield Mistake(key, "has both rates and a `table`. Keep one or the other.")
+    elif not all(0 <= count < float("inf") for count in error.table):
+        yield Mistake((*key, "table"), "must be four counts, none of them negative.")
+    elif both * neither <= matcher_only * rematch_only:
+        order = "matched both times, by the matcher only, on rematch only, neither time"
+        yield Mistake((*key, "table"), f"shows a matcher no better than chance. The order is: {order}.")
+
+
+def _check_rules(key: Key, check: Check, job: Job) -> Iterator[Mistake]:
+    if sum(subject is not None for subject in (check.overlap, check.repeat_rate, check.rows)) != 1:
+        yield Mistake(
+            key, "needs exactly one of `overlap`, `repeat_rate` and `rows`, to say what is checked."
+        )
+    yield from _unknown_list((*key, "repeat_rate"), check.repeat_rate, job)
+    yield from _unknown_list((*key, "rows"), check.rows, job)
+    yield from _unknown_list((*key, "share_of"), check.share_of, job)
+    if check.overlap is not None:
+        for name in check.overlap:
+            yield from _unknown_list((*key, "overlap"), name, job)
+        if len(set(check.overlap)) < max(2, len(check.overlap)):
+            yield Mistake((*key, "overlap"), "must name two or more lists, each of them once.")
+    if check.share_of in job.lists and check.share_of not in (check.overlap or ()):
+        yield Mistake((*key, "share_of"), "must be one of the lists in this check's `overlap`.")
+
+    limits = {name: limit for name in ("below", "above") if (limit := getattr(check, name)) is not None}
+    if bool(limits) == (check.change_within is not None):
+        yield Mistake(key, "needs a limit: either `below` and/or `above`, or else `change_within`.")
+    if len(limits) == 2 and limits["above"] >= limits["below"]:
+        yield Mistake(key, "can never pass: `above` must be less than `below`. Swap them.")
+    for name, limit in limits.items():
+        if limit > 1 and (check.share_of or check.repeat_rate):
+            yield Mistake((*key, name), f"is a share, so at most 1. Write {limit / 100:g} for {limit:g}%.")
+        elif 0 < limit < 1 and not (check.share_of or check.repeat_rate):
+            yield Mistake((*key, name), "is a count here. For a share of an overlap, add `share_of`.")
+
+
+def _unknown_list(key: Key, name: str | None, job: Job) -> Iterator[Mistake]:
+    if name is not None and name not in job.lists:
+        yield Mistake(key, f"there is no list called `{name}`. {suggest(name, job.lists, 'lists')}")

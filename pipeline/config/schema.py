@@ -1,0 +1,88 @@
+"""The job: which lists to compare, and how."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, PositiveInt
+
+from pipeline.common.roles import DateOrder, Entity, Role
+from pipeline.config.checks import Check
+from pipeline.config.matcher import Matcher
+from pipeline.config.section import Section
+from pipeline.config.source import Source
+
+SampleSize = PositiveInt | Literal["all"]
+
+
+class ListSpec(Source):
+    id: str | None = None
+    """The column that identifies a row. It is never matched on."""
+    columns: dict[Role, str] | None = None
+    """Role: column. Guessed when absent."""
+    extra: dict[str, str] = Field(default_factory=dict)
+    """Label: column, for further columns to compare."""
+    date_order: DateOrder | None = None
+    """How to read a date such as 01/02/1980, where the column itself does not show it."""
+    full_size: PositiveInt | None = None
+    """When the file is only a simple random sample: the number of rows on the whole list."""
+
+
+class Sampling(Section):
+    design: Literal["search", "independent"] = "search"
+    """Look each sampled record up in the whole lists, or compare sample with sample."""
+    size: SampleSize | dict[str, SampleSize] = 10_000
+    """Records to draw from each list: a number, `all`, or one for each list."""
+    seed: int = 1
+    """The same seed draws the same records."""
+    stratify_by: str | None = None
+    """A role, a column, or `surname_initial`."""
+    allocation: Literal["proportional", "optimum"] | dict[str, PositiveInt] = "proportional"
+    """How the sample is shared among strata, or stratum: records to draw."""
+    precision: float | None = Field(default=None, gt=0, lt=1)
+    """Size the sample from a pilot, so that sampling adds at most this share of D to either side."""
+
+
+class Review(Section):
+    size: PositiveInt = 400
+    """Records to review, in all."""
+    rematch: float = Field(default=0, ge=0, le=1)
+    """The share of them that also goes, blind, to a second reviewer."""
+
+
+class MatchingError(Section):
+    false_non_match: float | None = Field(default=None, ge=0, lt=1)
+    """The chance that a record's true match is missed."""
+    false_match: float | None = Field(default=None, ge=0, lt=1)
+    """The chance that a record with no match is given one."""
+    table: tuple[float, float, float, float] | None = None
+    """From a rematch study: matched both times, by the matcher only, on rematch only, neither time."""
+
+
+class Output(Section):
+    folder: Path | None = None
+    """Where this job's run folders go."""
+    keep: PositiveInt | None = None
+    """How many runs to keep. Runs with review decisions are always kept."""
+    pairs: Literal["csv", "parquet"] | None = None
+    """Also write the matched pairs and the records with no match, in this format."""
+
+
+class Job(Section):
+    lists: dict[str, ListSpec]
+    """Two or more lists, by name."""
+    entity: Entity | None = None
+    """What is counted. Inferred from the roles when absent."""
+    sample: Sampling = Field(default_factory=Sampling)
+    matcher: Matcher = Field(default_factory=lambda: Matcher.model_validate({}))
+    review: Review | None = None
+    matching_error: MatchingError | None = None
+    population: bool = False
+    """Also estimate how many are on neither of two lists."""
+    confidence: float = Field(default=0.95, ge=0.5, lt=1)
+    checks: list[Check] = Field(default_factory=list)
+    output: Output = Field(default_factory=Output)
+    memory_limit: str | None = None
+    """Memory for DuckDB, such as `2GB`. Past it, work spills to the run folder."""
+    threads: PositiveInt | None = None
+    spark: dict[str, str] | None = None
+    """Spark settings, such as `spark.master`. When given, Spark makes the passes over whole lists."""

@@ -1,0 +1,135 @@
+"""The keys of a job that say where a list is and how to read it."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Literal, Self
+from urllib.parse import unquote
+
+from pydantic import ConfigDict, Field, NonNegativeInt, PositiveInt, field_validator, model_validator
+
+from pipeline.config.section import Section
+
+Format = Literal["csv", "excel", "parquet", "jsonl", "sqlite", "duckdb"]
+
+SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": ""}
+MIXED = "utf-8+"
+"""Starts the name of an encoding that is UTF-8 with stray bytes from a code page."""
+
+_PASSWORD = re.compile(r"^[^/]*//[^/@:]*:.*@|password\s*=", re.IGNORECASE | re.DOTALL)
+
+
+class Source(Section):
+    model_config = ConfigDict(hide_input_in_errors=True)
+
+    path: Path | None = None
+    """The file, or a glob of parts. Relative to the job file."""
+    format: Format | None = None
+    """What kind of file it is. Told from its content when absent."""
+    member: str | None = None
+    """In a zip file that holds several files: the one to read, or a glob of them."""
+    encoding: str | None = None
+    """How text is stored, such as utf-8, utf-16 or cp1252."""
+    separator: str | None = None
+    """What stands between cells: comma, semicolon, tab, pipe, space, any one character, or none."""
+    quote: str | None = None
+    """The character around cells that hold a separator, or none."""
+    escape: Literal["doubled", "backslash"] | None = None
+    """How a quote is written inside a quoted cell."""
+    line_breaks: bool | None = None
+    """Whether a quoted cell may run over several lines. When absent it may, unless they look like rows."""
+    sheet: str | PositiveInt | None = None
+    """The sheet of a workbook, by name or by number from 1."""
+    header_row: NonNegativeInt | None = None
+    """The line that names the columns, counted from 1, or 0 if there is none."""
+    first_row: PositiveInt | None = None
+    """The line of the first record, if that is not the one after the header."""
+    footer_rows: NonNegativeInt | None = Field(default=None, le=1000)
+    """How many rows at the end are totals or notes. With 0, no row is taken for a total."""
+    short_rows: Literal["pad", "set_aside"] | None = None
+    """What to do with a row that has too few cells. When absent: pad it if its cells fit their columns."""
+    database: str | None = None
+    """In place of `path`, a PostgreSQL database: postgresql://user@host:5432/name, with no password."""
+    password_env: str | None = None
+    """The environment variable that holds the database's password. PGPASSWORD when absent."""
+    table: str | None = None
+    """The table or view to read, in PostgreSQL or in a SQLite or DuckDB file."""
+    query: str | None = None
+    """A SELECT to read in place of a table."""
+    max_rejected: float = Field(0.01, ge=0, le=1)
+    """The share of rows that may be set aside before the run fails."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, value: str | None) -> str | None:
+        if value is None:
+            return None
+        prefix = MIXED if value.lower().startswith(MIXED) else ""
+        name = value[len(prefix) :]
+        try:
+            "a".encode(name)
+        except (LookupError, ValueError):
+            raise ValueError("is not a known encoding. Try utf-8, utf-16 or cp1252") from None
+        return prefix + codecs.lookup(name).name
+
+    @field_validator("separator")
+    @classmethod
+    def _one_separator(cls, value: str | None) -> str | None:
+        if value == "\\t":
+            return "tab"
+        if value is None or _is_mark(value):
+            return value
+        if value.lower() not in SEPARATORS:
+            raise ValueError(f"must be one punctuation mark, or one of {', '.join(SEPARATORS)}")
+        return value.lower()
+
+    @field_validator("quote")
+    @classmethod
+    def _one_quote(cls, value: str | None) -> str | None:
+        if value is None or (_is_mark(value) and not value.isspace()):
+            return value
+        if value.lower() != "none":
+            raise ValueError("must be one punctuation mark, or none")
+        return "none"
+
+    @field_validator("database")
+    @classmethod
+    def _address_without_password(cls, value: str | None) -> str | None:
+        if value is None:
+            return None
+        if _PASSWORD.search(unquote(value)):
+            raise ValueError(
+                "must not hold a password. Put it in an environment variable and name that in `password_env`"
+            )
+        if not value.startswith(("postgresql://", "postgres://")):
+            raise ValueError(
+                "must look like postgresql://user@host:5432/name. Give a SQLite or DuckDB file as `path`"
+            )
+        return value
+
+    @field_validator("password_env")
+    @classmethod
+    def _variable_name(cls, value: str | None) -> str | None:
+        if value is not None and not re.fullmatch(r"[A-Z_][A-Z0-9_]*", value):
+            raise ValueError("must be a variable's name in capitals, such as CRM_PASSWORD, not the password")
+        return value
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.path and self.database:
+            raise ValueError("has both `path` and `database`. Remove one")
+        if self.table and self.query:
+            raise ValueError("has both `table` and `query`. Remove one")
+        if self.database and not (self.table or self.query):
+            raise ValueError("has a `database`, so it needs a `table` or a `query`")
+        if self.password_env and not self.database:
+            raise ValueError("has `password_env` but no `database`")
+        if self.first_row and self.header_row and self.first_row <= self.header_row:
+            raise ValueError("must have its `first_row` below its `header_row`")
+        if self.quote and self.separator and self.quote == SEPARATORS.get(self.separator, self.separator):
+            raise ValueError("has the same `quote` and `separator`. Change one")
+        return self
+
+
+def _is_mark(text: str) -> bool:
+    return len(text) == 1 and not text.isalnum() and text not in "\r\n\0"

@@ -1,0 +1,1 @@
+"""Where whole lists are held and scanned: DuckDB on one machine, or Spark."""

@@ -1,0 +1,125 @@
+"""Where the whole lists live. An engine only runs the functions that it is given on each batch of rows."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from duckdb import DuckDBPyConnection
+
+from matchers.records import Wide, among, starts_run
+from pipeline.common.digests import Digests
+from pipeline.config.schema import ListSpec
+from pipeline.ingest.blocking_keys import Keyed
+from pipeline.ingest.layout import Layout
+from pipeline.ingest.readers import Loaded, load
+
+T = TypeVar("T")
+OnRows = Callable[[DuckDBPyConnection, str], T]
+"""Given a connection, and a subquery with the columns `row` and c0, c1, ... for one batch."""
+
+_BATCH_ROWS = 9 * 122_880  # whole DuckDB row groups
+_MOST_AT_ONCE = 4
+LARGE_FILE = 32 << 20
+"""Bytes. A larger file is copied into the store only for a review: writing it takes a tenth of a run."""
+
+
+class Engine(Protocol):
+    """Results must not depend on how a list is cut into batches. There is always at least one batch."""
+
+    def each(self, function: Callable[..., T], *per_list: Iterable[Any]) -> list[T]:
+        """Like `map`, over arguments that each belong to one list. Lists may be worked on at once."""
+        ...
+
+    def load(self, layout: Layout, spec: ListSpec, frame: Any) -> Loaded: ...
+
+    def scan_rows(self, layout: Layout, function: OnRows[T]) -> Iterable[T]: ...
+
+    def keep_keys(self, layout: Layout, function: OnRows[Keyed]) -> None:
+        """Key the list once, for the two methods below."""
+        ...
+
+    def scan_keys(self, layout: Layout, function: Callable[[Keyed], T]) -> Iterable[T]: ...
+
+    def repeated(self, layout: Layout) -> tuple[Wide, Digests]:
+        """The rows whose identity is also another row's, and those identities."""
+        ...
+
+
+def is_large_file(spec: ListSpec) -> bool:
+    if spec.path is None or spec.table or spec.query or not spec.path.is_file():
+        return False
+    return spec.path.stat().st_size > LARGE_FILE
+
+
+class LocalEngine:
+    """The lists are tables in the run's DuckDB store, and their keys are scratch files."""
+
+    def __init__(self, db: DuckDBPyConnection, folder: Path, scratch: Path, *, keep_all: bool) -> None:
+        self._db, self._folder, self._scratch = db, folder, scratch
+        self._keep_all = keep_all
+        self._keys: dict[int, list[Path]] = {}
+        self._cursors: dict[int, DuckDBPyConnection] = {}
+        self._at_once = min(db.sql("SELECT current_setting('threads')").fetchall()[0][0], _MOST_AT_ONCE)
+
+    def each(self, function: Callable[..., T], *per_list: Iterable[Any]) -> list[T]:
+        # DuckDB keeps every core busy, but the steps between its queries use one.
+        with ThreadPoolExecutor(self._at_once) as pool:
+            try:
+                return list(pool.map(function, *per_list))
+            except BaseException:
+                for cursor in list(self._cursors.values()):
+                    cursor.interrupt()
+                raise
+
+    def _cursor(self, layout: Layout) -> DuckDBPyConnection:
+        if layout.index not in self._cursors:
+            self._cursors[layout.index] = self._db.cursor()
+            self._cursors[layout.index].execute("SET enable_progress_bar = false")
+        return self._cursors[layout.index]
+
+    def load(self, layout: Layout, spec: ListSpec, frame: Any) -> Loaded:
+        table = f"list_{layout.index}"
+        passing = not self._keep_all and frame is None and is_large_file(spec)
+        return load(
+            self._cursor(layout),
+            table,
+            layout.name,
+            spec,
+            folder=self._folder,
+            frame=frame,
+            keep=layout.places,
+            temporary=passing,
+        )
+
+    def scan_rows(self, layout: Layout, function: OnRows[T]) -> Iterator[T]:
+        table, db = f"list_{layout.index}", self._cursor(layout)
+        rows = db.sql(f"SELECT count(*) FROM {table}").fetchall()[0][0]
+        for start in range(0, rows, _BATCH_ROWS):
+            within = f"rowid >= {start} AND rowid < {start + _BATCH_ROWS}"
+            yield function(db, f"(SELECT rowid AS row, * FROM {table} WHERE {within})")
+
+    def keep_keys(self, layout: Layout, function: OnRows[Keyed]) -> None:
+        files = self._keys[layout.index] = list[Path]()
+        for batch in self.scan_rows(layout, function):
+            files.append(self._scratch / f"keys-{layout.index}-{len(files)}")
+            with files[-1].open("wb") as file:
+                pickle.dump(batch, file, protocol=5)
+
+    def scan_keys(self, layout: Layout, function: Callable[[Keyed], T]) -> Iterator[T]:
+        for path in self._keys[layout.index]:
+            with path.open("rb") as file:
+                yield function(pickle.load(file))
+
+    def repeated(self, layout: Layout) -> tuple[Wide, Digests]:
+        identities = np.concatenate(list(self.scan_keys(layout, lambda batch: batch.identity.view(np.int64))))
+        identities.sort()
+        again = identities[~starts_run(identities)]
+        if not len(again):
+            return again, again.view(np.uint64)
+        found = Keyed.stack(
+            list(self.scan_keys(layout, lambda b: b[among(b.identity.view(np.int64), again)]))
+        )
+        return found.row, found.identity

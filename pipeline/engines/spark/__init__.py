@@ -1,0 +1,1 @@
+"""The optional engine that holds the lists in Spark. See docs/guides/spark.md."""

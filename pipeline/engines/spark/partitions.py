@@ -1,0 +1,131 @@
+"""Values that stay on the executors, one to a partition of a DataFrame.
+
+Each is pickled, compressed and cut into a few binary rows. Java then only stores and moves bytes, where
+with a row for each record it would convert every cell to and from Arrow on every pass.
+"""
+
+from __future__ import annotations
+
+import pickle
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from importlib.metadata import version
+from typing import Any, Generic, TypeVar
+
+import pyarrow as pa
+
+from pipeline.common.errors import ListOverlapError
+from pipeline.engines.spark.failures import debugging, disguised, explained
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+_PACKED = "number long, place long, data binary"
+_ROW_BYTES = 4 << 20
+_MUST_AGREE = ("listoverlap", "duckdb", "rapidfuzz", "anyascii")
+
+
+@dataclass(frozen=True)
+class Partitions(Generic[T]):
+    """Functions are given each value and its number. One that returns None leaves no value."""
+
+    frame: Any
+    size: int
+
+    @staticmethod
+    def spread(session: Any, values: list[T], function: Callable[[T], U | None]) -> Partitions[U]:
+        """`function` of each value, worked out on an executor."""
+        with explained():
+            numbers = session.range(0, len(values), 1, len(values))
+        return Partitions(_run(numbers, partial(_begin, values, function), _PACKED), len(values))
+
+    def map(self, function: Callable[[int, T], U | None]) -> Partitions[U]:
+        return Partitions(_run(self.frame, partial(_repack, function), _PACKED), self.size)
+
+    def to_rows(self, function: Callable[[T], Any], schema: str) -> Any:
+        """An ordinary DataFrame, from the Arrow table that `function` makes of each value."""
+        return _run(self.frame, partial(_as_rows, function), schema)
+
+    def collect(self) -> Iterator[T]:
+        """In the order of their numbers, and unpacked one at a time."""
+        with explained():
+            rows = self.frame.collect()
+        return (value for _, value in _unpack(rows))
+
+    def cached(self) -> Partitions[T]:
+        with explained():
+            return Partitions(self.frame.cache(), self.size)
+
+    def release(self) -> None:
+        with explained():
+            self.frame.unpersist()
+
+
+def _run(frame: Any, work: Callable[[Iterable[Any]], Iterator[Any]], schema: str) -> Any:
+    from pyspark import cloudpickle
+
+    # Pickled here, so that the executor checks its versions before it meets any of our classes.
+    task = partial(_task, cloudpickle.dumps(work), _versions(), debugging())
+    with explained():
+        return frame.mapInArrow(task, schema)
+
+
+def _task(work: bytes, versions: dict[str, str], debug: bool, batches: Iterable[Any]) -> Iterator[Any]:
+    try:
+        for name, ours in _versions().items():
+            if ours != versions.get(name):
+                raise ListOverlapError(
+                    f"A Spark executor has {name} {ours} and the driver has {versions.get(name)}, "
+                    "which could change the figures. Install the same version on both."
+                )
+        yield from pickle.loads(work)(batches)
+    except Exception as error:
+        raise disguised(error) from (error if debug else None)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in _MUST_AGREE}
+
+
+def _begin(values: list[T], function: Callable[[T], Any], batches: Iterable[Any]) -> Iterator[Any]:
+    for (number,) in _rows(batches):
+        yield from _pack(number, function(values[number]))
+
+
+def _repack(function: Callable[[int, Any], Any], batches: Iterable[Any]) -> Iterator[Any]:
+    for number, value in _unpack(_rows(batches)):
+        yield from _pack(number, function(number, value))
+
+
+def _as_rows(function: Callable[[Any], Any], batches: Iterable[Any]) -> Iterator[Any]:
+    for _, value in _unpack(_rows(batches)):
+        yield from function(value).to_batches(1 << 16)
+
+
+def _rows(batches: Iterable[Any]) -> Iterator[tuple[Any, ...]]:
+    for batch in batches:
+        yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+
+
+def _pack(number: int, value: Any) -> Iterator[Any]:
+    if value is None:
+        return
+    sink = pa.BufferOutputStream()
+    with pa.CompressedOutputStream(sink, "lz4") as stream:
+        stream.write(pickle.dumps(value, protocol=5))
+    data = sink.getvalue()
+    for place in range(0, len(data), _ROW_BYTES):
+        chunk = data[place : place + _ROW_BYTES].to_pybytes()
+        yield pa.record_batch({"number": [number], "place": [place], "data": [chunk]})
+
+
+def _unpack(rows: Iterable[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
+    chunks: dict[int, dict[int, bytes]] = defaultdict(dict)
+    for number, place, data in rows:
+        chunks[number][place] = data
+    for number in sorted(chunks):
+        data = b"".join(chunk for _, chunk in sorted(chunks.pop(number).items()))
+        yield number, pickle.loads(pa.CompressedInputStream(pa.BufferReader(data), "lz4").read())

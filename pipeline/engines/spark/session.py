@@ -1,0 +1,155 @@
+"""Starting Spark quietly. It takes many seconds, so one session lasts until the process ends."""
+
+import atexit
+import logging
+import os
+import re
+import shutil
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import IO, Any
+
+from pipeline.common.errors import JobError, ListOverlapError
+from pipeline.engines.spark.failures import debugging, raise_alone, text_of
+from pipeline.engines.spark.settings import LOOPBACK, Settings
+
+_INSTEAD = "or remove `spark` from the job to run on this machine alone."
+_ours: list[tuple[dict[str, str], Any]] = []
+"""The settings and the session, once one has been started here."""
+
+
+def check_installed() -> None:
+    if find_spec("pyspark") is None:
+        raise ListOverlapError(
+            f"The job uses Spark, but pyspark is not installed. "
+            f"Run `pip install 'listoverlap[spark]'`, {_INSTEAD}"
+        )
+    home = os.environ.get("JAVA_HOME")
+    if not shutil.which("java", path=Path(home, "bin") if home else None):
+        where = "in the folder that JAVA_HOME names" if home else "on the PATH"
+        raise ListOverlapError(
+            f"The job uses Spark, but there is no Java {where}. Install Java 17 or later, {_INSTEAD}"
+        )
+
+
+def get_session(settings: Settings) -> Any:
+    """A session that the calling program started is used as it is, and left running."""
+    from pyspark import SparkContext
+    from pyspark.sql import SparkSession
+
+    if _ours:
+        conf, session = _ours[0]
+        if conf == settings.conf and session.sparkContext is SparkContext._active_spark_context:
+            return session
+        stop_session()
+    if (context := SparkContext._active_spark_context) is not None:
+        if context.master != settings.master:
+            raise JobError(
+                "spark: this program already runs Spark with another master than `spark.master`. "
+                "Make them the same, or stop that session first."
+            )
+        return SparkSession.builder.getOrCreate()
+    _ours.append((settings.conf, _start(settings)))
+    return _ours[0][1]
+
+
+@atexit.register
+def stop_session() -> None:
+    if _ours:
+        # Stopping fails if Java has died, and then there is nothing left to stop.
+        with suppress(Exception):
+            _ours.pop()[1].stop()
+        _stop_java()
+
+
+def _start(settings: Settings) -> Any:
+    from pyspark import SparkConf, SparkContext
+    from pyspark.java_gateway import launch_gateway
+    from pyspark.sql import SparkSession
+
+    if not debugging():
+        _hush_py4j()
+    conf = SparkConf(loadDefaults=False).setAll(list(settings.conf.items()))
+    with _environment(_variables(settings)), _own_interrupts(), tempfile.TemporaryFile() as log:
+        output = 2 if debugging() else log
+        try:
+            gateway = SparkContext._gateway or launch_gateway(conf, {"stdout": output, "stderr": output})
+            return SparkSession(SparkContext(conf=conf, gateway=gateway))
+        except Exception as error:
+            text = text_of(error)
+            _stop_java()
+            message = (
+                f"Spark did not start: {_reason(text, log)} Check the job's `spark` settings, "
+                "or set LISTOVERLAP_DEBUG=1 to see Spark's log."
+            )
+            raise_alone(JobError(message), text)
+
+
+def _hush_py4j() -> None:
+    """It logs a traceback when Java dies or the user interrupts, some of them to the root logger."""
+    logging.getLogger("py4j").setLevel(logging.CRITICAL)
+    logging.getLogger().addFilter(_is_not_from_py4j)
+
+
+def _is_not_from_py4j(record: logging.LogRecord) -> bool:
+    return Path(record.pathname).parent.name != "py4j"
+
+
+def _stop_java() -> None:
+    """Some settings, such as the driver's memory, are read only when Java starts."""
+    from pyspark import SparkContext
+
+    gateway, SparkContext._gateway, SparkContext._jvm = SparkContext._gateway, None, None
+    SparkContext._active_spark_context = None
+    if gateway is not None and gateway.proc is not None:
+        gateway.shutdown()
+        gateway.proc.stdin.close()  # Java leaves when this closes.
+        gateway.proc.wait()
+
+
+def _variables(settings: Settings) -> dict[str, str]:
+    variables = {}
+    if settings.is_local:
+        variables = {"SPARK_LOCAL_IP": LOOPBACK, "PYSPARK_PYTHON": sys.executable}
+    if python := settings.conf.get("spark.pyspark.python"):
+        variables["PYSPARK_PYTHON"] = python
+    return variables
+
+
+@contextmanager
+def _environment(variables: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ[name] for name in variables if name in os.environ}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name in variables:
+            del os.environ[name]
+        os.environ.update(before)
+
+
+@contextmanager
+def _own_interrupts() -> Iterator[None]:
+    """pyspark replaces the handler of Ctrl-C, which the command line needs for its exit status."""
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        yield
+    finally:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, handler)
+
+
+def _reason(error: str, log: IO[bytes]) -> str:
+    """Spark's own words. No list has been read yet, so they cannot quote one."""
+    log.seek(0)
+    text = f"{error}\n{log.read().decode(errors='replace')}"
+    if "UnsupportedClassVersionError" in text:
+        return "it needs Java 17 or later."
+    said = re.search(r"(?m)(?:\w(?:Exception|Error)|^Error): (.+)|^((?:Invalid|Unrecognized) .+)", text)
+    return f"{(said[1] or said[2])[:300].rstrip('. ')}." if said else "Java stopped without a reason."

@@ -1,0 +1,19 @@
+"""From cells as people wrote them to fields that can be compared."""
+
+from pipeline.ingest.cleaning.conventions import NEEDS_EVIDENCE, Conventions, settle
+from pipeline.ingest.cleaning.fields import FIELDS, clean
+from pipeline.ingest.cleaning.name_words import SUFFIXES, TITLES
+from pipeline.ingest.cleaning.text import FILLERS, fold, is_filler
+
+__all__ = [
+    "FIELDS",
+    "FILLERS",
+    "NEEDS_EVIDENCE",
+    "SUFFIXES",
+    "TITLES",
+    "Conventions",
+    "clean",
+    "fold",
+    "is_filler",
+    "settle",
+]

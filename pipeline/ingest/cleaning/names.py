@@ -1,0 +1,229 @@
+"""Names of people, in whichever field and order they were written."""
+
+import re
+
+from pipeline.ingest.cleaning.name_parts import (
+    Name,
+    Parts,
+    plain_words,
+    read_surname,
+    set_given,
+    strip_after,
+    strip_before,
+    surname_words,
+    take_letters,
+    tokenise,
+)
+from pipeline.ingest.cleaning.name_words import (
+    GENERATIONS,
+    NEVER_SURNAMES,
+    PARTICLES,
+    PLAIN_TITLES,
+    SEX_OF_TITLE,
+    SUFFIXES,
+    TITLES,
+)
+from pipeline.ingest.cleaning.text import FILLERS, fold, is_filler, word_set, words_of
+
+NO_NAME: Name = ("", "", "", "", "", "", "")
+FILLER_LIKE_SURNAMES = word_set("NULL NA NAN BLANK CURRENT TEST")
+
+_SPECIAL = TITLES | SUFFIXES | FILLERS
+_NOT_PLAIN_MIDDLE = _SPECIAL | PARTICLES | word_set("AND UND ET OR Y OF")
+_ASIDE = re.compile(r'"+([^"]*)"+|\(([^)]*)\)?|\[([^\]]*)\]|(?<![A-Z])\'([A-Z][A-Z .]+)\'(?![A-Z])')
+_NOISE = re.compile(
+    r"^(?:THE )?(?:ESTATE OF|LATE|PARENTS? OF|C/O) |,? (?:OR (?:CURRENT )?(?:RESIDENT|OCCUPANT)|C/O .*"
+    r"|(?:AND|&) FAMILY|ET\.? (?:AL|UX|VIR)\.?|DECEASED|(?:REVOCABLE |LIVING |FAMILY )+TRUST)$"
+    r"|\b\d+(?:ST|ND|RD|TH) (?=BARON|EARL|DUKE|VISCOUNT|MARQU).*"
+)
+_FAMILY = re.compile(r"(?:THE )?(.+) (?:FAMILY|HOUSEHOLD|RESIDENCE)")
+_PLURAL_FAMILY = re.compile(r"THE ([A-Z'-]+?)(?:(?<=[SXZ])ES|(?<=[CS]H)ES|'?S)")
+_COUPLE = re.compile(r" ?[&+] ?| (?:AND|UND|ET|OR) ")
+_FORMER_NAME = re.compile(r"\b(?:NEE|GEB|FORMERLY|AKA)\b\.?(?= )")
+_BORN_AS = re.compile(r"^([^,]+?),? \(?(?:NEE|GEB)\.? ([A-Z' -]+)\)?$")
+_EAST_ASIAN = re.compile("[\u4e00-\u9fff\uac00-\ud7af]{2,3}")
+
+
+def parse_given(text: str) -> Name:
+    folded = fold(text)
+    if folded.isalpha() and folded not in _SPECIAL:
+        return folded, "", "", "", "", "", ""
+    if is_filler(folded) and folded not in ("NAN", "NAT"):
+        return NO_NAME
+    parts = Parts()
+    _read_given_names(_without_asides(folded, parts), parts)
+    return parts.name()
+
+
+def parse_middle(text: str) -> Name:
+    folded = fold(text)
+    if folded.isalpha() and folded not in _SPECIAL:
+        return "", folded, "", "", "", "", ""
+    if is_filler(folded):
+        return NO_NAME
+    parts = Parts()
+    tokens = strip_after(tokenise(_without_asides(folded, parts)), parts, keep=0)
+    return "", " ".join(plain_words(tokens)), parts.alias, "", "", parts.suffix, parts.sex
+
+
+def parse_surname(text: str) -> Name:
+    folded = fold(text)
+    if (folded.isalpha() and folded not in _SPECIAL) or folded in FILLER_LIKE_SURNAMES:
+        return "", "", "", "", folded, "", ""
+    if is_filler(folded):
+        return NO_NAME
+    parts = Parts()
+    # A bracket in a surname holds a former surname, which is kept as a further word.
+    folded = _FORMER_NAME.sub("", _NOISE.sub("", folded))
+    surname, _, rest = (_family_name(folded) or folded).partition(",")
+    read_surname(tokenise(_COUPLE.sub(" ", surname)), parts)
+    if not take_letters(rest, parts):
+        _read_given_names(rest, parts)
+    return parts.name()
+
+
+def parse_suffix(text: str) -> Name:
+    words = words_of(fold(text).removesuffix(".0").replace(".", ""))
+    numbered = {"2": "II", "3": "III", "4": "IV"}
+    suffix = next(filter(None, (GENERATIONS.get(word) or numbered.get(word) for word in words)), "")
+    return "", "", "", "", "", suffix, ""
+
+
+def parse_full_name(text: str, surname_first: bool = False) -> Name:
+    if not text.isascii() and _EAST_ASIAN.fullmatch(text):
+        text = f"{text[0]}, {text[1:]}"
+    folded = fold(text)
+    return _ordinary_name(folded, surname_first) or _any_name(folded, surname_first)
+
+
+def _ordinary_name(folded: str, surname_first: bool) -> Name | None:
+    """The short cut for two or three plain words."""
+    words = folded.replace(". ", " ").removesuffix(".").split(" ")
+    if words[0][-1:] == ",":
+        words.append(words.pop(0)[:-1])
+    elif surname_first and words[0] not in PARTICLES:
+        words.append(words.pop(0))
+    elif surname_first:
+        return None
+    if not (_SPECIAL.isdisjoint(words) and "".join(words).isalpha() and all(words)):
+        return None
+    if len(words) == 2:
+        return words[0], "", "", "", words[1], "", ""
+    if len(words) == 3 and words[1] not in _NOT_PLAIN_MIDDLE and words[0] != "LATE":
+        return words[0], words[1], "", "", words[2], "", ""
+    return None
+
+
+def _any_name(folded: str, surname_first: bool) -> Name:
+    if is_filler(folded):
+        return NO_NAME
+    parts = Parts()
+    if "NEE" in folded or "GEB" in folded:
+        folded = _BORN_AS.sub(r"\1-\2", folded)
+    folded = _without_asides(folded, parts)
+    if family := _family_name(folded):
+        if surname_first or " " not in family:
+            read_surname(tokenise(family), parts)
+            return parts.name()
+        folded = family
+    first, *others = [piece for piece in folded.split(",") if piece.strip()] or [""]
+    # In "Smith, J.D." the letters are all the given name there is; in "John Smith, J.D." they are a degree.
+    is_whole = " " in first and len(surname_words(tokenise(first))) > 1
+    names = [
+        piece
+        for place, piece in enumerate(others)
+        if not ((is_whole or place > 0 or len(others) > 1) and take_letters(piece, parts))
+    ]
+    if names:
+        read_surname(tokenise(first), parts)
+        _read_given_names(" ".join(names), parts)
+    elif surname_first:
+        _read_surname_first(first, parts)
+    else:
+        _read_given_first(first, parts)
+    return parts.name()
+
+
+def _family_name(folded: str) -> str:
+    if not folded.startswith("THE ") and not folded.endswith(("FAMILY", "HOUSEHOLD", "RESIDENCE")):
+        return ""
+    found = _FAMILY.fullmatch(folded) or _PLURAL_FAMILY.fullmatch(folded)
+    return found[1] if found else ""
+
+
+def _without_asides(folded: str, parts: Parts) -> str:
+    """Take out remarks, and whatever is in quotes or brackets: a nickname, unless it is a title or suffix."""
+    for aside in _ASIDE.finditer(folded):
+        folded = " ".join(folded.replace(aside[0], " ", 1).split())
+        text = "".join(filter(None, aside.groups()))
+        if not is_filler(text) and not _FORMER_NAME.match(text):
+            words = plain_words(strip_before(strip_after(tokenise(text), parts, keep=0), parts, keep=1))
+            parts.alias = parts.alias or (words[0] if words else "")
+    return _NOISE.sub("", folded)
+
+
+def _read_given_names(text: str, parts: Parts) -> None:
+    for person in _COUPLE.split(text)[:3]:
+        own = Parts() if parts.given else parts
+        tokens = strip_after(strip_before(tokenise(person), own, keep=1), own, keep=1)
+        if len(tokens) > 1 and tokens[0] in ("JR", "II", "III"):
+            own.suffix, tokens = tokens[0], tokens[1:]
+        set_given(tokens, own)
+        if own is not parts:
+            parts.partner = parts.partner or own.given
+
+
+def _read_surname_first(text: str, parts: Parts) -> None:
+    words = text.split()
+    while len(words) > 2 and words[0].rstrip(".") in PLAIN_TITLES & NEVER_SURNAMES:
+        parts.sex = parts.sex or SEX_OF_TITLE.get(words[0].rstrip("."), "")
+        words = words[1:]
+    end = 1
+    while end < len(words) - 1 and (words[end - 1] in PARTICLES or words[end].rstrip(".") in ("JR", "SR")):
+        end += 1
+    read_surname(tokenise(" ".join(words[:end])), parts)
+    _read_given_names(" ".join(words[end:]), parts)
+
+
+def _read_given_first(text: str, parts: Parts) -> None:
+    *earlier, last = _COUPLE.split(text)
+    named = [tokens for person in earlier if (tokens := strip_before(tokenise(person), parts, keep=1))]
+    if not named:
+        # In "Dr and Mrs John Smith" the name is his, and her title says nothing of it.
+        sex = parts.sex
+        _read_person(tokenise(last), parts)
+        parts.sex = sex if earlier else parts.sex
+        return
+    partner = Parts()
+    _read_person(tokenise(last), partner)
+    tokens = strip_after(named[0], parts, keep=1)
+    if partner.given and (len(tokens) == 1 or len(tokens[-1]) == 1):
+        set_given(tokens, parts)
+        parts.surname, parts.partner = partner.surname, partner.given
+    elif len(tokens) == 1:
+        set_given(tokens, parts)
+        # "John & Mrs Smith" has a surname; "John & Mary" has none.
+        parts.surname, parts.partner = (partner.surname, "") if partner.sex else ("", partner.surname)
+    else:
+        _read_person(tokens, parts)
+        parts.partner = partner.given or partner.surname
+
+
+def _read_person(tokens: list[str], parts: Parts) -> None:
+    tokens = strip_after(tokens, parts, keep=2, has_surname=True)
+    if not tokens:
+        return
+    titled = len(tokens)
+    tokens = [*strip_before(tokens[:-1], parts, keep=1), tokens[-1]]
+    # After a title there need be no given name: "Mrs van der Berg".
+    earliest = 0 if len(tokens) < titled and len(tokens) > 2 and PARTICLES.issuperset(tokens[:-1]) else 1
+    start = len(tokens) - 1
+    for place in range(earliest, len(tokens) - 1):
+        if tokens[place] in PARTICLES:
+            start = place
+            break
+        if tokens[place] == "Y" and place > 1:
+            start = place - 1
+            break
+    set_given(tokens[:start], parts)
+    read_surname(tokens[start:], parts)

@@ -1,0 +1,7 @@
+"""Reading a list from a file, a database or a data frame, with every row used or accounted for."""
+
+from pipeline.ingest.readers.connection import connect
+from pipeline.ingest.readers.headers import find_column
+from pipeline.ingest.readers.lists import Loaded, Preview, load, preview
+
+__all__ = ["Loaded", "Preview", "connect", "find_column", "load", "preview"]

@@ -1,0 +1,243 @@
+"""Finding the files of a list, unpacking them, and telling their format from their content."""
+
+import bz2
+import fnmatch
+import glob
+import gzip
+import hashlib
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+from pipeline.common.errors import DataError
+from pipeline.config.source import Format
+from pipeline.ingest.readers import limits
+
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
+
+_PACKINGS = {
+    rb"\x1f\x8b": "gzip",
+    rb"BZh\d1AY&SY": "bzip2",
+    rb"\xfd7zXZ": "xz",
+    rb"PK(\x03\x04|\x05\x06)": "zip",
+}
+_OPENERS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+_TABLE_LOGS = ("_delta_log", ".hoodie")
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_FORMATS: dict[bytes, Format] = {
+    rb"PAR1[\x00-\x1f]": "parquet",
+    rb"PK\x03\x04|\xd0\xcf\x11\xe0": "excel",
+    rb"SQLite format 3\x00": "sqlite",
+    rb".{8}DUCK.{1,7}\x00": "duckdb",
+}
+_UNREADABLE = {
+    rb"%PDF-": "a PDF file",
+    rb".{257}ustar": "a tar archive",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "an archive other than zip, gzip, bzip2 or xz",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
+    rb"\{\\rtf": "a word processor's document",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|meta)": "a web page or XML",
+    rb"(?i)BEGIN:VCARD": "a vCard file",
+    rb"version https://git-lfs": "a Git LFS pointer",
+}
+
+
+@dataclass(frozen=True)
+class Part:
+    """One file of a list, or one member of a zip file."""
+
+    path: Path
+    packing: str | None = None
+    member: str | None = None
+
+    def __str__(self) -> str:
+        return str(self.path) if self.member is None else f"{self.path} ({self.member})"
+
+    @property
+    def name(self) -> str:
+        return self.path.name if self.member is None else f"{self.path.name}/{self.member}"
+
+    @contextmanager
+    def open(self) -> Iterator[BinaryIO]:
+        """The unpacked bytes."""
+        with ExitStack() as stack:
+            with _explained(self):
+                file: Any = stack.enter_context(self.path.open("rb"))
+                if self.member is not None:
+                    file = stack.enter_context(stack.enter_context(zipfile.ZipFile(file)).open(self.member))
+                elif self.packing:
+                    file = stack.enter_context(_OPENERS[self.packing](file))
+            yield io.BufferedReader(_Unpacking(file, self), 1 << 16) if self.packing else file
+
+    def head(self, size: int) -> bytes:
+        with self.open() as file:
+            return file.read(size)
+
+
+class _Unpacking(io.RawIOBase):
+    """Stops at the limit on unpacked size, and explains a damaged archive."""
+
+    def __init__(self, file: io.BufferedIOBase, part: Part) -> None:
+        self._file, self._part, self._size = file, part, 0
+        self._limit = unpacked_limit(part.path)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: "WriteableBuffer") -> int:
+        with _explained(self._part):
+            size = self._file.readinto(buffer)
+        self._size += size
+        if self._size > self._limit:
+            raise DataError(
+                f"{self._part} unpacks to more than {self._limit // 10**6:,} MB, the limit for a file of its "
+                "size. If it really is a list, unpack it first."
+            )
+        return size
+
+
+def unpacked_limit(path: Path) -> int:
+    return min(limits.MAX_UNPACKED, max(limits.ALWAYS_UNPACKED, limits.MAX_EXPANSION * path.stat().st_size))
+
+
+@contextmanager
+def _explained(part: Part) -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError:
+        raise DataError(f"{part} has a password or an unusual compression. Unpack it first.") from None
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise DataError(f"{part} cannot be read: {error.strerror}.") from None
+        raise DataError(f"{part} is damaged or cut short. Fetch or save it again.") from None
+
+
+def find_parts(path: Path, member: str | None) -> list[Part]:
+    return [part for file in _find_files(path) for part in _parts_of(file, member)]
+
+
+def _find_files(path: Path) -> list[Path]:
+    with _explained(Part(path)):
+        if path.is_file():
+            return [path]
+        if path.is_dir():
+            return _parquet_dataset(path)
+        if path.exists():
+            raise DataError(f"{path} is a pipe or a device, which cannot be read twice. Save it to a file.")
+        # Folders that exist are never patterns, and brackets are first tried as part of a name.
+        base = next((folder for folder in path.parents if folder.is_dir()), Path())
+        rest = str(path.relative_to(base))
+        for pattern in (rest.replace("[", "[[]"), rest):
+            matches = glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207 (skips hidden files)
+            files = [base / match for match in sorted(matches, key=_natural_order)]
+            if files := [file for file in files if file.is_file() and not file.name.startswith("~$")]:
+                return files
+    if "*" in rest or "?" in rest:
+        raise DataError(f"no file matches {path}. Check the pattern.")
+    raise DataError(f"there is no file {path}. Check its name and folder.")
+
+
+def _parquet_dataset(folder: Path) -> list[Path]:
+    """A folder as Spark, Hive or Arrow write it. Any other may hold several different lists."""
+    if any((folder / log).exists() for log in _TABLE_LOGS):
+        raise DataError(
+            f"{folder} is a Delta or Hudi table, whose files may hold deleted rows. Export it as Parquet."
+        )
+    files = list(_dataset_files(folder))
+    if not files or not all(file.is_file() and Part(file).head(4) == b"PAR1" for file in files):
+        raise DataError(
+            f"{folder} is a folder, and not one of Parquet parts alone. "
+            f"Name a file, or its parts, as in {folder / '*.csv'}."
+        )
+    return files
+
+
+def _dataset_files(folder: Path) -> Iterator[Path]:
+    for entry in sorted(folder.iterdir(), key=lambda entry: _natural_order(entry.name)):
+        if entry.name.startswith(("_", ".")):
+            continue
+        if entry.is_dir() and "=" in entry.name:
+            yield from _dataset_files(entry)
+        else:
+            yield entry
+
+
+def _natural_order(name: str) -> tuple[list[str], str]:
+    return [piece.zfill(20) if piece.isdigit() else piece for piece in re.split(r"(\d+)", name)], name
+
+
+def _parts_of(path: Path, member: str | None) -> list[Part]:
+    head = Part(path).head(16)
+    packing = next((name for mark, name in _PACKINGS.items() if re.match(mark, head)), None)
+    if packing != "zip":
+        return [Part(path, packing)]
+    with _explained(Part(path)), zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    if _WORKBOOK_MEMBERS.intersection(names):
+        return [Part(path)]
+    return [Part(path, packing, name) for name in _choose_members(path, names, member)]
+
+
+def _choose_members(path: Path, names: list[str], member: str | None) -> list[str]:
+    files = sorted(
+        (name for name in names if not name.endswith("/") and not PurePosixPath(name).name.startswith(".")),
+        key=_natural_order,
+    )
+    if member is None:
+        chosen = [name for name in files if not re.search(r"(?i)(^|/)(read.?me|licen[cs]e)|\.pdf$", name)]
+    else:
+        chosen = [member] if member in files else fnmatch.filter(files, member)
+    if not files:
+        raise DataError(f"{path} is an empty zip file.")
+    if not chosen or (member is None and len(chosen) > 1):
+        shown = ", ".join(map(repr, files[:10]))
+        raise DataError(
+            f"{path} holds {shown}. Set `member` to the one to read, or to a glob such as '*.csv'."
+        )
+    return chosen
+
+
+def tell_format(part: Part) -> Format:
+    head = part.head(512)
+    for mark, name in _FORMATS.items():
+        if re.match(mark, head, re.DOTALL):
+            return name
+    for mark, what in _UNREADABLE.items():
+        if re.match(mark, head, re.DOTALL):
+            raise DataError(f"{part} is {what}, which cannot be read as a list. Save it as CSV or xlsx.")
+    text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    if re.match(rb'\s*(\[\s*\{|\{[ \t]*\r?\n)\s*"', text):
+        raise DataError(f"{part} is one JSON document. Save it as JSON Lines, one record a line, or as CSV.")
+    return "jsonl" if re.match(rb'\s*\{\s*"', text) else "csv"
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    sha256: str
+    lines: int
+    """Lines as ended by line feeds, without any empty ones at the end."""
+
+
+Scan = Callable[[Path], Fingerprint]
+
+
+def fingerprint(path: Path) -> Fingerprint:
+    import numpy as np
+
+    digest, feeds, tail = hashlib.sha256(), 0, b""
+    # Large chunks, and two libraries that release the GIL, let this run beside DuckDB.
+    with Part(path).open() as file:
+        while chunk := file.read(4 * limits.CHUNK):
+            digest.update(chunk)
+            feeds += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == 10))
+            tail = (tail + chunk[-4096:])[-4096:]
+    final_feeds = tail[len(tail.rstrip(b"\r\n")) :].count(b"\n")
+    return Fingerprint(digest.hexdigest(), feeds - final_feeds + 1)

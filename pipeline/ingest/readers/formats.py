@@ -1,0 +1,102 @@
+"""From a job's keys to a reader for each part of the list."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pipeline.common.errors import DataError, JobError
+from pipeline.config.schema import ListSpec
+from pipeline.config.source import Source
+from pipeline.ingest.readers.databases import SQLiteReader
+from pipeline.ingest.readers.files import Part, Scan, find_parts, fingerprint, tell_format
+from pipeline.ingest.readers.headers import align
+from pipeline.ingest.readers.jsonlines import JsonLinesReader
+from pipeline.ingest.readers.layout import NoRowsError
+from pipeline.ingest.readers.postgres import PostgresReader
+from pipeline.ingest.readers.reader import Reader
+from pipeline.ingest.readers.text import TextReader
+from pipeline.ingest.readers.typed import DuckDBReader, FrameReader, ParquetReader
+from pipeline.ingest.readers.workbooks import WorkbookReader
+
+_LAYOUT_KEYS = {"header_row", "first_row", "footer_rows"}
+_FORMAT_KEYS = {
+    "csv": {"encoding", "separator", "quote", "escape", "line_breaks", "short_rows", *_LAYOUT_KEYS},
+    "excel": {"sheet", *_LAYOUT_KEYS},
+    "jsonl": {"encoding"},
+    "parquet": set(),
+    "sqlite": {"table", "query"},
+    "duckdb": {"table", "query"},
+    "postgresql": {"table", "query"},
+}
+
+
+def list_parts(source: Source, frame: Any) -> list[Part]:
+    """The list's files. A frame or a database server has none."""
+    if frame is not None or source.database:
+        return []
+    if source.path is None:
+        raise JobError("A list needs a `path` or a `database`.")
+    return find_parts(source.path, source.member)
+
+
+def open_readers(
+    source: Source, frame: Any, parts: list[Part], scan: Scan = fingerprint
+) -> Iterator[tuple[Reader, list[int]]]:
+    """Each part's reader, and the places in it of the first part's columns. Empty parts are left out."""
+    first: Reader | None = None
+    for reader in _readers(source, frame, parts, scan):
+        first = first or reader
+        # Only the first part has a header when a file was cut up by size.
+        if reader.settings.get("header_row") == 0 and len(reader.header) == len(first.header):
+            yield reader, list(range(len(first.header)))
+        else:
+            yield reader, align(first.header, reader.header, first.where, reader.where)
+
+
+def _readers(source: Source, frame: Any, parts: list[Part], scan: Scan) -> Iterator[Reader]:
+    if frame is not None:
+        yield FrameReader(frame)
+    elif source.database:
+        _check_keys(source, "postgresql", "the list")
+        yield PostgresReader(source.database, source)
+    named, empty = _named_columns(source), 0
+    for part in parts:
+        try:
+            reader = _open_part(part, source, named, scan)
+        except NoRowsError:
+            if (empty := empty + 1) == len(parts):
+                raise
+        else:
+            named = [*named, *reader.header] if part == parts[0] else named
+            yield reader
+
+
+def _named_columns(source: Source) -> list[str]:
+    """The columns that the job names, which show where the header is."""
+    if not isinstance(source, ListSpec):
+        return []
+    return [*(source.columns or {}).values(), *source.extra.values(), *filter(None, [source.id])]
+
+
+def _open_part(part: Part, source: Source, named: list[str], scan: Scan) -> Reader:
+    if not part.head(1):
+        raise NoRowsError(f"{part} is empty. Check that it was saved or exported in full.")
+    kind = source.format or tell_format(part)
+    _check_keys(source, kind, part)
+    if kind == "csv":
+        return TextReader(part, source, named, lambda: scan(part.path))
+    if kind == "excel":
+        return WorkbookReader(part, source, named)
+    if kind == "jsonl":
+        return JsonLinesReader(part, source)
+    if kind == "parquet":
+        return ParquetReader(part)
+    if part.packing:
+        raise DataError(f"{part} is a compressed database. Unpack it first.")
+    return SQLiteReader(part, source) if kind == "sqlite" else DuckDBReader(part, source)
+
+
+def _check_keys(source: Source, kind: str, where: object) -> None:
+    """A key that would have no effect shows that the list is not what the job expects."""
+    for key in sorted(set().union(*_FORMAT_KEYS.values()) - _FORMAT_KEYS[kind]):
+        if getattr(source, key) is not None:
+            raise DataError(f"{where} is read as {kind}, where `{key}` has no meaning. Remove the key.")

@@ -1,0 +1,169 @@
+"""Reading the typed tables that DuckDB can scan: Parquet files, DuckDB files and pandas frames."""
+
+import shutil
+import tempfile
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pipeline.common.errors import DataError, JobError
+from pipeline.config.source import Source
+from pipeline.ingest.readers.connection import connect
+from pipeline.ingest.readers.databases import BATCH, choose_relation
+from pipeline.ingest.readers.files import Part
+from pipeline.ingest.readers.headers import name_columns
+from pipeline.ingest.readers.reader import Reader
+from pipeline.ingest.readers.rejects import Ledger
+from pipeline.ingest.readers.target import Target, is_plain_path, select_text, sql_path
+from pipeline.ingest.readers.values import as_text, sql_text
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
+
+_VIEW = "list_being_read"
+
+
+def _fetch(db: "DuckDBPyConnection", relation: str) -> Iterator[Sequence[str]]:
+    db.execute(select_text(db, relation))
+    while batch := db.fetchmany(BATCH):
+        yield from ([cell or "" for cell in row] for row in batch)
+
+
+class _ScannedReader(Reader):
+    @abstractmethod
+    def _relation(self, db: "DuckDBPyConnection", limit: int | None) -> AbstractContextManager[str]:
+        """The list, or at least its first `limit` rows, as something that `db` can select from."""
+
+    def records(self, ledger: Ledger) -> Iterator[Sequence[str]]:
+        with connect() as db, self._relation(db, None) as relation:
+            yield from _fetch(db, relation)
+
+    def first_records(self, count: int, ledger: Ledger) -> list[Sequence[str]]:
+        with connect() as db, self._relation(db, count) as relation:
+            return list(_fetch(db, f"(SELECT * FROM {relation} LIMIT {count})"))
+
+    def load(self, target: Target, ledger: Ledger) -> None:
+        with self._relation(target.db, None) as relation:
+            target.insert_typed(relation)
+
+
+class ParquetReader(_ScannedReader):
+    def __init__(self, part: Part) -> None:
+        self._part = part
+        with connect() as db, self._relation(db, 0) as relation:
+            names = [row[0] for row in db.execute(f"DESCRIBE SELECT * FROM {relation}").fetchall()]
+        super().__init__(part, name_columns(names, part), {"format": "parquet"})
+
+    @contextmanager
+    def _relation(self, db: "DuckDBPyConnection", limit: int | None) -> Iterator[str]:
+        import duckdb
+
+        with self._plain_file() as path:
+            try:
+                yield f"read_parquet({sql_path(path)}, hive_partitioning = false)"
+            except (duckdb.OutOfMemoryException, duckdb.InterruptException):
+                raise
+            except duckdb.Error:
+                raise DataError(
+                    f"{self._part} is damaged, cut short or not Parquet. Save it again."
+                ) from None
+
+    @contextmanager
+    def _plain_file(self) -> Iterator[Path]:
+        if not self._part.packing and is_plain_path(self._part.path):
+            yield self._part.path
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "list.parquet")
+            with self._part.open() as file, path.open("wb") as copy:
+                shutil.copyfileobj(file, copy)
+            yield path
+
+
+class FrameReader(_ScannedReader):
+    def __init__(self, frame: Any) -> None:
+        import pandas as pd
+
+        if not isinstance(frame, pd.DataFrame):
+            raise JobError(f"A list must be a path or a pandas DataFrame, not a {type(frame).__name__}.")
+        if frame.columns.empty:
+            raise DataError("the DataFrame has no columns.")
+        self._series = [frame.iloc[:, place] for place in range(frame.shape[1])]
+        names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
+        # A named index is a column that was moved aside, most often the id.
+        for level, name in enumerate(frame.index.names):
+            if name is not None and str(name) not in names:
+                self._series.append(frame.index.get_level_values(level).to_series())
+                names.append(str(name))
+        super().__init__("the DataFrame", name_columns(names, "the DataFrame"), {})
+
+    @contextmanager
+    def _relation(self, db: "DuckDBPyConnection", limit: int | None) -> Iterator[str]:
+        import pyarrow as pa
+
+        db.register(_VIEW, pa.table({f"c{i}": _to_arrow(s.iloc[:limit]) for i, s in enumerate(self._series)}))
+        try:
+            yield _VIEW
+        finally:
+            db.unregister(_VIEW)
+
+
+def _to_arrow(series: Any) -> Any:
+    import pyarrow as pa
+
+    if getattr(series.dtype, "tz", None):
+        series = series.dt.tz_localize(None)
+    if series.dtype.kind in "iubM" or series.dtype in ("float32", "float64", "string"):
+        return pa.array(series, from_pandas=True)
+    try:
+        return pa.array(series.astype(object), pa.string(), from_pandas=True)
+    except (pa.ArrowException, UnicodeError):
+        cells = zip(series.tolist(), series.isna().tolist(), strict=True)
+        texts = [None if missing else as_text(cell).encode(errors="replace") for cell, missing in cells]
+        return pa.array(texts, pa.string())
+
+
+class DuckDBReader(Reader):
+    def __init__(self, part: Part, source: Source) -> None:
+        self._part = part
+        with self._other() as other:
+            listed = "SELECT table_schema, table_name FROM information_schema.tables ORDER BY ALL"
+            tables = [row[1:] if row[0] == "main" else row for row in other.execute(listed).fetchall()]
+            self._from, settings = choose_relation(source, tables, part)
+            if len(other.extract_statements(f"SELECT * FROM {self._from}")) != 1:
+                raise DataError(f"{part}: `query` must be one SELECT.")
+            names = [row[0] for row in other.execute(f"DESCRIBE SELECT * FROM {self._from}").fetchall()]
+        super().__init__(part, name_columns(names, part), {"format": "duckdb", **settings})
+
+    @contextmanager
+    def _other(self) -> Iterator["DuckDBPyConnection"]:
+        """The user's database has its own connection, so that their query cannot touch the run's store."""
+        import duckdb
+
+        try:
+            with connect() as other:
+                path = sql_text(str(self._part.path.absolute()))
+                other.execute(f"ATTACH {path} AS list (TYPE DUCKDB, READ_ONLY)")
+                other.execute("USE list")
+                other.execute("SET enable_external_access = false")
+                yield other
+        except (duckdb.CatalogException, duckdb.BinderException, duckdb.ParserException) as error:
+            raise DataError(f"{self._part}: {str(error).splitlines()[0]} Check `table` or `query`.") from None
+        except duckdb.PermissionException:
+            raise DataError(f"{self._part}: `query` may read only this database, not other files.") from None
+        except duckdb.IOException:
+            raise DataError(
+                f"{self._part} cannot be opened. Close any program that is writing to it, and check that it "
+                "is a DuckDB database."
+            ) from None
+        except duckdb.Error as error:
+            # DuckDB's own words would quote the cell.
+            raise DataError(
+                f"{self._part}: reading failed with {type(error).__name__}. Check `query`."
+            ) from None
+
+    def records(self, ledger: Ledger) -> Iterator[Sequence[str]]:
+        with self._other() as other:
+            yield from _fetch(other, f"(SELECT * FROM {self._from})")

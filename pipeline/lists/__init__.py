@@ -1,1 +1,0 @@
-"""Work over whole lists: loading them, keying them, drawing samples and gathering candidates."""

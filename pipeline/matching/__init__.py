@@ -1,1 +1,0 @@
-"""Matching a job's lists: choosing and running the matcher, and keeping what it found."""

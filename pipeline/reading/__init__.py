@@ -1,7 +1,0 @@
-"""Reading a list from a file, a database or a data frame, with every row used or accounted for."""
-
-from pipeline.reading.connection import connect
-from pipeline.reading.headers import find_column
-from pipeline.reading.lists import Loaded, Preview, load, preview
-
-__all__ = ["Loaded", "Preview", "connect", "find_column", "load", "preview"]

@@ -1,0 +1,126 @@
+"""The shapes of `report.json` and of a job's history. Neither holds any value of a record."""
+
+from typing import Any, Literal
+
+from typing_extensions import TypedDict
+
+from pipeline.common.notices import Notice
+from pipeline.common.roles import Entity
+from pipeline.results.figures import (
+    Basis,
+    Cell,
+    Estimate,
+    ListFigures,
+    Overlap,
+    Population,
+    ReviewFigures,
+    Scores,
+)
+from pipeline.results.metadata import ListMetadata, MatcherMetadata
+
+FORMAT = 1
+
+Outcome = Literal["pass", "fail", "undecided"]
+
+
+class RunInfo(TypedDict):
+    name: str
+    """The run folder's name."""
+    started: str
+    """In UTC, as 2026-01-31T02:00:00Z."""
+    seconds: float
+    seed: int
+    versions: dict[str, str]
+    """Of listoverlap, Python and the libraries that bear on the figures."""
+
+
+class Change(TypedDict):
+    """This run's figure less the last run's, both before any review. The bounds hold the noise."""
+
+    previous: float
+    value: float
+    low: float
+    high: float
+    beyond_noise: bool
+
+
+class Remedy(TypedDict):
+    """What would probably settle an undecided check. Both are null if the figure is too near the limit."""
+
+    sample_size: int | None
+    review_size: int | None
+
+
+class CheckResult(TypedDict):
+    name: str
+    """The job's name for the check, or else its limit in words."""
+    kind: Literal["overlap", "share", "repeat_rate", "rows"]
+    lists: list[str]
+    share_of: str | None
+    above: float | None
+    below: float | None
+    change_within: float | None
+    risk: float
+    value: float
+    low: float
+    """With `high`, the one-sided bounds at this risk."""
+    high: float
+    change: Change | None
+    """For `change_within`, when there is a run to compare with."""
+    outcome: Outcome
+    message: str
+    """Whole sentences: what was found and, if undecided, what would settle it."""
+    remedy: Remedy | None
+
+
+class TrendOverlap(TypedDict):
+    D: Estimate
+    basis: Basis
+    change: Change | None
+
+
+class TrendPoint(TypedDict):
+    run: str
+    started: str
+    rows: dict[str, int]
+    repeat_rates: dict[str, Estimate]
+    overlaps: dict[str, TrendOverlap]
+    """Every pair of lists, all the lists together, and any group that a check names."""
+    outcome: Outcome | None
+    """The worst of the run's checks."""
+
+
+class History(TypedDict):
+    format: int
+    runs: list[TrendPoint]
+    """Oldest first."""
+
+
+class ListReport(ListMetadata, ListFigures):
+    """What was read, and how many distinct entities it holds."""
+
+
+class Report(TypedDict):
+    format: int
+    run: RunInfo
+    job: dict[str, Any]
+    """The job as run, with guesses filled in. What a variable gave to a path or a login is `${NAME}`."""
+    entity: Entity
+    confidence: float
+    basis: Basis
+    lists: dict[str, ListReport]
+    overlaps: dict[str, Overlap]
+    """By the group's names, sorted and joined by "&". Pairs come first, then larger groups."""
+    union: Estimate
+    matcher_only_union: Estimate
+    cells: dict[str, Cell]
+    population: Population | None
+    review: ReviewFigures | None
+    scores: Scores
+    matcher: MatcherMetadata
+    files: list[str]
+    """Further files in the run folder, such as `model.json`."""
+    warnings: list[Notice]
+    checks: list[CheckResult]
+    trend: list[TrendPoint]
+    """The job's recent runs, oldest first. The last is this one."""

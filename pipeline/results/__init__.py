@@ -1,0 +1,1 @@
+"""The typed results that stages hand to one another, and the store that keeps them. No names."""

@@ -1,0 +1,119 @@
+"""The run's DuckDB store: the lists as loaded, and what the stages found. See docs/architecture.md."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import numpy as np
+from duckdb import DuckDBPyConnection
+
+from pipeline.common.arrays import table_of
+from pipeline.common.errors import DataError
+from pipeline.ingest.readers import connect
+from pipeline.results.findings import Findings, Model, Outcomes, Sample, Stratum
+from pipeline.results.metadata import RunMetadata
+
+STORE = "store.duckdb"
+FORMAT = 1
+_SCENARIOS = ("expected", "fewer", "more")
+
+
+def create_store(
+    folder: Path, scratch: Path, memory_limit: str | None, threads: int | None
+) -> DuckDBPyConnection:
+    db = connect(folder / STORE, memory_limit=memory_limit, threads=threads, spill=scratch / "spill")
+    # Compressing the lists would take as long as all the rest of a run.
+    db.execute("SET force_compression = 'uncompressed'")
+    db.execute("CREATE TABLE about (key VARCHAR, value VARCHAR)")
+    save_note(db, "format", FORMAT)
+    return db
+
+
+@contextmanager
+def open_store(folder: Path) -> Iterator[DuckDBPyConnection]:
+    path = folder / STORE
+    try:
+        db = connect(path, read_only=True)
+    except duckdb.Error as error:
+        raise DataError(f"{path} is missing or damaged. Run the job again.") from error
+    with db:
+        if (found := load_note(db, "format")) != FORMAT:
+            raise DataError(
+                f"{path} has format {found}, and this version reads format {FORMAT}. Upgrade listoverlap."
+            )
+        yield db
+
+
+def save_note(db: DuckDBPyConnection, key: str, value: Any) -> None:
+    db.execute("INSERT INTO about VALUES (?, ?)", [key, json.dumps(value)])
+
+
+def load_note(db: DuckDBPyConnection, key: str) -> Any:
+    return json.loads(db.execute("SELECT value FROM about WHERE key = ?", [key]).fetchall()[0][0])
+
+
+def save_arrays(db: DuckDBPyConnection, table: str, arrays: Mapping[str, Any]) -> None:
+    """A table with a column for each array. One of rows by lists becomes columns name_0, name_1, ..."""
+    columns: dict[str, Any] = {}
+    for name, values in arrays.items():
+        if values is not None:
+            columns |= (
+                {name: values} if values.ndim == 1 else {f"{name}_{n}": v for n, v in enumerate(values.T)}
+            )
+    db.from_arrow(table_of(columns)).create(table)
+
+
+def load_arrays(db: DuckDBPyConnection, table: str, by_list: Sequence[str] = ()) -> dict[str, Any]:
+    arrays: dict[str, Any] = dict(db.table(table).fetchnumpy())
+    for name in by_list:
+        if columns := [arrays.pop(key) for key in list(arrays) if key.startswith(f"{name}_")]:
+            arrays[name] = np.column_stack(columns)
+    return arrays
+
+
+def save_findings(db: DuckDBPyConnection, findings: Findings) -> None:
+    model = findings.model
+    note = {
+        name: getattr(findings, name) for name in ("list_names", "entity", "design", "seed", "sample_only")
+    }
+    note |= {"strata": [asdict(one) for one in findings.strata], "missed": model and model.missed.tolist()}
+    note |= {"unexplained": model and model.unexplained}
+    save_note(db, "findings", note)
+    save_arrays(db, "sample", vars(findings.sample))
+    save_arrays(db, "outcomes_linked", vars(findings.linked))
+    for name in _SCENARIOS if model else ():
+        save_arrays(db, f"outcomes_{name}", vars(getattr(model, name)))
+
+
+def load_findings(folder: Path) -> Findings:
+    with open_store(folder) as db:
+
+        def outcomes(name: str) -> Outcomes:
+            return Outcomes(**load_arrays(db, f"outcomes_{name}", ("copies", "seen", "weight")))
+
+        note = load_note(db, "findings")
+        model = None
+        if note["missed"] is not None:
+            expected, fewer, more = map(outcomes, _SCENARIOS)
+            model = Model(expected, fewer, more, np.array(note["missed"]), note["unexplained"])
+        return Findings(
+            list_names=tuple(note["list_names"]),
+            entity=note["entity"],
+            design=note["design"],
+            seed=note["seed"],
+            sample_only=tuple(note["sample_only"]),
+            strata=tuple(Stratum(**one) for one in note["strata"]),
+            sample=Sample(**load_arrays(db, "sample", ("best_score",))),
+            linked=outcomes("linked"),
+            model=model,
+        )
+
+
+def load_metadata(folder: Path) -> RunMetadata:
+    with open_store(folder) as db:
+        metadata: RunMetadata = load_note(db, "facts")
+        return metadata

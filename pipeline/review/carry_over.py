@@ -1,0 +1,166 @@
+"""Decisions from earlier runs, kept as decisions on pairs and recognised by both records' content."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pipeline.common.roles import Entity
+from pipeline.results.verdicts import Answer
+from pipeline.review import storage
+from pipeline.review.cases import build_cases, place_of
+from pipeline.review.log import ROUNDS, Decision, Round, has_decisions, read_log
+from pipeline.review.queue_file import read_queue
+from pipeline.review.shortlist import Shortlist, ShownRecord
+
+CARRIED = "review-carried.json"
+_SEARCH_LIMIT = 25
+
+Search = Callable[[int, str, int], list[ShownRecord]]
+"""Given a list, some text and a limit: the records most like the text."""
+Content = tuple[str, str]
+"""A list's name, and the digest of a record's fields."""
+
+
+@dataclass(frozen=True)
+class Precedent:
+    round: Round
+    subject: Content
+    candidate: Content
+    ids: tuple[str, str]
+    answer: Answer
+    reviewer: str
+    searched: bool
+    """Whether a reviewer had to search for the candidate."""
+    text: str
+    """The fields of a match, to find it again when it is not offered."""
+
+
+@dataclass(frozen=True)
+class Memory:
+    precedents: tuple[Precedent, ...]
+
+
+def gather(earlier: Sequence[Path], entity: Entity) -> Memory:
+    """The latest decisions on each pair, from runs that count the same kind of entity."""
+    known: list[Precedent] = []
+    for folder in filter(has_decisions, earlier):
+        newer = list(_decided_in(folder, entity))
+        decided_again = {(p.round, p.subject, p.candidate) for p in newer}
+        reversed_answers: dict[tuple[Round, Content, Content], Answer] = {
+            (p.round, p.candidate, p.subject): p.answer for p in newer if p.round == "first"
+        }
+        read_again = {(p.round, p.subject) for p in newer}
+        known = [
+            replace(p, searched=False) if (p.round, p.subject) in read_again else p
+            for p in known
+            if (pair := (p.round, p.subject, p.candidate)) not in decided_again
+            and reversed_answers.get(pair, p.answer) == p.answer
+        ]
+        known += newer
+    return Memory(tuple(known))
+
+
+def _decided_in(folder: Path, entity: Entity) -> Iterator[Precedent]:
+    entries = read_log(folder)
+    queue = read_queue(folder)
+    if queue.entity != entity:
+        return
+    own = replace(queue, items=tuple(replace(item, carried=()) for item in queue.items))
+    for case in build_cases(own, entries).values():
+        subject = case.item.subject
+        for round in ROUNDS:
+            for candidate in case.candidates:
+                if decision := case.decisions[round].get(place_of(candidate)):
+                    matched = decision.answer == "yes" or (decision.answer == "unsure" and decision.found)
+                    yield Precedent(
+                        round,
+                        _content(subject, queue.lists),
+                        _content(candidate, queue.lists),
+                        (subject.id, candidate.id),
+                        decision.answer,
+                        decision.reviewer,
+                        searched=bool(matched and decision.found),
+                        text=" ".join(filter(None, candidate.fields.values())) if matched else "",
+                    )
+
+
+def _content(record: ShownRecord, lists: Sequence[str]) -> Content:
+    return lists[record.list_index], record.content
+
+
+def save_memory(folder: Path, memory: Memory) -> None:
+    if memory.precedents:
+        storage.write_private(folder / CARRIED, storage.encode(memory))
+
+
+def load_memory(folder: Path) -> Memory:
+    path = folder / CARRIED
+    return storage.decode(Memory, storage.read(path), str(path)) if path.exists() else Memory(())
+
+
+class Carrier:
+    """Applies what earlier runs decided to the records of a new queue."""
+
+    def __init__(self, memory: Memory, lists: Sequence[str], search: Search) -> None:
+        self._lists = lists
+        self._search = search
+        self._known: dict[tuple[Round, Content], list[Precedent]] = defaultdict(list)
+        for precedent in memory.precedents:
+            self._known[precedent.round, precedent.subject].append(precedent)
+
+    def carry(self, shortlist: Shortlist) -> tuple[Decision, ...]:
+        first, rematch, adjudication = (self._carry_round(shortlist, round) for round in ROUNDS)
+        if {d.reviewer.casefold() for d in first} & {d.reviewer.casefold() for d in rematch}:
+            return tuple(first)
+        return (*first, *rematch, *adjudication)
+
+    def _carry_round(self, shortlist: Shortlist, round: Round) -> list[Decision]:
+        unoffered = self._unoffered_matches(shortlist, round)
+        if unoffered is None:
+            return []
+        return [
+            Decision(
+                round,
+                shortlist.record,
+                *place_of(candidate),
+                precedent.answer,
+                precedent.reviewer,
+                candidate if candidate in unoffered else None,
+            )
+            for candidate in (*shortlist.candidates, *unoffered)
+            if (precedent := self._precedent(round, shortlist.subject, candidate))
+        ]
+
+    def _unoffered_matches(self, shortlist: Shortlist, round: Round) -> list[ShownRecord] | None:
+        """Earlier matches that are still on their lists. None if one that took a search is not.
+
+        It may only have changed, and no shortlist is likely to offer it, so someone must look again.
+        """
+        offered = {_content(candidate, self._lists) for candidate in shortlist.candidates}
+        shown = {place_of(record) for record in (shortlist.subject, *shortlist.candidates)}
+        matches: dict[tuple[int, str], ShownRecord] = {}
+        for precedent in self._known.get((round, _content(shortlist.subject, self._lists)), ()):
+            name, content = precedent.candidate
+            if not precedent.text or name not in self._lists:
+                continue
+            if precedent.candidate in offered and not precedent.searched:
+                continue
+            hits = self._search(self._lists.index(name), precedent.text, _SEARCH_LIMIT)
+            same = [hit for hit in hits if hit.content == content]
+            if precedent.searched and not same and precedent.candidate not in offered:
+                return None
+            matches |= {place_of(hit): hit for hit in same if place_of(hit) not in shown}
+        return list(matches.values())
+
+    def _precedent(self, round: Round, subject: ShownRecord, candidate: ShownRecord) -> Precedent | None:
+        # A rematch checks one reading of one record, so only first readings hold the other way round too.
+        for one, other in [(subject, candidate), (candidate, subject)][: 2 if round == "first" else 1]:
+            known = self._known.get((round, _content(one, self._lists)), ())
+            alike = [p for p in known if p.candidate == _content(other, self._lists)]
+            if len({p.answer for p in alike}) > 1:
+                # Identical rows were told apart, which only their ids can have done.
+                alike = [p for p in alike if p.ids == (one.id, other.id)]
+            if alike:
+                return alike[-1]
+        return None

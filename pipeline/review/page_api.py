@@ -1,0 +1,108 @@
+"""What the page may ask of the desk, and the answers it gets. None of them holds a score or a band."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, Field
+
+from pipeline.results.verdicts import Answer
+from pipeline.review.assignment import Assignments, Task
+from pipeline.review.cases import place_of
+from pipeline.review.display import headings, view
+from pipeline.review.log import Round, reviewer_name
+
+Reply = dict[str, Any]
+
+
+def _named(typed: str) -> str:
+    if name := reviewer_name(typed):
+        return name
+    raise ValueError("a name is needed")
+
+
+class _Reviewer(BaseModel):
+    reviewer: Annotated[str, AfterValidator(_named)]
+    adjudicating: bool = False
+
+
+class _Answer(BaseModel):
+    list_index: int
+    id: str
+    answer: Answer
+
+
+class _Reading(_Reviewer):
+    record: int
+    answers: list[_Answer]
+
+
+class _Query(BaseModel):
+    record: int
+    text: str = Field(min_length=1, max_length=300)
+
+
+def _next(desk: Assignments, body: bytes) -> Reply:
+    return _dealt(desk, _Reviewer.model_validate_json(body))
+
+
+def _decide(desk: Assignments, body: bytes) -> Reply:
+    reading = _Reading.model_validate_json(body)
+    answers = {(given.list_index, given.id): given.answer for given in reading.answers}
+    desk.submit(reading.reviewer, reading.record, answers, adjudicating=reading.adjudicating)
+    return _dealt(desk, reading)
+
+
+def _undo(desk: Assignments, body: bytes) -> Reply:
+    who = _Reviewer.model_validate_json(body)
+    desk.undo(who.reviewer, adjudicating=who.adjudicating)
+    return _dealt(desk, who)
+
+
+def _search(desk: Assignments, body: bytes) -> Reply:
+    query = _Query.model_validate_json(body)
+    subject, hits = desk.search(query.record, query.text)
+    return {"headings": headings(hits), "hits": [view(hit, subject, desk.queue.lists) for hit in hits]}
+
+
+def _dealt(desk: Assignments, who: _Reviewer) -> Reply:
+    deal = desk.deal(who.reviewer, adjudicating=who.adjudicating)
+    counts = deal.tally
+    return {
+        "entity": desk.queue.entity,
+        "task": _shown(desk, deal.task) if deal.task else None,
+        # Rematches are counted in, so that the figures do not give one away.
+        "done": counts.adjudicated if who.adjudicating else counts.decided + counts.rematched,
+        "total": counts.disputes if who.adjudicating else counts.queued + counts.rematches,
+        "disputes": counts.disputes - counts.adjudicated,
+        "held_by_others": deal.held_by_others,
+        "can_undo": deal.can_undo,
+    }
+
+
+def _shown(desk: Assignments, task: Task) -> Reply:
+    case, lists = task.case, desk.queue.lists
+    subject = case.item.subject
+    questions = sorted(case.questions(task.round), key=lambda c: c.list_index == subject.list_index)
+    earlier: tuple[Round, ...] = ("first", "rematch") if task.round == "adjudication" else ()
+    given = case.decisions[task.round]
+    return {
+        "record": case.item.record,
+        "headings": headings([subject, *questions]),
+        "subject": view(subject, subject, lists),
+        "candidates": [
+            view(candidate, subject, lists)
+            | {
+                "answer": given[place_of(candidate)].answer if place_of(candidate) in given else None,
+                "readings": sorted(str(case.answer(round, candidate)) for round in earlier),
+            }
+            for candidate in questions
+        ],
+    }
+
+
+ACTIONS: dict[str, Callable[[Assignments, bytes], Reply]] = {
+    "/next": _next,
+    "/decide": _decide,
+    "/undo": _undo,
+    "/search": _search,
+}

@@ -1,0 +1,99 @@
+"""One run on one screen: load, sample, block, match, estimate, report."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from duckdb import DuckDBPyConnection
+
+from pipeline.common.notices import Progress, silent
+from pipeline.config.loading import LoadedJob
+from pipeline.config.schema import Job
+from pipeline.engines.base import Engine
+from pipeline.engines.choice import open_engine
+from pipeline.results.findings import Findings
+from pipeline.results.store import create_store
+from pipeline.review.outcome import load_verdicts
+from pipeline.runs.lifecycle import PendingRun, Run, pending_run, publish_report
+from pipeline.runs.reporting import estimator
+from pipeline.stages.block import block
+from pipeline.stages.load import key_lists, load
+from pipeline.stages.match.dispatch import match
+from pipeline.stages.match.outcomes import make_findings
+from pipeline.stages.match.outside_links import read_links
+from pipeline.stages.match.settings import check_names, match_settings, plan_blocking
+from pipeline.stages.sample import Samples, sample
+from pipeline.stages.save import save_results
+
+
+def execute(
+    loaded: LoadedJob,
+    job_folder: Path,
+    *,
+    out: Path | None = None,
+    frames: Mapping[str, Any] | None = None,
+    classifier: Any = None,
+    progress: Progress = silent,
+) -> Run:
+    """Run a job into `out`, or else into a new folder in `job_folder`, as part of the job's history."""
+    with pending_run(loaded, job_folder, out) as run:
+        return run_stages(loaded.job, run, frames or {}, classifier, progress)
+
+
+def run_stages(
+    job: Job, run: PendingRun, frames: Mapping[str, Any], classifier: Any, progress: Progress
+) -> Run:
+    check_names(job.lists, job.matcher)
+    with open_lists(job, run.work) as (db, engine, scratch):
+        progress("Reading the lists")
+        loaded = load(engine, job.lists, frames, job.sample.stratify_by)
+        settings = match_settings(job.matcher, job.entity, loaded, classifier)
+        plan = plan_blocking(settings, loaded)
+
+        progress("Cleaning")
+        lists = key_lists(engine, loaded, plan.parts, job.sample.seed)
+        links = None
+        if job.matcher.path is not None:
+            progress("Reading the links")
+            links = read_links(
+                job.matcher.path, job.matcher.columns, engine, [one.layout for one in lists], scratch
+            )
+            plan = replace(plan, also=links.rows_by_list())
+
+        def try_out(pilot: Samples) -> Findings:
+            found = block(engine, pilot, plan, job.threads)
+            return make_findings(found, match(found, settings, links), settings, job.sample)
+
+        progress("Sampling")
+        samples = sample(engine, lists, job.sample, job.confidence, try_out)
+        progress("Finding candidates")
+        candidates = block(engine, samples, plan, job.threads)
+        progress("Matching")
+        matched = match(candidates, settings, links)
+        findings = make_findings(candidates, matched, settings, job.sample)
+        progress("Saving")
+        save_results(db, run.work, job, candidates, matched, findings)
+
+    if job.review is not None:
+        from pipeline.review.queue import start_review
+
+        progress("Choosing records to review")
+        start_review(run.work, job, findings, run.earlier)
+    progress("Estimating")
+    figures_at = estimator(findings, job, load_verdicts(run.work))
+    return publish_report(run, findings, figures_at, progress)
+
+
+@contextmanager
+def open_lists(job: Job, folder: Path) -> Iterator[tuple[DuckDBPyConnection, Engine, Path]]:
+    """The run's store, the engine that will hold its lists, and a scratch folder."""
+    with TemporaryDirectory(prefix="scratch-", dir=folder) as temporary:
+        scratch = Path(temporary)
+        with (
+            create_store(folder, scratch, job.memory_limit, job.threads) as db,
+            open_engine(job, db, folder, scratch) as engine,
+        ):
+            yield db, engine, scratch

@@ -1,1 +1,0 @@
-"""The optional engine that holds the lists in Spark. See docs/spark.md."""

@@ -1,0 +1,174 @@
+"""The first stage: from the job's sources to lists that are loaded, keyed and known to have sound ids."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from duckdb import DuckDBPyConnection
+
+from matchers.records import Wide, among, starts_run
+from pipeline.common.arrays import table_of
+from pipeline.common.digests import Digests, digest_texts, draws
+from pipeline.common.errors import DataError
+from pipeline.common.notices import Notice
+from pipeline.config.schema import ListSpec
+from pipeline.engines.base import Engine
+from pipeline.engines.fetching import fetch
+from pipeline.ingest.blocking_keys import Keyed, key_rows
+from pipeline.ingest.cleaning import NEEDS_EVIDENCE, settle
+from pipeline.ingest.layout import Layout, describe, lay_out
+from pipeline.ingest.readers import Loaded
+
+_EVIDENCE = 5000
+_BLANK_ID = digest_texts(table_of({"id": [""]})["id"])[0]
+
+
+@dataclass(frozen=True)
+class PermanentRandomNumbers:
+    """Gives each row of one list its permanent random number."""
+
+    seed: int
+    list_name: str
+    repeated_rows: Wide
+    """Sorted. Identical rows without ids, which must still be drawn independently."""
+    copy: Digests
+
+    def for_pilot(self) -> "PermanentRandomNumbers":
+        return replace(self, list_name=f"{self.list_name}&pilot")
+
+    def draws(self, batch: Keyed) -> Digests:
+        copy = np.zeros(len(batch), dtype=np.uint64)
+        again = among(batch.row, self.repeated_rows)
+        copy[again] = self.copy[np.searchsorted(self.repeated_rows, batch.row[again])]
+        return draws(batch.identity, copy, self.seed, self.list_name)
+
+
+@dataclass(frozen=True)
+class LoadedList:
+    spec: ListSpec
+    layout: Layout
+    loaded: Loaded
+
+
+@dataclass(frozen=True)
+class KeyedList:
+    spec: ListSpec
+    layout: Layout
+    loaded: Loaded
+    random_numbers: PermanentRandomNumbers
+    strata: Mapping[str, int]
+    """Label: rows, in the order of the labels. One stratum, "", for a simple sample."""
+    notices: list[Notice]
+
+
+def load(
+    engine: Engine, specs: Mapping[str, ListSpec], frames: Mapping[str, Any], stratify_by: str | None
+) -> list[LoadedList]:
+    layouts = [
+        lay_out(index, name, spec, stratify_by, frames.get(name))
+        for index, (name, spec) in enumerate(specs.items())
+    ]
+    return engine.each(lambda one: _load_list(engine, one, specs[one.name], frames.get(one.name)), layouts)
+
+
+def key_lists(
+    engine: Engine, lists: Sequence[LoadedList], parts: Sequence[str], seed: int
+) -> list[KeyedList]:
+    """Give every row its blocking keys and its permanent random number."""
+    return engine.each(lambda one: _key_list(engine, one, parts, seed), lists)
+
+
+def _load_list(engine: Engine, layout: Layout, spec: ListSpec, frame: Any) -> LoadedList:
+    """The list in the engine, and its layout with the conventions that its values show."""
+    loaded = engine.load(layout, spec, frame)
+    where = describe(layout.name, spec)
+    if spec.full_size is not None and spec.full_size < loaded.rows:
+        raise DataError(
+            f"`full_size` is {spec.full_size:,}, but {where} has {loaded.rows:,} rows. Correct it."
+        )
+    evidence = {
+        role: _some_values(engine, layout, place)
+        for role, place in layout.roles.items()
+        if role in NEEDS_EVIDENCE
+    }
+    conventions, notices = settle(evidence, date_order=spec.date_order, where=where)
+    return LoadedList(
+        spec, replace(layout, conventions=conventions), replace(loaded, notices=loaded.notices + notices)
+    )
+
+
+def _key_list(engine: Engine, source: LoadedList, parts: Sequence[str], seed: int) -> KeyedList:
+    spec, layout, loaded = source.spec, source.layout, source.loaded
+    notices = list(loaded.notices)
+    engine.keep_keys(layout, partial(key_rows, layout, parts))
+    rows, identity = engine.repeated(layout)
+    fault = None if layout.id is None else _id_fault(engine, layout, rows, identity)
+    if fault:
+        problem = f"In {describe(layout.name, spec)}, the id column {fault}."
+        if spec.id is not None:
+            raise DataError(f"{problem} Mend the ids, or remove `id` from the job to have the rows numbered.")
+        notices.append({"code": "id_not_used", "message": f"{problem} Rows are numbered instead."})
+        numbered = LoadedList(spec, replace(layout, id=None), replace(loaded, notices=notices))
+        return _key_list(engine, numbered, parts, seed)
+    strata: Counter[str] = Counter()
+    if layout.stratum is not None:
+        for counts in engine.scan_keys(layout, _stratum_counts):
+            strata += counts
+    random_numbers = PermanentRandomNumbers(
+        seed, layout.name, *_number_copies(engine, layout, rows, identity)
+    )
+    return KeyedList(
+        spec, layout, loaded, random_numbers, dict(sorted(strata.items())) or {"": loaded.rows}, notices
+    )
+
+
+def _some_values(engine: Engine, layout: Layout, place: int) -> list[str]:
+    """Distinct values, chosen without regard to the order of the rows."""
+    found = {value for batch in engine.scan_rows(layout, partial(_lowest_hashes, place)) for value in batch}
+    return [text for _, text in sorted(found)[:_EVIDENCE]]
+
+
+def _lowest_hashes(place: int, db: DuckDBPyConnection, rows: str) -> list[tuple[int, str]]:
+    query = f"SELECT DISTINCT hash(c{place}) AS h, c{place} FROM {rows} WHERE c{place} <> '' ORDER BY ALL"
+    return db.sql(f"{query} LIMIT {_EVIDENCE}").fetchall()
+
+
+def _id_fault(engine: Engine, layout: Layout, repeated: Wide, identity: Digests) -> str | None:
+    column = layout.header[layout.id or 0]
+    blank = np.concatenate(list(engine.scan_keys(layout, _blank_ids)))
+    if len(blank):
+        return f"`{column}` is blank in {len(blank):,} of the rows, first in data row {blank.min() + 1:,}"
+    if not len(repeated):
+        return None
+    first, second = np.sort(repeated[identity == identity[repeated.argmin()]])[:2] + 1
+    extra = len(repeated) - len(np.unique(identity))
+    return f"`{column}` has repeated ids ({extra:,} in all), first in data rows {first:,} and {second:,}"
+
+
+def _blank_ids(batch: Keyed) -> Wide:
+    blank: Wide = batch.row[batch.identity == _BLANK_ID]
+    return blank
+
+
+def _stratum_counts(batch: Keyed) -> Counter[str]:
+    labels = ["", *batch.stratum.values]
+    return Counter(
+        dict(zip(labels, np.bincount(batch.stratum.codes + 1, minlength=len(labels)).tolist(), strict=True))
+    )
+
+
+def _number_copies(engine: Engine, layout: Layout, rows: Wide, identity: Digests) -> tuple[Wide, Digests]:
+    """Number the rows of each identity in an order that their content sets, not their place in the file."""
+    if not len(rows):
+        return rows, np.zeros(0, dtype=np.uint64)
+    table = fetch(engine, layout, rows)
+    cells = zip(*(table[f"c{place}"].to_pylist() for place in layout.fields.values()), strict=True)
+    texts = ["|".join((cell or "").strip().upper() for cell in row) for row in cells]
+    order = np.lexsort((rows, digest_texts(table_of({"text": texts})["text"]), identity))
+    place = np.arange(len(rows))
+    copy = place - np.maximum.accumulate(np.where(starts_run(identity[order]), place, 0))
+    by_row = np.argsort(rows[order])
+    return rows[order][by_row], copy[by_row].astype(np.uint64)

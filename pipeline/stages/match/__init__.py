@@ -1,0 +1,1 @@
+"""Choosing and running the matcher, and turning its entities into findings."""

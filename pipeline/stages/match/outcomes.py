@@ -1,0 +1,162 @@
+"""From entities to findings: what each sampled record may turn out to be."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from matchers.entities import Entities, Joins
+from matchers.plausibility import plausibility
+from matchers.records import Flags, Floats, Integers, Wide
+from matchers.result import Matching
+from matchers.threads import in_threads
+from pipeline.common.roles import Entity
+from pipeline.config.schema import Sampling
+from pipeline.results.findings import Findings, Model, Outcomes, Sample, Stratum
+from pipeline.stages.block import Candidates
+from pipeline.stages.load import KeyedList
+from pipeline.stages.match.dispatch import Matched
+from pipeline.stages.match.settings import MatchSettings
+
+_LEAST_PROBABILITY = 1e-4
+_SURE = 1 - 1e-6
+_UNDER = 0.99
+
+
+def make_findings(
+    candidates: Candidates, matched: Matched, settings: MatchSettings, sampling: Sampling
+) -> Findings:
+    lists, matching, fields, entity = candidates.lists, matched.matching, matched.fields, settings.entity
+    records, sampled = candidates.search.records, candidates.sampled
+    own = records.list_index[sampled]
+    first_stratum = np.cumsum([0, *(len(source.strata) for source in lists)])
+    stratum = (first_stratum[own] + candidates.stratum[sampled]).astype(np.int32)
+    strata = _strata(lists, np.bincount(stratum, minlength=first_stratum[-1]))
+    weight = None
+    if sampling.design == "independent":
+        weight = np.zeros(len(records))
+        weight[sampled] = np.array([one.rows / max(one.sampled, 1) for one in strata])[stratum]
+
+    def outcomes(entities: Entities) -> Outcomes:
+        return _outcomes(entities, records.list_index, len(lists), sampled, weight)
+
+    doubt, model = matching.uncertainty, None
+    scenarios = [matching.linked, *([doubt.expected, doubt.fewer, doubt.more] if doubt else [])]
+    linked, *modelled = in_threads(candidates.search.threads, outcomes, scenarios)
+    if doubt:
+        expected, fewer, more = modelled
+        model = Model(expected, fewer, more, _missed(linked, own, doubt.unseen), doubt.unexplained)
+    filled = sum((records.filled(name)[sampled] for name in fields), np.zeros(len(own)))
+    sample = Sample(
+        own,
+        stratum,
+        candidates.draw[sampled],
+        filled / max(len(fields), 1),
+        _best_scores(candidates, matching, linked, entity, settings.extra),
+    )
+    sample_only = tuple((one.spec.full_size or 0) > one.loaded.rows for one in lists)
+    return Findings(
+        tuple(source.layout.name for source in lists),
+        entity,
+        sampling.design,
+        sampling.seed,
+        sample_only,
+        strata,
+        sample,
+        linked,
+        model,
+    )
+
+
+def _strata(lists: Sequence[KeyedList], sampled: Wide) -> tuple[Stratum, ...]:
+    strata: list[Stratum] = []
+    for source in lists:
+        scale = (source.spec.full_size or source.loaded.rows) / source.loaded.rows
+        rows = np.diff(np.rint(np.cumsum([0, *source.strata.values()]) * scale))
+        for label, count in zip(source.strata, rows, strict=True):
+            strata.append(Stratum(source.layout.index, label, int(count), int(sampled[len(strata)])))
+    return tuple(strata)
+
+
+def _outcomes(
+    entities: Entities, list_index: Integers, lists: int, sampled: Flags, weight: Floats | None
+) -> Outcomes:
+    cell = entities.label.astype(np.int64) * lists + list_index
+
+    def by_entity(values: Floats | Flags | None = None) -> Floats:
+        return np.bincount(cell, values, len(cell) * lists).reshape(-1, lists).astype(np.float64)
+
+    totals = (
+        by_entity() if weight is None else np.hstack([by_entity(), by_entity(sampled), by_entity(weight)])
+    )
+    record, probability, table = _with_joins(entities.label[sampled], totals, entities.joins)
+    copies = table[:, :lists].astype(np.int32)
+    if weight is None:
+        return Outcomes(record, probability, copies)
+    seen = table[:, lists : 2 * lists].astype(np.int32)
+    return Outcomes(record, probability, copies * (seen > 0), seen, table[:, 2 * lists :])
+
+
+def _with_joins(entity: Integers, totals: Floats, joins: Joins) -> tuple[Integers, Floats, Floats]:
+    """Each record's outcomes: its entity as it is, or with one join from each of some slots."""
+    has_joins = np.zeros(len(totals), dtype=bool)
+    has_joins[joins.entity] = True
+    settled, record = np.flatnonzero(~has_joins[entity]), np.flatnonzero(has_joins[entity])
+    probability, table = np.ones(len(record)), totals.take(entity[record], axis=0)
+    for slot in np.flatnonzero(np.bincount(joins.slot)):
+        in_slot = np.flatnonzero(joins.slot == slot)
+        join = np.full(len(totals), -1)
+        join[joins.entity[in_slot]] = in_slot
+        join = join[entity[record]]
+        row = np.flatnonzero(join >= 0)
+        joined = probability[row] * joins.probability[join[row]]
+        probability[row] -= joined
+        probability = np.concatenate([probability, joined])
+        table = np.concatenate([table, table.take(row, axis=0) + totals.take(joins.other[join[row]], axis=0)])
+        likely = np.flatnonzero(probability >= _LEAST_PROBABILITY)
+        record, probability = np.concatenate([record, record[row]])[likely], probability[likely]
+        table = table.take(likely, axis=0)
+    probability = np.concatenate(
+        [np.ones(len(settled)), probability / np.bincount(record, probability)[record]]
+    )
+    record, table = (
+        np.concatenate([settled, record]),
+        np.concatenate([totals.take(entity[settled], axis=0), table]),
+    )
+    order = np.argsort(record, kind="stable")
+    return record[order].astype(np.int32), probability[order], table.take(order, axis=0)
+
+
+def _missed(linked: Outcomes, own: Integers, unseen: float) -> Floats:
+    """An entity with several records on two lists is missed only if every pair of them is."""
+    copies, lists = linked.copies, linked.copies.shape[1]
+    missed = np.zeros((lists, lists))
+    for a, b in zip(*np.triu_indices(lists, 1), strict=True):
+        shared = copies[(own == a) & (copies[:, b] > 0)]
+        lost = unseen ** (shared[:, a] * shared[:, b]) if len(shared) else np.array([unseen])
+        missed[a, b] = missed[b, a] = np.average(
+            lost / (1 - lost), weights=1 / shared[:, a] if len(shared) else None
+        )
+    return missed
+
+
+def _best_scores(
+    candidates: Candidates, matching: Matching, linked: Outcomes, entity: Entity, extra: Sequence[str]
+) -> Floats:
+    records, pairs, scores = candidates.search.records, matching.pairs, matching.score
+    if matching.uncertainty is None:
+        # A second opinion, kept below the threshold, gathers a poor matcher's misses into one small band.
+        compared = candidates.search.pairs()
+        plausible = plausibility(records, compared, entity, extra)
+        pairs += compared
+        scores = np.concatenate([scores, _UNDER * matching.threshold * plausible / (1 + plausible)])
+    lists = len(records.list_sizes)
+    best = np.zeros(len(records) * lists)
+    for near, far in ((pairs.left, pairs.right), (pairs.right, pairs.left)):
+        np.maximum.at(best, near.astype(np.int64) * lists + records.list_index[far], scores)
+    score = best.reshape(-1, lists)[candidates.sampled]
+    # A record that is linked only through its copies is still linked.
+    others = linked.copies - (records.list_index[candidates.sampled, None] == np.arange(lists))
+    score = np.minimum(np.where(others > 0, np.maximum(score, matching.threshold), score), _SURE)
+    with np.errstate(divide="ignore"):
+        odds: Floats = np.log(score / (1 - score))
+    return odds

@@ -1,0 +1,122 @@
+"""The files behind the count: the matched pairs, and each sampled record with the lists that it is on."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from duckdb import DuckDBPyConnection
+
+from matchers.result import Matching
+from pipeline.common.arrays import table_of, taken
+from pipeline.common.spreadsheet import safe_cell
+from pipeline.ingest.layout import Layout
+from pipeline.stages.block import Candidates
+from pipeline.stages.match.settings import name_of
+
+# As in `safe_cell`: some spreadsheets start a new cell at a semicolon, a tab or a line break, quoted or not.
+_FORMULA_START = r'(^|[;\t\r\n])([\s"]*[=+\-@＝＋－＠])'
+
+
+def write_evidence(
+    db: DuckDBPyConnection, folder: Path, suffix: str, candidates: Candidates, matching: Matching
+) -> list[str]:
+    """Write both files, and give their names."""
+    layouts = candidates.layouts
+    fields = list(dict.fromkeys(name for layout in layouts for name in layout.fields))
+    records = _records(layouts, candidates, matching, fields)
+    db.register("evidence_records", records)
+    db.register("evidence_pairs", _pairs(candidates, matching))
+
+    def text(sql: str, name: str) -> str:
+        if suffix == "csv":
+            sql, name = rf"regexp_replace({sql}, '{_FORMULA_START}', '\1''\2', 'g')", safe_cell(name)
+        return f"{sql} AS {_quoted(name)}"
+
+    weights = [
+        f"p.{_quoted(name)}" for name in db.table("evidence_pairs").columns if name.startswith("weight_")
+    ]
+    ends = [
+        text("a.list", "list"),
+        text("a.id", "id"),
+        text("b.list", "other_list"),
+        text("b.id", "other_id"),
+    ]
+    pairs = f"""
+        SELECT {", ".join([*ends, "p.score", "p.linked = 1 AS linked", *weights])} FROM evidence_pairs p
+        JOIN evidence_records a ON a.record = p.first JOIN evidence_records b ON b.record = p.second
+        ORDER BY a.list_index, a.row, b.list_index, b.row"""
+    on = [f"on_{layout.index} = 1 AS {_quoted(f'on_{layout.name}')}" for layout in layouts]
+    own = [text("list", "list"), text("id", "id"), "entity", "first_copy = 1 AS first_copy", *on]
+    own += [text(f"field_{place}", name) for place, name in enumerate(fields)]
+    members = f"SELECT {', '.join(own)} FROM evidence_records WHERE sampled = 1 ORDER BY list_index, row"
+
+    names = {f"pairs.{suffix}": pairs, f"records.{suffix}": members}
+    for name, query in names.items():
+        result = db.sql(query)
+        (result.write_csv if suffix == "csv" else result.write_parquet)(str((folder / name).absolute()))
+    return list(names)
+
+
+def _records(
+    layouts: Sequence[Layout], candidates: Candidates, matching: Matching, fields: Sequence[str]
+) -> Any:
+    list_index, label = candidates.search.records.list_index, matching.linked.label
+    in_file_order = np.lexsort((candidates.row, list_index))
+    first_copy = np.zeros(len(label), dtype=np.int8)
+    copy_of = label.astype(np.int64) * len(layouts) + list_index
+    first_copy[in_file_order[np.unique(copy_of[in_file_order], return_index=True)[1]]] = 1
+    columns: dict[str, Any] = {
+        "record": np.arange(len(label)),
+        "list_index": list_index,
+        "row": candidates.row,
+        "entity": np.unique(label, return_inverse=True)[1] + 1,
+        "first_copy": first_copy,
+        "sampled": candidates.sampled.astype(np.int8),
+    }
+    for layout in layouts:
+        on = np.zeros(len(label), dtype=np.int8)
+        on[label[list_index == layout.index]] = 1
+        columns[f"on_{layout.index}"] = on[label]
+    table = table_of(columns)
+    names = table_of({"list": [layout.name for layout in layouts]})["list"]
+    table = table.append_column("list", names.take(table["list_index"]))
+    places = {f"field_{n}": [layout.fields.get(name) for layout in layouts] for n, name in enumerate(fields)}
+    tables = [taken(*unordered) for unordered in candidates.tables]
+    sources = {"id": [rows["id"] for rows in tables]} | {
+        name: [
+            pa.chunked_array([pa.nulls(len(rows), rows["id"].type)]) if place is None else rows[f"c{place}"]
+            for place, rows in zip(own, tables, strict=True)
+        ]
+        for name, own in places.items()
+    }
+    for name, parts in sources.items():
+        table = table.append_column(
+            name, pa.chunked_array([chunk for part in parts for chunk in part.chunks])
+        )
+    return table
+
+
+def _pairs(candidates: Candidates, matching: Matching) -> Any:
+    pairs, label = matching.pairs, matching.linked.label
+    linked = label[pairs.left] == label[pairs.right]
+    worth_seeing = linked | (matching.score >= min(matching.possible, matching.threshold))
+    chosen = worth_seeing & (candidates.sampled[pairs.left] | candidates.sampled[pairs.right])
+    pairs = pairs[chosen]
+    # Whichever way round a pair was found, the earlier list comes first, and within a list the earlier row.
+    place = candidates.search.records.list_index.astype(np.int64) << 48 | candidates.row
+    turned = place[pairs.left] > place[pairs.right]
+    columns = {
+        "first": np.where(turned, pairs.right, pairs.left),
+        "second": np.where(turned, pairs.left, pairs.right),
+        "score": matching.score[chosen],
+        "linked": linked[chosen].astype(np.int8),
+    }
+    return table_of(
+        columns | {f"weight_{name_of(topic)}": part for topic, part in matching.explain(pairs).items()}
+    )
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'

@@ -1,0 +1,168 @@
+"""From the job's words for fields and blocking to the matchers' own."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from matchers import exact
+from matchers.blocking import PARTS, Pass, choose_passes
+from matchers.comparators import TOPIC_FIELDS, topics_in_common
+from matchers.records import Records
+from pipeline.common.errors import DataError, JobError
+from pipeline.common.roles import ROLES, Entity
+from pipeline.config.error_messages import suggest
+from pipeline.config.matcher import FieldComparison, Matcher
+from pipeline.config.schema import ListSpec
+from pipeline.ingest.blocking_keys import available_parts
+from pipeline.ingest.cleaning import FIELDS
+from pipeline.ingest.guessing import guess_entity
+from pipeline.ingest.layout import Layout
+from pipeline.stages.block import Plan
+from pipeline.stages.load import LoadedList
+
+TOPIC_OF_NAME = {
+    "given_name": "given",
+    "middle_name": "middle",
+    "birth_date": "birth",
+    "address": "place",
+    **{name: name for name in ("surname", "suffix", "sex", "organisation", "email", "phone")},
+}
+EXACT_FIELDS = {
+    **{name: TOPIC_FIELDS[topic] for name, topic in TOPIC_OF_NAME.items()},
+    "address": ("house", "street"),
+    **{name: (name,) for name in ("postcode", "city", "region", "birth_year")},
+}
+_RESERVED = {*ROLES, *FIELDS, *PARTS, *TOPIC_FIELDS, "home", "id", "list", "row", "entity", "first_copy"}
+_OF_A_HOUSEHOLD = ("place", "surname", "phone", "email")
+_FIELD_NAMES = {"line": "address", "house": "address", "street": "address", "unit": "address"}
+
+
+@dataclass(frozen=True)
+class MatchSettings:
+    matcher: Matcher
+    entity: Entity
+    extra: list[str]
+    """The labels of the lists' `extra` columns."""
+    classifier: Any = None
+    """A user's own recordlinkage Compare and classifier."""
+
+
+def match_settings(
+    matcher: Matcher, entity: Entity | None, lists: Sequence[LoadedList], classifier: Any = None
+) -> MatchSettings:
+    entity = entity or guess_entity([source.layout.roles for source in lists])
+    extra = list(dict.fromkeys(label for source in lists for label in source.layout.extra))
+    return MatchSettings(matcher, entity, extra, classifier)
+
+
+def check_names(lists: Mapping[str, ListSpec], matcher: Matcher) -> None:
+    """The job's names for fields and parts, which its schema cannot know."""
+    labels = list(dict.fromkeys(label for spec in lists.values() for label in spec.extra))
+    faults = [
+        f"lists.{name}.extra.{label}: that name is taken. Give the column under `columns`, or another label."
+        for name, spec in lists.items()
+        for label in spec.extra
+        if label.casefold() in _RESERVED
+    ]
+    for key, given, known in (
+        ("comparisons", matcher.comparisons, TOPIC_OF_NAME),
+        ("fields", matcher.fields or (), EXACT_FIELDS),
+        ("blocking", [part for one in matcher.blocking or () for part in one], PARTS),
+    ):
+        choices = [*known, *labels]
+        faults += [
+            f"matcher.{key}: `{name}` is not known. {suggest(name, choices, 'choices')}"
+            for name in given
+            if name not in choices
+        ]
+    if faults:
+        raise JobError("\n".join(faults))
+
+
+def name_of(topic: str) -> str:
+    """The job's name for a topic or a cleaned field."""
+    return next((name for name, own in TOPIC_OF_NAME.items() if own == topic), _FIELD_NAMES.get(topic, topic))
+
+
+def comparisons(settings: MatchSettings) -> dict[str, FieldComparison]:
+    return {TOPIC_OF_NAME.get(name, name): one for name, one in settings.matcher.comparisons.items()}
+
+
+def compared_topics(settings: MatchSettings, records: Records) -> dict[str, tuple[str, ...]]:
+    ignored = {topic for topic, one in comparisons(settings).items() if one.ignore}
+    topics = topics_in_common(records, settings.entity, settings.extra)
+    topics = {topic: fields for topic, fields in topics.items() if topic not in ignored}
+    if settings.entity == "household" and settings.matcher.kind in ("fuzzy", "recordlinkage"):
+        # These have no model of housemates, so what tells housemates apart must be kept from them.
+        has_door = "line" in topics.get("place", ()) and settings.matcher.kind == "fuzzy"
+        wanted = (*(["place"] if has_door else _OF_A_HOUSEHOLD), *settings.extra)
+        return {topic: fields for topic, fields in topics.items() if topic in wanted}
+    return topics
+
+
+def unusable_fields(settings: MatchSettings, layouts: Sequence[Layout], records: Records) -> list[str]:
+    """What the job offers for comparing, and fewer than two lists have any value in."""
+    usable = topics_in_common(records, "person", settings.extra)
+    offered = [
+        name
+        for name, topic in TOPIC_OF_NAME.items()
+        if sum(name in layout.roles for layout in layouts) >= 2
+        and topic not in ("middle", "suffix")
+        and (settings.entity != "organisation" or topic in ("organisation", "place", "email", "phone"))
+    ]
+    return [name for name in (*offered, *settings.extra) if TOPIC_OF_NAME.get(name, name) not in usable]
+
+
+def exact_fields(settings: MatchSettings, layouts: Sequence[Layout]) -> Sequence[str]:
+    named = [field for name in settings.matcher.fields or () for field in EXACT_FIELDS.get(name, (name,))]
+    return named or exact.usual_fields(settings.entity, set.intersection(*map(available_parts, layouts)))
+
+
+def plan_blocking(settings: MatchSettings, lists: Sequence[LoadedList]) -> Plan:
+    layouts, rows = [source.layout for source in lists], sum(source.loaded.rows for source in lists)
+    available = [available_parts(layout) for layout in layouts]
+    if settings.matcher.blocking is None:
+        passes = choose_passes(settings.entity, available, rows)
+    else:
+        passes = [Pass(tuple(dict.fromkeys(parts))) for parts in settings.matcher.blocking]
+        for one in passes:
+            if sum(set(one.parts) <= has for has in available) < 2:
+                named = ", ".join(one.parts)
+                raise JobError(f"matcher.blocking: no two lists both have {named}. Remove that pass.")
+    # These two kinds need no candidates of ours, but a review needs to know where their misses lie.
+    if settings.matcher.kind == "links":
+        return Plan(passes)
+    _require_common_ground(layouts, available, passes, settings.entity)
+    if settings.matcher.kind == "exact":
+        # Rows that agree exactly are joined without making pairs, so no key is too common.
+        keys = exact_fields(settings, layouts)
+        parts = tuple(key for key in keys if all(key in has for has in available))
+        for layout, has in zip(layouts, available, strict=True):
+            if lacking := [key for key in keys if key not in has and key in (*PARTS, *settings.extra)]:
+                raise JobError(
+                    f"matcher.fields: list {layout.name} has no {name_of(lacking[0])}, so nothing on it "
+                    "could match. Remove that field, or give its column."
+                )
+        if not parts:
+            raise JobError(
+                "matcher.fields: an exact match needs a name, a place, a birth date, an email address or a "
+                "phone number that is on every list. Name one, or use another kind of matcher."
+            )
+        return Plan(passes, uncut=[Pass(parts)])
+    return Plan(passes, budget=settings.matcher.max_pairs)
+
+
+def _require_common_ground(
+    layouts: Sequence[Layout], available: Sequence[Collection[str]], passes: Sequence[Pass], entity: Entity
+) -> None:
+    for index, one in enumerate(layouts):
+        for other in layouts[:index]:
+            shared = set(available[one.index]).intersection(available[other.index])
+            if not any(shared.issuperset(search.parts) for search in passes):
+                has = "; ".join(f"{layout.name} has {', '.join(layout.fields)}" for layout in (other, one))
+                raise DataError(
+                    f"Lists {other.name} and {one.name} have no role in common that identifies "
+                    f"{'an' if entity == 'organisation' else 'a'} {entity}: {has}. Both need a name, an "
+                    "address, an email address or a phone number. Say which column is which under `columns` "
+                    "in a job file (`listoverlap init` writes one)."
+                )

@@ -1,0 +1,190 @@
+"""What a review's decisions do to the figures."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.coverage_worlds import draw, make_job, make_world, review, with_errors
+from pipeline.results.verdicts import Reading
+from pipeline.stages.estimate import compute_figures
+
+WORLD = make_world({"a": 1400, "ab": 600, "b": 3000})
+JOB = make_job(WORLD, sample={"size": "all"})
+TRUE = draw(WORLD, JOB, np.random.default_rng(1))
+FINDINGS = with_errors(TRUE, np.random.default_rng(2), 0.3, 0.02)
+
+
+def reviewed(size=400, **keys):
+    return review(TRUE, FINDINGS, np.random.default_rng(3), size, **keys)
+
+
+def figures_of(verdicts):
+    return compute_figures(FINDINGS, JOB, verdicts)
+
+
+def overlap_of(verdicts):
+    return figures_of(verdicts)["overlaps"]["a&b"]
+
+
+def changed(verdicts, change, places):
+    queue = [change(verdict) if place in places else verdict for place, verdict in enumerate(verdicts.queue)]
+    return replace(verdicts, queue=tuple(queue))
+
+
+def answering(answer):
+    return lambda verdict: replace(verdict, first=Reading("clerk 0", (answer,) * len(verdict.candidates)))
+
+
+def codes(figures):
+    return [warning["code"] for warning in figures["warnings"]]
+
+
+def test_reviewing_everything_gives_the_truth_and_the_matchers_true_rates():
+    figures = figures_of(reviewed(10_000))
+    overlap, errors = figures["overlaps"]["a&b"], figures["review"]["errors"]
+    assert overlap["D"]["value"] == overlap["D"]["low"] == 600 < overlap["D"]["high"] <= 606
+    true, linked = (each.linked.copies[:2000, 1] > 0 for each in (TRUE, FINDINGS))
+    missed, false = int((true & ~linked).sum()), int((~true & linked).sum())
+    assert errors["table"] == [600 - missed, false, missed, 1400 - false]
+    assert errors["overall"]["false_non_match"]["value"] == pytest.approx(missed / 600)
+    assert errors["overall"]["false_match"]["value"] == pytest.approx(false / 1400)
+    assert errors["net_difference_rate"]["value"] == pytest.approx((false - missed) / 2000)
+    assert errors["gross_difference_rate"]["value"] == pytest.approx((false + missed) / 2000)
+    assert sum(part["reviewed"] for part in errors["by_completeness"]) == 2000
+    assert figures["review"]["more_reviews"] == []
+    bins = [*figures["scores"]["bins"], figures["scores"]["no_candidate"]]
+    assert sum(each["confirmed"] for each in bins) == 1200
+    assert all(each["records"] == each["confirmed"] + each["rejected"] for each in bins)
+
+
+def test_the_error_rates_intervals_cover():
+    true, linked = (each.linked.copies[:2000, 1] > 0 for each in (TRUE, FINDINGS))
+    rates = {"false_non_match": (~linked[true]).mean(), "false_match": linked[~true].mean()}
+    rng, covered = np.random.default_rng(4), []
+    for _ in range(40):
+        sample = replace(FINDINGS.sample, draw=rng.permutation(FINDINGS.sample.draw))
+        findings = replace(FINDINGS, sample=sample)
+        overall = compute_figures(findings, JOB, review(TRUE, findings, rng, 200))["review"]["errors"][
+            "overall"
+        ]
+        covered += [overall[name]["low"] <= rate <= overall[name]["high"] for name, rate in rates.items()]
+        assert overall["false_non_match"]["high"] - overall["false_non_match"]["low"] < 0.3
+    assert np.mean(covered) >= 0.9
+
+
+def test_a_band_with_too_few_decisions_keeps_the_basis_from_review():
+    figures = figures_of(reviewed(decided=12))
+    assert figures["basis"] == "unadjusted"
+    assert figures["overlaps"] == figures_of(None)["overlaps"]
+    assert "review_insufficient" in codes(figures)
+    assert all(band["needed"] == 5 - band["decided"] for band in figures["review"]["bands"])
+
+
+def test_any_answered_queue_that_reaches_every_band_is_enough():
+    bands = len(reviewed().labels)
+    overlap = overlap_of(reviewed(bands))
+    assert overlap["basis"] == "review" and overlap["D"]["low"] <= 600 <= overlap["D"]["high"]
+    assert "too short" in figures_of(reviewed(bands - 1))["warnings"][-1]["message"]
+
+
+def test_decisions_beyond_a_gap_in_their_band_are_not_used():
+    def undecided(verdict):
+        return replace(verdict, first=None)
+
+    verdicts = reviewed()
+    band = [verdicts.band[verdict.record] for verdict in verdicts.queue]
+    later = [place for place in range(200, 400) if band[place] == band[200]]
+    with_gap = figures_of(changed(changed(verdicts, answering("yes"), later), undecided, [200]))
+    assert with_gap["overlaps"] == figures_of(changed(verdicts, undecided, later))["overlaps"]
+    assert (with_gap["review"]["decided"], with_gap["review"]["used"]) == (399, 400 - len(later))
+    assert "review_incomplete" in codes(with_gap)
+
+
+def test_unsure_widens_the_interval_over_both_readings():
+    verdicts, places = reviewed(), range(100, 130)
+
+    def as_matches(verdict):
+        own = TRUE.sample.list_index[verdict.record]
+        answers = tuple("no" if each.list_index == own else "yes" for each in verdict.candidates)
+        return replace(verdict, first=Reading("clerk 0", answers))
+
+    unsure = overlap_of(changed(verdicts, answering("unsure"), places))
+    fewest, most = (overlap_of(changed(verdicts, way, places))["D"] for way in (answering("no"), as_matches))
+    assert fewest["value"] < unsure["D"]["value"] < most["value"]
+    assert unsure["D"]["low"] <= fewest["low"] + 1 and unsure["D"]["high"] >= most["high"] - 1
+    assert unsure["uncertainty"]["unsure"] > 0 == overlap_of(verdicts)["uncertainty"]["unsure"]
+
+
+def test_matches_found_low_on_the_shortlists_raise_only_the_upper_end(monkeypatch):
+    # The size of the rise belongs to this one queue, whatever share the longest list has by default.
+    monkeypatch.setattr("estimation.survey.bands._FOR_COPIES", 0.06)
+
+    def demoted(verdict):
+        return replace(
+            verdict, candidates=tuple(replace(each, rank=each.rank + 2) for each in verdict.candidates)
+        )
+
+    verdicts = reviewed()
+    before, after = overlap_of(verdicts)["D"], overlap_of(changed(verdicts, demoted, range(0, 400, 4)))["D"]
+    assert (after["value"], after["low"]) == (before["value"], before["low"])
+    assert after["high"] > before["high"] + 40
+
+
+def test_clerks_who_differ_widen_the_interval():
+    alike, apart = (
+        figures_of(reviewed(clerks=clerks)) for clerks in ([(0.0, 0.1)] * 4, [(0.0, 0.0)] * 3 + [(0.0, 0.4)])
+    )
+    assert abs(alike["review"]["intra_clerk_correlation"]) < 0.03 < apart["review"]["intra_clerk_correlation"]
+    widths = [each["overlaps"]["a&b"]["uncertainty"]["clerks"] for each in (alike, apart)]
+    assert widths[1] > 3 * widths[0]
+    assert figures_of(reviewed())["review"]["intra_clerk_correlation"] is None
+
+
+def test_a_rematch_corrects_shared_error_only_once_it_is_adjudicated():
+    verdicts = reviewed(clerks=[(0.4, 0.0)], rematch=1.0)
+    waiting = figures_of(changed(verdicts, lambda verdict: replace(verdict, adjudicated=None), range(400)))
+    assert waiting["overlaps"]["a&b"]["D"]["high"] < 500
+    assert waiting["review"]["rematch"]["awaiting_adjudication"] > 0
+    assert "reviewer_error_unmeasured" in codes(waiting)
+    done = figures_of(verdicts)
+    assert done["overlaps"]["a&b"]["D"] == pytest.approx(overlap_of(reviewed())["D"])
+    assert done["review"]["rematch"]["corrects_estimate"]
+    assert "reviewer_error_unmeasured" not in codes(done)
+
+
+def test_what_more_reviews_would_buy_is_about_what_they_do():
+    promised = {each["size"]: each["half_width"] for each in figures_of(reviewed())["review"]["more_reviews"]}
+    assert list(promised) == [600, 800, 1600]
+    for size, half_width in promised.items():
+        actual = overlap_of(reviewed(size))["D"]
+        assert half_width == pytest.approx((actual["high"] - actual["low"]) / 2, rel=0.25)
+
+
+def test_one_heavy_decision_on_the_longer_list_does_not_drag_the_overlap_down():
+    world = make_world({"ab": 2000, "b": 1})
+    job, rng = make_job(world), np.random.default_rng(1)
+    true = draw(world, job, rng)
+    verdicts = review(true, true, rng, 100)
+    place = next(at for at, verdict in enumerate(verdicts.queue) if verdict.record >= 2000)
+    figures = compute_figures(true, job, changed(verdicts, answering("yes"), [place]))
+    assert figures["overlaps"]["a&b"]["D"]["value"] == figures["lists"]["b"]["distinct"]["value"] == 2000
+    assert "clipped" in codes(figures)
+
+
+def test_copies_found_below_strangers_lower_only_the_lower_end_of_a_distinct_count():
+    def upside_down(verdict):
+        return replace(
+            verdict, candidates=tuple(replace(each, rank=99 - each.rank) for each in verdict.candidates)
+        )
+
+    world = make_world({"a": 700, "ab": 300, "b": 3000}, repeats=0.3)
+    job, rng = make_job(world), np.random.default_rng(1)
+    true = draw(world, job, rng)
+    verdicts = review(true, true, rng, 400)
+    before, after = (
+        compute_figures(true, job, each)["lists"]["a"]["distinct"]
+        for each in (verdicts, changed(verdicts, upside_down, range(0, 400, 10)))
+    )
+    assert (after["value"], after["high"]) == (1000, before["high"])
+    assert after["low"] < before["low"] - 30

@@ -1,0 +1,62 @@
+import pytest
+
+from pipeline.common.errors import DataError
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_an_encoding_changes_nothing(read, people, encoding):
+    result = read(people.text().encode(encoding))
+    assert (result.loaded.header, result.records) == (list(people.header), people.records)
+    assert result.codes == (["encoding_guessed"] if encoding == "cp1252" else [])
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("cp1252", ["JOSÉ’S CAFÉ", "Søren Kjær", "François Cœur", "João Muñoz", "Weiß"]),
+        ("cp1252", ["Þórður Guðmundsson", "Sigríður Jónsdóttir", "Ólafur Björnsson"]),
+        ("cp1250", ["Łukasz Wałęsa", "Michał Dąbrowski", "Anna Wiśniewska"]),
+        ("cp1250", ["Jiří Dvořák", "Tomáš Černý", "Věra Nováková"]),
+        ("cp1250", ["Ana Petrović", "Ivan Kovačević", "Marko Jurić"]),
+        ("cp1251", ["Иван Петров", "Ольга Смирнова", "Сергей Кузнецов"]),
+        ("cp1253", ["Νίκος Παπαδόπουλος", "Μαρία Γεωργίου", "Ελένη Οικονόμου"]),
+        ("cp1254", ["Ayşe Yılmaz", "Çağla Öztürk", "İbrahim Şahin"]),
+        ("mac-roman", ["José Müller", "François Muñoz", "Björn García"]),
+        ("cp850", ["José Müller", "François Muñoz", "Björn García"]),
+    ],
+)
+def test_the_code_page_is_told_from_the_words(read, page, names):
+    result = read("\n".join(["name", *names]).encode(page))
+    assert result.records == [(name,) for name in names]
+    assert result.loaded.input["encoding"] == page
+
+
+@pytest.mark.parametrize("encoding", ["shift_jis", "gb18030"])
+def test_an_unknown_code_page_is_asked_for(read, encoding):
+    content = "name,zip\n山田太郎,100\n佐藤花子,200\n高橋一郎,300\n".encode(encoding)
+    with pytest.raises(DataError, match="Set `encoding`"):
+        read(content)
+    assert read(content, encoding=encoding).records[0] == ("山田太郎", "100")
+
+
+@pytest.mark.parametrize("keep", [None, [0]])
+def test_the_first_accent_may_come_late(read, keep):
+    lines = ["id,name", *(f"{i},Ann Lee of the long plain name" for i in range(40_000)), "40000,Zoë O’Neil"]
+    result = read("\n".join(lines).encode("cp1252"), keep=keep)
+    assert result.records[-1] == (("40000",) if keep else ("40000", "Zoë O’Neil"))
+    assert result.loaded.input["encoding"] == "cp1252"
+
+
+def test_a_stray_byte_does_not_garble_the_rest(read, people):
+    content = people.text().encode().replace("é".encode(), b"\xe9", 1)
+    result = read(content)
+    assert result.records == people.records
+    assert read(content, encoding=result.loaded.input["encoding"]).codes == []
+
+
+def test_a_stated_encoding_is_held_to(read, people):
+    with pytest.raises(DataError, match=r"line 2: this is not utf-8.*`encoding`"):
+        read(people.text().encode("cp1252"), encoding="utf-8")
+    assert read(people.text(), encoding="latin-1").codes == ["encoding_doubtful"]
