@@ -13,17 +13,19 @@ _MEMORY = re.compile(r"\d+(\.\d+)?\s*([KMGT]i?B|[KMGT])", re.IGNORECASE)
 
 def broken_rules(job: Job, frames: Collection[str] = ()) -> Iterator[Mistake]:
     """`frames` names the lists that are given as data frames, and so need no path."""
-    if not 2 <= len(job.lists) <= MOST_LISTS:
-        yield Mistake(("lists",), f"has {len(job.lists)}. Give from 2 to {MOST_LISTS} lists.")
+    if not 1 <= len(job.lists) <= MOST_LISTS:
+        yield Mistake(("lists",), f"has {len(job.lists)}. Give from 1 to {MOST_LISTS} lists.")
     for name, spec in job.lists.items():
         yield from _list_rules(name, spec, job, name in frames)
+    if job.lists and all(spec.use == "suppress" for spec in job.lists.values()):
+        yield Mistake(("lists",), "are all for suppression, so nobody is left. Add a list to be mailed.")
     yield from _sample_rules(job)
     if job.matching_error:
         yield from _matching_error_rules(job.matching_error)
         if job.review:
             remedy = "A review measures matching error itself. Remove one of the two."
             yield Mistake(("matching_error",), f"cannot be used with `review`. {remedy}")
-    if job.population and len(job.lists) > 2:
+    if job.population and len(job.lists) != 2:
         yield Mistake(("population",), "needs exactly two lists. Remove it, or the other lists.")
     if job.memory_limit is not None and not _MEMORY.fullmatch(job.memory_limit.strip()):
         yield Mistake(("memory_limit",), "must be an amount with its unit, such as 500MB or 2GB.")
@@ -48,6 +50,10 @@ def _list_rules(name: str, spec: ListSpec, job: Job, is_frame: bool) -> Iterator
     for role, column in (spec.columns or {}).items():
         if column == spec.id:
             yield Mistake((*key, "columns", role), "is also the `id`, which is never matched on. Remove one.")
+    if spec.use == "suppress" and spec.price is not None:
+        yield Mistake((*key, "price"), "is for lists that bring new names. Remove it, or `use: suppress`.")
+    if spec.use != "suppress" and spec.suppresses is not None:
+        yield Mistake((*key, "suppresses"), "is for suppression lists. Add `use: suppress`, or remove it.")
     if spec.full_size and job.sample.design != "independent":
         remedy = "`search` needs whole lists, so set `sample: {design: independent}`."
         yield Mistake((*key, "full_size"), f"says that the file is only a sample. {remedy}")

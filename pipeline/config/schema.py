@@ -25,6 +25,12 @@ class ListSpec(Source):
     """How to read a date such as 01/02/1980, where the column itself does not show it."""
     full_size: PositiveInt | None = None
     """When the file is only a simple random sample: the number of rows on the whole list."""
+    use: Literal["mail", "suppress"] = "mail"
+    """`suppress` marks a list of those who must never be mailed."""
+    suppresses: Literal["person", "household"] | None = None
+    """Whom a row of a suppression list keeps out of the mailing. By default, the job's `entity`."""
+    price: float | None = Field(default=None, ge=0, allow_inf_nan=False)
+    """What the whole list costs, in any currency."""
 
 
 class Sampling(Section):
@@ -64,12 +70,12 @@ class Output(Section):
     keep: PositiveInt | None = None
     """How many runs to keep. Runs with review decisions are always kept."""
     pairs: Literal["csv", "parquet"] | None = None
-    """Also write the matched pairs and the records with no match, in this format."""
+    """Also write the sampled records, each with the lists that it is on, and their pairs, in this format."""
 
 
 class Job(Section):
     lists: dict[str, ListSpec]
-    """Two or more lists, by name."""
+    """The lists by name, highest rank first."""
     entity: Entity | None = None
     """What is counted. Inferred from the roles when absent."""
     sample: Sampling = Field(default_factory=Sampling)

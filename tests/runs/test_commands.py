@@ -172,7 +172,7 @@ def test_python_gives_the_same_figures_from_a_job_paths_or_frames(job):
 @pytest.mark.parametrize(
     ("sources", "keys", "expected"),
     [
-        ((), {}, "from 2 to 12"),
+        ((), {}, "from 1 to 12"),
         (("a.csv", 7), {}, "Give a path or a pandas DataFrame"),
         (("job.yaml",), {"sampel": {}}, "Did you mean `sample`"),
         (("job.yaml",), {"classifier": object()}, "go together"),

@@ -119,7 +119,10 @@ def test_every_mistake_is_listed_at_once_with_its_line(complaint):
         ("lists:\n  a: {path: ${DATA}/a.csv}", "put a variable in quotes"),
         ("sample:\n  size:\xa05\n  seed: 1", "no-break spaces"),
         ("lists: &x {a: *x}", "alias refers to itself"),
-        ("lists:\n  a: {path: a.csv}", "from 2 to 12"),
+        ("lists: {}", "from 1 to 12"),
+        ("lists:\n  a: {path: a.csv, use: suppress}", "nobody is left"),
+        ("lists:\n  a: {path: a.csv}\n  b: {path: b.csv, use: suppress, price: 5}", "bring new names"),
+        ("lists:\n  a: {path: a.csv, suppresses: person}", "is for suppression lists"),
         ("lists:\n" + "".join(f"  l{n}: {{path: a.csv}}\n" for n in range(13)), "has 13"),
         (TWO + "  a: {path: c.csv}", "line 2, lists.a: is given again on line 4"),
         (TWO + "  A: {path: c.csv}", "only by capitals"),
@@ -243,6 +246,6 @@ def test_any_value_at_any_key_gives_a_job_or_a_plain_error(changes):
     overrides = [f"{'.'.join(names.get(p, p) for p in key)}={json.dumps(value)}" for key, value in changes]
     draft = Draft({"lists": {"a": {"path": "a.csv"}, "b": {"path": "b.csv"}}})
     try:
-        assert len(check_draft(draft, overrides, base=Path(), source="job").job.lists) >= 2
+        assert len(check_draft(draft, overrides, base=Path(), source="job").job.lists) >= 1
     except JobError as error:
         assert len(str(error).splitlines()) >= 2
