@@ -4,8 +4,6 @@ Candidates are ranked by the comparators' starting weights, never by the fitted 
 which has gone wrong cannot hide the true match. The matcher's own links are always shown too.
 """
 
-import hashlib
-import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,7 +15,7 @@ from typing import Any
 import numpy as np
 from duckdb import DuckDBPyConnection
 
-from matchers.plausibility import choose_shown, plausibility
+from matchers.plausibility import plausibility
 from matchers.records import Integers, Pairs, Records, Wide, among, distinct
 from pipeline.common.arrays import numbers, taken
 from pipeline.engines.base import Engine
@@ -27,8 +25,9 @@ from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers import connect
 from pipeline.results.findings import Findings
 from pipeline.results.store import load_arrays, load_findings, load_note, open_store
+from pipeline.review.choosing import choose_shown
 from pipeline.review.nearest import View, best_of, lines, search_batch, views
-from pipeline.review.shortlist import Shortlist, ShownRecord
+from pipeline.review.shortlist import Shortlist, ShownRecord, content_digest
 from pipeline.review.word_search import search_words
 
 _THOROUGH_ROWS = 300_000
@@ -214,10 +213,7 @@ def _shown_records(run: _Run, needed: Wide, tables: Sequence[Any]) -> list[Shown
     for layout, table in zip(run.layouts, tables, strict=True):
         for cells in table.to_pylist():
             fields = {name: cells[f"c{place}"] or "" for name, place in layout.fields.items()}
-            content = json.dumps(
-                {name: " ".join(text.upper().split()) for name, text in fields.items()}, sort_keys=True
-            )
-            digest = hashlib.sha256(content.encode()).hexdigest()[:32]
+            digest = content_digest(fields)
             place = len(shown)
             shown.append(
                 ShownRecord(

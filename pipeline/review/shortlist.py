@@ -1,5 +1,8 @@
 """A record under review and the candidates that are shown beside it."""
 
+import hashlib
+import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 
@@ -25,3 +28,9 @@ class Shortlist:
     subject: ShownRecord
     candidates: tuple[ShownRecord, ...]
     """At least one. Grouped by list, the likeliest first."""
+
+
+def content_digest(fields: Mapping[str, str]) -> str:
+    """Of a row's compared cells, by role or label, with "" for a blank. Case and spacing do not count."""
+    plain = {name: " ".join(text.upper().split()) for name, text in fields.items()}
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:32]
