@@ -37,7 +37,7 @@ Part = Literal[
 PARTS: tuple[Part, ...] = get_args(Part)
 Keys = NDArray[np.uint32]
 Parts = Mapping[str, Keys]
-"""Part: an array of slots by records. Only `word` has several slots."""
+"""Part: an array of slots by records. A record has a slot for each word, or for each of several values."""
 
 SMALL_JOB_ROWS = 500_000
 PAIRS_FOR_A_PASS = 60_000
@@ -89,11 +89,13 @@ class Pass:
 
     def slots(self, parts: Parts) -> Keys:
         """Slots by records: the keys, with 0 for none. A key is a sum, so that swapped names share one."""
-        first, *rest = (parts[name] for name in self.parts)
-        total = sum(rest, first)
-        if rest and not self.gaps_agree:
-            for part in (first, *rest):
-                total *= part != 0
+        total, *rest = (parts[name][:1] if self.gaps_agree else parts[name] for name in self.parts)
+        for part in rest:
+            # Every slot so far with every slot of this part.
+            both = total[:, None] + part
+            if not self.gaps_agree:
+                both *= (total[:, None] != 0) & (part != 0)
+            total = both.reshape(len(total) * len(part), part.shape[1])
         return total
 
     def keys(self, parts: Parts) -> tuple[Keys, Wide]:

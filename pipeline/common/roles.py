@@ -22,5 +22,8 @@ Role = Literal[
 ]
 ROLES: tuple[Role, ...] = get_args(Role)
 
+AlternativeRole = Literal["surname", "address", "address2", "city", "region", "postcode"]
+"""What a record may have a second or third of: a former surname, or the parts of another address."""
+
 Entity = Literal["person", "household", "organisation"]
 DateOrder = Literal["dmy", "mdy", "ymd"]

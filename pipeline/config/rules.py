@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 
 from pipeline.config.checks import Check
 from pipeline.config.error_messages import Key, Mistake, suggest
-from pipeline.config.schema import Job, ListSpec, MatchingError
+from pipeline.config.schema import Job, ListSpec, MatchingError, column_names
 
 MOST_LISTS = 12
 _MEMORY = re.compile(r"\d+(\.\d+)?\s*([KMGT]i?B|[KMGT])", re.IGNORECASE)
@@ -48,7 +48,7 @@ def _list_rules(name: str, spec: ListSpec, job: Job, is_frame: bool) -> Iterator
             (*key, "columns"), "is empty. Give `role: column` pairs, or remove it to have them guessed."
         )
     for role, column in (spec.columns or {}).items():
-        if column == spec.id:
+        if spec.id in column_names(column):
             yield Mistake((*key, "columns", role), "is also the `id`, which is never matched on. Remove one.")
     if spec.use == "suppress" and spec.price is not None:
         yield Mistake((*key, "price"), "is for lists that bring new names. Remove it, or `use: suppress`.")

@@ -1,24 +1,31 @@
 """The job: which lists to compare, and how."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, PositiveInt
 
-from pipeline.common.roles import DateOrder, Entity, Role
+from pipeline.common.roles import AlternativeRole, DateOrder, Entity, Role
 from pipeline.config.checks import Check
 from pipeline.config.matcher import Matcher
 from pipeline.config.section import Section
 from pipeline.config.source import Source
 
 SampleSize = PositiveInt | Literal["all"]
+Columns = str | Annotated[list[str], Field(min_length=1)]
+
+
+def column_names(columns: Columns) -> list[str]:
+    return [columns] if isinstance(columns, str) else columns
 
 
 class ListSpec(Source):
     id: str | None = None
     """The column that identifies a row. It is never matched on."""
-    columns: dict[Role, str] | None = None
-    """Role: column. Guessed when absent."""
+    columns: dict[Role, Columns] | None = None
+    """Role: column, or several columns in square brackets. Guessed when absent."""
+    alternatives: list[dict[AlternativeRole, Columns]] = Field(default_factory=list, max_length=2)
+    """Role: column, for a record's second and third address or surname. Any of them may make a match."""
     extra: dict[str, str] = Field(default_factory=dict)
     """Label: column, for further columns to compare."""
     date_order: DateOrder | None = None
@@ -31,6 +38,16 @@ class ListSpec(Source):
     """Whom a row of a suppression list keeps out of the mailing. By default, the job's `entity`."""
     price: float | None = Field(default=None, ge=0, allow_inf_nan=False)
     """What the whole list costs, in any currency."""
+
+    @property
+    def named_columns(self) -> list[str]:
+        """Every column that the job names."""
+        given = [
+            *(self.columns or {}).values(),
+            *(one for roles in self.alternatives for one in roles.values()),
+        ]
+        named = [name for columns in given for name in column_names(columns)]
+        return list(dict.fromkeys([*filter(None, [self.id]), *named, *self.extra.values()]))
 
 
 class Sampling(Section):

@@ -99,7 +99,7 @@ class LocalEngine:
         rows = db.sql(f"SELECT count(*) FROM {table}").fetchall()[0][0]
         for start in range(0, rows, _BATCH_ROWS):
             within = f"rowid >= {start} AND rowid < {start + _BATCH_ROWS}"
-            yield function(db, f"(SELECT rowid AS row, * FROM {table} WHERE {within})")
+            yield function(db, layout.with_derived(f"(SELECT rowid AS row, * FROM {table} WHERE {within})"))
 
     def keep_keys(self, layout: Layout, function: OnRows[Keyed]) -> None:
         files = self._keys[layout.index] = list[Path]()

@@ -11,11 +11,15 @@ from duckdb import DuckDBPyConnection
 from matchers.columns import Column
 from matchers.records import Wide
 from pipeline.common.arrays import coded, numbers, table_of, taken
+from pipeline.common.roles import Role
 from pipeline.engines.base import Engine
 from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.bulk_cleaning import clean_columns
 from pipeline.ingest.cleaning import fold, is_filler
+from pipeline.ingest.cleaning.addresses import ADDRESS_FIELDS
 from pipeline.ingest.layout import Layout
+
+_MAY_BE_SEVERAL = ("surname", *ADDRESS_FIELDS, "email", "phone")
 
 
 def fetch(engine: Engine, layout: Layout, rows: Wide) -> Any:
@@ -39,12 +43,18 @@ def _select(layout: Layout, wanted: Wide, db: DuckDBPyConnection, rows: str) -> 
 
 
 def clean_table(layout: Layout, table: Any) -> dict[str, Column]:
-    """The cleaned fields of a list's fetched rows."""
-    fields = clean_columns(
-        {role: table[f"c{place}"] for role, place in layout.roles.items()}, layout.conventions
-    )
+    """The cleaned fields of a list's fetched rows. A role's further values give `email_2` and the like."""
+
+    def cleaned(roles: Mapping[Role, int]) -> dict[str, Column]:
+        columns = {role: table[f"c{place}"] for role, place in roles.items()}
+        return clean_columns(columns, layout.conventions) if roles else {}
+
+    fields = cleaned(layout.roles)
+    for number, roles in enumerate(layout.alternatives, start=2):
+        further = cleaned(roles)
+        fields |= {f"{name}_{number}": further[name] for name in _MAY_BE_SEVERAL if further[name].values}
     extra = {label: coded(table[f"c{place}"]).map(_plain_text) for label, place in layout.extra.items()}
-    return (fields if layout.roles else {}) | extra
+    return fields | extra
 
 
 def stack_fields(lists: Sequence[Mapping[str, Column]]) -> dict[str, Column]:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from duckdb import DuckDBPyConnection
 
-from matchers.blocking import Parts
+from matchers.blocking import Keys, Parts
 from matchers.columns import Column
 from matchers.records import Flags, Wide
 from pipeline.common.arrays import coded, numbers
@@ -69,18 +69,42 @@ class Keyed:
             np.concatenate([batch.row for batch in batches]),
             np.concatenate([batch.identity for batch in batches]),
             Column.stack([batch.stratum for batch in batches]),
-            {name: np.hstack([batch.parts[name] for batch in batches]) for name in batches[0].parts},
+            {name: _side_by_side([batch.parts[name] for batch in batches]) for name in batches[0].parts},
         )
 
 
+def _side_by_side(batches: Sequence[Keys]) -> Keys:
+    """A list with fewer values for a role than another has empty slots for the rest."""
+    most = max(map(len, batches))
+    return np.hstack(
+        [one if len(one) == most else np.pad(one, ((0, most - len(one)), (0, 0))) for one in batches]
+    )
+
+
 def available_parts(layout: Layout) -> set[str]:
-    texts = available_texts(layout)
+    texts = {text for one in (layout, *layout.alternative_layouts()) for text in available_texts(one)}
     parts = {part for part, (text, _) in _PARTS.items() if text in texts} | set(layout.extra)
     return parts if "birth_date" in layout.roles else parts - {"birth_date"}
 
 
 def key_rows(layout: Layout, parts: Sequence[str], db: DuckDBPyConnection, rows: str) -> Keyed:
-    """Key the subquery `rows`. A part that the list lacks is missing throughout."""
+    """Key the subquery `rows`. A part has further slots for a role's second and third value."""
+    keyed = _key_first_values(layout, parts, db, rows)
+    slots = dict(keyed.parts)
+    for other in layout.alternative_layouts():
+        own = [part for part in parts if part in available_parts(other)]
+        further = _key_first_values(replace(other, stratum=None), own, db, rows)
+        place = np.empty(len(keyed), dtype=np.int64)
+        place[np.argsort(keyed.row)] = np.argsort(further.row)
+        for part, more in further.parts.items():
+            for slot in more[:, place]:
+                is_new = (slots[part] != slot).all(axis=0)
+                slots[part] = np.vstack([slots[part], slot * is_new])
+    return replace(keyed, parts=slots)
+
+
+def _key_first_values(layout: Layout, parts: Sequence[str], db: DuckDBPyConnection, rows: str) -> Keyed:
+    """A part that the list lacks is missing throughout."""
     recipes = {part: _PARTS.get(part) or (part, [column_of(part, layout)]) for part in parts}
     has = available_texts(layout)
     identifying = [text for text in has if text in _IDENTIFYING] if layout.id is None else []

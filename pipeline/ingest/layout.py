@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from matchers.columns import Column
 from pipeline.common.errors import DataError
 from pipeline.common.roles import ROLES, Role
-from pipeline.config.schema import ListSpec
+from pipeline.config.schema import ListSpec, column_names
 from pipeline.ingest.cleaning import Conventions, clean
+from pipeline.ingest.derived import SEVERAL_IN_A_CELL, Derived
 from pipeline.ingest.guessing import guess_columns
 from pipeline.ingest.readers import find_column, preview
 
@@ -35,23 +36,95 @@ class Layout:
     inside: dict[str, Role] = field(default_factory=dict)
     """Parts of a place with no column of their own, and the role whose cells hold them."""
     conventions: Conventions = field(default_factory=Conventions)
+    alternatives: list[dict[Role, int]] = field(default_factory=list)
+    """The columns of each role's second and third value. They give fields such as `email_2`."""
+    derived: list[Derived] = field(default_factory=list)
+    """Columns made from others. Their places follow the header's."""
 
     @property
     def fields(self) -> dict[str, int]:
         """Every column that is compared, by role or label."""
-        return {**{str(role): place for role, place in self.roles.items()}, **self.extra}
+        further = {
+            f"{role}_{number}": place
+            for number, roles in enumerate(self.alternatives, start=2)
+            for role, place in roles.items()
+        }
+        return {**{str(role): place for role, place in self.roles.items()}, **further, **self.extra}
 
     @property
     def places(self) -> list[int]:
+        """The columns of the header that are stored."""
         used = (self.id, self.stratum, *self.fields.values())
-        return sorted({place for place in used if isinstance(place, int)})
+        return sorted({source for place in used if isinstance(place, int) for source in self.sources(place)})
+
+    def sources(self, place: int) -> Sequence[int]:
+        """The columns of the header that this column is, or is made from."""
+        return [place] if place < len(self.header) else self.derived[place - len(self.header)].places
+
+    def with_derived(self, rows: str) -> str:
+        """The subquery `rows`, with the derived columns too."""
+        made = [f"{one.sql} AS c{place}" for place, one in enumerate(self.derived, start=len(self.header))]
+        return f"(SELECT *, {', '.join(made)} FROM {rows})" if made else rows
+
+    def alternative_layouts(self) -> list[Layout]:
+        """For each of the alternatives, a layout that has those roles alone."""
+        layouts = []
+        for roles in self.alternatives:
+            is_one_cell = "address" in roles and roles.keys().isdisjoint(("city", "postcode"))
+            inside: dict[str, Role] = {"city": "address", "postcode": "address"} if is_one_cell else {}
+            layouts.append(replace(self, roles=roles, extra={}, inside=inside, alternatives=[]))
+        return layouts
+
+    def job_keys(self) -> dict[str, Any]:
+        """The `id`, `columns`, `alternatives` and `extra` that would give this layout."""
+
+        def named(roles: Mapping[Role, int]) -> dict[str, str | list[str]]:
+            names = {role: [self.header[one] for one in self.sources(place)] for role, place in roles.items()}
+            return {role: own if len(own) > 1 else own[0] for role, own in names.items()}
+
+        alternatives = [
+            named({role: place for role, place in roles.items() if role not in SEVERAL_IN_A_CELL})
+            for roles in self.alternatives
+        ]
+        keys = {
+            "id": None if self.id is None else self.header[self.id],
+            "columns": named(self.roles),
+            "alternatives": list(filter(None, alternatives)),
+            "extra": {label: self.header[place] for label, place in self.extra.items()},
+        }
+        return {key: value for key, value in keys.items() if value}
+
+    def column_names(self) -> dict[str, str]:
+        """Role: column, for people to read. Several columns are joined by a plus sign."""
+        keys = self.job_keys()
+        named = dict(keys.get("columns", {}))
+        for number, roles in enumerate(keys.get("alternatives", []), start=2):
+            named |= {f"{role}_{number}": columns for role, columns in roles.items()}
+        return {role: " + ".join(column_names(columns)) for role, columns in named.items()}
+
+    def with_values(self, role: Role, count: int) -> Layout:
+        """With a column for each of the first `count` values that the role's columns hold."""
+        derived, alternatives = list(self.derived), [dict(roles) for roles in self.alternatives]
+        alternatives += [{} for _ in range(count - 1 - len(alternatives))]
+        own = dict(self.roles)
+        for number, roles in enumerate([own, *alternatives][:count], start=1):
+            roles[role] = _derive(Derived(role, self.sources(self.roles[role]), number), derived, self.header)
+        return replace(self, roles=own, alternatives=alternatives, derived=derived)
 
     def to_data(self) -> dict[str, Any]:
         return asdict(self)
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> Layout:
-        return cls(**{**data, "conventions": Conventions(**data["conventions"])})
+        derived = [Derived(**one) for one in data.get("derived", ())]
+        return cls(**{**data, "conventions": Conventions(**data["conventions"]), "derived": derived})
+
+
+def _derive(column: Derived, derived: list[Derived], header: Sequence[str]) -> int:
+    """The place of a derived column, which is added if it is new."""
+    if column not in derived:
+        derived.append(column)
+    return len(header) + derived.index(column)
 
 
 def lay_out(index: int, name: str, spec: ListSpec, stratify_by: str | None, frame: Any) -> Layout:
@@ -62,7 +135,7 @@ def lay_out(index: int, name: str, spec: ListSpec, stratify_by: str | None, fram
         return find_column(seen.header, column, where=f"In {where}")
 
     faults = []
-    for column in filter(None, (spec.id, *(spec.columns or {}).values(), *spec.extra.values())):
+    for column in spec.named_columns:
         try:
             place(column)
         except DataError as error:
@@ -72,14 +145,24 @@ def lay_out(index: int, name: str, spec: ListSpec, stratify_by: str | None, fram
 
     id_place = None if spec.id is None else place(spec.id)
     extra = {label: place(column) for label, column in spec.extra.items()}
-    columns = spec.columns
+    columns: Mapping[Role, str | list[str]] | None = spec.columns
     if columns is None:
-        free = [number for number in range(len(seen.header)) if number not in (id_place, *extra.values())]
+        named = set(map(place, spec.named_columns))
+        free = [number for number in range(len(seen.header)) if number not in named]
         guess = guess_columns([seen.header[n] for n in free], [seen.columns[n] for n in free])
         columns = guess.columns
         if id_place is None and guess.id is not None:
             id_place = place(guess.id)
-    roles = {role: place(columns[role]) for role in ROLES if role in columns}
+    derived: list[Derived] = []
+
+    def places(given: Mapping[Any, str | list[str]]) -> dict[Role, int]:
+        found = {role: list(map(place, column_names(given[role]))) for role in ROLES if role in given}
+        return {
+            role: own[0] if len(own) == 1 else _derive(Derived(role, own), derived, seen.header)
+            for role, own in found.items()
+        }
+
+    roles, alternatives = places(columns), list(map(places, spec.alternatives))
     if not roles and not extra:
         raise DataError(
             f"No column of {where} looks like a name, an address, an email address or a phone number. "
@@ -92,8 +175,16 @@ def lay_out(index: int, name: str, spec: ListSpec, stratify_by: str | None, fram
         )
     if stratify_by is not None and stratify_by != SURNAME_INITIAL and stratify_by not in roles:
         stratum = extra[stratify_by] if stratify_by in extra else place(stratify_by)
-    inside = _places_inside({role: seen.columns[place] for role, place in roles.items()})
-    return Layout(index, name, seen.header, id_place, roles, extra, stratum, spec.columns is None, inside)
+    layout = Layout(index, name, seen.header, id_place, roles, extra, stratum, spec.columns is None)
+    layout = replace(layout, alternatives=alternatives, derived=derived)
+    cells = {
+        role: [
+            ", ".join(filter(None, row))
+            for row in zip(*(seen.columns[n] for n in layout.sources(own)), strict=True)
+        ]
+        for role, own in roles.items()
+    }
+    return replace(layout, inside=_places_inside(cells))
 
 
 def _places_inside(cells: Mapping[Role, Sequence[str | None]]) -> dict[str, Role]:

@@ -192,7 +192,8 @@ def _count_values(engine: Engine, source: KeyedList, keyed: Keyed) -> dict[str, 
         totals = _add_up(engine.scan_keys(source.layout, partial(_count_keys, wanted)))
     counts = {name: np.zeros(len(keyed), dtype=np.int32) for name in passes}
     for name, (_, owners), (_, which, _), total in zip(passes, own, tallies, totals, strict=True):
-        counts[name][owners] = total[which]
+        # Backwards, so that a row with several values is left with the count of its first.
+        counts[name][owners[::-1]] = total[which[::-1]]
     return counts
 
 

@@ -17,6 +17,7 @@ from pipeline.common.notices import Notice
 from pipeline.config.schema import ListSpec
 from pipeline.engines.base import Engine
 from pipeline.engines.fetching import fetch
+from pipeline.engines.several_values import split_values
 from pipeline.ingest.blocking_keys import Keyed, key_rows
 from pipeline.ingest.cleaning import NEEDS_EVIDENCE, settle
 from pipeline.ingest.layout import Layout, describe, lay_out
@@ -89,6 +90,7 @@ def _load_list(engine: Engine, layout: Layout, spec: ListSpec, frame: Any) -> Lo
         raise DataError(
             f"`full_size` is {spec.full_size:,}, but {where} has {loaded.rows:,} rows. Correct it."
         )
+    layout, too_many = split_values(engine, layout, where)
     evidence = {
         role: _some_values(engine, layout, place)
         for role, place in layout.roles.items()
@@ -96,7 +98,9 @@ def _load_list(engine: Engine, layout: Layout, spec: ListSpec, frame: Any) -> Lo
     }
     conventions, notices = settle(evidence, date_order=spec.date_order, where=where)
     return LoadedList(
-        spec, replace(layout, conventions=conventions), replace(loaded, notices=loaded.notices + notices)
+        spec,
+        replace(layout, conventions=conventions),
+        replace(loaded, notices=loaded.notices + too_many + notices),
     )
 
 

@@ -74,11 +74,7 @@ def _resolved(job: Job, lists: Sequence[KeyedList], findings: Findings) -> dict[
     resolved: dict[str, Any] = job.model_dump(mode="json", exclude_none=True) | {"entity": findings.entity}
     for source in lists:
         layout = source.layout
-        spec = resolved["lists"][layout.name]
-        if layout.roles:
-            spec["columns"] = {role: layout.header[place] for role, place in layout.roles.items()}
-        if layout.id is not None:
-            spec["id"] = layout.header[layout.id]
+        resolved["lists"][layout.name] |= layout.job_keys()
     return resolved
 
 
@@ -95,7 +91,7 @@ def _list_metadata(source: KeyedList, candidates: Candidates) -> ListMetadata:
         "sampled": int(own.sum()),
         "input": source.loaded.input,
         "id": None if layout.id is None else layout.header[layout.id],
-        "columns": {role: layout.header[place] for role, place in layout.roles.items()},
+        "columns": layout.column_names(),
         "guessed": layout.guessed,
         "filled": {name: share for name, share in filled.items() if share > 0 or name in layout.fields},
     }

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+from duckdb import DuckDBPyConnection
 
 from matchers.records import Wide
 from pipeline.common.arrays import numbers, table_of
@@ -36,12 +37,14 @@ class SparkEngine:
         return self.lists[layout.index].loaded
 
     def scan_rows(self, layout: Layout, function: OnRows[T]) -> Iterator[T]:
-        return self.lists[layout.index].map(function).collect()
+        return self.lists[layout.index].map(partial(_with_derived, layout, function)).collect()
 
     def keep_keys(self, layout: Layout, function: OnRows[Keyed]) -> None:
         if layout.index in self._keys:
             self._keys[layout.index].release()
-        self._keys[layout.index] = self.lists[layout.index].map(function).cached()
+        self._keys[layout.index] = (
+            self.lists[layout.index].map(partial(_with_derived, layout, function)).cached()
+        )
 
     def scan_keys(self, layout: Layout, function: Callable[[Keyed], T]) -> Iterator[T]:
         return self._keys[layout.index].map(partial(_on_keys, function)).collect()
@@ -64,6 +67,10 @@ class SparkEngine:
     def release_lists(self) -> None:
         while self.lists:
             self.lists.popitem()[1].tables.release()
+
+
+def _with_derived(layout: Layout, function: OnRows[T], db: DuckDBPyConnection, rows: str) -> T:
+    return function(db, layout.with_derived(rows))
 
 
 def _on_keys(function: Callable[[Keyed], T], number: int, batch: Keyed) -> T:

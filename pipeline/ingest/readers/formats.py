@@ -72,9 +72,7 @@ def _readers(source: Source, frame: Any, parts: list[Part], scan: Scan) -> Itera
 
 def _named_columns(source: Source) -> list[str]:
     """The columns that the job names, which show where the header is."""
-    if not isinstance(source, ListSpec):
-        return []
-    return [*(source.columns or {}).values(), *source.extra.values(), *filter(None, [source.id])]
+    return source.named_columns if isinstance(source, ListSpec) else []
 
 
 def _open_part(part: Part, source: Source, named: list[str], scan: Scan) -> Reader:
