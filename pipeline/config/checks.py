@@ -1,8 +1,15 @@
-"""The keys of a job that set limits on its results."""
+"""The keys of a job that set limits on its inputs and its results."""
+
+from typing import Literal
 
 from pydantic import Field, FiniteFloat
 
 from pipeline.config.section import Section
+
+LIST_SUBJECTS = ("repeat_rate", "rows", "filled", "agreement", "hours_old", "changed")
+"""The keys that name the one list that a check is about."""
+SUBJECTS = ("overlap", *LIST_SUBJECTS, "no_warnings")
+"""A check has exactly one of these keys, which says what is checked."""
 
 
 class Check(Section):
@@ -16,11 +23,48 @@ class Check(Section):
     """The list whose share of repeated rows is checked."""
     rows: str | None = None
     """The list whose number of rows is checked."""
+    filled: str | None = None
+    """The list whose share of records with a usable value for `role` is checked."""
+    agreement: str | None = None
+    """The list whose share of matched records that agree with their match on `role` is checked."""
+    role: str | None = None
+    """For `filled` and `agreement`: a role, or the label of an `extra` column. When absent, every one."""
+    hours_old: str | None = None
+    """The list whose file's age, in hours since it was last written, is checked."""
+    changed: str | None = None
+    """The list whose content must differ from what earlier runs read."""
+    no_warnings: Literal["any", "new"] | None = None
+    """Fail on any warning, or on one that the earlier run did not give."""
+    ignore: list[str] | None = None
+    """For `no_warnings`: the codes of warnings that do not count."""
     below: FiniteFloat | None = Field(default=None, gt=0)
     """The figure must be less than this."""
     above: FiniteFloat | None = Field(default=None, ge=0)
     """The figure must be more than this."""
     change_within: FiniteFloat | None = Field(default=None, ge=0)
-    """The figure may move by this share of its value in the last run. 0 fails on any change beyond noise."""
+    """The figure may move by this share of its earlier value. 0 fails on any change beyond noise."""
+    since: Literal["last_run", "last_pass"] | None = None
+    """Compare with the run before (the default), or with the last one that passed or was accepted."""
     risk: float | None = Field(default=None, ge=0.0001, le=0.25)
     """The chance of a wrong pass or a wrong fail at the limit. By default, half of 1 - confidence."""
+    warn_only: bool = False
+    """Report the outcome, but leave the exit status alone."""
+
+    @property
+    def subject(self) -> str:
+        """The key that says what is checked."""
+        return next((key for key in SUBJECTS if getattr(self, key) is not None), "")
+
+    @property
+    def lists(self) -> list[str]:
+        """The lists that it is about, sorted."""
+        return [getattr(self, self.subject)] if self.subject in LIST_SUBJECTS else sorted(self.overlap or ())
+
+    @property
+    def is_share(self) -> bool:
+        return bool(self.share_of or self.repeat_rate or self.filled or self.agreement)
+
+    @property
+    def has_baseline(self) -> bool:
+        """Whether it compares the run with one earlier run."""
+        return self.change_within is not None or self.no_warnings == "new"

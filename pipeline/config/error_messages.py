@@ -1,7 +1,7 @@
 """Saying what is wrong with a job: every mistake, with its line, its key and a remedy."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -56,6 +56,11 @@ def suggest(word: object, choices: Iterable[str], noun: str = "choices") -> str:
     if near := known or get_close_matches(plain, by_lower, n=1):
         return f"Did you mean `{by_lower[str(near[0])]}`?"
     return f"The {noun} are: {', '.join(by_lower.values())}."
+
+
+def unknown_list(key: Key, name: str | None, lists: Collection[str]) -> Iterator[Mistake]:
+    if name is not None and name not in lists:
+        yield Mistake(key, f"there is no list called `{name}`. {suggest(name, lists, 'lists')}")
 
 
 def job_error(source: str, mistakes: Iterable[Mistake], lines: Mapping[Key, int]) -> JobError:

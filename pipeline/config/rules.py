@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection, Iterator
 
-from pipeline.config.checks import Check
-from pipeline.config.error_messages import Key, Mistake, suggest
+from pipeline.config.check_rules import check_rules
+from pipeline.config.error_messages import Mistake, unknown_list
 from pipeline.config.schema import Job, ListSpec, MatchingError, column_names
 
 MOST_LISTS = 12
@@ -30,7 +30,7 @@ def broken_rules(job: Job, frames: Collection[str] = ()) -> Iterator[Mistake]:
     if job.memory_limit is not None and not _MEMORY.fullmatch(job.memory_limit.strip()):
         yield Mistake(("memory_limit",), "must be an amount with its unit, such as 500MB or 2GB.")
     for place, check in enumerate(job.checks):
-        yield from _check_rules(("checks", place), check, job)
+        yield from check_rules(("checks", place), check, job, frames)
 
 
 def _list_rules(name: str, spec: ListSpec, job: Job, is_frame: bool) -> Iterator[Mistake]:
@@ -62,7 +62,7 @@ def _list_rules(name: str, spec: ListSpec, job: Job, is_frame: bool) -> Iterator
 def _sample_rules(job: Job) -> Iterator[Mistake]:
     sample = job.sample
     if isinstance(sample.size, dict):
-        unknown = [m for name in sample.size for m in _unknown_list(("sample", "size", name), name, job)]
+        unknown = [m for name in sample.size for m in unknown_list(("sample", "size", name), name, job.lists)]
         yield from unknown
         if not unknown and (missing := [name for name in job.lists if name not in sample.size]):
             yield Mistake(
@@ -89,36 +89,3 @@ def _matching_error_rules(error: MatchingError) -> Iterator[Mistake]:
     elif both * neither <= matcher_only * rematch_only:
         order = "matched both times, by the matcher only, on rematch only, neither time"
         yield Mistake((*key, "table"), f"shows a matcher no better than chance. The order is: {order}.")
-
-
-def _check_rules(key: Key, check: Check, job: Job) -> Iterator[Mistake]:
-    if sum(subject is not None for subject in (check.overlap, check.repeat_rate, check.rows)) != 1:
-        yield Mistake(
-            key, "needs exactly one of `overlap`, `repeat_rate` and `rows`, to say what is checked."
-        )
-    yield from _unknown_list((*key, "repeat_rate"), check.repeat_rate, job)
-    yield from _unknown_list((*key, "rows"), check.rows, job)
-    yield from _unknown_list((*key, "share_of"), check.share_of, job)
-    if check.overlap is not None:
-        for name in check.overlap:
-            yield from _unknown_list((*key, "overlap"), name, job)
-        if len(set(check.overlap)) < max(2, len(check.overlap)):
-            yield Mistake((*key, "overlap"), "must name two or more lists, each of them once.")
-    if check.share_of in job.lists and check.share_of not in (check.overlap or ()):
-        yield Mistake((*key, "share_of"), "must be one of the lists in this check's `overlap`.")
-
-    limits = {name: limit for name in ("below", "above") if (limit := getattr(check, name)) is not None}
-    if bool(limits) == (check.change_within is not None):
-        yield Mistake(key, "needs a limit: either `below` and/or `above`, or else `change_within`.")
-    if len(limits) == 2 and limits["above"] >= limits["below"]:
-        yield Mistake(key, "can never pass: `above` must be less than `below`. Swap them.")
-    for name, limit in limits.items():
-        if limit > 1 and (check.share_of or check.repeat_rate):
-            yield Mistake((*key, name), f"is a share, so at most 1. Write {limit / 100:g} for {limit:g}%.")
-        elif 0 < limit < 1 and not (check.share_of or check.repeat_rate):
-            yield Mistake((*key, name), "is a count here. For a share of an overlap, add `share_of`.")
-
-
-def _unknown_list(key: Key, name: str | None, job: Job) -> Iterator[Mistake]:
-    if name is not None and name not in job.lists:
-        yield Mistake(key, f"there is no list called `{name}`. {suggest(name, job.lists, 'lists')}")

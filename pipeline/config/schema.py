@@ -103,6 +103,10 @@ class Job(Section):
     """Also estimate how many are on neither of two lists."""
     confidence: float = Field(default=0.95, ge=0.5, lt=1)
     checks: list[Check] = Field(default_factory=list)
+    label: str | None = Field(default=None, min_length=1, max_length=80)
+    """What to call this run in the history, such as its date. A run with the same label is a retry."""
+    public_variables: list[str] = Field(default_factory=list)
+    """The variables that are no secret, so that reports and errors may show their values."""
     output: Output = Field(default_factory=Output)
     memory_limit: str | None = None
     """Memory for DuckDB, such as `2GB`. Past it, work spills to the run folder."""

@@ -24,6 +24,8 @@ class Source(Section):
 
     path: Path | None = None
     """The file, or a glob of parts. Relative to the job file."""
+    newest: Literal["modified", "name"] | None = None
+    """Read only one of the files that `path` matches: the one written last, or the last by name."""
     format: Format | None = None
     """What kind of file it is. Told from its content when absent."""
     member: str | None = None
@@ -56,6 +58,8 @@ class Source(Section):
     """The table or view to read, in PostgreSQL or in a SQLite or DuckDB file."""
     query: str | None = None
     """A SELECT to read in place of a table."""
+    time_zone: str | None = None
+    """The zone in which timestamps were written, such as Europe/London, where the source does not say."""
     max_rejected: float = Field(0.01, ge=0, le=1)
     """The share of rows that may be set aside before the run fails."""
 
@@ -107,6 +111,15 @@ class Source(Section):
             )
         return value
 
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, value: str | None) -> str | None:
+        from zoneinfo import available_timezones
+
+        if value is not None and value not in available_timezones():
+            raise ValueError("is not a known time zone. Give a name such as Europe/London or UTC")
+        return value
+
     @field_validator("password_env")
     @classmethod
     def _variable_name(cls, value: str | None) -> str | None:
@@ -118,6 +131,8 @@ class Source(Section):
     def _keys_agree(self) -> Self:
         if self.path and self.database:
             raise ValueError("has both `path` and `database`. Remove one")
+        if self.newest and not self.path:
+            raise ValueError("has `newest`, which chooses among files, but no `path`")
         if self.table and self.query:
             raise ValueError("has both `table` and `query`. Remove one")
         if self.database and not (self.table or self.query):
