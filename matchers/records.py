@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -15,6 +15,8 @@ Flags = NDArray[np.bool_]
 Integers = NDArray[np.int32]
 Wide = NDArray[np.int64]
 Floats = NDArray[np.float64]
+
+NAMING_FIELDS = ("given", "surname", "organisation")
 
 
 @dataclass(frozen=True)
@@ -79,9 +81,19 @@ class Records:
         return np.bincount(self.list_index[chosen], minlength=len(self.list_sizes))
 
     def comparable(self, *names: str) -> bool:
-        """Whether two or more lists have a value in one of these fields."""
-        filled = np.logical_or.reduce([self.filled(name) for name in names])
-        return bool(np.count_nonzero(self.tally(filled)) >= 2)
+        """Whether two or more lists have a value in one of these fields, or a list that stands alone has."""
+        on_list = self._on_lists(names)
+        return bool(on_list.sum() >= 2 or (on_list & self._stands_alone).any())
+
+    def _on_lists(self, names: Sequence[str]) -> Flags:
+        return self.tally(np.logical_or.reduce([self.filled(name) for name in names])) > 0
+
+    @cached_property
+    def _stands_alone(self) -> Flags:
+        """The only list, or the only one with names. Its own repeats must be found by all that it holds."""
+        named = self._on_lists(NAMING_FIELDS)
+        alone: Flags = (named & (named.sum() == 1)) | (len(named) == 1)
+        return alone
 
 
 def distinct(values: Wide) -> Wide:

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.common.errors import JobError
+from pipeline.common.job_files import is_job_file
 from pipeline.common.notices import Progress, silent
-from pipeline.config.yaml_text import Draft
+from pipeline.config.yaml_text import Draft, read_draft
 from pipeline.runs.folders import resolve_run
 from pipeline.runs.lifecycle import Run
 from pipeline.runs.reporting import refresh_report
-from pipeline.runs.requests import draft_from_job_file, draft_from_lists, job_for_file, job_for_lists
+from pipeline.runs.requests import draft_from_lists, job_for_file, job_for_lists
 from pipeline.runs.workflow import execute
 
 __all__ = ["Run", "report", "run"]
@@ -29,7 +30,7 @@ def run(
 ) -> Run:
     """Estimate how many entities some lists share, as `listoverlap run` does.
 
-    `sources` is a job file; or two or more paths or pandas DataFrames; or one mapping from each list's
+    `sources` is a job file; or one or more paths or pandas DataFrames; or one mapping from each list's
     name to its path or DataFrame. Further keywords are keys of the job, laid over those it has:
 
         run({"ours": frame, "theirs": "prospects.csv"}, sample={"size": "all"})
@@ -42,9 +43,9 @@ def run(
     if classifier is not None:
         keys = _merged({"matcher": {"kind": "recordlinkage"}}, keys)
     frames: dict[str, Any] = {}
-    if len(sources) == 1 and _is_path(sources[0]):
+    if len(sources) == 1 and _is_path(sources[0]) and is_job_file(Path(sources[0])):
         path = Path(sources[0])
-        draft = draft_from_job_file(path)
+        draft = read_draft(path)
         draft.data = _merged(draft.data, keys)
         loaded, job_folder = job_for_file(path, draft)
     else:

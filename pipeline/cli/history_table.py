@@ -13,10 +13,14 @@ def trend_table(points: Sequence[TrendPoint]) -> str:
     """One table for each group of lists."""
     groups = dict.fromkeys(group for point in reversed(points) for group in point["overlaps"])
     tables = [
-        "\n".join([group.replace("&", " & "), *_aligned([_HEADER, *_rows(points, group)])])
+        "\n".join([group.replace("&", " & "), *_aligned([_header(group), *_rows(points, group)])])
         for group in groups
     ]
     return "\n\n".join([*tables, _KEY])
+
+
+def _header(group: str) -> tuple[str, ...]:
+    return tuple("distinct" if name == "overlap" and "&" not in group else name for name in _HEADER)
 
 
 def _rows(points: Sequence[TrendPoint], group: str) -> Iterator[tuple[str, ...]]:

@@ -39,7 +39,7 @@ confidence: 0.95
 
 # Exit with status 3 when a limit is broken, and 4 when it is too close to call:
 # checks:
-#   - {{overlap: [{first}, {second}], share_of: {second}, below: 0.10}}
+#   - {{{check}, below: 0.10}}
 #   - {{rows: {first}, change_within: 0.20}}
 
 # Delete older runs, except those with review decisions:
@@ -60,8 +60,9 @@ def job_text(job: Job, destination: Path) -> str:
         unused = [column for column in seen.header if column not in (guess.id, *guess.columns.values())]
         lines += [f"  {_scalar(name)}:", *(f"    {key}: {_scalar(value)}" for key, value in keys.items())]
         lines += _columns({str(role): column for role, column in guess.columns.items()}, unused)
-    first, second = map(_scalar, list(job.lists)[:2])
-    return "\n".join([*lines, _TAIL.format(entity=guess_entity(roles), first=first, second=second), ""])
+    first, *rest = map(_scalar, job.lists)
+    check = f"overlap: [{first}, {rest[0]}], share_of: {rest[0]}" if rest else f"repeat_rate: {first}"
+    return "\n".join([*lines, _TAIL.format(entity=guess_entity(roles), first=first, check=check), ""])
 
 
 def _columns(columns: dict[str, str], unused: list[str]) -> Iterator[str]:

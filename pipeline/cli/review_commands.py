@@ -166,6 +166,7 @@ def status(run: Run) -> None:
     Example:
       listoverlap review status job.yaml
     """
+    from pipeline.results.figures import group_of
     from pipeline.review.cases import load_cases
     from pipeline.review.progress import tally
     from pipeline.review.status import next_steps, progress_lines, prospect_lines, reviewer_lines
@@ -176,7 +177,7 @@ def status(run: Run) -> None:
         report = refresh_report(folder)
     lines = [*progress_lines(counts), *reviewer_lines(counts), ""]
     if review := report["review"]:
-        lines += prospect_lines(review, report["overlaps"][review["main_overlap"]], _named(folder))
+        lines += prospect_lines(review, group_of(report, review["main_overlap"]), _named(folder))
     show("\n".join([*lines, *next_steps(counts, _named(folder))]))
 
 

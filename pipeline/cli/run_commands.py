@@ -24,7 +24,7 @@ Overrides = Annotated[
 
 
 def run(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="A job file, or two or more lists.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="A job file, or one or more lists.")],
     out: Annotated[
         Path | None,
         typer.Option("--out", metavar="RUN", help="Use this run folder, outside the job's history."),
@@ -34,7 +34,7 @@ def run(
     quiet: Quiet = False,
     log_json: LogJson = False,
 ) -> None:
-    """Estimate the overlaps of some lists.
+    """Estimate the overlaps of some lists, or the repeats within one.
 
     Each run gets its own folder under listoverlap-runs/, which holds report.html and report.json.
 

@@ -41,7 +41,7 @@ def demo(
 
 
 def init(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Two or more lists.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="One or more lists.")],
     out: Annotated[
         Path, typer.Option("--out", "-o", metavar="JOB", help="The file to write, or - to print it.")
     ] = Path("job.yaml"),
@@ -55,7 +55,7 @@ def init(
       listoverlap init a.csv b.csv c.csv --out nightly.yaml
     """
     from pipeline.cli.job_template import job_text
-    from pipeline.runs.folders import JOB_SUFFIXES
+    from pipeline.common.job_files import JOB_SUFFIXES
     from pipeline.runs.requests import draft_from_lists, job_for_lists
 
     printing = str(out) == "-"

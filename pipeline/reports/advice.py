@@ -3,12 +3,14 @@
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
+from pipeline.common.job_files import is_job_file
 from pipeline.reports import wording
 from pipeline.reports.document import Report
 from pipeline.reports.rounding import roughly
 from pipeline.reports.wording import counted, joined
-from pipeline.results.figures import ReviewFigures
+from pipeline.results.figures import ReviewFigures, group_of
 
 # An interval within this share of the estimate, or within so few entities, is not worth more work.
 _NARROW_ENOUGH = 0.03
@@ -27,8 +29,12 @@ class Invocation:
     """What `listoverlap run` was given, so that advice can be a command to paste."""
 
     files: Sequence[str]
-    """One job file, or two or more lists."""
+    """One job file, or the lists."""
     overrides: Sequence[str] = ()
+
+    @property
+    def of_lists(self) -> bool:
+        return len(self.files) > 1 or not is_job_file(Path(self.files[0]))
 
 
 def next_steps(report: Report, folder: str = "RUN", invocation: Invocation | None = None) -> list[Step]:
@@ -53,7 +59,7 @@ def _checks(report: Report) -> Iterator[Step]:
 def _inputs(report: Report, invocation: Invocation | None) -> Iterator[Step]:
     if any(metadata["guessed"] for metadata in report["lists"].values()):
         files = invocation.files if invocation else ()
-        if len(files) > 1:
+        if invocation and invocation.of_lists:
             yield Step(
                 "Check the guessed columns. A job file can correct them; to write one:",
                 [shlex.join(["listoverlap", "init", *files])],
@@ -92,7 +98,7 @@ def _review(report: Report, folder: str) -> Iterator[Step]:
 
 
 def _larger_review(report: Report, review: ReviewFigures, folder: str) -> Iterator[Step]:
-    estimate = report["overlaps"][review["main_overlap"]]["D"]
+    estimate = group_of(report, review["main_overlap"])["D"]
     now = wording.half_width(estimate)
     better = [plan for plan in review["more_reviews"] if plan["half_width"] < _WORTHWHILE_NARROWING * now]
     if not better or now <= max(_NARROW_ENOUGH * estimate["value"], _FEW_ENTITIES):

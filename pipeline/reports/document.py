@@ -85,7 +85,10 @@ class TrendPoint(TypedDict):
     rows: dict[str, int]
     repeat_rates: dict[str, Estimate]
     overlaps: dict[str, TrendOverlap]
-    """Every pair of lists, all the lists together, and any group that a check names."""
+    """Every pair of lists, all the lists together, and any group that a check names.
+
+    A job with one list has that list's distinct count here, under its name.
+    """
     outcome: Outcome | None
     """The worst of the run's checks."""
 

@@ -19,7 +19,7 @@ _FOLDER = Path(__file__).with_name("page")
 def render(report: Report) -> str:
     return _template().render(
         style=Markup((_FOLDER / "page.css").read_text(encoding="utf-8")),
-        title=f"Overlap of {wording.joined(report['lists'])}",
+        title=f"{'Overlap of' if report['overlaps'] else 'Repeats in'} {wording.joined(report['lists'])}",
         lists=tags(report, list(report["lists"])),
         date=sections.date_of(report),
         headline=wording.headline(report),

@@ -58,7 +58,7 @@ def _lists(report: Report, lettered: bool) -> Iterator[str]:
 
 
 def _overlaps(report: Report, lettered: bool) -> Iterator[str]:
-    if len(report["lists"]) == 2:
+    if len(report["lists"]) <= 2:
         return
     letters, shown = selection.letters(report), selection.shown_overlaps(report)
     reviewed = report["basis"] == "review"

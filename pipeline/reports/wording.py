@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pipeline.common.roles import Entity
 from pipeline.reports.document import ListReport, Report
 from pipeline.reports.rounding import Rounded, count, level, percent, share
-from pipeline.results.figures import Estimate, Overlap
+from pipeline.results.figures import Estimate, Overlap, group_of
 
 _PLURALS: dict[Entity, str] = {"person": "people", "household": "households", "organisation": "organisations"}
 # Spaces and joiners that ordinary writing needs, though Python does not call them printable.
@@ -72,7 +72,9 @@ def repeats(metadata: ListReport) -> Rounded:
 
 
 def main_overlap(report: Report) -> Overlap:
-    """The pair of lists that shares the most."""
+    """The pair of lists that shares the most. With one list, its distinct count stands in."""
+    if len(report["lists"]) == 1:
+        return group_of(report, *report["lists"])
     pairs = [overlap for overlap in report["overlaps"].values() if len(overlap["lists"]) == 2]
     return max(pairs, key=lambda overlap: (round(overlap["D"]["value"]), overlap["D"]["high"]))
 
@@ -87,9 +89,8 @@ def is_none(estimate: Estimate) -> bool:
 
 def none_found(overlap: Overlap) -> bool:
     """With no link at all, a model's faint chances still add up to a few entities. That is no finding."""
-    trace = (
-        max(part["value"] for part in overlap["proportions"].values()) < _TRACE and overlap["D"]["low"] < 1
-    )
+    largest = max((part["value"] for part in overlap["proportions"].values()), default=1)
+    trace = largest < _TRACE and overlap["D"]["low"] < 1
     return is_none(overlap["D"]) or (
         overlap["basis"] == "model" and is_none(overlap["matcher_only"]) and trace
     )
@@ -102,12 +103,18 @@ def half_width(estimate: Estimate) -> float:
 def place(report: Report, overlap: Overlap) -> str:
     """What follows "on": both lists, both a and b, all four lists."""
     size = len(overlap["lists"])
+    if size == 1:
+        return "the list"
     if size == len(report["lists"]):
         return "both lists" if size == 2 else f"all {_NUMBERS[size - 3]} lists"
     return f"{'both' if size == 2 else 'all of'} {joined(in_job_order(report, overlap['lists']))}"
 
 
 def headline(report: Report) -> str:
+    if len(report["lists"]) == 1:
+        ((name, only),) = report["lists"].items()
+        rows = counted(only["rows"], "row")
+        return f"{name} holds {_amount(report, only['distinct'], 'different ')} in {rows}."
     if len(report["lists"]) > 2 and _nothing_shared(report):
         bound = count(max((each["D"] for each in report["overlaps"].values()), key=lambda d: d["high"])).high
         hedge = f" Any two could still share up to {bound} ({level(report['confidence'])} confidence)."
@@ -116,6 +123,10 @@ def headline(report: Report) -> str:
 
 
 def further_answers(report: Report) -> list[str]:
+    if len(report["lists"]) == 1:
+        rate = repeats(*report["lists"].values())
+        about = "" if rate.exact else f" ({level(report['confidence'])}: {rate.interval})"
+        return [f"The repeat rate, the share of rows that repeat another, is {rate.value}{about}."]
     sentences = []
     if _nothing_shared(report) and not is_none(faint := main_overlap(report)["D"]):
         sentences.append(f"The estimate of {count(faint).value} comes only from faint resemblances.")
@@ -244,13 +255,14 @@ def _sample_in_words(report: Report) -> str:
     rows = sum(metadata["rows"] for metadata in report["lists"].values())
     sampled = sum(metadata["sampled"] for metadata in report["lists"].values())
     if taken_whole(report):
-        return "The lists were taken whole, so there is no sampling error."
+        subject = "list was" if len(report["lists"]) == 1 else "lists were"
+        return f"The {subject} taken whole, so there is no sampling error."
     if sampled >= rows:
         return "At least one file is only a sample of its list, so sample was compared with sample."
     drawn = f"A random sample of {sampled:,} of the {rows:,} records ({percent(sampled / rows)})"
     if is_independent(report):
         return f"{drawn} was drawn, and sample compared with sample."
-    return f"{drawn} was looked up in the whole lists."
+    return f"{drawn} was looked up in the whole list{'s' * (len(report['lists']) > 1)}."
 
 
 def is_independent(report: Report) -> bool:

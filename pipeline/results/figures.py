@@ -1,6 +1,7 @@
 """The shapes of a report's figures. They hold no value of any record, and no stratum's label."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 from typing_extensions import TypedDict
 
@@ -40,6 +41,8 @@ class ListFigures(TypedDict):
     """The share of rows that repeat an entity: 1 - distinct / rows."""
     matcher_only: Estimate
     """The distinct count from the matcher's links alone."""
+    uncertainty: Uncertainty
+    """Of the distinct count."""
 
 
 class Overlap(TypedDict):
@@ -144,7 +147,7 @@ class ReviewFigures(TypedDict):
     """Null until the review is sufficient."""
     rematch: RematchFigures | None
     main_overlap: str
-    """The key of the overlap that `more_reviews` speaks of."""
+    """The key of the overlap that `more_reviews` speaks of, or the name of the only list."""
     more_reviews: list[Projection]
 
 
@@ -181,3 +184,21 @@ class Figures(TypedDict):
     review: ReviewFigures | None
     scores: Scores
     warnings: list[Notice]
+
+
+def group_of(figures: Mapping[str, Any], key: str) -> Overlap:
+    """An overlap in the figures or in a report. For one list's name, its distinct count in that shape."""
+    if key in figures["overlaps"]:
+        overlap: Overlap = figures["overlaps"][key]
+        return overlap
+    own: ListFigures = figures["lists"][key]
+    return {
+        "lists": [key],
+        "D": own["distinct"],
+        "matcher_only": own["matcher_only"],
+        "proportions": {},
+        "basis": figures["basis"],
+        "estimated_from": key,
+        "matches": 0,
+        "uncertainty": own["uncertainty"],
+    }

@@ -45,8 +45,9 @@ def reviewer_lines(counts: Tally) -> Iterator[str]:
 def prospect_lines(review: ReviewFigures, overlap: Overlap, run: str) -> Iterator[str]:
     """Where the main estimate stands, and what more reviews would buy."""
     estimate, when = overlap["D"], "after" if overlap["basis"] == "review" else "before"
+    verb = "share" if len(overlap["lists"]) > 1 else "holds"
     yield (
-        f"{' & '.join(overlap['lists'])} share {estimate['value']:,.0f} "
+        f"{' & '.join(overlap['lists'])} {verb} {estimate['value']:,.0f} "
         f"({estimate['low']:,.0f} to {estimate['high']:,.0f}), {when} review."
     )
     if not review["sufficient"]:

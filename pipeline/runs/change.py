@@ -11,7 +11,7 @@ from estimation.monitoring import Difference, compare_totals
 from pipeline.config.checks import Check
 from pipeline.config.schema import Job
 from pipeline.reports.document import Change
-from pipeline.results.figures import Figures
+from pipeline.results.figures import Figures, group_of
 from pipeline.results.findings import Findings
 from pipeline.runs.totals import checked_total, rows_of
 
@@ -26,7 +26,7 @@ def lists_of(check: Check) -> list[str]:
 
 
 def tracked_groups(job: Job) -> list[str]:
-    """Twelve lists make 4,083 groups: too many to follow them all."""
+    """Twelve lists make 4,083 groups: too many to follow them all. A lone list is its own group."""
     names = sorted(job.lists)
     checked = [sorted(check.overlap) for check in job.checks if check.overlap]
     return list(dict.fromkeys(map("&".join, [*combinations(names, 2), names, *checked])))
@@ -52,7 +52,7 @@ class Comparison:
             return None
         doubt = 0.0
         if check.overlap:
-            half_width = self.unreviewed["overlaps"]["&".join(names)]["uncertainty"]["matcher"]
+            half_width = group_of(self.unreviewed, "&".join(names))["uncertainty"]["matcher"]
             doubt = (half_width / NormalDist().inv_cdf((1 + self.job.confidence) / 2)) ** 2
         before, after = (checked_total(run, check, doubt) for run in (previous, findings))
         return before.value, compare_totals(before, after, risk_of(check, self.job))

@@ -7,12 +7,12 @@ from datetime import datetime
 from pathlib import Path
 
 from pipeline.common.errors import DataError
+from pipeline.common.job_files import JOB_SUFFIXES
 from pipeline.common.locks import LOCK, locked
 
 MANIFEST = "run.json"
 LATEST = "latest"
 RUNS = "listoverlap-runs"
-JOB_SUFFIXES = (".yaml", ".yml", ".json")
 
 _RUN_NAME = re.compile(r"(\d{8}T\d{6}Z)(?:-(\d+))?")
 

@@ -9,7 +9,7 @@ from pipeline.common.locks import locked
 from pipeline.config.schema import Job
 from pipeline.reports.document import FORMAT, CheckResult, Report, TrendPoint
 from pipeline.reports.html import render
-from pipeline.results.figures import Figures
+from pipeline.results.figures import Figures, group_of
 from pipeline.results.findings import Findings
 from pipeline.results.store import load_findings
 from pipeline.results.verdicts import Verdicts
@@ -75,7 +75,7 @@ def write_report(folder: Path, manifest: Manifest, findings: Findings, figures_a
 
 
 def _point(manifest: Manifest, job: Job, figures: Figures, checks: list[CheckResult]) -> TrendPoint:
-    overlaps = figures["overlaps"]
+    overlaps = {key: group_of(figures, key) for key in tracked_groups(job)}
     return {
         "run": manifest["run"]["name"],
         "started": manifest["run"]["started"],
@@ -87,7 +87,7 @@ def _point(manifest: Manifest, job: Job, figures: Figures, checks: list[CheckRes
                 "basis": overlaps[key]["basis"],
                 "change": manifest["changes"].get(key),
             }
-            for key in tracked_groups(job)
+            for key in overlaps
         },
         "outcome": worst([check["outcome"] for check in checks]),
     }

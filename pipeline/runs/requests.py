@@ -4,32 +4,25 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from pipeline.common.errors import JobError
+from pipeline.common.job_files import is_job_file
 from pipeline.config.loading import LoadedJob, check_draft, draft_from_files
 from pipeline.config.yaml_text import Draft, read_draft
-from pipeline.runs.folders import JOB_SUFFIXES, default_job_folder
+from pipeline.runs.folders import default_job_folder
 
 _LONGEST_NAME = 80
 
 
 def job_for_paths(paths: Sequence[Path], overrides: Sequence[str] = ()) -> tuple[LoadedJob, Path]:
-    """The job, and its folder of runs. One path is a job file; more are lists."""
-    if len(paths) != 1:
+    """The job, and its folder of runs. The paths are one job file, or lists."""
+    if len(paths) != 1 or not is_job_file(paths[0]):
         return job_for_lists(draft_from_lists(paths), overrides)
-    return job_for_file(paths[0], draft_from_job_file(paths[0]), overrides)
-
-
-def draft_from_job_file(path: Path) -> Draft:
-    if path.suffix.lower() not in (*JOB_SUFFIXES, ""):
-        raise JobError(f"{path} is only one list. Give two or more, or a job file whose name ends in .yaml.")
-    return read_draft(path)
+    return job_for_file(paths[0], read_draft(paths[0]), overrides)
 
 
 def draft_from_lists(paths: Sequence[Path]) -> Draft:
-    if len(paths) < 2:
-        raise JobError("Give two or more lists, such as: subscribers.csv prospects.xlsx")
     for path in paths:
         if path.suffix.lower() in (".yaml", ".yml"):
-            raise JobError(f"{path} is a job file. Give either one job file, or two or more lists.")
+            raise JobError(f"{path} is a job file. Give either one job file, or the lists themselves.")
     return draft_from_files(paths)
 
 

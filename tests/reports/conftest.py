@@ -34,6 +34,7 @@ def list_facts(distinct):
         "distinct": estimate(distinct, distinct * 0.004),
         "repeat_rate": estimate(0.0385, 0.004),
         "matcher_only": estimate(distinct, distinct * 0.003),
+        "uncertainty": dict.fromkeys(("sampling", "matcher", "review", "clerks", "unsure"), 0.0),
     }
 
 

@@ -91,7 +91,6 @@ def test_json_logs_are_json_to_the_last_line(job):
 @pytest.mark.parametrize(
     ("arguments", "status", "expected"),
     [
-        ("run a.csv", 2, "only one list"),
         ("run job.yaml a.csv", 2, "either one job file"),
         ("run nothing.yaml", 2, "Cannot read the job file"),
         ("run job.yaml --set sample.sise=1", 2, "Did you mean `size`?"),
@@ -101,7 +100,6 @@ def test_json_logs_are_json_to_the_last_line(job):
         ("report nothing", 1, "does not exist"),
         ("report .", 1, "not a run folder"),
         ("report job.yaml", 1, "no runs yet"),
-        ("init a.csv -o new.yaml", 2, "two or more"),
         ("init a.csv b.csv", 2, "--force"),
         ("init a.csv b.csv -o a.csv --force", 2, "ends in .yaml"),
         ("demo --folder .", 2, "holds other files"),

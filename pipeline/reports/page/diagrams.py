@@ -45,6 +45,8 @@ _THREE_REGIONS = {
 
 def overview(report: Report) -> Iterator[Block]:
     size = len(report["lists"])
+    if size == 1:
+        return
     if size <= 3:
         yield Columns([_two_circles(report) if size == 2 else _three_circles(report), _regions(report)])
     else:

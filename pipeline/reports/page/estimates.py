@@ -28,7 +28,7 @@ def adjustments(report: Report) -> Iterator[Block]:
         for each in selection.shown_overlaps(report)[:_MOST_ADJUSTMENTS]
     ]
     union = _before_and_after(report, Label("On any list"), report["matcher_only_union"], report["union"])
-    yield Columns([*charts, union])
+    yield Columns([*charts, union] if charts else [union._replace(title=Label("On the list"))])
 
 
 def uncertainty(report: Report) -> Iterator[Block]:
@@ -51,14 +51,14 @@ def trend(report: Report) -> Iterator[Block]:
     points = report["trend"]
     tracked = [
         overlap
-        for overlap in selection.shown_overlaps(report)
+        for overlap in selection.shown_overlaps(report) or [wording.main_overlap(report)]
         if sum(_key(overlap) in point["overlaps"] for point in points) > 1
     ]
     if not tracked:
         return
-    yield Text(
-        f"The overlap in the last {len(points)} runs of this job. {_last_change(report, tracked[0])}".strip()
-    )
+    subject = "overlap" if report["overlaps"] else f"number of different {wording.plural(report)}"
+    change = _last_change(report, tracked[0])
+    yield Text(f"The {subject} in the last {len(points)} runs of this job. {change}".strip())
     yield Columns([_trend_plot(report, overlap) for overlap in tracked[:_MOST_TRENDS]])
 
 

@@ -15,7 +15,7 @@ from estimation.validation import InputError
 from pipeline.common.errors import JobError
 from pipeline.common.notices import Notice
 from pipeline.config.schema import Job
-from pipeline.results.figures import Basis, Figures, Overlap, Population
+from pipeline.results.figures import Basis, Figures, Overlap, Population, Uncertainty
 from pipeline.results.findings import Findings, Floats
 from pipeline.results.verdicts import Verdicts
 from pipeline.stages.estimate.arrays import as_estimate, best_outcomes, design_of, key_of, names_in
@@ -52,6 +52,7 @@ def compute_figures(findings: Findings, job: Job, verdicts: Verdicts | None = No
                 "distinct": as_estimate(solution.count(1 << place)),
                 "repeat_rate": as_estimate(solution.repeat_rate(place)),
                 "matcher_only": as_estimate(links.count(1 << place)),
+                "uncertainty": _uncertainty(solution, 1 << place),
             }
             for place, name in enumerate(findings.list_names)
         },
@@ -111,13 +112,17 @@ def _overlap(
         "basis": basis,
         "estimated_from": findings.list_names[solution.layout.design.anchor[group]],
         "matches": matches,
-        "uncertainty": {
-            "sampling": solution.half_width("sampling", group),
-            "matcher": solution.half_width("matcher", group),
-            "review": solution.half_width("review", group),
-            "clerks": solution.half_width("clerks", group),
-            "unsure": solution.half_width("unsure", group),
-        },
+        "uncertainty": _uncertainty(solution, group),
+    }
+
+
+def _uncertainty(solution: Solution, group: int) -> Uncertainty:
+    return {
+        "sampling": solution.half_width("sampling", group),
+        "matcher": solution.half_width("matcher", group),
+        "review": solution.half_width("review", group),
+        "clerks": solution.half_width("clerks", group),
+        "unsure": solution.half_width("unsure", group),
     }
 
 

@@ -79,7 +79,8 @@ def found_elsewhere(findings: Findings, verdicts: Verdicts) -> dict[int, Answer]
 
 def review_figures(findings: Findings, progress: Progress, solution: Solution) -> ReviewFigures:
     queue, review, layout = progress.verdicts.queue, progress.review, solution.layout
-    main = int(np.argmax(np.where(layout.design.group_size == 2, layout.counts, -1)))
+    pairs_or_the_list = layout.design.group_size == min(2, layout.design.lists)
+    main = int(np.argmax(np.where(pairs_or_the_list, layout.counts, -1)))
     readings = [(verdict, reading) for verdict in progress.used if (reading := last_word(verdict))]
     decided = [verdict.first for verdict in queue if verdict.first]
     return {

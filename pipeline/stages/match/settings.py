@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 from matchers import exact
 from matchers.blocking import PARTS, Pass, choose_passes
 from matchers.comparators import TOPIC_FIELDS, topics_in_common
-from matchers.records import Records
+from matchers.records import NAMING_FIELDS, Records
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.roles import ROLES, Entity
 from pipeline.config.error_messages import suggest
@@ -45,14 +46,21 @@ class MatchSettings:
     """The labels of the lists' `extra` columns."""
     classifier: Any = None
     """A user's own recordlinkage Compare and classifier."""
+    nameless_suppression: frozenset[int] = frozenset()
+    """The suppression lists that hold only emails, phones or addresses."""
 
 
 def match_settings(
     matcher: Matcher, entity: Entity | None, lists: Sequence[LoadedList], classifier: Any = None
 ) -> MatchSettings:
-    entity = entity or guess_entity([source.layout.roles for source in lists])
+    entity = entity or guess_entity([source.layout.roles for source in lists if source.spec.use == "mail"])
     extra = list(dict.fromkeys(label for source in lists for label in source.layout.extra))
-    return MatchSettings(matcher, entity, extra, classifier)
+    nameless = frozenset(
+        source.layout.index
+        for source in lists
+        if source.spec.use == "suppress" and available_parts(source.layout).isdisjoint(NAMING_FIELDS)
+    )
+    return MatchSettings(matcher, entity, extra, classifier, nameless)
 
 
 def check_names(lists: Mapping[str, ListSpec], matcher: Matcher) -> None:
@@ -115,20 +123,24 @@ def unusable_fields(settings: MatchSettings, layouts: Sequence[Layout], records:
 
 def exact_fields(settings: MatchSettings, layouts: Sequence[Layout]) -> Sequence[str]:
     named = [field for name in settings.matcher.fields or () for field in EXACT_FIELDS.get(name, (name,))]
-    return named or exact.usual_fields(settings.entity, set.intersection(*map(available_parts, layouts)))
+    parts = [available_parts(one) for one in layouts if one.index not in settings.nameless_suppression]
+    return named or exact.usual_fields(settings.entity, set.intersection(*parts))
 
 
 def plan_blocking(settings: MatchSettings, lists: Sequence[LoadedList]) -> Plan:
     layouts, rows = [source.layout for source in lists], sum(source.loaded.rows for source in lists)
     available = [available_parts(layout) for layout in layouts]
+    # A pass needs two lists. The only list, or the only one with names, is paired with itself.
+    named = [has for has in available if not has.isdisjoint(NAMING_FIELDS)]
+    paired = available + (named if len(named) == 1 else available if len(available) == 1 else [])
     if settings.matcher.blocking is None:
-        passes = choose_passes(settings.entity, available, rows)
+        passes = choose_passes(settings.entity, paired, rows)
     else:
         passes = [Pass(tuple(dict.fromkeys(parts))) for parts in settings.matcher.blocking]
         for one in passes:
-            if sum(set(one.parts) <= has for has in available) < 2:
-                named = ", ".join(one.parts)
-                raise JobError(f"matcher.blocking: no two lists both have {named}. Remove that pass.")
+            if sum(set(one.parts) <= has for has in paired) < 2:
+                wanted = ", ".join(one.parts)
+                raise JobError(f"matcher.blocking: no two lists both have {wanted}. Remove that pass.")
     # These two kinds need no candidates of ours, but a review needs to know where their misses lie.
     if settings.matcher.kind == "links":
         return Plan(passes)
@@ -136,8 +148,10 @@ def plan_blocking(settings: MatchSettings, lists: Sequence[LoadedList]) -> Plan:
     if settings.matcher.kind == "exact":
         # Rows that agree exactly are joined without making pairs, so no key is too common.
         keys = exact_fields(settings, layouts)
-        parts = tuple(key for key in keys if all(key in has for has in available))
-        for layout, has in zip(layouts, available, strict=True):
+        bound = [one for one in layouts if one.index not in settings.nameless_suppression]
+        parts = tuple(key for key in keys if all(key in available[one.index] for one in bound))
+        for layout in bound:
+            has = available[layout.index]
             if lacking := [key for key in keys if key not in has and key in (*PARTS, *settings.extra)]:
                 raise JobError(
                     f"matcher.fields: list {layout.name} has no {name_of(lacking[0])}, so nothing on it "
@@ -155,14 +169,17 @@ def plan_blocking(settings: MatchSettings, lists: Sequence[LoadedList]) -> Plan:
 def _require_common_ground(
     layouts: Sequence[Layout], available: Sequence[Collection[str]], passes: Sequence[Pass], entity: Entity
 ) -> None:
-    for index, one in enumerate(layouts):
-        for other in layouts[:index]:
-            shared = set(available[one.index]).intersection(available[other.index])
-            if not any(shared.issuperset(search.parts) for search in passes):
-                has = "; ".join(f"{layout.name} has {', '.join(layout.fields)}" for layout in (other, one))
-                raise DataError(
-                    f"Lists {other.name} and {one.name} have no role in common that identifies "
-                    f"{'an' if entity == 'organisation' else 'a'} {entity}: {has}. Both need a name, an "
-                    "address, an email address or a phone number. Say which column is which under `columns` "
-                    "in a job file (`listoverlap init` writes one)."
-                )
+    """Some two lists must be comparable. What the others leave unknown is said with the estimates."""
+    shared = [set(one).intersection(other) for one, other in combinations(available, 2)] or [
+        set(available[0])
+    ]
+    if any(common.issuperset(search.parts) for common in shared for search in passes):
+        return
+    names = " and ".join(layout.name for layout in layouts)
+    lack = f"Lists {names} have no role in common" if len(layouts) > 1 else f"List {names} has no role"
+    has = "; ".join(f"{layout.name} has {', '.join(layout.fields)}" for layout in layouts)
+    raise DataError(
+        f"{lack} that identifies {'an' if entity == 'organisation' else 'a'} {entity}: {has}. That takes a "
+        "name, an address, an email address or a phone number. Say which column is which under `columns` "
+        "in a job file (`listoverlap init` writes one)."
+    )
