@@ -64,7 +64,7 @@ def form_bands(design: Design, machine: Outcomes, best_score: Floats, *, probabi
     own_list = design.list_of[machine.record]
     pattern, longer = patterns(machine), design.longer[own_list]
     counted = pattern & longer != 0
-    if not design.independent:
+    if not design.upward:
         counted &= pattern & ~longer == design.single[own_list]
     share = np.clip(own_shares(design, machine), 0, 1)
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from estimation.survey.groups import Floats, Places, membership
 from estimation.survey.outcomes import Integers
+from estimation.survey.portions import Portion
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Design:
     """For each list, whether copies could be counted only within its sample."""
     sample_to_sample: bool
     """Whether records were compared with the other samples rather than with the whole lists."""
+    portions: tuple[Portion, ...] = ()
+    """Those to be estimated, besides the counts, the cells and the shares."""
 
     @property
     def lists(self) -> int:
@@ -70,9 +73,29 @@ class Design:
         return self.sample_to_sample and not self.whole
 
     @cached_property
+    def looked_up_samples(self) -> NDArray[np.bool_]:
+        """The lists that are only at hand as samples, where records were looked up in whole files."""
+        return np.asarray(np.array(self.sample_only) & (not self.sample_to_sample))
+
+    @cached_property
+    def file_weight(self) -> Floats:
+        """For each list, the matches on it that each one found in its file stands for."""
+        return np.where(self.looked_up_samples, self.rows / self.sampled.clip(min=1), 1.0)
+
+    @property
+    def upward(self) -> bool:
+        """Whether a record cannot see all the lists that it is on, so that each group rests on its anchor."""
+        return self.independent or bool(self.looked_up_samples.any())
+
+    @cached_property
     def rank(self) -> Places:
-        """Each list's place from the shortest to the longest."""
-        return np.argsort(np.argsort(self.rows, kind="stable"))
+        """Each list's place from the shortest to the longest. One that is only a sample counts as short."""
+        return np.argsort(np.lexsort((self.rows, ~self.looked_up_samples)))
+
+    @cached_property
+    def portion_coefficients(self) -> Floats:
+        """Portions by masks."""
+        return np.reshape([one.coefficients(self.lists) for one in self.portions], (-1, self.masks))
 
     @cached_property
     def member(self) -> NDArray[np.bool_]:

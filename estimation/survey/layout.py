@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from estimation.survey.design import Design
-from estimation.survey.groups import Floats, Places, capped_by_subgroups, exact_cells, halves
+from estimation.survey.groups import Floats, Places, capped_by_subgroups, exact_cells, halves, members
 from estimation.survey.margins import Margins, Steps, skewed_margins
 
 LinearMap = Callable[[Floats], Floats]
@@ -20,7 +20,7 @@ def mapped(covariance: Floats, transform: LinearMap) -> Floats:
 
 @dataclass(frozen=True)
 class Layout:
-    """The figures in order: the counts, then the union and the exact cells, then the shares."""
+    """The figures in order: the counts, the union and the exact cells, the shares, and the portions."""
 
     design: Design
     raw_counts: Floats
@@ -44,6 +44,13 @@ class Layout:
         groups, lists = self.share_of
         return self.counts[groups] / self.counts[lists]
 
+    def portions(self, counts: Floats) -> Floats:
+        return np.asarray(np.einsum("...m,pm->...p", counts, self.design.portion_coefficients))
+
+    def portion_ceilings(self, sizes: Floats) -> Floats:
+        """The most that each portion could be, given the size of each list."""
+        return np.array([sizes[members(portion.on)].sum() for portion in self.design.portions])
+
     def possible_counts(self, counts: Floats) -> Floats:
         single = self.design.single
         counts = np.maximum(counts, 0.0)
@@ -57,7 +64,7 @@ class Layout:
         """What a change in the counts does to every figure; to the shares, to first order."""
         groups, lists = self.share_of
         shares = (counts[..., groups] - self.shares * counts[..., lists]) / self.counts[lists]
-        return np.concatenate([counts, exact_cells(counts), shares], axis=-1)
+        return np.concatenate([counts, exact_cells(counts), shares, self.portions(counts)], axis=-1)
 
     def variance(self, covariance: Floats) -> Floats:
         """Every figure's variance, from the covariance of the counts."""
@@ -65,7 +72,13 @@ class Layout:
         own = covariance.diagonal()
         shares = own[groups] - 2 * self.shares * covariance[groups, lists] + self.shares**2 * own[lists]
         cells = mapped(covariance, exact_cells).diagonal()
-        return np.asarray(np.concatenate([own, cells, shares / self.counts[lists] ** 2]).clip(min=0))
+        portions = []
+        for signs in self.design.portion_coefficients:
+            used = np.flatnonzero(signs * own)
+            portions.append(np.einsum("g,gh,h->", signs[used], covariance[np.ix_(used, used)], signs[used]))
+        return np.asarray(
+            np.concatenate([own, cells, shares / self.counts[lists] ** 2, portions]).clip(min=0)
+        )
 
     def steps(self, of_counts: Steps) -> Steps:
         """Every figure's steps: the largest of any count in it, reversed where that count is subtracted."""
@@ -82,8 +95,12 @@ class Layout:
         distinct = self.counts[lists]
         share_down = np.maximum(of_counts.down[groups], self.shares * of_counts.up[lists]) / distinct
         share_up = np.maximum(of_counts.up[groups], self.shares * of_counts.down[lists]) / distinct
+        signs = np.sign(self.design.portion_coefficients)
+        portion_down = np.maximum(signs * of_counts.down, -signs * rise).max(axis=1)
+        portion_up = np.maximum(signs * rise, -signs * of_counts.down).max(axis=1)
         return Steps(
-            np.concatenate([of_counts.down, down, share_down]), np.concatenate([of_counts.up, up, share_up])
+            np.concatenate([of_counts.down, down, share_down, portion_down]),
+            np.concatenate([of_counts.up, up, share_up, portion_up]),
         )
 
     def count_steps(self, weights: Floats) -> Steps:
@@ -104,8 +121,9 @@ class Layout:
         variance, steps = self.variance(covariance), self.steps(of_counts)
         counts, cells = self.counts, exact_cells(self.counts)
         distinct = counts[self.design.single]
-        values = np.concatenate([counts, cells, self.shares])
-        room = np.concatenate([self.ceilings - counts, self.ceilings - cells, 1 - self.shares])
+        values = np.concatenate([counts, cells, self.shares, self.portions(counts)])
+        rows = self.portion_ceilings(self.design.rows)
+        room = np.concatenate([self.ceilings, self.ceilings, np.ones(len(self.shares)), rows]) - values
         room[len(counts)] = distinct.sum() - cells[0]
         typical = np.minimum(np.sqrt(variance), variance / np.maximum(np.minimum(values, room), 1e-12))
         third = variance * np.clip(steps.up - steps.down, -typical, typical)

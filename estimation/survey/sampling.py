@@ -24,7 +24,8 @@ def sampling_covariance(table: Tally, *, of_outcomes: bool = False, least: int =
     if design.whole:
         return np.zeros((design.masks, design.masks))
     if not design.independent:
-        return mapped(_stratified_covariance(table, of_outcomes, least), table.to_counts)
+        covariance = mapped(_stratified_covariance(table, of_outcomes, least), table.to_counts)
+        return covariance + _searched_samples_covariance(table) if design.upward else covariance
     lists = replace(table, distinct_only=True)
     distinct = _stratified_covariance(lists, of_outcomes, least).diagonal()[design.single]
     covariance = _matching_samples_covariance(table)
@@ -38,13 +39,13 @@ def sampling_steps(layout: Layout, *, upward: bool) -> Steps:
     design = layout.design
     weights = heaviest_records(design, design.heaviest, upward=upward) * match_weights(design)
     # A sample alone shows a repeat only if it holds both records.
-    weights[design.single] **= np.where(design.sample_only, 2, 1)
+    weights[design.single] **= np.where(design.sample_only, 2, 1) if design.sample_to_sample else 1
     return layout.count_steps(weights - 1)
 
 
 def heaviest_records(design: Design, weights: Floats, *, upward: bool) -> Floats:
     """For each count, the largest of the `weights` of the lists whose records add to it."""
-    if upward or design.independent:
+    if upward or design.upward:
         return weights[design.anchor]
     up_to = np.where(design.rank[None, :] <= design.rank[:, None], weights, 0.0).max(axis=1)
     return np.where(design.group_size > 1, up_to[design.anchor], weights[design.anchor])
@@ -52,7 +53,7 @@ def heaviest_records(design: Design, weights: Floats, *, upward: bool) -> Floats
 
 def match_weights(design: Design) -> Floats:
     """For each count, the most that a match can multiply a record's own weight by."""
-    return design.over_searched(design.heaviest if design.independent else np.ones(design.lists))
+    return design.over_searched(design.heaviest if design.independent else design.file_weight)
 
 
 def outcome_covariance(table: Tally) -> Floats:
@@ -128,6 +129,21 @@ def _stratified_covariance(table: Tally, of_outcomes: bool, least: int) -> Float
     _add_products(upper, group[table.record], table.column, table.expected * scale[table.record], -inverse)
     upper[np.abs(upper) <= rounding] = 0
     return _symmetric(upper)
+
+
+def _searched_samples_covariance(table: Tally) -> Floats:
+    """Of the overlaps of two files that are both samples, from the luck of the one that is searched.
+
+    An entity on that list counts W with chance 1 / W, and so adds W - 1 to the variance.
+    """
+    design, groups = table.design, np.flatnonzero(table.design.over_searched(table.design.file_weight) > 1)
+    covariance, searched = (
+        np.zeros((design.masks, design.masks)),
+        groups ^ design.single[design.anchor[groups]],
+    )
+    weight = np.where(design.member, design.file_weight, 1.0).prod(axis=1)[searched[:, None] & searched]
+    covariance[np.ix_(groups, groups)] = table.counts[groups[:, None] | groups].clip(min=0) * (weight - 1)
+    return covariance
 
 
 def _matching_samples_covariance(table: Tally) -> Floats:

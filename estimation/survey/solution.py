@@ -10,8 +10,11 @@ from estimation.replication import jackknife_leave_outs
 from estimation.survey.groups import Floats, exact_cells
 from estimation.survey.layout import Layout
 from estimation.survey.margins import Margins, in_squares
+from estimation.survey.portions import Portion
 
-Source = Literal["sampling", "matcher", "review", "clerks", "unsure"]
+Source = Literal["sampling", "matcher", "review", "clerks", "unsure", "incomparable"]
+_BOUNDS = ("unsure", "incomparable")
+"""These sources are not random, so their margins add directly and not in squares."""
 
 # Sums of many fractions miss a whole number by less than this many decimals.
 _DECIMALS = 7
@@ -46,6 +49,11 @@ class Solution:
         """A group's count over the distinct count of one of its lists."""
         return self._figure(self._share_places[group, 1 << place])
 
+    def portion(self, portion: Portion) -> Figure:
+        """One of the design's portions."""
+        portions = self.layout.design.portions
+        return self._figure(portions.index(portion) - len(portions))
+
     def repeat_rate(self, place: int) -> Figure:
         value, low, high, se = self.count(1 << place)
         rows = float(self.layout.design.rows[place])
@@ -74,20 +82,32 @@ class Solution:
     def _table(self) -> Floats:
         layout = self.layout
         masks = layout.design.masks
-        total = in_squares(margins for source, margins in self.sources.items() if source != "unsure")
+        total = in_squares(margins for source, margins in self.sources.items() if source not in _BOUNDS)
         below, above = total.below, total.above
-        if unsure := self.sources.get("unsure"):
-            below, above = below + unsure.below, above + unsure.above
+        for bound in (margins for source, margins in self.sources.items() if source in _BOUNDS):
+            below, above = below + bound.below, above + bound.above
 
         counts = np.round(layout.counts, _DECIMALS)
-        values = np.concatenate([counts, self._possible_cells(exact_cells(counts), counts), self._shares()])
         groups, lists = layout.share_of
+        cells, shares = slice(masks, 2 * masks), slice(2 * masks, 2 * masks + len(groups))
+        portions = slice(shares.stop, None)
+        values = np.concatenate(
+            [
+                counts,
+                self._possible_cells(exact_cells(counts), counts),
+                self._shares(),
+                self._possible_portions(layout.portions(counts), counts),
+            ]
+        )
         raw = layout.raw_counts
-        raw = np.concatenate([raw, exact_cells(raw), raw[groups] / layout.counts[lists]])
+        raw = np.concatenate(
+            [raw, exact_cells(raw), raw[groups] / layout.counts[lists], layout.portions(raw)]
+        )
         # The interval reaches out from the raw estimate and from the possible one alike.
         low, high = np.minimum(raw, values) - below, np.maximum(raw, values) + above
         # A true count is a whole number, so an interval with any width ends on whole numbers.
-        entities, wide = slice(2 * masks), (below + above)[: 2 * masks] > 10.0**-_DECIMALS
+        entities = np.r_[: shares.start, shares.stop : len(values)]
+        wide = (below + above)[entities] > 10.0**-_DECIMALS
         low[entities] = np.where(wide, np.floor(np.round(low[entities], _DECIMALS)), values[entities])
         high[entities] = np.where(wide, np.ceil(np.round(high[entities], _DECIMALS)), values[entities])
 
@@ -95,9 +115,10 @@ class Solution:
             low[:masks] = np.maximum(low[:masks], np.floor(np.round(self.certain, _DECIMALS)))
         low[:masks], high[:masks] = np.maximum(low[:masks], 0), layout.possible_counts(high[:masks])
         low[layout.design.single] = np.maximum(low[layout.design.single], 1)
-        cells, shares = slice(masks, 2 * masks), slice(2 * masks, None)
         low[cells] = self._possible_cells(low[cells], low[:masks])
         high[cells] = self._possible_cells(high[cells], high[:masks])
+        low[portions] = self._possible_portions(low[portions], low[:masks])
+        high[portions] = self._possible_portions(high[portions], high[:masks])
         # Where the list's own count is known, a share's ends are those of its count.
         known = low[lists] == high[lists]
         low[shares] = np.clip(np.where(known, low[groups] / counts[lists], low[shares]), 0, 1)
@@ -110,6 +131,10 @@ class Solution:
         possible = np.clip(np.round(cells, _DECIMALS), 0, counts)
         possible[0] = np.clip(np.round(cells[0], _DECIMALS), distinct.max(), distinct.sum())
         return np.asarray(possible)
+
+    def _possible_portions(self, portions: Floats, counts: Floats) -> Floats:
+        ceilings = self.layout.portion_ceilings(counts[self.layout.design.single])
+        return np.asarray(np.clip(np.round(portions, _DECIMALS), 0, ceilings))
 
     def _shares(self) -> Floats:
         """The ratios, less the bias that a sampled denominator gives them."""

@@ -102,6 +102,7 @@ class Tally:
             for place, mask in enumerate(design.single):
                 groups = np.flatnonzero(design.searched[:, place])
                 counts[..., groups ^ mask] += counts[..., groups]
+            counts *= design.over_searched(design.file_weight)
         else:
             counts = superset_sums(counts)
         counts[..., design.single] = totals[..., design.single]
@@ -117,11 +118,12 @@ class Tally:
             used = self.column & group == group
             if self.upward:
                 used &= design.anchor[self.column] == design.anchor[group]
-        return add_up(self.record[used], self.expected[used], len(design.stratum))
+        stands_for = design.file_weight[design.searched[group]].prod()
+        return add_up(self.record[used], self.expected[used] * stands_for, len(design.stratum))
 
 
 def tally(design: Design, outcomes: Outcomes, *, upward: bool = False) -> Tally:
-    return Tally(design, outcomes, upward or design.independent)
+    return Tally(design, outcomes, upward or design.upward)
 
 
 def patterns(outcomes: Outcomes) -> Places:

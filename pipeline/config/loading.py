@@ -149,8 +149,6 @@ def _follows_from(mistake: Mistake, earlier: Iterable[Mistake]) -> bool:
             return True
         if mistake.key[:-1] == other.key[:-1] and f"mean `{mistake.key[-1]}`" in other.message:
             return True
-        if mistake.key[-1] == "full_size" and other.key in (("sample",), ("sample", "design")):
-            return True
     return False
 
 

@@ -54,9 +54,6 @@ def _list_rules(name: str, spec: ListSpec, job: Job, is_frame: bool) -> Iterator
         yield Mistake((*key, "price"), "is for lists that bring new names. Remove it, or `use: suppress`.")
     if spec.use != "suppress" and spec.suppresses is not None:
         yield Mistake((*key, "suppresses"), "is for suppression lists. Add `use: suppress`, or remove it.")
-    if spec.full_size and job.sample.design != "independent":
-        remedy = "`search` needs whole lists, so set `sample: {design: independent}`."
-        yield Mistake((*key, "full_size"), f"says that the file is only a sample. {remedy}")
 
 
 def _sample_rules(job: Job) -> Iterator[Mistake]:

@@ -116,6 +116,8 @@ class Report(TypedDict):
     """By the group's names, sorted and joined by "&". Pairs come first, then larger groups."""
     union: Estimate
     matcher_only_union: Estimate
+    mailable: Estimate
+    """The entities on any list to be mailed that are not suppressed: the sum of the lists' `new`."""
     cells: dict[str, Cell]
     population: Population | None
     review: ReviewFigures | None

@@ -22,7 +22,7 @@ class Estimate(TypedDict):
 class Uncertainty(TypedDict):
     """What each source would leave on either side of D if it stood alone, in entities.
 
-    The first four add in squares to about the interval's half-width. `unsure` adds to that directly.
+    The first four add in squares to about the interval's half-width. The other two add to that directly.
     """
 
     sampling: float
@@ -33,9 +33,32 @@ class Uncertainty(TypedDict):
     """Shrinks as more records are reviewed."""
     clerks: float
     unsure: float
+    incomparable: float
+    """Matches that nobody could find, as their records have no identifying field in common."""
 
 
-class ListFigures(TypedDict):
+class NewNames(TypedDict):
+    """What a list brings to a mailing. Its rows are the sum of the first four estimates."""
+
+    use: Literal["mail", "suppress"]
+    price: float | None
+    repeats: Estimate
+    """Rows that repeat an entity of the same list."""
+    suppressed: Estimate
+    """Entities that a suppression list keeps out. On a suppression list, all of them."""
+    on_higher_list: Estimate
+    """Entities that are not suppressed, and are on a list that comes earlier in the job."""
+    new: Estimate
+    """Entities that are on no suppression list and on no higher list."""
+    new_if_alone: Estimate
+    """The new ones if it were the only list bought. Lists with no price, or else the first, are at hand."""
+    new_if_last: Estimate
+    """The new ones if it ranked below every other list."""
+    cost_per_new: Estimate | None
+    """Price / new. Null without a price, or without a new entity."""
+
+
+class ListFigures(NewNames):
     distinct: Estimate
     repeat_rate: Estimate
     """The share of rows that repeat an entity: 1 - distinct / rows."""
@@ -58,6 +81,9 @@ class Overlap(TypedDict):
     matches: int
     """Its sampled records that the matcher linked to every other list of the group."""
     uncertainty: Uncertainty
+    comparable: bool
+    """False if two of the lists have no identifying field in common. D then counts only those whom a
+    further list ties together, and is no estimate of the overlap; its interval still bounds the overlap."""
 
 
 class Cell(TypedDict):
@@ -178,6 +204,8 @@ class Figures(TypedDict):
     """By the group's names, sorted and joined by "&". Pairs come first, then larger groups."""
     union: Estimate
     matcher_only_union: Estimate
+    mailable: Estimate
+    """The entities on any list to be mailed that are not suppressed: the sum of the lists' `new`."""
     cells: dict[str, Cell]
     """Keyed like `overlaps`, with single lists too."""
     population: Population | None
@@ -201,4 +229,5 @@ def group_of(figures: Mapping[str, Any], key: str) -> Overlap:
         "estimated_from": key,
         "matches": 0,
         "uncertainty": own["uncertainty"],
+        "comparable": True,
     }

@@ -43,6 +43,8 @@ class Sample:
 
     Matchers without probabilities give the log-odds of their score, so only its order has meaning.
     """
+    kept_out: Integers | None = None
+    """In bits, the lists on which those in `Findings.by_rule` leave the record's entity no row to mail."""
 
 
 @dataclass(frozen=True)
@@ -58,3 +60,7 @@ class Findings:
     linked: Outcomes
     """From the links over the matcher's threshold: one row for each record."""
     model: Model | None
+    by_rule: tuple[int, ...] = ()
+    """The suppression lists whose rows do not stand for the job's entities, such as a list of addresses."""
+    comparable: Floats | None = None
+    """Lists by lists: the share of pairs of records that have an identifying field in common. None if all."""

@@ -82,6 +82,8 @@ def save_findings(db: DuckDBPyConnection, findings: Findings) -> None:
     }
     note |= {"strata": [asdict(one) for one in findings.strata], "missed": model and model.missed.tolist()}
     note |= {"unexplained": model and model.unexplained}
+    note["by_rule"] = findings.by_rule
+    note["comparable"] = None if findings.comparable is None else findings.comparable.tolist()
     save_note(db, "findings", note)
     save_arrays(db, "sample", vars(findings.sample))
     save_arrays(db, "outcomes_linked", vars(findings.linked))
@@ -110,6 +112,8 @@ def load_findings(folder: Path) -> Findings:
             sample=Sample(**load_arrays(db, "sample", ("best_score",))),
             linked=outcomes("linked"),
             model=model,
+            by_rule=tuple(note.get("by_rule", ())),
+            comparable=np.array(note["comparable"]) if note.get("comparable") else None,
         )
 
 

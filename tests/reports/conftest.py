@@ -34,7 +34,11 @@ def list_facts(distinct):
         "distinct": estimate(distinct, distinct * 0.004),
         "repeat_rate": estimate(0.0385, 0.004),
         "matcher_only": estimate(distinct, distinct * 0.003),
-        "uncertainty": dict.fromkeys(("sampling", "matcher", "review", "clerks", "unsure"), 0.0),
+        "uncertainty": dict.fromkeys(
+            ("sampling", "matcher", "review", "clerks", "unsure", "incomparable"), 0.0
+        ),
+        "use": "mail",
+        "price": None,
     }
 
 
@@ -125,8 +129,9 @@ def made_up_report(names=("subscribers", "prospects"), *, shared=4123.4, basis="
             "basis": basis,
             "estimated_from": min(group, key=totals.get),
             "matches": round(value / 2),
+            "comparable": True,
             "uncertainty": {"sampling": margin * 0.8, "matcher": margin * 0.6}
-            | dict.fromkeys(("review", "clerks", "unsure"), 0.0),
+            | dict.fromkeys(("review", "clerks", "unsure", "incomparable"), 0.0),
         }
     reviewed = 40 * (basis == "review")
     edges = [None, -8, -4, 0, 4, 8, None]

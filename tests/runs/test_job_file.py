@@ -81,7 +81,7 @@ def test_every_mistake_is_listed_at_once_with_its_line(complaint):
     message = complaint(
         "lists:\n"
         "  a: {pth: a.csv, columns: {zip: ZIP, Last: surname}}\n"
-        "  b: {path: b.csv, full_size: 900}\n"
+        "  b: {path: b.csv, suppresses: person}\n"
         "sample: {size: many, sead: 2}\n"
         "confidence: 95\n"
         "entity: persons\n"
@@ -94,7 +94,7 @@ def test_every_mistake_is_listed_at_once_with_its_line(complaint):
         "line 2, lists.a.pth: is not a known key. Did you mean `path`?",
         "line 2, lists.a.columns.zip: is not a known name. Did you mean `postcode`?",
         "Write `surname: Last`",
-        "line 3, lists.b.full_size: says that the file is only a sample",
+        "line 3, lists.b.suppresses: is for suppression lists",
         "line 4, sample.size: must be a whole number or `all` or `name: value` pairs, not `many`",
         "Did you mean `seed`?",
         "line 5, confidence: must be less than 1, not 95",

@@ -1,16 +1,19 @@
 """From a run's findings, and any review of them, to every figure of its report."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from estimation.survey.assumed import Rates, rates_from_table, solve_assumed
 from estimation.survey.design import Design
 from estimation.survey.groups import members
+from estimation.survey.incomparable import with_hidden_matches
 from estimation.survey.population import population
 from estimation.survey.solution import Solution
 from estimation.survey.tally import linked_records, tally
 from estimation.survey.unreviewed import solve_links, solve_model
+from estimation.survey.unseen_repeats import with_unseen_repeats
 from estimation.validation import InputError
 from pipeline.common.errors import JobError
 from pipeline.common.notices import Notice
@@ -19,13 +22,15 @@ from pipeline.results.figures import Basis, Figures, Overlap, Population, Uncert
 from pipeline.results.findings import Findings, Floats
 from pipeline.results.verdicts import Verdicts
 from pipeline.stages.estimate.arrays import as_estimate, best_outcomes, design_of, key_of, names_in
+from pipeline.stages.estimate.new_names import Campaign
 from pipeline.stages.estimate.review import assess, found_elsewhere, review_cautions, review_figures
 from pipeline.stages.estimate.scores import score_histogram
 from pipeline.stages.estimate.warnings import cautions
 
 
 def compute_figures(findings: Findings, job: Job, verdicts: Verdicts | None = None) -> Figures:
-    design = design_of(findings)
+    campaign = Campaign(findings, job)
+    design = replace(design_of(findings), portions=campaign.portions)
     links = solve_links(design, findings.linked, job.confidence)
     progress = assess(findings, design, verdicts, job.confidence) if verdicts else None
     basis: Basis = "review"
@@ -33,6 +38,9 @@ def compute_figures(findings: Findings, job: Job, verdicts: Verdicts | None = No
         solution = progress.review.solution
     else:
         basis, solution = _unreviewed(findings, job, design, links)
+    links, solution = (with_unseen_repeats(one, findings.linked, job.confidence) for one in (links, solution))
+    if findings.comparable is not None:
+        solution = with_hidden_matches(solution, findings.comparable)
     review = review_figures(findings, progress, solution) if progress else None
 
     groups = sorted(range(1, design.masks), key=lambda group: (group.bit_count(), names_in(findings, group)))
@@ -53,12 +61,14 @@ def compute_figures(findings: Findings, job: Job, verdicts: Verdicts | None = No
                 "repeat_rate": as_estimate(solution.repeat_rate(place)),
                 "matcher_only": as_estimate(links.count(1 << place)),
                 "uncertainty": _uncertainty(solution, 1 << place),
+                **campaign.new_names(solution, place),
             }
             for place, name in enumerate(findings.list_names)
         },
         "overlaps": overlaps,
         "union": as_estimate(solution.union()),
         "matcher_only_union": as_estimate(links.union()),
+        "mailable": campaign.mailable(solution),
         "cells": {
             key_of(findings, group): {
                 "lists": names_in(findings, group),
@@ -113,6 +123,7 @@ def _overlap(
         "estimated_from": findings.list_names[solution.layout.design.anchor[group]],
         "matches": matches,
         "uncertainty": _uncertainty(solution, group),
+        "comparable": findings.comparable is None or bool(findings.comparable[np.ix_(places, places)].all()),
     }
 
 
@@ -123,6 +134,7 @@ def _uncertainty(solution: Solution, group: int) -> Uncertainty:
         "review": solution.half_width("review", group),
         "clerks": solution.half_width("clerks", group),
         "unsure": solution.half_width("unsure", group),
+        "incomparable": solution.half_width("incomparable", group),
     }
 
 

@@ -1,10 +1,12 @@
 """What a reader must know before trusting the figures."""
 
 from collections.abc import Iterator, Mapping
+from itertools import combinations
 
 import numpy as np
 
 from estimation.survey.design import Design
+from estimation.survey.incomparable import NEARLY_ALL
 from estimation.survey.solution import Solution
 from pipeline.common.notices import Notice
 from pipeline.config.schema import Job
@@ -46,6 +48,8 @@ def cautions(
         }
     if design.independent:
         yield from _independent(findings, design, overlaps)
+    yield from _looked_up_samples(findings, design)
+    yield from _incomparable(findings)
     counted = (design.heaviest > 1) & ~np.array(design.sample_only) & (design.rank > 0)
     if basis == "review" and design.independent and counted.any():
         yield {
@@ -111,6 +115,43 @@ def _independent(findings: Findings, design: Design, overlaps: Mapping[str, Over
             "message": "Samples were compared across strata, so an entity that changes stratum between lists "
             "is not lost: each of its records counts with the weight of its own stratum. Many such entities "
             "make the estimate less precise.",
+        }
+
+
+def _looked_up_samples(findings: Findings, design: Design) -> Iterator[Notice]:
+    samples = [findings.list_names[place] for place in np.flatnonzero(design.looked_up_samples)]
+    if samples:
+        between = " Where two lists are both samples, their overlap rests on very few matches."
+        yield {
+            "code": "sample_only",
+            "message": f"Only a sample of {_some(samples)} is at hand. The figures hold if it was drawn at "
+            "random from the whole list; a seller's best names, or the first rows of a sorted file, are not. "
+            "A small sample shows few of a list's repeats, and the intervals allow for that."
+            + between
+            * (len(samples) > 1),
+        }
+
+
+def _incomparable(findings: Findings) -> Iterator[Notice]:
+    if findings.comparable is None:
+        return
+    pairs = [
+        (f"{findings.list_names[one]} with {findings.list_names[other]}", findings.comparable[one, other])
+        for one, other in combinations(range(len(findings.list_names)), 2)
+    ]
+    if never := [names for names, share in pairs if not share]:
+        yield {
+            "code": "lists_incomparable",
+            "message": f"No name, address, email address or phone number can be compared for {_some(never)}. "
+            "What they share cannot be estimated. Only those whom another list ties together are counted, "
+            "and the intervals reach to the most that they could share. A column in common would settle it.",
+        }
+    if partly := [f"{names} ({share:.0%})" for names, share in pairs if 0 < share < NEARLY_ALL]:
+        yield {
+            "code": "lists_partly_comparable",
+            "message": f"Without names on both sides, only some records can be compared: {_some(partly)}. "
+            "The estimates count the matches that can be seen, and the intervals allow for those among the "
+            "other records, but not for people who gave each list a different email address or phone number.",
         }
 
 

@@ -1,0 +1,103 @@
+"""The repeats of a list that is only at hand as a sample, and whose records were looked up in whole lists.
+
+A sample of a share f of the rows holds both records of a repeated entity with chance f squared, so it shows
+almost none of the repeats. Goodman's unbiased weights charge each repeat that it does show, 1 / f squared
+times over, to that entity's own lists. With 2,000 of 100,000 rows, one repeat then moves a quarter's overlap
+by a tenth. Here the few repeats seen give one rate for the list, which shared entities depart from only as
+far as the sample shows.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimation.survey.design import Design
+from estimation.survey.groups import Floats
+from estimation.survey.margins import SCENARIO_CONFIDENCE, in_squares, scenario_margins
+from estimation.survey.outcomes import Outcomes
+from estimation.survey.solution import Solution
+
+_TAILS = np.array([1 - SCENARIO_CONFIDENCE, 1 + SCENARIO_CONFIDENCE]) / 2
+_EVEN_REPEATS = 8.0
+"""The belief that shared entities are repeated as often as others counts for this many repeats seen.
+
+It is a judgement. With a quarter shared, it allows the shared ones from a seventh to over twice the rate.
+"""
+
+
+@dataclass(frozen=True)
+class _Seen:
+    """The entities in one list's sample."""
+
+    fraction: float
+    entities: float
+    repeated: float
+    shared: float
+    repeated_and_shared: float
+
+    @classmethod
+    def on(cls, design: Design, linked: Outcomes, place: int) -> "_Seen":
+        copies = linked.copies[design.list_of[linked.record] == place]
+        part, repeated, shared = 1 / copies[:, place], copies[:, place] > 1, (copies > 0).sum(axis=1) > 1
+        sums = (float(part[chosen].sum()) for chosen in (repeated, shared, repeated & shared))
+        return cls(float(design.sampled[place] / design.rows[place]), float(part.sum()), *sums)
+
+    def if_geometric(self, repeated: float) -> float:
+        """The list's distinct count over the sample's weighted one, if copies are geometric in number."""
+        odds = repeated / max(self.entities - repeated, 0.5)
+        return self.fraction * (1 + odds) / (self.fraction + odds)
+
+    def if_equal(self, repeated: float) -> float:
+        """The same at its least: copies come in pairs or, if there are too many for that, in equal sets."""
+        unseen = repeated / self.entities * (1 / self.fraction - 1)
+        return min(max(1 - unseen, 1 / (1 + 2 * unseen), self.fraction), self.if_geometric(repeated))
+
+    def ratios(self) -> tuple[float, float, float]:
+        """That ratio, and its ends from the Jeffreys limits of the number of repeated entities seen."""
+        from scipy.special import gammaincinv
+
+        # The binomial standard error of repeated / f^2, as a multiple of the Poisson one of the unseen part.
+        stretch = np.sqrt((1 + self.fraction) / (1 - self.fraction))
+        fewest, most = self.repeated + (gammaincinv(self.repeated + 0.5, _TAILS) - self.repeated) * stretch
+        fewest = max(fewest, 0.0) if self.repeated else 0.0
+        return self.if_geometric(self.repeated), self.if_equal(most), self.if_geometric(fewest)
+
+    def leanings(self) -> tuple[float, float, float]:
+        """The repeat rate of shared entities over that of all, and its ends, from a beta posterior."""
+        from scipy.special import betaincinv
+
+        share = self.shared / self.entities
+        if not 1e-9 < share < 1 - 1e-9:
+            return 1.0, 1.0, 1.0
+        theirs = self.repeated_and_shared + _EVEN_REPEATS * share
+        others = self.repeated + _EVEN_REPEATS - theirs
+        low, high = betaincinv(theirs, others, _TAILS) / share
+        return theirs / (theirs + others) / share, low, high
+
+
+def with_unseen_repeats(solution: Solution, linked: Outcomes, confidence: float) -> Solution:
+    """The figures less the repeats that samples do not show. Between samples, Goodman's weights did that."""
+    design = solution.layout.design
+    for place in np.flatnonzero(design.looked_up_samples):
+        solution = _for_one_list(solution, _Seen.on(design, linked, int(place)), int(place), confidence)
+    return solution
+
+
+def _for_one_list(solution: Solution, seen: _Seen, place: int, confidence: float) -> Solution:
+    design, raw = solution.layout.design, solution.layout.raw_counts
+
+    def counts(ratio: float, leaning: float) -> Floats:
+        of_overlaps = max(1 - (1 - ratio) * leaning, seen.fraction)
+        return raw * np.where(design.member[:, place], np.where(design.group_size > 1, of_overlaps, ratio), 1)
+
+    (ratio, *other_ratios), (leaning, *other_leanings) = seen.ratios(), seen.leanings()
+    layout = replace(solution.layout, raw_counts=counts(ratio, leaning))
+    scenarios = (
+        [counts(other, leaning) for other in other_ratios],
+        [counts(ratio, other) for other in other_leanings],
+    )
+    doubts = [
+        scenario_margins(layout.change(np.array(ends) - layout.raw_counts), confidence) for ends in scenarios
+    ]
+    sampling = in_squares([solution.sources["sampling"], *doubts])
+    return replace(solution, layout=layout, sources=solution.sources | {"sampling": sampling}, certain=None)
