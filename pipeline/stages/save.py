@@ -99,7 +99,8 @@ def _list_metadata(source: KeyedList, candidates: Candidates) -> ListMetadata:
 
 def _suggestions(candidates: Candidates, matching: Matching) -> dict[str, Any]:
     """For a review: each sampled record's entity-mates, which must be shown, and its likely candidates."""
-    label, pairs = matching.linked.label, matching.pairs[matching.score >= _WORTH_SHOWING]
+    likely = matching.score >= _WORTH_SHOWING
+    label, pairs = matching.linked.label, matching.pairs[likely]
     sampled = np.flatnonzero(candidates.sampled)
     order = np.argsort(label, kind="stable")
     size = np.bincount(label, minlength=len(label))
@@ -108,11 +109,16 @@ def _suggestions(candidates: Candidates, matching: Matching) -> dict[str, Any]:
     )
     near = np.concatenate([sampled[run], pairs.left, pairs.right]).astype(np.int64)
     far = np.concatenate([order[mate], pairs.right, pairs.left])
-    codes = np.sort((near << 32 | far)[candidates.sampled[near] & (near != far)])
-    near, far = np.divmod(codes[starts_run(codes)], 1 << 32)
+    # Mates that are joined only through other records have no score of their own.
+    score = np.concatenate([np.zeros(len(run)), matching.score[likely], matching.score[likely]])
+    codes, kept = near << 32 | far, np.flatnonzero(candidates.sampled[near] & (near != far))
+    kept = kept[::-1][np.argsort(codes[kept[::-1]], kind="stable")]
+    kept = kept[starts_run(codes[kept])]
+    near, far = near[kept], far[kept]
     return {
         "record": np.searchsorted(sampled, near),
         "list": candidates.search.records.list_index[far],
         "row": candidates.row[far],
         "linked": (label[near] == label[far]).astype(np.int8),
+        "score": score[kept].astype(np.float32),
     }
