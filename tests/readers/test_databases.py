@@ -1,5 +1,6 @@
 import sqlite3
 from contextlib import closing
+from pathlib import Path, PureWindowsPath
 
 import duckdb
 import pytest
@@ -7,6 +8,7 @@ from pydantic import ValidationError
 
 from pipeline.common.errors import DataError
 from pipeline.config.source import Source
+from pipeline.ingest.readers.databases import sqlite_address
 
 TABLE = """
 CREATE TABLE "Our ""best"" donors" (name TEXT, zip DOUBLE, born DATE);
@@ -95,3 +97,22 @@ def test_a_password_in_the_job_is_refused_and_not_repeated(keys):
 def test_keys_that_cannot_work_are_refused(keys):
     with pytest.raises(ValidationError):
         Source(**keys)
+
+
+@pytest.mark.parametrize("end", [" -- all", "; -- it's all", ";\n/* all; */ ;\n-- done\n", " /* ; */"])
+def test_a_query_may_end_in_a_comment(read, database, end):
+    assert read(database[0], query=f"SELECT 'a; -- b' AS name{end}").records == [("a; -- b",)]
+
+
+@pytest.mark.parametrize(
+    ("path", "address"),
+    [(r"\\nas\lists\a #1.db", "file:////nas/lists/a%20%231.db"), (r"C:\lists\a.db", "file:///C:/lists/a.db")],
+)
+def test_windows_paths_take_the_form_that_sqlite_accepts(path, address):
+    assert sqlite_address(PureWindowsPath(path)) == f"{address}?mode=ro"
+
+
+def test_sqlite_opens_a_path_that_begins_as_a_share_does(read, tmp_path):
+    with closing(sqlite3.connect(tmp_path / "a.db")) as db:
+        db.executescript(TABLE)
+    assert read(Path(f"/{tmp_path}/a.db")).records == RECORDS

@@ -72,7 +72,7 @@ def test_a_folder_of_parquet_parts_is_one_list(read, tmp_path):
         ("part-10.parquet", "Di"),
         ("part-2", "Cy"),
         ("day=1/a", "Ann"),
-        ("_temporary/b", "No"),
+        ("_notes/b", "No"),
     ]:
         (folder / part).parent.mkdir(parents=True, exist_ok=True)
         pq.write_table(pa.table({"name": [name]}), folder / part)

@@ -133,3 +133,13 @@ def test_json_lines(read):
 
 def test_a_key_that_comes_too_late_is_reported(read):
     assert read('{"name": "Ann"}\n' * 20_000 + '{"name": "Bo", "zip": "1"}').codes == ["late_key"]
+
+
+@pytest.mark.parametrize(
+    "value", [Decimal("1.5"), 1.5, b"x", datetime.datetime(2020, 1, 2, tzinfo=datetime.UTC)]
+)
+def test_nested_columns_of_any_type_can_be_read(read, tmp_path, value):
+    pq.write_table(
+        pa.table({"name": ["Ann"], "all": [[value]], "one": [{"of": value}]}), tmp_path / "a.parquet"
+    )
+    assert read(tmp_path / "a.parquet", keep=[0]).records == [("Ann",)]

@@ -140,3 +140,11 @@ matcher: {{kind: exact}}
     assert report["overlaps"]["crm&other"]["matcher_only"]["value"] == 1
     files = [path for path in (tmp_path / "run").rglob("*") if path.is_file()]
     assert files and not any(b"s3cret" in path.read_bytes() for path in files)
+
+
+def test_dates_are_as_they_were_written(fetch):
+    query = "SELECT 'Ann' AS name, '1980-05-01 {}'::timestamptz AS born; -- one row"
+    guessed = fetch(query=query.format("00:00 Asia/Tokyo"))
+    assert (guessed.records, guessed.codes) == ([("Ann", "1980-05-01")], ["time_zone_guessed"])
+    stated = fetch(query=query.format("21:30 America/New_York"), time_zone="America/New_York")
+    assert (stated.records, stated.codes) == ([("Ann", "1980-05-01 21:30:00")], [])

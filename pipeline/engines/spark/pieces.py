@@ -14,6 +14,8 @@ from pipeline.ingest.readers import connect
 from pipeline.ingest.readers.direct import load_directly
 from pipeline.ingest.readers.target import Target, select_text, sql_path
 from pipeline.ingest.readers.text import TextPlan
+from pipeline.ingest.readers.time_zones import Zones
+from pipeline.ingest.readers.unfinished import ZERO_RUN
 
 
 class Stamp(NamedTuple):
@@ -77,12 +79,13 @@ class StagedPiece(Piece):
 @dataclass(frozen=True)
 class ParquetPiece(Piece):
     rows: range
+    zones: Zones
 
     def _read(self, db: DuckDBPyConnection) -> Any:
         within = f"file_row_number >= {self.rows.start} AND file_row_number < {self.rows.stop}"
         relation = f"(SELECT * FROM {self._parquet} WHERE {within})"
         try:
-            return db.sql(select_text(db, relation, list(self.columns.values()))).to_arrow_table()
+            return db.sql(select_text(db, relation, self.zones, list(self.columns.values()))).to_arrow_table()
         except duckdb.OutOfMemoryException:
             raise
         except (duckdb.Error, OSError):
@@ -105,6 +108,8 @@ class TextPiece(Piece):
         with self.file.path.open("rb") as file:
             file.seek(self.span.start)
             text = file.read(len(self.span))
+        if ZERO_RUN in text:
+            return None
         lines = text.rstrip(b"\r\n").count(b"\n") + 1
         db.execute(f"CREATE TABLE piece ({', '.join(f'{name} VARCHAR' for name in self.columns)})")
         with tempfile.TemporaryDirectory() as folder:

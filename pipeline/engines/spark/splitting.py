@@ -17,6 +17,7 @@ from pipeline.ingest.readers.formats import list_parts, open_readers
 from pipeline.ingest.readers.reader import Reader
 from pipeline.ingest.readers.target import is_plain_path, sql_path
 from pipeline.ingest.readers.text import TextReader
+from pipeline.ingest.readers.time_zones import MIDNIGHTS
 from pipeline.ingest.readers.typed import ParquetReader
 from pipeline.ingest.readers.values import sql_text
 
@@ -66,9 +67,12 @@ def _cut_file(
     # A column of that name would hide DuckDB's own numbering of the rows.
     if not isinstance(reader, ParquetReader) or "file_row_number" in map(str.lower, reader.header):
         return None
+    # Only the driver gives warnings, such as that a zone was guessed.
+    if MIDNIGHTS in map(reader.zones.get, columns.values()):
+        return None
     with connect() as db:
         total = db.sql(f"SELECT num_rows FROM parquet_file_metadata({sql_path(file.path)})").fetchall()[0][0]
-    return [ParquetPiece(file, columns, span) for span in _even_spans(total, rows)]
+    return [ParquetPiece(file, columns, span, reader.zones) for span in _even_spans(total, rows)]
 
 
 def _cut_text(reader: TextReader, file: Stamp, columns: dict[str, int], rows: int) -> list[TextPiece] | None:

@@ -1,9 +1,12 @@
 """Choosing what to read from a database, and reading SQLite."""
 
 import difflib
+import re
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from pathlib import PurePath
+from urllib.parse import quote
 
 from pipeline.common.errors import DataError
 from pipeline.config.source import Source
@@ -14,6 +17,11 @@ from pipeline.ingest.readers.rejects import Ledger
 from pipeline.ingest.readers.values import as_text, sql_name
 
 BATCH = 10_000
+_SQL_TOKEN = re.compile(
+    r"""(?P<comment> --[^\n]* | /\*.*?\*/ )
+    | (?<!\w)[Ee]'(?:[^'\\]|\\.)*' | '[^']*' | "[^"]*" | (?P<tag>\$\w*\$).*?(?P=tag) | \S""",
+    re.VERBOSE | re.DOTALL,
+)
 
 
 def choose_relation(
@@ -22,7 +30,7 @@ def choose_relation(
     """What to select from, and the job key that says so. A table is a name, or a schema and a name."""
     if source.query:
         # The line break ends any comment on the query's last line.
-        return f"({source.query.strip().rstrip(';')}\n) AS listed", {}
+        return f"({_without_semicolon(source.query)}\n) AS listed", {}
     by_name = {".".join(table): table for table in tables}
     if source.table is None:
         found = list(by_name)
@@ -40,6 +48,23 @@ def choose_relation(
     raise DataError(f"{where} {problem}. Set `table` to one such as {shown}, or give a `query`.")
 
 
+def _without_semicolon(query: str) -> str:
+    """Drop the semicolons that end a query, which comments may follow, so that it can be a subquery."""
+    end = None
+    for token in _SQL_TOKEN.finditer(query):
+        if token[0] == ";":
+            end = token.start() if end is None else end
+        elif not token["comment"]:
+            end = None
+    return query[:end]
+
+
+def sqlite_address(path: PurePath) -> str:
+    """A read-only URI. SQLite refuses one with a host, so a Windows share's server goes in the path."""
+    text = quote(path.as_posix(), safe="/:", errors="surrogateescape")
+    return f"file://{'' if text.startswith('/') else '/'}{text}?mode=ro"
+
+
 class SQLiteReader(Reader):
     def __init__(self, part: Part, source: Source) -> None:
         self._part = part
@@ -54,7 +79,7 @@ class SQLiteReader(Reader):
     @contextmanager
     def _connect(self) -> Iterator[sqlite3.Connection]:
         try:
-            with closing(sqlite3.connect(f"{self._part.path.absolute().as_uri()}?mode=ro", uri=True)) as db:
+            with closing(sqlite3.connect(sqlite_address(self._part.path.absolute()), uri=True)) as db:
                 yield db
         except sqlite3.Error as error:
             if str(error).startswith("Could not decode"):

@@ -19,6 +19,12 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 from pipeline.common.errors import DataError
 from pipeline.config.source import Format
 from pipeline.ingest.readers import limits
+from pipeline.ingest.readers.unfinished import (
+    PARTIAL_SUFFIXES,
+    ZERO_RUN,
+    check_folder_is_finished,
+    check_no_part_is_empty,
+)
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -38,6 +44,7 @@ _FORMATS: dict[bytes, Format] = {
     rb"SQLite format 3\x00": "sqlite",
     rb".{8}DUCK.{1,7}\x00": "duckdb",
 }
+DATABASE_FILES = ("sqlite", "duckdb")
 _UNREADABLE = {
     rb"%PDF-": "a PDF file",
     rb".{257}ustar": "a tar archive",
@@ -120,11 +127,12 @@ def _explained(part: Part) -> Iterator[None]:
         raise DataError(f"{part} is damaged or cut short. Fetch or save it again.") from None
 
 
-def find_parts(path: Path, member: str | None) -> list[Part]:
-    return [part for file in _find_files(path) for part in _parts_of(file, member)]
+def find_parts(path: Path, member: str | None, newest: str | None = None) -> list[Part]:
+    return [part for file in find_files(path, newest) for part in _parts_of(file, member)]
 
 
-def _find_files(path: Path) -> list[Path]:
+def find_files(path: Path, newest: str | None = None) -> list[Path]:
+    """`newest` is the job's key of that name."""
     with _explained(Part(path)):
         if path.is_file():
             return [path]
@@ -138,11 +146,25 @@ def _find_files(path: Path) -> list[Path]:
         for pattern in (rest.replace("[", "[[]"), rest):
             matches = glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207 (skips hidden files)
             files = [base / match for match in sorted(matches, key=_natural_order)]
-            if files := [file for file in files if file.is_file() and not file.name.startswith("~$")]:
+            files = [file for file in files if not file.name.startswith("~$")]
+            if newest and (chosen := _newest(files, newest)):
+                return find_files(chosen)
+            if not newest and (files := [file for file in files if file.is_file()]):
+                if any(file.suffix == ".parquet" for file in files):
+                    check_folder_is_finished(base)
+                    check_no_part_is_empty(files)
                 return files
     if "*" in rest or "?" in rest:
         raise DataError(f"no file matches {path}. Check the pattern.")
     raise DataError(f"there is no file {path}. Check its name and folder.")
+
+
+def _newest(paths: list[Path], by: str) -> Path | None:
+    """`paths` are in the order of their names, which settles ties. They may be folders of Parquet parts."""
+    arrived = [path for path in paths if path.suffix.lower() not in PARTIAL_SUFFIXES]
+    if by == "modified":
+        arrived.sort(key=lambda path: path.stat().st_mtime_ns)
+    return arrived[-1] if arrived else None
 
 
 def _parquet_dataset(folder: Path) -> list[Path]:
@@ -152,6 +174,7 @@ def _parquet_dataset(folder: Path) -> list[Path]:
             f"{folder} is a Delta or Hudi table, whose files may hold deleted rows. Export it as Parquet."
         )
     files = list(_dataset_files(folder))
+    check_no_part_is_empty(files)
     if not files or not all(file.is_file() and Part(file).head(4) == b"PAR1" for file in files):
         raise DataError(
             f"{folder} is a folder, and not one of Parquet parts alone. "
@@ -161,6 +184,7 @@ def _parquet_dataset(folder: Path) -> list[Path]:
 
 
 def _dataset_files(folder: Path) -> Iterator[Path]:
+    check_folder_is_finished(folder)
     for entry in sorted(folder.iterdir(), key=lambda entry: _natural_order(entry.name)):
         if entry.name.startswith(("_", ".")):
             continue
@@ -219,11 +243,19 @@ def tell_format(part: Part) -> Format:
     return "jsonl" if re.match(rb'\s*\{\s*"', text) else "csv"
 
 
+def is_database(path: Path) -> bool:
+    """A database gives one consistent view of itself, even while it is written to."""
+    head = Part(path).head(32)
+    return any(re.match(mark, head, re.DOTALL) for mark, name in _FORMATS.items() if name in DATABASE_FILES)
+
+
 @dataclass(frozen=True)
 class Fingerprint:
     sha256: str
     lines: int
     """Lines as ended by line feeds, without any empty ones at the end."""
+    has_gap: bool
+    """Whether it holds a long run of zero bytes, as no text does."""
 
 
 Scan = Callable[[Path], Fingerprint]
@@ -232,12 +264,13 @@ Scan = Callable[[Path], Fingerprint]
 def fingerprint(path: Path) -> Fingerprint:
     import numpy as np
 
-    digest, feeds, tail = hashlib.sha256(), 0, b""
+    digest, feeds, tail, has_gap = hashlib.sha256(), 0, b"", False
     # Large chunks, and two libraries that release the GIL, let this run beside DuckDB.
     with Part(path).open() as file:
         while chunk := file.read(4 * limits.CHUNK):
             digest.update(chunk)
             feeds += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == 10))
+            has_gap = has_gap or (0 in chunk and ZERO_RUN in chunk)
             tail = (tail + chunk[-4096:])[-4096:]
     final_feeds = tail[len(tail.rstrip(b"\r\n")) :].count(b"\n")
-    return Fingerprint(digest.hexdigest(), feeds - final_feeds + 1)
+    return Fingerprint(digest.hexdigest(), feeds - final_feeds + 1, has_gap)

@@ -15,17 +15,19 @@ from pipeline.ingest.readers.postgres import PostgresReader
 from pipeline.ingest.readers.reader import Reader
 from pipeline.ingest.readers.text import TextReader
 from pipeline.ingest.readers.typed import DuckDBReader, FrameReader, ParquetReader
+from pipeline.ingest.readers.unfinished import check_text_is_finished
 from pipeline.ingest.readers.workbooks import WorkbookReader
 
+TEXT_FORMATS = ("csv", "jsonl")
 _LAYOUT_KEYS = {"header_row", "first_row", "footer_rows"}
 _FORMAT_KEYS = {
     "csv": {"encoding", "separator", "quote", "escape", "line_breaks", "short_rows", *_LAYOUT_KEYS},
     "excel": {"sheet", *_LAYOUT_KEYS},
     "jsonl": {"encoding"},
-    "parquet": set(),
+    "parquet": {"time_zone"},
     "sqlite": {"table", "query"},
-    "duckdb": {"table", "query"},
-    "postgresql": {"table", "query"},
+    "duckdb": {"table", "query", "time_zone"},
+    "postgresql": {"table", "query", "time_zone"},
 }
 
 
@@ -35,7 +37,7 @@ def list_parts(source: Source, frame: Any) -> list[Part]:
         return []
     if source.path is None:
         raise JobError("A list needs a `path` or a `database`.")
-    return find_parts(source.path, source.member)
+    return find_parts(source.path, source.member, source.newest)
 
 
 def open_readers(
@@ -54,7 +56,7 @@ def open_readers(
 
 def _readers(source: Source, frame: Any, parts: list[Part], scan: Scan) -> Iterator[Reader]:
     if frame is not None:
-        yield FrameReader(frame)
+        yield FrameReader(frame, source.time_zone)
     elif source.database:
         _check_keys(source, "postgresql", "the list")
         yield PostgresReader(source.database, source)
@@ -80,6 +82,8 @@ def _open_part(part: Part, source: Source, named: list[str], scan: Scan) -> Read
         raise NoRowsError(f"{part} is empty. Check that it was saved or exported in full.")
     kind = source.format or tell_format(part)
     _check_keys(source, kind, part)
+    if kind in TEXT_FORMATS and not part.packing:
+        check_text_is_finished(part.path)
     if kind == "csv":
         return TextReader(part, source, named, lambda: scan(part.path))
     if kind == "excel":
@@ -87,7 +91,7 @@ def _open_part(part: Part, source: Source, named: list[str], scan: Scan) -> Read
     if kind == "jsonl":
         return JsonLinesReader(part, source)
     if kind == "parquet":
-        return ParquetReader(part)
+        return ParquetReader(part, source.time_zone)
     if part.packing:
         raise DataError(f"{part} is a compressed database. Unpack it first.")
     return SQLiteReader(part, source) if kind == "sqlite" else DuckDBReader(part, source)

@@ -10,8 +10,12 @@ MAX_EXPANSION = 250
 ALWAYS_UNPACKED = 100 * 10**6
 MAX_WORKBOOK = 4 * 10**9
 """Unpacked bytes of a workbook, which has to fit in memory."""
-MAX_SHEET_CELLS = 100_000_000
-"""Cells in the rectangle that a sheet uses, empty ones included."""
+ALWAYS_WORKBOOK_MEMORY = 320 * 10**6
+"""Bytes of memory that any workbook may take: ten million cells, empty ones included."""
+WORKBOOK_MEMORY_PER_BYTE = 40
+"""Beyond that, for each unpacked byte. It allows a sheet with one cell in forty filled."""
+USUAL_WORKBOOK_EXPANSION = 30
+"""Sheets unpack to between 5 and 20 times their size."""
 
 SAMPLE_ROWS = 2_000
 """Rows from which a file's dialect and layout are worked out."""

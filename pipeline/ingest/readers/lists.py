@@ -13,10 +13,13 @@ from typing import TYPE_CHECKING, Any
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
 from pipeline.config.source import Source
-from pipeline.ingest.readers.files import Part, Scan, fingerprint
-from pipeline.ingest.readers.formats import list_parts, open_readers
+from pipeline.ingest.readers.files import Part, Scan, fingerprint, is_database
+from pipeline.ingest.readers.formats import TEXT_FORMATS, list_parts, open_readers
+from pipeline.ingest.readers.reader import Reader
 from pipeline.ingest.readers.rejects import Ledger
 from pipeline.ingest.readers.target import Target
+from pipeline.ingest.readers.time_zones import zone_notices
+from pipeline.ingest.readers.unfinished import unchanging, zeros_error
 from pipeline.ingest.readers.values import sql_name
 
 if TYPE_CHECKING:
@@ -90,11 +93,12 @@ def load(
         settings: list[dict[str, Any]] = []
         with _new_table(db, table, kept, folder, temporary) as target:
             for reader, places in chain([first], readers):
-                reader.load(replace(target, places=[places[place] for place in kept]), ledger)
+                used = [places[place] for place in kept]
+                with _refusing_gaps(reader, scan):
+                    reader.load(replace(target, places=used), ledger)
                 # Many parts would say the same thing many times.
-                notices += [
-                    new for new in reader.notices if all(new["code"] != old["code"] for old in notices)
-                ]
+                found = [*reader.notices, *zone_notices(reader.zones, reader.header, used)]
+                notices += [new for new in found if all(new["code"] != old["code"] for old in notices)]
                 settings.append({"format": "dataframe"} | reader.settings)
             rows, rejected = target.count(), ledger.reasons.total()
             _check_counts(rows, ledger, source, where)
@@ -133,9 +137,27 @@ def _scanning(source: Source, frame: Any) -> Iterator[tuple[list[Part], Scan]]:
     pool = ThreadPoolExecutor(1)
     scans = {path: pool.submit(fingerprint, path) for path in dict.fromkeys(files)}
     try:
-        yield parts, lambda path: scans[path].result()
+        with unchanging(path for path in scans if not is_database(path)):
+            yield parts, lambda path: scans[path].result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def _refusing_gaps(reader: Reader, scan: Scan) -> Iterator[None]:
+    """A gap is looked for beside the loading, and explains any fault that the loading meets."""
+    try:
+        yield
+    except DataError:
+        _check_for_gap(reader, scan)
+        raise
+    _check_for_gap(reader, scan)
+
+
+def _check_for_gap(reader: Reader, scan: Scan) -> None:
+    part, is_text = reader.where, reader.settings.get("format") in TEXT_FORMATS
+    if is_text and isinstance(part, Part) and not part.packing and scan(part.path).has_gap:
+        raise zeros_error(part.path, "has a run of zero bytes")
 
 
 @contextmanager

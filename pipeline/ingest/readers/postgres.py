@@ -9,8 +9,10 @@ from pipeline.common.errors import DataError, JobError
 from pipeline.config.source import Source
 from pipeline.ingest.readers.databases import BATCH, choose_relation
 from pipeline.ingest.readers.headers import name_columns
+from pipeline.ingest.readers.limits import SAMPLE_ROWS
 from pipeline.ingest.readers.reader import Reader
 from pipeline.ingest.readers.rejects import Ledger
+from pipeline.ingest.readers.time_zones import FURTHEST_EAST, MIDNIGHTS, Zones, guess_zone
 
 _TABLES = """
     SELECT n.nspname, c.relname, pg_table_is_visible(c.oid)
@@ -19,7 +21,8 @@ _TABLES = """
     ORDER BY 1, 2
 """
 _FRACTIONAL = {700, 701, 1700}
-_TIMESTAMPS = {1114, 1184}
+_INSTANT = 1184
+_TIMESTAMPS = {1114, _INSTANT}
 _SAFE_TO_QUOTE = ("0A", "25", "28", "3D", "3F", "42")
 """Classes of error whose text is about the query. Others may quote a cell."""
 _PATIENCE = {
@@ -34,6 +37,7 @@ _PATIENCE = {
 class PostgresReader(Reader):
     def __init__(self, address: str, source: Source) -> None:
         self._address, self._variable = address, source.password_env
+        self._time_zone = source.time_zone or "UTC"
         self._where = "the PostgreSQL database"
         with self._connect() as db:
             listed = db.execute(_TABLES).fetchall()
@@ -42,11 +46,26 @@ class PostgresReader(Reader):
             # A named cursor takes one statement only, so a query cannot end the read-only transaction.
             with db.cursor("columns") as cursor:
                 columns = cursor.execute(f"SELECT * FROM {self._from} LIMIT 0").description or []
+            self._types = [column.type_code for column in columns]
+            instants = [place for place, kind in enumerate(self._types) if kind == _INSTANT]
+            zones = self._guessed_zones(db, instants) if instants and not source.time_zone else {}
         if not columns:
             raise DataError(f"{self._where} gave no columns. Check `table` or `query`.")
-        self._types = [column.type_code for column in columns]
         header = name_columns([column.name for column in columns], self._where)
         super().__init__(self._where, header, {"format": "postgresql", **settings})
+        self.zones = zones
+
+    @property
+    def _numbered(self) -> str:
+        """The list with its columns named c0, c1, ..."""
+        names = ", ".join(f"c{place}" for place in range(len(self._types)))
+        return f"(SELECT * FROM {self._from}) AS t({names})"
+
+    def _guessed_zones(self, db: Any, places: Sequence[int]) -> Zones:
+        seconds = ", ".join(f"CASE WHEN isfinite(c{at}) THEN extract(epoch FROM c{at}) END" for at in places)
+        with db.cursor("instants") as cursor:
+            rows = cursor.execute(f"SELECT {seconds} FROM {self._numbered} LIMIT {SAMPLE_ROWS}").fetchall()
+        return {place: guess_zone(row[at] for row in rows) for at, place in enumerate(places)}
 
     @contextmanager
     def _connect(self) -> Iterator[Any]:
@@ -63,22 +82,25 @@ class PostgresReader(Reader):
             options = _PATIENCE | conninfo_to_dict(self._address) | {"client_encoding": "utf8"}
             with closing(psycopg.connect(**options, password=password)) as db:
                 connected, db.read_only = True, True
-                db.execute("SET DateStyle = ISO; SET TimeZone = 'UTC'; SET synchronize_seqscans = off")
+                db.execute("SET DateStyle = ISO; SET synchronize_seqscans = off")
+                db.execute("SELECT set_config('TimeZone', %s, false)", [self._time_zone])
                 yield db
         except psycopg.Error as error:
             problem = _explain(error, connected, isinstance(error, psycopg.OperationalError))
             raise DataError(problem.replace(password, "***") if password else problem) from None
 
     def records(self, ledger: Ledger) -> Iterator[Sequence[str]]:
-        cells = ", ".join(f"coalesce({_as_text(f'c{i}', kind)}, '')" for i, kind in enumerate(self._types))
-        names = ", ".join(f"c{place}" for place in range(len(self._types)))
+        texts = [_as_text(f"c{at}", kind, self.zones.get(at)) for at, kind in enumerate(self._types)]
+        cells = ", ".join(f"coalesce({text}, '')" for text in texts)
         with self._connect() as db, db.cursor("list") as cursor:
-            cursor.execute(f"SELECT {cells} FROM (SELECT * FROM {self._from}) AS t({names})")
+            cursor.execute(f"SELECT {cells} FROM {self._numbered}")
             while batch := cursor.fetchmany(BATCH):
                 yield from filter(any, batch)
 
 
-def _as_text(column: str, kind: int) -> str:
+def _as_text(column: str, kind: int, zone: str | None) -> str:
+    if zone == MIDNIGHTS:
+        return f"({column} + interval '{FURTHEST_EAST} hours')::date::text"
     if kind in _FRACTIONAL:
         return rf"nullif(regexp_replace({column}::text, '\.0*$', ''), 'NaN')"
     if kind in _TIMESTAMPS:

@@ -9,6 +9,7 @@ from typing import Any
 from pipeline.common.notices import Notice
 from pipeline.ingest.readers.rejects import Ledger
 from pipeline.ingest.readers.target import Target
+from pipeline.ingest.readers.time_zones import Zones
 
 
 class Reader(ABC):
@@ -18,6 +19,7 @@ class Reader(ABC):
         self.settings = settings
         """How it is read, as job keys."""
         self.notices: list[Notice] = []
+        self.zones: Zones = {}
 
     @abstractmethod
     def records(self, ledger: Ledger) -> Iterator[Sequence[str]]:

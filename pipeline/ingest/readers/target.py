@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from pipeline.common.errors import DataError
 from pipeline.ingest.readers import limits
+from pipeline.ingest.readers.time_zones import Zones
 from pipeline.ingest.readers.values import as_text_sql, sql_text
 
 if TYPE_CHECKING:
@@ -74,8 +75,8 @@ class Target:
                     "Leave out the column that holds such long text."
                 ) from None
 
-    def insert_typed(self, relation: str) -> None:
-        self.insert(select_text(self.db, relation, self.places))
+    def insert_typed(self, relation: str, zones: Zones) -> None:
+        self.insert(select_text(self.db, relation, zones, self.places))
 
     def count(self) -> int:
         return int(self.db.execute(f"SELECT count(*) FROM {self.table}").fetchall()[0][0])
@@ -86,10 +87,13 @@ class Target:
         return hashlib.sha256(repr(self.db.execute(rows).fetchall()).encode()).hexdigest()
 
 
-def select_text(db: "DuckDBPyConnection", relation: str, places: Sequence[int] | None = None) -> str:
+def select_text(
+    db: "DuckDBPyConnection", relation: str, zones: Zones, places: Sequence[int] | None = None
+) -> str:
     """A query for the columns of a typed relation as text. Rows that are wholly empty are left out."""
     kinds = [row[1] for row in db.execute(f"DESCRIBE SELECT * FROM {relation}").fetchall()]
-    cells = [f"nullif({as_text_sql(f'c{place}', kind)}, '')" for place, kind in enumerate(kinds)]
+    texts = [as_text_sql(f"c{place}", kind, zones.get(place, "UTC")) for place, kind in enumerate(kinds)]
+    cells = [f"nullif({text}, '')" for text in texts]
     wanted = cells if places is None else [cells[place] for place in places]
     names = ", ".join(f"c{place}" for place in range(len(kinds)))
     is_filled = f"coalesce({', '.join(cells)}) IS NOT NULL"

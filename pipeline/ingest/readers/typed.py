@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline.common.errors import DataError, JobError
 from pipeline.config.source import Source
+from pipeline.ingest.readers import limits
 from pipeline.ingest.readers.connection import connect
 from pipeline.ingest.readers.databases import BATCH, choose_relation
 from pipeline.ingest.readers.files import Part
@@ -17,7 +18,8 @@ from pipeline.ingest.readers.headers import name_columns
 from pipeline.ingest.readers.reader import Reader
 from pipeline.ingest.readers.rejects import Ledger
 from pipeline.ingest.readers.target import Target, is_plain_path, select_text, sql_path
-from pipeline.ingest.readers.values import as_text, sql_text
+from pipeline.ingest.readers.time_zones import Zones, guess_zone, offset_minutes, parquet_zones
+from pipeline.ingest.readers.values import INSTANTS, as_text, sql_text
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -25,10 +27,22 @@ if TYPE_CHECKING:
 _VIEW = "list_being_read"
 
 
-def _fetch(db: "DuckDBPyConnection", relation: str) -> Iterator[Sequence[str]]:
-    db.execute(select_text(db, relation))
+def _fetch(db: "DuckDBPyConnection", relation: str, zones: Zones) -> Iterator[Sequence[str]]:
+    db.execute(select_text(db, relation, zones))
     while batch := db.fetchmany(BATCH):
         yield from ([cell or "" for cell in row] for row in batch)
+
+
+def _describe(db: "DuckDBPyConnection", relation: str) -> tuple[list[str], list[int]]:
+    """The columns' names, and the places of those that hold instants."""
+    columns = db.execute(f"DESCRIBE SELECT * FROM {relation}").fetchall()
+    return [row[0] for row in columns], [place for place, row in enumerate(columns) if row[1] in INSTANTS]
+
+
+def _guessed_zone(db: "DuckDBPyConnection", relation: str, place: int) -> str:
+    column = f"(SELECT #{place + 1} AS instant FROM {relation})"
+    query = f"SELECT epoch(instant::TIMESTAMPTZ) FROM {column} WHERE instant IS NOT NULL"
+    return guess_zone(row[0] for row in db.execute(f"{query} LIMIT {limits.SAMPLE_ROWS}").fetchall())
 
 
 class _ScannedReader(Reader):
@@ -38,23 +52,33 @@ class _ScannedReader(Reader):
 
     def records(self, ledger: Ledger) -> Iterator[Sequence[str]]:
         with connect() as db, self._relation(db, None) as relation:
-            yield from _fetch(db, relation)
+            yield from _fetch(db, relation, self.zones)
 
     def first_records(self, count: int, ledger: Ledger) -> list[Sequence[str]]:
         with connect() as db, self._relation(db, count) as relation:
-            return list(_fetch(db, f"(SELECT * FROM {relation} LIMIT {count})"))
+            return list(_fetch(db, f"(SELECT * FROM {relation} LIMIT {count})", self.zones))
 
     def load(self, target: Target, ledger: Ledger) -> None:
         with self._relation(target.db, None) as relation:
-            target.insert_typed(relation)
+            target.insert_typed(relation, self.zones)
 
 
 class ParquetReader(_ScannedReader):
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: Part, time_zone: str | None = None) -> None:
         self._part = part
         with connect() as db, self._relation(db, 0) as relation:
-            names = [row[0] for row in db.execute(f"DESCRIBE SELECT * FROM {relation}").fetchall()]
+            names, instants = _describe(db, relation)
+            noted = self._noted_zones(db) if instants and not time_zone else {}
+            zones = {at: time_zone or noted.get(at) or _guessed_zone(db, relation, at) for at in instants}
         super().__init__(part, name_columns(names, part), {"format": "parquet"})
+        self.zones = zones
+
+    def _noted_zones(self, db: "DuckDBPyConnection") -> Zones:
+        """Without any that DuckDB does not know, such as the path of a file on the writer's machine."""
+        known = {name for (name,) in db.execute("SELECT name FROM pg_timezone_names()").fetchall()}
+        with self._plain_file() as path:
+            noted = parquet_zones(path)
+        return {at: zone for at, zone in noted.items() if zone in known or offset_minutes(zone) is not None}
 
     @contextmanager
     def _relation(self, db: "DuckDBPyConnection", limit: int | None) -> Iterator[str]:
@@ -83,7 +107,7 @@ class ParquetReader(_ScannedReader):
 
 
 class FrameReader(_ScannedReader):
-    def __init__(self, frame: Any) -> None:
+    def __init__(self, frame: Any, time_zone: str | None = None) -> None:
         import pandas as pd
 
         if not isinstance(frame, pd.DataFrame):
@@ -97,6 +121,11 @@ class FrameReader(_ScannedReader):
             if name is not None and str(name) not in names:
                 self._series.append(frame.index.get_level_values(level).to_series())
                 names.append(str(name))
+        if time_zone:
+            self._series = [
+                each.dt.tz_convert(time_zone) if getattr(each.dtype, "tz", None) else each
+                for each in self._series
+            ]
         super().__init__("the DataFrame", name_columns(names, "the DataFrame"), {})
 
     @contextmanager
@@ -127,15 +156,17 @@ def _to_arrow(series: Any) -> Any:
 
 class DuckDBReader(Reader):
     def __init__(self, part: Part, source: Source) -> None:
-        self._part = part
+        self._part, self._time_zone = part, source.time_zone or "UTC"
         with self._other() as other:
             listed = "SELECT table_schema, table_name FROM information_schema.tables ORDER BY ALL"
             tables = [row[1:] if row[0] == "main" else row for row in other.execute(listed).fetchall()]
             self._from, settings = choose_relation(source, tables, part)
             if len(other.extract_statements(f"SELECT * FROM {self._from}")) != 1:
                 raise DataError(f"{part}: `query` must be one SELECT.")
-            names = [row[0] for row in other.execute(f"DESCRIBE SELECT * FROM {self._from}").fetchall()]
+            names, instants = _describe(other, self._from)
+            zones = {at: source.time_zone or _guessed_zone(other, self._from, at) for at in instants}
         super().__init__(part, name_columns(names, part), {"format": "duckdb", **settings})
+        self.zones = zones
 
     @contextmanager
     def _other(self) -> Iterator["DuckDBPyConnection"]:
@@ -147,6 +178,7 @@ class DuckDBReader(Reader):
                 path = sql_text(str(self._part.path.absolute()))
                 other.execute(f"ATTACH {path} AS list (TYPE DUCKDB, READ_ONLY)")
                 other.execute("USE list")
+                other.execute("SET TimeZone = ?", [self._time_zone])  # for the query's own casts
                 other.execute("SET enable_external_access = false")
                 yield other
         except (duckdb.CatalogException, duckdb.BinderException, duckdb.ParserException) as error:
@@ -166,4 +198,4 @@ class DuckDBReader(Reader):
 
     def records(self, ledger: Ledger) -> Iterator[Sequence[str]]:
         with self._other() as other:
-            yield from _fetch(other, f"(SELECT * FROM {self._from})")
+            yield from _fetch(other, f"(SELECT * FROM {self._from})", self.zones)

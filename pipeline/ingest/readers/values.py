@@ -2,9 +2,14 @@
 
 import datetime
 import math
+import re
 from decimal import Decimal
 
+from pipeline.ingest.readers.time_zones import FURTHEST_EAST, MIDNIGHTS, offset_minutes
+
 _EXACT = 1e18
+INSTANTS = ("TIMESTAMP WITH TIME ZONE", "TIMESTAMPTZ_NS")
+"""DuckDB's types whose text would depend on the machine's time zone."""
 
 
 def as_text(value: object) -> str:
@@ -26,21 +31,29 @@ def as_text(value: object) -> str:
     return str(value)
 
 
-def as_text_sql(column: str, kind: str) -> str:
-    """The same for a column of a DuckDB type."""
-    if kind in ("DOUBLE", "FLOAT") or kind.startswith("DECIMAL"):
+def as_text_sql(column: str, kind: str, zone: str = "UTC") -> str:
+    """The same for a column of a DuckDB type. Instants are given as a clock in `zone` shows them."""
+    if re.fullmatch(r"DOUBLE|FLOAT|DECIMAL\([\d, ]+\)", kind):
         whole = f"abs({column}::DOUBLE) < {_EXACT} AND {column} = trunc({column})"
         return (
             f"CASE WHEN NOT isfinite({column}::DOUBLE) THEN NULL "
             f"WHEN {whole} THEN {column}::BIGINT::VARCHAR ELSE {column}::VARCHAR END"
         )
-    if kind.startswith("TIMESTAMP"):
-        # In UTC, so that the machine's time zone cannot move a birthday.
-        moment = f"timezone('UTC', {column})" if "ZONE" in kind else column
+    if re.fullmatch(r"TIMESTAMP[\w ]*", kind):
+        moment = _wall_clock(column, zone) if kind in INSTANTS else column
         return f"replace({moment}::VARCHAR, ' 00:00:00', '')"
     if kind == "BLOB":
         return f"coalesce(try(decode({column})), {column}::VARCHAR)"
     return f"{column}::VARCHAR"
+
+
+def _wall_clock(column: str, zone: str) -> str:
+    utc = f"timezone('UTC', {column}::TIMESTAMPTZ)"
+    if zone == MIDNIGHTS:
+        return f"({utc} + INTERVAL {FURTHEST_EAST} HOUR)::DATE"
+    if (minutes := offset_minutes(zone)) is not None:
+        return f"({utc} + to_minutes({minutes}))"
+    return f"timezone({sql_text(zone)}, {column}::TIMESTAMPTZ)"
 
 
 def sql_text(text: str) -> str:

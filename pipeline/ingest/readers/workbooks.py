@@ -1,7 +1,6 @@
 """Reading a sheet of an Excel or OpenDocument workbook."""
 
 import io
-import re
 import zipfile
 import zlib
 from collections.abc import Collection, Iterator
@@ -13,7 +12,7 @@ from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
 from pipeline.config.source import Source
 from pipeline.ingest.readers import limits
-from pipeline.ingest.readers.files import Part, unpacked_limit
+from pipeline.ingest.readers.files import Part
 from pipeline.ingest.readers.labels import count_labels, label_key
 from pipeline.ingest.readers.layout import Layout, NoRowsError, check_is_split, find_layout
 from pipeline.ingest.readers.reader import Reader
@@ -21,6 +20,7 @@ from pipeline.ingest.readers.rejects import Ledger
 from pipeline.ingest.readers.row_kinds import Sifter
 from pipeline.ingest.readers.rows import Row
 from pipeline.ingest.readers.values import as_text
+from pipeline.ingest.readers.workbook_size import check_workbook_size
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
@@ -107,36 +107,9 @@ def _candidates(book: "CalamineWorkbook", part: Part, wanted: str | int | None) 
 def _open(part: Part) -> "CalamineWorkbook":
     from python_calamine import CalamineWorkbook
 
-    content = io.BytesIO(part.head(limits.MAX_WORKBOOK) if part.packing else part.path.read_bytes())
-    if zipfile.is_zipfile(content):
-        _check_size(zipfile.ZipFile(content), part)
-    content.seek(0)
-    return CalamineWorkbook.from_filelike(content)
-
-
-def _check_size(archive: zipfile.ZipFile, part: Part) -> None:
-    """A sheet is held in memory as a full rectangle, so one far-off cell could exhaust it."""
-    limit = min(limits.MAX_WORKBOOK, unpacked_limit(part.path))
-    if sum(member.file_size for member in archive.infolist()) > limit:
-        raise DataError(f"{part} unpacks to more than {limit // 10**6:,} MB. Save the list as CSV.")
-    for name in archive.namelist():
-        if re.fullmatch(r"xl/worksheets/[^/]*\.xml", name) and _area(archive, name) > limits.MAX_SHEET_CELLS:
-            raise DataError(
-                f"{part} has a sheet that spans more than {limits.MAX_SHEET_CELLS:,} cells. "
-                "Delete any stray cell far to the right of or below the list, or save it as CSV."
-            )
-
-
-def _area(archive: zipfile.ZipFile, name: str) -> int:
-    """Counting only columns past Z, since narrower sheets cannot reach the limit."""
-    columns, rows = 0, 0
-    with archive.open(name) as file:
-        while chunk := file.read(4 * limits.CHUNK):
-            for letters in set(re.findall(rb' r="([A-Z]{2,3})\d+"[^>/]*>', chunk)):
-                columns = max(columns, sum((c - 64) * 26**power for power, c in enumerate(reversed(letters))))
-            if last := re.compile(rb'<row r="(\d+)"').match(chunk, max(0, chunk.rfind(b'<row r="'))):
-                rows = int(last[1])
-    return columns * rows
+    content = part.head(limits.MAX_WORKBOOK) if part.packing else part.path.read_bytes()
+    check_workbook_size(content, part)
+    return CalamineWorkbook.from_filelike(io.BytesIO(content))
 
 
 @contextmanager
