@@ -3,18 +3,17 @@
 import re
 from functools import lru_cache
 
-from pipeline.ingest.cleaning.places import (
-    POSTCODE_AND_CITY,
-    clean_city,
-    clean_postcode,
-    split_region_and_postcode,
-)
+from pipeline.ingest.cleaning import continental
+from pipeline.ingest.cleaning.places import LAST_COUNTRY, clean_city, split_region_and_postcode
+from pipeline.ingest.cleaning.roads import read_numbered_road
 from pipeline.ingest.cleaning.street_words import (
     BARE_UNITS,
     DIRECTIONS,
+    DOORS,
     HOUSE_WORDS,
     LEADING_TYPES,
     NAME_WORDS,
+    NUMBER_MARKS,
     NUMBERED_TYPES,
     STREET_TYPES,
     UNIT_WORDS,
@@ -51,6 +50,12 @@ _RUN_TOGETHER = re.compile(r"([1-9]\d*)(?!ST|ND|RD|TH|BIS)([A-Z]{3,})")
 _PUNCTUATION = re.compile(r"[^A-Z0-9,#/ -]|(?<=[A-Z]{2})[-/](?=[A-Z]{2})| 1/2\b")
 _REMARK = re.compile(r"\((?![^)]*(?:APT|UNIT|SUITE|FLAT|#))[^)]*\)")
 _BREAKS = str.maketrans(";()|", ",,,,", "'`")
+# Chinese and Japanese addresses have no spaces, even around their numbers.
+_BESIDE_IDEOGRAPH = re.compile(r"(?<=[\u4e00-\u9fff])(?=\d)|(?<=\d)(?=[\u4e00-\u9fff])")
+_ORDINAL_MARKS = str.maketrans("ºª°", "   ")
+# A unit's word and its number may have come from two columns.
+_PARTED_UNIT = re.compile(rf"(?:^|(?<=, ))({_UNIT_WORD}|#) ?,(?= ?(?:[A-Z]?\d|[A-Z]{{1,2}}\b))")
+_RANCH_ROAD = re.compile(r"^(\d+(?: [NSEW])?) RM(?= \d)")
 _SPACED_DASH = re.compile(r"(?<=\d) ?([-/]) ?(?=\d)")
 
 
@@ -72,10 +77,13 @@ def ordinary_street(text: str) -> tuple[str, str, str]:
 
 
 def parse_address(text: str) -> Address:
-    folded = fold(text.replace("\n", ",").replace("º", "").replace("ª", ""))
+    if not text.isascii():
+        text = _BESIDE_IDEOGRAPH.sub(" ", text.translate(_ORDINAL_MARKS))
+    folded = fold(text.replace("\n", ","))
     if is_filler(folded):
         return NO_ADDRESS
-    folded, region, postcode = split_region_and_postcode(_REMARK.sub("", folded).strip())
+    folded, city, region, postcode = _split_place(continental.spell_out(_REMARK.sub("", folded).strip()))
+    has_city = bool(region or postcode) and not city
     folded = _SPACED_DASH.sub(r"\1", _PUNCTUATION.sub(" ", folded.translate(_BREAKS)))
     folded = " ".join(folded.split())
     box = _BOX.search(folded)
@@ -83,11 +91,6 @@ def parse_address(text: str) -> Address:
         folded = folded[: box.start()] + "," + folded[box.end() :]
     folded, units = _take_units(folded)
     lines = _lines(folded, units)
-    city = ""
-    if len(lines) > 1 and (found := _postcode_and_city(lines)):
-        postcode, city = clean_postcode(found[1]), found[2]
-        lines.pop()
-
     place = max(range(len(lines)), key=lambda index: _likeness_to_street(lines[index]), default=0)
     if box and (not lines or _likeness_to_street(lines[place]) < 3):
         house, street, kind = "BOX" + box[1].lstrip("0"), "", ""
@@ -95,25 +98,50 @@ def parse_address(text: str) -> Address:
             street = "RR " + lines.pop(0)[-1]
         after = lines[-1:] if region or postcode or box.start() == 0 else []
     elif lines:
-        house, words = _take_house(lines[place], units)
-        street, kind, rest = read_street(words, has_city=bool(region or postcode) and place == len(lines) - 1)
+        if len(lines) > 2 and not _likeness_to_street(lines[place]):
+            # No line looks like a street, so the words of all but the town's are kept for comparing.
+            lines = [[word for line in lines[:-1] for word in line], lines[-1]]
+        house, words, beyond = _take_house(lines[place], units)
+        street, kind, rest = read_street(words, has_city=has_city and place == len(lines) - 1 and not beyond)
         while rest and (_is_label(rest[0]) or rest[0] in BARE_UNITS):
             units.append(BARE_UNITS.get(rest[0], rest[0]))
             rest = rest[1:]
-        after = [rest, *lines[place + 1 :]]
+        after = [rest, beyond, *lines[place + 1 :]]
         if not house and place > 0:
             # A named house: "Rose Cottage, Mill Lane".
             house = "".join(word for word in lines[place - 1] if word != "THE")
     else:
         house, street, kind, after = "", "", "", []
     city = city or next((" ".join(line) for line in after[::-1] if "".join(line).isalpha()), "")
-    unit = " ".join(sorted(set(filter(None, map(_plain_unit, units)))))
-    return house, street, kind, unit, clean_city(city) if city else "", region, postcode
+    return house, street, kind, _one_unit(units), clean_city(city) if city else "", region, postcode
+
+
+def _split_place(folded: str) -> tuple[str, str, str, str]:
+    """The street's part of the text, and any city, region and postcode that can be taken off it."""
+    rest, region, postcode = split_region_and_postcode(folded)
+    is_english = postcode and (region or not postcode.isdigit())
+    found = (
+        None
+        if is_english
+        else continental.split_postcode_and_town(LAST_COUNTRY.sub("", folded).rstrip(" ,."))
+    )
+    rest, city, region, postcode = found or (rest, "", region, postcode)
+    return continental.with_commas(rest), city, region, postcode
+
+
+def _one_unit(units: list[str]) -> str:
+    """The same however the labels were ordered or parted: floor 3 and door B are 3B."""
+    labels = sorted(set(filter(None, map(_plain_unit, units))))
+    is_floor_and_door = (
+        len(labels) == 2 and labels[0].isdigit() and len(labels[1]) == 1 and labels[1].isalpha()
+    )
+    return ("" if is_floor_and_door else " ").join(labels)
 
 
 def _take_units(text: str) -> tuple[str, list[str]]:
     if text.startswith("#") and "," not in text and text.count("#") == 1 and text.count(" ") > 1:
         text = text[1:].lstrip()
+    text = _RANCH_ROAD.sub(r"\1 FM", _PARTED_UNIT.sub(r"\1", text))
     units = [NAME_WORDS.get(label, label) for found in _UNIT.findall(text) for label in found if label]
     return (_UNIT.sub(",", text) if units else text).replace("#", " "), units
 
@@ -136,8 +164,17 @@ def _lines(text: str, units: list[str]) -> list[list[str]]:
     for words in pieces:
         if not words or words[:1] in (["C/O"], ["ATTN"]) or is_filler(" ".join(words)):
             continue
-        if lines and len(words) == 2 and all(map(_is_label, words)):
+        words = [DOORS.get(word, word) for word in words] if lines and len(words) <= 2 else words
+        if lines and len(words) > 1 and words[0] in NUMBER_MARKS and words[1][0].isdigit():
+            words = words[1:]
+        if lines and words[0][0].isdigit() and _awaits_number(lines[-1]):
+            lines[-1] += words
+        elif lines and len(words) == 2 and all(map(_is_label, words)):
             units.append("".join(words))
+        elif lines and words == ["BIS"]:
+            units.append("BIS")
+        elif not lines and words[1:] == ["BIS"]:
+            waiting += words
         elif len(words) > 1 or not (
             _is_label(words[0]) or words[0] in BARE_UNITS or _HOUSE.fullmatch(words[0])
         ):
@@ -152,50 +189,61 @@ def _lines(text: str, units: list[str]) -> list[list[str]]:
     return [*lines, waiting] if waiting else lines
 
 
-def _postcode_and_city(lines: list[list[str]]) -> re.Match[str] | None:
-    """The continental last line, "10115 Berlin", after a line that has a house number."""
-    if lines[-1][-1] in STREET_TYPES or _likeness_to_street(lines[-2]) < 2:
-        return None
-    return POSTCODE_AND_CITY.fullmatch(" ".join(lines[-1]))
+def _awaits_number(words: list[str]) -> bool:
+    """Such as "Rua 25 de Marco", whose house number comes after a comma."""
+    return (
+        continental.is_street(words)
+        and (continental.is_dutch_ordinal(words) or not _HOUSE.fullmatch(words[0]))
+        and not continental.take_last_number(words)
+    )
 
 
 def _likeness_to_street(words: list[str]) -> int:
     has_type = words[0] in LEADING_TYPES or not STREET_TYPES.keys().isdisjoint(words[1:])
     if len(words) > 1 and _HOUSE.fullmatch(words[0]):
         return 3 + has_type
+    if (found := continental.take_last_number(words)) and continental.is_street(found[0]):
+        return 4
     return 2 if _HOUSE.fullmatch(words[-1]) else int(has_type)
 
 
-def _take_house(words: list[str], units: list[str]) -> tuple[str, list[str]]:
+def _take_house(words: list[str], units: list[str]) -> tuple[str, list[str], list[str]]:
+    """The house, the street's words, and any words after a number that follows the street."""
+    house, street = _take_first_number(words, units)
+    if house or read_numbered_road(words[words[0] in DIRECTIONS :]):
+        return house, street, []
+    if found := continental.take_last_number(words):
+        before, house, labels, after = found
+        if not continental.is_street(before) and any(
+            word in STREET_TYPES for word in words[len(before) + 2 :]
+        ):
+            # After the name of a building: "Acme House 12 Mill Lane".
+            return (*_take_first_number(words[len(before) :], units), [])
+        if STREET_TYPES.get(before[-1]) not in NUMBERED_TYPES:
+            units += labels
+            return house, before, after
+    return "", words, []
+
+
+def _take_first_number(words: list[str], units: list[str]) -> tuple[str, list[str]]:
     if len(words) > 1 and words[0] in ("NO", "NR") and words[1][0].isdigit():
         words = words[1:]
     if len(words) > 2 and words[0] in HOUSE_WORDS:
-        return HOUSE_WORDS[words[0]], words[1:]
+        words = [HOUSE_WORDS[words[0]], *words[1:]]
     if len(words) > 1 and _GRID_HOUSE.fullmatch(words[0]):
         return words[0], words[1:]
     if run_together := _RUN_TOGETHER.fullmatch(words[0]):
         return run_together[1], [run_together[2], *words[1:]]
-    if found := _HOUSE.fullmatch(words[0]):
+    if (found := _HOUSE.fullmatch(words[0])) and not continental.is_dutch_ordinal(words):
         words = words[1:]
         if found[2] in DIRECTIONS and len(words) > 1 and words[0] not in DIRECTIONS:
             return found[1].lstrip("0"), [found[2], *words]
         is_letter = (
             len(words) > 2 and len(words[0]) == 1 and words[0] in "ABCD" and words[1] not in STREET_TYPES
         )
-        if is_letter or words[:1] == ["BIS"]:
+        if is_letter or words[:1] == ["BIS"] or (words[:1] == ["TER"] and continental.is_street(words[1:])):
             units.append(words.pop(0))
         return _house_number(found, units), words
-    # The number after the street, or after the name of a building.
-    for place, word in enumerate(words[1:], start=1):
-        if found := _HOUSE.fullmatch(word):
-            before, after = words[:place], words[place + 1 :]
-            if STREET_TYPES.get(before[-1]) in NUMBERED_TYPES:
-                break
-            if len(after) > 1 and not STREET_TYPES.keys().isdisjoint(after):
-                return _house_number(found, units), after
-            house = _house_number(found, units)
-            units += filter(_is_label, after)
-            return house, before[:-1] if place > 1 and before[-1] in ("NO", "NR", "N") else before
     return "", words
 
 

@@ -11,7 +11,7 @@ from pipeline.ingest.cleaning.dates import is_serial, numeric_pieces
 from pipeline.ingest.cleaning.name_words import SUFFIXES, TITLES, known_given_names
 from pipeline.ingest.cleaning.text import fold, words_of
 
-NEEDS_EVIDENCE: tuple[Role, ...] = ("birth_date", "full_name", "sex")
+NEEDS_EVIDENCE: tuple[Role, ...] = ("birth_date", "full_name", "sex", "postcode")
 
 _ORDER_IN_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _SLIPS = 0.05
@@ -27,6 +27,8 @@ class Conventions:
     """Full names without a comma read "SMITH JOHN"."""
     female_code: str = ""
     """The sex column's own code for women: 2 beside 1, or M (mujer) beside H (hombre)."""
+    brazilian_postcodes: bool = False
+    """Postcodes of eight digits are CEPs, and not ZIP+4 codes that have lost a leading zero."""
 
 
 def settle(
@@ -41,6 +43,7 @@ def settle(
         serial_dates=serial_dates,
         surname_first=_is_surname_first(values.get("full_name", ())),
         female_code=_female_code(values.get("sex", ())),
+        brazilian_postcodes=_are_brazilian(values.get("postcode", ())),
     )
     if conventions.surname_first:
         message = f"In {where}, full names without a comma were read with the surname first."
@@ -101,6 +104,12 @@ def _is_surname_first(names: Sequence[str]) -> bool:
             first += len(words[0]) == 1 or words[0] in known
             last += len(words[-1]) == 1 or words[-1] in known
     return last >= 2 * first + 3 and 10 * last >= len(unpunctuated)
+
+
+def _are_brazilian(postcodes: Sequence[str]) -> bool:
+    """Most CEPs end in 0, and about one ZIP+4 code in ten does."""
+    bare = [code for code in postcodes if len(code) in (7, 8) and code.isdigit()]
+    return sum(code[-1] == "0" for code in bare) > 0.4 * len(bare)
 
 
 def _female_code(sexes: Sequence[str]) -> str:

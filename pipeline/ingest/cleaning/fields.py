@@ -31,7 +31,7 @@ def clean(raw: Mapping[Role, Column], conventions: Conventions) -> dict[str, Col
     single: list[tuple[Role, str, Callable[[str], str]]] = [
         ("organisation", "organisation", clean_organisation),
         ("sex", "sex", partial(clean_sex, female=conventions.female_code)),
-        ("postcode", "postcode", clean_postcode),
+        ("postcode", "postcode", partial(clean_postcode, brazilian=conventions.brazilian_postcodes)),
         ("region", "region", clean_region),
         (
             "birth_date",

@@ -28,12 +28,14 @@ _CITY_WORDS = spellings(
     SPRINGS SPGS, BEACH BCH, PARK PK, LAKE LK, JUNCTION JCT, TOWNSHIP TWP, VILLAGE VLG, VALLEY VLY"""
 )
 _ZIP = re.compile(r"(\d{3,5})(?: ?[- ] ?\d{4}|-\d{0,3}|[.,]0+)?|(\d{7,9})(?:[.,]0+)?|[A-Z]{1,2}-(\d{4,5})")
+_DOTTED_CEP = re.compile(r"^(\d\d)\.(\d{3}-\d{3})$")
 UK_OR_CANADIAN = r"[A-Z]{1,2}\d[A-Z\d]? ?\d[A-Z]{2}|[A-Z]\d[A-Z] ?\d[A-Z]\d"
 _LAST_POSTCODE = re.compile(rf"(?:^|(?<=[ ,]))(?:({UK_OR_CANADIAN})|\d{{4,5}}(?:[- ]\d{{4}})?|\d{{9}})$")
-_LAST_COUNTRY = re.compile(
+LAST_COUNTRY = re.compile(
     r"(?:, ?|(?<=\d) |(?<=\d[A-Z]{2}) )(?:U\.?S\.?(?:A\.?)?|UNITED STATES(?: OF AMERICA)?|U\.?K\.?"
     r"|UNITED KINGDOM|ENGLAND|SCOTLAND|WALES|CANADA|AUSTRALIA|GERMANY|DEUTSCHLAND|FRANCE|SPAIN|ESPANA|ITALY"
-    r"|ITALIA|NETHERLANDS|NEDERLAND)$"
+    r"|ITALIA|(?:THE )?NETHERLANDS|NEDERLAND|BRA[SZ]IL|PORTUGAL|BELGI(?:UM|E|QUE)|AUSTRIA|OSTERREICH"
+    r"|SWITZERLAND|SCHWEIZ|SUISSE|POLSKA|SVERIGE)$"
 )
 # Without a comma or postcode to say otherwise, these end a street: Court, Northeast, Lane, Floor.
 _STREET_LIKE_REGIONS = ("CT", "NE", "LA", "FL", "AL", "PR", "MT", "WY")
@@ -41,13 +43,14 @@ _BEFORE_OTHER_NUMBERS = UNIT_WORDS | {"BOX", "POB", "POSTFACH", "POSTBUS", "BP",
 POSTCODE_AND_CITY = re.compile(r"(?:[A-Z]{1,2}-)?(\d{4} ?[A-Z]{2}(?= )|\d{4,5}) ([A-Z][A-Z -]+)")
 
 
-def clean_postcode(text: str) -> str:
+def clean_postcode(text: str, brazilian: bool = False) -> str:
+    """`brazilian` says that eight digits are a CEP, and not a ZIP+4 that has lost its leading zero."""
     if len(text) == 5 and text.isascii() and text.isdigit():
         code = text
     else:
-        folded = fold(text).strip("'=\"")
+        folded = _DOTTED_CEP.sub(r"\1\2", fold(text).strip("'=\""))
         if found := _ZIP.fullmatch(folded):
-            code = found[2].zfill(9)[:5] if found[2] else (found[1] or found[3]).zfill(5)
+            code = found[2].zfill(8 if brazilian else 9)[:5] if found[2] else (found[1] or found[3]).zfill(5)
         else:
             code = "".join(words_of(folded))
             if code.isalpha() or len(code) < 2 or is_filler(folded):
@@ -68,7 +71,7 @@ def clean_region(text: str) -> str:
 def clean_city(folded: str) -> str:
     if is_filler(folded):
         return ""
-    return " ".join(_CITY_WORDS.get(word, word) for word in words_of(folded))
+    return " ".join(_CITY_WORDS.get(word, word) for word in words_of(folded.partition(" CEDEX")[0]))
 
 
 def parse_city(text: str) -> tuple[str, str, str]:
@@ -84,7 +87,7 @@ def parse_city(text: str) -> tuple[str, str, str]:
 
 def split_region_and_postcode(folded: str) -> tuple[str, str, str]:
     """Take them off the end of the text. Four digits are a postcode only after a region."""
-    text = _LAST_COUNTRY.sub("", folded).rstrip(" ,.")
+    text = LAST_COUNTRY.sub("", folded).rstrip(" ,.")
     found = _LAST_POSTCODE.search(text, max(0, len(text) - 11))
     before = text[: found.start()].rstrip() if found else text
     rest, region = _split_region(before.rstrip(" ,."), bool(found))

@@ -3,12 +3,14 @@
 import re
 from functools import lru_cache
 
+from pipeline.ingest.cleaning.roads import read_numbered_road
 from pipeline.ingest.cleaning.street_words import (
     DIRECTIONS,
     LEADING_TYPES,
     LINKING_WORDS,
     NAME_WORDS,
     NUMBERED_TYPES,
+    STREET_ENDINGS,
     STREET_TYPES,
 )
 
@@ -34,15 +36,19 @@ def read_street(words: list[str], has_city: bool = False) -> tuple[str, str, lis
     # In "North Street" and "E St NW" the direction is the name.
     if len(words) > 1 and words[0] in DIRECTIONS and not _is_type_alone(words[1:]):
         direction, words = DIRECTIONS[words[0]], words[1:]
-    place = _place_of_type(words, has_city)
-    if place:
+    if road := read_numbered_road(words):
+        name, kind, rest = road
+        words = name.split()
+    elif _has_leading_type(words):
+        kind, words = _leading_type(words[0]), _after_leading_type(words[1:])
+    elif place := _place_of_type(words, has_city):
         kind, words, rest = STREET_TYPES[words[place]], words[:place], words[place + 1 :]
-        if rest and rest[0].isdigit() and (kind in NUMBERED_TYPES or words[-1] in ("COUNTY", "CO", "STATE")):
+        if rest and rest[0].isdigit() and kind in NUMBERED_TYPES:
             words, rest = [*words, rest[0]], rest[1:]
     elif len(words) > 1 and words[0] != "ST" and words[0] != "DR" and (kind := _leading_type(words[0])):
-        words = words[1:]
-        while len(words) > 1 and words[0] in LINKING_WORDS:
-            words = words[1:]
+        words = _after_leading_type(words[1:])
+    elif len(words) > 1 and words[-1] in STREET_ENDINGS:
+        words = [*words[:-2], words[-2] + words[-1]]
     elif words and (joined := _JOINED_STREET.fullmatch(words[-1])):
         kind, words = "ST", [*words[:-1], joined[1]]
     elif len(words) > 1 and (kind := _mistyped_type(words[-1])):
@@ -57,6 +63,26 @@ def read_street(words: list[str], has_city: bool = False) -> tuple[str, str, lis
     if "K" in name and _MARTIN_LUTHER_KING.fullmatch(name):
         name = "MLK"
     return name, f"{direction} {kind}" if direction and kind else direction or kind, rest
+
+
+def _has_leading_type(words: list[str]) -> bool:
+    """In "Rue St Denis" and "Avenida Dr Arnaldo", St and Dr are no types."""
+    if len(words) < 3 or words[-1] in STREET_TYPES or words[-1] in DIRECTIONS:
+        return False
+    leads = (words[0] in LEADING_TYPES and len(words[0]) > 2) or STREET_TYPES.get(words[0]) in (
+        "AVE",
+        "BLVD",
+        "PL",
+    )
+    is_titled = words[1] in ("ST", "DR") or words[1] in LINKING_WORDS
+    return (leads and is_titled) or (words[0] == "R" and words[1] in ("DR", *LINKING_WORDS))
+
+
+def _after_leading_type(words: list[str]) -> list[str]:
+    while len(words) > 1 and words[0] in LINKING_WORDS:
+        words = words[1:]
+    # An apostrophe is dropped, and is often typed as a space: "de l Eglise".
+    return [words[0] + words[1], *words[2:]] if len(words) > 1 and words[0] in ("L", "D") else words
 
 
 def _is_type_alone(words: list[str]) -> bool:
