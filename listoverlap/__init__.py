@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pipeline import DataError, JobError, ListOverlapError, Run, report, run
+    from pipeline import DataError, JobError, ListOverlapError, Run, merge, report, run
 
-__all__ = ["DataError", "JobError", "ListOverlapError", "Run", "report", "run"]
+__all__ = ["DataError", "JobError", "ListOverlapError", "Run", "merge", "report", "run"]
 
 
 def __getattr__(name: str) -> object:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 from pipeline.common.errors import DataError, JobError, ListOverlapError
 
 if TYPE_CHECKING:
-    from pipeline.api import Run, report, run
+    from pipeline.api import Run, merge, report, run
 
-__all__ = ["DataError", "JobError", "ListOverlapError", "Run", "report", "run"]
+__all__ = ["DataError", "JobError", "ListOverlapError", "Run", "merge", "report", "run"]
 
 
 def __getattr__(name: str) -> object:

@@ -1,21 +1,32 @@
 """Running a job from Python. See docs/reference/python.md."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pipeline.common.errors import JobError
 from pipeline.common.job_files import is_job_file
 from pipeline.common.notices import Progress, silent
+from pipeline.common.roles import Entity
+from pipeline.config.loading import LoadedJob
 from pipeline.config.yaml_text import Draft, read_draft
 from pipeline.runs.folders import resolve_run
 from pipeline.runs.lifecycle import Run
 from pipeline.runs.reporting import refresh_report
-from pipeline.runs.requests import draft_from_lists, job_for_file, job_for_lists
+from pipeline.runs.requests import (
+    add_suppression,
+    draft_from_lists,
+    folders_for_lists,
+    job_for_file,
+    job_for_lists,
+)
 from pipeline.runs.workflow import execute
 
-__all__ = ["Run", "report", "run"]
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+__all__ = ["Run", "merge", "report", "run"]
 
 PathLike = str | os.PathLike[str]
 
@@ -42,27 +53,56 @@ def run(
         raise JobError("`compare` and `classifier` go together: give the Compare and its fitted classifier.")
     if classifier is not None:
         keys = _merged({"matcher": {"kind": "recordlinkage"}}, keys)
-    frames: dict[str, Any] = {}
-    if len(sources) == 1 and _is_path(sources[0]) and is_job_file(Path(sources[0])):
-        path = Path(sources[0])
-        draft = read_draft(path)
-        draft.data = _merged(draft.data, keys)
-        loaded, job_folder = job_for_file(path, draft)
-    else:
-        named = _named(sources)
-        frames = {name: source for name, source in named.items() if not _is_path(source)}
-        lists = {name: {} if name in frames else {"path": os.fspath(named[name])} for name in named}
-        loaded, job_folder = job_for_lists(Draft(_merged({"lists": lists}, keys)), frames=frames)
+    loaded, job_folders, frames = _job(sources, keys, {})
     if classifier is not None and loaded.job.matcher.kind != "recordlinkage":
         raise JobError("`classifier` needs the matcher's kind to be `recordlinkage`. Leave `kind` out.")
     return execute(
         loaded,
-        job_folder,
+        job_folders[0],
         out=None if out is None else Path(out),
         frames=frames or None,
         classifier=None if classifier is None else (compare, classifier),
         progress=progress,
     )
+
+
+def merge(
+    *sources: Any,
+    suppress: Any = (),
+    to: PathLike | None = None,
+    dropped: PathLike | None = None,
+    decisions: Sequence[Run | PathLike] = (),
+    entity: Entity | None = None,
+    progress: Progress = silent,
+    **keys: Any,
+) -> "DataFrame":
+    """The mailing file, as `listoverlap merge` makes it: a row for each entity, with its cells as text.
+
+    `sources` are as for `run`, the highest rank first. `suppress` is a path or a DataFrame, several of
+    them, or a mapping from their names. `to` and `dropped` write the kept and the dropped rows to files;
+    without them nothing is left on the disk. `decisions` are runs whose review is obeyed, besides those in
+    the job's history. Further keywords are keys of the job. The frame's `attrs["summary"]` has the counts
+    and the warnings, as `--json` prints them.
+
+        merge({"house": frame, "rented": "rented.csv"}, suppress="optout.csv", entity="household")
+    """
+    from pipeline.runs.merging import MergeRequest, merge_lists
+
+    keys |= {"entity": entity} if entity else {}
+    loaded, job_folders, frames = _job(sources, keys, _named((suppress,), "suppress"))
+    request = MergeRequest(
+        loaded,
+        job_folders,
+        [one.folder if isinstance(one, Run) else Path(one) for one in decisions],
+        None if to is None else Path(to),
+        None if dropped is None else Path(dropped),
+        frames,
+        as_table=True,
+    )
+    summary, table = merge_lists(request, progress)
+    frame = table.to_pandas()
+    frame.attrs["summary"] = summary
+    return frame
 
 
 def report(folder: PathLike) -> Run:
@@ -71,13 +111,35 @@ def report(folder: PathLike) -> Run:
     return Run(found, refresh_report(found))
 
 
-def _named(sources: tuple[Any, ...]) -> dict[str, Any]:
+def _job(
+    sources: tuple[Any, ...], keys: Mapping[str, Any], suppress: Mapping[str, Any]
+) -> tuple[LoadedJob, list[Path], dict[str, Any]]:
+    """The job, the folders of its runs, and those of its lists that are frames."""
+    is_job = len(sources) == 1 and _is_path(sources[0]) and is_job_file(Path(sources[0]))
+    named = {} if is_job else _named(sources)
+    lists = {name: {"path": os.fspath(one)} if _is_path(one) else {} for name, one in named.items()}
+    draft = read_draft(Path(sources[0])) if is_job else Draft({"lists": lists})
+    further = {
+        name: {"path": str(Path(one).absolute())} if _is_path(one) else {} for name, one in suppress.items()
+    }
+    added = add_suppression(draft, further)
+    draft.data = _merged(draft.data, keys)
+    named |= dict(zip(added, suppress.values(), strict=False))
+    frames = {name: source for name, source in named.items() if not _is_path(source)}
+    if is_job:
+        loaded, folder = job_for_file(Path(sources[0]), draft, frames=frames)
+        return loaded, [folder], frames
+    loaded, _ = job_for_lists(draft, frames=frames)
+    return loaded, folders_for_lists(loaded, added), frames
+
+
+def _named(sources: tuple[Any, ...], stem: str = "list") -> dict[str, Any]:
     if len(sources) == 1 and isinstance(sources[0], Mapping):
         named = {str(name): source for name, source in sources[0].items()}
     elif len(sources) == 1 and isinstance(sources[0], list | tuple):
-        return _named(tuple(sources[0]))
+        return _named(tuple(sources[0]), stem)
     elif sources:
-        paths = [Path(source if _is_path(source) else f"list{n}") for n, source in enumerate(sources, 1)]
+        paths = [Path(source if _is_path(source) else f"{stem}{n}") for n, source in enumerate(sources, 1)]
         named = dict(zip(draft_from_lists(paths).data["lists"], sources, strict=True))
     else:
         named = {}

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from pipeline.calculators import estimate_app, plan_app
-from pipeline.cli import run_commands, setup_commands
+from pipeline.cli import merge_command, run_commands, setup_commands
 from pipeline.cli.review_commands import review_app
 from pipeline.common.console import show
 
@@ -40,6 +40,7 @@ def listoverlap(
       listoverlap run subscribers.csv prospects.xlsx
       listoverlap init subscribers.csv prospects.xlsx
       listoverlap run job.yaml
+      listoverlap merge job.yaml --to mail.csv
 
     Exit status: 0 done, 1 could not run, 2 bad usage or job file, 3 a check failed, 4 a check is undecided.
     """
@@ -47,6 +48,7 @@ def listoverlap(
 
 app.command()(setup_commands.demo)
 app.command()(run_commands.run)
+app.command()(merge_command.merge)
 app.command()(setup_commands.init)
 app.add_typer(review_app, name="review")
 app.command()(run_commands.report)

@@ -11,6 +11,7 @@ from duckdb import DuckDBPyConnection
 from pipeline.common.errors import DataError
 from pipeline.config.schema import Job, ListSpec
 from pipeline.engines.base import Engine, LocalEngine, is_large_file
+from pipeline.engines.hashed_values import with_plain_values
 from pipeline.ingest.layout import Layout, describe
 from pipeline.ingest.readers import preview
 from pipeline.results.metadata import RunMetadata
@@ -35,12 +36,12 @@ def reopen_engine(
     """The lists of a finished run, for `scan_rows`."""
     if "spark" not in metadata["job"]:
         with _with_lists_restored(metadata, layouts, db, folder) as local:
-            yield local
+            yield with_plain_values(local, db)
         return
     from pipeline.engines.spark.startup import reopen_spark
 
     with reopen_spark(metadata, layouts, db, folder) as engine:
-        yield engine
+        yield with_plain_values(engine, db)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pipeline.common.roles import Role
+from pipeline.ingest.hashes import HASH
 
 MOST_VALUES = 3
 """Values compared for one role: its own, and two further ones."""
@@ -14,7 +15,7 @@ MOST_VALUES = 3
 _EMAIL = r'[^\s,;:<>|/()"]+ ?@ ?[^\s,;:<>|/()"]+'
 # A spreadsheet's 3.1E+09; or six digits or more, perhaps after an area code and a slash, as in 030/123456.
 _PHONE = r"\d[.,]\d+[Ee]\+?\d+|\+?\(?(?:\d{2,5}\)? ?/ ?)?(?:\d[ ().\x{a0}\x{2010}-\x{2015}-]{0,3}){5,}\d"
-_PATTERNS: dict[Role, str] = {"email": _EMAIL, "phone": _PHONE}
+_PATTERNS: dict[Role, str] = {"email": f"{_EMAIL}|{HASH}", "phone": f"{HASH}|{_PHONE}"}
 SEVERAL_IN_A_CELL = tuple(_PATTERNS)
 """Roles whose columns each hold whole values. The columns of any other role are parts of one value."""
 

@@ -13,6 +13,7 @@ from pipeline.config.schema import ListSpec, column_names
 from pipeline.ingest.cleaning import Conventions, clean
 from pipeline.ingest.derived import SEVERAL_IN_A_CELL, Derived
 from pipeline.ingest.guessing import guess_columns
+from pipeline.ingest.hashes import guess_hashed
 from pipeline.ingest.readers import find_column, preview
 
 SURNAME_INITIAL = "surname_initial"
@@ -40,6 +41,8 @@ class Layout:
     """The columns of each role's second and third value. They give fields such as `email_2`."""
     derived: list[Derived] = field(default_factory=list)
     """Columns made from others. Their places follow the header's."""
+    every_column: bool = False
+    """Whether the columns that are not used are stored too, as a merge needs."""
 
     @property
     def fields(self) -> dict[str, int]:
@@ -54,6 +57,8 @@ class Layout:
     @property
     def places(self) -> list[int]:
         """The columns of the header that are stored."""
+        if self.every_column:
+            return list(range(len(self.header)))
         used = (self.id, self.stratum, *self.fields.values())
         return sorted({source for place in used if isinstance(place, int) for source in self.sources(place)})
 
@@ -149,8 +154,10 @@ def lay_out(index: int, name: str, spec: ListSpec, stratify_by: str | None, fram
     if columns is None:
         named = set(map(place, spec.named_columns))
         free = [number for number in range(len(seen.header)) if number not in named]
+        hashed = guess_hashed([seen.header[n] for n in free], [seen.columns[n] for n in free])
+        free = [n for n in free if not any(seen.header[n] in names for names in hashed.values())]
         guess = guess_columns([seen.header[n] for n in free], [seen.columns[n] for n in free])
-        columns = guess.columns
+        columns = {**hashed, **guess.columns}
         if id_place is None and guess.id is not None:
             id_place = place(guess.id)
     derived: list[Derived] = []

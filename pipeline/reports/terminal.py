@@ -1,22 +1,20 @@
 """The summary that `listoverlap run` prints: plain text, with no colour and no markup."""
 
-import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from rich.cells import cell_len
 
 from pipeline.reports import selection, wording
 from pipeline.reports.advice import Invocation, next_steps
 from pipeline.reports.document import Report
+from pipeline.reports.plain_text import INDENT, table, wrapped
 from pipeline.reports.rounding import count, level, share
 from pipeline.reports.wording import visible
 from pipeline.results.figures import Overlap
 
 __all__ = ["summary"]
 
-_WIDTH = 80
 _WIDEST_GROUP = 36
-_INDENT = "  "
 
 
 def summary(report: Report, folder: str = "RUN", invocation: Invocation | None = None) -> str:
@@ -36,8 +34,8 @@ def summary(report: Report, folder: str = "RUN", invocation: Invocation | None =
 
 
 def _answer(report: Report) -> Iterator[str]:
-    yield from _wrapped(wording.headline(report))
-    yield from _wrapped(" ".join(wording.further_answers(report)))
+    yield from wrapped(wording.headline(report))
+    yield from wrapped(" ".join(wording.further_answers(report)))
 
 
 def _lists(report: Report, lettered: bool) -> Iterator[str]:
@@ -54,7 +52,7 @@ def _lists(report: Report, lettered: bool) -> Iterator[str]:
         ]
         for name, metadata in report["lists"].items()
     ]
-    yield from _table([*header, "On both lists"] if shares else header, rows, "<><><")
+    yield from table([*header, "On both lists"] if shares else header, rows, "<><><")
 
 
 def _overlaps(report: Report, lettered: bool) -> Iterator[str]:
@@ -75,7 +73,7 @@ def _overlaps(report: Report, lettered: bool) -> Iterator[str]:
 
     counts = ["Before", "After review"] if reviewed else [wording.plural(report).capitalize()]
     header = ["Shared by", *counts, f"{level(report['confidence'])} interval", "Share of each"]
-    yield from _table(header, [row(overlap) for overlap in shown], f"<{'>' * len(counts)}<<")
+    yield from table(header, [row(overlap) for overlap in shown], f"<{'>' * len(counts)}<<")
     if note := selection.left_out(report, shown):
         yield note
 
@@ -85,15 +83,15 @@ def _guesses(report: Report) -> Iterator[str]:
     if guessed:
         yield "Columns used (guessed)"
     for name, metadata in guessed.items():
-        yield from _wrapped(f"{name}: {wording.columns_used(metadata)}", _INDENT, _INDENT * 2)
+        yield from wrapped(f"{name}: {wording.columns_used(metadata)}", INDENT, INDENT * 2)
 
 
 def _trust(report: Report) -> Iterator[str]:
     trust = wording.trust(report)
     yield f"How far to trust it: {trust.verdict[0].lower()}{trust.verdict[1:]}"
-    yield from _wrapped(" ".join(trust.reasons), _INDENT)
+    yield from wrapped(" ".join(trust.reasons), INDENT)
     if adjustment := wording.adjustment(report):
-        yield from _wrapped(adjustment, _INDENT)
+        yield from wrapped(adjustment, INDENT)
 
 
 def _checks(report: Report) -> Iterator[str]:
@@ -101,48 +99,23 @@ def _checks(report: Report) -> Iterator[str]:
         yield "Checks"
     width = max((len(check["outcome"]) for check in report["checks"]), default=0)
     for check in report["checks"]:
-        label = f"{_INDENT}{check['outcome'].upper():{width}}  "
-        yield from _wrapped(check["name"], label, " " * len(label))
-        yield from _wrapped(check["message"], " " * len(label))
+        label = f"{INDENT}{check['outcome'].upper():{width}}  "
+        yield from wrapped(check["name"], label, " " * len(label))
+        yield from wrapped(check["message"], " " * len(label))
 
 
 def _warnings(report: Report) -> Iterator[str]:
     for message in wording.warnings(report):
-        yield from _wrapped(f"Warning: {message}", "", _INDENT)
+        yield from wrapped(f"Warning: {message}", "", INDENT)
 
 
 def _advice(report: Report, folder: str, invocation: Invocation | None) -> Iterator[str]:
     yield "What to do next"
     for step in next_steps(report, folder, invocation):
-        yield from _wrapped(step.text, f"{_INDENT}- ", _INDENT * 2)
-        yield from (f"{_INDENT * 3}{visible(command)}" for command in step.commands)
+        yield from wrapped(step.text, f"{INDENT}- ", INDENT * 2)
+        yield from (f"{INDENT * 3}{visible(command)}" for command in step.commands)
 
 
 def _needs_letters(report: Report) -> bool:
     groups = (" + ".join(overlap["lists"]) for overlap in selection.shown_overlaps(report))
     return len(report["lists"]) > 2 and any(cell_len(group) > _WIDEST_GROUP for group in groups)
-
-
-def _wrapped(text: str, first: str = "", rest: str | None = None) -> list[str]:
-    return textwrap.wrap(
-        visible(text),
-        _WIDTH,
-        initial_indent=first,
-        subsequent_indent=first if rest is None else rest,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
-
-
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]], alignments: str) -> Iterator[str]:
-    """A column that is empty in every row is left out."""
-    used = [place for place in range(len(header)) if any(row[place] for row in rows)]
-    lines = [[visible(line[place]) for place in used] for line in (header, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
-    for line in lines:
-        cells = []
-        for text, width, place in zip(line, widths, used, strict=True):
-            padding = " " * (width - cell_len(text))
-            cells.append(padding + text if alignments[place] == ">" else text + padding)
-        yield "  ".join(cells).rstrip()

@@ -7,6 +7,7 @@ from pipeline.common.roles import Entity
 from pipeline.reports.document import ListReport, Report
 from pipeline.reports.rounding import Rounded, count, level, percent, share
 from pipeline.results.figures import Estimate, Overlap, group_of
+from pipeline.results.merge_summary import MergedList
 
 _PLURALS: dict[Entity, str] = {"person": "people", "household": "households", "organisation": "organisations"}
 # Spaces and joiners that ordinary writing needs, though Python does not call them printable.
@@ -58,7 +59,7 @@ def in_job_order(report: Report, names: Sequence[str]) -> list[str]:
     return [name for name in report["lists"] if name in names]
 
 
-def columns_used(metadata: ListReport) -> str:
+def columns_used(metadata: ListReport | MergedList) -> str:
     roles = {**({"id": metadata["id"]} if metadata["id"] else {}), **metadata["columns"]}
     return ", ".join(column if column == role else f"{column} ({role})" for role, column in roles.items())
 

@@ -70,7 +70,7 @@ def pending_run(loaded: LoadedJob, job_folder: Path, out: Path | None) -> Iterat
         out = out.resolve()
         check_replaceable(out)
     parent = out.parent if out else job_folder
-    with _plain_errors(parent, loaded.secrets):
+    with plain_errors(parent, loaded.secrets):
         parent.mkdir(mode=0o777 if out else 0o700, parents=True, exist_ok=True)
         with workspace(parent) as work:
             # Runs with decisions are never pruned, so they will still be there when they are read.
@@ -146,7 +146,7 @@ def _first_report(
 
 
 @contextmanager
-def _plain_errors(parent: Path, secrets: Mapping[str, str]) -> Iterator[None]:
+def plain_errors(parent: Path, secrets: Mapping[str, str]) -> Iterator[None]:
     """Say which disk is full, and keep the values of variables out of messages, which end up in logs."""
     try:
         yield

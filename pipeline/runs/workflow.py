@@ -1,6 +1,6 @@
 """One run on one screen: load, sample, block, match, estimate, report."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -14,17 +14,21 @@ from pipeline.config.loading import LoadedJob
 from pipeline.config.schema import Job
 from pipeline.engines.base import Engine
 from pipeline.engines.choice import open_engine
+from pipeline.engines.hashed_values import with_plain_values
+from pipeline.mailing.labels import Labeller
+from pipeline.mailing.screening import screened
 from pipeline.results.findings import Findings
 from pipeline.results.store import create_store
 from pipeline.review.outcome import load_verdicts
 from pipeline.runs.lifecycle import PendingRun, Run, pending_run, publish_report
 from pipeline.runs.reporting import estimator
-from pipeline.stages.block import block
-from pipeline.stages.load import key_lists, load
+from pipeline.stages.block import Plan, block
+from pipeline.stages.hashed_lists import find_plain_values
+from pipeline.stages.load import KeyedList, LoadedList, key_lists, load
 from pipeline.stages.match.dispatch import match
 from pipeline.stages.match.outcomes import make_findings
-from pipeline.stages.match.outside_links import read_links
-from pipeline.stages.match.settings import check_names, match_settings, plan_blocking
+from pipeline.stages.match.outside_links import OutsideLinks, read_links
+from pipeline.stages.match.settings import MatchSettings, check_names, match_settings, plan_blocking
 from pipeline.stages.sample import Samples, sample
 from pipeline.stages.save import save_results
 
@@ -50,18 +54,9 @@ def run_stages(
     with open_lists(job, run.work) as (db, engine, scratch):
         progress("Reading the lists")
         loaded = load(engine, job.lists, frames, job.sample.stratify_by)
-        settings = match_settings(job.matcher, job.entity, loaded, classifier)
-        plan = plan_blocking(settings, loaded)
-
-        progress("Cleaning")
-        lists = key_lists(engine, loaded, plan.parts, job.sample.seed)
-        links = None
-        if job.matcher.path is not None:
-            progress("Reading the links")
-            links = read_links(
-                job.matcher.path, job.matcher.columns, engine, [one.layout for one in lists], scratch
-            )
-            plan = replace(plan, also=links.rows_by_list())
+        loaded = find_plain_values(db, engine, loaded)
+        engine = with_plain_values(engine, db)
+        settings, plan, lists, links = prepare(engine, job, loaded, classifier, scratch, progress)
 
         def try_out(pilot: Samples) -> Findings:
             found = block(engine, pilot, plan, job.threads)
@@ -74,6 +69,7 @@ def run_stages(
         progress("Matching")
         matched = match(candidates, settings, links)
         findings = make_findings(candidates, matched, settings, job.sample)
+        findings = screened(findings, Labeller(db, engine, candidates, matched.matching, settings, links))
         progress("Saving")
         save_results(db, run.work, job, candidates, matched, findings)
 
@@ -85,6 +81,21 @@ def run_stages(
     progress("Estimating")
     figures_at = estimator(findings, job, load_verdicts(run.work))
     return publish_report(run, findings, figures_at, progress)
+
+
+def prepare(
+    engine: Engine, job: Job, loaded: Sequence[LoadedList], classifier: Any, scratch: Path, progress: Progress
+) -> tuple[MatchSettings, Plan, list[KeyedList], OutsideLinks | None]:
+    """Settle how the lists are to be compared, and give their rows the keys for it."""
+    settings = match_settings(job.matcher, job.entity, loaded, classifier)
+    plan = plan_blocking(settings, loaded)
+    progress("Cleaning")
+    lists = key_lists(engine, loaded, plan.parts, job.sample.seed)
+    if job.matcher.path is None:
+        return settings, plan, lists, None
+    progress("Reading the links")
+    links = read_links(job.matcher.path, job.matcher.columns, engine, [one.layout for one in lists], scratch)
+    return settings, replace(plan, also=links.rows_by_list()), lists, links
 
 
 @contextmanager

@@ -66,12 +66,20 @@ class KeyedList:
 
 
 def load(
-    engine: Engine, specs: Mapping[str, ListSpec], frames: Mapping[str, Any], stratify_by: str | None
+    engine: Engine,
+    specs: Mapping[str, ListSpec],
+    frames: Mapping[str, Any],
+    stratify_by: str | None,
+    *,
+    every_column: bool = False,
 ) -> list[LoadedList]:
+    """With `every_column`, the lists to be mailed keep the columns that are not compared too."""
     layouts = [
         lay_out(index, name, spec, stratify_by, frames.get(name))
         for index, (name, spec) in enumerate(specs.items())
     ]
+    if every_column:
+        layouts = [replace(one, every_column=specs[one.name].use == "mail") for one in layouts]
     return engine.each(lambda one: _load_list(engine, one, specs[one.name], frames.get(one.name)), layouts)
 
 

@@ -54,6 +54,10 @@ def sample(
     return _draw_all(engine, lists, sizes, settings, pilot)
 
 
+def take_whole(engine: Engine, lists: Sequence[KeyedList]) -> Samples:
+    return _draw_all(engine, lists, [source.loaded.rows for source in lists], Sampling(), None)
+
+
 def _asked_size(source: KeyedList, settings: Sampling) -> int:
     """A file that is itself a sample is taken whole."""
     size = settings.size[source.layout.name] if isinstance(settings.size, dict) else settings.size

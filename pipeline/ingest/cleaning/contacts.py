@@ -4,6 +4,7 @@ import re
 
 from pipeline.ingest.cleaning.name_words import SEX_OF_TITLE
 from pipeline.ingest.cleaning.text import FILLERS, fold, word_set
+from pipeline.ingest.hashes import is_hash, token
 
 _SCIENTIFIC = re.compile(r"(\d)[.,](\d+)E\+?(\d{1,2})")
 _AFTER_NUMBER = re.compile(r"(?<=\d)\W*(?:X|EXT|#|POSTE|OR\b).*|[.,]0+$(?<=\d{6}[.,]0)|\.00$(?<=\d{6}\.00)")
@@ -33,6 +34,8 @@ SEXES = {
 
 def clean_phone(text: str) -> str:
     """The national number without its leading zero, which a spreadsheet would have dropped."""
+    if is_hash(text):
+        return token(text)
     international = False
     digits = text.replace("-", "").replace(" ", "").replace("(", "").replace(")", "")
     if not (digits.isascii() and digits.isdigit()):
@@ -59,7 +62,7 @@ def clean_phone(text: str) -> str:
 def clean_email(text: str) -> str:
     found = (_EMAIL.fullmatch(text.upper()) or _EMAIL.search(fold(text))) if "@" in text else None
     if not found:
-        return ""
+        return token(text) if is_hash(text) else ""
     mailbox, domain = found[1].lstrip("'"), found[2]
     if mailbox in _FILLER_MAILBOXES:
         return ""

@@ -10,13 +10,10 @@ from duckdb import DuckDBPyConnection
 
 from matchers.result import Matching
 from pipeline.common.arrays import table_of, taken
-from pipeline.common.spreadsheet import safe_cell
+from pipeline.common.spreadsheet import safe_cell, safe_cell_sql
 from pipeline.ingest.layout import Layout
 from pipeline.stages.block import Candidates
 from pipeline.stages.match.settings import name_of
-
-# As in `safe_cell`: some spreadsheets start a new cell at a semicolon, a tab or a line break, quoted or not.
-_FORMULA_START = r'(^|[;\t\r\n])([\s"]*[=+\-@＝＋－＠])'
 
 
 def write_evidence(
@@ -31,7 +28,7 @@ def write_evidence(
 
     def text(sql: str, name: str) -> str:
         if suffix == "csv":
-            sql, name = rf"regexp_replace({sql}, '{_FORMULA_START}', '\1''\2', 'g')", safe_cell(name)
+            sql, name = safe_cell_sql(sql), safe_cell(name)
         return f"{sql} AS {_quoted(name)}"
 
     weights = [

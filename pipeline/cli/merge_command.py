@@ -1,0 +1,67 @@
+"""The command that makes the mailing file."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipeline.cli.run_commands import AsJson, LogJson, Overrides
+from pipeline.common.console import Log, show
+
+
+def merge(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE", help="A job file, or the lists, the highest rank first.")
+    ],
+    to: Annotated[
+        Path, typer.Option("--to", metavar="FILE", help="The mailing file: .csv, .xlsx or .parquet.")
+    ],
+    suppress: Annotated[
+        list[Path] | None,
+        typer.Option("--suppress", metavar="FILE", help="A list of those never to mail. May be repeated."),
+    ] = None,
+    dropped: Annotated[
+        Path | None,
+        typer.Option("--dropped", metavar="FILE", help="Write the other rows here, with reasons."),
+    ] = None,
+    decisions: Annotated[
+        list[Path] | None,
+        typer.Option("--decisions", metavar="RUN", help="Also obey this run's review. May be repeated."),
+    ] = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print no summary.")] = False,
+    log_json: LogJson = False,
+) -> None:
+    """Write one row for each person, household or organisation to be mailed.
+
+    The whole lists are matched. Each row comes from the highest list that has the entity, and those who are
+    or may be on a suppression list are left out. Review decisions in the job's runs are obeyed.
+
+    \b
+    Examples:
+      listoverlap merge house.csv rented.xlsx --suppress optout.csv --to mail.csv
+      listoverlap merge job.yaml --to mail.xlsx --dropped dropped.xlsx
+    """
+    from pipeline.runs.requests import job_for_merge
+
+    loaded, job_folders = job_for_merge(files, suppress or (), overrides or ())
+    log = Log(as_json=log_json, quiet=quiet)
+    with log.progress() as progress:
+        progress("Starting")
+        from pipeline.common.atomic import to_json
+        from pipeline.reports.merge_summary import merge_summary
+        from pipeline.runs.merging import MergeRequest, merge_lists
+
+        summary, _ = merge_lists(MergeRequest(loaded, job_folders, decisions or (), to, dropped), progress)
+    if as_json:
+        show(to_json(summary))
+    elif not quiet:
+        sets = [word for one in (*(overrides or ()), "sample.size=all") for word in ("--set", one)]
+        run = shlex.join(["listoverlap", "run", *map(str, files), *sets])
+        show(merge_summary(summary, [run]))
+    if as_json or log.as_json:
+        for warning in summary["warnings"]:
+            log.event("warning", "warning", warning["message"], code=warning["code"])
+    log.event("info", "finished", "Finished", exit_status=0)

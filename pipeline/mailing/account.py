@@ -1,0 +1,118 @@
+"""The account of a merge: what became of each list's rows, and what the sender must know."""
+
+from collections.abc import Iterator, Sequence
+from typing import get_args
+
+from pipeline.common.errors import DataError, JobError
+from pipeline.common.notices import Notice
+from pipeline.common.roles import Entity
+from pipeline.config.schema import Job
+from pipeline.mailing.labels import Labeller
+from pipeline.mailing.purging import Purge
+from pipeline.mailing.suppression import suppressed_entity
+from pipeline.results.merge_summary import FORMAT, MergedList, MergeSummary, Reason
+from pipeline.stages.load import KeyedList, LoadedList
+
+
+def check_suppression_lists(lists: Sequence[LoadedList]) -> None:
+    """Whoever is missing from a suppression list gets mailed, so it must be whole."""
+    for source in (one for one in lists if one.spec.use == "suppress"):
+        name, loaded = source.layout.name, source.loaded
+        if (source.spec.full_size or 0) > loaded.rows:
+            raise JobError(
+                f"lists.{name}.full_size: a merge needs the whole suppression list. Get all of it."
+            )
+        if loaded.rejected and "max_rejected" not in source.spec.model_fields_set:
+            raise DataError(
+                f"{_set_aside_message(source)} Those on them would be mailed although they are on a "
+                f"suppression list. Mend the rows, or set `max_rejected` for {name} to go on without them."
+            )
+
+
+def account(
+    job: Job, lists: Sequence[LoadedList | KeyedList], purge: Purge, of_matcher: Sequence[Notice]
+) -> MergeSummary:
+    """Needs the table `fates`."""
+    labeller = purge.labeller
+    warnings = [notice for source in lists for notice in _list_notices(source)]
+    warnings += [*of_matcher, *purge.notices(), *_decision_notices(job, labeller)]
+    fates = labeller.db.sql("SELECT list, reason, to_list, count(*) FROM fates GROUP BY ALL").fetchall()
+
+    def of_list(source: LoadedList | KeyedList) -> MergedList:
+        layout, is_mailed = source.layout, source.spec.use == "mail"
+
+        def rows(wanted: Reason | None) -> int:
+            return sum(
+                count for index, reason, _, count in fates if (index, reason) == (layout.index, wanted)
+            )
+
+        dropped: dict[Reason, int] = {reason: rows(reason) for reason in get_args(Reason)}
+        return {
+            "use": source.spec.use,
+            "rows": source.loaded.rows + source.loaded.rejected,
+            "kept": rows(None),
+            "dropped": dropped | {"unreadable": source.loaded.rejected * is_mailed},
+            "kept_out": sum(count for _, _, by, count in fates if by == layout.index and not is_mailed),
+            "id": None if layout.id is None else layout.header[layout.id],
+            "columns": layout.column_names(),
+            "guessed": layout.guessed,
+        }
+
+    by_name = {source.layout.name: of_list(source) for source in lists}
+    obeyed = [labeller.decisions[entity] for entity in _entities(job, labeller) & labeller.decisions.keys()]
+    return {
+        "format": FORMAT,
+        "entity": labeller.settings.entity,
+        "confidence": job.confidence,
+        "lists": {name: by_name[name] for name in job.lists},
+        "kept": sum(one["kept"] for one in by_name.values()),
+        "dropped": sum(sum(one["dropped"].values()) for one in by_name.values()),
+        "slipped_through": purge.slipped_through(job.confidence),
+        "doubtful_pairs": purge.doubtful_pairs(),
+        "decisions": sum(len(one.same) for one in obeyed),
+        "files": {},
+        "warnings": warnings,
+    }
+
+
+def _entities(job: Job, labeller: Labeller) -> set[Entity]:
+    """Those that the merge matches: the job's, and what its suppression lists stand for."""
+    return {suppressed_entity(name, spec, labeller.settings.entity) for name, spec in job.lists.items()}
+
+
+def _set_aside_message(source: LoadedList | KeyedList) -> str:
+    """The reader's notice names a file in the scratch folder, which a merge does not keep."""
+    [message] = (one["message"] for one in source.loaded.notices if one["code"] == "rows_set_aside")
+    return message.replace(f" in {source.loaded.input['set_aside_file']}", "")
+
+
+def _list_notices(source: LoadedList | KeyedList) -> Iterator[Notice]:
+    for notice in source.notices if isinstance(source, KeyedList) else source.loaded.notices:
+        is_set_aside = notice["code"] == "rows_set_aside"
+        yield {**notice, "message": _set_aside_message(source)} if is_set_aside else notice
+    if (source.spec.full_size or 0) > source.loaded.rows:
+        message = f"Only a sample of {source.layout.name} is at hand, so only that sample is in the file."
+        yield {"code": "sample_only", "message": message}
+
+
+def _decision_notices(job: Job, labeller: Labeller) -> Iterator[Notice]:
+    for entity, decisions in labeller.decisions.items():
+        if entity not in _entities(job, labeller):
+            message = (
+                f"{len(decisions.same):,} of the review decisions say whether two rows are one {entity}, "
+                "which this merge does not ask, so they were not applied."
+            )
+            yield {"code": "decisions_other_entity", "message": message}
+            continue
+        if decisions.stale:
+            message = (
+                f"{decisions.stale:,} of the review decisions were not applied, because one of the two rows "
+                "has changed or gone since. The matcher decided those pairs."
+            )
+            yield {"code": "decisions_stale", "message": message}
+        if overruled := labeller.resolved(entity).contradicted:
+            message = (
+                f"{overruled:,} of the decisions that two rows are the same would join rows that another "
+                "decision sets apart. The rows were kept apart."
+            )
+            yield {"code": "decisions_contradict", "message": message}

@@ -1,0 +1,90 @@
+"""Which kinds of identifying field each record has, and so which lists can be compared at all."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from matchers.columns import Column
+from matchers.records import NAMING_FIELDS, Flags, Floats, Wide
+from pipeline.ingest.hashes import algorithm_of_token
+
+NAME, ADDRESS, EMAIL, PHONE, BIRTH_AND_POSTCODE, _FIRST_EXTRA = (1 << bit for bit in range(6))
+VALUE_ENDINGS = ("", "_2", "_3")
+"""Of the names of a field's first, second and third value."""
+
+_EXAMINED = 200
+_MOST_EXTRA = 50
+
+
+def identifiers_of(fields: Mapping[str, Column], extra: Sequence[str]) -> Wide:
+    """For each record, in bits, the kinds that it has. `extra` are the labels of further columns."""
+    length = len(next(iter(fields.values())))
+
+    def has(*names: str) -> Flags:
+        found = np.zeros(length, dtype=bool)
+        for name in fields.keys() & {name + ending for name in names for ending in VALUE_ENDINGS}:
+            found |= fields[name].present
+        return found
+
+    kinds = {
+        NAME: has(*NAMING_FIELDS),
+        ADDRESS: has("house", "street"),
+        EMAIL: has("email"),
+        PHONE: has("phone"),
+        BIRTH_AND_POSTCODE: has("birth_date") & has("postcode"),
+        **{_FIRST_EXTRA << number: has(label) for number, label in enumerate(extra[:_MOST_EXTRA])},
+    }
+    return np.asarray(np.sum([bit * found for bit, found in kinds.items()], axis=0), dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The identifiers of one list."""
+
+    records: Counter[int]
+    """By their kinds. Records with none are left out."""
+    hashed: Mapping[int, frozenset[str]]
+    """For EMAIL and PHONE, the algorithms of the values that are known only as hashes."""
+
+    @classmethod
+    def of(cls, fields: Mapping[str, Column], kinds: Wide, chosen: Flags) -> "Profile":
+        def algorithms(name: str) -> frozenset[str]:
+            codes = fields[name].codes[chosen] if name in fields else np.zeros(0, dtype=np.int32)
+            values = (fields[name].values[code] for code in codes[codes >= 0][:_EXAMINED].tolist())
+            return frozenset(filter(None, map(algorithm_of_token, values)))
+
+        sets, counts = np.unique(kinds[chosen & (kinds > 0)], return_counts=True)
+        records = Counter(dict(zip(sets.tolist(), counts.tolist(), strict=True)))
+        return cls(records, {EMAIL: algorithms("email"), PHONE: algorithms("phone")})
+
+    @property
+    def has_names(self) -> bool:
+        return any(kinds & NAME for kinds in self.records)
+
+    def share_comparable(self, other: "Profile") -> float:
+        """The share of pairs of records that have a kind in common. Two lists of names count as all."""
+        if self.has_names and other.has_names:
+            return 1.0
+        usable = ~sum(
+            kind
+            for kind, own in self.hashed.items()
+            if own and other.hashed[kind] and own.isdisjoint(other.hashed[kind])
+        )
+        pairs = sum(
+            count * others
+            for own, count in self.records.items()
+            for theirs, others in other.records.items()
+            if own & theirs & usable
+        )
+        return pairs / max(self.records.total() * other.records.total(), 1)
+
+
+def comparable_shares(profiles: Sequence[Profile]) -> Floats:
+    """Lists by lists."""
+    shares = np.ones((len(profiles), len(profiles)))
+    for one, other in combinations(range(len(profiles)), 2):
+        shares[one, other] = shares[other, one] = profiles[one].share_comparable(profiles[other])
+    return shares

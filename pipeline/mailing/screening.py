@@ -1,0 +1,46 @@
+"""What a run's estimates need beyond the matching: what cannot be compared, and who is kept out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from estimation.survey.incomparable import NEARLY_ALL
+from matchers.records import Integers
+from pipeline.common.errors import DataError
+from pipeline.mailing.identifiers import comparable_shares
+from pipeline.mailing.labels import Labeller
+from pipeline.mailing.suppression import Barred, is_nameless, suppressed_entity
+from pipeline.results.findings import Findings
+
+
+def screened(findings: Findings, labeller: Labeller) -> Findings:
+    lists, entity = labeller.candidates.lists, findings.entity
+    by_rule = [
+        one
+        for one in lists
+        if is_nameless(one.spec, one.layout)
+        or (one.spec.use == "suppress" and suppressed_entity(one.layout.name, one.spec, entity) != entity)
+    ]
+    if by_rule:
+        sample = replace(findings.sample, kept_out=_kept_out(labeller, labeller.barred_by(by_rule)))
+        findings = replace(findings, sample=sample, by_rule=tuple(one.layout.index for one in by_rule))
+    if labeller.links:
+        # Another tool may have linked on columns that this job never reads.
+        return findings
+    shares = comparable_shares([labeller.profile(one.layout.index) for one in lists])
+    if len(lists) > 1 and not np.triu(shares, 1).any():
+        raise DataError(
+            f"The lists {', '.join(findings.list_names)} have no name, address, email address or phone "
+            "number that can be compared. If they hold hashes, have both made by the same algorithm."
+        )
+    return findings if shares.min() >= NEARLY_ALL else replace(findings, comparable=shares)
+
+
+def _kept_out(labeller: Labeller, barred: Barred) -> Integers:
+    """For each sampled record, in bits: the lists on which its entity has rows, all of them kept out."""
+    label, on = labeller.matching.linked.label, np.int32(1) << labeller.records.list_index
+    has_rows, has_rows_left = np.zeros((2, len(label)), dtype=np.int32)
+    np.bitwise_or.at(has_rows, label, on * labeller.is_mailed)
+    np.bitwise_or.at(has_rows_left, label, on * (barred.chance < 1))
+    lost: Integers = (has_rows & ~has_rows_left)[label[labeller.candidates.sampled]]
+    return lost

@@ -1,0 +1,96 @@
+"""The summary that `listoverlap merge` prints."""
+
+from collections.abc import Iterator
+
+from pipeline.reports import wording
+from pipeline.reports.plain_text import INDENT, table, wrapped
+from pipeline.reports.rounding import count, level
+from pipeline.reports.wording import counted, visible
+from pipeline.results.merge_summary import MergeSummary, Reason
+
+_REASONS: dict[Reason, str] = {
+    "repeat": "Repeats",
+    "suppressed": "Suppressed",
+    "possibly_suppressed": "Possibly so",
+    "on_higher_list": "On higher list",
+    "empty": "Empty",
+    "unreadable": "Unreadable",
+}
+
+
+def merge_summary(summary: MergeSummary, settle: list[str]) -> str:
+    """`settle` are the commands that lead to the doubtful pairs."""
+    sections = [
+        _answer(summary),
+        _lists(summary),
+        _suppression(summary),
+        _guesses(summary),
+        (line for one in summary["warnings"] for line in wrapped(f"Warning: {one['message']}", "", INDENT)),
+        _doubts(summary, settle),
+        _files(summary),
+    ]
+    return "\n\n".join(text for lines in sections if (text := "\n".join(lines))) + "\n"
+
+
+def _answer(summary: MergeSummary) -> Iterator[str]:
+    rows = summary["kept"] + summary["dropped"]
+    yield from wrapped(
+        f"Kept {summary['kept']:,} of {counted(rows, 'row')}, one for each {summary['entity']} to be mailed."
+    )
+
+
+def _lists(summary: MergeSummary) -> Iterator[str]:
+    mailed = {name: one for name, one in summary["lists"].items() if one["use"] == "mail"}
+    reasons = [reason for reason in _REASONS if any(one["dropped"][reason] for one in mailed.values())]
+    rows = [
+        [name, *(f"{n:,}" for n in (one["rows"], *map(one["dropped"].__getitem__, reasons), one["kept"]))]
+        for name, one in mailed.items()
+    ]
+    header = ["List", "Rows", *map(_REASONS.__getitem__, reasons), "Kept"]
+    yield from table(header, rows, "<" + ">" * len(header))
+
+
+def _suppression(summary: MergeSummary) -> Iterator[str]:
+    sentences = [
+        f"{name} kept out {counted(one['kept_out'], 'row')}."
+        for name, one in summary["lists"].items()
+        if one["use"] == "suppress"
+    ]
+    if not sentences:
+        return
+    if slipped := summary["slipped_through"]:
+        figure, confidence = count(slipped), level(summary["confidence"])
+        amount = f"About {figure.value}" if slipped["value"] >= 0.5 else "Probably none"
+        sentences.append(
+            f"{amount} of the kept rows may still belong on a suppression list"
+            + ("." if figure.exact else f" ({confidence}: {figure.interval}).")
+        )
+    else:
+        sentences.append("This matcher gives no probabilities, so how many slipped through is not known.")
+    yield from wrapped(" ".join(sentences))
+
+
+def _guesses(summary: MergeSummary) -> Iterator[str]:
+    guessed = {name: one for name, one in summary["lists"].items() if one["guessed"]}
+    if guessed:
+        yield "Columns used (guessed)"
+    for name, one in guessed.items():
+        yield from wrapped(f"{name}: {wording.columns_used(one)}", INDENT, INDENT * 2)
+
+
+def _doubts(summary: MergeSummary, settle: list[str]) -> Iterator[str]:
+    if summary["decisions"]:
+        yield f"The file obeys {counted(summary['decisions'], 'review decision')}."
+    if summary["doubtful_pairs"]:
+        pairs = counted(summary["doubtful_pairs"], "pair")
+        yield from wrapped(f"The matcher is in doubt about {pairs}. To decide by eye before you merge again:")
+        yield from (f"{INDENT}{visible(command)}" for command in settle)
+
+
+def _files(summary: MergeSummary) -> Iterator[str]:
+    files = summary["files"]
+    yield f"Mailing file: {visible(files['to'])}"
+    if "dropped" in files:
+        yield f"Dropped rows: {visible(files['dropped'])}"
+    elif summary["dropped"]:
+        yield "To see every dropped row and its reason, add --dropped FILE."

@@ -1,0 +1,44 @@
+"""What a merge reports of itself. It holds no value of any record."""
+
+from typing import Literal
+
+from typing_extensions import TypedDict
+
+from pipeline.common.notices import Notice
+from pipeline.common.roles import Entity
+from pipeline.results.figures import Estimate
+
+FORMAT = 1
+
+Reason = Literal["repeat", "on_higher_list", "suppressed", "possibly_suppressed", "empty", "unreadable"]
+
+
+class MergedList(TypedDict):
+    use: Literal["mail", "suppress"]
+    rows: int
+    """With those that could not be read. For a list to be mailed, the kept and the dropped together."""
+    kept: int
+    dropped: dict[Reason, int]
+    kept_out: int
+    """For a suppression list: the rows of other lists that were dropped on its account."""
+    id: str | None
+    columns: dict[str, str]
+    guessed: bool
+
+
+class MergeSummary(TypedDict):
+    format: int
+    entity: Entity
+    confidence: float
+    lists: dict[str, MergedList]
+    kept: int
+    dropped: int
+    slipped_through: Estimate | None
+    """Kept rows that belong on a suppression list. Null without one, or without probabilities."""
+    doubtful_pairs: int
+    """Undecided pairs that the matcher is unsure of, and whose answer could change the file."""
+    decisions: int
+    """People's decisions on pairs that were obeyed."""
+    files: dict[str, str]
+    """The paths of `to` and `dropped`, where they were written."""
+    warnings: list[Notice]

@@ -1,0 +1,155 @@
+"""One merge on one screen: load, match the whole lists, label each row, choose, write."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from duckdb import DuckDBPyConnection
+
+from pipeline.common.atomic import flush
+from pipeline.common.notices import Notice, Progress, silent
+from pipeline.common.roles import Entity
+from pipeline.config.loading import LoadedJob
+from pipeline.config.schema import Job, ListSpec
+from pipeline.config.variables import conceal
+from pipeline.engines.hashed_values import with_plain_values
+from pipeline.ingest.layout import lay_out
+from pipeline.mailing.account import account, check_suppression_lists
+from pipeline.mailing.decisions import locate
+from pipeline.mailing.destinations import check_destinations, inputs_of
+from pipeline.mailing.labels import Labeller
+from pipeline.mailing.purging import Purge
+from pipeline.mailing.selection import Selection
+from pipeline.mailing.suppression import is_nameless
+from pipeline.mailing.table_files import Query, as_arrow, write_table
+from pipeline.results.merge_summary import MergeSummary
+from pipeline.review.decided import DecidedPair, decided_pairs
+from pipeline.review.log import has_decisions
+from pipeline.runs.folders import in_use, resolve_run, run_order, runs_in
+from pipeline.runs.lifecycle import plain_errors
+from pipeline.runs.manifest import read_manifest
+from pipeline.runs.publishing import workspace
+from pipeline.runs.workflow import open_lists, prepare
+from pipeline.stages.block import block
+from pipeline.stages.hashed_lists import find_plain_values
+from pipeline.stages.load import load
+from pipeline.stages.match.dispatch import match
+from pipeline.stages.match.settings import check_names
+from pipeline.stages.sample import take_whole
+
+
+@dataclass(frozen=True)
+class MergeRequest:
+    loaded: LoadedJob
+    job_folders: Sequence[Path]
+    """The decisions of the runs in these are obeyed, and then those of `reviewed`."""
+    reviewed: Sequence[Path] = ()
+    to: Path | None = None
+    dropped: Path | None = None
+    frames: Mapping[str, Any] = field(default_factory=dict)
+    as_table: bool = False
+    """Whether to give the kept rows back in memory."""
+
+
+def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[MergeSummary, Any]:
+    """The summary, and the kept rows as an Arrow table if they were asked for."""
+    job, secrets = request.loaded.job, request.loaded.secrets
+    paths = {name: path for name, path in (("to", request.to), ("dropped", request.dropped)) if path}
+    check_names(job.lists, job.matcher)
+    check_destinations({f"--{name}": path for name, path in paths.items()}, inputs_of(job))
+    parent = request.to.absolute().parent if request.to else Path(tempfile.gettempdir())
+    with (
+        plain_errors(parent, secrets),
+        workspace(parent) as work,
+        open_lists(job, work) as (db, raw, scratch),
+    ):
+        progress("Reading the lists")
+        decided = _decisions(request)
+        loaded = load(raw, _nameless_last(job, request.frames), request.frames, None, every_column=True)
+        loaded = find_plain_values(db, raw, loaded)
+        engine, layouts = with_plain_values(raw, db), [one.layout for one in loaded]
+        check_suppression_lists(loaded)
+        # Lists without names act by rule alone, so they stay out of the matcher and cannot sway it.
+        named = max(one.layout.index for one in loaded if not is_nameless(one.spec, one.layout))
+        settings, plan, lists, links = prepare(engine, job, loaded[: named + 1], None, scratch, progress)
+
+        progress("Finding candidates")
+        candidates = block(engine, take_whole(engine, lists), plan, job.threads)
+        progress("Matching")
+        matched = match(candidates, settings, links)
+        layouts[: named + 1] = candidates.layouts
+        decisions = {entity: locate(engine, layouts, pairs) for entity, pairs in decided.items()}
+        labeller = Labeller(db, engine, candidates, matched.matching, settings, links, decisions)
+        purge = Purge(labeller, [one for one in loaded if one.spec.use == "suppress"])
+        purge.save_labels()
+
+        progress("Choosing the rows to mail")
+        selection = Selection(db, layouts, [one.layout for one in lists if one.spec.use == "mail"])
+        selection.choose(raw)
+        summary = account(job, [*lists, *loaded[named + 1 :]], purge, matched.notices)
+        progress("Writing")
+        set_aside = {
+            one.layout.index: work / one.loaded.input["set_aside_file"]
+            for one in lists
+            if one.loaded.rejected and one.spec.use == "mail"
+        }
+        queries = {"to": selection.kept(), "dropped": selection.dropped(set_aside)}
+        table = as_arrow(db, queries["to"]) if request.as_table else None
+        guarded = write_together(
+            db, {paths[name]: (queries[name], _SHEETS[name]) for name in reversed(paths)}
+        )
+    if guarded:
+        summary["warnings"].append(_guarded_notice(guarded))
+    summary["files"] = {name: str(path) for name, path in paths.items()}
+    summary["warnings"] = [
+        {**one, "message": conceal(one["message"], secrets)} for one in summary["warnings"]
+    ]
+    return summary, table
+
+
+_SHEETS = {"to": "Mailing", "dropped": "Dropped"}
+
+
+def _guarded_notice(cells: int) -> Notice:
+    message = (
+        f"A spreadsheet could have run {cells:,} of the cells as a formula, so the CSV has an apostrophe "
+        "before the sign. A workbook or a Parquet file keeps such cells exactly as they are."
+    )
+    return {"code": "formulas_escaped", "message": message}
+
+
+def write_together(db: DuckDBPyConnection, tables: Mapping[Path, tuple[Query, str]]) -> int:
+    """Write each query and sheet name to its path. None is replaced until all are on the disk."""
+    with ExitStack() as stack:
+        drafts = {path: stack.enter_context(workspace(path.absolute().parent)) / path.name for path in tables}
+        guarded = sum(write_table(db, query, drafts[path], sheet) for path, (query, sheet) in tables.items())
+        for draft in drafts.values():
+            draft.chmod(0o600)
+            flush(draft)
+        for path, draft in drafts.items():
+            draft.replace(path)
+    return guarded
+
+
+def _nameless_last(job: Job, frames: Mapping[str, Any]) -> dict[str, ListSpec]:
+    def is_last(name: str) -> bool:
+        spec = job.lists[name]
+        return spec.use == "suppress" and is_nameless(spec, lay_out(0, name, spec, None, frames.get(name)))
+
+    return {name: job.lists[name] for name in sorted(job.lists, key=is_last)}
+
+
+def _decisions(request: MergeRequest) -> dict[Entity, list[DecidedPair]]:
+    """By what the reviewers were asked about, the oldest first."""
+    runs = sorted(
+        (run for folder in request.job_folders for run in runs_in(folder)),
+        key=lambda run: run_order(run.name),
+    )
+    decided: dict[Entity, list[DecidedPair]] = {}
+    for run in [*filter(has_decisions, runs), *map(resolve_run, request.reviewed)]:
+        with in_use(run):
+            decided.setdefault(read_manifest(run)["facts"]["entity"], []).extend(decided_pairs(run))
+    return decided
