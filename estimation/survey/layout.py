@@ -1,6 +1,6 @@
 """All the figures as one vector, and how an error in the counts reaches each of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,7 +15,26 @@ LinearMap = Callable[[Floats], Floats]
 
 
 def mapped(covariance: Floats, transform: LinearMap) -> Floats:
-    return transform(np.ascontiguousarray(transform(covariance).T))
+    """T C T', written over C: with twelve lists one such matrix takes 134 MB."""
+    for view in (covariance, covariance.T):
+        for rows in _filled_rows(view):
+            view[rows] = transform(np.ascontiguousarray(view[rows]))
+    return covariance
+
+
+def mapped_variances(covariance: Floats, transform: LinearMap) -> Floats:
+    """The diagonal of T C T', without the rest of it."""
+    variances = np.zeros(len(covariance))
+    for rows in _filled_rows(covariance):
+        units = np.asarray(rows[:, None] == np.arange(len(covariance)), dtype=np.float64)
+        variances += np.einsum("rk,rk->k", transform(units), transform(covariance[rows]))
+    return variances
+
+
+def _filled_rows(matrix: Floats) -> Iterator[Places]:
+    """The rows that are not all zero, few enough at a time to stay in the processor's cache."""
+    filled = np.flatnonzero(matrix.any(axis=1))
+    return (filled[start : start + 32] for start in range(0, len(filled), 32))
 
 
 @dataclass(frozen=True)
@@ -71,7 +90,7 @@ class Layout:
         groups, lists = self.share_of
         own = covariance.diagonal()
         shares = own[groups] - 2 * self.shares * covariance[groups, lists] + self.shares**2 * own[lists]
-        cells = mapped(covariance, exact_cells).diagonal()
+        cells = mapped_variances(covariance, exact_cells)
         portions = []
         for signs in self.design.portion_coefficients:
             used = np.flatnonzero(signs * own)

@@ -123,11 +123,12 @@ def _stratified_covariance(table: Tally, of_outcomes: bool, least: int) -> Float
         _add_products(upper, *table.entries, scale[outcomes.record] * outcomes.probability)
     else:
         _add_products(upper, table.record, table.column, table.expected, scale)
-    rounding = 1e-10 * np.abs(upper)
+    filled = np.nonzero(upper)
+    rounding = 1e-10 * np.abs(upper[filled])
     mass = add_up(group, scale, len(sizes))
     inverse = np.divide(1.0, mass, out=np.zeros(len(mass)), where=mass > 0)
     _add_products(upper, group[table.record], table.column, table.expected * scale[table.record], -inverse)
-    upper[np.abs(upper) <= rounding] = 0
+    upper[filled] *= np.abs(upper[filled]) > rounding
     return _symmetric(upper)
 
 
@@ -228,4 +229,7 @@ def _add_products(
 
 
 def _symmetric(upper: Floats) -> Floats:
-    return upper + np.triu(upper, 1).T
+    """In place, as the matrix may be large."""
+    rows, columns = np.nonzero(upper)
+    upper[columns, rows] = upper[rows, columns]
+    return upper
