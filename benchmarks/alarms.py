@@ -14,9 +14,9 @@ import numpy as np
 from pipeline.config.checks import Check
 from pipeline.config.schema import Job
 from pipeline.results.findings import Findings, Model, Outcomes, Sample, Stratum
-from pipeline.runs.change import Comparison
 from pipeline.runs.checking import check_change, check_limits
 from pipeline.runs.reporting import estimator
+from pipeline.runs.snapshot import Snapshot
 
 RISK = 0.05
 JOB = Job.model_validate({"lists": {"a": {}, "b": {}}})
@@ -110,14 +110,17 @@ def change_alarms(setting, subject, turnover, replicates, *, lost=0.0, seed=1):
     """How often `change_within: 0` fails. `lost` is the share of the overlap that really goes."""
     rng, alarms = np.random.default_rng(seed), 0
     check = Check(**subject, change_within=0, risk=RISK)
-    # Only the model's doubt is read from the figures, and that is the same in every replicate.
-    figures = estimator(find(invent(setting, rng), setting), JOB, None)(JOB.confidence)
+
+    def snapshot(world):
+        findings = find(world, setting)
+        return Snapshot("", findings, estimator(findings, JOB, None)(JOB.confidence), None, JOB.confidence)
+
     for _ in range(replicates):
         before = invent(setting, rng)
         after = turn_over(before, setting, turnover, rng)
         after = replace(after, linked=after.linked & (np.arange(setting.rows) >= lost * setting.shared))
-        comparison = Comparison(JOB, find(after, setting), figures, find(before, setting))
-        alarms += check_change(check, comparison)["outcome"] == "fail"
+        result = check_change(check, JOB, snapshot(after), snapshot(before).baseline(check))
+        alarms += result["outcome"] == "fail"
     return alarms / replicates
 
 

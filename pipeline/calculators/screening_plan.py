@@ -2,7 +2,6 @@
 
 import math
 import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +13,7 @@ from estimation.screening.chains import MOST_CHARACTERS
 from estimation.screening.two import ESTIMATORS
 from pipeline.calculators.answer import Answer, percent, whole
 from pipeline.calculators.screening_sheet import check_destination, write_screening
+from pipeline.common import shell
 from pipeline.common.errors import JobError
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
@@ -86,7 +86,7 @@ def plan_screening(
             "In each row, check the lists in the order shown. Put yes under a list that has the record, and "
             "stop; otherwise put no and go on. Delete no rows. Then run:"
         )
-        answer.notes.append(f"  listoverlap estimate screening {shlex.quote(str(draw.sheet))}")
+        answer.notes.append(f"  listoverlap estimate screening {shell.quote(str(draw.sheet))}")
     return answer
 
 

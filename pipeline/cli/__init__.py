@@ -36,8 +36,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # A thread that leaves numpy or DuckDB would otherwise wait 5 ms, each time, for one that is in Python.
     sys.setswitchinterval(0.0005)
     try:
-        from pipeline.cli.app import app
+        from pipeline.cli.app import app, refuse_passwords
 
+        refuse_passwords(arguments)
         app(arguments, prog_name="listoverlap")
     except BaseException as error:
         if isinstance(error, SystemExit) and not (received and error.code):

@@ -1,13 +1,17 @@
 """The commands, gathered. Each imports its work only when it runs, so that help is quick."""
 
+import re
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
 from pipeline.calculators import estimate_app, plan_app
-from pipeline.cli import merge_command, run_commands, setup_commands
+from pipeline.cli import merge_command, run_commands, schedule_commands, setup_commands
 from pipeline.cli.review_commands import review_app
 from pipeline.common.console import show
+from pipeline.common.errors import JobError
+from pipeline.common.passwords import ADVICE, holds_password
 
 app = typer.Typer(
     add_completion=False,
@@ -16,6 +20,14 @@ app = typer.Typer(
     no_args_is_help=True,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+
+
+def refuse_passwords(arguments: Sequence[str]) -> None:
+    """Before they are parsed, since the message for a mistake in usage quotes the argument."""
+    for argument in arguments:
+        may_need_one = re.match(r"(--set=)?(spark[.=]|lists\.[^=]*\.query=)", argument)
+        if holds_password(argument) and not may_need_one:
+            raise JobError(f"An argument is an address that holds a password. {ADVICE}")
 
 
 def _print_version(asked: bool) -> None:
@@ -53,6 +65,8 @@ app.command()(setup_commands.init)
 app.add_typer(review_app, name="review")
 app.command()(run_commands.report)
 app.command()(run_commands.history)
+app.command()(schedule_commands.validate)
+app.command()(schedule_commands.accept)
 app.add_typer(estimate_app, name="estimate")
 app.add_typer(plan_app, name="plan")
 app.command()(setup_commands.schema)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pipeline.cli.check_template import check_lines
 from pipeline.config.schema import Job
 from pipeline.ingest.guessing import guess_columns, guess_entity
 from pipeline.ingest.readers import preview
@@ -37,32 +38,31 @@ confidence: 0.95
 # review:
 #   size: 400
 
-# Exit with status 3 when a limit is broken, and 4 when it is too close to call:
-# checks:
-#   - {{{check}, below: 0.10}}
-#   - {{rows: {first}, change_within: 0.20}}
+{checks}
 
 # Delete older runs, except those with review decisions:
 # output:
 #   keep: 30"""
 
 
-def job_text(job: Job, destination: Path) -> str:
+def job_text(job: Job, destination: Path, *, checks: bool = False) -> str:
     """`job` names the lists' files. Their roles and how to read them are guessed as a run would."""
     lines = [_HEAD.format(name=_scalar(destination.name))]
-    roles = []
+    roles, cells = [], {}
     for name, spec in job.lists.items():
         seen = preview(name, spec)
         guess = guess_columns(seen.header, seen.columns)
         roles.append(set(guess.columns))
+        cells[name] = {
+            role: seen.columns[seen.header.index(column)] for role, column in guess.columns.items()
+        }
         keys = {"path": _relative(spec.path or Path(), destination.parent), **seen.settings}
         keys |= {"id": guess.id} if guess.id else {}
         unused = [column for column in seen.header if column not in (guess.id, *guess.columns.values())]
         lines += [f"  {_scalar(name)}:", *(f"    {key}: {_scalar(value)}" for key, value in keys.items())]
         lines += _columns({str(role): column for role, column in guess.columns.items()}, unused)
-    first, *rest = map(_scalar, job.lists)
-    check = f"overlap: [{first}, {rest[0]}], share_of: {rest[0]}" if rest else f"repeat_rate: {first}"
-    return "\n".join([*lines, _TAIL.format(entity=guess_entity(roles), first=first, check=check), ""])
+    offered = "\n".join(check_lines(cells, _scalar, active=checks))
+    return "\n".join([*lines, _TAIL.format(entity=guess_entity(roles), checks=offered), ""])
 
 
 def _columns(columns: dict[str, str], unused: list[str]) -> Iterator[str]:

@@ -1,12 +1,12 @@
 """The command that makes the mailing file."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from pipeline.cli.run_commands import AsJson, LogJson, Overrides
+from pipeline.common import shell
 from pipeline.common.console import Log, show
 
 
@@ -59,7 +59,7 @@ def merge(
         show(to_json(summary))
     elif not quiet:
         sets = [word for one in (*(overrides or ()), "sample.size=all") for word in ("--set", one)]
-        run = shlex.join(["listoverlap", "run", *map(str, files), *sets])
+        run = shell.join(["listoverlap", "run", *map(str, files), *sets])
         show(merge_summary(summary, [run]))
     if as_json or log.as_json:
         for warning in summary["warnings"]:

@@ -1,11 +1,13 @@
 """The commands that run a job and report on its runs."""
 
-import shlex
+import json
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pipeline.common import shell
 from pipeline.common.console import Log, show
 
 if TYPE_CHECKING:
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
 _EXIT_STATUS = {"fail": 3, "undecided": 4}
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print no summary unless a check does not pass.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only the checks that do not pass.")]
 LogJson = Annotated[bool, typer.Option("--log-json", help="Log to standard error, one JSON object a line.")]
 Overrides = Annotated[
     list[str] | None,
@@ -28,6 +30,12 @@ def run(
     out: Annotated[
         Path | None,
         typer.Option("--out", metavar="RUN", help="Use this run folder, outside the job's history."),
+    ] = None,
+    label: Annotated[
+        str | None,
+        typer.Option(
+            "--label", metavar="TEXT", help="What to call this run in the history, such as its date."
+        ),
     ] = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
@@ -44,9 +52,13 @@ def run(
       listoverlap run a.csv b.csv c.csv --set entity=household --set review.size=400
       listoverlap run job.yaml --out result --json
     """
-    from pipeline.runs.requests import job_for_paths
+    from pipeline.runs.requests import job_for_paths, noting_mistakes
 
-    loaded, job_folder = job_for_paths(files, overrides or ())
+    labelled = (
+        [] if label is None else [f"label={json.dumps(label.replace('${', '$${'), ensure_ascii=False)}"]
+    )
+    with nullcontext() if out else noting_mistakes(files, overrides or (), label):
+        loaded, job_folder = job_for_paths(files, [*(overrides or ()), *labelled])
     log = Log(as_json=log_json, quiet=quiet)
     with log.progress() as progress:
         progress("Starting")
@@ -90,7 +102,7 @@ def history(
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show how a job's figures have moved from run to run.
+    """Show what each run of a job read, how its figures moved, and which runs could not finish.
 
     \b
     Examples:
@@ -99,19 +111,21 @@ def history(
     """
     from pipeline.cli.history_table import trend_table
     from pipeline.common.atomic import to_json
-    from pipeline.runs.folders import is_run, job_folder_of
+    from pipeline.runs.attempts import read_failures
+    from pipeline.runs.folders import is_run, job_folder_of, resolve_run
     from pipeline.runs.history import as_history, read_history, trend_up_to
 
     if is_run(job):
-        points = trend_up_to(job)
+        points, failures = trend_up_to(resolve_run(job)), []
     else:
-        points = read_history(job if job.is_dir() else job_folder_of(job, overrides or ()))
+        folder = job if job.is_dir() else job_folder_of(job, overrides or ())
+        points, failures = read_history(folder), read_failures(folder)
     if as_json:
-        show(to_json(as_history(points)))
+        show(to_json(as_history(points) | {"failures": failures}))
+    elif points or failures:
+        show(trend_table(points, failures))
     else:
-        show(
-            trend_table(points) if points else f"{job} has no runs yet. Runs made with --out are not listed."
-        )
+        show(f"{job} has no runs yet. Runs made with --out are not listed.")
 
 
 def _conclude(
@@ -123,22 +137,23 @@ def _conclude(
     as_json: bool,
     quiet: bool,
 ) -> None:
-    from estimation.monitoring import worst
     from pipeline.common.atomic import to_json
+    from pipeline.reports.alerts import alert, overall, status_of
     from pipeline.reports.terminal import summary
 
-    status = _EXIT_STATUS.get(worst([check["outcome"] for check in report["checks"]]) or "", 0)
+    status = _EXIT_STATUS.get(overall(report["checks"]) or "", 0)
     if as_json:
         show(to_json(report))
-    elif status or not quiet:
-        text = summary(report, shlex.quote(str(shortest(folder))), invocation)
-        show(f"{text}\nReport: {shortest(folder / 'report.html')}")
+    else:
+        named = shell.quote(str(shortest(folder)))
+        if text := alert(report, named) if quiet else summary(report, named, invocation):
+            show(f"{text}\nReport: {shortest(folder / 'report.html')}")
     if as_json or log.as_json:
         for warning in report["warnings"]:
             log.event("warning", "warning", warning["message"], code=warning["code"])
         for check in report["checks"]:
-            level = "info" if check["outcome"] == "pass" else "error"
-            message = f"{check['outcome'].upper()}: {check['name']}. {check['message']}"
+            level = {"pass": "info", "warn": "warning"}.get(status_of(check), "error")
+            message = f"{status_of(check).upper()}: {check['name']}. {check['message']}"
             log.event(level, "check", message, name=check["name"], outcome=check["outcome"])
     log.event("info", "finished", "Finished", run=folder.name, exit_status=status)
     raise typer.Exit(status)

@@ -1,6 +1,5 @@
 """The commands for getting started: the demonstration, a first job file, and the schemas."""
 
-import shlex
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +7,7 @@ from typing import Annotated
 import typer
 
 from pipeline.cli.run_commands import shortest
+from pipeline.common import shell
 from pipeline.common.console import Log, show
 from pipeline.common.errors import JobError
 
@@ -46,13 +46,16 @@ def init(
         Path, typer.Option("--out", "-o", metavar="JOB", help="The file to write, or - to print it.")
     ] = Path("job.yaml"),
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    checks: Annotated[
+        bool, typer.Option("--checks", help="Turn on the checks that catch a broken feed.")
+    ] = False,
 ) -> None:
     """Write a commented job file, guessing what each column holds.
 
     \b
     Examples:
       listoverlap init subscribers.csv prospects.xlsx
-      listoverlap init a.csv b.csv c.csv --out nightly.yaml
+      listoverlap init a.csv b.csv c.csv --checks --out nightly.yaml
     """
     from pipeline.cli.job_template import job_text
     from pipeline.common.job_files import JOB_SUFFIXES
@@ -64,14 +67,14 @@ def init(
     if not printing and out.exists() and not force:
         raise JobError(f"{out} exists already. Give --out another name, or replace it with --force.")
     loaded, _ = job_for_lists(draft_from_lists(files))
-    text = job_text(loaded.job, Path("job.yaml") if printing else out)
+    text = job_text(loaded.job, Path("job.yaml") if printing else out, checks=checks)
     if printing:
         show(text)
         return
     out.parent.mkdir(parents=True, exist_ok=True)
     with out.open("w" if force else "x", encoding="utf-8") as file:
         file.write(text)
-    show(f"Wrote {out}. Check the guesses in it, then: listoverlap run {shlex.quote(str(out))}")
+    show(f"Wrote {out}. Check the guesses in it, then: listoverlap run {shell.quote(str(out))}")
 
 
 def schema(document: Annotated[Document, typer.Argument(help="Which schema to print.")]) -> None:

@@ -9,6 +9,8 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from pipeline.common.errors import JobError
+from pipeline.common.passwords import ADVICE, holds_password
 from pipeline.config.error_messages import Key, Mistake, job_error
 from pipeline.config.rules import broken_rules
 from pipeline.config.schema import Job
@@ -28,6 +30,8 @@ class LoadedJob:
 
 
 def draft_from_files(paths: Sequence[Path]) -> Draft:
+    if any(holds_password(str(path)) for path in paths):
+        raise JobError(f"A list's path is an address that holds a password. {ADVICE}")
     names = name_lists(paths)
     escaped = [str(path).replace("${", "$${") for path in paths]
     return Draft({"lists": {name: {"path": path} for name, path in zip(names, escaped, strict=True)}})
@@ -39,6 +43,9 @@ def check_draft(
     """Check a draft, and make its paths absolute by taking them from `base`."""
     apply_overrides(draft, overrides)
     used = expand_variables(draft)
+    if (key := _key_with_password(draft.data)) is not None:
+        # Alone, since other mistakes may quote it.
+        raise job_error(source, [Mistake(key, f"must not hold a password. {ADVICE}")], draft.lines)
     unfilled = {mistake.key for mistake in draft.mistakes}
     job, wrong = _validate(_without_empty_sections(draft.data))
     mistakes = draft.mistakes + [mistake for mistake in wrong if mistake.key not in unfilled]
@@ -48,7 +55,8 @@ def check_draft(
         shown = [Mistake(each.key, conceal(each.message, used.get(each.key, {}))) for each in mistakes]
         raise job_error(source, shown, draft.lines)
     secrets = {name: value for key in used if _may_be_secret(key) for name, value in used[key].items()}
-    return LoadedJob(_anchored(job, base.absolute()), secrets)
+    public = {*job.public_variables, *used.get(("label",), ())}
+    return LoadedJob(_anchored(job, base.absolute()), {n: v for n, v in secrets.items() if n not in public})
 
 
 def read_output_folder(path: Path, overrides: Iterable[str] = ()) -> Path | None:
@@ -150,6 +158,19 @@ def _follows_from(mistake: Mistake, earlier: Iterable[Mistake]) -> bool:
         if mistake.key[:-1] == other.key[:-1] and f"mean `{mistake.key[-1]}`" in other.message:
             return True
     return False
+
+
+def _key_with_password(value: Any, key: Key = ()) -> Key | None:
+    """Queries and Spark's settings may need one, and are concealed where they are stored."""
+    if key == ("spark",) or key[2:] == ("query",):
+        return None
+    if not isinstance(value, dict | list):
+        return key if isinstance(value, str | os.PathLike) and holds_password(str(value)) else None
+    for name, item in value.items() if isinstance(value, dict) else enumerate(value):
+        found = key if holds_password(str(name)) else _key_with_password(item, (*key, name))
+        if found is not None:
+            return found
+    return None
 
 
 def _may_be_secret(key: Key) -> bool:

@@ -4,10 +4,10 @@ import codecs
 import re
 from pathlib import Path
 from typing import Literal, Self
-from urllib.parse import unquote
 
 from pydantic import ConfigDict, Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
+from pipeline.common.passwords import holds_password
 from pipeline.config.section import Section
 
 Format = Literal["csv", "excel", "parquet", "jsonl", "sqlite", "duckdb"]
@@ -15,8 +15,6 @@ Format = Literal["csv", "excel", "parquet", "jsonl", "sqlite", "duckdb"]
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": ""}
 MIXED = "utf-8+"
 """Starts the name of an encoding that is UTF-8 with stray bytes from a code page."""
-
-_PASSWORD = re.compile(r"^[^/]*//[^/@:]*:.*@|password\s*=", re.IGNORECASE | re.DOTALL)
 
 
 class Source(Section):
@@ -101,7 +99,7 @@ class Source(Section):
     def _address_without_password(cls, value: str | None) -> str | None:
         if value is None:
             return None
-        if _PASSWORD.search(unquote(value)):
+        if holds_password(value):
             raise ValueError(
                 "must not hold a password. Put it in an environment variable and name that in `password_env`"
             )

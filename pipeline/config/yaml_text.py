@@ -15,12 +15,13 @@ from typing import Any
 import yaml
 
 from pipeline.common.errors import JobError
+from pipeline.common.passwords import ADVICE, holds_password
 from pipeline.config.error_messages import Key, Mistake
 
 _NULL = "tag:yaml.org,2002:null"
 _MERGE = "tag:yaml.org,2002:merge"
 _DEEPEST = 12
-_MOST_VALUES = 100_000
+_MOST_VALUES = 20_000
 
 
 @dataclass
@@ -30,6 +31,8 @@ class Draft:
     data: dict[str, Any] = field(default_factory=dict)
     lines: dict[Key, int] = field(default_factory=dict)
     mistakes: list[Mistake] = field(default_factory=list)
+    values: int = 0
+    """How many have been read, counting an alias each time that it is used."""
 
 
 def read_draft(path: Path) -> Draft:
@@ -94,6 +97,8 @@ def _override_value(text: str, key: Key, draft: Draft) -> Any:
 
 
 def _read(path: Path) -> str:
+    if holds_password(str(path)):
+        raise JobError(f"The job's path is an address that holds a password. {ADVICE}")
     try:
         raw = path.read_bytes()
     except OSError as error:
@@ -117,8 +122,11 @@ def _untab_json(text: str) -> str:
 
 
 def _plain(node: yaml.Node, key: Key, draft: Draft) -> Any:
-    if len(key) > _DEEPEST or len(draft.lines) > _MOST_VALUES:
+    draft.values += 1
+    if len(key) > _DEEPEST:
         raise JobError("The job nests too deeply. Check that no YAML alias refers to itself.")
+    if draft.values > _MOST_VALUES:
+        raise JobError(f"The job has over {_MOST_VALUES:,} values. Check for YAML aliases of other aliases.")
     if isinstance(node, yaml.ScalarNode):
         return None if node.tag == _NULL else node.value
     if isinstance(node, yaml.SequenceNode):
@@ -128,6 +136,7 @@ def _plain(node: yaml.Node, key: Key, draft: Draft) -> Any:
     own: dict[str, Any] = {}
     for name, value in node.value:
         line = name.start_mark.line + 1
+        draft.values += 1
         if name.tag == _MERGE:
             for source in value.value if isinstance(value, yaml.SequenceNode) else [value]:
                 shared = _plain(source, (*key, "<<"), draft)

@@ -1,12 +1,13 @@
 """What to do next, most useful first."""
 
-import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from pipeline.common import shell
 from pipeline.common.job_files import is_job_file
 from pipeline.reports import wording
+from pipeline.reports.alerts import can_be_accepted, status_of
 from pipeline.reports.document import Report
 from pipeline.reports.rounding import roughly
 from pipeline.reports.wording import counted, joined
@@ -40,7 +41,7 @@ class Invocation:
 def next_steps(report: Report, folder: str = "RUN", invocation: Invocation | None = None) -> list[Step]:
     """`folder` is how a command should name the run folder."""
     steps = [
-        *_checks(report),
+        *_checks(report, folder),
         *_inputs(report, invocation),
         *_review(report, folder),
         *_sample(report, invocation),
@@ -48,12 +49,14 @@ def next_steps(report: Report, folder: str = "RUN", invocation: Invocation | Non
     return steps or [Step("Nothing more is needed. Quote each figure with its interval.")]
 
 
-def _checks(report: Report) -> Iterator[Step]:
-    outcomes = [check["outcome"] for check in report["checks"]]
+def _checks(report: Report, folder: str) -> Iterator[Step]:
+    outcomes = list(map(status_of, report["checks"]))
     if failed := outcomes.count("fail"):
         yield Step(f"Look into the {counted(failed, 'failed check')} above.")
     if undecided := outcomes.count("undecided"):
         yield Step(f"Settle the {counted(undecided, 'undecided check')}, as described above.")
+    if can_be_accepted(report):
+        yield Step("If a change is real, make it the new level:", [f"listoverlap accept {folder}"])
 
 
 def _inputs(report: Report, invocation: Invocation | None) -> Iterator[Step]:
@@ -62,7 +65,7 @@ def _inputs(report: Report, invocation: Invocation | None) -> Iterator[Step]:
         if invocation and invocation.of_lists:
             yield Step(
                 "Check the guessed columns. A job file can correct them; to write one:",
-                [shlex.join(["listoverlap", "init", *files])],
+                [shell.join(["listoverlap", "init", *files])],
             )
         else:
             job = files[0] if files else "the job"
@@ -135,4 +138,4 @@ def _rerun(purpose: str, key: str, value: object, invocation: Invocation | None)
         return Step(f"{purpose}, run again with:", [f"--set {key}={value}"])
     kept = [override for override in invocation.overrides if not override.startswith(f"{key}=")]
     options = [word for override in (*kept, f"{key}={value}") for word in ("--set", override)]
-    return Step(f"{purpose}:", [shlex.join(["listoverlap", "run", *invocation.files, *options])])
+    return Step(f"{purpose}:", [shell.join(["listoverlap", "run", *invocation.files, *options])])

@@ -1,6 +1,6 @@
 """The shapes of `report.json` and of a job's history. Neither holds any value of a record."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -28,6 +28,8 @@ class RunInfo(TypedDict):
     """The run folder's name."""
     started: str
     """In UTC, as 2026-01-31T02:00:00Z."""
+    label: NotRequired[str | None]
+    """The job's `label` for this run."""
     seconds: float
     seed: int
     versions: dict[str, str]
@@ -35,7 +37,7 @@ class RunInfo(TypedDict):
 
 
 class Change(TypedDict):
-    """This run's figure less the last run's, both before any review. The bounds hold the noise."""
+    """This run's figure less an earlier run's, both before any review. The bounds hold the noise."""
 
     previous: float
     value: float
@@ -54,19 +56,34 @@ class Remedy(TypedDict):
 class CheckResult(TypedDict):
     name: str
     """The job's name for the check, or else its limit in words."""
-    kind: Literal["overlap", "share", "repeat_rate", "rows"]
+    kind: Literal[
+        "overlap",
+        "share",
+        "repeat_rate",
+        "rows",
+        "filled",
+        "agreement",
+        "hours_old",
+        "changed",
+        "no_warnings",
+    ]
     lists: list[str]
     share_of: str | None
+    role: NotRequired[str | None]
     above: float | None
     below: float | None
     change_within: float | None
     risk: float
+    warn_only: NotRequired[bool]
+    """Whether the outcome is kept out of the exit status."""
     value: float
     low: float
     """With `high`, the one-sided bounds at this risk."""
     high: float
     change: Change | None
     """For `change_within`, when there is a run to compare with."""
+    compared_with: NotRequired[str | None]
+    """That run's label, or else when it started."""
     outcome: Outcome
     message: str
     """Whole sentences: what was found and, if undecided, what would settle it."""
@@ -79,9 +96,24 @@ class TrendOverlap(TypedDict):
     change: Change | None
 
 
+class InputRecord(TypedDict):
+    """What a run read for one list. The first three are null for a frame or a database server."""
+
+    file: str | None
+    modified: str | None
+    """When it, or the newest of its parts, was last written."""
+    delivery: str | None
+    """Changes whenever a file is written or replaced, even with the same bytes."""
+    sha256: str
+    content: str | None
+    """For a list with a `changed` check: a digest of the cells used, in any order of rows."""
+
+
 class TrendPoint(TypedDict):
     run: str
     started: str
+    label: NotRequired[str | None]
+    inputs: NotRequired[dict[str, InputRecord]]
     rows: dict[str, int]
     repeat_rates: dict[str, Estimate]
     overlaps: dict[str, TrendOverlap]
@@ -90,13 +122,24 @@ class TrendPoint(TypedDict):
     A job with one list has that list's distinct count here, under its name.
     """
     outcome: Outcome | None
-    """The worst of the run's checks."""
+    """The worst of the run's checks, counting those that only warn as passed."""
+    warned: NotRequired[int]
+    """How many checks that only warn did not pass."""
+
+
+class Failure(TypedDict):
+    """A run that could not finish."""
+
+    started: str
+    label: str | None
+    error: str
 
 
 class History(TypedDict):
     format: int
     runs: list[TrendPoint]
     """Oldest first."""
+    failures: NotRequired[list[Failure]]
 
 
 class ListReport(ListMetadata, ListFigures):

@@ -6,6 +6,7 @@ from rich.cells import cell_len
 
 from pipeline.reports import selection, wording
 from pipeline.reports.advice import Invocation, next_steps
+from pipeline.reports.alerts import check_lines
 from pipeline.reports.document import Report
 from pipeline.reports.plain_text import INDENT, table, wrapped
 from pipeline.reports.rounding import count, level, share
@@ -97,11 +98,7 @@ def _trust(report: Report) -> Iterator[str]:
 def _checks(report: Report) -> Iterator[str]:
     if report["checks"]:
         yield "Checks"
-    width = max((len(check["outcome"]) for check in report["checks"]), default=0)
-    for check in report["checks"]:
-        label = f"{INDENT}{check['outcome'].upper():{width}}  "
-        yield from wrapped(check["name"], label, " " * len(label))
-        yield from wrapped(check["message"], " " * len(label))
+    yield from check_lines(report["checks"], INDENT)
 
 
 def _warnings(report: Report) -> Iterator[str]:

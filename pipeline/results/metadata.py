@@ -8,6 +8,13 @@ from pipeline.common.notices import Notice
 from pipeline.common.roles import Entity
 
 
+class Agreement(TypedDict):
+    compared: int
+    """Sampled records that have a match, where both have a value."""
+    same: int
+    """Those whose cleaned value is the same as their match's."""
+
+
 class ListMetadata(TypedDict):
     rows: int
     rejected: int
@@ -20,7 +27,9 @@ class ListMetadata(TypedDict):
     guessed: bool
     """Whether the roles were guessed."""
     filled: dict[str, float]
-    """Cleaned field: the share of sampled records that have a usable value."""
+    """Cleaned field: the share of records, estimated from the sample, that have a usable value."""
+    agreement: NotRequired[dict[str, Agreement]]
+    """By cleaned field. The matches are on other lists, or in a job with one list on its own."""
 
 
 class LevelParameters(TypedDict):

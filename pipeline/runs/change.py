@@ -1,28 +1,18 @@
-"""How far a run's figures have moved since the run before.
+"""How far a run's figures have moved since an earlier run."""
 
-Both runs are taken as the matcher left them. Otherwise reviewing one of the two would look like a change.
-"""
-
-from dataclasses import dataclass
 from itertools import combinations
-from statistics import NormalDist
 
 from estimation.monitoring import Difference, compare_totals
 from pipeline.config.checks import Check
 from pipeline.config.schema import Job
 from pipeline.reports.document import Change
-from pipeline.results.figures import Figures, group_of
-from pipeline.results.findings import Findings
-from pipeline.runs.totals import checked_total, rows_of
+from pipeline.runs.baselines import Baseline
+from pipeline.runs.snapshot import Snapshot
 
 
 def risk_of(check: Check, job: Job) -> float:
     """By default a check's bounds are those of the interval in the report."""
     return check.risk or round((1 - job.confidence) / 2, 12)
-
-
-def lists_of(check: Check) -> list[str]:
-    return sorted(check.overlap or [check.repeat_rate or check.rows or ""])
 
 
 def tracked_groups(job: Job) -> list[str]:
@@ -32,34 +22,30 @@ def tracked_groups(job: Job) -> list[str]:
     return list(dict.fromkeys(map("&".join, [*combinations(names, 2), names, *checked])))
 
 
-@dataclass(frozen=True)
-class Comparison:
-    job: Job
-    findings: Findings
-    unreviewed: Figures
-    previous: Findings | None
+def measure_change(before: Baseline | None, after: Baseline | None, risk: float) -> Difference | None:
+    """The difference of the reported figures, or None if the two runs did not count the same thing.
 
-    def measure(self, check: Check) -> tuple[float, Difference] | None:
-        """The earlier figure and the change, or None if the earlier run did not count the same thing."""
-        previous, findings, names = self.previous, self.findings, lists_of(check)
-        if previous is None or not set(names) <= set(previous.list_names):
-            return None
-        if check.rows:
-            earlier = rows_of(previous, check.rows)
-            moved = rows_of(findings, check.rows) - earlier
-            return earlier, Difference(moved, moved, moved, 0.0)
-        if (previous.entity, previous.design) != (findings.entity, findings.design):
-            return None
-        doubt = 0.0
-        if check.overlap:
-            half_width = group_of(self.unreviewed, "&".join(names))["uncertainty"]["matcher"]
-            doubt = (half_width / NormalDist().inv_cdf((1 + self.job.confidence) / 2)) ** 2
-        before, after = (checked_total(run, check, doubt) for run in (previous, findings))
-        return before.value, compare_totals(before, after, risk_of(check, self.job))
+    The noise is that of the sums over sampled records, in which shared records cancel. A reported figure
+    also allows for matches not found, and any change in that allowance is counted as noise.
+    """
+    if before is None or after is None or before.counted != after.counted:
+        return None
+    moved = after.value - before.value
+    if before.total is None or after.total is None:
+        return Difference(moved, moved, moved, 0.0)
+    sums = compare_totals(before.total, after.total, risk)
+    margin = sums.high - sums.value + abs(moved - sums.value)
+    return Difference(moved, moved - margin, moved + margin, sums.sampling_share)
 
-    def overlap_changes(self) -> dict[str, Change]:
-        measured = {key: self.measure(Check(overlap=key.split("&"))) for key in tracked_groups(self.job)}
-        return {key: as_change(*found) for key, found in measured.items() if found}
+
+def overlap_changes(job: Job, earlier: Snapshot, later: Snapshot) -> dict[str, Change]:
+    changes = {}
+    for key in tracked_groups(job):
+        check = Check(overlap=key.split("&"))
+        before = earlier.baseline(check)
+        if before and (change := measure_change(before, later.baseline(check, before), risk_of(check, job))):
+            changes[key] = as_change(before.value, change)
+    return changes
 
 
 def as_change(previous: float, difference: Difference) -> Change:

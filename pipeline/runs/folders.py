@@ -12,6 +12,7 @@ from pipeline.common.locks import LOCK, locked
 
 MANIFEST = "run.json"
 LATEST = "latest"
+ACCEPTED = "accepted.json"
 RUNS = "listoverlap-runs"
 
 _RUN_NAME = re.compile(r"(\d{8}T\d{6}Z)(?:-(\d+))?")
@@ -54,6 +55,10 @@ def default_job_folder(base: Path, name: str) -> Path:
 
 def resolve_run(path: Path) -> Path:
     """The run folder meant by a run folder, `latest`, a job's folder or a job file (its latest run)."""
+    # A copy of the job's folder may have turned the link into a folder, which goes stale.
+    for latest in (path, path.parent):
+        if latest.name == LATEST and (runs := runs_in(latest.parent)):
+            return runs[-1].resolve()
     if is_run(path):
         return path.resolve()
     if path.is_file() and is_run(path.parent):
@@ -62,7 +67,7 @@ def resolve_run(path: Path) -> Path:
         if runs := runs_in(job_folder_of(path)):
             return runs[-1].resolve()
         raise DataError(f"{path} has no runs yet. Start one with: listoverlap run {path}")
-    if runs := runs_in(path.parent if path.name == LATEST else path):
+    if runs := runs_in(path):
         return runs[-1].resolve()
     problem = "is not a run folder" if path.exists() else "does not exist"
     raise DataError(f"{path} {problem}. Give the folder that `listoverlap run` printed, or the job file.")

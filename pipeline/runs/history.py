@@ -43,11 +43,12 @@ def trend_up_to(run: Path) -> list[TrendPoint]:
 def prune(job_folder: Path, keep: int) -> None:
     """Delete all but the newest runs, sparing any that has decisions or the user's files, or is in use."""
     for run in runs_in(job_folder)[:-keep]:
-        # What cannot be read cannot be known to be safe to delete.
-        with suppress(DataError), locked(run / LOCK, patience=0) as free:
-            if free and not reason_to_keep(run):
+        # What cannot be read cannot be known to be safe to delete. What cannot be deleted waits its turn.
+        with suppress(DataError, OSError), locked(run / LOCK, patience=0) as lock:
+            if lock and not reason_to_keep(run):
                 archive = [point for point in read_points(job_folder / ARCHIVE) if point["run"] != run.name]
                 write_files({job_folder / ARCHIVE: to_json(as_history(archive + _points_of(run)))})
+                lock.allow_move()
                 discard(run)
 
 

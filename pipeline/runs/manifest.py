@@ -4,14 +4,15 @@ import platform
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NotRequired
 
 from typing_extensions import TypedDict
 
 from pipeline.common.atomic import read_versioned, to_json, write_files
+from pipeline.common.passwords import without_passwords
 from pipeline.config.schema import Job
 from pipeline.config.variables import conceal
-from pipeline.reports.document import Change, CheckResult, RunInfo, TrendPoint
+from pipeline.reports.document import Change, CheckResult, InputRecord, RunInfo, TrendPoint
 from pipeline.results.metadata import RunMetadata
 from pipeline.runs.folders import MANIFEST
 
@@ -26,10 +27,12 @@ class Manifest(TypedDict):
     """With the job's variables concealed, which could not be done later without keeping their values."""
     settings: dict[str, Any]
     """The part of the job that the estimates and checks need."""
+    inputs: NotRequired[dict[str, InputRecord]]
     earlier: list[TrendPoint]
     changes: dict[str, Change]
     """Measured when the run finished, for the run before may since have been pruned."""
     change_checks: list[CheckResult]
+    """The checks on change and on the lists as delivered, which no review alters."""
     contents: list[str]
     """The names that the run put in its folder. Anything else there may be the user's."""
 
@@ -47,9 +50,12 @@ def settings_of(job: Job) -> dict[str, Any]:
 
 
 def concealed(metadata: RunMetadata, secrets: Mapping[str, str]) -> RunMetadata:
+    job = conceal(metadata["job"], secrets)
+    if "spark" in job:
+        job["spark"] = {key: without_passwords(text) for key, text in job["spark"].items()}
     return {
         **metadata,
-        "job": conceal(metadata["job"], secrets),
+        "job": job,
         "lists": {
             name: {**each, "input": conceal(each["input"], secrets)}
             for name, each in metadata["lists"].items()

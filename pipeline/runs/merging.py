@@ -29,6 +29,7 @@ from pipeline.results.merge_summary import MergeSummary
 from pipeline.review.decided import DecidedPair, decided_pairs
 from pipeline.review.log import has_decisions
 from pipeline.runs.folders import in_use, resolve_run, run_order, runs_in
+from pipeline.runs.inputs import Inputs
 from pipeline.runs.lifecycle import plain_errors
 from pipeline.runs.manifest import read_manifest
 from pipeline.runs.publishing import workspace
@@ -56,14 +57,15 @@ class MergeRequest:
 
 def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[MergeSummary, Any]:
     """The summary, and the kept rows as an Arrow table if they were asked for."""
-    job, secrets = request.loaded.job, request.loaded.secrets
+    inputs = Inputs.of(request.loaded.job, request.frames)
+    job, secrets = inputs.job, request.loaded.secrets
     paths = {name: path for name, path in (("to", request.to), ("dropped", request.dropped)) if path}
     check_names(job.lists, job.matcher)
     check_destinations({f"--{name}": path for name, path in paths.items()}, inputs_of(job))
     parent = request.to.absolute().parent if request.to else Path(tempfile.gettempdir())
     with (
         plain_errors(parent, secrets),
-        workspace(parent) as work,
+        workspace(parent) as (work, _),
         open_lists(job, work) as (db, raw, scratch),
     ):
         progress("Reading the lists")
@@ -90,6 +92,7 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
         selection = Selection(db, layouts, [one.layout for one in lists if one.spec.use == "mail"])
         selection.choose(raw)
         summary = account(job, [*lists, *loaded[named + 1 :]], purge, matched.notices)
+        inputs.check_unchanged()
         progress("Writing")
         set_aside = {
             one.layout.index: work / one.loaded.input["set_aside_file"]
@@ -124,7 +127,9 @@ def _guarded_notice(cells: int) -> Notice:
 def write_together(db: DuckDBPyConnection, tables: Mapping[Path, tuple[Query, str]]) -> int:
     """Write each query and sheet name to its path. None is replaced until all are on the disk."""
     with ExitStack() as stack:
-        drafts = {path: stack.enter_context(workspace(path.absolute().parent)) / path.name for path in tables}
+        drafts = {
+            path: stack.enter_context(workspace(path.absolute().parent))[0] / path.name for path in tables
+        }
         guarded = sum(write_table(db, query, drafts[path], sheet) for path, (query, sheet) in tables.items())
         for draft in drafts.values():
             draft.chmod(0o600)

@@ -9,11 +9,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from pipeline.common import locks
 from pipeline.common.atomic import UNFINISHED, exchange, flush
 from pipeline.common.errors import DataError, JobError
-from pipeline.common.locks import LOCK, SUPPORTED, locked
+from pipeline.common.locks import LOCK, Lock, locked
 from pipeline.review.log import has_decisions
-from pipeline.runs.folders import LATEST, is_run
+from pipeline.runs.folders import ACCEPTED, LATEST, is_run
 from pipeline.runs.manifest import read_manifest
 
 _PREFIX = ".listoverlap-"
@@ -23,26 +24,33 @@ _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 @contextmanager
-def workspace(parent: Path) -> Iterator[Path]:
+def workspace(parent: Path) -> Iterator[tuple[Path, Lock]]:
     """A private folder beside where the run will stand. It is removed unless it has been published."""
     sweep(parent)
     folder = Path(tempfile.mkdtemp(prefix=_PREFIX, suffix=UNFINISHED, dir=parent))
     try:
-        with locked(folder / LOCK):
-            yield folder
+        with locked(folder / LOCK) as lock:
+            yield folder, lock
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
 
 def sweep(parent: Path) -> None:
     """Remove the workspaces of killed runs, which hold personal data. A live run holds its lock."""
-    for folder in parent.glob(f"{_PREFIX}*{UNFINISHED}") if SUPPORTED else ():
+    for folder in parent.glob(f"{_PREFIX}*{UNFINISHED}"):
         with suppress(OSError):
-            about_to_lock = set(os.listdir(folder)) <= {LOCK} and time.time() - folder.stat().st_mtime < 60  # noqa: PTH208
-            if not about_to_lock and not folder.is_symlink():
+            if not folder.is_symlink() and not _is_between_locks(folder):
                 with locked(folder / LOCK, patience=0) as abandoned:
                     if abandoned:
+                        abandoned.allow_move()
                         shutil.rmtree(folder)
+
+
+def _is_between_locks(folder: Path) -> bool:
+    """Whether a live run may be about to lock it or, on Windows, has just let go in order to move it."""
+    is_unused = set(os.listdir(folder)) <= {LOCK}  # noqa: PTH208
+    is_moving = locks.OPEN_FILES_PIN_FOLDERS and is_run(folder)
+    return (is_unused or is_moving) and time.time() - folder.stat().st_mtime < 60
 
 
 def check_replaceable(out: Path) -> None:
@@ -64,22 +72,24 @@ def reason_to_keep(run: Path) -> str | None:
     """Why a run must be neither replaced nor pruned."""
     if has_decisions(run):
         return "it holds review decisions"
-    ours = {*read_manifest(run)["contents"], *_LITTER}
+    ours = {*read_manifest(run)["contents"], ACCEPTED, *_LITTER}
     added = sorted(path.name for path in run.iterdir() if path.name not in ours and path.suffix != UNFINISHED)
     return f"it holds {added[0]}, which the run did not write" if added else None
 
 
-def publish(work: Path, target: Path) -> None:
+def publish(work: Path, lock: Lock, target: Path) -> None:
     """Give the finished run its name. An earlier run of that name ends up as `work`."""
     for path in [*work.rglob("*"), work]:
         path.chmod(0o700 if path.is_dir() else 0o600)
         flush(path)
+    lock.allow_move()
     if not _claim(work, target):
         check_replaceable(target)
         with locked(target / LOCK, patience=_PATIENCE) as free:
             if not free:
                 raise DataError(f"{target} is being reviewed. Stop the review, or give --out another folder.")
             check_replaceable(target)
+            free.allow_move()
             exchange(work, target)
     flush(target.parent)
 
@@ -107,9 +117,26 @@ def discard(run: Path) -> None:
 
 
 def point_latest(run: Path) -> None:
-    """Where there are no symbolic links, commands still understand `latest`."""
-    link = run.with_name(f".{LATEST}{UNFINISHED}")
+    """`latest` leads to this run or is absent, never stale. Commands understand the name without it."""
+    latest, link = run.with_name(LATEST), run.with_name(f".{LATEST}{UNFINISHED}")
     with suppress(OSError):
+        if not latest.is_symlink() and is_run(latest):
+            _remove_copy(latest, run.with_name(f"{LATEST}-before-{run.name}"))
+    try:
         link.unlink(missing_ok=True)
         link.symlink_to(run.name, target_is_directory=True)
-        link.replace(run.with_name(LATEST))
+        if locks.OPEN_FILES_PIN_FOLDERS:  # Nor will Windows put one link to a folder over another.
+            latest.unlink(missing_ok=True)
+        link.replace(latest)
+    except OSError:
+        for stale in (link, latest):
+            with suppress(OSError):
+                stale.unlink()
+
+
+def _remove_copy(copy: Path, aside: Path) -> None:
+    """Copying a job's folder can turn `latest` into a run of its own, in which somebody may have worked."""
+    copy.rename(aside)
+    with suppress(DataError):
+        if not reason_to_keep(aside):
+            discard(aside)

@@ -8,7 +8,6 @@ from pipeline.config.checks import Check
 from pipeline.reports.document import Remedy
 from pipeline.results.figures import Figures
 from pipeline.results.findings import Findings
-from pipeline.runs.change import lists_of
 from pipeline.runs.totals import checked_total, rows_of, sampled_of
 
 _AIM = 0.7
@@ -49,7 +48,7 @@ def remedy_for_limit(
 
 def larger_sample(check: Check, findings: Findings, *, gap: float, margin: float, share: float) -> int | None:
     """The `sample.size` that would do, where `share` of the variance comes from sampling."""
-    names = lists_of(check)
+    names = check.lists
     if findings.design == "search":
         names = [min(names, key=lambda name: rows_of(findings, name))]
     sizes = [(sampled_of(findings, name), rows_of(findings, name)) for name in names]
@@ -79,7 +78,7 @@ def in_words(remedy: Remedy, figures: Figures) -> str:
 def _shares(check: Check, findings: Findings, figures: Figures) -> tuple[float, float]:
     """The shares of the variance that a larger sample, and that review, would reduce."""
     if check.overlap:
-        parts = figures["overlaps"]["&".join(lists_of(check))]["uncertainty"]
+        parts = figures["overlaps"]["&".join(check.lists)]["uncertainty"]
         total = sum(parts[name] ** 2 for name in ("sampling", "matcher", "review", "clerks", "unsure"))
         reviewable = parts["review"] if figures["basis"] == "review" else parts["matcher"]
         return (parts["sampling"] ** 2 / total, reviewable**2 / total) if total else (1.0, 0.0)
@@ -97,7 +96,7 @@ def _first_review(
     check: Check, findings: Findings, figures: Figures, doubt: float, wanted: float, risk: float
 ) -> int | None:
     """A rough guess: reviewers overturn as many records as the matcher doubts, and one more."""
-    anchor = min(lists_of(check), key=lambda name: rows_of(findings, name))
+    anchor = min(check.lists, key=lambda name: rows_of(findings, name))
     counted = check.share_of or check.repeat_rate
     unit = figures["lists"][counted]["distinct"]["value"] if counted else 1.0
     span, z = rows_of(findings, anchor) / unit, NormalDist().inv_cdf(1 - risk)

@@ -3,10 +3,10 @@
 from functools import cache
 from pathlib import Path
 
-from estimation.monitoring import worst
 from pipeline.common.atomic import to_json, write_files
 from pipeline.common.locks import locked
 from pipeline.config.schema import Job
+from pipeline.reports.alerts import overall, status_of
 from pipeline.reports.document import FORMAT, CheckResult, Report, TrendPoint
 from pipeline.reports.html import render
 from pipeline.results.figures import Figures, group_of
@@ -15,7 +15,7 @@ from pipeline.results.store import load_findings
 from pipeline.results.verdicts import Verdicts
 from pipeline.review.outcome import load_verdicts
 from pipeline.runs.change import tracked_groups
-from pipeline.runs.checking import FiguresAt, check_limits
+from pipeline.runs.checking import FiguresAt, check_limits, is_judged_once
 from pipeline.runs.folders import in_use
 from pipeline.runs.history import POINT, as_history
 from pipeline.runs.manifest import Manifest, read_manifest
@@ -45,9 +45,9 @@ def estimator(findings: Findings, job: Job, verdicts: Verdicts | None) -> Figure
 def write_report(folder: Path, manifest: Manifest, findings: Findings, figures_at: FiguresAt) -> Report:
     job, metadata = Job.model_validate(manifest["settings"]), manifest["facts"]
     figures = figures_at(job.confidence)
-    of_change = iter(manifest["change_checks"])
+    judged = iter(manifest["change_checks"])
     checks = [
-        check_limits(check, job, findings, figures_at) if check.change_within is None else next(of_change)
+        next(judged) if is_judged_once(check) else check_limits(check, job, findings, figures_at)
         for check in job.checks
     ]
     point = _point(manifest, job, figures, checks)
@@ -79,6 +79,8 @@ def _point(manifest: Manifest, job: Job, figures: Figures, checks: list[CheckRes
     return {
         "run": manifest["run"]["name"],
         "started": manifest["run"]["started"],
+        "label": manifest["run"].get("label"),
+        "inputs": manifest.get("inputs", {}),
         "rows": {name: about["rows"] for name, about in manifest["facts"]["lists"].items()},
         "repeat_rates": {name: about["repeat_rate"] for name, about in figures["lists"].items()},
         "overlaps": {
@@ -89,5 +91,6 @@ def _point(manifest: Manifest, job: Job, figures: Figures, checks: list[CheckRes
             }
             for key in overlaps
         },
-        "outcome": worst([check["outcome"] for check in checks]),
+        "outcome": overall(checks),
+        "warned": sum(status_of(check) == "warn" for check in checks),
     }

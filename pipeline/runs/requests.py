@@ -1,6 +1,8 @@
 """Working out which job is meant by a job file or by a few lists, and where its runs go."""
 
-from collections.abc import Collection, Mapping, Sequence
+import time
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +10,8 @@ from pipeline.common.errors import JobError
 from pipeline.common.job_files import is_job_file
 from pipeline.config.loading import LoadedJob, check_draft, draft_from_files
 from pipeline.config.yaml_text import Draft, read_draft
-from pipeline.runs.folders import default_job_folder
+from pipeline.runs.attempts import note_failure
+from pipeline.runs.folders import default_job_folder, job_folder_of
 
 _LONGEST_NAME = 80
 
@@ -51,6 +54,18 @@ def folders_for_lists(loaded: LoadedJob, suppression: Collection[str]) -> list[P
     """Where `run` puts the runs of these lists, with the suppression lists and without."""
     everything, mailed = loaded.job.lists, loaded.job.lists.keys() - set(suppression)
     return list(dict.fromkeys(_folder_for_lists(loaded, names) for names in (mailed, everything)))
+
+
+@contextmanager
+def noting_mistakes(paths: Sequence[Path], overrides: Sequence[str], label: str | None) -> Iterator[None]:
+    """A job that has run before and is now refused, as for an unset variable, leaves that in its history."""
+    try:
+        yield
+    except JobError as error:
+        with suppress(JobError):
+            if len(paths) == 1 and is_job_file(paths[0]):
+                note_failure(job_folder_of(paths[0], overrides), time.time(), label, error)
+        raise
 
 
 def draft_from_lists(paths: Sequence[Path]) -> Draft:

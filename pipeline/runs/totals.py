@@ -8,8 +8,9 @@ import numpy as np
 
 from estimation.monitoring import Total, ratio_of, sampled_total
 from pipeline.config.checks import Check
-from pipeline.results.findings import Findings
+from pipeline.results.findings import Findings, Floats
 from pipeline.stages.estimate import record_values
+from pipeline.stages.estimate.arrays import best_outcomes
 
 
 def rows_of(findings: Findings, name: str) -> int:
@@ -20,9 +21,16 @@ def sampled_of(findings: Findings, name: str) -> int:
     return sum(s.sampled for s in findings.strata if findings.list_names[s.list_index] == name)
 
 
-def group_total(findings: Findings, names: Sequence[str]) -> Total:
-    """The overlap of some lists, or the distinct count of one, by the matcher and before any review."""
-    anchor, weighted = record_values(findings, [findings.list_names.index(name) for name in names])
+def group_total(findings: Findings, names: Sequence[str], counted_from: str | None = None) -> Total:
+    """The overlap of some lists, or the distinct count of one, by the matcher and before any review.
+
+    It is a sum over the shortest list's sample, or under `search` over that of the list `counted_from`.
+    """
+    places = [findings.list_names.index(name) for name in names]
+    anchor, weighted = record_values(findings, places)
+    if counted_from not in (None, findings.list_names[anchor]) and findings.design == "search":
+        anchor = findings.list_names.index(counted_from)
+        weighted = _values_on(findings, anchor, places)
     own = findings.sample.list_index == anchor
     strata = findings.sample.stratum[own]
     inclusion = np.array([s.sampled / s.rows if s.rows else 1.0 for s in findings.strata])[strata]
@@ -34,7 +42,18 @@ def group_total(findings: Findings, names: Sequence[str]) -> Total:
     return sampled_total(findings.sample.draw[own], weighted * inclusion, inclusion, strata)
 
 
-def checked_total(findings: Findings, check: Check, matcher_variance: float = 0.0) -> Total:
+def _values_on(findings: Findings, place: int, group: Sequence[int]) -> Floats:
+    """For each sampled record of one list: its weight, over its copies, if it is on all of the group."""
+    outcomes, own = best_outcomes(findings), findings.sample.list_index == place
+    outcomes = outcomes.rows(own[outcomes.record] & (outcomes.copies[:, group] > 0).all(axis=1))
+    values = np.bincount(outcomes.record, outcomes.probability / outcomes.copies[:, place], len(own))
+    weight = np.array([s.rows / max(s.sampled, 1) for s in findings.strata])[findings.sample.stratum]
+    return np.asarray((values * weight)[own])
+
+
+def checked_total(
+    findings: Findings, check: Check, matcher_variance: float = 0.0, counted_from: str | None = None
+) -> Total:
     """The overlap, share or repeat rate that a check is about."""
     if check.repeat_rate:
         distinct, rows = group_total(findings, [check.repeat_rate]), rows_of(findings, check.repeat_rate)
@@ -45,5 +64,7 @@ def checked_total(findings: Findings, check: Check, matcher_variance: float = 0.
             residuals=-distinct.residuals / rows,
             step=distinct.step / rows,
         )
-    overlap = replace(group_total(findings, check.overlap or ()), other_variance=matcher_variance)
+    overlap = replace(
+        group_total(findings, check.overlap or (), counted_from), other_variance=matcher_variance
+    )
     return ratio_of(overlap, group_total(findings, [check.share_of])) if check.share_of else overlap

@@ -43,8 +43,8 @@ def execute(
     progress: Progress = silent,
 ) -> Run:
     """Run a job into `out`, or else into a new folder in `job_folder`, as part of the job's history."""
-    with pending_run(loaded, job_folder, out) as run:
-        return run_stages(loaded.job, run, frames or {}, classifier, progress)
+    with pending_run(loaded, job_folder, out, frames or {}) as run:
+        return run_stages(run.loaded.job, run, frames or {}, classifier, progress)
 
 
 def run_stages(
@@ -54,6 +54,7 @@ def run_stages(
     with open_lists(job, run.work) as (db, engine, scratch):
         progress("Reading the lists")
         loaded = load(engine, job.lists, frames, job.sample.stratify_by)
+        run = replace(run, inputs=run.inputs.with_contents(engine, loaded, job.checks))
         loaded = find_plain_values(db, engine, loaded)
         engine = with_plain_values(engine, db)
         settings, plan, lists, links = prepare(engine, job, loaded, classifier, scratch, progress)
@@ -71,7 +72,7 @@ def run_stages(
         findings = make_findings(candidates, matched, settings, job.sample)
         findings = screened(findings, Labeller(db, engine, candidates, matched.matching, settings, links))
         progress("Saving")
-        save_results(db, run.work, job, candidates, matched, findings)
+        save_results(db, run.work, job, candidates, matched, findings, run.loaded.secrets)
 
     if job.review is not None:
         from pipeline.review.queue import start_review

@@ -1,20 +1,22 @@
 """Writing what a run found to its folder."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from duckdb import DuckDBPyConnection
 
-from matchers.records import spread, starts_run
+from matchers.records import Wide, spread, starts_run
 from matchers.result import Matching
 from pipeline.config.schema import Job
+from pipeline.config.variables import conceal, conceal_connections
 from pipeline.results.findings import Findings
 from pipeline.results.metadata import ListMetadata, RunMetadata
 from pipeline.results.store import save_arrays, save_findings, save_note
 from pipeline.stages.block import Candidates
+from pipeline.stages.field_quality import agreement_rates, fill_rates, partners
 from pipeline.stages.load import KeyedList
 from pipeline.stages.match.dispatch import Matched
 from pipeline.stages.match.pair_files import write_evidence
@@ -22,21 +24,6 @@ from pipeline.stages.match.pair_files import write_evidence
 MODEL = "model.json"
 _WORTH_SHOWING = 1e-3
 _MOST_MATES = 50
-_ROLE_OF_FIELD = {"given": "given_name", "middle": "middle_name", "line": "address"}
-_FILLED = (
-    "given",
-    "middle",
-    "surname",
-    "organisation",
-    "line",
-    "city",
-    "region",
-    "postcode",
-    "birth_date",
-    "sex",
-    "email",
-    "phone",
-)
 
 
 def save_results(
@@ -46,6 +33,7 @@ def save_results(
     candidates: Candidates,
     matched: Matched,
     findings: Findings,
+    secrets: Mapping[str, str],
 ) -> None:
     lists, files = candidates.lists, []
     if matched.model is not None:
@@ -53,16 +41,23 @@ def save_results(
         files.append(MODEL)
     if job.output.pairs is not None:
         files += write_evidence(db, folder, job.output.pairs, candidates, matched.matching)
+    partner = partners(candidates.search.records, matched.matching.linked.label)
     metadata: RunMetadata = {
-        "job": _resolved(job, lists, findings),
+        "job": conceal_connections(_resolved(job, lists, findings), secrets),
         "entity": findings.entity,
-        "lists": {source.layout.name: _list_metadata(source, candidates) for source in lists},
+        "lists": {
+            source.layout.name: _list_metadata(source, candidates, findings, partner) for source in lists
+        },
         "matcher": matched.metadata,
         "files": files,
         "warnings": [notice for source in lists for notice in source.notices] + matched.notices,
     }
+    layouts = [source.layout.to_data() for source in lists]
+    for layout, source in zip(layouts, lists, strict=True):
+        if source.spec.query:  # A column with no name is called by its expression.
+            layout["header"] = conceal(layout["header"], secrets)
     save_note(db, "facts", metadata)
-    save_note(db, "layouts", [layout.to_data() for layout in candidates.layouts])
+    save_note(db, "layouts", layouts)
     save_findings(db, findings)
     save_arrays(db, "sampled_rows", {"row": candidates.row[candidates.sampled]})
     save_arrays(db, "suggested", _suggestions(candidates, matched.matching))
@@ -78,13 +73,14 @@ def _resolved(job: Job, lists: Sequence[KeyedList], findings: Findings) -> dict[
     return resolved
 
 
-def _list_metadata(source: KeyedList, candidates: Candidates) -> ListMetadata:
+def _list_metadata(
+    source: KeyedList, candidates: Candidates, findings: Findings, partner: Wide
+) -> ListMetadata:
     layout, records = source.layout, candidates.search.records
     own = candidates.sampled & (records.list_index == layout.index)
-    filled = {
-        _ROLE_OF_FIELD.get(name, name): float(records.filled(name)[own].mean())
-        for name in (*_FILLED, *layout.extra)
-    }
+    rows_per_record = np.array([one.rows / max(one.sampled, 1) for one in findings.strata])
+    weight = rows_per_record[findings.sample.stratum[findings.sample.list_index == layout.index]]
+    filled = fill_rates(records, own, weight, layout.extra)
     return {
         "rows": source.loaded.rows,
         "rejected": source.loaded.rejected,
@@ -94,6 +90,7 @@ def _list_metadata(source: KeyedList, candidates: Candidates) -> ListMetadata:
         "columns": layout.column_names(),
         "guessed": layout.guessed,
         "filled": {name: share for name, share in filled.items() if share > 0 or name in layout.fields},
+        "agreement": agreement_rates(records, own, partner, layout.extra),
     }
 
 

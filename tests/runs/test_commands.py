@@ -140,7 +140,7 @@ def test_init_writes_a_job_that_gives_the_same_figures(job):
 
     text = Path("jobs/new.yaml").read_text()
     Path("jobs/new.yaml").write_text(re.sub(r"^# (review:|checks:|output:|  )", r"\1", text, flags=re.M))
-    assert len(listoverlap("run", "jobs/new.yaml", "--json", status=3).json["checks"]) == 2
+    assert len(listoverlap("run", "jobs/new.yaml", "--json").json["checks"]) > 10
 
 
 def test_the_demo_prints_the_truth_beside_estimates_that_come_close(tmp_path, monkeypatch):

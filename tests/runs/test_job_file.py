@@ -9,7 +9,7 @@ from pipeline.common.errors import JobError
 from pipeline.config.loading import check_draft, name_lists
 from pipeline.config.schema_errors import job_keys
 from pipeline.config.variables import conceal
-from pipeline.config.yaml_text import Draft
+from pipeline.config.yaml_text import Draft, read_draft
 from pipeline.runs.folders import job_folder_of
 from pipeline.runs.requests import job_for_paths
 
@@ -249,3 +249,11 @@ def test_any_value_at_any_key_gives_a_job_or_a_plain_error(changes):
         assert len(check_draft(draft, overrides, base=Path(), source="job").job.lists) >= 1
     except JobError as error:
         assert len(str(error).splitlines()) >= 2
+
+
+@pytest.mark.parametrize("use", ["{{<<: [{}]}}", "[{}]"])
+def test_aliases_of_aliases_are_refused_before_they_multiply(tmp_path, use):
+    levels = [f"k{n}: &k{n} " + use.format(", ".join([f"*k{n - 1}"] * 9)) for n in range(1, 11)]
+    (tmp_path / "job.yaml").write_text("\n".join(["k0: &k0 {}", *levels]))
+    with pytest.raises(JobError, match="aliases of other aliases"):
+        read_draft(tmp_path / "job.yaml")

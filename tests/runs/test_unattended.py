@@ -14,6 +14,7 @@ import pytest
 
 import pipeline
 from pipeline.common import atomic
+from pipeline.runs.attempts import read_failures
 from pipeline.runs.folders import in_use, runs_in
 from pipeline.runs.history import read_history
 from tests.runs import harness
@@ -69,7 +70,8 @@ def test_a_killed_run_leaves_out_wholly_old_or_wholly_new(job, make_list):
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_an_interrupted_run_says_so_and_tidies_up(job, number, status):
     done = listoverlap("run", "job.yaml", status=status, fault=partial(harness.signal_at_step, 3, number))
-    assert (done.out, done.err.split(".")[0], list(RUNS.iterdir())) == ("", "Stopped", [])
+    assert (done.out, done.err.split(".")[0], list(RUNS.iterdir())) == ("", "Stopped", [RUNS / "failures"])
+    assert [failure["error"] for failure in read_failures(RUNS)] == ["It was stopped."]
 
 
 @pytest.mark.parametrize("room", [1_000, 20_000])

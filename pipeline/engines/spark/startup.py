@@ -13,6 +13,7 @@ from duckdb import DuckDBPyConnection
 
 from pipeline.common.errors import DataError, ListOverlapError
 from pipeline.config.schema import Job
+from pipeline.config.variables import reveal_connections
 from pipeline.engines.spark.engine import SparkEngine
 from pipeline.engines.spark.lists import Loader
 from pipeline.engines.spark.session import check_installed, get_session
@@ -92,7 +93,7 @@ def _loader(job: Job, folder: Path, scratch: Path) -> Loader:
 
 def _read_again(metadata: RunMetadata, layouts: Sequence[Layout], note: dict[str, Any], folder: Path) -> None:
     """Records are known by their numbers, so each source must be just as the run found it."""
-    job = Job.model_validate_json(json.dumps(metadata["job"]))
+    job = Job.model_validate_json(json.dumps(reveal_connections(metadata["job"])))
     for layout in layouts:
         _check_header(job, layout, metadata["lists"][layout.name])
     with TemporaryDirectory(prefix="scratch-", dir=folder) as scratch:

@@ -133,6 +133,7 @@ def find_parts(path: Path, member: str | None, newest: str | None = None) -> lis
 
 def find_files(path: Path, newest: str | None = None) -> list[Path]:
     """`newest` is the job's key of that name."""
+    path = newest_match(path, newest) if newest else path
     with _explained(Part(path)):
         if path.is_file():
             return [path]
@@ -140,31 +141,37 @@ def find_files(path: Path, newest: str | None = None) -> list[Path]:
             return _parquet_dataset(path)
         if path.exists():
             raise DataError(f"{path} is a pipe or a device, which cannot be read twice. Save it to a file.")
-        # Folders that exist are never patterns, and brackets are first tried as part of a name.
-        base = next((folder for folder in path.parents if folder.is_dir()), Path())
-        rest = str(path.relative_to(base))
-        for pattern in (rest.replace("[", "[[]"), rest):
-            matches = glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207 (skips hidden files)
-            files = [base / match for match in sorted(matches, key=_natural_order)]
-            files = [file for file in files if not file.name.startswith("~$")]
-            if newest and (chosen := _newest(files, newest)):
-                return find_files(chosen)
-            if not newest and (files := [file for file in files if file.is_file()]):
-                if any(file.suffix == ".parquet" for file in files):
-                    check_folder_is_finished(base)
-                    check_no_part_is_empty(files)
-                return files
+        files = _matches(path, Path.is_file)
+        for folder in {file.parent for file in files if file.suffix == ".parquet"}:
+            check_folder_is_finished(folder)
+        check_no_part_is_empty(files)
+        return files
+
+
+def _matches(path: Path, is_wanted: Callable[[Path], bool]) -> list[Path]:
+    """At least one, in the order of their names."""
+    # Folders that exist are never patterns, and brackets are first tried as part of a name.
+    base = next((folder for folder in path.parents if folder.is_dir()), Path())
+    rest = str(path.relative_to(base))
+    for pattern in (rest.replace("[", "[[]"), rest):
+        matches = glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207 (skips hidden files)
+        found = [base / match for match in sorted(matches, key=_natural_order)]
+        if found := [each for each in found if is_wanted(each) and not each.name.startswith("~$")]:
+            return found
     if "*" in rest or "?" in rest:
         raise DataError(f"no file matches {path}. Check the pattern.")
     raise DataError(f"there is no file {path}. Check its name and folder.")
 
 
-def _newest(paths: list[Path], by: str) -> Path | None:
-    """`paths` are in the order of their names, which settles ties. They may be folders of Parquet parts."""
-    arrived = [path for path in paths if path.suffix.lower() not in PARTIAL_SUFFIXES]
-    if by == "modified":
-        arrived.sort(key=lambda path: path.stat().st_mtime_ns)
-    return arrived[-1] if arrived else None
+def newest_match(path: Path, by: str) -> Path:
+    """A file, or a folder of Parquet parts. Names settle a tie."""
+    with _explained(Part(path)):
+        if path.exists():
+            return path
+        arrived = _matches(path, lambda each: each.suffix.lower() not in PARTIAL_SUFFIXES)
+        if by == "modified":
+            arrived.sort(key=lambda each: each.stat().st_mtime_ns)
+        return arrived[-1]
 
 
 def _parquet_dataset(folder: Path) -> list[Path]:

@@ -6,12 +6,13 @@ from datetime import datetime
 from typing import NamedTuple
 
 from pipeline.reports.advice import next_steps
+from pipeline.reports.alerts import status_of
 from pipeline.reports.document import Report
 from pipeline.reports.page import diagrams, estimates, inputs, matching
 from pipeline.reports.page.blocks import Block, Finding, Steps, Text
 from pipeline.reports.wording import counted
 
-_OUTCOMES = {"fail": "failed", "undecided": "undecided", "pass": "passed"}
+_OUTCOMES = {"fail": "failed", "undecided": "undecided", "warn": "warned", "pass": "passed"}
 
 
 class Section(NamedTuple):
@@ -32,7 +33,7 @@ def every_section(report: Report) -> list[Section]:
         ),
         ("weights", "What counts as evidence", matching.weights(report)),
         ("inputs", "Quality of the lists", inputs.quality(report)),
-        ("checks", "Checks", [Finding(c["outcome"], c["name"], c["message"]) for c in report["checks"]]),
+        ("checks", "Checks", [Finding(status_of(c), c["name"], c["message"]) for c in report["checks"]]),
         ("trend", "Trend", estimates.trend(report)),
         ("next", "What to do next", _advice(report)),
     ]
@@ -42,7 +43,7 @@ def every_section(report: Report) -> list[Section]:
 
 def checks_verdict(report: Report) -> tuple[str, str] | None:
     """The worst outcome, and a tally of them all."""
-    tally = Counter[str](check["outcome"] for check in report["checks"])
+    tally = Counter(map(status_of, report["checks"]))
     present = [outcome for outcome in _OUTCOMES if tally[outcome]]
     if not present:
         return None
@@ -51,7 +52,8 @@ def checks_verdict(report: Report) -> tuple[str, str] | None:
 
 def date_of(report: Report) -> str:
     started = datetime.fromisoformat(report["run"]["started"])
-    return f"{started.day} {started:%B %Y, %H:%M} UTC"
+    when, label = f"{started.day} {started:%B %Y, %H:%M} UTC", report["run"].get("label")
+    return f"{label} · {when}" if label else when
 
 
 def provenance(report: Report) -> str:

@@ -1,0 +1,28 @@
+"""Recognising a password in the address of a server, so that it is refused before anything can quote it."""
+
+import re
+from urllib.parse import unquote
+
+ADVICE = (
+    "Give a PostgreSQL database in a job file, as `database: postgresql://user@host/name`, and put its "
+    "password in the environment variable that `password_env` names."
+)
+
+# A path drops one of the two slashes, and on Windows turns the other round.
+_SCHEME = r"(?<![a-z0-9+])[a-z][a-z0-9+]{1,30}:[/\\]"
+_IN_URL = re.compile(rf"({_SCHEME}[^:\s]{{0,500}}:)([^\n]{{0,2000}})@", re.IGNORECASE)
+_AS_SETTING = re.compile(r"(^|[\s?&;])(password|pwd)\s*=", re.IGNORECASE)
+_VARIABLE = re.compile(r"\$\{\w+\}")
+_LOGIN_OPTION = re.compile(r"[?&](user|application_name|options)=[^&]*")
+"""The options in which an @ after the port is innocent."""
+
+
+def holds_password(text: str) -> bool:
+    """Whether it is a URL or a connection string with a password. User and password may hold any mark."""
+    text = _LOGIN_OPTION.sub("", unquote(text))
+    return bool(_IN_URL.search(text) or _AS_SETTING.search(text))
+
+
+def without_passwords(text: str) -> str:
+    """A `${NAME}` in a password's place stays."""
+    return _IN_URL.sub(lambda found: found[0] if _VARIABLE.fullmatch(found[2]) else f"{found[1]}***@", text)

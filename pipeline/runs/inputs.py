@@ -1,0 +1,82 @@
+"""Which files a run reads: choosing them once, seeing that they hold still, and noting them for history."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+
+from duckdb import DuckDBPyConnection
+
+from pipeline.common.errors import DataError
+from pipeline.config.checks import Check
+from pipeline.config.schema import Job
+from pipeline.engines.base import Engine
+from pipeline.ingest.readers.files import find_files, is_database, newest_match
+from pipeline.ingest.readers.unfinished import FileState, changed_error
+from pipeline.reports.document import InputRecord
+from pipeline.stages.load import LoadedList
+
+
+@dataclass(frozen=True)
+class Inputs:
+    job: Job
+    """With each `newest` settled, so that a file which arrives later cannot be read in its place."""
+    files: Mapping[str, list[FileState]]
+    """By list, as they were before anything was read. Frames and servers have none."""
+    contents: Mapping[str, str] = field(default_factory=dict)
+    """For the lists that must have `changed`: a digest of the cells used, in any order of rows."""
+
+    @classmethod
+    def of(cls, job: Job, frames: Mapping[str, object]) -> "Inputs":
+        lists, files = dict(job.lists), {}
+        for name, spec in job.lists.items():
+            if spec.path is not None and name not in frames:
+                with suppress(DataError):  # Reading meets it again, and names the list.
+                    path = newest_match(spec.path, spec.newest) if spec.newest else spec.path
+                    lists[name] = spec.model_copy(update={"path": path, "newest": None})
+                    files[name] = list(map(FileState.of, find_files(path)))
+        return cls(job.model_copy(update={"lists": lists}), files)
+
+    def check_unchanged(self) -> None:
+        """A file that is still growing after it was read was read in part."""
+        for name, states in self.files.items():
+            path = self.job.lists[name].path
+            try:
+                for state in states:
+                    if not (state.path.exists() and is_database(state.path)):
+                        state.check()
+                if path and find_files(path) != [state.path for state in states]:
+                    raise changed_error(path)
+            except DataError as error:
+                raise DataError(f"List {name}: {error}") from None
+
+    def with_contents(self, engine: Engine, lists: Sequence[LoadedList], checks: Sequence[Check]) -> "Inputs":
+        """An export of unchanged records can differ in its bytes: by their order, or by a date stamp."""
+        contents = {
+            one.layout.name: f"{sum(engine.scan_rows(one.layout, _sum_of_digests)):x}"
+            for one in lists
+            if any(check.changed == one.layout.name for check in checks)
+        }
+        return replace(self, contents=contents)
+
+    def record(self, name: str, sha256: str) -> InputRecord:
+        states, path = self.files.get(name), self.job.lists[name].path
+        record: InputRecord = {
+            "file": None,
+            "modified": None,
+            "delivery": None,
+            "sha256": sha256,
+            "content": self.contents.get(name),
+        }
+        if states and path:
+            written = datetime.fromtimestamp(max(state.modified_ns for state in states) / 1e9, UTC)
+            record["file"] = states[0].path.name if len(states) == 1 else f"{path.name} ({len(states)} parts)"
+            record["modified"] = f"{written:%Y-%m-%dT%H:%M:%SZ}"
+            record["delivery"] = hashlib.sha256(repr([each[1:] for each in states]).encode()).hexdigest()[:16]
+        return record
+
+
+def _sum_of_digests(db: DuckDBPyConnection, rows: str) -> int:
+    cells = f"(SELECT * EXCLUDE (row) FROM {rows})"
+    return int(db.sql(f"SELECT sum(md5_number_lower(t::VARCHAR)) FROM {cells} AS t").fetchall()[0][0] or 0)

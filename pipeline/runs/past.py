@@ -1,0 +1,111 @@
+"""What a new run is compared with, and accepting a run as the new level."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from pipeline.common.atomic import to_json, write_files
+from pipeline.common.errors import DataError
+from pipeline.common.notices import Notice
+from pipeline.config.checks import Check
+from pipeline.config.schema import Job
+from pipeline.reports.document import CheckResult, InputRecord, RunInfo, TrendPoint
+from pipeline.results.store import load_findings
+from pipeline.runs.attempts import timestamp
+from pipeline.runs.baselines import Baseline, check_keys, read_baselines
+from pipeline.runs.checking import is_judged_once
+from pipeline.runs.folders import ACCEPTED, in_use, is_run, runs_in
+from pipeline.runs.history import read_history, trend_up_to
+from pipeline.runs.manifest import Manifest, read_manifest
+from pipeline.runs.reporting import estimator
+from pipeline.runs.snapshot import Snapshot
+
+RETRY_WINDOW = timedelta(hours=12)
+"""Half a day tells a retry of a nightly job from the next night's run."""
+
+
+@dataclass
+class Past:
+    last: Snapshot | None = None
+    """The run just before."""
+    trend: list[TrendPoint] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
+    is_repeated: bool = False
+    """Whether the new run has the last one's label, or just the same lists."""
+    failed: set[str] = field(default_factory=set)
+    """The keys of the last run's checks that did not pass."""
+    inherited: Mapping[str, Baseline] = field(default_factory=dict)
+    """What the last run was compared with, unless it has been accepted since."""
+
+    def baseline(self, check: Check, key: str) -> Baseline | None:
+        """A repeated run is compared with what the first one was, and so gets the same verdict."""
+        passes_over_last = self.is_repeated or (check.since == "last_pass" and key in self.failed)
+        if passes_over_last and key in self.inherited:
+            return self.inherited[key]
+        return self.last.baseline(check) if self.last else None
+
+
+def read_past(
+    last: Path | None, job_folder: Path | None, label: str | None, inputs: Mapping[str, InputRecord]
+) -> Past:
+    """Damage to an old run costs the comparison with it, but must not stop every later run."""
+    past = Past()
+    try:
+        if job_folder:
+            past.trend = read_history(job_folder)
+        if last and is_run(last):
+            with in_use(last):
+                past.trend = past.trend or trend_up_to(last)
+                manifest = read_manifest(last)
+                past.last = _snapshot(last, manifest)
+                past.failed = {key for key, result in _results(manifest) if result["outcome"] != "pass"}
+                past.inherited = {} if (last / ACCEPTED).exists() else read_baselines(last)
+                digests = {name: each["input"]["sha256"] for name, each in manifest["facts"]["lists"].items()}
+                same_lists = digests == {name: each["sha256"] for name, each in inputs.items()}
+                past.is_repeated = same_lists or (label is not None and label == manifest["run"].get("label"))
+    except DataError as error:
+        message = f"This run could not be compared with earlier ones. {error}"
+        past.warnings.append({"code": "history_unreadable", "message": message})
+    return past
+
+
+def is_retry(run: RunInfo, inputs: Mapping[str, InputRecord], earlier: TrendPoint) -> bool:
+    """Labels decide. Without them, a retry comes soon, and finds every file untouched."""
+    if run.get("label") and earlier.get("label"):
+        return run["label"] == earlier["label"]
+    waited = datetime.fromisoformat(run["started"]) - datetime.fromisoformat(earlier["started"])
+    return waited < RETRY_WINDOW and _deliveries(inputs) == _deliveries(earlier.get("inputs", {}))
+
+
+def accept(run: Path) -> list[CheckResult]:
+    """Make a run what the next is compared with. Returns its checks on change that had not passed."""
+    siblings = runs_in(run.parent)
+    if run in siblings[:-1]:
+        raise DataError(f"Only a job's latest run can be accepted, and that is {siblings[-1].name}.")
+    with in_use(run):
+        results = [result for _, result in _results(read_manifest(run))]
+        write_files({run / ACCEPTED: to_json({"format": 1, "accepted": timestamp(time.time())})})
+    return [result for result in results if result["outcome"] != "pass"]
+
+
+def _deliveries(inputs: Mapping[str, InputRecord]) -> dict[str, tuple[str, str | None]]:
+    return {name: (each["sha256"], each["delivery"]) for name, each in inputs.items()}
+
+
+def _results(manifest: Manifest) -> list[tuple[str, CheckResult]]:
+    """The key and the result of each check that has a baseline."""
+    checks = Job.model_validate(manifest["settings"]).checks
+    judged = [
+        (key, each) for key, each in zip(check_keys(checks), checks, strict=True) if is_judged_once(each)
+    ]
+    results = zip(judged, manifest["change_checks"], strict=True)
+    return [(key, result) for (key, check), result in results if check.has_baseline]
+
+
+def _snapshot(run: Path, manifest: Manifest) -> Snapshot:
+    job, findings = Job.model_validate(manifest["settings"]), load_findings(run)
+    figures = estimator(findings, job, None)(job.confidence)
+    name = manifest["run"].get("label") or manifest["run"]["started"]
+    return Snapshot(name, findings, figures, manifest["facts"], job.confidence)
