@@ -1,6 +1,5 @@
 """The commands of a clerical review."""
 
-import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from enum import StrEnum
@@ -9,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from pipeline.common import shell
 from pipeline.common.console import Log, show
 
 review_app = typer.Typer(
@@ -121,7 +121,7 @@ def export(
             show(f"Nothing in round `{round.value}` is waiting{whom}, so {file} has only a header.")
             _show_standing(folder)
             return
-    command = shlex.join(["listoverlap", "review", "import", _named(folder), str(file)])
+    command = shell.join(["listoverlap", "review", "import", _named(folder), str(file)])
     show(
         f"Wrote {counted(wrote.records, 'record')} to {file}, in {counted(wrote.rows, 'row')}.\n"
         "Working from the top, put yes, no or unsure under `decision` and your name under `reviewer`.\n"

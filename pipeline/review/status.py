@@ -1,8 +1,8 @@
 """A review's progress in words, and what to do next."""
 
-import shlex
 from collections.abc import Iterator
 
+from pipeline.common import shell
 from pipeline.results.figures import Overlap, ReviewFigures
 from pipeline.review.progress import Tally
 
@@ -25,7 +25,7 @@ def progress_lines(counts: Tally) -> Iterator[str]:
 
 def next_steps(counts: Tally, run: str) -> Iterator[str]:
     """`run` is the run as the user named it."""
-    run = shlex.quote(run)
+    run = shell.quote(run)
     export = f"listoverlap review export {run}"
     if counts.decided < counts.queued:
         yield f"To review the rest: listoverlap review serve {run}"
@@ -63,4 +63,4 @@ def prospect_lines(review: ReviewFigures, overlap: Overlap, run: str) -> Iterato
         yield ""
     longer = [p["size"] - review["queued"] for p in review["more_reviews"] if p["size"] > review["queued"]]
     if longer and (review["complete"] or review["sufficient"]):
-        yield f"To queue more: listoverlap review extend {shlex.quote(run)} --by {min(longer)}"
+        yield f"To queue more: listoverlap review extend {shell.quote(run)} --by {min(longer)}"

@@ -36,6 +36,7 @@ def noting_failure(job_folder: Path, started: float, label: str | None) -> Itera
         raise
     with suppress(OSError):
         path.unlink()
+        path.parent.rmdir()  # unless it holds other notes
 
 
 def note_failure(job_folder: Path, started: float, label: str | None, error: BaseException) -> None:

@@ -116,7 +116,8 @@ def check_changed(check: Check, job: Job, record: InputRecord, earlier: Sequence
 
 def check_warnings(check: Check, job: Job, now: Snapshot, baseline: Baseline | None) -> CheckResult:
     """The figure is how many warnings count."""
-    if check.has_baseline and baseline is None:
+    # A history that cannot be read silences every check on change, so it must not silence this one.
+    if check.has_baseline and baseline is None and "history_unreadable" not in now.warnings():
         return passing_result(check, job, 0, 0, 0) | {"message": NO_BASELINE}
     familiar = baseline.warnings if baseline else ()
     found = [

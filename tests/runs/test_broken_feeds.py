@@ -217,3 +217,10 @@ def test_a_check_that_only_warns_leaves_the_exit_status_alone(job):
     report = pipeline.report("job.yaml").report
     assert (report["checks"][0]["outcome"], overall(report["checks"])) == ("fail", "pass")
     assert " warn " in listoverlap("history", "job.yaml").out
+
+
+def test_a_history_that_cannot_be_read_does_not_pass_in_silence(job):
+    job(checks=[{"rows": "a", "change_within": 0}, {"no_warnings": "new"}])
+    pipeline.run("job.yaml")
+    (pipeline.run("job.yaml").folder / "baselines.npz").write_text("damaged")
+    assert (failed(), failed()) == ({"no_warnings"}, set())

@@ -1,5 +1,6 @@
 """The manual, the schemas and the examples stay in step with the product."""
 
+import ast
 import json
 import os
 import re
@@ -99,6 +100,7 @@ def test_the_job_reference_has_every_key_and_no_other():
 @pytest.mark.parametrize("page", ["job-file.md", "scheduling.md", "tutorial.md"])
 def test_the_yaml_in_the_manual_is_valid(page, tmp_path, monkeypatch):
     monkeypatch.setenv("EXPORTS", "/srv")
+    monkeypatch.setenv("DS", "2026-03-05")
     assert blocks(page, "yaml")
     for text in blocks(page, "yaml"):
         (tmp_path / "job.yaml").write_text(text)
@@ -184,6 +186,16 @@ def test_the_scheduling_examples_run(checkout):
     done = shell(re.search(r"ExecStart=(.*)", unit)[1], dict(re.findall(r"Environment=(\w+)=(.*)", unit)))
     assert json.loads(done.stderr.splitlines()[-1])["event"] == "finished"
     validate(listoverlap("history", "nightly.yaml", "--json").json, "history")
+
+    dag = ast.parse(example("airflow_dag.py"))
+    task = {word.arg: word.value for word in ast.walk(dag) if isinstance(word, ast.keyword)}
+    variables = ast.literal_eval(task["env"]) | {"DS": "2026-03-05"}
+    assert shell(ast.literal_eval(task["bash_command"]), variables).stdout == ""
+
+    # Under another label, the same file is yesterday's.
+    variables["PATH"] = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    sent = shell("sh configs/scheduling/alert.sh nightly.yaml cat || test $? = 3", variables).stdout
+    assert sent.startswith("FAIL  The content of prospects is new")
 
     workflow = yaml.safe_load(example("github-actions.yml"))["jobs"]["overlap"]
     shell(workflow["steps"][1]["run"], workflow["env"] | {"GITHUB_STEP_SUMMARY": "summary.md"})
