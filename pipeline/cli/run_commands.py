@@ -19,6 +19,10 @@ _EXIT_STATUS = {"fail": 3, "undecided": 4}
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only the checks that do not pass.")]
 LogJson = Annotated[bool, typer.Option("--log-json", help="Log to standard error, one JSON object a line.")]
+FiguresFile = Annotated[
+    Path | None,
+    typer.Option("--figures", metavar="FILE", help="Save each list's new names as .csv, .xlsx or .parquet."),
+]
 Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a key of the job. May be repeated."),
@@ -38,6 +42,7 @@ def run(
         ),
     ] = None,
     overrides: Overrides = None,
+    figures: FiguresFile = None,
     as_json: AsJson = False,
     quiet: Quiet = False,
     log_json: LogJson = False,
@@ -65,7 +70,14 @@ def run(
         from pipeline.reports.advice import Invocation
         from pipeline.runs.workflow import execute
 
+        if figures:
+            from pipeline.mailing.destinations import check_destinations, inputs_of
+            from pipeline.runs.table_output import save_figures
+
+            check_destinations({"--figures": figures}, inputs_of(loaded.job))
         finished = execute(loaded, job_folder, out=out, progress=progress)
+        if figures:
+            save_figures(finished.report, figures)
     invocation = Invocation([str(file) for file in files], overrides or ())
     _conclude(finished.folder, finished.report, log, invocation, as_json=as_json, quiet=quiet)
 
@@ -74,6 +86,7 @@ def report(
     run: Annotated[
         Path, typer.Argument(metavar="RUN", help="A run folder, or a job file for its latest run.")
     ],
+    figures: FiguresFile = None,
     as_json: AsJson = False,
     quiet: Quiet = False,
     log_json: LogJson = False,
@@ -92,9 +105,13 @@ def report(
     folder = resolve_run(run)
     from pipeline.runs.reporting import refresh_report
 
-    _conclude(
-        folder, refresh_report(folder), Log(as_json=log_json, quiet=quiet), as_json=as_json, quiet=quiet
-    )
+    latest = refresh_report(folder)
+    if figures:
+        from pipeline.runs.table_output import check_figures_file, save_figures
+
+        check_figures_file(figures, folder)
+        save_figures(latest, figures)
+    _conclude(folder, latest, Log(as_json=log_json, quiet=quiet), as_json=as_json, quiet=quiet)
 
 
 def history(

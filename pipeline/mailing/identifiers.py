@@ -64,6 +64,10 @@ class Profile:
     def has_names(self) -> bool:
         return any(kinds & NAME for kinds in self.records)
 
+    @property
+    def is_hashed(self) -> bool:
+        return any(self.hashed.values())
+
     def share_comparable(self, other: "Profile") -> float:
         """The share of pairs of records that have a kind in common. Two lists of names count as all."""
         if self.has_names and other.has_names:

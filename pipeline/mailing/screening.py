@@ -9,7 +9,7 @@ from matchers.records import Integers
 from pipeline.common.errors import DataError
 from pipeline.mailing.identifiers import comparable_shares
 from pipeline.mailing.labels import Labeller
-from pipeline.mailing.suppression import Barred, is_nameless, suppressed_entity
+from pipeline.mailing.suppression import Barred, has_names, is_nameless, suppressed_entity
 from pipeline.results.findings import Findings
 
 
@@ -24,14 +24,17 @@ def screened(findings: Findings, labeller: Labeller) -> Findings:
     if by_rule:
         sample = replace(findings.sample, kept_out=_kept_out(labeller, labeller.barred_by(by_rule)))
         findings = replace(findings, sample=sample, by_rule=tuple(one.layout.index for one in by_rule))
-    if labeller.links:
-        # Another tool may have linked on columns that this job never reads.
+    # Another tool may have linked on columns that this job never reads.
+    if labeller.links or all(has_names(one.layout) for one in lists):
         return findings
-    shares = comparable_shares([labeller.profile(one.layout.index) for one in lists])
-    if len(lists) > 1 and not np.triu(shares, 1).any():
+    profiles = [labeller.profile(one.layout.index) for one in lists]
+    if not any(profile.records for profile in profiles):
+        return findings
+    shares = comparable_shares(profiles)
+    if len(lists) > 1 and all(profile.is_hashed for profile in profiles) and not np.triu(shares, 1).any():
         raise DataError(
-            f"The lists {', '.join(findings.list_names)} have no name, address, email address or phone "
-            "number that can be compared. If they hold hashes, have both made by the same algorithm."
+            f"The lists {', '.join(findings.list_names)} hold hashes that cannot be compared with each other. "
+            "Have them made from the same field by the same algorithm."
         )
     return findings if shares.min() >= NEARLY_ALL else replace(findings, comparable=shares)
 

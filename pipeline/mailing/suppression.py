@@ -73,9 +73,13 @@ class Barred:
         return self.stronger(found)
 
 
+def has_names(layout: Layout) -> bool:
+    return not available_parts(layout).isdisjoint(NAMING_FIELDS)
+
+
 def is_nameless(spec: ListSpec, layout: Layout) -> bool:
     """Whether it is a suppression list that holds only emails, phones, addresses or the like."""
-    return spec.use == "suppress" and available_parts(layout).isdisjoint(NAMING_FIELDS)
+    return spec.use == "suppress" and not has_names(layout)
 
 
 def suppressed_entity(name: str, spec: ListSpec, entity: Entity) -> Entity:

@@ -9,6 +9,7 @@ from pipeline.common.job_files import is_job_file
 from pipeline.reports import wording
 from pipeline.reports.alerts import can_be_accepted, status_of
 from pipeline.reports.document import Report
+from pipeline.reports.new_names import is_campaign
 from pipeline.reports.rounding import roughly
 from pipeline.reports.wording import counted, joined
 from pipeline.results.figures import ReviewFigures, group_of
@@ -45,6 +46,7 @@ def next_steps(report: Report, folder: str = "RUN", invocation: Invocation | Non
         *_inputs(report, invocation),
         *_review(report, folder),
         *_sample(report, invocation),
+        *_mailing(report, invocation),
     ]
     return steps or [Step("Nothing more is needed. Quote each figure with its interval.")]
 
@@ -131,6 +133,14 @@ def _sample(report: Report, invocation: Invocation | None) -> Iterator[Step]:
         yield _rerun(f"{reason} To halve it", "sample.size", size, invocation)
     else:
         yield _rerun(f"{reason} To cut it", "sample.size", anchor["rows"], invocation)
+
+
+def _mailing(report: Report, invocation: Invocation | None) -> Iterator[Step]:
+    if is_campaign(report) and not wording.only_samples_at_hand(report):
+        given = invocation or Invocation(["JOB"])
+        options = [word for override in given.overrides for word in ("--set", override)]
+        command = ["listoverlap", "merge", *given.files, *options, "--to", "mail.csv"]
+        yield Step("To write the mailing file:", [shell.join(command)])
 
 
 def _rerun(purpose: str, key: str, value: object, invocation: Invocation | None) -> Step:

@@ -6,7 +6,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
 
-from pipeline.reports import wording
+from pipeline.reports import new_names, wording
 from pipeline.reports.document import Report
 from pipeline.reports.page import sections
 from pipeline.reports.page.blocks import tags
@@ -17,13 +17,15 @@ _FOLDER = Path(__file__).with_name("page")
 
 
 def render(report: Report) -> str:
+    answers = [wording.headline(report), *wording.further_answers(report)]
+    headline, *further = new_names.answers(report) if new_names.is_campaign(report) else answers
     return _template().render(
         style=Markup((_FOLDER / "page.css").read_text(encoding="utf-8")),
         title=f"{'Overlap of' if report['overlaps'] else 'Repeats in'} {wording.joined(report['lists'])}",
         lists=tags(report, list(report["lists"])),
         date=sections.date_of(report),
-        headline=wording.headline(report),
-        further=" ".join(wording.further_answers(report)),
+        headline=headline,
+        further=" ".join(further),
         trust=wording.trust(report),
         basis=report["basis"],
         verdict=sections.checks_verdict(report),

@@ -1,10 +1,10 @@
 """The summary that `listoverlap run` prints: plain text, with no colour and no markup."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from rich.cells import cell_len
 
-from pipeline.reports import selection, wording
+from pipeline.reports import new_names, selection, wording
 from pipeline.reports.advice import Invocation, next_steps
 from pipeline.reports.alerts import check_lines
 from pipeline.reports.document import Report
@@ -22,6 +22,7 @@ def summary(report: Report, folder: str = "RUN", invocation: Invocation | None =
     """`folder` is how the suggested commands name the run folder."""
     lettered = _needs_letters(report)
     sections = [
+        *_new_names(report),
         _answer(report),
         _lists(report, lettered),
         _overlaps(report, lettered),
@@ -30,8 +31,42 @@ def summary(report: Report, folder: str = "RUN", invocation: Invocation | None =
         _checks(report),
         _warnings(report),
         _advice(report, folder, invocation),
+        _files(report, folder),
     ]
     return "\n\n".join(text for lines in sections if (text := "\n".join(lines))) + "\n"
+
+
+def _new_names(report: Report) -> Iterator[Iterable[str]]:
+    """The sections that lead where the job has prices or suppression."""
+    if not new_names.is_campaign(report):
+        return
+    first, *rest = new_names.answers(report)
+    yield [*wrapped(first), *wrapped(" ".join(rest))]
+    lists, rows = new_names.mailed(report), []
+    for name, one in lists.items():
+        *lost, new = new_names.parts_of(one)
+        rows.append([name, f"{wording.whole_rows(report, name):,}", *(part.value for part in lost), str(new)])
+    yield table(["List", "Rows", *new_names.PARTS], rows, "<>>>><")
+    priced = {name: one for name, one in lists.items() if one["price"] is not None}
+    rows = [
+        [
+            name,
+            new_names.price_of(one),
+            str(new_names.money(one["cost_per_new"])) if one["cost_per_new"] else "",
+            count(one["new_if_alone"]).value,
+            count(one["new_if_last"]).value,
+        ]
+        for name, one in (priced or (lists if len(lists) > 2 else {})).items()
+    ]
+    if rows:
+        header = ["List", "Price", "Each new name", "New if alone", "New if last"]
+        yield [*table(header, rows, "<><>>"), *wrapped(new_names.alone_and_last(report))]
+
+
+def _files(report: Report, folder: str) -> Iterator[str]:
+    names = ["report.html", "report.json", *report["files"]]
+    names += [name for one in report["lists"].values() if (name := one["input"].get("set_aside_file"))]
+    yield from wrapped(f"Written to {folder}: {', '.join(names)}", "", INDENT)
 
 
 def _answer(report: Report) -> Iterator[str]:
@@ -46,7 +81,7 @@ def _lists(report: Report, lettered: bool) -> Iterator[str]:
     rows = [
         [
             f"{letters[name]}  {name}" if lettered else name,
-            f"{metadata['rows']:,}",
+            f"{wording.whole_rows(report, name):,}",
             str(count(metadata["distinct"])),
             wording.repeats(metadata).value,
             *([str(share(shares[name]))] if shares else []),
@@ -64,12 +99,13 @@ def _overlaps(report: Report, lettered: bool) -> Iterator[str]:
 
     def row(overlap: Overlap) -> list[str]:
         names, figure = wording.in_job_order(report, overlap["lists"]), count(overlap["D"])
+        shares = (share(overlap["proportions"][name], coarse=True).value for name in names)
         return [
             " + ".join(letters[name] if lettered else name for name in names),
             *([count(overlap["matcher_only"]).value] if reviewed else []),
-            figure.value,
+            figure.value if overlap["comparable"] else "unknown",
             figure.interval,
-            ", ".join(share(overlap["proportions"][name], coarse=True).value for name in names),
+            ", ".join(shares) if overlap["comparable"] else "",
         ]
 
     counts = ["Before", "After review"] if reviewed else [wording.plural(report).capitalize()]

@@ -64,6 +64,12 @@ def columns_used(metadata: ListReport | MergedList) -> str:
     return ", ".join(column if column == role else f"{column} ({role})" for role, column in roles.items())
 
 
+def whole_rows(report: Report, name: str) -> int:
+    """The list's rows, also where its file is only a sample."""
+    rows: int = report["job"].get("lists", {}).get(name, {}).get("full_size") or report["lists"][name]["rows"]
+    return rows
+
+
 def repeats(metadata: ListReport) -> Rounded:
     """A model's faint chances add up to a sliver of one row, which is shown as none."""
     rate = metadata["repeat_rate"]
@@ -77,7 +83,7 @@ def main_overlap(report: Report) -> Overlap:
     if len(report["lists"]) == 1:
         return group_of(report, *report["lists"])
     pairs = [overlap for overlap in report["overlaps"].values() if len(overlap["lists"]) == 2]
-    return max(pairs, key=lambda overlap: (round(overlap["D"]["value"]), overlap["D"]["high"]))
+    return max(pairs, key=lambda pair: (pair["comparable"], round(pair["D"]["value"]), pair["D"]["high"]))
 
 
 def overlap_of_all(report: Report) -> Overlap | None:
@@ -114,7 +120,7 @@ def place(report: Report, overlap: Overlap) -> str:
 def headline(report: Report) -> str:
     if len(report["lists"]) == 1:
         ((name, only),) = report["lists"].items()
-        rows = counted(only["rows"], "row")
+        rows = counted(whole_rows(report, name), "row")
         return f"{name} holds {_amount(report, only['distinct'], 'different ')} in {rows}."
     if len(report["lists"]) > 2 and _nothing_shared(report):
         bound = count(max((each["D"] for each in report["overlaps"].values()), key=lambda d: d["high"])).high
@@ -132,8 +138,10 @@ def further_answers(report: Report) -> list[str]:
     if _nothing_shared(report) and not is_none(faint := main_overlap(report)["D"]):
         sentences.append(f"The estimate of {count(faint).value} comes only from faint resemblances.")
     if len(report["lists"]) > 2 and not _nothing_shared(report):
-        sentences.append("That is the largest overlap of any two lists.")
-        if everywhere := overlap_of_all(report):
+        everywhere = overlap_of_all(report)
+        known = "" if everywhere and everywhere["comparable"] else " that can be compared"
+        sentences.append(f"That is the largest overlap of any two lists{known}.")
+        if everywhere and everywhere["comparable"]:
             sentences.append(_overlap_sentence(report, everywhere, with_shares=False))
     sentences.append(f"Together the lists hold {_amount(report, report['union'], 'different ')}.")
     if population := report["population"]:
@@ -185,6 +193,7 @@ def sources(report: Report, overlap: Overlap) -> list[Source]:
         Source("review", "Size of the review", "Only some of the records were reviewed", sizes["review"]),
         Source("clerks", "Reviewers", "Reviewers differ in what they call a match", sizes["clerks"]),
         Source("unsure", "Unsure answers", "These could go either way", sizes["unsure"]),
+        Source("incomparable", "Missing fields", "Some records cannot be compared", sizes["incomparable"]),
     ]
     return sorted((source for source in every if source.size >= 0.05), key=lambda source: -source.size)
 
@@ -258,6 +267,8 @@ def _sample_in_words(report: Report) -> str:
     if taken_whole(report):
         subject = "list was" if len(report["lists"]) == 1 else "lists were"
         return f"The {subject} taken whole, so there is no sampling error."
+    if only_samples_at_hand(report) and not is_independent(report):
+        return "A file that is only a sample was looked up in the whole of the other files."
     if sampled >= rows:
         return "At least one file is only a sample of its list, so sample was compared with sample."
     drawn = f"A random sample of {sampled:,} of the {rows:,} records ({percent(sampled / rows)})"

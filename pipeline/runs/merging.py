@@ -2,14 +2,10 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from duckdb import DuckDBPyConnection
-
-from pipeline.common.atomic import flush
 from pipeline.common.notices import Notice, Progress, silent
 from pipeline.common.roles import Entity
 from pipeline.config.loading import LoadedJob
@@ -24,7 +20,7 @@ from pipeline.mailing.labels import Labeller
 from pipeline.mailing.purging import Purge
 from pipeline.mailing.selection import Selection
 from pipeline.mailing.suppression import is_nameless
-from pipeline.mailing.table_files import Query, as_arrow, write_table
+from pipeline.mailing.table_files import as_arrow
 from pipeline.results.merge_summary import MergeSummary
 from pipeline.review.decided import DecidedPair, decided_pairs
 from pipeline.review.log import has_decisions
@@ -33,6 +29,7 @@ from pipeline.runs.inputs import Inputs
 from pipeline.runs.lifecycle import plain_errors
 from pipeline.runs.manifest import read_manifest
 from pipeline.runs.publishing import workspace
+from pipeline.runs.table_output import write_together
 from pipeline.runs.workflow import open_lists, prepare
 from pipeline.stages.block import block
 from pipeline.stages.hashed_lists import find_plain_values
@@ -61,7 +58,7 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
     job, secrets = inputs.job, request.loaded.secrets
     paths = {name: path for name, path in (("to", request.to), ("dropped", request.dropped)) if path}
     check_names(job.lists, job.matcher)
-    check_destinations({f"--{name}": path for name, path in paths.items()}, inputs_of(job))
+    check_destinations({f"--{name}": path for name, path in paths.items()}, inputs_of(request.loaded.job))
     parent = request.to.absolute().parent if request.to else Path(tempfile.gettempdir())
     with (
         plain_errors(parent, secrets),
@@ -122,21 +119,6 @@ def _guarded_notice(cells: int) -> Notice:
         "before the sign. A workbook or a Parquet file keeps such cells exactly as they are."
     )
     return {"code": "formulas_escaped", "message": message}
-
-
-def write_together(db: DuckDBPyConnection, tables: Mapping[Path, tuple[Query, str]]) -> int:
-    """Write each query and sheet name to its path. None is replaced until all are on the disk."""
-    with ExitStack() as stack:
-        drafts = {
-            path: stack.enter_context(workspace(path.absolute().parent))[0] / path.name for path in tables
-        }
-        guarded = sum(write_table(db, query, drafts[path], sheet) for path, (query, sheet) in tables.items())
-        for draft in drafts.values():
-            draft.chmod(0o600)
-            flush(draft)
-        for path, draft in drafts.items():
-            draft.replace(path)
-    return guarded
 
 
 def _nameless_last(job: Job, frames: Mapping[str, Any]) -> dict[str, ListSpec]:

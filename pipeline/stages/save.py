@@ -56,6 +56,13 @@ def save_results(
     for layout, source in zip(layouts, lists, strict=True):
         if source.spec.query:  # A column with no name is called by its expression.
             layout["header"] = conceal(layout["header"], secrets)
+    sampled, rows = int(candidates.sampled.sum()), sum(source.loaded.rows for source in lists)
+    if (kind := job.output.pairs) and sampled < rows:
+        message = (
+            f"records.{kind} and pairs.{kind} hold only the {sampled:,} sampled records of {rows:,}. "
+            "For all of them, set `sample.size` to `all`. For a file to mail, use `listoverlap merge`."
+        )
+        metadata["warnings"].append({"code": "records_are_a_sample", "message": message})
     save_note(db, "facts", metadata)
     save_note(db, "layouts", layouts)
     save_findings(db, findings)

@@ -39,6 +39,10 @@ def list_facts(distinct):
         ),
         "use": "mail",
         "price": None,
+        "repeats": estimate(rows - distinct, distinct * 0.004),
+        **dict.fromkeys(("suppressed", "on_higher_list"), estimate(0)),
+        **dict.fromkeys(("new", "new_if_alone", "new_if_last"), estimate(distinct, distinct * 0.004)),
+        "cost_per_new": None,
     }
 
 
@@ -154,6 +158,7 @@ def made_up_report(names=("subscribers", "prospects"), *, shared=4123.4, basis="
         "overlaps": overlaps,
         "union": union,
         "matcher_only_union": union,
+        "mailable": union,
         "cells": cells,
         "population": None,
         "review": review_figures(next(iter(overlaps))) if reviewed else None,

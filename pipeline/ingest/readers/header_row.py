@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 
+from pipeline.ingest.hashes import is_hash
 from pipeline.ingest.readers.labels import could_be_name, count_labels, label_key
 from pipeline.ingest.readers.rows import (
     PROFILE_ROWS,
@@ -86,7 +87,9 @@ def _stands_out(cells: list[str], below: list[list[str]]) -> int:
         is_value = own in ("number", "email") or (
             own == kind == "mixed" and not _NUMBERED_NAME.fullmatch(text)
         )
-        if is_value or label_key(text) in map(label_key, column):
+        if column and all(map(is_hash, column)):
+            votes += -4 if is_hash(text) else 2
+        elif is_value or label_key(text) in map(label_key, column):
             votes -= 4
         elif kind in ("number", "email"):
             votes += 2

@@ -168,7 +168,10 @@ def _matrix(report: Report) -> Table:
     def cell(own: str, other: str) -> Cell:
         if own == other:
             return Cell("")
-        part = report["overlaps"]["&".join(sorted((own, other)))]["proportions"][own]
+        overlap = report["overlaps"]["&".join(sorted((own, other)))]
+        if not overlap["comparable"]:
+            return Cell("?", tone="aside")
+        part = overlap["proportions"][own]
         shade = sum(part["value"] >= least for least in _SHADES)
         return Cell(share(part, coarse=True).value, tone=f"shade-{shade}")
 
@@ -198,6 +201,8 @@ def _overlaps(report: Report) -> Iterator[Block]:
 
 def _overlap_row(report: Report, overlap: shapes.Overlap) -> Row:
     members = tags(report, overlap["lists"])
+    if not overlap["comparable"]:
+        return Row(Label(tags=members), [Cell("unknown", count(overlap["D"]).interval), Cell("")])
     parts = (
         f"{share(overlap['proportions'][tag.name], coarse=True).value} of {tag.letter}" for tag in members
     )

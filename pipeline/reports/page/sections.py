@@ -8,7 +8,8 @@ from typing import NamedTuple
 from pipeline.reports.advice import next_steps
 from pipeline.reports.alerts import status_of
 from pipeline.reports.document import Report
-from pipeline.reports.page import diagrams, estimates, inputs, matching
+from pipeline.reports.new_names import is_campaign
+from pipeline.reports.page import diagrams, estimates, inputs, matching, new_names
 from pipeline.reports.page.blocks import Block, Finding, Steps, Text
 from pipeline.reports.wording import counted
 
@@ -37,6 +38,8 @@ def every_section(report: Report) -> list[Section]:
         ("trend", "Trend", estimates.trend(report)),
         ("next", "What to do next", _advice(report)),
     ]
+    worth = ("new", "What each list brings", new_names.tables(report))
+    contents.insert(0 if is_campaign(report) else 1, worth)
     sections = [Section(anchor, title, list(blocks)) for anchor, title, blocks in contents]
     return [section for section in sections if section.blocks]
 
