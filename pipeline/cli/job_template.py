@@ -18,6 +18,8 @@ _YAML_WORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null", ".na
 _HEAD = """\
 # A listoverlap job. Check the guesses below, then: listoverlap run {name}
 # Paths are relative to this file. ${{NAME}} takes a value from the environment.
+# The first list ranks highest. Give a list `price: 740` to learn what each new name costs,
+# or `use: suppress` if those on it must not be mailed.
 
 lists:"""
 

@@ -26,6 +26,10 @@ def check_rules(key: Key, check: Check, job: Job, frames: Collection[str]) -> It
         yield Mistake((*key, "share_of"), "must be one of the lists in this check's `overlap`.")
     if (aged := check.hours_old) and aged in job.lists and (aged in frames or job.lists[aged].database):
         yield Mistake((*key, "hours_old"), f"needs a file, and {aged} is not one. Use `changed: {aged}`.")
+    if check.new in job.lists and job.lists[check.new or ""].use == "suppress":
+        yield Mistake(
+            (*key, "new"), "names a suppression list, which brings no names. Name a list to be mailed."
+        )
     if check.ignore is not None and not check.no_warnings:
         yield Mistake((*key, "ignore"), "lists the codes of warnings, so it needs `no_warnings`.")
     if check.since and not check.has_baseline:

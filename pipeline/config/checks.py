@@ -6,7 +6,7 @@ from pydantic import Field, FiniteFloat
 
 from pipeline.config.section import Section
 
-LIST_SUBJECTS = ("repeat_rate", "rows", "filled", "agreement", "hours_old", "changed")
+LIST_SUBJECTS = ("new", "repeat_rate", "rows", "filled", "agreement", "hours_old", "changed")
 """The keys that name the one list that a check is about."""
 SUBJECTS = ("overlap", *LIST_SUBJECTS, "no_warnings")
 """A check has exactly one of these keys, which says what is checked."""
@@ -19,6 +19,8 @@ class Check(Section):
     """The lists whose overlap is checked."""
     share_of: str | None = None
     """Check the overlap as a share of this list."""
+    new: str | None = None
+    """The list whose number of new names is checked: those on no higher list and no suppression list."""
     repeat_rate: str | None = None
     """The list whose share of repeated rows is checked."""
     rows: str | None = None

@@ -33,7 +33,7 @@ def screened(findings: Findings, labeller: Labeller) -> Findings:
     shares = comparable_shares(profiles)
     if len(lists) > 1 and all(profile.is_hashed for profile in profiles) and not np.triu(shares, 1).any():
         raise DataError(
-            f"The lists {', '.join(findings.list_names)} hold hashes that cannot be compared with each other. "
+            f"The lists {', '.join(findings.list_names)} hold hashes that cannot be compared. "
             "Have them made from the same field by the same algorithm."
         )
     return findings if shares.min() >= NEARLY_ALL else replace(findings, comparable=shares)

@@ -59,6 +59,7 @@ class CheckResult(TypedDict):
     kind: Literal[
         "overlap",
         "share",
+        "new",
         "repeat_rate",
         "rows",
         "filled",

@@ -30,15 +30,15 @@ def answers(report: Report) -> list[str]:
     priced = {name: one for name, one in mailed(report).items() if one["price"] is not None}
     everyone = f"{_amount(report, report['mailable'], '', first=len(priced) != 1)} can be mailed"
     if len(priced) == 1:
-        return [_brings(report, *next(iter(priced.items())), first=True), f"In all, {everyone}."]
+        ((name, only),) = priced.items()
+        return [f"The list {name} {_brings(report, only, first=True)}.", f"In all, {everyone}."]
     sentences = [f"{everyone[0].upper()}{everyone[1:]}."]
     costs = {name: cost for name, one in priced.items() if (cost := one["cost_per_new"])}
     if len(costs) > 1:
         best, second, *_ = sorted(costs, key=lambda name: costs[name]["value"])
         rival = "" if costs[best]["high"] < costs[second]["low"] else f", though {second} may be as cheap"
         sentences.append(f"In this order of rank, new names cost least from {best}{rival}.")
-    if len(priced) <= 3:
-        sentences += [_brings(report, name, one, first=False) for name, one in priced.items()]
+        sentences.append(f"The list {best} {_brings(report, priced[best], first=False)}.")
     return sentences
 
 
@@ -76,6 +76,6 @@ def _amount(report: Report, estimate: Estimate, adjective: str, *, first: bool) 
     return words if figure.exact else f"about {words} ({confidence}{figure.interval})"
 
 
-def _brings(report: Report, name: str, one: ListReport, *, first: bool) -> str:
+def _brings(report: Report, one: ListReport, *, first: bool) -> str:
     cost = f", at {money(one['cost_per_new'])} each" if one["cost_per_new"] else ""
-    return f"{name} brings {_amount(report, one['new'], 'new ', first=first)}{cost}."
+    return f"brings {_amount(report, one['new'], 'new ', first=first)}{cost}"

@@ -59,7 +59,7 @@ def _new_names(report: Report) -> Iterator[Iterable[str]]:
         for name, one in (priced or (lists if len(lists) > 2 else {})).items()
     ]
     if rows:
-        header = ["List", "Price", "Each new name", "New if alone", "New if last"]
+        header = ["List", "Price", "Cost per new name", "New if alone", "New if last"]
         yield [*table(header, rows, "<><>>"), *wrapped(new_names.alone_and_last(report))]
 
 

@@ -121,7 +121,7 @@ def headline(report: Report) -> str:
     if len(report["lists"]) == 1:
         ((name, only),) = report["lists"].items()
         rows = counted(whole_rows(report, name), "row")
-        return f"{name} holds {_amount(report, only['distinct'], 'different ')} in {rows}."
+        return f"The list {name} holds {_amount(report, only['distinct'], 'different ')} in {rows}."
     if len(report["lists"]) > 2 and _nothing_shared(report):
         bound = count(max((each["D"] for each in report["overlaps"].values()), key=lambda d: d["high"])).high
         hedge = f" Any two could still share up to {bound} ({level(report['confidence'])} confidence)."

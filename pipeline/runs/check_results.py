@@ -61,6 +61,8 @@ def _subject(check: Check) -> str:
     if check.share_of:
         others = [name for name in check.lists if name != check.share_of]
         return f"The share of {check.share_of} also on {joined(others)}"
+    if check.new:
+        return f"The number of new names on {check.new}"
     role = check.role or "each column"
     if check.filled:
         return f"The fill rate of {role} on {check.filled}"

@@ -2,13 +2,14 @@
 
 import math
 from statistics import NormalDist
+from typing import cast
 
 from estimation.monitoring import enlargement_to_settle
 from pipeline.config.checks import Check
 from pipeline.reports.document import Remedy
 from pipeline.results.figures import Figures
 from pipeline.results.findings import Findings
-from pipeline.runs.totals import checked_total, rows_of, sampled_of
+from pipeline.runs.totals import checked_total, rows_of, sampled_of, uncertainties_for
 
 _AIM = 0.7
 """A margin of this share of the gap settles the check about four times in five: 1.96 / (1.96 + 0.84)."""
@@ -50,6 +51,8 @@ def larger_sample(check: Check, findings: Findings, *, gap: float, margin: float
     """The `sample.size` that would do, where `share` of the variance comes from sampling."""
     names = check.lists
     if findings.design == "search":
+        if any(findings.sample_only[findings.list_names.index(name)] for name in names):
+            return None
         names = [min(names, key=lambda name: rows_of(findings, name))]
     sizes = [(sampled_of(findings, name), rows_of(findings, name)) for name in names]
     factor = enlargement_to_settle(_AIM * gap, margin, share, math.prod(n / rows for n, rows in sizes))
@@ -72,14 +75,17 @@ def in_words(remedy: Remedy, figures: Figures) -> str:
         return f"If the estimate holds, it would probably be settled by {' and '.join(steps)}."
     if figures["review"] and not figures["review"]["complete"]:
         return "The figure is close to the limit. Finish the review, and report again."
+    if any(warning["code"] == "sample_only" for warning in figures["warnings"]):
+        return "A larger sample of the list that is only a sample, or the whole of it, might settle it."
     return "The figure is too near the limit for any practical sample or review to settle. Move the limit."
 
 
 def _shares(check: Check, findings: Findings, figures: Figures) -> tuple[float, float]:
     """The shares of the variance that a larger sample, and that review, would reduce."""
-    if check.overlap:
-        parts = figures["overlaps"]["&".join(check.lists)]["uncertainty"]
-        total = sum(parts[name] ** 2 for name in ("sampling", "matcher", "review", "clerks", "unsure"))
+    if check.overlap or check.new:
+        sources = cast("list[dict[str, float]]", uncertainties_for(check, figures))
+        parts = {name: math.hypot(*(one[name] for one in sources)) for name in sources[0]}
+        total = sum(part**2 for part in parts.values())
         reviewable = parts["review"] if figures["basis"] == "review" else parts["matcher"]
         return (parts["sampling"] ** 2 / total, reviewable**2 / total) if total else (1.0, 0.0)
     if figures["basis"] == "unadjusted":

@@ -1,5 +1,6 @@
 """A run as its checks see it: as the matcher left it, so that reviewing one of two runs is no change."""
 
+import math
 import re
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -11,7 +12,7 @@ from pipeline.results.figures import Estimate, Figures, group_of
 from pipeline.results.findings import Findings
 from pipeline.results.metadata import RunMetadata
 from pipeline.runs.baselines import Baseline
-from pipeline.runs.totals import checked_total, rows_of
+from pipeline.runs.totals import checked_total, new_total, rows_of, uncertainties_for
 
 MEASURED_AS = {"full_name": "surname", "birth_year": "birth_date"}
 """Roles whose fill and agreement are those of the field that cleaning takes from them."""
@@ -42,17 +43,21 @@ class Snapshot:
         value = estimate_for(check, self.findings, self.figures)["value"]
         if check.rows:
             return Baseline(self.name, value=value)
+        counted = (self.findings.entity, self.findings.design)
+        if check.new:
+            uses = {name: own["use"] for name, own in self.figures["lists"].items()}
+            total = new_total(self.findings, uses, check.new, self._matcher_variance(check))
+            return Baseline(self.name, counted, value, total, counted_from=check.new)
         source = (
             like.counted_from if like else group_of(self.figures, "&".join(check.lists))["estimated_from"]
         )
         total = checked_total(self.findings, check, self._matcher_variance(check), source)
-        counted = (self.findings.entity, self.findings.design)
         return Baseline(self.name, counted, value, total, counted_from=source)
 
     def _matcher_variance(self, check: Check) -> float:
-        if not check.overlap:
+        if not (check.overlap or check.new):
             return 0.0
-        half_width = group_of(self.figures, "&".join(check.lists))["uncertainty"]["matcher"]
+        half_width = math.hypot(*(one["matcher"] for one in uncertainties_for(check, self.figures)))
         return (half_width / NormalDist().inv_cdf((1 + self.confidence) / 2)) ** 2
 
     def shares(self, check: Check) -> dict[str, Share]:
@@ -90,10 +95,12 @@ class Snapshot:
 
 
 def estimate_for(check: Check, findings: Findings, figures: Figures) -> Estimate:
-    """The figure that a check on rows, repeats or an overlap is about."""
+    """The figure that a check on rows, repeats, new names or an overlap is about."""
     if check.rows:
         rows = rows_of(findings, check.rows)
         return {"value": rows, "low": rows, "high": rows, "se": 0.0}
+    if check.new:
+        return figures["lists"][check.new]["new"]
     if check.repeat_rate:
         return figures["lists"][check.repeat_rate]["repeat_rate"]
     overlap = group_of(figures, "&".join(check.lists))

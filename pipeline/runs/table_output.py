@@ -29,7 +29,9 @@ def write_together(db: DuckDBPyConnection, tables: Mapping[Path, tuple[Query, st
     Gives the number of cells that were kept from being formulas.
     """
     with ExitStack() as stack:
-        drafts = {path: stack.enter_context(workspace(path.absolute().parent))[0] / path.name for path in tables}
+        drafts = {
+            path: stack.enter_context(workspace(path.absolute().parent))[0] / path.name for path in tables
+        }
         guarded = sum(write_table(db, query, drafts[path], sheet) for path, (query, sheet) in tables.items())
         for draft in drafts.values():
             draft.chmod(0o600)

@@ -1,16 +1,19 @@
 """A run's figures as sums over its sampled records, which is how two runs can be compared."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from estimation.monitoring import Total, ratio_of, sampled_total
 from pipeline.config.checks import Check
+from pipeline.config.schema import Job
+from pipeline.results.figures import Figures, Uncertainty, group_of
 from pipeline.results.findings import Findings, Floats
 from pipeline.stages.estimate import record_values
 from pipeline.stages.estimate.arrays import best_outcomes
+from pipeline.stages.estimate.new_names import Campaign
 
 
 def rows_of(findings: Findings, name: str) -> int:
@@ -49,6 +52,29 @@ def _values_on(findings: Findings, place: int, group: Sequence[int]) -> Floats:
     values = np.bincount(outcomes.record, outcomes.probability / outcomes.copies[:, place], len(own))
     weight = np.array([s.rows / max(s.sampled, 1) for s in findings.strata])[findings.sample.stratum]
     return np.asarray((values * weight)[own])
+
+
+def new_total(findings: Findings, uses: Mapping[str, str], name: str, matcher_variance: float) -> Total:
+    """A list's new names, summed over its own sample. `uses` says what each list is for."""
+    job = Job.model_validate({"lists": {other: {"use": use} for other, use in uses.items()}})
+    place = findings.list_names.index(name)
+    own = findings.sample.list_index == place
+    strata = findings.sample.stratum[own]
+    inclusion = np.array([s.sampled / s.rows if s.rows else 1.0 for s in findings.strata])[strata]
+    values = Campaign(findings, job).new_by_record(place)[own]
+    total = sampled_total(findings.sample.draw[own], values, inclusion, strata)
+    return replace(total, other_variance=matcher_variance)
+
+
+def uncertainties_for(check: Check, figures: Figures) -> list[Uncertainty]:
+    """Of the check's overlap or, for new names, of the counts that they chiefly rest on."""
+    if not check.new:
+        return [group_of(figures, "&".join(check.lists))["uncertainty"]]
+    names = list(figures["lists"])
+    higher = names[: names.index(check.new)]
+    others = [name for name in names if name in higher or figures["lists"][name]["use"] == "suppress"]
+    keys = [check.new, *("&".join(sorted((check.new, other))) for other in others)]
+    return [group_of(figures, key)["uncertainty"] for key in keys]
 
 
 def checked_total(

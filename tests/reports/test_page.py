@@ -58,7 +58,10 @@ def browser():
 
 def test_a_full_report_has_every_section_in_order(make_report):
     page = Page(make_report(basis="review", runs=6, checks=CHECKS))
-    assert " ".join(page.sections) == "overlap adjustment uncertainty scores weights inputs checks trend next"
+    assert (
+        " ".join(page.sections)
+        == "overlap new adjustment uncertainty scores weights inputs checks trend next"
+    )
     assert page.text.index("About 4,120 people are on both lists") < page.text.index("Checked by review")
     assert "Checks: 1 failed, 1 undecided" in page.text
     assert "What the review found" in page.text
@@ -71,7 +74,7 @@ def test_sections_with_nothing_to_show_are_left_out(make_report):
     report["scores"]["bins"] = []
     for overlap in report["overlaps"].values():
         overlap["uncertainty"] = dict.fromkeys(overlap["uncertainty"], 0.0)
-    assert Page(report).sections == ["overlap", "inputs", "next"]
+    assert Page(report).sections == ["overlap", "new", "inputs", "next"]
 
 
 def test_it_states_how_each_file_was_laid_out(make_report):

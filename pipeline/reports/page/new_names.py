@@ -19,18 +19,19 @@ def tables(report: Report) -> Iterator[Block]:
         + (f", and are not kept out by {wording.joined(barring)}." if barring else ".")
     )
     parts = [new_names.parts_of(one) for one in lists.values()]
-    shown = [place for place, name in enumerate(new_names.PARTS) if name != "Suppressed" or barring]
+    # New names come first, where a phone shows them without scrolling.
+    shown = [3, 2, 1, 0] if barring else [3, 2, 0]
     rows = [
-        Row(label, [Cell(f"{wording.whole_rows(report, name):,}"), *(_cell(own[place]) for place in shown)])
+        Row(label, [*(_cell(own[place]) for place in shown), Cell(f"{wording.whole_rows(report, name):,}")])
         for label, name, own in zip(labels, lists, parts, strict=True)
     ]
-    total = Row(Label("To be mailed"), [*[Cell("")] * len(shown), _cell(count(report["mailable"]))])
-    header = ["List", "Rows", *(new_names.PARTS[place] for place in shown)]
+    total = Row(Label("To be mailed"), [_cell(count(report["mailable"])), *[Cell("")] * len(shown)])
+    header = ["List", *(new_names.PARTS[place] for place in shown), "Rows"]
     yield Table("", header, [*rows, total], "figures summed")
 
     priced = any(one["price"] is not None for one in lists.values())
     if priced or len(lists) > 2:
-        header = ["List", *["Price", "Each new name"] * priced, "New if alone", "New if last"]
+        header = ["List", *["Price", "Cost per new name"] * priced, "New if alone", "New if last"]
         rows = [Row(label, _worth(one, priced)) for label, one in zip(labels, lists.values(), strict=True)]
         yield Table("What each list is worth", header, rows)
         yield Text(new_names.alone_and_last(report), "aside")
