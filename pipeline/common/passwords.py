@@ -11,6 +11,8 @@ ADVICE = (
 # A path drops one of the two slashes, and on Windows turns the other round.
 _SCHEME = r"(?<![a-z0-9+])[a-z][a-z0-9+]{1,30}:[/\\]"
 _IN_URL = re.compile(rf"({_SCHEME}[^:\s]{{0,500}}:)([^\n]{{0,2000}})@", re.IGNORECASE)
+_WHOLE_URL = re.compile(rf"(^|=)\s*{_SCHEME}[^:]{{0,500}}:.{{0,2000}}@", re.IGNORECASE | re.DOTALL)
+"""Where the URL is a whole value, even its user's name may hold a space."""
 _AS_SETTING = re.compile(r"(^|[\s?&;])(password|pwd)\s*=", re.IGNORECASE)
 _VARIABLE = re.compile(r"\$\{\w+\}")
 _LOGIN_OPTION = re.compile(r"[?&](user|application_name|options)=[^&]*")
@@ -20,7 +22,7 @@ _LOGIN_OPTION = re.compile(r"[?&](user|application_name|options)=[^&]*")
 def holds_password(text: str) -> bool:
     """Whether it is a URL or a connection string with a password. User and password may hold any mark."""
     text = _LOGIN_OPTION.sub("", unquote(text))
-    return bool(_IN_URL.search(text) or _AS_SETTING.search(text))
+    return any(form.search(text) for form in (_IN_URL, _WHOLE_URL, _AS_SETTING))
 
 
 def without_passwords(text: str) -> str:

@@ -17,6 +17,7 @@ URLS = [
         "ann:hunter2",
         "ann@corp:hunter2",
         "ann%40corp:hunter2",
+        "ann%20lee:hunter2",
         "ann@corp:1/x.hunter2",
         "ann:a hunter2",
     )
