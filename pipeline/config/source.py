@@ -3,14 +3,14 @@
 import codecs
 import re
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
 from pipeline.common.passwords import holds_password
 from pipeline.config.section import Section
 
-Format = Literal["csv", "excel", "parquet", "jsonl", "sqlite", "duckdb"]
+Format = Literal["csv", "excel", "parquet", "jsonl", "sqlite", "duckdb", "fixed_width", "vcard"]
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": ""}
 MIXED = "utf-8+"
@@ -38,6 +38,8 @@ class Source(Section):
     """How a quote is written inside a quoted cell."""
     line_breaks: bool | None = None
     """Whether a quoted cell may run over several lines. When absent it may, unless they look like rows."""
+    widths: Annotated[list[PositiveInt], Field(min_length=1)] | dict[str, PositiveInt] | None = None
+    """For fixed-width text: each column's width in characters, or `column: width` if there is no header."""
     sheet: str | PositiveInt | None = None
     """The sheet of a workbook, by name or by number from 1."""
     header_row: NonNegativeInt | None = None

@@ -43,8 +43,10 @@ def test_an_unusual_separator_is_asked_for(read, people):
 
 
 def test_columns_lined_up_with_spaces_are_not_one_name(read, people):
+    lines = "".join(f"{row[1]:12}{row[2]:12}{row[4]:12}{row[5]}\n" for row in people.records)
+    assert read(lines).records == [(row[1], row[2], row[4], row[5]) for row in people.records]
     with pytest.raises(DataError, match="several columns"):
-        read("".join(f"{row[1]:12}{row[2]:12}{row[4]:12}{row[5]}\n" for row in people.records))
+        read(lines, format="csv")
 
 
 def test_backslash_escapes(read):

@@ -1,3 +1,5 @@
+import random
+
 import pytest
 
 from pipeline.common.errors import DataError
@@ -33,12 +35,34 @@ def test_the_code_page_is_told_from_the_words(read, page, names):
     assert result.loaded.input["encoding"] == page
 
 
-@pytest.mark.parametrize("encoding", ["shift_jis", "gb18030"])
-def test_an_unknown_code_page_is_asked_for(read, encoding):
-    content = "name,zip\n山田太郎,100\n佐藤花子,200\n高橋一郎,300\n".encode(encoding)
+CODE_PAGES = {
+    "gbk": ("王 李 张 刘 陈 杨 黄 赵 周 吴", "伟 芳 娜 敏 静 秀英 丽 强 磊 军", "北京 上海 广州 深圳"),
+    "shift_jis": (
+        "佐藤 鈴木 高橋 田中 伊藤 渡辺 山本",
+        "太郎 花子 健一 美咲 翔 さくら",
+        "東京 大阪 横浜 札幌",
+    ),
+    "euc_kr": ("김 이 박 최 정 강 조 윤", "민준 서연 지훈 하은 도윤 수빈", "서울 부산 인천 대구"),
+    "big5": ("陳 林 黃 張 李 王 吳 劉", "志明 淑芬 家豪 雅婷 怡君", "台北 高雄 台中"),
+    "cp1251": ("Иванов Петрова Козлов Белова", "Иван Анна Олег Вера", "Тула Омск Сочи"),
+}
+
+
+@pytest.mark.parametrize("encoding", CODE_PAGES)
+@pytest.mark.parametrize("rows", [10, 400])
+@pytest.mark.parametrize("seed", range(3))
+def test_two_byte_code_pages_are_told_apart(read, encoding, rows, seed):
+    rng = random.Random(seed)
+    records = [tuple(rng.choice(words.split()) for words in CODE_PAGES[encoding]) for _ in range(rows)]
+    result = read("\n".join(["surname,first name,city", *map(",".join, records)]).encode(encoding))
+    assert (result.records, result.codes) == (records, ["encoding_guessed"])
+
+
+def test_an_unknown_code_page_is_asked_for(read):
+    content = "name,zip\nสมชาย ใจดี,100\nมาลี ศรีสุข,200\nวิชัย ทองคำ,300\n".encode("cp874")
     with pytest.raises(DataError, match="Set `encoding`"):
         read(content)
-    assert read(content, encoding=encoding).records[0] == ("山田太郎", "100")
+    assert read(content, encoding="cp874").records[0] == ("สมชาย ใจดี", "100")
 
 
 @pytest.mark.parametrize("keep", [None, [0]])

@@ -2,6 +2,6 @@
 
 from pipeline.ingest.readers.connection import connect
 from pipeline.ingest.readers.headers import find_column
-from pipeline.ingest.readers.lists import Loaded, Preview, load, preview
+from pipeline.ingest.readers.lists import PREVIEW_ROWS, Loaded, Preview, load, preview
 
-__all__ = ["Loaded", "Preview", "connect", "find_column", "load", "preview"]
+__all__ = ["PREVIEW_ROWS", "Loaded", "Preview", "connect", "find_column", "load", "preview"]

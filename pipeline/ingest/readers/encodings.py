@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import islice
 from typing import TextIO
 
 from pipeline.common.errors import DataError
@@ -13,6 +14,7 @@ from pipeline.common.notices import Notice
 from pipeline.config.source import MIXED, Source
 from pipeline.ingest.readers import limits
 from pipeline.ingest.readers.codepages import best_code_page
+from pipeline.ingest.readers.east_asian import east_asian_page
 from pipeline.ingest.readers.files import Part
 
 _MARKS = {
@@ -26,6 +28,7 @@ _ACCENTED_WORD = re.compile(rb"(?<![A-Za-z\x80-\xff])[A-Za-z]*+[\x80-\xff][A-Za-
 _TYPICAL_UTF8 = re.compile(rb"[\xc3\xc5][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
 _ENOUGH_WORDS = 2_000
 _ENOUGH_CHUNKS = 4
+_ENOUGH_LINES = 300
 
 
 class Encoding:
@@ -90,7 +93,7 @@ def _marked_encoding(head: bytes) -> str | None:
 def _guess_encoding(part: Part, *, whole: bool) -> str:
     """Judge by the start of the file, or by all of it."""
     words: dict[bytes, None] = {}
-    some_utf8, searched = False, 0
+    some_utf8, searched, lines = False, 0, b""
     with part.open() as file:
         while chunk := file.read(limits.CHUNK):
             # Reading on to the line's end keeps the last character whole.
@@ -99,6 +102,8 @@ def _guess_encoding(part: Part, *, whole: bool) -> str:
                 some_utf8 = some_utf8 or not chunk.isascii()
             # Finding words is slow. Once there are enough, only a sign of UTF-8 among them is news.
             elif searched < _ENOUGH_CHUNKS or (not some_utf8 and re.search(rb"\xc3[\x80-\xbf]", chunk)):
+                beyond_ascii = (line for line in chunk.splitlines(keepends=True) if not line.isascii())
+                lines = lines or b"".join(islice(beyond_ascii, _ENOUGH_LINES))
                 found = dict.fromkeys(_ACCENTED_WORD.findall(chunk))
                 words.update(dict.fromkeys(word for word in found if not _is_utf8(word)))
                 some_utf8, searched = some_utf8 or any(map(_is_utf8_word, found)), searched + 1
@@ -106,6 +111,8 @@ def _guess_encoding(part: Part, *, whole: bool) -> str:
                 break
     if not words:
         return "utf-8"
+    if east_asian := east_asian_page(list(words)[:_ENOUGH_WORDS], lines):
+        return east_asian
     # A word may hold both UTF-8 letters and stray bytes. Only the stray bytes are evidence.
     page = best_code_page([_TYPICAL_UTF8.sub(b"", word) for word in list(words)[:_ENOUGH_WORDS]])
     if page is None:

@@ -52,7 +52,6 @@ _UNREADABLE = {
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
     rb"\{\\rtf": "a word processor's document",
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|meta)": "a web page or XML",
-    rb"(?i)BEGIN:VCARD": "a vCard file",
     rb"version https://git-lfs": "a Git LFS pointer",
 }
 
@@ -247,6 +246,8 @@ def tell_format(part: Part) -> Format:
     text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
     if re.match(rb'\s*(\[\s*\{|\{[ \t]*\r?\n)\s*"', text):
         raise DataError(f"{part} is one JSON document. Save it as JSON Lines, one record a line, or as CSV.")
+    if re.match(rb"(?i)\s*BEGIN:VCARD", text):
+        return "vcard"
     return "jsonl" if re.match(rb'\s*\{\s*"', text) else "csv"
 
 

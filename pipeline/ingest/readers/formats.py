@@ -8,6 +8,7 @@ from pipeline.config.schema import ListSpec
 from pipeline.config.source import Source
 from pipeline.ingest.readers.databases import SQLiteReader
 from pipeline.ingest.readers.files import Part, Scan, find_parts, fingerprint, tell_format
+from pipeline.ingest.readers.fixed_width import FixedWidthReader, looks_fixed
 from pipeline.ingest.readers.headers import align
 from pipeline.ingest.readers.jsonlines import JsonLinesReader
 from pipeline.ingest.readers.layout import NoRowsError
@@ -16,12 +17,15 @@ from pipeline.ingest.readers.reader import Reader
 from pipeline.ingest.readers.text import TextReader
 from pipeline.ingest.readers.typed import DuckDBReader, FrameReader, ParquetReader
 from pipeline.ingest.readers.unfinished import check_text_is_finished
+from pipeline.ingest.readers.vcards import VCardReader
 from pipeline.ingest.readers.workbooks import WorkbookReader
 
-TEXT_FORMATS = ("csv", "jsonl")
+TEXT_FORMATS = ("csv", "jsonl", "fixed_width", "vcard")
 _LAYOUT_KEYS = {"header_row", "first_row", "footer_rows"}
 _FORMAT_KEYS = {
     "csv": {"encoding", "separator", "quote", "escape", "line_breaks", "short_rows", *_LAYOUT_KEYS},
+    "fixed_width": {"encoding", "widths", *_LAYOUT_KEYS},
+    "vcard": {"encoding"},
     "excel": {"sheet", *_LAYOUT_KEYS},
     "jsonl": {"encoding"},
     "parquet": {"time_zone"},
@@ -81,11 +85,17 @@ def _open_part(part: Part, source: Source, named: list[str], scan: Scan) -> Read
     if not part.head(1):
         raise NoRowsError(f"{part} is empty. Check that it was saved or exported in full.")
     kind = source.format or tell_format(part)
+    if kind == "csv" and source.format is None and looks_fixed(part, source):
+        kind = "fixed_width"
     _check_keys(source, kind, part)
     if kind in TEXT_FORMATS and not part.packing:
         check_text_is_finished(part.path)
     if kind == "csv":
         return TextReader(part, source, named, lambda: scan(part.path))
+    if kind == "fixed_width":
+        return FixedWidthReader(part, source, named)
+    if kind == "vcard":
+        return VCardReader(part, source)
     if kind == "excel":
         return WorkbookReader(part, source, named)
     if kind == "jsonl":

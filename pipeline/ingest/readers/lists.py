@@ -25,6 +25,8 @@ from pipeline.ingest.readers.values import sql_name
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
+PREVIEW_ROWS = 2000
+
 
 @dataclass(frozen=True)
 class Preview:
@@ -46,7 +48,7 @@ class Loaded:
     notices: list[Notice]
 
 
-def preview(name: str, source: Source, *, frame: Any = None, rows: int = 2000) -> Preview:
+def preview(name: str, source: Source, *, frame: Any = None, rows: int = PREVIEW_ROWS) -> Preview:
     """The header and first records of a list, and how it would be read."""
     with _naming(name):
         parts = list_parts(source, frame)
@@ -102,7 +104,7 @@ def load(
                 settings.append({"format": "dataframe"} | reader.settings)
             rows, rejected = target.count(), ledger.reasons.total()
             _check_counts(rows, ledger, source, where)
-        is_file = settings[0]["format"] in ("csv", "excel", "jsonl", "parquet")
+        is_file = settings[0]["format"] in (*TEXT_FORMATS, "excel", "parquet")
         metadata = {"sha256": _digest(parts, scan) if is_file else target.digest()} | _metadata(
             parts, settings, ledger
         )

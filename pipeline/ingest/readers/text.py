@@ -50,7 +50,10 @@ def plan_text(part: Part, encoding: str, source: Source, named: Collection[str])
     width = max(lengths, key=lambda length: (length > 1, lengths[length]), default=1)
     layout = find_layout(_split(lines, dialect, width), source, named, part)
     if source.separator is None:
-        remedy = "Set `separator`, and also `quote: none` if each whole line is in quotes."
+        remedy = (
+            "Set `separator`, and also `quote: none` if each whole line is in quotes. "
+            "For columns of fixed widths, give their `widths`."
+        )
         check_is_split(layout, lines, f"{part} seems to have several columns, but was read as one. {remedy}")
     return TextPlan(encoding, dialect, layout)
 
