@@ -3,15 +3,20 @@
 import json
 import os
 import re
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from pipeline.cli.check_template import check_lines
 from pipeline.config.schema import Job
-from pipeline.ingest.guessing import guess_columns, guess_entity
-from pipeline.ingest.readers import preview
+from pipeline.ingest.guessing import guess_entity
+from pipeline.ingest.readers import PREVIEW_ROWS
+from pipeline.reports.left_out import describe
+from pipeline.reports.wording import visible
+from pipeline.runs.drafting import Draft, draft_lists
 
+_COMMENT_WIDTH = 104
 _BARE = re.compile(r"[A-Za-z_.][\w./-]*( [\w./-]+)*")
 _YAML_WORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null", ".nan", ".inf"}
 
@@ -50,32 +55,46 @@ confidence: 0.95
 def job_text(job: Job, destination: Path, *, checks: bool = False) -> str:
     """`job` names the lists' files. Their roles and how to read them are guessed as a run would."""
     lines = [_HEAD.format(name=_scalar(destination.name))]
-    roles, cells = [], {}
-    for name, spec in job.lists.items():
-        seen = preview(name, spec)
-        guess = guess_columns(seen.header, seen.columns)
-        roles.append(set(guess.columns))
-        cells[name] = {
-            role: seen.columns[seen.header.index(column)] for role, column in guess.columns.items()
-        }
-        keys = {"path": _relative(spec.path or Path(), destination.parent), **seen.settings}
-        keys |= {"id": guess.id} if guess.id else {}
-        unused = [column for column in seen.header if column not in (guess.id, *guess.columns.values())]
+    drafts = draft_lists(job)
+    for (name, spec), draft in zip(job.lists.items(), drafts, strict=True):
+        given = draft.layout.job_keys()
+        keys = {"path": _relative(spec.path or Path(), destination.parent), **draft.settings}
+        keys |= {"id": given["id"]} if "id" in given else {}
         lines += [f"  {_scalar(name)}:", *(f"    {key}: {_scalar(value)}" for key, value in keys.items())]
-        lines += _columns({str(role): column for role, column in guess.columns.items()}, unused)
-    offered = "\n".join(check_lines(cells, _scalar, active=checks))
-    return "\n".join([*lines, _TAIL.format(entity=guess_entity(roles), checks=offered), ""])
+        lines += [f"    {line}" for line in (*_columns(given), *_remarks(draft))]
+    offered = "\n".join(check_lines({one.layout.name: one.cells for one in drafts}, _scalar, active=checks))
+    entity = guess_entity([one.layout.roles for one in drafts])
+    return "\n".join([*lines, _TAIL.format(entity=entity, checks=offered), ""])
 
 
-def _columns(columns: dict[str, str], unused: list[str]) -> Iterator[str]:
-    if columns:
-        yield "    columns:  # role: column"
-        yield from (f"      {role}: {_scalar(column)}" for role, column in columns.items())
-    else:
-        yield "    # No column was recognised. Say what each holds, as in:"
-        yield "    # columns: {full_name: Customer, address: Street, postcode: ZIP}"
-    if unused:
-        yield f"    # Not used: {', '.join(map(_scalar, unused))}"
+def _columns(given: Mapping[str, Any]) -> Iterator[str]:
+    if "columns" not in given:
+        yield "# No column was recognised. Say what each holds, as in:"
+        yield "# columns: {full_name: Customer, address: Street, postcode: ZIP}"
+        return
+    yield "columns:  # role: column"
+    yield from (f"  {role}: {_scalar(column)}" for role, column in given["columns"].items())
+    if "alternatives" in given:
+        yield "alternatives:  # another address or surname, which may also make a match"
+        for roles in given["alternatives"]:
+            pairs = (f"{role}: {_scalar(column)}" for role, column in roles.items())
+            yield from (f"  {' ' if number else '-'} {pair}" for number, pair in enumerate(pairs))
+    if "extra" in given:
+        yield "extra:  # label: column. These agree when the names do, and seldom otherwise"
+        yield from (f"  {label}: {_scalar(column)}" for label, column in given["extra"].items())
+
+
+def _remarks(draft: Draft) -> Iterator[str]:
+    layout = draft.layout
+    notable = {_scalar(name): kind for name, kind in layout.left_out.items()}
+    among = f" in the first {draft.rows:,} rows" if draft.rows >= PREVIEW_ROWS else ""
+    counts = {str(role): count for role, count in draft.not_understood.items()}
+    unused = [name for place, name in enumerate(layout.header) if place not in layout.places]
+    remarks = [*map(visible, draft.doubts), *describe(notable, counts, among)]
+    if others := [_scalar(name) for name in unused if name not in layout.left_out]:
+        remarks.append(f"Not used: {', '.join(others)}")
+    for remark in remarks:
+        yield from (f"# {line}" for line in textwrap.wrap(remark, _COMMENT_WIDTH, break_long_words=False))
 
 
 def _relative(path: Path, folder: Path) -> str:
@@ -87,6 +106,8 @@ def _relative(path: Path, folder: Path) -> str:
 
 def _scalar(value: Any) -> str:
     """A value on one line, quoted wherever any YAML reader might take it for something else."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_scalar, value))}]"
     if not isinstance(value, str):
         return json.dumps(value)
     if _BARE.fullmatch(value) and value.lower() not in _YAML_WORDS:

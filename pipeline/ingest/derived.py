@@ -3,10 +3,14 @@
 They are SQL over the stored columns, so nothing is copied and every engine gives the same text.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pipeline.common.roles import Role
+from pipeline.ingest.cleaning.name_words import known_given_names
+from pipeline.ingest.cleaning.organisations import LEGAL_FORMS, ORGANISATION_WORDS
+from pipeline.ingest.cleaning.text import fold, words_of
 from pipeline.ingest.hashes import HASH
 
 MOST_VALUES = 3
@@ -19,6 +23,7 @@ _PATTERNS: dict[Role, str] = {"email": f"{_EMAIL}|{HASH}", "phone": f"{HASH}|{_P
 SEVERAL_IN_A_CELL = tuple(_PATTERNS)
 """Roles whose columns each hold whole values. The columns of any other role are parts of one value."""
 
+_TWO_SIDES = r"(.+)(?:, | - | / | \| | \()([^)]+)\)?"
 _BETWEEN: dict[Role, str] = {"email": "; ", "phone": " / ", "address2": ", ", "birth_date": "/"}
 
 
@@ -28,12 +33,52 @@ class Derived:
     places: Sequence[int]
     number: int = 1
     """Which of several values, from 1."""
+    side: int = 0
+    """In a column such as "Acme Ltd, Ann Lee", whether this role is the first or the second."""
 
     @property
     def sql(self) -> str:
+        if self.side:
+            return _side(self.role, f"c{self.places[0]}", self.side)
         if self.role in SEVERAL_IN_A_CELL:
             return f"{_values(self.role, self.places)}[{self.number}]"
         return _joined(self.role, self.places)
+
+
+def holds_firm_and_person(cells: Sequence[str | None]) -> bool:
+    return max(_firms_by_side(cells)) > 0.15 * sum(map(bool, cells))
+
+
+def side_of_firm(cells: Sequence[str | None]) -> int:
+    first, second = _firms_by_side(cells)
+    return 1 if first >= second else 2
+
+
+def _firms_by_side(cells: Sequence[str | None]) -> tuple[int, int]:
+    """How many cells have a firm and then a person, and how many a person and then a firm."""
+    halves = [found.groups() for cell in cells if cell and (found := re.fullmatch(_TWO_SIDES, cell[:200]))]
+    sides = [(words_of(fold(first)), words_of(fold(second))) for first, second in halves]
+
+    def fits(firm: list[str], person: list[str]) -> bool:
+        is_person = 2 <= len(person) <= 4 and ORGANISATION_WORDS.isdisjoint(person)
+        return is_person and not ORGANISATION_WORDS.isdisjoint(firm) and person[0] in known_given_names()
+
+    return sum(fits(*pair) for pair in sides), sum(fits(*pair[::-1]) for pair in sides)
+
+
+def _side(role: Role, cell: str, side: int) -> str:
+    """A cell with one name only is a firm's if it has a word such as Ltd, and otherwise a person's."""
+
+    def has(words: frozenset[str], pattern: str) -> str:
+        return f"regexp_matches(upper(strip_accents({cell})), '{pattern.format('|'.join(sorted(words)))}')"
+
+    halves = [f"regexp_extract({cell}, '^{_TWO_SIDES}$', {number})" for number in (1, 2)]
+    # Neither "Lee, Ann" nor "Acme, Inc." has two names.
+    is_two = f"contains({halves[0]} || {halves[1]}, ' ')"
+    if (role == "organisation") == (side == 1):
+        is_two += " AND NOT " + has(LEGAL_FORMS, r", ({})\.?$")
+    alone = ("" if role == "organisation" else "NOT ") + has(ORGANISATION_WORDS, r"\b({})\b")
+    return f"CASE WHEN {is_two} THEN {halves[side - 1]} WHEN {alone} THEN {cell} END"
 
 
 def count_sql(role: Role, places: Sequence[int]) -> str:

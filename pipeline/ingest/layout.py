@@ -6,19 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from matchers.columns import Column
-from pipeline.common.errors import DataError
-from pipeline.common.roles import ROLES, Role
+from pipeline.common.roles import Role
 from pipeline.config.schema import ListSpec, column_names
-from pipeline.ingest.cleaning import Conventions, clean
+from pipeline.ingest.cleaning import Conventions
 from pipeline.ingest.derived import SEVERAL_IN_A_CELL, Derived
-from pipeline.ingest.guessing import guess_columns
-from pipeline.ingest.hashes import guess_hashed
-from pipeline.ingest.readers import find_column, preview
 
 SURNAME_INITIAL = "surname_initial"
-_MAY_HOLD_A_PLACE: tuple[Role, ...] = ("address", "address2", "city")
-_OFTEN = 0.3
 
 
 @dataclass(frozen=True)
@@ -43,6 +36,12 @@ class Layout:
     """Columns made from others. Their places follow the header's."""
     every_column: bool = False
     """Whether the columns that are not used are stored too, as a merge needs."""
+    spare: list[int] = field(default_factory=list)
+    """Columns that are stored although they have no role, since they might have proved to be evidence."""
+    left_out: dict[str, str] = field(default_factory=dict)
+    """Unused columns that look like names, addresses or contacts, and which of those."""
+    has_empty_rows: bool = False
+    """Whether some rows have nothing in any compared column. No stage sees them."""
 
     @property
     def fields(self) -> dict[str, int]:
@@ -59,15 +58,28 @@ class Layout:
         """The columns of the header that are stored."""
         if self.every_column:
             return list(range(len(self.header)))
-        used = (self.id, self.stratum, *self.fields.values())
+        used = (self.id, self.stratum, *self.fields.values(), *self.spare)
         return sorted({source for place in used if isinstance(place, int) for source in self.sources(place)})
 
     def sources(self, place: int) -> Sequence[int]:
         """The columns of the header that this column is, or is made from."""
         return [place] if place < len(self.header) else self.derived[place - len(self.header)].places
 
+    @property
+    def is_empty_sql(self) -> str:
+        places = dict.fromkeys(source for place in self.fields.values() for source in self.sources(place))
+        return (
+            "("
+            + " AND ".join(
+                f"(c{place} IS NULL OR (c{place} < '!' AND trim(c{place}) = ''))" for place in places
+            )
+            + ")"
+        )
+
     def with_derived(self, rows: str) -> str:
-        """The subquery `rows`, with the derived columns too."""
+        """The subquery `rows`, with the derived columns and without the empty rows."""
+        if self.has_empty_rows:
+            rows = f"(SELECT * FROM {rows} WHERE NOT {self.is_empty_sql})"
         made = [f"{one.sql} AS c{place}" for place, one in enumerate(self.derived, start=len(self.header))]
         return f"(SELECT *, {', '.join(made)} FROM {rows})" if made else rows
 
@@ -105,6 +117,7 @@ class Layout:
         named = dict(keys.get("columns", {}))
         for number, roles in enumerate(keys.get("alternatives", []), start=2):
             named |= {f"{role}_{number}": columns for role, columns in roles.items()}
+        named |= keys.get("extra", {})
         return {role: " + ".join(column_names(columns)) for role, columns in named.items()}
 
     def with_values(self, role: Role, count: int) -> Layout:
@@ -113,7 +126,7 @@ class Layout:
         alternatives += [{} for _ in range(count - 1 - len(alternatives))]
         own = dict(self.roles)
         for number, roles in enumerate([own, *alternatives][:count], start=1):
-            roles[role] = _derive(Derived(role, self.sources(self.roles[role]), number), derived, self.header)
+            roles[role] = derive(Derived(role, self.sources(self.roles[role]), number), derived, self.header)
         return replace(self, roles=own, alternatives=alternatives, derived=derived)
 
     def to_data(self) -> dict[str, Any]:
@@ -125,85 +138,11 @@ class Layout:
         return cls(**{**data, "conventions": Conventions(**data["conventions"]), "derived": derived})
 
 
-def _derive(column: Derived, derived: list[Derived], header: Sequence[str]) -> int:
+def derive(column: Derived, derived: list[Derived], header: Sequence[str]) -> int:
     """The place of a derived column, which is added if it is new."""
     if column not in derived:
         derived.append(column)
     return len(header) + derived.index(column)
-
-
-def lay_out(index: int, name: str, spec: ListSpec, stratify_by: str | None, frame: Any) -> Layout:
-    seen = preview(name, spec, frame=frame)
-    where = describe(name, spec)
-
-    def place(column: str) -> int:
-        return find_column(seen.header, column, where=f"In {where}")
-
-    faults = []
-    for column in spec.named_columns:
-        try:
-            place(column)
-        except DataError as error:
-            faults.append(str(error))
-    if faults:
-        raise DataError("\n".join(faults))
-
-    id_place = None if spec.id is None else place(spec.id)
-    extra = {label: place(column) for label, column in spec.extra.items()}
-    columns: Mapping[Role, str | list[str]] | None = spec.columns
-    if columns is None:
-        named = set(map(place, spec.named_columns))
-        free = [number for number in range(len(seen.header)) if number not in named]
-        hashed = guess_hashed([seen.header[n] for n in free], [seen.columns[n] for n in free])
-        free = [n for n in free if not any(seen.header[n] in names for names in hashed.values())]
-        guess = guess_columns([seen.header[n] for n in free], [seen.columns[n] for n in free])
-        columns = {**hashed, **guess.columns}
-        if id_place is None and guess.id is not None:
-            id_place = place(guess.id)
-    derived: list[Derived] = []
-
-    def places(given: Mapping[Any, str | list[str]]) -> dict[Role, int]:
-        found = {role: list(map(place, column_names(given[role]))) for role in ROLES if role in given}
-        return {
-            role: own[0] if len(own) == 1 else _derive(Derived(role, own), derived, seen.header)
-            for role, own in found.items()
-        }
-
-    roles, alternatives = places(columns), list(map(places, spec.alternatives))
-    if not roles and not extra:
-        raise DataError(
-            f"No column of {where} looks like a name, an address, an email address or a phone number. "
-            "Say which is which under `columns` in a job file (`listoverlap init` writes one)."
-        )
-    stratum: int | str | None = stratify_by
-    if stratify_by == SURNAME_INITIAL and not roles.keys() & {"surname", "full_name"}:
-        raise DataError(
-            f"`stratify_by: {SURNAME_INITIAL}` needs a surname or full_name, and {where} has none."
-        )
-    if stratify_by is not None and stratify_by != SURNAME_INITIAL and stratify_by not in roles:
-        stratum = extra[stratify_by] if stratify_by in extra else place(stratify_by)
-    layout = Layout(index, name, seen.header, id_place, roles, extra, stratum, spec.columns is None)
-    layout = replace(layout, alternatives=alternatives, derived=derived)
-    cells = {
-        role: [
-            ", ".join(filter(None, row))
-            for row in zip(*(seen.columns[n] for n in layout.sources(own)), strict=True)
-        ]
-        for role, own in roles.items()
-    }
-    return replace(layout, inside=_places_inside(cells))
-
-
-def _places_inside(cells: Mapping[Role, Sequence[str | None]]) -> dict[str, Role]:
-    inside: dict[str, Role] = {}
-    lacking = [name for name in ("postcode", "city", "region") if name not in cells]
-    for role in _MAY_HOLD_A_PLACE:
-        if role in cells and lacking:
-            fields = clean({role: Column.of(cells[role])}, Conventions())
-            inside |= {
-                name: role for name in lacking if fields[name].present.sum() > _OFTEN * len(cells[role])
-            }
-    return inside
 
 
 def describe(name: str, spec: ListSpec) -> str:

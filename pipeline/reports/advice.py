@@ -73,7 +73,9 @@ def _inputs(report: Report, invocation: Invocation | None) -> Iterator[Step]:
             job = files[0] if files else "the job"
             yield Step(f"Check the guessed columns. To correct them, give the list's `columns` in {job}.")
     set_aside = {
-        name: metadata["rejected"] for name, metadata in report["lists"].items() if metadata["rejected"]
+        name: unread
+        for name, metadata in report["lists"].items()
+        if (unread := metadata["rejected"] - metadata["input"].get("empty_rows", 0))
     }
     if set_aside:
         rows = joined(f"{counted(number, 'row')} of {name}" for name, number in set_aside.items())

@@ -8,6 +8,7 @@ from pipeline.reports import new_names, selection, wording
 from pipeline.reports.advice import Invocation, next_steps
 from pipeline.reports.alerts import check_lines
 from pipeline.reports.document import Report
+from pipeline.reports.left_out import left_out_of
 from pipeline.reports.plain_text import INDENT, table, wrapped
 from pipeline.reports.rounding import count, level, share
 from pipeline.reports.wording import visible
@@ -27,6 +28,7 @@ def summary(report: Report, folder: str = "RUN", invocation: Invocation | None =
         _lists(report, lettered),
         _overlaps(report, lettered),
         _guesses(report),
+        _left_out(report),
         _trust(report),
         _checks(report),
         _warnings(report),
@@ -121,6 +123,14 @@ def _guesses(report: Report) -> Iterator[str]:
         yield "Columns used (guessed)"
     for name, metadata in guessed.items():
         yield from wrapped(f"{name}: {wording.columns_used(metadata)}", INDENT, INDENT * 2)
+
+
+def _left_out(report: Report) -> Iterator[str]:
+    remarks = {name: own for name, metadata in report["lists"].items() if (own := left_out_of(metadata))}
+    if remarks:
+        yield "Left out"
+    for name, sentences in remarks.items():
+        yield from wrapped(f"{name}: {' '.join(sentences)}", INDENT, INDENT * 2)
 
 
 def _trust(report: Report) -> Iterator[str]:

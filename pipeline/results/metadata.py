@@ -30,6 +30,10 @@ class ListMetadata(TypedDict):
     """Cleaned field: the share of records, estimated from the sample, that have a usable value."""
     agreement: NotRequired[dict[str, Agreement]]
     """By cleaned field. The matches are on other lists, or in a job with one list on its own."""
+    left_out: NotRequired[dict[str, str]]
+    """Unused columns that look like names, addresses, emails, phones or dates of birth, and which."""
+    not_understood: NotRequired[dict[str, int]]
+    """Role: the sampled records whose value is neither usable, nor blank, nor a placeholder."""
 
 
 class LevelParameters(TypedDict):

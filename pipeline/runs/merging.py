@@ -12,7 +12,7 @@ from pipeline.config.loading import LoadedJob
 from pipeline.config.schema import Job, ListSpec
 from pipeline.config.variables import conceal
 from pipeline.engines.hashed_values import with_plain_values
-from pipeline.ingest.layout import lay_out
+from pipeline.ingest.laying_out import lay_out_lists
 from pipeline.mailing.account import account, check_suppression_lists
 from pipeline.mailing.decisions import locate
 from pipeline.mailing.destinations import check_destinations, inputs_of
@@ -67,7 +67,8 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
     ):
         progress("Reading the lists")
         decided = _decisions(request)
-        loaded = load(raw, _nameless_last(job, request.frames), request.frames, None, every_column=True)
+        specs = _nameless_last(job, request.frames)
+        loaded = load(raw, specs, request.frames, None, entity=job.entity, every_column=True, every_row=True)
         loaded = find_plain_values(db, raw, loaded)
         engine, layouts = with_plain_values(raw, db), [one.layout for one in loaded]
         check_suppression_lists(loaded)
@@ -122,11 +123,10 @@ def _guarded_notice(cells: int) -> Notice:
 
 
 def _nameless_last(job: Job, frames: Mapping[str, Any]) -> dict[str, ListSpec]:
-    def is_last(name: str) -> bool:
-        spec = job.lists[name]
-        return spec.use == "suppress" and is_nameless(spec, lay_out(0, name, spec, None, frames.get(name)))
-
-    return {name: job.lists[name] for name in sorted(job.lists, key=is_last)}
+    if all(spec.use == "mail" for spec in job.lists.values()):
+        return job.lists
+    layouts = {one.layout.name: one.layout for one in lay_out_lists(job.lists, frames, None, job.entity)}
+    return dict(sorted(job.lists.items(), key=lambda item: is_nameless(item[1], layouts[item[0]])))
 
 
 def _decisions(request: MergeRequest) -> dict[Entity, list[DecidedPair]]:

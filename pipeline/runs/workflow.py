@@ -53,7 +53,11 @@ def run_stages(
     check_names(job.lists, job.matcher)
     with open_lists(job, run.work) as (db, engine, scratch):
         progress("Reading the lists")
-        loaded = load(engine, job.lists, frames, job.sample.stratify_by)
+        # An outside link may name a row that has nothing but an id.
+        is_linked = job.matcher.kind == "links"
+        loaded = load(
+            engine, job.lists, frames, job.sample.stratify_by, entity=job.entity, every_row=is_linked
+        )
         run = replace(run, inputs=run.inputs.with_contents(engine, loaded, job.checks))
         loaded = find_plain_values(db, engine, loaded)
         engine = with_plain_values(engine, db)

@@ -14,13 +14,18 @@ from pipeline.common.arrays import table_of
 from pipeline.common.digests import Digests, digest_texts, draws
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
+from pipeline.common.roles import Entity
 from pipeline.config.schema import ListSpec
 from pipeline.engines.base import Engine
+from pipeline.engines.empty_rows import without_empty_rows
 from pipeline.engines.fetching import fetch
 from pipeline.engines.several_values import split_values
+from pipeline.engines.shared_columns import with_shared_columns
 from pipeline.ingest.blocking_keys import Keyed, key_rows
 from pipeline.ingest.cleaning import NEEDS_EVIDENCE, settle
-from pipeline.ingest.layout import Layout, describe, lay_out
+from pipeline.ingest.guessing.shared import pair_columns
+from pipeline.ingest.laying_out import LaidOut, lay_out_lists, require_roles
+from pipeline.ingest.layout import Layout, describe
 from pipeline.ingest.readers import Loaded
 
 _EVIDENCE = 5000
@@ -71,16 +76,30 @@ def load(
     frames: Mapping[str, Any],
     stratify_by: str | None,
     *,
+    entity: Entity | None = None,
     every_column: bool = False,
+    every_row: bool = False,
 ) -> list[LoadedList]:
-    """With `every_column`, the lists to be mailed keep the columns that are not compared too."""
-    layouts = [
-        lay_out(index, name, spec, stratify_by, frames.get(name))
-        for index, (name, spec) in enumerate(specs.items())
-    ]
-    if every_column:
-        layouts = [replace(one, every_column=specs[one.name].use == "mail") for one in layouts]
-    return engine.each(lambda one: _load_list(engine, one, specs[one.name], frames.get(one.name)), layouts)
+    """`every_column` keeps the unused columns of the lists to be mailed, and `every_row` the empty rows."""
+    lists = lay_out_lists(specs, frames, stratify_by, entity)
+    pairs = pair_columns({one.layout.index: (one.layout, one.table) for one in lists if one.layout.guessed})
+
+    def read(one: LaidOut, spec: ListSpec) -> LoadedList:
+        require_roles(one.layout, spec)
+        spare = sorted({pair[one.layout.index] for pair in pairs if one.layout.index in pair})
+        layout = replace(one.layout, spare=spare, every_column=every_column and spec.use == "mail")
+        loaded = engine.load(layout, spec, frames.get(layout.name))
+        loaded = replace(loaded, notices=loaded.notices + one.notices)
+        # In a file that is only a sample, the empty rows stand for those of the whole list.
+        if not every_row and spec.full_size is None:
+            layout, loaded = without_empty_rows(engine, layout, loaded, describe(layout.name, spec))
+        return _settled(engine, layout, spec, loaded)
+
+    found = engine.each(read, lists, specs.values())
+    layouts = with_shared_columns(
+        engine, [one.layout for one in found], [one.loaded.rows for one in found], pairs
+    )
+    return [replace(one, layout=layout) for one, layout in zip(found, layouts, strict=True)]
 
 
 def key_lists(
@@ -90,9 +109,8 @@ def key_lists(
     return engine.each(lambda one: _key_list(engine, one, parts, seed), lists)
 
 
-def _load_list(engine: Engine, layout: Layout, spec: ListSpec, frame: Any) -> LoadedList:
-    """The list in the engine, and its layout with the conventions that its values show."""
-    loaded = engine.load(layout, spec, frame)
+def _settled(engine: Engine, layout: Layout, spec: ListSpec, loaded: Loaded) -> LoadedList:
+    """With the further values and the conventions that the whole list shows."""
     where = describe(layout.name, spec)
     if spec.full_size is not None and spec.full_size < loaded.rows:
         raise DataError(

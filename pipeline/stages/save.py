@@ -10,8 +10,11 @@ from duckdb import DuckDBPyConnection
 
 from matchers.records import Wide, spread, starts_run
 from matchers.result import Matching
+from pipeline.common.roles import Role
 from pipeline.config.schema import Job
 from pipeline.config.variables import conceal, conceal_connections
+from pipeline.ingest.layout import Layout
+from pipeline.ingest.not_understood import contradictions, count_not_understood, filled_in
 from pipeline.results.findings import Findings
 from pipeline.results.metadata import ListMetadata, RunMetadata
 from pipeline.results.store import save_arrays, save_findings, save_note
@@ -42,6 +45,9 @@ def save_results(
     if job.output.pairs is not None:
         files += write_evidence(db, folder, job.output.pairs, candidates, matched.matching)
     partner = partners(candidates.search.records, matched.matching.linked.label)
+    doubts = [
+        doubt for one in candidates.layouts for doubt in contradictions(one, _not_understood(one, candidates))
+    ]
     metadata: RunMetadata = {
         "job": conceal_connections(_resolved(job, lists, findings), secrets),
         "entity": findings.entity,
@@ -50,7 +56,7 @@ def save_results(
         },
         "matcher": matched.metadata,
         "files": files,
-        "warnings": [notice for source in lists for notice in source.notices] + matched.notices,
+        "warnings": [notice for source in lists for notice in source.notices] + doubts + matched.notices,
     }
     layouts = [source.layout.to_data() for source in lists]
     for layout, source in zip(layouts, lists, strict=True):
@@ -98,7 +104,16 @@ def _list_metadata(
         "guessed": layout.guessed,
         "filled": {name: share for name, share in filled.items() if share > 0 or name in layout.fields},
         "agreement": agreement_rates(records, own, partner, layout.extra),
+        "left_out": layout.left_out,
+        "not_understood": {role: count for role, (count, _) in _not_understood(layout, candidates).items()},
     }
+
+
+def _not_understood(layout: Layout, candidates: Candidates) -> dict[Role, tuple[int, int]]:
+    on_list = candidates.search.records.list_index == layout.index
+    table, place = candidates.tables[layout.index]
+    filled = filled_in(candidates.search.records.fields, candidates.sampled & on_list)
+    return count_not_understood(layout, table, place[candidates.sampled[on_list]], filled)
 
 
 def _suggestions(candidates: Candidates, matching: Matching) -> dict[str, Any]:

@@ -137,7 +137,7 @@ def test_layouts(name, spelling):
 def test_a_house_number_in_its_own_column_joins_the_street():
     header, columns, _ = table("DBA=organisation,BUILDING=number,STREET=street,ZIPCODE=postcode")
     guess = guess_columns(header, columns)
-    assert (guess.columns["address"], guess.columns["address2"]) == ("STREET", "BUILDING")
+    assert guess.columns["address"] == ["BUILDING", "STREET"]
 
 
 @pytest.mark.parametrize("ids", [["1", "2", "2"], ["1", None, "3"]])

@@ -18,7 +18,7 @@ from pipeline.engines.choice import open_engine
 from pipeline.engines.spark.session import get_session
 from pipeline.engines.spark.settings import check_settings
 from pipeline.engines.spark.startup import release
-from pipeline.ingest.layout import lay_out
+from pipeline.ingest.laying_out import lay_out_lists
 from pipeline.results.store import create_store, load_arrays, load_findings, open_store
 from pipeline.review.candidates import search_list
 from pipeline.review.queue import extend_review
@@ -114,7 +114,7 @@ def people(spark, tmp_path):
         with closing(sqlite3.connect(path)) as source, source:
             source.executescript("DROP TABLE IF EXISTS people; CREATE TABLE people (name TEXT)")
             source.executemany("INSERT INTO people VALUES (?)", [[name] for name in names])
-        layout = lay_out(0, "a", job.lists["a"], None, None)
+        layout = lay_out_lists(job.lists, {}, None)[0].layout
         engine.load(layout, job.lists["a"], None)
         return layout
 

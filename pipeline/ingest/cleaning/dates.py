@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from pipeline.common.roles import DateOrder
 from pipeline.ingest.cleaning.text import fold, spellings, word_set
 
-_MONTHS = spellings(
+MONTHS = spellings(
     """01 JAN JANUARY JANUAR JANNER JANVIER JANV ENERO ENE GENNAIO GEN JANEIRO JANUARI,
     02 FEB FEBRUARY FEBRUAR FEVRIER FEVR FEV FEBRERO FEBBRAIO FEVEREIRO FEBRUARI,
     03 MAR MARCH MARZ MAERZ MRZ MARS MARZO MARCO MAART MRT, 04 APR APRIL AVRIL AVR ABRIL ABR APRILE,
@@ -68,7 +68,7 @@ def _read(folded: str, order: DateOrder, serials: bool) -> str:
         pieces = _split_digits(number[1])
     else:
         pieces = _PIECE.findall(folded)
-    month = next((_MONTHS[piece] for piece in reversed(pieces) if piece.isalpha() and piece in _MONTHS), "")
+    month = next((MONTHS[piece] for piece in reversed(pieces) if piece.isalpha() and piece in MONTHS), "")
     numbers = [piece if piece.isdigit() else "0" for piece in pieces if piece.isdigit() or piece[0] in "?X"]
     if not numbers or len(numbers) > 3 or any(len(piece) > 4 for piece in numbers):
         return ""

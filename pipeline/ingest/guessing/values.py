@@ -1,40 +1,40 @@
 """What a column's values say about it."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Container, Sequence
 from functools import cached_property
 
+from pipeline.ingest.cleaning import continental
 from pipeline.ingest.cleaning.contacts import SEXES, clean_phone, sex_code
 from pipeline.ingest.cleaning.dates import clean_date
 from pipeline.ingest.cleaning.name_words import (
     COMMON_SURNAMES,
     GENERATIONS,
+    JOINED_PARTICLES,
     SUFFIXES,
     TITLES,
     known_given_names,
 )
-from pipeline.ingest.cleaning.organisations import LEGAL_FORMS
+from pipeline.ingest.cleaning.organisations import ORGANISATION_WORDS
 from pipeline.ingest.cleaning.places import REGIONS, UK_OR_CANADIAN
-from pipeline.ingest.cleaning.street_words import LEADING_TYPES, STREET_TYPES, UNIT_WORDS
-from pipeline.ingest.cleaning.text import fold, is_filler, word_set, words_of
+from pipeline.ingest.cleaning.street_words import LEADING_TYPES, STREET_ENDINGS, STREET_TYPES, UNIT_WORDS
+from pipeline.ingest.cleaning.text import fold, is_filler, words_of
+from pipeline.ingest.readers import PREVIEW_ROWS
 
 _EXAMINED = 200
 _SURNAMES = frozenset(COMMON_SURNAMES)
-_ORGANISATION_WORDS = LEGAL_FORMS | word_set(
-    """CO COMPANY LIMITED GROUP HOLDINGS PARTNERS ASSOCIATES ASSOCIATION SERVICES SERVICE SYSTEMS SOLUTIONS
-    INDUSTRIES ENTERPRISES INTERNATIONAL NATIONAL TECHNOLOGIES CONSULTING MANAGEMENT CONSTRUCTION INSURANCE
-    SUPPLY PRODUCTS BANK FUND FOUNDATION SOCIETY COUNCIL UNION CLUB CHURCH SCHOOL ACADEMY COLLEGE UNIVERSITY
-    INSTITUTE CENTER CENTRE HOSPITAL CLINIC MEDICAL HEALTH DENTAL PHARMACY CARE COMMUNITY COUNTY CITY
-    DEPARTMENT LIBRARY MUSEUM RESTAURANT CAFE GRILL BAR PIZZA KITCHEN BAKERY DELI DINER BISTRO HOTEL INN
-    MARKET STORE SHOP STUDIO SALON MOTORS AUTO FOODS FARM FARMS WORKS SONS BROS OF FOR AG SA BV NV KG SPA"""
-)
 _ORGANISATION_MARK = re.compile(r"[A-Z]'S\b|\b\d+\b")
 _LETTER_POSTCODE = re.compile(
-    rf"{UK_OR_CANADIAN}|[A-Z]{{1,2}}\d{{2,3}} ?[A-Z]{{2}}|\d{{5}}-\d{{4}}|\d{{4}} [A-Z]{{2}}"
+    rf"{UK_OR_CANADIAN}|[A-Z]{{1,2}}\d{{2,3}} ?[A-Z]{{2}}|\d{{5}}-\d{{3,4}}|\d{{4}} ?[A-Z]{{2}}"
 )
 _ZIP = re.compile(r"\d{4,5}(?:\.0|-\d{4})?|\d{9}")
 _PHONE = re.compile(r"\+?[\d ().-]{7,20}(?: ?(?:X|EXT)\.? ?\d+)?")
 _NOT_PHONE = re.compile(r"-?\d+\.\d+|\d{3}-\d\d-\d{4}|\d{5}-\d{4}|[\d.-]{8,10}(?<!\d{10})(?<!\d{3}-\d{4})")
+# Ten digits that North America could have issued, or a national number with its trunk 0.
+_DIALLED = re.compile(r"1?[2-9][0-8]\d[2-9]\d{6}|0[1-9]\d{7,9}")
+_HOUSE_NUMBER = re.compile(r"\d{1,6}(?:\.0|[ /-]*(?:[A-Z]{1,3}|[A-Z]?\d{1,4}[A-Z]?|1/2))?|S/?N")
+_EAST_ASIAN_NAME = re.compile("[\u3040-\u30ff\u4e00-\u9fff\uac00-\ud7af][ \u3000]?" * 2 + ".{0,4}")
 _IDENTIFIER = re.compile(r"(?=.*\d)[A-Z0-9_{}:-]{1,64}")
 
 
@@ -42,10 +42,22 @@ class Profile:
     """The share of a column's filled cells that look like each kind of thing."""
 
     def __init__(self, cells: Sequence[str | None]) -> None:
-        self._cells = [cell.strip() if cell else "" for cell in cells]
-        filled = [cell for cell in self._cells if cell]
-        spread = (fold(cell) for cell in filled[:: max(1, len(filled) // _EXAMINED)])
-        self.texts = [text for text in spread if not is_filler(text)]
+        self.cells = [cell.strip() if cell else "" for cell in cells]
+        filled = [cell for cell in self.cells if cell]
+        self.examined = filled[:: max(1, len(filled) // _EXAMINED)]
+        self.texts = [text for text in map(fold, self.examined) if not is_filler(text)]
+
+    def made_of(self, vocabulary: Container[str]) -> float:
+        """The share of values that have no other words than these."""
+        return self._share_by_words(lambda words: all(word in vocabulary for word in words))
+
+    def ending_in(self, vocabulary: Container[str]) -> float:
+        return self._share_by_words(lambda words: words[-1] in vocabulary)
+
+    def whole_numbers(self, least: int, most: int) -> float:
+        digits = (text.removesuffix(".0") for text in self.texts)
+        within = sum(text.isdigit() and len(text) < 10 and least <= int(text) <= most for text in digits)
+        return within / max(1, len(self.texts))
 
     def _share(self, test: Callable[[str], object]) -> float:
         return sum(1 for text in self.texts if test(text)) / max(1, len(self.texts))
@@ -65,15 +77,29 @@ class Profile:
 
     @property
     def filled(self) -> float:
-        return sum(map(bool, self._cells)) / max(1, len(self._cells))
+        return sum(map(bool, self.cells)) / max(1, len(self.cells))
+
+    @property
+    def may_fill_later(self) -> bool:
+        """Whether the list may have more rows than were seen."""
+        return len(self.cells) >= PREVIEW_ROWS
+
+    @property
+    def may_be_filled(self) -> bool:
+        return bool(self.texts) or self.may_fill_later
 
     @property
     def is_unique(self) -> bool:
-        return self.filled == 1 and len(set(self._cells)) == len(self._cells)
+        return self.filled == 1 and len(set(self.cells)) == len(self.cells)
 
     @property
     def variety(self) -> float:
         return len(set(self.texts)) / max(1, len(self.texts))
+
+    @cached_property
+    def is_constant(self) -> bool:
+        """Nearly every row has the same value, which therefore identifies nobody."""
+        return len(self.texts) >= 10 and max(Counter(self.texts).values()) > 0.8 * len(self.texts)
 
     @cached_property
     def identifiers(self) -> float:
@@ -130,7 +156,7 @@ class Profile:
         return sum(
             2 <= len(words) <= 5
             and not (known.isdisjoint(words) and _SURNAMES.isdisjoint(words))
-            and _ORGANISATION_WORDS.isdisjoint(words)
+            and ORGANISATION_WORDS.isdisjoint(words)
             and "".join(words).isalpha()
             and "'S " not in text
             and "@" not in text
@@ -138,9 +164,24 @@ class Profile:
         ) / max(1, len(self.texts))
 
     @cached_property
+    def name_shaped(self) -> float:
+        """Like a person's whole name, in a language whose names we need not know."""
+        unspaced = sum(bool(_EAST_ASIAN_NAME.fullmatch(cell)) for cell in self.examined)
+        spaced = self._share_by_words(
+            lambda words: (
+                2 <= len(words) <= 6 and "".join(words).isalpha() and ORGANISATION_WORDS.isdisjoint(words)
+            )
+        )
+        return 0.0 if self.emails > 0.5 else max(spaced, unspaced / max(1, len(self.examined)))
+
+    @cached_property
+    def particles(self) -> float:
+        return self.made_of(JOINED_PARTICLES | {"T", "HET", "IN", "OP", "TE", "V", "VD", "AAN", "ZU", "UIT"})
+
+    @cached_property
     def organisations(self) -> float:
         return sum(
-            bool(not _ORGANISATION_WORDS.isdisjoint(words) or _ORGANISATION_MARK.search(text))
+            bool(not ORGANISATION_WORDS.isdisjoint(words) or _ORGANISATION_MARK.search(text))
             for words, text in zip(self._words, self.texts, strict=True)
         ) / max(1, len(self.texts))
 
@@ -151,6 +192,27 @@ class Profile:
     @cached_property
     def addresses(self) -> float:
         return self._share_by_words(_is_address)
+
+    @cached_property
+    def streets(self) -> float:
+        """With a number or without."""
+        return self._share_by_words(
+            lambda words: (
+                _is_address(words)
+                or continental.is_street(words)
+                or (len(words) > 1 and words[-1] in STREET_TYPES)
+            )
+        )
+
+    @cached_property
+    def numbered(self) -> float:
+        """Beginning or ending with a number, as a street does with its house."""
+        return self._share(lambda text: re.search(r"^\d+[A-Z]?[ ,]|[ ,.]\d+(?: ?[A-Z])?(?:,|$)", text))
+
+    @cached_property
+    def house_numbers(self) -> float:
+        is_small = self._share(lambda text: len(text) <= 4) > 0.3 and self.years < 0.8
+        return self._share(_HOUSE_NUMBER.fullmatch) if is_small and not self.is_constant else 0.0
 
     @cached_property
     def units(self) -> float:
@@ -201,6 +263,12 @@ class Profile:
         )
 
     @cached_property
+    def dialled(self) -> float:
+        """Bare digits that follow a numbering plan, and do not count upwards as ids do."""
+        is_scattered = len({text[:-4] for text in self.texts}) > 0.1 * len(self.texts)
+        return self._share(_DIALLED.fullmatch) if is_scattered and self.dates < 0.5 else 0.0
+
+    @cached_property
     def punctuated(self) -> float:
         return self._share(lambda text: not text.isalnum())
 
@@ -210,8 +278,8 @@ def _is_address(words: list[str]) -> bool:
         return False
     return (
         "BOX" in words
-        or words[0] in LEADING_TYPES
-        or any(word in STREET_TYPES or word in LEADING_TYPES for word in words[1:])
+        or (continental.is_street(words) and len(words) > 2)
+        or any(word in STREET_TYPES or (word in LEADING_TYPES and len(word) > 2) for word in words[1:])
         or (words[0].isdigit() and words[1] in ("N", "S", "E", "W"))
-        or words[-2].endswith(("STRASSE", "STR", "WEG", "STRAAT", "LAAN", "GATAN", "PLATZ", "GASSE"))
+        or any(word.endswith(STREET_ENDINGS) for word in words)
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 from pipeline.reports import wording
 from pipeline.reports.document import ListReport, Report
+from pipeline.reports.left_out import left_out_of
 from pipeline.reports.page.blocks import Block, Cell, Label, Row, Table, Text, tags
 from pipeline.reports.page.matching import in_words
 from pipeline.reports.rounding import count, percent
@@ -35,6 +36,9 @@ def quality(report: Report) -> Iterator[Block]:
         )
     rows = [Row(Label(tags=[tag]), [_columns(report["lists"][tag.name])]) for tag in every]
     yield Table("How each list was read", ["List", "Columns used"], rows, "prose")
+    remarks = {tag.name: " ".join(left_out_of(report["lists"][tag.name])) for tag in every}
+    if rows := [Row(Label(tags=[tag]), [Cell(remarks[tag.name])]) for tag in every if remarks[tag.name]]:
+        yield Table("What was left out", ["List", "Columns and values"], rows, "prose")
 
 
 def _sizes(metadata: ListReport, set_aside: bool) -> list[Cell]:

@@ -1,0 +1,130 @@
+"""Columns with no role that two lists may have in common, such as a member's number or an occupation.
+
+Their first rows only nominate them. `pipeline.engines.shared_columns` tests them on the whole lists.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from itertools import combinations, product
+
+from rapidfuzz import fuzz
+
+from pipeline.common.roles import Role
+from pipeline.ingest.cleaning.text import fold, words_of
+from pipeline.ingest.guessing.table import NAMES, Candidate, Table
+from pipeline.ingest.layout import Layout
+
+Pair = dict[int, int]
+"""For each of two lists, by its index, the place of its column."""
+
+BY_CHANCE = 0.05
+"""The most that a column may agree between two different people. Twenty even categories just pass."""
+_MOST_PAIRS = 4
+_IMPLYING: tuple[Role, ...] = (
+    *NAMES,
+    "organisation",
+    "address",
+    "city",
+    "region",
+    "postcode",
+    "birth_date",
+    "birth_year",
+    "phone",
+)
+_FEWEST_NEIGHBOURS = 8
+_NEAR_NAME = 70
+"""Of 100. Rows with names more alike than this may be one person's, and would agree on anything."""
+
+
+def pair_columns(lists: Mapping[int, tuple[Layout, Table]]) -> list[Pair]:
+    spare = {index: _spare(layout, table) for index, (layout, table) in lists.items()}
+    pairs: list[Pair] = []
+    for both in combinations(lists, 2):
+        claims = [(_likeness(*columns), columns) for columns in product(*(spare[index] for index in both))]
+        likely = (columns for likeness, columns in sorted(claims, key=lambda claim: -claim[0]) if likeness)
+        found = 0
+        for columns in likely:
+            own = dict(zip(both, columns, strict=True))
+            if found < _MOST_PAIRS and not any(_is_implied(own[index], lists[index][1]) for index in both):
+                pairs.append({index: lists[index][0].header.index(own[index].name) for index in both})
+                found += 1
+    return pairs
+
+
+def _spare(layout: Layout, table: Table) -> list[Candidate]:
+    """A column that was only guessed to be the id may be a number that both lists take from one register."""
+    compared = {layout.header[source] for place in layout.fields.values() for source in layout.sources(place)}
+    return [
+        column
+        for column in table.columns
+        if column.name not in compared
+        and layout.left_out.get(column.name, "names") == "names"
+        and _could_identify(column)
+    ]
+
+
+def _could_identify(column: Candidate) -> bool:
+    texts = column.values.texts
+    if len(texts) < 10 or column.values.filled < 0.2:
+        return False
+    chance = sum(count * (count - 1) for count in Counter(texts).values()) / (len(texts) * (len(texts) - 1))
+    is_measured = sum(bool(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", text)) for text in texts) > 0.3 * len(texts)
+    return chance <= BY_CHANCE and not is_measured and not _counts_the_rows(column.values.cells)
+
+
+def _counts_the_rows(cells: list[str]) -> bool:
+    """1, 2, 3 or A1, A2, A3."""
+    numbers = [int(found[0]) for cell in cells if (found := re.search(r"\d{1,9}$", cell))]
+    return (
+        len(numbers) == len(cells)
+        and numbers[0] <= 1
+        and numbers == list(range(numbers[0], numbers[0] + len(cells)))
+    )
+
+
+def _likeness(one: Candidate, other: Candidate) -> float:
+    """The share of values in common. The first rows of long lists may share no codes, but show their form."""
+    own, theirs = ({cell.upper() for cell in column.values.cells if cell} for column in (one, other))
+    if len(own & theirs) >= 5:
+        return len(own & theirs) / min(len(own), len(theirs))
+    is_partly_seen = one.values.may_fill_later or other.values.may_fill_later
+    are_codes = all(min(column.values.identifiers, column.values.variety) > 0.8 for column in (one, other))
+    return 1e-6 if is_partly_seen and are_codes and _form(one) == _form(other) else 0
+
+
+def _form(column: Candidate) -> str:
+    """Such as M-999999."""
+    forms = (
+        re.sub(r"\d", "9", re.sub(r"(?<=\d)[A-Z]|(?<=[A-Z]{3})[A-Z]", "9", text))
+        for text in column.values.texts
+    )
+    return Counter(forms).most_common(1)[0][0]
+
+
+def _is_implied(column: Candidate, table: Table) -> bool:
+    """Whether it follows from what is compared, as a county does from a postcode, and would count twice."""
+    cells = column.values.cells
+    names = [
+        table.roles[role].values.cells for role in (*NAMES, "organisation", "email") if role in table.roles
+    ]
+    who = [" ".join(row) for row in zip(*names, strict=True)] if names else list(map(str, range(len(cells))))
+    rows = [
+        (fold(cell), words_of(fold(name))) for cell, name in list(zip(cells, who, strict=True))[:300] if cell
+    ]
+    if sum(
+        any(word[:4] in cell for word in name if len(word) > 2 and word.isalpha()) for cell, name in rows
+    ) > 0.3 * len(rows):
+        return True
+    for role in _IMPLYING:
+        if role in table.roles:
+            last: dict[str, int] = {}
+            agreements = []
+            for row, key in enumerate(table.roles[role].values.cells):
+                if key and cells[row]:
+                    if key in last and fuzz.ratio(who[last[key]], who[row]) < _NEAR_NAME:
+                        agreements.append(cells[last[key]] == cells[row])
+                    last[key] = row
+            if len(agreements) >= _FEWEST_NEIGHBOURS and sum(agreements) > 0.5 * len(agreements):
+                return True
+    return False
