@@ -18,12 +18,17 @@ __all__ = [
     "judge_change",
     "judge_limits",
     "ratio_of",
+    "risk_at_a_look",
     "sampled_total",
     "worst",
 ]
 
 Outcome = Literal["pass", "fail", "undecided"]
 Floats = NDArray[np.float64]
+
+_CURTAILMENT = 0.99
+_STRICTEST = 1 / 800
+"""The least share of its risk at which a check is judged: four standard errors for a risk of 2.5%."""
 
 
 def judge_limits(low: float, high: float, *, above: float | None, below: float | None) -> Outcome:
@@ -33,6 +38,19 @@ def judge_limits(low: float, high: float, *, above: float | None, below: float |
     if (below is None or high < below) and (above is None or low > above):
         return "pass"
     return "undecided"
+
+
+def risk_at_a_look(risk: float, progress: float, extensions: int = 0) -> float:
+    """The risk at which to judge a review that is a share `progress` done, for `risk` to hold over all looks.
+
+    A check is settled early only if the rest of the review would leave it so 99 times in 100, even were the
+    truth at the limit (stochastic curtailment), or if it holds at a far smaller risk (a Haybittle-Peto
+    boundary). However often one looks, the two raise the risk by about a twentieth of itself. Each extension
+    of a finished review is a further try, and gets a quarter of the risk of the one before.
+    """
+    normal, risk = NormalDist(), risk / 4 ** min(extensions, 10)
+    rest = normal.inv_cdf(_CURTAILMENT) * math.sqrt(1 - progress)
+    return max(normal.cdf((normal.inv_cdf(risk) - rest) / math.sqrt(max(progress, 1e-6))), risk * _STRICTEST)
 
 
 def worst(outcomes: Sequence[Outcome]) -> Outcome | None:

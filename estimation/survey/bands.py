@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from estimation.results import critical_point
 from estimation.survey.design import Design, add_up
 from estimation.survey.groups import Floats, Places
 from estimation.survey.outcomes import Outcomes
@@ -18,7 +19,7 @@ ENOUGH = 5
 _SURE = 0.02
 _NEAR_MISS_SHARE = 0.1
 _LEAST_TO_SPLIT = 40
-_FOR_COPIES, _FOR_COPIES_INDEPENDENT = 0.12, 0.25
+FOR_COPIES, _FOR_COPIES_INDEPENDENT = 0.12, 0.25
 """The longest list's share of a review. It shows only that list's copies."""
 # The variance that a band with no error seen is charged for one hidden error, in squared steps.
 _HIDDEN = 1.5
@@ -133,13 +134,25 @@ def review_order(design: Design, machine: Outcomes, banding: Banding, draw: NDAr
         return np.asarray(scale[band] * step * (sizes[band] * banding.variance[band] + _HIDDEN * step))
 
     gain = loss(np.maximum(taken, 1)) - loss(np.maximum(taken, 1) + 1)
-    for_copies = _FOR_COPIES_INDEPENDENT if design.independent else _FOR_COPIES
+    for_copies = _FOR_COPIES_INDEPENDENT if design.independent else FOR_COPIES
     turn = np.empty(len(order))
     for among, share in ((longest[band], for_copies), (~longest[band], 1 - for_copies)):
         places = np.flatnonzero(among)
         ranked = places[np.lexsort((-gain[places], np.minimum(taken[places], ENOUGH)))]
         turn[ranked] = np.arange(len(places)) / share
     return order[np.lexsort((turn, np.minimum(taken, ENOUGH)))]
+
+
+def likely_margin(design: Design, banding: Banding, taken: Places, group: int, confidence: float) -> float:
+    """What reviewing `taken` of each band should leave on either side of a count, before any is read."""
+    sizes = np.bincount(banding.band)
+    weight = add_up(banding.band, design.weight**2, len(sizes)) / add_up(
+        banding.band, design.weight, len(sizes)
+    )
+    weight *= match_weights(design)[group] * (banding.list_index == design.anchor[group])
+    step = weight * (sizes / np.maximum(taken, 1) - 1)
+    variance = (weight * step * sizes * banding.variance).sum()
+    return float(critical_point(confidence) * np.sqrt(variance + _HIDDEN * step.max() ** 2))
 
 
 def _remix(draw: NDArray[np.uint64]) -> NDArray[np.uint64]:

@@ -11,6 +11,9 @@ from estimation.survey.groups import Floats, Places
 from estimation.survey.outcomes import Outcomes
 
 NO, UNSURE, YES = 0, 1, 2
+READ_ONCE, DUE, UPHELD, SURPRISE_UPHELD, OVERTURNED = range(5)
+"""What further readings made of a pair's first answer."""
+DEEPEST = 2
 
 Flags = NDArray[np.bool_]
 
@@ -24,12 +27,26 @@ class Cases:
     clerk: Places
     rematch_weight: Floats
     """The cases that each stands for in the adjudicated rematch, or 0."""
+    opened: Places
+    """How far each was opened at random: 0, 1 or 2."""
+    chances: tuple[float, float]
+    """That a record is opened to depth 1, and to depth 2."""
     case: Places
     list_index: Places
     rank: Places
     """From 1. A candidate that a reviewer found by searching has 0, and comes last."""
     weight: Floats
     copies: Places
+    rows: Places
+    """The identical rows that the candidate stands for."""
+    depth: Places
+    """How far its record had to be opened for it to be shown. Beyond DEEPEST if nobody was asked."""
+    expected: Flags
+    """Whether the matcher's view of the pair was known, so that an answer against it was read again."""
+    linked: Flags
+    faint: Flags
+    """Whether a match here would be one that the search only just caught."""
+    rereading: Places
     first: Places
     """NO, UNSURE or YES."""
     final: Places
@@ -45,6 +62,22 @@ class Cases:
         return np.asarray(self.list_index == self.own_list[self.case])
 
     @cached_property
+    def asked(self) -> Flags:
+        return np.asarray(self.depth <= DEEPEST)
+
+    def at_depths(self, accepted: Flags) -> list[tuple[Flags, Floats]]:
+        """What would have been accepted at each depth, and each case's factor for that depth.
+
+        A candidate that is not shown is taken as no match, unless it is a copy that the matcher links.
+        """
+        depths = range(int(self.depth[self.asked].max(initial=0)) + 1)
+        reached = [(self.opened >= depth) / (1.0, *self.chances)[depth] for depth in depths]
+        return [
+            (np.where(self.depth <= depth, accepted, self.linked & self.is_copy), here - further)
+            for depth, here, further in zip(depths, reached, [*reached[1:], 0 * reached[0]], strict=True)
+        ]
+
+    @cached_property
     def search(self) -> Places:
         """Numbers each record's search of each list."""
         return self.case * self.design.lists + self.list_index
@@ -55,7 +88,7 @@ class Cases:
         rank = self.design.rank
         return np.asarray(rank[None, :] > rank[self.own_list][:, None])
 
-    def by_search(self, values: Floats | Flags) -> Floats:
+    def by_search(self, values: Floats | Flags | Places) -> Floats:
         """Cases by lists: the sum over the candidates."""
         lists = self.design.lists
         return add_up(self.search, values.astype(np.float64), len(self.record) * lists).reshape(-1, lists)
@@ -69,7 +102,7 @@ class Cases:
 def settled(cases: Cases, answers: Places, linked: Outcomes) -> Flags:
     """The candidates accepted when "unsure" goes the matcher's way, the likeliest first."""
     links = linked.copies[cases.record[cases.case], cases.list_index] - cases.is_copy
-    room = links - cases.by_search(answers == YES).ravel()[cases.search]
+    room = links - cases.by_search((answers == YES) * cases.rows).ravel()[cases.search]
     return np.asarray((answers == YES) | (answers == UNSURE) & (cases.so_far(answers == UNSURE) <= room))
 
 
@@ -86,8 +119,9 @@ def outcomes_of(cases: Cases, accepted: Flags, thinning: Floats) -> Outcomes:
     design = cases.design
     own = cases.own_list[:, None] == np.arange(design.lists)
     record, certain = cases.record.astype(np.int32), np.ones(len(cases.record))
+    rows = cases.by_search(accepted * cases.rows)
     if not design.sample_to_sample:
-        return Outcomes(record, certain, (cases.by_search(accepted) + own).astype(np.int32))
+        return Outcomes(record, certain, (rows + own).astype(np.int32))
 
     drawn = accepted & (cases.weight > 0)
     seen = cases.by_search(drawn) + own
@@ -95,7 +129,7 @@ def outcomes_of(cases: Cases, accepted: Flags, thinning: Floats) -> Outcomes:
     # Copies that the reviewer happens to see are not counted as well: the thinning allows for them already.
     share = thinning[cases.list_index] / cases.copies.clip(min=1)
     weight = cases.by_search(drawn * cases.weight * np.where(counted, share, 1))
-    copies = np.where(own, cases.by_search(accepted) + 1, seen > 0)
+    copies = np.where(own, rows + 1, seen > 0)
     weight += own * design.weight[cases.record][:, None]
     return Outcomes(record, certain, copies.astype(np.int32), seen.astype(np.int32), weight)
 

@@ -1,6 +1,7 @@
 """The error that comes of reviewing only some of each band, and of who reviewed them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,10 @@ from estimation.survey.margins import Margins, Steps, skewed_margins
 
 # On fewer, a t interval would be several times too wide whenever two or three clerks really are alike.
 _LEAST_FREEDOM = 3
+LEAST_LOAD = 30
+"""A clerk with fewer records says too little about how clerks differ, and can do little harm."""
+_CLERKS_DIFFER = 0.05
+"""The level of the F test. Clerks who are all right still meet different records."""
 
 
 @dataclass(frozen=True)
@@ -51,20 +56,28 @@ class Subsample:
         confidence: float,
         *,
         taken: Places | None = None,
+        later: Sequence[tuple[Floats, Floats]] = (),
         beside: Margins | None = None,
     ) -> Margins:
         """Of each column's expanded total: Rao's (1973) second-phase term. `taken` asks "what if?".
 
+        `later` holds each further phase's changes to the values, and its weights. The values carry that noise
+        only for the share of each band that was left unreviewed, so the rest is added.
+
         Jeffreys limits fall short when errors are just too rare to be met. So, together with any margins that
-        they will stand `beside`, they reach at least as far as the rule of three.
+        they will stand `beside`, they reach at least as far as the Poisson limit for none seen (3.7 at 95%).
         """
         expansion = (self.sizes / np.maximum(self.taken if taken is None else taken, 1))[:, None]
         deviations = self.deviations(values)
         scale = self.sizes[:, None] * (expansion - 1)
         variance = (scale * self.means(deviations**2)).sum(axis=0)
         third = (scale * (expansion - 0.5) * self.means(deviations**3)).sum(axis=0)
+        for changes, weight in later:
+            rest = (self.expansion * weight * (weight - 1))[:, None]
+            variance = variance + (rest * changes**2).sum(axis=0)
+            third = third + (rest * (weight[:, None] - 0.5) * changes**3).sum(axis=0)
         likely = skewed_margins(variance, third, steps, confidence, jeffreys=True)
-        unseen = -math.log(1 - confidence)
+        unseen = -math.log((1 - confidence) / 2)
         below, above = (unseen * steps.down) ** 2, (unseen * steps.up) ** 2
         if beside:
             below, above = below - beside.below**2, above - beside.above**2
@@ -74,39 +87,37 @@ class Subsample:
 
 
 def clerk_margins(
-    subsample: Subsample, errors: Floats, clerk: Places, sampling: Floats, review: Floats, confidence: float
-) -> Margins:
-    """What differences between clerks add to each column, given its `sampling` and `review` variances.
+    subsample: Subsample, errors: Floats, clerk: Places, others: Floats, confidence: float, *, reread: bool
+) -> Margins | None:
+    """What differences between clerks add to each column, given its variance from `others` sources.
 
     This is Biemer's (1988) correlated component, from a one-way analysis of the weighted residuals within
     bands. It rests on few clerks, so the interval's critical point takes Satterthwaite's degrees of freedom.
-    """
-    from scipy.special import stdtrit
 
-    loads = np.bincount(clerk)
+    If surprises were `reread`, the residuals are the matcher's errors, and the component counts only where
+    an F test shows that the clerks differ. If not, any residual may be a clerk's own slip.
+    """
+    busy = np.bincount(clerk)[clerk] >= LEAST_LOAD
+    _, clerk, loads = np.unique(clerk[busy], return_inverse=True, return_counts=True)
+    if len(loads) < 2:
+        return None
+    from scipy.special import fdtri, stdtrit
+
     cases, clerks = len(clerk), len(loads)
-    deviations = subsample.deviations(errors)
-    scores = deviations * subsample.expansion[:, None]
+    deviations = subsample.deviations(errors)[busy]
+    scores = deviations * subsample.expansion[busy, None]
     means = Subsample(loads, clerk).means(scores)
     between = (loads[:, None] * (means - scores.mean(axis=0)) ** 2).sum(axis=0) / (clerks - 1)
-    within = ((scores - means[clerk]) ** 2).sum(axis=0) / max(cases - clerks, 1)
+    within = ((scores - means[clerk]) ** 2).sum(axis=0) / (cases - clerks)
+    differ = between > (fdtri(clerks - 1, cases - clerks, 1 - _CLERKS_DIFFER) if reread else 1) * within
     squared = float((loads**2).sum())
-    scale = (squared - cases) * (clerks - 1) / (cases - squared / cases)
-    shared = np.maximum(between - within, 0.0) * scale
-    # Clerks' own slips do not vanish when a band is reviewed whole, as the error of subsampling does.
-    slips = (scores * deviations).sum(axis=0)
+    shared = (between - within) * differ * (squared - cases) * (clerks - 1) / (cases - squared / cases)
 
-    others = sampling + review
+    # Slips do not vanish when a band is reviewed whole, as the error of subsampling does.
+    slips = (scores * deviations).sum(axis=0) * (not reread)
     total = others + shared + slips
-    # The part resting on the clerks' means is all of `between` where they differ much, and none where not.
-    part = np.divide(np.sqrt(shared * between * scale), total, out=np.zeros(len(total)), where=total > 0)
-    freedom = (clerks - 1) / part.clip(1e-3, 1) ** 2
+    part = np.divide(shared, total, out=np.zeros(len(total)), where=total > 0)
+    freedom = np.maximum((clerks - 1) / part.clip(1e-3, 1) ** 2, _LEAST_FREEDOM)
     t, z = -stdtrit(freedom, (1 - confidence) / 2), critical_point(confidence)
-    # Clerks who differ can look alike by chance, so never fall short of a t interval on their means.
-    least = stdtrit(max(clerks - 1, _LEAST_FREEDOM), (1 - confidence) / 2) ** 2 * between * scale
-    # Two or three may share a bias, but hardly one larger than all that they changed, up or down.
-    changed = (np.abs(errors) * subsample.expansion[:, None]).sum(axis=0)
-    in_full = stdtrit(clerks - 1, (1 - confidence) / 2) ** 2 * between * scale
-    least = np.maximum(least, np.minimum(in_full, z**2 * (review + changed**2 / clerks)))
-    reach = np.sqrt(np.maximum(t**2 * total - z**2 * others, least - z**2 * review).clip(min=0))
+    reach = np.sqrt((t**2 * total - z**2 * others).clip(min=0)) * (total > others)
     return Margins(reach, reach, shared + slips)

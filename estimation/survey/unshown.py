@@ -1,38 +1,43 @@
-"""An allowance for true matches and copies that reviewers were never shown, from where the others stood."""
+"""An allowance for true matches and copies that even the deep search would not have shown.
+
+Nothing can count those. But lists on which the search fails are lists on which it often only just succeeds,
+so the allowance follows the faint matches: those confirmed below first place, or on slight evidence.
+"""
 
 import numpy as np
 
-from estimation.survey.decisions import Cases, Flags
+from estimation.survey.corrections import Corrections
 from estimation.survey.design import Design
 from estimation.survey.groups import Floats
-from estimation.survey.outcomes import Outcomes
-from estimation.survey.tally import own_shares
 
-# Even if every confirmed match stood first, this many more may have stood nowhere.
-_PRIOR_MATCHES = 2.5
-UNSHOWN_COPIES = 2.0
-
-
-def unshown_share(cases: Cases, accepted: Flags, outcomes: Outcomes, expansion: Floats) -> float:
-    """The most matches that are likely to have gone unshown, for each one confirmed.
-
-    Ranks have a long tail, so half as many may lie beyond the shortlist as were found below its top.
-    """
-    best = accepted & (cases.so_far(accepted) == 1) & cases.longer.ravel()[cases.search]
-    weight = (expansion * cases.design.weight[cases.record] * np.abs(own_shares(cases.design, outcomes)))[
-        cases.case
-    ]
-    confirmed = float(weight[best].sum())
-    lower = float(weight[best & (cases.rank != 1)].sum()) / confirmed if confirmed else 0.0
-    return lower / 2 + _PRIOR_MATCHES / (int(best.sum()) + _PRIOR_MATCHES)
+UNSHOWN_FOR_A_FAINT = 1.5
+"""The most matches, or copies, that are plausibly unshown for each faint one. See explanation/review.md."""
+_PRIOR_MATCHES = 3.0
+"""Even if no confirmed match was faint, this many more may have gone unshown: the rule of three."""
 
 
-def without_misplaced_copies(cases: Cases, accepted: Flags) -> Flags:
-    """The accepted candidates, less the copies that stood below a stranger or had to be searched for.
+def unshown_matches(corrections: Corrections) -> Floats:
+    """How far the counts would rise with the most matches that are likely to have gone unshown."""
+    cases, design, accepted = corrections.cases, corrections.design, corrections.accepted
+    faint = -corrections.effect_of(accepted & cases.faint & ~cases.is_copy).sum(axis=0)
+    confirmed = np.count_nonzero(cases.by_search(accepted & cases.asked)[cases.longer])
+    share = _PRIOR_MATCHES / (confirmed + _PRIOR_MATCHES)
+    unsuspected = (corrections.layout.counts * share + 1) * (design.group_size - 1).clip(min=0)
+    return np.asarray(UNSHOWN_FOR_A_FAINT * faint.clip(min=0) + unsuspected)
 
-    What those few did to a count, the copies never shown may do `UNSHOWN_COPIES` times over.
-    """
-    return np.asarray(accepted & ~(cases.is_copy & ((cases.so_far(~accepted) > 0) | (cases.rank == 0))))
+
+def unshown_copies(corrections: Corrections) -> Floats:
+    """Lists by masks: how the counts would fall with the most copies that are likely to have gone unshown."""
+    cases, design = corrections.cases, corrections.design
+    copies = corrections.accepted & cases.is_copy
+    effects = corrections.effect_of(copies & cases.faint)
+    moves = np.array([-effects[cases.own_list == place].sum(axis=0) for place in range(design.lists)])
+    moves *= UNSHOWN_FOR_A_FAINT
+    confirmed = np.bincount(cases.list_index[copies & cases.asked], minlength=design.lists)
+    repeats = design.rows - corrections.layout.counts[design.single]
+    unsuspected = repeats * _PRIOR_MATCHES / (confirmed + _PRIOR_MATCHES) + 1
+    moves[np.arange(design.lists), design.single] -= unsuspected
+    return moves
 
 
 def uneven_copies(design: Design, counts: Floats, thinning: Floats) -> Floats:

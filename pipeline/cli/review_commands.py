@@ -20,12 +20,26 @@ review_app = typer.Typer(
 
 class RoundName(StrEnum):
     first = "first"
+    second = "second"
+    third = "third"
     rematch = "rematch"
     adjudication = "adjudication"
 
 
 Run = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, or a job file for its latest run.")]
 SheetFile = Annotated[Path, typer.Argument(metavar="FILE", help="The spreadsheet.")]
+Doubtful = Annotated[
+    bool,
+    typer.Option(
+        "--doubtful", help="Settle the doubtful pairs for `merge`, apart from the review's estimate."
+    ),
+]
+Margin = Annotated[
+    float | None,
+    typer.Option(
+        min=0.0001, max=0.99, metavar="SHARE", help="The margin wanted, such as 0.05 for 5% either way."
+    ),
+]
 
 
 @contextmanager
@@ -42,13 +56,41 @@ def _named(folder: Path) -> str:
     return str(folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder)
 
 
-def _show_standing(folder: Path) -> None:
-    from pipeline.review.cases import load_cases
+def _queue_of(run: Path, doubtful: bool) -> Path:
+    """The folder that holds the queue."""
+    if not doubtful:
+        return run
+    from pipeline.review.doubtful import doubtful_queue
+    from pipeline.review.log import has_decisions
+    from pipeline.runs.folders import runs_in
+
+    earlier = runs_in(run.parent)
+    return doubtful_queue(run, list(filter(has_decisions, earlier)) if run in earlier else [])
+
+
+def _show_standing(run: Path, folder: Path) -> None:
     from pipeline.review.progress import tally
+    from pipeline.review.schedule import advance
     from pipeline.review.status import next_steps, progress_lines
 
-    counts = tally(load_cases(folder)[1].values())
-    show("\n".join([*progress_lines(counts), *next_steps(counts, _named(folder))]))
+    queue, cases = advance(folder)
+    counts = tally(queue, cases.values())
+    show("\n".join([*progress_lines(counts), *next_steps(counts, _named(run))]))
+
+
+@review_app.command()
+def plan(run: Run, margin: Margin = None) -> None:
+    """Show how long reviews of several sizes would take, and what margin each would leave.
+
+    \b
+    Examples:
+      listoverlap review plan job.yaml
+      listoverlap review plan job.yaml --margin 0.05
+    """
+    from pipeline.runs.review_standing import plan_lines
+
+    with _opened(run) as folder:
+        show("\n".join(plan_lines(folder, margin, _named(folder))))
 
 
 @review_app.command()
@@ -56,6 +98,7 @@ def serve(
     run: Run,
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port. 0 takes any that is free.")] = 0,
     open_browser: Annotated[bool, typer.Option("--open", help="Open the page in your browser.")] = False,
+    doubtful: Doubtful = False,
 ) -> None:
     """Review on a page in your browser. Several people can review at once.
 
@@ -65,30 +108,33 @@ def serve(
     Examples:
       listoverlap review serve job.yaml --open
       listoverlap review serve listoverlap-runs/job/latest --port 8750
+      listoverlap review serve job.yaml --doubtful
     """
     import webbrowser
     from functools import partial
 
     from pipeline.review.assignment import Assignments
-    from pipeline.review.candidates import search_list
     from pipeline.review.server import ReviewServer
+    from pipeline.review.stored_lists import search_list
+    from pipeline.runs.review_standing import for_the_page
 
     with _opened(run) as folder:
-        desk = Assignments(folder, partial(search_list, folder))
-        with ReviewServer(desk, port) as server, suppress(KeyboardInterrupt):
+        queue = _queue_of(folder, doubtful)
+        desk = Assignments(queue, partial(search_list, folder))
+        with ReviewServer(desk, port, partial(for_the_page, folder)) as server, suppress(KeyboardInterrupt):
             show(f"Review at {server.link}\nEach decision is saved as it is made. Press Ctrl+C to stop.")
             if open_browser:
                 webbrowser.open(server.link)
             server.serve_forever()
         show("\nStopped.")
-        _show_standing(folder)
+        _show_standing(folder, queue)
 
 
 @review_app.command()
 def export(
     run: Run,
     file: SheetFile,
-    round: Annotated[RoundName, typer.Option(help="Which reading the sheet is for.")] = RoundName.first,
+    round: Annotated[RoundName | None, typer.Option(help="Only what is due in this round.")] = None,
     reviewer: Annotated[
         str, typer.Option(metavar="NAME", help="Fill in this name, and leave out what they may not read.")
     ] = "",
@@ -96,8 +142,9 @@ def export(
         bool, typer.Option("--all", help="Include decided records, with their answers, to correct them.")
     ] = False,
     force: Annotated[bool, typer.Option("--force", help="Overwrite FILE whatever it holds.")] = False,
+    doubtful: Doubtful = False,
 ) -> None:
-    """Write the undecided records to a CSV file, to be filled in.
+    """Write whatever is due to a CSV file, to be filled in. Export again after each import, until none is.
 
     \b
     Examples:
@@ -105,28 +152,26 @@ def export(
       listoverlap review export job.yaml rematch.csv --round rematch --reviewer Sam
     """
     from pipeline.review.exporting import export_sheet
+    from pipeline.review.log import Round
     from pipeline.review.status import counted
 
     with _opened(run) as folder:
-        wrote = export_sheet(
-            folder,
-            file,
-            round=round.value,
-            reviewer=reviewer,
-            everything=everything,
-            force=force,
-        )
+        queue = _queue_of(folder, doubtful)
+        only: Round | None = round.value if round else None
+        wrote = export_sheet(queue, file, round=only, reviewer=reviewer, everything=everything, force=force)
         if not wrote.rows:
-            whom = f" for {reviewer}" if reviewer else ""
-            show(f"Nothing in round `{round.value}` is waiting{whom}, so {file} has only a header.")
-            _show_standing(folder)
+            limits = (f" in round `{only}`" if only else "") + (f" for {reviewer}" if reviewer else "")
+            show(f"Nothing is due{limits}, so {file} has only a header.")
+            _show_standing(folder, queue)
             return
+    lines = [
+        f"Wrote {counted(wrote.records, 'record')} to {file}, in {counted(wrote.rows, 'row')}.",
+        "Working from the top, put yes, no or unsure under `decision` and your name under `reviewer`.",
+    ]
+    if wrote.rematched and not reviewer:
+        lines.append("Give it to someone who has not read these before: it holds records of the rematch.")
     command = shell.join(["listoverlap", "review", "import", _named(folder), str(file)])
-    show(
-        f"Wrote {counted(wrote.records, 'record')} to {file}, in {counted(wrote.rows, 'row')}.\n"
-        "Working from the top, put yes, no or unsure under `decision` and your name under `reviewer`.\n"
-        f"Then: {command}"
-    )
+    show("\n".join([*lines, f"Then: {command}"]))
 
 
 @review_app.command("import")
@@ -137,25 +182,30 @@ def import_(
     round: Annotated[
         RoundName, typer.Option(help="The reading, if the sheet has lost its `key` column.")
     ] = RoundName.first,
+    doubtful: Doubtful = False,
 ) -> None:
     """Take the decisions from a sheet, as CSV or an Excel workbook. It may be partly filled in.
 
-    If any row is wrong, nothing is taken. Importing the same sheet twice does no harm.
+    If any row is wrong, nothing is taken. Importing a sheet again undoes no later correction. A sheet from
+    an earlier run of the job is taken for the pairs that still stand.
 
     \b
     Examples:
       listoverlap review import job.yaml review.csv
       listoverlap review import job.yaml review.xlsx --reviewer Sam
     """
-    from pipeline.review.importing import import_sheet
-    from pipeline.review.status import counted
+    from pipeline.review.importing import folder_for, import_sheet
+    from pipeline.review.status import import_lines
+    from pipeline.runs.folders import runs_in
 
+    if not run.exists() and run.name != "latest" and (later := runs_in(run.parent)):
+        show(f"{run} is gone, so the sheet goes into the job's latest run, {later[-1].name}.")
+        run = later[-1]
     with _opened(run) as folder:
-        took = import_sheet(folder, file, reviewer=reviewer, round=round.value)
-        notes = {"changed": took.changed, "already imported": took.known, "left blank": took.blank}
-        aside = "".join(f"; {number:,} {note}" for note, number in notes.items() if number)
-        show(f"Imported {counted(took.new, 'new decision')} from {file}{aside}.")
-        _show_standing(folder)
+        queue = _queue_of(folder, doubtful) if doubtful else folder_for(folder, file)
+        took = import_sheet(queue, file, reviewer=reviewer, round=round.value)
+        show("\n".join(import_lines(took, str(file))))
+        _show_standing(folder, queue)
 
 
 @review_app.command()
@@ -166,18 +216,18 @@ def status(run: Run) -> None:
     Example:
       listoverlap review status job.yaml
     """
-    from pipeline.results.figures import group_of
-    from pipeline.review.cases import load_cases
     from pipeline.review.progress import tally
-    from pipeline.review.status import next_steps, progress_lines, prospect_lines, reviewer_lines
+    from pipeline.review.schedule import advance
+    from pipeline.review.status import next_steps, progress_lines, reviewer_lines
     from pipeline.runs.reporting import refresh_report
+    from pipeline.runs.review_standing import status_lines
 
     with _opened(run) as folder:
-        counts = tally(load_cases(folder)[1].values())
-        report = refresh_report(folder)
+        queue, cases = advance(folder)
+        counts, report = tally(queue, cases.values()), refresh_report(folder)
     lines = [*progress_lines(counts), *reviewer_lines(counts), ""]
     if review := report["review"]:
-        lines += prospect_lines(review, group_of(report, review["main_overlap"]), _named(folder))
+        lines += status_lines(report, review, _named(folder))
     show("\n".join([*lines, *next_steps(counts, _named(folder))]))
 
 
@@ -188,6 +238,11 @@ def extend(
         int | None,
         typer.Option(min=0, metavar="N", help="Records to add.  [default: 400, or none with --rematch]"),
     ] = None,
+    pairs: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Decisions to add, in all rounds, in place of --by."),
+    ] = None,
+    margin: Margin = None,
     rematch: Annotated[
         float | None,
         typer.Option(min=0, max=1, metavar="SHARE", help="The share of the queue to have read twice."),
@@ -198,17 +253,24 @@ def extend(
     \b
     Examples:
       listoverlap review extend job.yaml --by 200
+      listoverlap review extend job.yaml --margin 0.03
       listoverlap review extend job.yaml --rematch 0.2
     """
+    from pipeline.config.schema import Review
     from pipeline.results.store import load_findings
-    from pipeline.review.queue import extend_review
+    from pipeline.review.queue import Extension, extend_review
     from pipeline.review.status import counted
+    from pipeline.runs.review_standing import confidence_of
 
     with _opened(run) as folder:
         with Log().progress() as progress:
             progress("Looking for candidates")
-            asked, added = extend_review(folder, load_findings(folder), by, rematch)
-        if asked:
+            more = Extension(by, pairs, margin, rematch)
+            added = extend_review(folder, load_findings(folder), more, confidence_of(folder))
+        if margin and not added:
+            show("The queue is long enough for that margin already.")
+        elif by or pairs or margin or rematch is None:
+            asked = 0 if pairs or margin else by or Review().size
             reason = ": the whole sample is now queued" if added < asked else ""
-            show(f"Added {counted(added, 'record')}{reason}.")
-        _show_standing(folder)
+            show(f"Added {'about ' * bool(pairs)}{counted(added, 'record')}{reason}.")
+        _show_standing(folder, folder)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 
 from pipeline.config.check_rules import check_rules
 from pipeline.config.error_messages import Mistake, unknown_list
-from pipeline.config.schema import Job, ListSpec, MatchingError, column_names
+from pipeline.config.schema import Job, ListSpec, MatchingError, Review, column_names
 
 MOST_LISTS = 12
 _MEMORY = re.compile(r"\d+(\.\d+)?\s*([KMGT]i?B|[KMGT])", re.IGNORECASE)
@@ -25,6 +25,10 @@ def broken_rules(job: Job, frames: Collection[str] = ()) -> Iterator[Mistake]:
         if job.review:
             remedy = "A review measures matching error itself. Remove one of the two."
             yield Mistake(("matching_error",), f"cannot be used with `review`. {remedy}")
+    if (review := job.review) and (review.size != Review().size) + bool(review.pairs) + bool(
+        review.margin
+    ) > 1:
+        yield Mistake(("review",), "has more than one of `size`, `pairs` and `margin`. Give just one.")
     if job.population and len(job.lists) != 2:
         yield Mistake(("population",), "needs exactly two lists. Remove it, or the other lists.")
     if job.memory_limit is not None and not _MEMORY.fullmatch(job.memory_limit.strip()):

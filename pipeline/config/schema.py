@@ -68,6 +68,10 @@ class Sampling(Section):
 class Review(Section):
     size: PositiveInt = 400
     """Records to review, in all."""
+    pairs: PositiveInt | None = None
+    """In place of `size`: the most decisions to ask for, in all rounds together."""
+    margin: float | None = Field(default=None, gt=0, lt=1)
+    """In place of `size`: review enough to leave about this share of the main figure on either side."""
     rematch: float = Field(default=0, ge=0, le=1)
     """The share of them that also goes, blind, to a second reviewer."""
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pipeline.common import shell
 from pipeline.common.job_files import is_job_file
-from pipeline.reports import wording
+from pipeline.reports import review_wording, wording
 from pipeline.reports.alerts import can_be_accepted, status_of
 from pipeline.reports.document import Report
 from pipeline.reports.new_names import is_campaign
@@ -86,21 +86,18 @@ def _review(report: Report, folder: str) -> Iterator[Step]:
     review, serve = report["review"], f"listoverlap review serve {folder}"
     if review is None:
         if report["basis"] != "assumed":
-            draw = f"listoverlap review extend {folder}"
-            yield Step("Before a costly decision, have a few hundred records checked by eye.", [draw, serve])
+            plan, draw = (f"listoverlap review {verb} {folder}" for verb in ("plan", "extend"))
+            text = "Before a costly decision, have some records checked by eye. `plan` says how many."
+            yield Step(text, [plan, draw, serve])
         return
-    if not review["complete"]:
-        left = counted(review["queued"] - review["decided"], "record")
-        effect = (
-            ""
-            if review["sufficient"] or not review["decided"]
-            else " Too few are decided yet to correct the figures."
-        )
+    if review["pairs_to_come"]:
+        waiting = review["rematch"]["awaiting_adjudication"] if review["rematch"] else 0
+        disputes = f" Two reviewers differ on {counted(waiting, 'record')}." if waiting else ""
+        early = review["decided"] and not review["sufficient"]
+        effect = " Too few records are decided yet to correct the figures." if early else ""
         verb = "Finish" if review["decided"] else "Start"
-        yield Step(f"{verb} the review: {left} to go.{effect}", [serve])
+        yield Step(f"{verb} the review. {review_wording.outlook(report, review)}{effect}{disputes}", [serve])
         return
-    if review["rematch"] and (waiting := review["rematch"]["awaiting_adjudication"]):
-        yield Step(f"Settle the {counted(waiting, 'record')} on which two reviewers differ.", [serve])
     yield from _larger_review(report, review, folder)
 
 
@@ -112,7 +109,8 @@ def _larger_review(report: Report, review: ReviewFigures, folder: str) -> Iterat
         return
     more = better[0]["size"] - review["queued"]
     yield Step(
-        f"For a narrower interval, review {counted(more, 'more record')}. It would then reach about "
+        f"For a narrower interval, review {counted(more, 'more record')}, which takes some "
+        f"{review_wording.duration(better[0]['minutes'])}. It would then reach about "
         f"{roughly(better[0]['half_width'])} to either side, not {roughly(now)}.",
         [f"listoverlap review extend {folder} --by {more}"],
     )

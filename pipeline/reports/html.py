@@ -27,7 +27,9 @@ def render(report: Report) -> str:
         headline=headline,
         further=" ".join(further),
         trust=wording.trust(report),
-        basis=report["basis"],
+        basis="too-small"
+        if report["review"] and report["review"]["finding"] == "too small"
+        else report["basis"],
         verdict=sections.checks_verdict(report),
         warnings=wording.warnings(report),
         sections=sections.every_section(report),

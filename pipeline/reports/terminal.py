@@ -104,13 +104,13 @@ def _overlaps(report: Report, lettered: bool) -> Iterator[str]:
         shares = (share(overlap["proportions"][name], coarse=True).value for name in names)
         return [
             " + ".join(letters[name] if lettered else name for name in names),
-            *([count(overlap["matcher_only"]).value] if reviewed else []),
+            *([str(count(overlap["unreviewed"]))] if reviewed else []),
             figure.value if overlap["comparable"] else "unknown",
             figure.interval,
             ", ".join(shares) if overlap["comparable"] else "",
         ]
 
-    counts = ["Before", "After review"] if reviewed else [wording.plural(report).capitalize()]
+    counts = ["Before review", "After"] if reviewed else [wording.plural(report).capitalize()]
     header = ["Shared by", *counts, f"{level(report['confidence'])} interval", "Share of each"]
     yield from table(header, [row(overlap) for overlap in shown], f"<{'>' * len(counts)}<<")
     if note := selection.left_out(report, shown):

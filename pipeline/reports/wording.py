@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from pipeline.common.roles import Entity
+from pipeline.reports import review_wording
 from pipeline.reports.document import ListReport, Report
 from pipeline.reports.rounding import Rounded, count, level, percent, share
 from pipeline.results.figures import Estimate, Overlap, group_of
@@ -158,9 +159,11 @@ def adjustment(report: Report) -> str | None:
     if report["basis"] == "unadjusted":
         return None
     overlap = main_overlap(report)
+    if report["basis"] == "review" and (review := report["review"]):
+        return review_wording.finding(report, review, place(report, group_of(report, review["main_overlap"])))
     before, after = count(overlap["matcher_only"]), count(overlap["D"])
-    when = "after review" if report["basis"] == "review" else "after allowing for its mistakes"
-    return f"The matcher alone puts {before} on {place(report, overlap)}; {when} that is {after}."
+    where = place(report, overlap)
+    return f"The matcher alone puts {before} on {where}; after allowing for its mistakes that is {after}."
 
 
 def trust(report: Report) -> Trust:
@@ -191,8 +194,10 @@ def sources(report: Report, overlap: Overlap) -> list[Source]:
         Source("sampling", "Sampling", "Only some of the records were drawn", sizes["sampling"]),
         Source("matcher", "Matching", doubt, sizes["matcher"]),
         Source("review", "Size of the review", "Only some of the records were reviewed", sizes["review"]),
-        Source("clerks", "Reviewers", "Reviewers differ in what they call a match", sizes["clerks"]),
-        Source("unsure", "Unsure answers", "These could go either way", sizes["unsure"]),
+        Source(
+            "clerks", "Reviewers", "Reviewers slip, and differ in what they call a match", sizes["clerks"]
+        ),
+        Source("unsure", "Open questions", "Unsure answers, and readings still due", sizes["unsure"]),
         Source("incomparable", "Missing fields", "Some records cannot be compared", sizes["incomparable"]),
     ]
     return sorted((source for source in every if source.size >= 0.05), key=lambda source: -source.size)
@@ -233,14 +238,15 @@ def _basis_in_words(report: Report) -> tuple[str, str]:
     review = report["review"]
     if report["basis"] == "review" and review:
         shared_error = (
-            "Some were read a second time, to correct the reviewers' own mistakes."
+            "A random share went to a second reviewer, to correct the mistakes that the first ones share."
             if review["rematch"] and review["rematch"]["corrects_estimate"]
-            else "A mistake that every reviewer would make is not measured."
+            else "A mistake that would be made at every reading is not measured."
         )
+        own_error = " ".join([*review_wording.slips(review), shared_error])
         return (
-            "Checked by review" if review["complete"] else "Checked by a review that is not finished",
+            review_wording.verdict(review),
             f"Decisions on {counted(review['used'], 'record')}, drawn at random, correct the figures for "
-            f"matches that the matcher missed or invented. {shared_error}",
+            f"matches that the matcher missed or invented. {own_error}",
         )
     if report["basis"] == "assumed":
         return (

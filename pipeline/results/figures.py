@@ -8,6 +8,7 @@ from typing_extensions import TypedDict
 from pipeline.common.notices import Notice
 
 Basis = Literal["unadjusted", "model", "assumed", "review"]
+Finding = Literal["confirms", "overturns", "too small"]
 
 
 class Estimate(TypedDict):
@@ -64,6 +65,8 @@ class ListFigures(NewNames):
     """The share of rows that repeat an entity: 1 - distinct / rows."""
     matcher_only: Estimate
     """The distinct count from the matcher's links alone."""
+    unreviewed: Estimate
+    """The distinct count as it stood before any review."""
     uncertainty: Uncertainty
     """Of the distinct count."""
 
@@ -73,6 +76,8 @@ class Overlap(TypedDict):
     """Sorted."""
     D: Estimate
     matcher_only: Estimate
+    unreviewed: Estimate
+    """D as it stood before any review."""
     proportions: dict[str, Estimate]
     """List: D as a share of its distinct entities."""
     basis: Basis
@@ -151,17 +156,43 @@ class Projection(TypedDict):
 
     size: int
     half_width: float
+    pairs: int
+    """The decisions that so many records will probably take, in all rounds."""
+    minutes: int
+    """For those of them that are still to be made."""
+
+
+class Slips(TypedDict):
+    """How often a first answer proved to be a slip. Nearly every slip is a surprise, and so is read again."""
+
+    answers: int
+    read_again: int
+    overturned: int
+    rate: float
 
 
 class ReviewFigures(TypedDict):
     complete: bool
-    """Whether every queued record is decided."""
+    """Whether every queued record is decided, with any second and third readings."""
     sufficient: bool
     """Whether every band has enough decisions for basis `review`."""
     queued: int
     decided: int
+    """Records that have had their first showing."""
     used: int
-    """Decided records that lie in a band's completed prefix."""
+    """Decided records that earlier runs decided, or that have no undecided one before them in their band."""
+    pairs: int
+    """Decisions so far, in all rounds."""
+    pairs_to_come: int
+    """An estimate, as nobody knows which answers will need a second reading."""
+    minutes_to_come: int
+    extensions: int
+    """How often the review was made longer after it had been finished."""
+    to_top_up: int
+    """Undecided records in a queue that earlier runs have mostly decided."""
+    finding: Finding | None
+    """What the review says of the main overlap's `unreviewed` figure. Null until it is sufficient."""
+    slips: Slips | None
     unsure: int
     """Used records with an unsure answer."""
     found_by_search: int
@@ -224,6 +255,7 @@ def group_of(figures: Mapping[str, Any], key: str) -> Overlap:
         "lists": [key],
         "D": own["distinct"],
         "matcher_only": own["matcher_only"],
+        "unreviewed": own["unreviewed"],
         "proportions": {},
         "basis": figures["basis"],
         "estimated_from": key,

@@ -6,6 +6,14 @@ from typing import Literal
 from pipeline.results.findings import Integers
 
 Answer = Literal["yes", "no", "unsure"]
+Rereading = Literal["none", "due", "upheld", "surprise upheld", "narrowly upheld", "overturned"]
+"""What further readings made of a pair's first answer.
+
+A "surprise upheld" is a pair that would not have been read again had the first answer been the opposite.
+"Narrowly upheld" is a match by two readings to one.
+"""
+NEVER = 3
+"""The depth of a candidate that nobody was asked about."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,15 @@ class Candidate:
     """Under `independent`: rows / sampled in its stratum, or 0 if it was not sampled."""
     copies: int = 1
     """Under `independent`: the matcher's count of its copies on its own list."""
+    depth: int = 0
+    """How far the record had to be opened at random for it to be shown: not at all, 1 or 2."""
+    linked: bool | None = None
+    """Whether the matcher links the pair, if the queue says."""
+    faint: bool | None = None
+    """Whether a match here would be one that the search only just caught. If None, the rank must tell."""
+    rows: int = 1
+    """The identical rows that it stands for."""
+    rereading: Rereading = "none"
 
 
 @dataclass(frozen=True)
@@ -41,12 +58,30 @@ class Verdict:
     record: int
     candidates: tuple[Candidate, ...]
     first: Reading | None
-    """None until every candidate is decided. A skipped record is a reading of all "unsure"."""
+    """None until the record has had its first showing. Where a pair was read again, the majority's answer."""
     in_rematch: bool = False
     """Drawn at random for a second, blind reading."""
     second: Reading | None = None
     adjudicated: Reading | None = None
     """The last word, where the two readings differ."""
+    depth: int = 0
+    """How far the record was opened at random."""
+    carried: bool = False
+    """Whether its first answers all come from earlier runs."""
+
+
+@dataclass(frozen=True)
+class Workload:
+    done: int
+    """Decisions so far, in all rounds."""
+    to_come: int
+    """An estimate, which is 0 only when nothing is due."""
+    records: int
+    """The records that the review will probably have read by its end."""
+    complete: bool
+    """Whether every record is read, with its second and third readings. A rematch may be due."""
+    extensions: int = 0
+    """How often it was made longer after it had been finished."""
 
 
 @dataclass(frozen=True)
@@ -55,3 +90,6 @@ class Verdicts:
     labels: tuple[str, ...]
     queue: tuple[Verdict, ...]
     """Every queued record, decided or not, in the order of the plan."""
+    chances: tuple[float, float] = (1.0, 1.0)
+    """That a record is opened at random to depth 1, and to depth 2."""
+    work: Workload | None = None

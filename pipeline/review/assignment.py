@@ -10,13 +10,16 @@ from pathlib import Path
 from pipeline.common.errors import DataError
 from pipeline.results.verdicts import Answer
 from pipeline.review.carry_over import Search
-from pipeline.review.cases import Case, Place, build_cases, place_of
-from pipeline.review.log import Entry, Round, open_log, read_log
+from pipeline.review.cases import Case, Place, Question, apply_entries, build_cases, place_of
+from pipeline.review.log import Entry, Round, open_log, read_log, stage_of
 from pipeline.review.progress import Tally, tally
 from pipeline.review.queue_file import QUEUE, Queue, read_queue
+from pipeline.review.schedule import advance, due, is_wave_over
 from pipeline.review.shortlist import ShownRecord
 
 LEASE_SECONDS = 600
+BETWEEN_READINGS = 15
+"""The other records that someone reads before one of their own comes back, while there are others."""
 _HAND = 8
 _SEARCH_LIMIT = 6
 
@@ -28,7 +31,13 @@ class Overtaken(DataError):
 @dataclass(frozen=True)
 class Task:
     case: Case
-    round: Round
+    questions: list[Question]
+    turn: int
+    """The decisions that the record had had. It tells a second reading from a first that is sent again."""
+
+    @property
+    def round(self) -> Round:
+        return stage_of(self.questions[0][0])
 
 
 @dataclass(frozen=True)
@@ -36,13 +45,8 @@ class Deal:
     task: Task | None
     tally: Tally
     held_by_others: int
+    """Records that others have in hand, or that wait for one of them to read again."""
     can_undo: bool
-
-
-@dataclass(frozen=True)
-class _Lease:
-    reviewer: str
-    ends: float
 
 
 class Assignments:
@@ -54,78 +58,94 @@ class Assignments:
         self._clock = clock
         self._dealing = threading.Lock()
         self._searching = threading.Lock()
-        self._leases: dict[tuple[int, Round], _Lease] = {}
+        self._in_hand: dict[str, int | None] = {}
+        self._last_seen: dict[str, float] = {}
         self._found: dict[Place, ShownRecord] = {}
-        self._stored: tuple[tuple[int, int, int], Queue] | None = None
-        read_queue(folder)
-
-    @property
-    def queue(self) -> Queue:
-        """Read again only once it has been extended."""
-        status = (self._folder / QUEUE).stat()
-        version = status.st_ino, status.st_mtime_ns, status.st_size
-        if not self._stored or self._stored[0] != version:
-            self._stored = version, read_queue(self._folder)
-        return self._stored[1]
-
-    def cases(self) -> dict[int, Case]:
-        entries = read_log(self._folder)
-        return build_cases(self.queue, entries)
+        self._version = (0, 0, 0)
+        self._entries: list[Entry] = []
+        self._cases: dict[int, Case] = {}
+        self.queue: Queue = read_queue(folder)
 
     def deal(self, reviewer: str, *, adjudicating: bool = False) -> Deal:
         """The reviewer's record in hand, or else the next that nobody holds."""
         with self._dealing:
-            entries = read_log(self._folder)
-            cases = build_cases(self.queue, entries)
-            name = reviewer.casefold()
-            tasks = [
-                Task(case, round)
-                for case in _dealing_order(cases)
-                if (round := _next_round(case, adjudicating)) and case.may_read(round, reviewer)
+            self._catch_up()
+            if is_wave_over(self.queue, self._cases.values()):
+                advance(self._folder)
+                self._catch_up()
+            name, now = reviewer.casefold(), self._clock()
+            present = {who for who, seen in self._last_seen.items() if now - seen < LEASE_SECONDS} - {name}
+            held = {self._in_hand.get(who) for who in present}
+            waiting = [
+                case
+                for case, open in due(self.queue, self._dealing_order())
+                if (open[0][0] == "adjudication") == adjudicating and case.may_read(open[0][0], reviewer)
             ]
-            own = [task for task in tasks if self._holder(task) == name]
-            free = [task for task in tasks if self._holder(task) is None]
-            task = next(iter(own or free), None)
-            self._hand_over(task, reviewer)
-            undoable = _last_entry(entries, reviewer, adjudicating) is not None
-            return Deal(task, tally(cases.values()), len(tasks) - len(own) - len(free), undoable)
+            free = [
+                case
+                for case in waiting
+                if case.item.record not in held
+                and not (case.would_reread(name) and any(not case.would_reread(who) for who in present))
+            ]
+            own = [entry for entry in self._entries if _is_own(entry, name, adjudicating)]
+            recent = {entry.decisions[0].record: at for at, entry in enumerate(own[-BETWEEN_READINGS:], 1)}
+            in_hand = self._in_hand.get(name)
+            case = min(
+                free, key=lambda c: (c.item.record != in_hand, recent.get(c.item.record, 0)), default=None
+            )
+            self._in_hand[name], self._last_seen[name] = case.item.record if case else None, now
+            task = Task(case, case.due(), case.turn) if case else None
+            return Deal(task, tally(self.queue, self._cases.values()), len(waiting) - len(free), bool(own))
 
     def submit(
-        self, reviewer: str, record: int, answers: Mapping[Place, Answer], *, adjudicating: bool = False
+        self,
+        reviewer: str,
+        record: int,
+        answers: Mapping[Place, Answer],
+        *,
+        adjudicating: bool = False,
+        turn: int | None = None,
     ) -> None:
         """Returns once the answers are on disk. Sending the same answers again does no harm."""
         with self._dealing, open_log(self._folder) as log:
-            case = self._case(record)
-            round = _round_for(case, reviewer, adjudicating)
-            asked = {place_of(candidate): candidate for candidate in case.questions(round)}
-            known = self._found | case.found | {place_of(c): c for c in case.item.candidates}
-            if not case.awaits(round) and case.reviewers(round) == {reviewer.casefold()}:
-                given = {place: decision.answer for place, decision in case.decisions[round].items()}
-                if given.items() <= answers.items():
-                    return
-            if not case.awaits(round) or not case.may_read(round, reviewer):
+            self._catch_up()
+            case, name = self._case(record), reviewer.casefold()
+            is_dealt = self._in_hand.get(name) == record if turn is None else turn == case.turn
+            if not is_dealt and self._is_repeated(name, record, answers, adjudicating):
+                return
+            asked = {place_of(candidate): round for round, candidate in case.due()}
+            stage = stage_of(next(iter(asked.values()), "first"))
+            overtaken = not asked or (
+                not is_dealt and (turn is not None or case.turn > len(case.item.carried))
+            )
+            if overtaken or (stage == "adjudication") != adjudicating or not case.may_read(stage, reviewer):
                 raise Overtaken("That record was decided meanwhile, so these answers were not saved.")
+            known = self._found | {place_of(candidate): candidate for candidate in case.candidates}
             if not asked.keys() <= answers.keys() <= known.keys() - {place_of(case.item.subject)}:
                 raise Overtaken("That record's candidates have changed, so your answers were not saved.")
             decisions = [
-                case.decide(round, known[place], answer, reviewer)
+                case.decide(
+                    asked.get(place, stage), known[place], answer, reviewer, searched=place not in asked
+                )
                 for place, answer in answers.items()
                 if place in asked or answer != "no"
             ]
             log.record("page", decisions)
-            self._hand_over(None, reviewer)
+            self._in_hand[name] = None
 
     def undo(self, reviewer: str, *, adjudicating: bool = False) -> None:
         """Take back the reviewer's last record, and put it in their hands again."""
         with self._dealing, open_log(self._folder) as log:
-            if entry := _last_entry(read_log(self._folder), reviewer, adjudicating):
+            self._catch_up()
+            if entry := self._last_entry(reviewer.casefold(), adjudicating):
                 log.undo(entry, reviewer)
-                decision = entry.decisions[0]
-                self._hand_over(Task(self._case(decision.record), decision.round), reviewer)
+                self._in_hand[reviewer.casefold()] = entry.decisions[0].record
 
     def search(self, record: int, text: str) -> tuple[ShownRecord, list[ShownRecord]]:
         """The queued record, and the others on each list that are most like the text."""
-        subject = self._case(record).item.subject
+        with self._dealing:
+            self._catch_up()
+            subject = self._case(record).item.subject
         with self._searching:
             hits = [
                 hit
@@ -137,55 +157,52 @@ class Assignments:
             self._found |= {place_of(hit): hit for hit in hits}
         return subject, sorted(hits, key=lambda hit: hit.list_index == subject.list_index)
 
+    def _catch_up(self) -> None:
+        """Apply what the log has gained, or start again if an entry was undone or the queue has changed."""
+        entries, status = read_log(self._folder), (self._folder / QUEUE).stat()
+        version, known = (status.st_ino, status.st_mtime_ns, status.st_size), len(self._entries)
+        stale = version != self._version or [e.id for e in entries[:known]] != [e.id for e in self._entries]
+        # If either step fails, the next call starts again.
+        self._version = (0, 0, 0)
+        if stale:
+            self.queue = read_queue(self._folder)
+            self._cases = build_cases(self.queue, entries)
+        else:
+            apply_entries(self._cases, entries[known:])
+        self._version, self._entries = version, entries
+
     def _case(self, record: int) -> Case:
-        if case := self.cases().get(record):
+        if (case := self._cases.get(record)) and case.queued:
             return case
         raise Overtaken("That record is not in the queue.")
 
-    def _holder(self, task: Task) -> str | None:
-        lease = self._leases.get((task.case.item.record, task.round))
-        return lease.reviewer if lease and lease.ends > self._clock() else None
+    def _last_entry(self, name: str, adjudicating: bool) -> Entry | None:
+        return next((entry for entry in reversed(self._entries) if _is_own(entry, name, adjudicating)), None)
 
-    def _hand_over(self, task: Task | None, reviewer: str) -> None:
-        """A reviewer holds one record at a time."""
-        name = reviewer.casefold()
-        self._leases = {key: lease for key, lease in self._leases.items() if lease.reviewer != name}
-        if task:
-            self._leases[task.case.item.record, task.round] = _Lease(name, self._clock() + LEASE_SECONDS)
+    def _is_repeated(
+        self, name: str, record: int, answers: Mapping[Place, Answer], adjudicating: bool
+    ) -> bool:
+        last = self._last_entry(name, adjudicating)
+        return last is not None and all(
+            decision.record == record and answers.get(place_of(decision)) == decision.answer
+            for decision in last.decisions
+        )
 
+    def _dealing_order(self) -> list[Case]:
+        """A random sample's queue is shuffled a few records at a time.
 
-def _next_round(case: Case, adjudicating: bool) -> Round | None:
-    rounds: tuple[Round, ...] = ("adjudication",) if adjudicating else ("first", "rematch")
-    return next(filter(case.awaits, rounds), None)
+        The plan takes the bands in turn, so reviewers who also take turns could each be left with one band.
+        """
 
+        def key(numbered: tuple[int, Case]) -> tuple[int, bytes]:
+            position, case = numbered
+            return position // _HAND, hashlib.sha256(case.item.lot.hex().encode()).digest()
 
-def _round_for(case: Case, reviewer: str, adjudicating: bool) -> Round:
-    """The page is never told whether a reading is the first or the second, so it cannot say."""
-    if adjudicating:
-        return "adjudication"
-    if not case.may_read("first", reviewer):
-        return "rematch"
-    first = case.awaits("first") or not case.in_rematch or not case.may_read("rematch", reviewer)
-    return "first" if first else "rematch"
-
-
-def _last_entry(entries: list[Entry], reviewer: str, adjudicating: bool) -> Entry | None:
-    for entry in reversed(entries):
-        decision = entry.decisions[0]
-        own = entry.source == "page" and decision.reviewer.casefold() == reviewer.casefold()
-        if own and (decision.round == "adjudication") == adjudicating:
-            return entry
-    return None
+        cases = list(self._cases.values())
+        return [case for _, case in sorted(enumerate(cases), key=key)] if self.queue.sampled else cases
 
 
-def _dealing_order(cases: dict[int, Case]) -> list[Case]:
-    """The queue, shuffled a few records at a time.
-
-    The plan takes the bands in turn, so reviewers who also take turns could each be left with one band.
-    """
-
-    def key(numbered: tuple[int, Case]) -> tuple[int, bytes]:
-        position, case = numbered
-        return position // _HAND, hashlib.sha256(case.item.lot.hex().encode()).digest()
-
-    return [case for _, case in sorted(enumerate(cases.values()), key=key)]
+def _is_own(entry: Entry, name: str, adjudicating: bool) -> bool:
+    decision = entry.decisions[0]
+    by_them = entry.source == "page" and decision.reviewer.casefold() == name
+    return by_them and (decision.round == "adjudication") == adjudicating

@@ -1,223 +1,126 @@
-"""What reviewers are shown: each record's likeliest candidates, and the results of the search box.
+"""Each queued record's candidates: the matcher's own, and those of a search that owes nothing to it.
 
-Candidates are ranked by the comparators' starting weights, never by the fitted model, so that a matcher
-which has gone wrong cannot hide the true match. The matcher's own links are always shown too.
+They are ranked by the comparators' starting weights and by the search's score, never by the fitted model
+alone, so that a matcher which has gone wrong cannot hide the true match.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import math
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from itertools import chain
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-from duckdb import DuckDBPyConnection
 
-from matchers.plausibility import plausibility
-from matchers.records import Integers, Pairs, Records, Wide, among, distinct
-from pipeline.common.arrays import numbers, taken
-from pipeline.engines.base import Engine
-from pipeline.engines.choice import reopen_engine
-from pipeline.engines.fetching import clean_table, fetch, stack_fields
+from matchers.records import Wide, distinct
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers import connect
-from pipeline.results.findings import Findings
-from pipeline.results.store import load_arrays, load_findings, load_note, open_store
-from pipeline.review.choosing import choose_shown
-from pipeline.review.nearest import View, best_of, lines, search_batch, views
-from pipeline.review.shortlist import Shortlist, ShownRecord, content_digest
-from pipeline.review.word_search import search_words
+from pipeline.review.search.index import POINTS, Queries, look_up, places_in_runs, queries_of
+from pipeline.review.stored_lists import StoredLists, address, list_and_row
 
-_THOROUGH_ROWS = 300_000
-_NEIGHBOURS = 20
-_LIST_BITS = 48
+_HITS = 16
+"""Rows that the search gives in each of its two views."""
+_COMPARED = 3
+"""Of those, how many are compared field by field. The rest are for the deep search, in the search's order."""
+_LIKELY_COPY_BITS = 2
+_LEAST_ODDS = 1e-12
 
-
-@dataclass(frozen=True)
-class _Run:
-    db: DuckDBPyConnection
-    engine: Engine
-    layouts: list[Layout]
-    findings: Findings
-    sizes: Wide
-    sampled: Wide
-    """Each sampled record's list and row, as one number."""
-    threads: int
-
-    def only_sample(self, index: int) -> Wide | None:
-        """The rows that other lists may be compared with, where that is not all of them."""
-        if self.findings.design == "search":
-            return None
-        rows: Wide = self.sampled[self.findings.sample.list_index == index] % (1 << _LIST_BITS)
-        return rows
+_Hit = tuple[int, int, int, int, float]
+"""A place among the subjects, a candidate, its list, its rank and its bits."""
 
 
-def shortlists(folder: Path, records: Sequence[int]) -> list[Shortlist]:
-    if not len(records):
-        return []
-    with _reopen(folder) as run:
-        numbered = np.array(records, dtype=np.int64)
-        subjects = run.sampled[numbered]
-        asker, candidate, linked = _candidates(run, numbered)
-        needed = distinct(np.concatenate([subjects, candidate]))
-        tables = _fetch(run, needed)
-        list_index = (needed >> _LIST_BITS).astype(np.int32)
-        cleaned = Records(
-            list_index,
-            stack_fields(list(map(clean_table, run.layouts, tables))),
-            run.sizes,
-            np.ones(len(needed), dtype=bool),
-        )
-        pairs = Pairs(
-            *(np.searchsorted(needed, side).astype(np.int32) for side in (subjects[asker], candidate))
-        )
-        labels = [label for layout in run.layouts for label in layout.extra]
-        odds = plausibility(cleaned, pairs, run.findings.entity, labels)
-        shown = _shown_records(run, needed, tables)
-        ties = np.array([int(shown[other].content[:15], 16) for other in pairs.right], dtype=np.int64)
-        chosen = choose_shown(cleaned, pairs, asker, odds, linked, ties)
-        return [
-            Shortlist(
-                int(record),
-                shown[np.searchsorted(needed, subject)],
-                tuple(shown[other] for other in pairs.right[chosen[asker[chosen] == place]]),
-            )
-            for place, (record, subject) in enumerate(zip(numbered, subjects, strict=True))
-        ]
+@dataclass
+class Found:
+    """A candidate, and what speaks for it."""
+
+    address: int
+    list_index: int
+    linked: bool = False
+    score: float = 0.0
+    """The matcher's."""
+    odds: float | None = None
+    """The rough odds of a match, if the pair was compared field by field."""
+    rank: int = _HITS
+    """Its best place, from 0, in the search's views."""
+    bits: float = -20.0
+    """The search's score, less the bits that it takes to single out a row of the list."""
+
+    @property
+    def evidence(self) -> float:
+        """Rough log-odds, in bits. On lists with known truth, this mix ranked better than either part."""
+        return (2 * self.bits + math.log2(max(self.odds or 0, _LEAST_ODDS))) / 3
 
 
-def search_list(folder: Path, list_index: int, text: str, limit: int = 10) -> list[ShownRecord]:
-    """The rows of a list that best fit the words typed."""
-    with _reopen(folder) as run:
-        found = _where(list_index, search_words(run.engine, run.layouts[list_index], text, limit))
-        needed = distinct(found)
-        shown = _shown_records(run, needed, _fetch(run, needed))
-        return [shown[place] for place in np.searchsorted(needed, found)]
+def find_candidates(lists: StoredLists, subjects: Wide) -> list[list[Found]]:
+    """For each of these distinct addresses, its candidates on each list that the estimates need."""
+    found: list[dict[int, Found]] = [{} for _ in subjects]
 
+    def entry(asker: int, where: int, list_index: int) -> Found:
+        return found[asker].setdefault(where, Found(where, list_index))
 
-@contextmanager
-def _reopen(folder: Path) -> Iterator[_Run]:
-    findings = load_findings(folder)
-    with open_store(folder) as db:
-        metadata = load_note(db, "facts")
-        layouts = [Layout.from_data(data) for data in load_note(db, "layouts")]
-        sizes = np.array([own["rows"] for own in metadata["lists"].values()])
-        sampled = _where(findings.sample.list_index, load_arrays(db, "sampled_rows")["row"])
-        with reopen_engine(metadata, layouts, db, folder) as engine:
-            yield _Run(db, engine, layouts, findings, sizes, sampled, metadata["job"].get("threads", -1))
+    for asker, where, list_index, rank, bits in _search(lists, subjects):
+        candidate = entry(asker, where, list_index)
+        candidate.rank, candidate.bits = min(rank, candidate.rank), bits
+    for asker, where, list_index, linked, score in _suggested(lists, subjects):
+        candidate = entry(asker, where, list_index)
+        candidate.linked, candidate.score = linked, score
 
-
-def _where(list_index: int | Integers, row: Wide) -> Wide:
-    where: Wide = np.asarray(list_index, dtype=np.int64) << _LIST_BITS | row
-    return where
-
-
-def _fetch(run: _Run, needed: Wide) -> list[Any]:
-    lists, rows = np.divmod(needed, 1 << _LIST_BITS)
-    return [fetch(run.engine, layout, rows[lists == layout.index]) for layout in run.layouts]
-
-
-def _candidates(run: _Run, records: Wide) -> tuple[Wide, Wide, Wide]:
-    """For each distinct pair: the record's place in `records`, the candidate, and whether they are linked."""
-    subjects = run.sampled[records]
-    stored = load_arrays(run.db, "suggested")
-    wanted = np.flatnonzero(np.isin(stored["record"], records))
-    order = np.argsort(records)
-    asker = order[np.searchsorted(records[order], stored["record"][wanted])]
-    found = [
-        np.column_stack([asker, _where(stored["list"], stored["row"])[wanted], stored["linked"][wanted]])
+    compared = [
+        (subject, candidate)
+        for subject, home, own in zip(subjects.tolist(), list_and_row(subjects)[0], found, strict=True)
+        for candidate in own.values()
+        if candidate.rank < _COMPARED
+        or candidate.linked
+        or candidate.score
+        or (candidate.list_index == home and candidate.bits >= _LIKELY_COPY_BITS)
     ]
-    questions = [list(_questions(run, subjects, target)) for target in run.layouts]
-    found += chain.from_iterable(run.engine.each(partial(_search, run), run.layouts, questions))
-    table = np.concatenate(found).astype(np.int64)
-    asker, candidate, linked = table[np.lexsort((-table[:, 2], table[:, 1], table[:, 0]))].T
-
-    keep = candidate != subjects[asker]
-    keep[1:] &= (asker[1:] != asker[:-1]) | (candidate[1:] != candidate[:-1])
-    if run.findings.design == "independent":
-        keep &= (candidate >> _LIST_BITS == subjects[asker] >> _LIST_BITS) | among(
-            candidate, np.sort(run.sampled)
-        )
-    return asker[keep], candidate[keep], linked[keep]
+    sides = np.array([(subject, each.address) for subject, each in compared], np.int64).reshape(-1, 2).T
+    for (_, candidate), odds in zip(compared, lists.odds(*sides).tolist(), strict=True):
+        candidate.odds = odds
+    return [list(own.values()) for own in found]
 
 
-@dataclass(frozen=True)
-class _Question:
-    """What to look for in one list."""
-
-    queries: dict[View, list[str]]
-    askers: dict[View, list[int]]
-    """For each query, its place among the subjects."""
-    within: Wide | None
-    """The rows to look among, if not all."""
-
-
-def _questions(run: _Run, subjects: Wide, target: Layout) -> Iterator[_Question]:
-    thorough = run.sizes.sum() <= _THOROUGH_ROWS
-    lists, rows = np.divmod(subjects, 1 << _LIST_BITS)
-    only = run.only_sample(target.index)
-    own = lists == target.index
-    for asking, within in [(own | ~own, None)] if only is None else [(own, None), (~own, only)]:
-        question = _Question({}, {}, within)
-        for layout in run.layouts:
-            places, wanted = (
-                np.flatnonzero(asking & (lists == layout.index)),
-                views(layout, target, thorough=thorough),
-            )
-            if len(places) and wanted:
-                table = _on_rows(run, layout, rows[places], partial(lines, layout, wanted))
-                order = np.argsort(numbers(table["row"], np.int64))
-                table = taken(table, order[np.argsort(np.argsort(rows[places]))])
-                for view, column in zip(wanted, table.columns[1:], strict=True):
-                    question.queries.setdefault(view, []).extend(column.to_pylist())
-                    question.askers.setdefault(view, []).extend(places)
-        if question.queries:
-            yield question
+def _suggested(lists: StoredLists, subjects: Wide) -> list[tuple[int, int, int, bool, float]]:
+    suggestions, order = lists.suggestions, np.argsort(subjects)
+    asking, there = lists.sampled[suggestions.record], list_and_row(suggestions.candidate)[0]
+    wanted = np.isin(asking, subjects) & lists.is_searched(list_and_row(asking)[0], there)
+    if lists.findings.design == "independent":
+        wanted &= (there == list_and_row(asking)[0]) | np.isin(suggestions.candidate, lists.sampled)
+    asker = order[np.searchsorted(subjects[order], asking[wanted])]
+    columns = (suggestions.candidate, there, suggestions.linked, suggestions.score)
+    return list(zip(asker.tolist(), *(column[wanted].tolist() for column in columns), strict=True))
 
 
-def _search(run: _Run, target: Layout, questions: Sequence[_Question]) -> list[Wide]:
-    """Rows of (place among the subjects, a near row of the target list, 0)."""
-    found = []
-    for question in questions:
-        search = partial(search_batch, target, question.queries, _NEIGHBOURS, run.threads)
-        batches = (
-            list(run.engine.scan_rows(target, search))
-            if question.within is None
-            else [_on_rows(run, target, question.within, search)]
-        )
-        for view, results in zip(question.queries, zip(*batches, strict=True), strict=True):
-            near = _where(target.index, best_of(results, _NEIGHBOURS))
-            askers = np.repeat(question.askers[view], near.shape[1])
-            found.append(np.column_stack([askers, near.ravel(), np.zeros(near.size, dtype=np.int64)]))
-    return found
+def _search(lists: StoredLists, subjects: Wide) -> list[_Hit]:
+    order = np.argsort(subjects)
+    homes = list_and_row(subjects[order])[0]
+    queries = list(map(_queries, lists.layouts, lists.tables(subjects[order])))
+    sampled_list, sampled_row = list_and_row(lists.sampled)
+
+    def search(target: Layout) -> list[_Hit]:
+        askers: dict[bool, list[int]] = defaultdict(list)
+        for home in distinct(homes).tolist():
+            if lists.is_searched(home, target.index):
+                askers[home != target.index and lists.findings.design == "independent"].append(home)
+        rows, found = int(lists.sizes[target.index]), list[_Hit]()
+        for only_sample, own in askers.items():
+            within = sampled_row[sampled_list == target.index] if only_sample else None
+            asked = Queries.stack([queries[home] for home in own])
+            hits = look_up(lists.engine, target, rows, asked, _HITS + 1, within)
+            asker, where = order[np.isin(homes, own)][hits.query], address(target.index, hits.row)
+            # Colleagues and housemates share every detail, so people are told apart by name.
+            points = hits.by_name if lists.findings.entity == "person" else hits.by_all
+            other = where != subjects[asker]
+            rank = places_in_runs((hits.query * 2 + hits.view)[other])
+            columns = asker[other], where[other], np.full(len(rank), target.index), rank
+            bits = points[other] / POINTS - np.log2(rows)
+            found += zip(*(column[rank < _HITS].tolist() for column in (*columns, bits)), strict=True)
+        return found
+
+    return [hit for found in lists.engine.each(search, lists.layouts) for hit in found]
 
 
-def _on_rows(run: _Run, layout: Layout, rows: Wide, function: Any) -> Any:
+def _queries(layout: Layout, table: Sequence[object]) -> Queries:
     with connect() as db:
-        db.register("fetched", fetch(run.engine, layout, rows))
-        return function(db, "(SELECT * FROM fetched)")
-
-
-def _shown_records(run: _Run, needed: Wide, tables: Sequence[Any]) -> list[ShownRecord]:
-    weights, copies = np.zeros(len(needed)), np.ones(len(needed), dtype=np.int64)
-    findings = run.findings
-    if findings.design == "independent":
-        _, places, records = np.intersect1d(needed, run.sampled, return_indices=True)
-        weights[places] = np.array([one.rows / max(one.sampled, 1) for one in findings.strata])[
-            findings.sample.stratum[records]
-        ]
-        copies[places] = findings.linked.copies[records, findings.sample.list_index[records]]
-    shown: list[ShownRecord] = []
-    for layout, table in zip(run.layouts, tables, strict=True):
-        for cells in table.to_pylist():
-            fields = {name: cells[f"c{place}"] or "" for name, place in layout.fields.items()}
-            digest = content_digest(fields)
-            place = len(shown)
-            shown.append(
-                ShownRecord(
-                    layout.index, cells["id"], digest, fields, float(weights[place]), int(copies[place])
-                )
-            )
-    return shown
+        db.register("fetched", table)
+        rows = "(SELECT * REPLACE (row_number() OVER (ORDER BY row) - 1 AS row) FROM fetched)"
+        return queries_of(layout, db, rows, len(table))

@@ -1,16 +1,18 @@
 """Decisions from earlier runs, kept as decisions on pairs and recognised by both records' content."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import chain, product
 from pathlib import Path
 
 from pipeline.common.roles import Entity
 from pipeline.results.verdicts import Answer
 from pipeline.review import storage
-from pipeline.review.cases import build_cases, place_of
-from pipeline.review.log import ROUNDS, Decision, Round, has_decisions, read_log
-from pipeline.review.queue_file import read_queue
+from pipeline.review.cases import load_cases, place_of
+from pipeline.review.log import READINGS, ROUNDS, STAGES, Decision, Round, has_decisions, stage_of
+from pipeline.review.queue_file import has_queue
 from pipeline.review.shortlist import Shortlist, ShownRecord
 
 CARRIED = "review-carried.json"
@@ -34,55 +36,67 @@ class Precedent:
     """Whether a reviewer had to search for the candidate."""
     text: str
     """The fields of a match, to find it again when it is not offered."""
+    corrects: bool = False
+    """Whether it was a correction, which is not read again."""
 
 
 @dataclass(frozen=True)
 class Memory:
     precedents: tuple[Precedent, ...]
 
+    def matched_ids(self) -> dict[str, list[str]]:
+        """For each list, the ids that the confirmed matches had."""
+        ids = defaultdict(list)
+        for precedent in self.precedents:
+            if precedent.text:
+                ids[precedent.candidate[0]].append(precedent.ids[1])
+        return ids
+
 
 def gather(earlier: Sequence[Path], entity: Entity) -> Memory:
     """The latest decisions on each pair, from runs that count the same kind of entity."""
     known: list[Precedent] = []
-    for folder in filter(has_decisions, earlier):
+    for folder in filter(has_queue, filter(has_decisions, earlier)):
         newer = list(_decided_in(folder, entity))
-        decided_again = {(p.round, p.subject, p.candidate) for p in newer}
-        reversed_answers: dict[tuple[Round, Content, Content], Answer] = {
-            (p.round, p.candidate, p.subject): p.answer for p in newer if p.round == "first"
-        }
+        decided_again = {(stage_of(p.round), p.subject, p.candidate) for p in newer}
+        reversed_answers = {(p.candidate, p.subject): p.answer for p in newer if p.round in READINGS}
         read_again = {(p.round, p.subject) for p in newer}
         known = [
             replace(p, searched=False) if (p.round, p.subject) in read_again else p
             for p in known
-            if (pair := (p.round, p.subject, p.candidate)) not in decided_again
-            and reversed_answers.get(pair, p.answer) == p.answer
+            if (stage_of(p.round), p.subject, p.candidate) not in decided_again
+            and (
+                p.round not in READINGS or reversed_answers.get((p.subject, p.candidate)) in (None, p.answer)
+            )
         ]
         known += newer
     return Memory(tuple(known))
 
 
 def _decided_in(folder: Path, entity: Entity) -> Iterator[Precedent]:
-    entries = read_log(folder)
-    queue = read_queue(folder)
-    if queue.entity != entity:
-        return
-    own = replace(queue, items=tuple(replace(item, carried=()) for item in queue.items))
-    for case in build_cases(own, entries).values():
+    """All that stands on each pair on which this run decided anything itself."""
+    queue, cases = load_cases(folder)
+    for case in cases.values() if queue.entity == entity else ():
         subject = case.item.subject
-        for round in ROUNDS:
-            for candidate in case.candidates:
-                if decision := case.decisions[round].get(place_of(candidate)):
-                    matched = decision.answer == "yes" or (decision.answer == "unsure" and decision.found)
-                    yield Precedent(
-                        round,
-                        _content(subject, queue.lists),
-                        _content(candidate, queue.lists),
-                        (subject.id, candidate.id),
-                        decision.answer,
-                        decision.reviewer,
-                        searched=bool(matched and decision.found),
-                        text=" ".join(filter(None, candidate.fields.values())) if matched else "",
-                    )
+        for stage, candidate in product(STAGES, case.candidates if case.decisions else ()):
+            votes = case.votes(stage, candidate)
+            if all(decision in case.item.carried for decision in votes.standing):
+                continue
+            found = any(decision.found for decision in votes.standing)
+            matched = votes.answer == "yes" or (votes.answer == "unsure" and found)
+            rounds = READINGS if stage == "first" else (stage,)
+            for round, decision in zip(rounds, votes.standing[-len(rounds) :], strict=False):
+                yield Precedent(
+                    round,
+                    _content(subject, queue.lists),
+                    _content(candidate, queue.lists),
+                    (subject.id, candidate.id),
+                    decision.answer,
+                    decision.reviewer,
+                    searched=matched and found,
+                    text=" ".join(filter(None, candidate.fields.values())) if matched else "",
+                    corrects=decision.effect == "corrects",
+                )
 
 
 def _content(record: ShownRecord, lists: Sequence[str]) -> Content:
@@ -102,15 +116,24 @@ def load_memory(folder: Path) -> Memory:
 class Carrier:
     """Applies what earlier runs decided to the records of a new queue."""
 
-    def __init__(self, memory: Memory, lists: Sequence[str], search: Search) -> None:
+    def __init__(
+        self, memory: Memory, lists: Sequence[str], search: Search, at_hand: Iterable[ShownRecord] = ()
+    ) -> None:
+        """`at_hand` are rows that may be earlier matches. Each one saves a search."""
         self._lists = lists
-        self._search = search
+        self._search = cache(search)
+        self._at_hand: dict[Content, list[ShownRecord]] = defaultdict(list)
+        for record in at_hand:
+            self._at_hand[_content(record, lists)].append(record)
         self._known: dict[tuple[Round, Content], list[Precedent]] = defaultdict(list)
         for precedent in memory.precedents:
             self._known[precedent.round, precedent.subject].append(precedent)
 
     def carry(self, shortlist: Shortlist) -> tuple[Decision, ...]:
-        first, rematch, adjudication = (self._carry_round(shortlist, round) for round in ROUNDS)
+        if not self._known:
+            return ()
+        *readings, rematch, adjudication = (self._carry_round(shortlist, round) for round in ROUNDS)
+        first = list(chain.from_iterable(readings))
         if {d.reviewer.casefold() for d in first} & {d.reviewer.casefold() for d in rematch}:
             return tuple(first)
         return (*first, *rematch, *adjudication)
@@ -127,6 +150,7 @@ class Carrier:
                 precedent.answer,
                 precedent.reviewer,
                 candidate if candidate in unoffered else None,
+                "corrects" if precedent.corrects else "replaces",
             )
             for candidate in (*shortlist.candidates, *unoffered)
             if (precedent := self._precedent(round, shortlist.subject, candidate))
@@ -146,7 +170,9 @@ class Carrier:
                 continue
             if precedent.candidate in offered and not precedent.searched:
                 continue
-            hits = self._search(self._lists.index(name), precedent.text, _SEARCH_LIMIT)
+            hits = self._at_hand.get(precedent.candidate) or self._search(
+                self._lists.index(name), precedent.text, _SEARCH_LIMIT
+            )
             same = [hit for hit in hits if hit.content == content]
             if precedent.searched and not same and precedent.candidate not in offered:
                 return None
@@ -154,8 +180,8 @@ class Carrier:
         return list(matches.values())
 
     def _precedent(self, round: Round, subject: ShownRecord, candidate: ShownRecord) -> Precedent | None:
-        # A rematch checks one reading of one record, so only first readings hold the other way round too.
-        for one, other in [(subject, candidate), (candidate, subject)][: 2 if round == "first" else 1]:
+        # A rematch checks one reading of one record, so only readings hold the other way round too.
+        for one, other in [(subject, candidate), (candidate, subject)][: 2 if round in READINGS else 1]:
             known = self._known.get((round, _content(one, self._lists)), ())
             alike = [p for p in known if p.candidate == _content(other, self._lists)]
             if len({p.answer for p in alike}) > 1:

@@ -1,18 +1,25 @@
-"""Where each queued record stands, given the decisions so far."""
+"""Where each queued record stands, given the decisions so far: what is settled, and what is still to ask."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from pipeline.common.errors import DataError
 from pipeline.results.verdicts import Answer, Reading
-from pipeline.review.log import ROUNDS, Decision, Entry, Round, read_log
+from pipeline.review.log import READINGS, Decision, Effect, Entry, Round, read_log, stage_of
 from pipeline.review.queue_file import Item, Queue, read_queue
-from pipeline.review.shortlist import ShownRecord
+from pipeline.review.shortlist import FIRST_SIGHT, SHORTLIST, Offer, ShownRecord
+from pipeline.review.votes import NO_VOTES, Votes
 
 Place = tuple[int, str]
 """A record's list and id."""
+Question = tuple[Round, ShownRecord]
+
+_SHEETS_WITH_NEW_CANDIDATES = 3
+"""After so many sheets a record gets only second and third readings, so it is done within five."""
+_FOUND = Offer(FIRST_SIGHT, linked=False, faint=True)
 
 
 def place_of(record: ShownRecord | Decision) -> Place:
@@ -22,44 +29,123 @@ def place_of(record: ShownRecord | Decision) -> Place:
 @dataclass
 class Case:
     item: Item
-    in_rematch: bool
+    in_rematch: bool = False
+    queued: bool = True
+    """False while the record waits in reserve."""
+    every_match: bool = False
+    """Whether all the matches on another list count, as between samples. Otherwise one is enough."""
     found: dict[Place, ShownRecord] = field(default_factory=dict)
-    decisions: dict[Round, dict[Place, Decision]] = field(default_factory=lambda: {r: {} for r in ROUNDS})
-    """The latest in each round on each candidate."""
+    turn: int = 0
+    """The decisions that it has had."""
+    sheets: int = 0
+    """The sheets that have had answers on it, from the one that completed its first showing."""
+    _votes: dict[tuple[Round, Place], Votes] = field(default_factory=dict)
+    _due: list[Question] | None = field(default=None, compare=False)
 
     def apply(self, decision: Decision) -> None:
-        self.decisions[decision.round][place_of(decision)] = decision
-        if decision.found:
+        key = stage_of(decision.round), place_of(decision)
+        self._votes[key] = self._votes.get(key, NO_VOTES).after(decision)
+        if decision.found and place_of(decision) not in map(place_of, self.item.candidates):
             self.found[place_of(decision)] = decision.found
+        self.turn += 1
+        self._due = None
 
-    def decide(self, round: Round, candidate: ShownRecord, answer: Answer, reviewer: str) -> Decision:
-        found = None if candidate in self.item.candidates else candidate
-        return Decision(round, self.item.record, *place_of(candidate), answer, reviewer, found)
+    def decide(
+        self,
+        round: Round,
+        candidate: ShownRecord,
+        answer: Answer,
+        reviewer: str,
+        effect: Effect = "joins",
+        *,
+        searched: bool = False,
+    ) -> Decision:
+        """`searched` says that the reviewer looked the candidate up, though it may have been held back."""
+        found = candidate if searched or candidate not in self.item.candidates else None
+        return Decision(round, self.item.record, *place_of(candidate), answer, reviewer, found, effect)
 
     @property
     def candidates(self) -> list[ShownRecord]:
         """Those offered, then those that anybody found."""
         return [*self.item.candidates, *self.found.values()]
 
+    @property
+    def offers(self) -> list[Offer]:
+        """One for each of `candidates`."""
+        if not self.item.offers:
+            return [Offer()] * len(self.candidates)
+        carried = {place_of(decision) for decision in self.item.carried}
+        return [*self.item.offers, *(Offer() if place in carried else _FOUND for place in self.found)]
+
+    def votes(self, round: Round, candidate: ShownRecord) -> Votes:
+        return self._votes.get((stage_of(round), place_of(candidate)), NO_VOTES)
+
+    @property
+    def decisions(self) -> list[Decision]:
+        """All that stand, in every round."""
+        return [decision for votes in self._votes.values() for decision in votes.standing]
+
     def answer(self, round: Round, candidate: ShownRecord) -> Answer | None:
-        if decision := self.decisions[round].get(place_of(candidate)):
-            return decision.answer
+        if votes := self.votes(round, candidate):
+            return votes.answer
         # Not to find a match that someone else found is to miss it.
         return "no" if round != "adjudication" and place_of(candidate) in self.found else None
 
     def reviewers(self, round: Round) -> set[str]:
-        return {decision.reviewer.casefold() for decision in self.decisions[round].values()}
+        return {d.reviewer.casefold() for d in self.decisions if stage_of(d.round) == stage_of(round)}
 
     def may_read(self, round: Round, reviewer: str) -> bool:
-        """Nobody checks their own work."""
+        """Nobody gives a record both its reading and its rematch."""
         if round == "adjudication":
             return True
-        return reviewer.casefold() not in self.reviewers("rematch" if round == "first" else "first")
+        return reviewer.casefold() not in self.reviewers("first" if round == "rematch" else "rematch")
+
+    def shown(self, depth: int | None = None) -> list[ShownRecord]:
+        """The offered candidates that are put to reviewers, were the record opened at random to `depth`.
+
+        A list's shortlist is opened anyway when an answer there contradicts the matcher. Once a match is
+        confirmed on another list, or while a probable one is unanswered, no more are shown from that list.
+        """
+        item = self.item
+        if not item.offers:
+            return list(item.candidates)
+        by_list: dict[int, list[tuple[ShownRecord, Offer, Answer | None]]] = defaultdict(list)
+        for candidate, offer in zip(item.candidates, item.offers, strict=True):
+            by_list[candidate.list_index].append((candidate, offer, self.answer("first", candidate)))
+        copies = {
+            candidate.id
+            for candidate, _, answer in by_list.get(item.subject.list_index, ())
+            if answer == "yes"
+        }
+        shown = []
+        for list_index, search in by_list.items():
+            surprised = any(o.depth == FIRST_SIGHT and o.contradicts(answer) for _, o, answer in search)
+            reach = max(item.depth if depth is None else depth, SHORTLIST if surprised else FIRST_SIGHT)
+            one_is_enough, closed = list_index != item.subject.list_index and not self.every_match, False
+            for candidate, offer, answer in search:
+                held = offer.depth > reach or (offer.through is not None and offer.through not in copies)
+                if held and not (answer and self.votes("first", candidate).standing[0].found):
+                    continue
+                late = self.sheets >= _SHEETS_WITH_NEW_CANDIDATES and offer is not search[0][1]
+                if answer or not (closed or late):
+                    shown.append(candidate)
+                    probable = answer is None and bool(offer.linked or offer.likely)
+                    closed |= one_is_enough and (answer == "yes" or probable)
+        return shown
+
+    def leading_to(self, asked: list[ShownRecord]) -> list[ShownRecord]:
+        """The record's confirmed copies through which any of these were found, if not themselves asked."""
+        ids = {
+            offer.through for each, offer in zip(self.candidates, self.offers, strict=True) if each in asked
+        }
+        own = self.item.subject.list_index
+        return [c for c in self.item.candidates if c.list_index == own and c.id in ids and c not in asked]
 
     def disputed(self) -> list[ShownRecord]:
-        if not (self.in_rematch and self.reading("first") and self.reading("rematch")):
+        if not self.in_rematch or not self.settled or self.awaits("rematch"):
             return []
-        return [c for c in self.candidates if self.answer("first", c) != self.answer("rematch", c)]
+        asked = [*self.shown(), *self.found.values()]
+        return [c for c in asked if self.answer("first", c) != self.answer("rematch", c)]
 
     def questions(self, round: Round) -> list[ShownRecord]:
         """The candidates to put to a reviewer. What others found stays hidden, to keep the rematch blind."""
@@ -67,34 +153,107 @@ class Case:
             return self.disputed()
         if round == "rematch" and not self.in_rematch:
             return []
-        own = [record for place, record in self.found.items() if place in self.decisions[round]]
-        return [*self.item.candidates, *own]
+        return [*self.shown(), *(record for record in self.found.values() if self.votes(round, record))]
+
+    def unanswered(self, round: Round) -> list[ShownRecord]:
+        return [candidate for candidate in self.questions(round) if self.answer(round, candidate) is None]
 
     def awaits(self, round: Round) -> bool:
-        return any(self.answer(round, candidate) is None for candidate in self.questions(round))
+        return bool(self.unanswered(round))
+
+    def due(self) -> list[Question]:
+        """What to ask next: any readings, or else the rematch, or else its adjudication."""
+        if self._due is None:
+            offers = dict(zip(map(place_of, self.candidates), self.offers, strict=True))
+            self._due = [
+                (round, candidate)
+                for candidate in self.questions("first")
+                if (round := self.votes("first", candidate).next_reading(offers[place_of(candidate)]))
+            ]
+            if not self._due and self.in_rematch:
+                self._due = [("rematch", candidate) for candidate in self.unanswered("rematch")]
+                self._due = self._due or [("adjudication", c) for c in self.unanswered("adjudication")]
+        return self._due
+
+    @property
+    def settled(self) -> bool:
+        """Whether no first, second or third reading is due."""
+        return not any(round in READINGS for round, _ in self.due())
+
+    @property
+    def all_carried(self) -> bool:
+        """Whether its first answers all come from earlier runs."""
+        carried = self.item.carried
+        return bool(carried) and all(d in carried for d in self.decisions if d.round == "first")
+
+    def would_reread(self, reviewer: str) -> bool:
+        """Whether a pair that is due has an answer of theirs already."""
+        return any(
+            decision.reviewer.casefold() == reviewer.casefold()
+            for round, candidate in self.due()
+            if round in READINGS
+            for decision in self.votes(round, candidate).standing
+        )
+
+    @cached_property
+    def first_sight(self) -> list[ShownRecord]:
+        """What the record is shown with before anything is answered."""
+        return Case(self.item, every_match=self.every_match).shown()
+
+    @property
+    def decided(self) -> bool:
+        """Whether the record has had its first showing. Further readings may be due."""
+        if not self.turn:
+            return not self.first_sight
+        unread = [c for round, c in self.due() if round == "first" and not self.votes(round, c)]
+        return not any(candidate in self.first_sight for candidate in unread)
 
     def reading(self, round: Round) -> Reading | None:
-        if not self.questions(round) or self.awaits(round):
+        """An answer for each of `candidates`. One that was never asked about follows the matcher."""
+        if not (self.decided if round == "first" else self.questions(round) and not self.awaits(round)):
             return None
         # An adjudicator answers only where the readings differ; elsewhere their common answer stands.
-        answers = tuple(self.answer(round, c) or self.answer("first", c) or "no" for c in self.candidates)
-        authors = Counter(decision.reviewer for decision in self.decisions[round].values())
-        return Reading(authors.most_common(1)[0][0], answers)
+        answers = tuple(
+            self.answer(round, candidate)
+            or self.answer("first", candidate)
+            or self.presumed(candidate, offer)
+            for candidate, offer in zip(self.candidates, self.offers, strict=True)
+        )
+        given = [d for d in self.decisions if stage_of(d.round) == round]
+        authors = Counter(d.reviewer for d in [d for d in given if d.round == round] or given)
+        return Reading(authors.most_common(1)[0][0] if authors else "", answers)
+
+    def presumed(self, candidate: ShownRecord, offer: Offer) -> Answer:
+        return "yes" if offer.linked and candidate.list_index == self.item.subject.list_index else "no"
 
 
 def build_cases(queue: Queue, entries: Iterable[Entry]) -> dict[int, Case]:
-    """By record number, in the order of the queue."""
-    cases = {item.record: Case(item, item.lot < queue.rematch) for item in queue.items}
-    carried = [decision for item in queue.items for decision in item.carried]
-    for decision in (*carried, *(decision for entry in entries for decision in entry.decisions)):
-        case = cases.get(decision.record)
-        if not case or not (decision.found or place_of(decision) in map(place_of, case.item.candidates)):
-            raise DataError(
-                "The review log has decisions on pairs that are not in the queue. "
-                "If it was copied from another run, put it back."
-            )
-        case.apply(decision)
+    """By record number, in the order of the queue, with the reserve at the end."""
+    cases = {
+        item.record: Case(item, item.lot < queue.rematch, place < len(queue.items), queue.every_match)
+        for place, item in enumerate((*queue.items, *queue.reserve))
+    }
+    for case in cases.values():
+        for decision in case.item.carried:
+            case.apply(decision)
+    apply_entries(cases, entries)
     return cases
+
+
+def apply_entries(cases: dict[int, Case], entries: Iterable[Entry]) -> None:
+    for entry in entries:
+        for decision in entry.decisions:
+            case = cases.get(decision.record)
+            if not case or not (decision.found or place_of(decision) in map(place_of, case.item.candidates)):
+                raise DataError(
+                    "The review log has decisions on pairs that are not in the queue. "
+                    "If it was copied from another run, put it back."
+                )
+            case.apply(decision)
+        if entry.source == "sheet":
+            for record in {decision.record for decision in entry.decisions}:
+                cases[record].sheets += cases[record].decided
+                cases[record]._due = None
 
 
 def load_cases(folder: Path) -> tuple[Queue, dict[int, Case]]:

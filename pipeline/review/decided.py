@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from pipeline.review.cases import load_cases
+from pipeline.results.verdicts import Answer
+from pipeline.review.cases import Case, load_cases
+from pipeline.review.log import DOUBTFUL
 from pipeline.review.queue_file import has_queue
 from pipeline.review.shortlist import ShownRecord
 
@@ -27,24 +29,24 @@ class DecidedPair:
 def decided_pairs(folder: Path) -> list[DecidedPair]:
     """A run's standing yes and no decisions, with those that it took over from earlier runs.
 
-    Each pair comes once, in a fixed order. Pairs that are unsure or in dispute are left out.
+    The doubtful pairs that were settled are among them. Each pair comes once, in a fixed order. Pairs that
+    are unsure or in dispute are left out.
     """
-    if not has_queue(folder):
-        return []
-    queue, cases = load_cases(folder)
-
-    def row(record: ShownRecord) -> Row:
-        return Row(queue.lists[record.list_index], record.id, record.content)
-
     answers: dict[tuple[Row, Row], set[bool]] = {}
-    for case in cases.values():
-        for candidate in case.candidates:
-            answer = case.answer("adjudication", candidate)
-            if not answer and candidate not in case.disputed():
-                answer = case.answer("first", candidate)
-            if answer in ("yes", "no"):
-                one, other = sorted((row(case.item.subject), row(candidate)))
-                answers.setdefault((one, other), set()).add(answer == "yes")
+    for queue, cases in map(load_cases, filter(has_queue, (folder, folder / DOUBTFUL))):
+        for case in cases.values():
+            for candidate in case.candidates if case.turn else ():
+                if (answer := _standing(case, candidate)) in ("yes", "no"):
+                    records = case.item.subject, candidate
+                    one, other = sorted(Row(queue.lists[r.list_index], r.id, r.content) for r in records)
+                    answers.setdefault((one, other), set()).add(answer == "yes")
     return [
         DecidedPair(*pair, same=given.pop()) for pair, given in sorted(answers.items()) if len(given) == 1
     ]
+
+
+def _standing(case: Case, candidate: ShownRecord) -> Answer | None:
+    if last_word := case.votes("adjudication", candidate):
+        return last_word.answer
+    votes = case.votes("first", candidate)
+    return votes.answer if votes and not votes.tied and candidate not in case.disputed() else None

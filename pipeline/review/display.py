@@ -9,6 +9,8 @@ from anyascii import anyascii
 from rapidfuzz.distance import Indel
 
 from pipeline.common.roles import ROLES
+from pipeline.ingest.cleaning.street_words import DIRECTIONS, NAME_WORDS, STREET_TYPES
+from pipeline.ingest.cleaning.text import spellings
 from pipeline.review.shortlist import ShownRecord
 
 # Lists divide names and addresses among columns in different ways, so the parts are put together again.
@@ -25,6 +27,7 @@ _HEADINGS = {
 _POSTAL = ("Address", "Place")
 _WORD = re.compile(r"[^\W_]+")
 _MISSPELT = 0.7
+_UNITS = spellings("APT APARTMENT, STE SUITE, FL FLOOR, BLDG BUILDING, RM ROOM")
 
 Span = tuple[str, bool]
 """Some text, and whether it differs from the record under review."""
@@ -39,7 +42,9 @@ def view(record: ShownRecord, subject: ShownRecord, lists: Sequence[str]) -> dic
     wanted = _texts(subject)
     postal = " ".join(wanted.get(heading, "") for heading in _POSTAL)
     cells = {
-        heading: spans(text, postal if heading in _POSTAL and heading in wanted else wanted.get(heading, ""))
+        heading: spans(text, postal, postal=True)
+        if heading in _POSTAL and heading in wanted
+        else spans(text, wanted.get(heading, ""))
         for heading, text in _texts(record).items()
     }
     return {
@@ -60,16 +65,19 @@ def _texts(record: ShownRecord) -> dict[str, str]:
     return {heading: text for heading, text in texts.items() if text}
 
 
-def spans(text: str, wanted: str) -> list[Span]:
+def spans(text: str, wanted: str, *, postal: bool = False) -> list[Span]:
     """Mark the words that `wanted` lacks, or just the odd letters of a word that it nearly has.
 
-    Case, accents, punctuation and the order of words are no difference, and nor is a blank.
+    Case, accents, punctuation and the order of words are no difference, and nor is a blank. In an address,
+    nor is an abbreviation: "Rd" for "Road", or "N" for "North".
     """
     words = [_plain(word) for word in _WORD.findall(wanted)]
+    meant = {meaning for word in words for meaning in _meanings(word)} if postal else set()
     differs = [False] * len(text)
     if words and "".join(words) != "".join(map(_plain, _WORD.findall(text))):
         for word in _WORD.finditer(text):
-            differs[word.start() : word.end()] = _odd_letters(word[0], words)
+            if _meanings(word[0]).isdisjoint(meant):
+                differs[word.start() : word.end()] = _odd_letters(word[0], words)
     runs = groupby(zip(text, differs, strict=True), key=lambda marked: marked[1])
     return [("".join(letter for letter, _ in run), odd) for odd, run in runs]
 
@@ -86,6 +94,12 @@ def _odd_letters(word: str, wanted: list[str]) -> list[bool]:
                 odd[edit.src_pos] = True
     # A word that only lacks letters has none of its own to mark.
     return odd if any(odd) else [True] * len(word)
+
+
+def _meanings(word: str) -> set[str]:
+    """Its standard spellings in an address. "St" has two."""
+    upper = _plain(word).upper()
+    return {table[upper] for table in (STREET_TYPES, DIRECTIONS, NAME_WORDS, _UNITS) if upper in table}
 
 
 def _plain(word: str) -> str:

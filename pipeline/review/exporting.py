@@ -1,8 +1,9 @@
-"""The queue as a spreadsheet: a row for each record and candidate, and no scores."""
+"""What is due as a spreadsheet: a row for each record and candidate, with no score and no round."""
 
 import csv
+import hashlib
 import io
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,33 +11,42 @@ from pipeline.common.errors import DataError, JobError
 from pipeline.common.roles import ROLES
 from pipeline.common.spreadsheet import safe_cell
 from pipeline.review import storage
-from pipeline.review.cases import Case, load_cases, place_of
-from pipeline.review.importing import PAIR_COLUMNS, is_spent
-from pipeline.review.log import Round, reviewer_name
+from pipeline.review.cases import Case
+from pipeline.review.importing import is_spent
+from pipeline.review.log import Round, read_log, reviewer_name, stage_of
 from pipeline.review.queue_file import Queue
+from pipeline.review.schedule import Due, advance, budget_left, due
 from pipeline.review.sheet_keys import row_key
+from pipeline.review.sheet_rows import PAIR_COLUMNS
 from pipeline.review.shortlist import ShownRecord
+
+_SHEETS_WITH_SPOT_CHECKS = 5
+"""A later one could end in a tie that the seventh sheet would not settle."""
+_MOST_SPOT_CHECKS = 20
 
 
 @dataclass(frozen=True)
 class Exported:
     records: int
     rows: int
+    rematched: int = 0
+    """Records on it that need someone other than their first reviewer."""
 
 
 def export_sheet(
     folder: Path,
     path: Path,
     *,
-    round: Round = "first",
+    round: Round | None = None,
     reviewer: str = "",
     everything: bool = False,
     force: bool = False,
 ) -> Exported:
-    """Write the records that await `round`, leaving out any that `reviewer` may not read."""
+    """Write whatever is due, or only what is due in `round`, leaving out what `reviewer` should not read."""
     if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise JobError(f"The sheet is written as CSV, which Excel opens. Name it {path.with_suffix('.csv')}.")
-    queue, cases = load_cases(folder)
+    queue, by_record = advance(folder)
+    cases, name = by_record.values(), reviewer_name(reviewer)
     if path.exists() and not path.is_file():
         raise DataError(f"{path} is not a file. Give the sheet a name, such as review.csv.")
     if path.exists() and not force and not is_spent(path, queue, cases):
@@ -44,23 +54,79 @@ def export_sheet(
             f"{path} holds decisions that this run has not imported, or is not a review sheet. "
             "Import it first, choose another name, or overwrite it with --force."
         )
-    name = reviewer_name(reviewer)
-    chosen = [
-        case
-        for case in cases.values()
-        if (case.questions(round) if everything else case.awaits(round)) and case.may_read(round, name)
-    ]
-    fields = _fields(record for case in chosen for record in (case.item.subject, *case.questions(round)))
-    rows = [
-        _row(queue, case, round, candidate, fields, name)
-        for case in chosen
-        for candidate in case.questions(round)
-    ]
+    chosen = _all_of(cases, stage_of(round or "first")) if everything else _due(queue, cases, round)
+    chosen = _for_reviewer(chosen, name, cases) if name else chosen
+    if not (everything or round):
+        sheets = sum(entry.source == "sheet" for entry in read_log(folder))
+        chosen = _mixed(
+            chosen + (_spot_checks(queue, cases, chosen) if sheets < _SHEETS_WITH_SPOT_CHECKS else [])
+        )
+    pairs = [(case, asked, candidate) for case, questions in chosen for asked, candidate in questions]
+    fields = _fields(record for case, _, candidate in pairs for record in (case.item.subject, candidate))
+    rows = [_row(queue, *pair, fields, name, only=round, answered=everything) for pair in pairs]
     text = io.StringIO(newline="")
-    csv.writer(text).writerows([map(safe_cell, row) for row in (_header(fields, round), *rows)])
+    csv.writer(text).writerows(
+        [map(safe_cell, row) for row in (_header(fields, round == "adjudication"), *rows)]
+    )
     # Without a byte-order mark, Excel reads UTF-8 as the local code page.
     storage.write_private(path, text.getvalue().encode("utf-8-sig"))
-    return Exported(len(chosen), len(rows))
+    return Exported(len(chosen), len(rows), sum(open[0][0] == "rematch" for _, open in chosen))
+
+
+def _due(queue: Queue, cases: Collection[Case], round: Round | None) -> Due:
+    waiting: Due
+    if round == "rematch" and queue.pairs is None:
+        # The second reviewer need not wait for the first.
+        waiting = [
+            (case, [(round, each) for each in case.unanswered(round)]) for case in cases if case.queued
+        ]
+    else:
+        waiting = [(case, [q for q in open if round in (None, q[0])]) for case, open in due(queue, cases)]
+    return [(case, questions) for case, questions in waiting if questions]
+
+
+def _all_of(cases: Collection[Case], stage: Round) -> Due:
+    """Every pair that is decided in this stage, or is waiting to be."""
+    chosen: Due = []
+    for case in cases:
+        asked = case.questions(stage) if case.queued else []
+        if pairs := [(stage, each) for each in case.candidates if case.votes(stage, each) or each in asked]:
+            chosen.append((case, pairs))
+    return chosen
+
+
+def _for_reviewer(chosen: Due, reviewer: str, cases: Collection[Case]) -> Due:
+    """Their own answers go to someone else to be read again, unless nothing else is left for them."""
+    allowed = [(case, open) for case, open in chosen if case.may_read(open[0][0], reviewer)]
+    if {name for case in cases for name in case.reviewers("first")} <= {reviewer.casefold()}:
+        return allowed
+    return [(case, open) for case, open in allowed if not case.would_reread(reviewer)] or allowed
+
+
+def _spot_checks(queue: Queue, cases: Collection[Case], chosen: Due) -> Due:
+    """Pairs that surprised nobody, so that a reviewer who meets a pair again cannot tell why."""
+    rounds = [round for _, questions in chosen for round, _ in questions]
+    wanted = min(rounds.count("second"), _MOST_SPOT_CHECKS, (budget_left(queue, cases) - len(rounds)) // 4)
+    if wanted < 1 or rounds.count("first") > 2 * rounds.count("second"):
+        return []
+    read_once: Due = [
+        (case, [("second", shown[0])])
+        for case in sorted(cases, key=_lot)
+        if case.queued and case.item.offers and not case.due() and not case.in_rematch and case.sheets < 2
+        if (shown := case.shown()) and [d.round for d in case.votes("first", shown[0]).standing] == ["first"]
+    ]
+    return read_once[: int(wanted)]
+
+
+def _mixed(chosen: Due) -> Due:
+    """New records in the order of the queue, with those that come back scattered among them."""
+    fresh = [entry for entry in chosen if not entry[0].decided]
+    places = {case.item.record: place / len(fresh) for place, (case, _) in enumerate(fresh)}
+    return sorted(chosen, key=lambda entry: places.get(entry[0].item.record, _lot(entry[0])))
+
+
+def _lot(case: Case) -> float:
+    return int.from_bytes(hashlib.sha256(f"sheet {case.item.lot}".encode()).digest()[:6]) / 2**48
 
 
 def _fields(records: Iterable[ShownRecord]) -> list[str]:
@@ -68,7 +134,7 @@ def _fields(records: Iterable[ShownRecord]) -> list[str]:
     return [*(role for role in ROLES if role in present), *(name for name in present if name not in ROLES)]
 
 
-def _header(fields: list[str], round: Round) -> list[str]:
+def _header(fields: list[str], with_readings: bool) -> list[str]:
     taken = {"list", "id"}
     compared = []
     for field in fields:
@@ -77,18 +143,27 @@ def _header(fields: list[str], round: Round) -> list[str]:
             label = f"extra_{label}"
         taken.add(label)
         compared += [f"record_{label}", f"candidate_{label}"]
-    readings = ["first_answer", "rematch_answer"] if round == "adjudication" else []
+    readings = ["first_answer", "rematch_answer"] if with_readings else []
     return [*PAIR_COLUMNS, *compared, *readings, "reviewer", "decision", "key"]
 
 
 def _row(
-    queue: Queue, case: Case, round: Round, candidate: ShownRecord, fields: list[str], reviewer: str
+    queue: Queue,
+    case: Case,
+    round: Round,
+    candidate: ShownRecord,
+    fields: list[str],
+    reviewer: str,
+    *,
+    only: Round | None,
+    answered: bool,
 ) -> list[str]:
-    subject = case.item.subject
+    subject, votes = case.item.subject, case.votes(round, candidate)
     row = [queue.lists[subject.list_index], subject.id, queue.lists[candidate.list_index], candidate.id]
     row += [record.fields.get(field, "") for field in fields for record in (subject, candidate)]
-    if round == "adjudication":
+    if only == "adjudication":
         row += [case.answer("first", candidate) or "", case.answer("rematch", candidate) or ""]
-    decided = case.decisions[round].get(place_of(candidate))
-    row += [decided.reviewer, decided.answer] if decided else [reviewer, ""]
-    return [*row, row_key(queue, round, subject, candidate)]
+    if not (answered and votes):
+        return [*row, reviewer, "", str(row_key(queue, round, subject, candidate, 0 if only else None))]
+    author = next((d.reviewer for d in votes.standing if d.answer == votes.answer), reviewer)
+    return [*row, author, votes.answer, str(row_key(queue, round, subject, candidate, len(votes.history)))]

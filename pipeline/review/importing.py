@@ -1,21 +1,22 @@
-"""Taking decisions from a sheet that may have been through Excel: all of them, or none."""
+"""Taking decisions from a sheet: all of them, or none. No import undoes a later correction."""
 
 import unicodedata
-from collections import defaultdict
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 from pipeline.common.errors import DataError
-from pipeline.common.spreadsheet import Row, could_become, read_sheet
+from pipeline.common.spreadsheet import Row, read_sheet
 from pipeline.results.verdicts import Answer
-from pipeline.review.cases import Case, load_cases, place_of
-from pipeline.review.log import ROUNDS, Decision, Round, open_log, reviewer_name
-from pipeline.review.queue_file import Queue, read_queue
-from pipeline.review.sheet_keys import from_another_run, row_key
-from pipeline.review.shortlist import ShownRecord
+from pipeline.review.cases import Case, load_cases
+from pipeline.review.log import DOUBTFUL, UNNAMED, Decision, Effect, Round, open_log, reviewer_name
+from pipeline.review.queue_file import Queue, has_queue, read_queue
+from pipeline.review.schedule import advance
+from pipeline.review.sheet_keys import parse_key, run_part
+from pipeline.review.sheet_rows import PAIR_COLUMNS, Asked, BadRow, Questions
 
-PAIR_COLUMNS = ("list", "id", "candidate_list", "candidate_id")
-UNNAMED = "unnamed"
 _MOST_ROWS_NAMED = 20
 _SPELLINGS: dict[Answer, tuple[str, ...]] = {
     "yes": ("yes", "y", "true", "1", "match", "same"),
@@ -24,85 +25,51 @@ _SPELLINGS: dict[Answer, tuple[str, ...]] = {
 }
 _ANSWERS = {spelling: answer for answer, spellings in _SPELLINGS.items() for spelling in spellings}
 
+_Kind = Literal["new", "changed", "known", "overtaken", "disputed"]
+
 
 @dataclass(frozen=True)
 class Imported:
-    new: int
-    changed: int
+    new: int = 0
+    changed: int = 0
     """Decisions that take the place of different ones. The log keeps both."""
-    known: int
-    blank: int
-
-
-@dataclass(frozen=True)
-class _Question:
-    key: str
-    round: Round
-    case: Case
-    candidate: ShownRecord
-    names: tuple[str, str, str, str]
-    """What was written under `PAIR_COLUMNS`."""
-
-    @property
-    def decided(self) -> Decision | None:
-        return self.case.decisions[self.round].get(place_of(self.candidate))
-
-    def fits(self, row: Row) -> bool:
-        return all(map(could_become, self.names, _names(row)))
+    known: int = 0
+    blank: int = 0
+    overtaken: int = 0
+    """Answers that were imported before and have since been corrected. The corrections stand."""
+    disputed: int = 0
+    """Answers that differ from someone else's on the same pair, which is then read again."""
+    lapsed: int = 0
+    """Answers from another run's sheet, on pairs that have changed or are not in this run's queue."""
 
 
 @dataclass(frozen=True)
 class _Reply:
     row: Row
-    question: _Question
+    asked: Asked
     answer: Answer
     reviewer: str
     """Blank if the row names nobody."""
+    revision: int
+    """If the row was exported with an answer, for correcting: the decisions that the pair had had by then."""
+    on_plain_sheet: bool
 
-
-class _BadRow(Exception):
-    pass
-
-
-class _Index:
-    """Every question that a sheet of this run can hold."""
-
-    def __init__(self, queue: Queue, cases: dict[int, Case], keyless_round: Round) -> None:
-        self._by_key: dict[str, _Question] = {}
-        self._by_names: dict[tuple[str, ...], list[_Question]] = defaultdict(list)
-        for case in cases.values():
-            subject = case.item.subject
-            for round in ROUNDS if case.in_rematch else ROUNDS[:1]:
-                for candidate in case.candidates:
-                    key = row_key(queue, round, subject, candidate)
-                    lists = queue.lists[subject.list_index], queue.lists[candidate.list_index]
-                    names = (lists[0], subject.id, lists[1], candidate.id)
-                    self._by_key[key] = question = _Question(key, round, case, candidate, names)
-                    if round == keyless_round:
-                        self._by_names[_roughly(names)].append(question)
-
-    def find(self, row: Row) -> _Question:
-        if key := row.cells.get("key", "").lower():
-            if key not in self._by_key:
-                raise _BadRow("its key is not in this run's queue")
-            if not self._by_key[key].fits(row):
-                raise _BadRow(
-                    "its ids do not go with its key; was a cell edited, or one column sorted alone?"
-                )
-            return self._by_key[key]
-        fitting = [q for q in self._by_names.get(_roughly(_names(row)), ()) if q.fits(row)]
-        fitting = [q for q in fitting if q.names == _names(row)] or fitting
-        if len(fitting) != 1:
-            raise _BadRow("its ids fit several pairs" if fitting else "this run's queue has no such pair")
-        return fitting[0]
-
-
-def _names(row: Row) -> tuple[str, ...]:
-    return tuple(row.cells[column] for column in PAIR_COLUMNS)
-
-
-def _roughly(names: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(name.strip().lstrip("'0") for name in names)
+    @property
+    def kind(self) -> _Kind:
+        votes = self.asked.case.votes(self.asked.round, self.asked.candidate)
+        if self.revision and votes:
+            if self.answer == votes.answer:
+                return "known"
+            stale = self.revision < len(votes.history)
+            return "overtaken" if stale and any(d.answer == self.answer for d in votes.history) else "changed"
+        name = self.reviewer.casefold()
+        before = [d for d in votes.history if d.round == self.asked.round]
+        same = [d for d in before if d.answer == self.answer and name in (d.reviewer.casefold(), UNNAMED)]
+        if same:
+            return "known" if any(decision in votes.standing for decision in same) else "overtaken"
+        if name != UNNAMED and any(d.reviewer.casefold() == name for d in before):
+            return "changed"
+        return "disputed" if before and self.answer != votes.answer else "new"
 
 
 def import_sheet(folder: Path, path: Path, *, reviewer: str = "", round: Round = "first") -> Imported:
@@ -111,23 +78,45 @@ def import_sheet(folder: Path, path: Path, *, reviewer: str = "", round: Round =
     rows = _read_rows(path)
     with open_log(folder) as log:
         queue, cases = load_cases(folder)
-        replies = _replies(path, rows, queue, cases, round)
-        fresh = [reply for reply in replies if _is_news(reply, reviewer_name(reviewer))]
-        changed = sum(reply.question.decided is not None for reply in fresh)
-        log.record("sheet", _decisions(path, fresh, reviewer_name(reviewer)))
-    blank = sum(not row.cells["decision"] for row in rows)
-    return Imported(len(fresh) - changed, changed, len(replies) - len(fresh), blank)
+        replies, lapsed = _replies(path, rows, queue, cases.values(), round, reviewer_name(reviewer))
+        kinds = Counter[str](reply.kind for reply in replies)
+        log.record("sheet", _decisions(path, [r for r in replies if r.kind not in ("known", "overtaken")]))
+    advance(folder)
+    return Imported(**kinds, blank=sum(not row.cells["decision"] for row in rows), lapsed=lapsed)
 
 
-def is_spent(path: Path, queue: Queue, cases: dict[int, Case]) -> bool:
+def _decisions(path: Path, replies: list[_Reply]) -> list[Decision]:
+    decisions, problems = [], {}
+    for reply in replies:
+        asked, name = reply.asked, reply.reviewer
+        if not (reply.on_plain_sheet or asked.case.may_read(asked.round, name)):
+            problems[reply.row.number] = (
+                f"{name!r} gave this record's other reading; a rematch takes two people"
+            )
+        effect: Effect = "corrects" if reply.revision else "joins"
+        decisions.append(asked.case.decide(asked.round, asked.candidate, reply.answer, name, effect))
+    _refuse(path, [reply.row for reply in replies], problems)
+    return decisions
+
+
+def folder_for(run: Path, path: Path) -> Path:
+    """The run's folder, or that of its doubtful pairs if the sheet is of those."""
+    doubtful = run / DOUBTFUL
+    if not has_queue(doubtful):
+        return run
+    keys = {key.run for row in _read_rows(path) if (key := parse_key(row.cells.get("key", "")))}
+    return doubtful if run_part(read_queue(doubtful)) in keys or not has_queue(run) else run
+
+
+def is_spent(path: Path, queue: Queue, cases: Collection[Case]) -> bool:
     """Whether nothing would be lost with this file: it is empty, or a sheet with no decision that we lack."""
     if not path.stat().st_size:
         return True
     try:
-        answered = [row for row in _read_rows(path) if row.cells["decision"]]
-        return not any(_is_news(reply, "") for reply in _replies(path, answered, queue, cases, "first"))
+        replies, lapsed = _replies(path, _read_rows(path), queue, cases, "first", "")
     except DataError:
         return False
+    return not lapsed and all(reply.kind in ("known", "overtaken") for reply in replies)
 
 
 def _read_rows(path: Path) -> list[Row]:
@@ -137,63 +126,49 @@ def _read_rows(path: Path) -> list[Row]:
     return list(sheet.rows)
 
 
-def _replies(path: Path, rows: list[Row], queue: Queue, cases: dict[int, Case], round: Round) -> list[_Reply]:
-    foreign = [row for row in rows if from_another_run(queue, row.cells.get("key", "").lower())]
-    if foreign and len(foreign) == len(rows):
-        raise DataError(
-            f"{path} was exported from another run, so nothing was imported. Import it into that run."
-        )
-    problems = {row.number: "it was exported from another run" for row in foreign}
-    index = _Index(queue, cases, round)
-    replies: dict[str, _Reply] = {}
-    for row in rows:
-        if row.cells["decision"] and row.number not in problems:
-            try:
-                reply = _Reply(row, index.find(row), _answer(row), _reviewer(row))
-                if (twin := replies.setdefault(reply.question.key, reply)).answer != reply.answer:
-                    raise _BadRow(f"row {twin.row.number} gives another answer on the same pair")
-            except _BadRow as problem:
-                problems[row.number] = str(problem)
+def _replies(
+    path: Path, rows: list[Row], queue: Queue, cases: Collection[Case], round: Round, stand_in: str
+) -> tuple[list[_Reply], int]:
+    """The answers, each with its reviewer, and how many more are on pairs that no longer stand."""
+    questions, problems, lapsed = Questions(queue, cases, round), {}, 0
+    replies: dict[Asked, _Reply] = {}
+    for row in (row for row in rows if row.cells["decision"]):
+        key = parse_key(row.cells.get("key", ""))
+        try:
+            answer = _answer(row)
+            if not (asked := questions.find(row, key)):
+                lapsed += 1
+                continue
+            # Another run's count of decisions says nothing of this one's, so its corrections are plain votes.
+            revision = (key.revision or 0) if key and not questions.is_foreign(key) else 0
+            twin = replies.setdefault(
+                asked, _Reply(row, asked, answer, _reviewer(row), revision, bool(key and key.is_plain))
+            )
+            if twin.answer != answer:
+                raise BadRow(f"row {twin.row.number} gives another answer on the same pair")
+        except BadRow as problem:
+            problems[row.number] = str(problem)
     _refuse(path, rows, problems)
-    return list(replies.values())
+    if lapsed and not replies:
+        raise DataError(
+            f"{path} was exported from another run, and none of its answered pairs is in this run's queue as "
+            "it was then, so nothing was imported. Import it into a run with the same lists, seed and review."
+        )
+    # People often give their name only once. Rows that came with an answer name whoever gave that one.
+    names = {reply.reviewer for reply in replies.values() if reply.reviewer and not reply.revision}
+    stand_in = stand_in or (names.pop() if len(names) == 1 else UNNAMED)
+    return [replace(reply, reviewer=reply.reviewer or stand_in) for reply in replies.values()], lapsed
 
 
 def _answer(row: Row) -> Answer:
     typed = row.cells["decision"]
     if answer := _ANSWERS.get(" ".join(unicodedata.normalize("NFKC", typed).lower().split()).rstrip(".")):
         return answer
-    raise _BadRow(f"the decision {typed[:40]!r} is not yes, no or unsure")
+    raise BadRow(f"the decision {typed[:40]!r} is not yes, no or unsure")
 
 
 def _reviewer(row: Row) -> str:
     return reviewer_name(row.cells.get("reviewer", "").removeprefix("'"))
-
-
-def _is_news(reply: _Reply, stand_in: str) -> bool:
-    """A reply is news if it gives a new answer, or the name that an earlier import lacked."""
-    decided = reply.question.decided
-    if not decided or decided.answer != reply.answer:
-        return True
-    return decided.reviewer == UNNAMED and (reply.reviewer or stand_in) not in ("", UNNAMED)
-
-
-def _decisions(path: Path, replies: list[_Reply], stand_in: str) -> list[Decision]:
-    if not stand_in:
-        # People often give their name only once.
-        names = {reply.reviewer for reply in replies if reply.reviewer}
-        stand_in = names.pop() if len(names) == 1 else UNNAMED
-    decisions, problems = [], {}
-    for reply in replies:
-        question, reviewer = reply.question, reply.reviewer or stand_in
-        if question.case.may_read(question.round, reviewer):
-            decisions.append(question.case.decide(question.round, question.candidate, reply.answer, reviewer))
-            question.case.apply(decisions[-1])
-        else:
-            problems[reply.row.number] = (
-                f"{reviewer!r} gave this record's other reading; a rematch takes two people"
-            )
-    _refuse(path, [reply.row for reply in replies], problems)
-    return decisions
 
 
 def _refuse(path: Path, rows: list[Row], problems: dict[int, str]) -> None:

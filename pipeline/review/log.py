@@ -22,8 +22,16 @@ LOG = "review-log.jsonl"
 _LOCK = ".review-lock"
 _LONGEST_NAME = 60
 
-Round = Literal["first", "rematch", "adjudication"]
-ROUNDS: tuple[Round, ...] = ("first", "rematch", "adjudication")
+UNNAMED = "unnamed"
+DOUBTFUL = "doubtful"
+"""The folder, within a run's, of the queue and log for settling doubtful pairs."""
+
+Round = Literal["first", "second", "third", "rematch", "adjudication"]
+READINGS: tuple[Round, ...] = ("first", "second", "third")
+ROUNDS: tuple[Round, ...] = (*READINGS, "rematch", "adjudication")
+STAGES: tuple[Round, ...] = ("first", "rematch", "adjudication")
+
+Effect = Literal["replaces", "joins", "corrects"]
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,8 @@ class Decision:
     reviewer: str
     found: ShownRecord | None = None
     """The candidate itself, if the queue did not offer it."""
+    effect: Effect = "replaces"
+    """Whether it replaces this round's answers on the pair, joins other people's, or is the last word."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +61,11 @@ class Entry:
     time: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
 
 
+def stage_of(round: Round) -> Round:
+    """The three readings of a pair are votes on one question, which goes by the name of the first."""
+    return "first" if round in READINGS else round
+
+
 def reviewer_name(typed: str) -> str:
     """A name that is safe to print, and the same however it was spaced."""
     words = unicodedata.normalize("NFC", typed).split()
@@ -59,8 +74,8 @@ def reviewer_name(typed: str) -> str:
 
 def has_decisions(folder: Path) -> bool:
     """Whether anyone decided anything in this run. Decisions carried into it do not count."""
-    path = folder / LOG
-    return path.exists() and bool(_whole_lines(storage.read(path)).strip())
+    logs = folder / LOG, folder / DOUBTFUL / LOG
+    return any(path.exists() and _whole_lines(storage.read(path)).strip() for path in logs)
 
 
 def read_log(folder: Path) -> list[Entry]:

@@ -7,7 +7,6 @@ from pydantic import AfterValidator, BaseModel, Field
 
 from pipeline.results.verdicts import Answer
 from pipeline.review.assignment import Assignments, Task
-from pipeline.review.cases import place_of
 from pipeline.review.display import headings, view
 from pipeline.review.log import Round, reviewer_name
 
@@ -33,6 +32,7 @@ class _Answer(BaseModel):
 
 class _Reading(_Reviewer):
     record: int
+    turn: int | None = None
     answers: list[_Answer]
 
 
@@ -48,7 +48,9 @@ def _next(desk: Assignments, body: bytes) -> Reply:
 def _decide(desk: Assignments, body: bytes) -> Reply:
     reading = _Reading.model_validate_json(body)
     answers = {(given.list_index, given.id): given.answer for given in reading.answers}
-    desk.submit(reading.reviewer, reading.record, answers, adjudicating=reading.adjudicating)
+    desk.submit(
+        reading.reviewer, reading.record, answers, adjudicating=reading.adjudicating, turn=reading.turn
+    )
     return _dealt(desk, reading)
 
 
@@ -73,6 +75,9 @@ def _dealt(desk: Assignments, who: _Reviewer) -> Reply:
         # Rematches are counted in, so that the figures do not give one away.
         "done": counts.adjudicated if who.adjudicating else counts.decided + counts.rematched,
         "total": counts.disputes if who.adjudicating else counts.queued + counts.rematches,
+        "pairs": counts.work.done,
+        "pairs_to_come": counts.work.to_come,
+        "sampled": counts.sampled,
         "disputes": counts.disputes - counts.adjudicated,
         "held_by_others": deal.held_by_others,
         "can_undo": deal.can_undo,
@@ -82,19 +87,18 @@ def _dealt(desk: Assignments, who: _Reviewer) -> Reply:
 def _shown(desk: Assignments, task: Task) -> Reply:
     case, lists = task.case, desk.queue.lists
     subject = case.item.subject
-    questions = sorted(case.questions(task.round), key=lambda c: c.list_index == subject.list_index)
+    questions = sorted((c for _, c in task.questions), key=lambda c: c.list_index == subject.list_index)
     earlier: tuple[Round, ...] = ("first", "rematch") if task.round == "adjudication" else ()
-    given = case.decisions[task.round]
+    copies = case.leading_to(questions)
     return {
         "record": case.item.record,
-        "headings": headings([subject, *questions]),
+        "turn": task.turn,
+        "headings": headings([subject, *copies, *questions]),
         "subject": view(subject, subject, lists),
+        "copies": [view(copy, subject, lists) for copy in copies],
         "candidates": [
             view(candidate, subject, lists)
-            | {
-                "answer": given[place_of(candidate)].answer if place_of(candidate) in given else None,
-                "readings": sorted(str(case.answer(round, candidate)) for round in earlier),
-            }
+            | {"answer": None, "readings": sorted(str(case.answer(round, candidate)) for round in earlier)}
             for candidate in questions
         ],
     }

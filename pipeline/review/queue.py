@@ -2,8 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache, partial
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +10,11 @@ import numpy as np
 from pipeline.common.errors import DataError, JobError
 from pipeline.config.schema import Job, Review
 from pipeline.results.findings import Findings
-from pipeline.review.candidates import search_list, shortlists
 from pipeline.review.carry_over import Carrier, gather, load_memory, save_memory
+from pipeline.review.cases import load_cases
 from pipeline.review.log import open_log
+from pipeline.review.offers import shortlists
+from pipeline.review.outcome import load_verdicts
 from pipeline.review.queue_file import (
     Item,
     Queue,
@@ -23,7 +24,24 @@ from pipeline.review.queue_file import (
     unpack_bands,
     write_queue,
 )
+from pipeline.review.schedule import advance, first_wave, workload
+from pipeline.review.stored_lists import reopen_lists
 from pipeline.stages.estimate import plan_review
+from pipeline.stages.estimate.arrays import design_of
+from pipeline.stages.estimate.forecast import Forecast, opening_chances
+
+_RECORDS_FOR_A_PAIR = 0.75
+"""The most records that a budget can reach, for each pair in it. So many get a shortlist."""
+
+
+@dataclass(frozen=True)
+class Extension:
+    """At most one of the first three."""
+
+    records: int | None = None
+    pairs: int | None = None
+    margin: float | None = None
+    rematch: float | None = None
 
 
 def start_review(folder: Path, job: Job, findings: Findings, earlier: Sequence[Path]) -> None:
@@ -32,73 +50,133 @@ def start_review(folder: Path, job: Job, findings: Findings, earlier: Sequence[P
         save_memory(folder, gather(earlier, findings.entity))
         # Opening the log makes its files part of the run from the start.
         with open_log(folder):
-            write_queue(folder, _new_queue(folder, findings, job.review.size, job.review.rematch))
+            write_queue(folder, _new_queue(folder, findings, job.review, job.confidence))
 
 
-def extend_review(
-    folder: Path, findings: Findings, by: int | None = None, rematch: float | None = None
-) -> tuple[int, int]:
-    """Queue more records, drawing a queue if there is none. Returns how many were asked for, and added."""
+def extend_review(folder: Path, findings: Findings, more: Extension, confidence: float = 0.95) -> int:
+    """Queue more records, drawing a queue if there is none. Returns how many more will be read."""
     before = read_queue(folder) if has_queue(folder) else None
-    if by is None:
-        by = 0 if before and rematch is not None else Review.model_fields["size"].default
-    if rematch is not None and not 0 <= rematch <= 1:
+    if sum(amount is not None for amount in (more.records, more.pairs, more.margin)) > 1:
+        raise JobError("Give only one of --by, --pairs and --margin.")
+    if more.rematch is not None and not 0 <= more.rematch <= 1:
         raise JobError("--rematch must be a share from 0 to 1.")
-    if not (before or by):
-        raise JobError(f"{folder} has no review queue yet, so --by must be at least 1.")
+    if more.records is None and not (more.pairs or more.margin):
+        more = replace(more, records=0 if before and more.rematch is not None else Review().size)
     if before is None:
-        queue = _new_queue(folder, findings, by, rematch or 0)
-    elif rematch is not None and rematch < before.rematch:
+        if more.records == 0:
+            raise JobError(f"{folder} has no review queue yet, so --by must be at least 1.")
+        wanted = Review(
+            size=more.records or 1, pairs=more.pairs, margin=more.margin, rematch=more.rematch or 0
+        )
+        queue, planned = _new_queue(folder, findings, wanted, confidence), 0
+    elif more.rematch is not None and more.rematch < before.rematch:
         raise JobError(f"--rematch can only grow, and this run's share is already {before.rematch:g}.")
     else:
-        queue = replace(_longer(folder, findings, before, by), rematch=rematch or before.rematch)
+        queue, planned = _extended(folder, findings, before, more, confidence)
     # The search can take a while, so reviewers are held up only for the writing.
     with open_log(folder):
         if before != (read_queue(folder) if has_queue(folder) else None):
             raise DataError(f"Someone else extended the queue of {folder} just now. Check it, and try again.")
         write_queue(folder, queue)
-    return by, len(queue.items) - (len(before.items) if before else 0)
+    queue, cases = advance(folder)
+    return workload(queue, cases.values()).records - planned
 
 
-def _new_queue(folder: Path, findings: Findings, size: int, rematch: float) -> Queue:
-    plan = plan_review(findings, size)
-    items = _items(folder, findings, plan.order.tolist())
+def _new_queue(folder: Path, findings: Findings, review: Review, confidence: float) -> Queue:
+    size = review.size
+    if review.pairs:
+        size = _reach(review.pairs)
+    elif review.margin:
+        size = Forecast(findings, confidence).size_for(review.margin)
+    plan, chances = plan_review(findings, size), opening_chances(findings, size, review.pairs)
+    items = _items(folder, findings, plan.order.tolist(), chances)
     shown = [(r.list_index, r.id, r.content) for item in items for r in (item.subject, *item.candidates)]
     digest = hashlib.sha256(ascii((findings.entity, findings.list_names, findings.seed, shown)).encode())
     digest.update(findings.sample.draw.astype("<u8").tobytes())
-    bands = pack_bands(plan.band)
-    return Queue(digest.hexdigest(), findings.entity, findings.list_names, rematch, plan.labels, bands, items)
+    queue = Queue(
+        digest.hexdigest(),
+        findings.entity,
+        findings.list_names,
+        review.rematch,
+        plan.labels,
+        pack_bands(plan.band),
+        items,
+        chances=chances,
+        every_match=design_of(findings).independent,
+    )
+    return first_wave(replace(queue, items=(), reserve=items, pairs=review.pairs)) if review.pairs else queue
 
 
-def _longer(folder: Path, findings: Findings, queue: Queue, by: int) -> Queue:
-    queued = [item.record for item in queue.items]
-    plan = plan_review(findings, len(queued) + by)
+def _extended(
+    folder: Path, findings: Findings, queue: Queue, more: Extension, confidence: float
+) -> tuple[Queue, int]:
+    """The longer queue, and the records that were planned before."""
+    work = workload(queue, load_cases(folder)[1].values())
+    queue = replace(queue, rematch=more.rematch or queue.rematch)
+    records = more.records
+    if more.margin:
+        forecast = Forecast.of(findings, confidence, load_verdicts(folder))
+        records = max(forecast.size_for(more.margin) - work.records, 0)
+    if not (records or more.pairs):
+        return queue, work.records
+    # Whoever extends a finished review has seen its result, and checks must allow for that.
+    queue = replace(queue, extensions=queue.extensions + work.complete)
+    if more.pairs:
+        items = _longer(folder, findings, queue, work.records + _reach(more.pairs))
+        pairs = (queue.pairs or work.done + work.to_come) + more.pairs
+        return replace(queue, reserve=items[len(queue.items) :], pairs=pairs, waves=0), work.records
+    size = work.records + (records or 0)
+    items = _longer(folder, findings, queue, size)
+    return replace(queue, items=items[:size], reserve=items[size:], pairs=None), work.records
+
+
+def _reach(pairs: int) -> int:
+    return max(round(_RECORDS_FOR_A_PAIR * pairs), min(pairs, 100))
+
+
+def _longer(folder: Path, findings: Findings, queue: Queue, size: int) -> tuple[Item, ...]:
+    """The queue and its reserve, with further records up to `size`."""
+    items = queue.items + queue.reserve
+    plan = plan_review(findings, max(size, len(items)))
     order = plan.order.tolist()
-    if order[: len(queued)] != queued or not np.array_equal(plan.band, unpack_bands(queue.bands)):
+    same_order = order[: len(items)] == [item.record for item in items]
+    if not same_order or not np.array_equal(plan.band, unpack_bands(queue.bands)):
         raise DataError(
             f"The queue of {folder} was drawn by a version of listoverlap that planned reviews differently. "
             "Run the job again with a larger review.size: the decisions carry over."
         )
-    return replace(queue, items=queue.items + _items(folder, findings, order[len(queued) :]))
+    return items + _items(folder, findings, order[len(items) :], queue.chances)
 
 
-def _items(folder: Path, findings: Findings, records: list[int]) -> tuple[Item, ...]:
+def _items(
+    folder: Path, findings: Findings, records: list[int], chances: tuple[float, float]
+) -> tuple[Item, ...]:
     if not records:
         return ()
-    carrier = Carrier(load_memory(folder), findings.list_names, cache(partial(search_list, folder)))
-    offered = {shortlist.record: shortlist for shortlist in shortlists(folder, records)}
-    return tuple(
-        Item(
-            record,
-            offered[record].subject,
-            offered[record].candidates,
-            _lot(int(findings.sample.draw[record])),
-            carrier.carry(offered[record]),
+    draws = findings.sample.draw[records].tolist()
+    depths = [depth_of(draw, chances) for draw in draws]
+    with reopen_lists(folder) as lists:
+        memory = load_memory(folder)
+        carrier = Carrier(memory, findings.list_names, lists.search, lists.with_ids(memory.matched_ids()))
+        return tuple(
+            Item(
+                one.record,
+                one.subject,
+                one.candidates,
+                lot("rematch", draw),
+                carrier.carry(one),
+                one.offers,
+                depth,
+            )
+            for one, draw, depth in zip(shortlists(lists, records, depths), draws, depths, strict=True)
         )
-        for record in records
-    )
 
 
-def _lot(draw: int) -> float:
+def depth_of(draw: int, chances: tuple[float, float]) -> int:
+    """How far the record is opened at random."""
+    return sum(lot("depth", draw) < chance for chance in chances)
+
+
+def lot(purpose: str, draw: int) -> float:
     """As fixed as the draw, but unrelated to it: queued records have low draws."""
-    return int.from_bytes(hashlib.sha256(f"rematch {draw}".encode()).digest()[:6]) / 2**48
+    return int.from_bytes(hashlib.sha256(f"{purpose} {draw}".encode()).digest()[:6]) / 2**48

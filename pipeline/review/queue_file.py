@@ -13,7 +13,7 @@ from pipeline.common.roles import Entity
 from pipeline.results.findings import Integers
 from pipeline.review import storage
 from pipeline.review.log import Decision
-from pipeline.review.shortlist import ShownRecord
+from pipeline.review.shortlist import FIRST_SIGHT, Offer, ShownRecord
 
 QUEUE = "review-queue.json"
 
@@ -27,6 +27,10 @@ class Item:
     """A fixed random number from 0 to 1. The record is in the rematch if this is below the share."""
     carried: tuple[Decision, ...] = ()
     """Decisions on the same pairs in earlier runs."""
+    offers: tuple[Offer, ...] = ()
+    """One for each candidate. Without them, as in format 1, all are shown at once and read once."""
+    depth: int = FIRST_SIGHT
+    """How far the record is opened at random."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,19 @@ class Queue:
     bands: str
     """Each sampled record's place in `labels`, packed, since there may be millions."""
     items: tuple[Item, ...]
+    chances: tuple[float, float] = (1.0, 1.0)
+    """That a record is opened at random to its shortlist, and to its deep search."""
+    every_match: bool = False
+    pairs: int | None = None
+    """The budget of decisions, if there is one."""
+    reserve: tuple[Item, ...] = ()
+    """The records that come next, as far as the budget turns out to reach."""
+    waves: int = 0
+    """How often records have been taken from the reserve."""
+    extensions: int = 0
+    """How often the review was made longer after it had been finished."""
+    sampled: bool = True
+    """Whether the records are a random sample. The doubtful pairs are not."""
 
 
 def pack_bands(band: Integers) -> str:

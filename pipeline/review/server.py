@@ -3,6 +3,7 @@
 import json
 import secrets
 import sys
+from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.resources import files
@@ -14,7 +15,7 @@ from pydantic import ValidationError
 
 from pipeline.common.errors import DataError, ListOverlapError
 from pipeline.review.assignment import Assignments, Overtaken
-from pipeline.review.page_api import ACTIONS
+from pipeline.review.page_api import ACTIONS, Reply
 
 _LOOPBACK = "127.0.0.1"
 _LARGEST_REQUEST = 1 << 20
@@ -39,13 +40,14 @@ _HEADERS = {
 class ReviewServer(ThreadingHTTPServer):
     request_queue_size = 64
 
-    def __init__(self, desk: Assignments, port: int = 0) -> None:
-        """Port 0 is any that is free."""
+    def __init__(self, desk: Assignments, port: int = 0, standing: Callable[[], Reply] = dict) -> None:
+        """Port 0 is any that is free. `standing` gives the margin so far, and at the end the result."""
         try:
             super().__init__((_LOOPBACK, port), _Handler)
         except OSError as error:
             raise DataError(f"Cannot listen on port {port}: {error.strerror}. Try another --port.") from error
         self.desk = desk
+        self.actions = ACTIONS | {"/standing": lambda desk, body: standing()}
         self.token = secrets.token_urlsafe(24)
         port = self.server_address[1]
         self.hosts = (f"{_LOOPBACK}:{port}", f"localhost:{port}")
@@ -84,7 +86,7 @@ class _Handler(BaseHTTPRequestHandler):
         body = self.rfile.read(int(length))
         if not self._admitted():
             return
-        if not (action := ACTIONS.get(urlsplit(self.path).path)):
+        if not (action := self.server.actions.get(urlsplit(self.path).path)):
             self._fail(HTTPStatus.NOT_FOUND, "There is no such action.")
             return
         try:

@@ -4,8 +4,9 @@ import csv
 from pathlib import Path
 
 from pipeline.common.errors import DataError
-from pipeline.review.cases import load_cases
-from pipeline.review.log import ROUNDS, open_log
+from pipeline.review.log import READINGS, open_log
+from pipeline.review.queue_file import Queue
+from pipeline.review.schedule import advance, due
 from pipeline.review.shortlist import ShownRecord
 
 
@@ -17,25 +18,30 @@ def answer_from_truth(folder: Path, truth_csv: Path, *, column: str | None = Non
     """
     with truth_csv.open(encoding="utf-8-sig", newline="") as file:
         truth = {(row["list"], row["id"]): row for row in csv.DictReader(file)}
-    with open_log(folder) as log:
-        queue, cases = load_cases(folder)
 
-        def identity(record: ShownRecord) -> str:
-            name = queue.lists[record.list_index]
-            try:
-                row = truth[name, record.id]
-                return row[column or (queue.entity if queue.entity in row else "entity")]
-            except KeyError:
-                raise DataError(f"{truth_csv} does not say who {record.id!r} on {name} is.") from None
+    def identity(queue: Queue, record: ShownRecord) -> str:
+        name = queue.lists[record.list_index]
+        try:
+            row = truth[name, record.id]
+            return row[column or (queue.entity if queue.entity in row else "entity")]
+        except KeyError:
+            raise DataError(f"{truth_csv} does not say who {record.id!r} on {name} is.") from None
 
-        unread = sum(case.awaits("first") for case in cases.values())
-        decisions = []
-        for case in cases.values():
-            for round in filter(case.awaits, ROUNDS):
-                reviewer = "simulated" if round == "first" else f"simulated {round}"
-                for candidate in case.questions(round):
-                    same = identity(case.item.subject) == identity(candidate)
-                    decisions.append(case.decide(round, candidate, "yes" if same else "no", reviewer))
-                    case.apply(decisions[-1])
-        log.record("simulated", decisions)
-    return unread
+    read = 0
+    while True:
+        queue, cases = advance(folder)
+        if not (waiting := due(queue, cases.values())):
+            return read
+        read += sum(not case.decided for case, _ in waiting)
+        decisions = [
+            case.decide(
+                round,
+                candidate,
+                "yes" if identity(queue, case.item.subject) == identity(queue, candidate) else "no",
+                "simulated" if round in READINGS else f"simulated {round}",
+            )
+            for case, questions in waiting
+            for round, candidate in questions
+        ]
+        with open_log(folder) as log:
+            log.record("simulated", decisions)

@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 
 from pipeline.common.errors import DataError
 
-FORMAT = 1
+FORMAT = 2
 
 T = TypeVar("T")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from estimation.monitoring import judge_change, judge_limits
+from estimation.monitoring import judge_change, judge_limits, risk_at_a_look
 from pipeline.config.checks import Check
 from pipeline.config.schema import Job
 from pipeline.reports.document import CheckResult, Remedy
@@ -32,14 +32,17 @@ def is_judged_once(check: Check) -> bool:
 def check_limits(check: Check, job: Job, findings: Findings, figures_at: FiguresAt) -> CheckResult:
     """The bounds come from the report's own method, so they carry the matcher's doubt and any skew."""
     risk = risk_of(check, job)
-    figures = figures_at(1 - 2 * risk if check.risk and not check.rows else job.confidence)
+    strict, reason = (risk, "") if check.rows else _risk_during_review(risk, figures_at(job.confidence))
+    figures = figures_at(1 - 2 * strict if reason or (check.risk and not check.rows) else job.confidence)
     result = _result(check, job, estimate_for(check, findings, figures))
     value, low, high = result["value"], result["low"], result["high"]
     result["outcome"] = judge_limits(low, high, above=check.above, below=check.below)
     result["message"] = f"It is {shown(check, value)}."
     if low < high:
         bounds = f"{shown(check, low)} to {shown(check, high)}"
-        result["message"] = f"It is about {shown(check, value)} ({bounds}, at a risk of {percent(risk)})."
+        result["message"] = (
+            f"It is about {shown(check, value)} ({bounds}, at a risk of {percent(risk)}).{reason}"
+        )
     if result["outcome"] == "undecided":
         limits = [limit for limit in (check.above, check.below) if limit is not None and low <= limit <= high]
         limit = min(limits, key=lambda limit: abs(limit - value))
@@ -52,6 +55,19 @@ def check_limits(check: Check, job: Job, findings: Findings, figures_at: Figures
         result["remedy"] = remedy
         result["message"] += f" {in_words(remedy, figures)}"
     return result
+
+
+def _risk_during_review(risk: float, figures: Figures) -> tuple[float, str]:
+    """People stop reviewing once a check settles, so it must be safe to look at any time. With the reason."""
+    review = figures["review"]
+    if not review or figures["basis"] != "review" or (review["complete"] and not review["extensions"]):
+        return risk, ""
+    progress = (
+        review["pairs"] / (review["pairs"] + review["pairs_to_come"]) * review["used"] / review["decided"]
+    )
+    why = "was extended after its result was seen" if review["complete"] else "is not finished"
+    reason = f" The bounds are wider than the report's, as the review {why}."
+    return risk_at_a_look(risk, progress, review["extensions"]), reason
 
 
 def check_change(check: Check, job: Job, now: Snapshot, baseline: Baseline | None) -> CheckResult:

@@ -66,6 +66,8 @@ def larger_sample(check: Check, findings: Findings, *, gap: float, margin: float
 
 
 def in_words(remedy: Remedy, figures: Figures) -> str:
+    if figures["basis"] == "review" and figures["review"] and not figures["review"]["complete"]:
+        return "Finish the review, and report again."
     steps = []
     if remedy["sample_size"]:
         steps.append(f"samples of about {remedy['sample_size']:,} records (`sample.size`)")
@@ -73,10 +75,10 @@ def in_words(remedy: Remedy, figures: Figures) -> str:
         steps.append(f"a review of about {remedy['review_size']:,} records in all (`review.size`)")
     if steps:
         return f"If the estimate holds, it would probably be settled by {' and '.join(steps)}."
-    if figures["review"] and not figures["review"]["complete"]:
-        return "The figure is close to the limit. Finish the review, and report again."
     if any(warning["code"] == "sample_only" for warning in figures["warnings"]):
         return "A larger sample of the list that is only a sample, or the whole of it, might settle it."
+    if figures["review"] and not figures["review"]["complete"]:
+        return "The figure is close to the limit. Finish the review, and report again."
     return "The figure is too near the limit for any practical sample or review to settle. Move the limit."
 
 

@@ -7,11 +7,11 @@ import pytest
 
 import estimation
 from benchmarks.coverage_worlds import draw, make_job, make_world, with_errors
+from estimation.survey.corrections import Corrections
 from estimation.survey.decisions import NO, YES, Cases
 from estimation.survey.design import Design
 from estimation.survey.margins import Steps, skewed_margins
 from estimation.survey.outcomes import Outcomes
-from estimation.survey.reviewed import Review
 from estimation.survey.sampling import outcome_covariance, sampling_covariance
 from estimation.survey.tally import tally
 from pipeline.stages.estimate import compute_figures
@@ -52,7 +52,7 @@ def test_independent_counts_are_unbiased_though_an_entity_changes_stratum():
     assert np.mean(counts, axis=0) == pytest.approx(TRUTH)
 
 
-def test_a_review_is_unbiased_however_wrong_the_matcher():
+def test_a_review_is_unbiased_however_wrong_the_matcher_and_however_deep_the_match():
     [(design, true)] = every_sample([4, 3, 3, 7], independent=False)
     wrong = np.where(design.list_of[:, None] == np.arange(3), 1, np.arange(17)[:, None] % 2).astype(np.int32)
     linked = Outcomes(true.record, true.probability, wrong)
@@ -66,10 +66,35 @@ def test_a_review_is_unbiased_however_wrong_the_matcher():
         case, list_index, rank = np.indices((len(record), 3, 2)).reshape(3, -1)
         answers = np.where(rank < others[case, list_index], YES, NO)
         nobody, ones = np.zeros(len(record), dtype=int), np.ones(len(case), dtype=int)
-        cases = Cases(
-            design, record, nobody, nobody * 0.0, case, list_index, rank + 1, ones, ones, answers, answers
-        )
-        estimates.append(Review(cases, design.list_of, linked, linked, 0.95).solution.layout.raw_counts)
+        depth, none, mean = (record[case] + rank) % 3, ones == 0, 0
+        for opened, chance in enumerate([0.5, 0.3, 0.2]):
+            cases = Cases(
+                *(
+                    design,
+                    record,
+                    nobody,
+                    nobody * 0.0,
+                    nobody + opened,
+                    (0.5, 0.2),
+                    case,
+                    list_index,
+                    rank + 1,
+                ),
+                *(
+                    ones,
+                    ones,
+                    ones,
+                    np.where(depth <= opened, depth, 3),
+                    none,
+                    none,
+                    none,
+                    0 * ones,
+                    answers,
+                    answers,
+                ),
+            )
+            mean += chance * Corrections(cases, design.list_of, linked, linked).layout.raw_counts
+        estimates.append(mean)
     assert tally(design, linked).counts != pytest.approx(TRUTH)
     assert np.mean(estimates, axis=0) == pytest.approx(TRUTH)
 

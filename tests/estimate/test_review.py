@@ -116,14 +116,9 @@ def test_unsure_widens_the_interval_over_both_readings():
     assert unsure["uncertainty"]["unsure"] > 0 == overlap_of(verdicts)["uncertainty"]["unsure"]
 
 
-def test_matches_found_low_on_the_shortlists_raise_only_the_upper_end(monkeypatch):
-    # The size of the rise belongs to this one queue, whatever share the longest list has by default.
-    monkeypatch.setattr("estimation.survey.bands._FOR_COPIES", 0.06)
-
+def test_faint_matches_raise_only_the_upper_end():
     def demoted(verdict):
-        return replace(
-            verdict, candidates=tuple(replace(each, rank=each.rank + 2) for each in verdict.candidates)
-        )
+        return replace(verdict, candidates=tuple(replace(each, faint=True) for each in verdict.candidates))
 
     verdicts = reviewed()
     before, after = overlap_of(verdicts)["D"], overlap_of(changed(verdicts, demoted, range(0, 400, 4)))["D"]

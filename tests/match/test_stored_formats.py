@@ -8,7 +8,7 @@ import pytest
 
 from pipeline.common.errors import DataError
 from pipeline.results.store import load_findings, load_metadata
-from pipeline.review.candidates import search_list
+from pipeline.review.stored_lists import search_list
 from tests.match.worlds import people, person, read_csv, two_lists
 
 
@@ -37,7 +37,7 @@ def test_the_stores_tables(result):
         "list_1": ["c0", "c1", "c2", "c3", "c4"],
         "sample": ["list_index", "stratum", "draw", "completeness", "best_score_0", "best_score_1"],
         "sampled_rows": ["row"],
-        "suggested": ["record", "list", "row", "linked"],
+        "suggested": ["record", "list", "row", "linked", "score"],
         **{f"outcomes_{name}": outcomes for name in ("linked", "expected", "fewer", "more")},
     }
 

@@ -34,6 +34,7 @@ def list_facts(distinct):
         "distinct": estimate(distinct, distinct * 0.004),
         "repeat_rate": estimate(0.0385, 0.004),
         "matcher_only": estimate(distinct, distinct * 0.003),
+        "unreviewed": estimate(distinct, distinct * 0.003),
         "uncertainty": dict.fromkeys(
             ("sampling", "matcher", "review", "clerks", "unsure", "incomparable"), 0.0
         ),
@@ -68,6 +69,13 @@ def review_figures(key):
         "queued": 400,
         "decided": 400,
         "used": 400,
+        "pairs": 800,
+        "pairs_to_come": 0,
+        "minutes_to_come": 0,
+        "extensions": 0,
+        "to_top_up": 0,
+        "finding": "confirms",
+        "slips": {"answers": 760, "read_again": 30, "overturned": 8, "rate": 8 / 760},
         "unsure": 3,
         "found_by_search": 1,
         "reviewers": 2,
@@ -83,7 +91,7 @@ def review_figures(key):
         },
         "rematch": None,
         "main_overlap": key,
-        "more_reviews": [{"size": 800, "half_width": 150.0}],
+        "more_reviews": [{"size": 800, "half_width": 150.0, "pairs": 1600, "minutes": 54}],
     }
 
 
@@ -129,6 +137,7 @@ def made_up_report(names=("subscribers", "prospects"), *, shared=4123.4, basis="
             "lists": group,
             "D": estimate(value, margin),
             "matcher_only": estimate(value * 0.9, margin * 0.8),
+            "unreviewed": estimate(value * 0.9, margin * 0.8),
             "proportions": {n: estimate(value / totals[n], margin / totals[n], 1) for n in group},
             "basis": basis,
             "estimated_from": min(group, key=totals.get),

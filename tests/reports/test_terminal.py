@@ -80,10 +80,9 @@ def test_only_guessed_columns_are_shown(make_report):
 
 def test_a_review_shows_before_and_after(make_report):
     text = prose(make_report(basis="review"), "runs/x")
-    assert (
-        "alone puts 3,710 (3,540 to 3,880) on both lists; after review that is 4,120 (3,910 to 4,330)" in text
-    )
-    assert "A mistake that every reviewer would make is not measured" in text
+    assert "estimate for both lists was 3,710 (3,540 to 3,880). The review confirms it: 4,120 (3,910" in text
+    assert "8 of 760 first answers (1.1%) proved to be slips" in text
+    assert "A mistake that would be made at every reading is not measured" in text
     assert "listoverlap review extend runs/x --by 400" in text
 
 
@@ -92,10 +91,20 @@ def test_an_unfinished_review_is_the_next_step(make_report):
         "complete": False,
         "sufficient": False,
         "decided": 30,
+        "pairs_to_come": 740,
+        "minutes_to_come": 50,
     }
     text = prose(make_report(review=unfinished))
     assert "not yet checked by review" in text
-    assert "Finish the review: 370 records to go. Too few are decided" in text
+    assert "Finish the review. About 740 decisions are to come, which take some 50 minutes." in text
+    assert "margin of about ±150" in text and "Too few records are decided" in text
+
+
+def test_a_review_that_is_too_small_does_not_say_checked(make_report):
+    report = make_report(basis="review")
+    report["review"]["finding"] = "too small"
+    text = prose(report)
+    assert "trust it: the review is too small to tell" in text and "checked by review" not in text.lower()
 
 
 def test_a_file_that_is_only_a_sample_is_not_called_whole(make_report):

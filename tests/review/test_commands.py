@@ -1,15 +1,17 @@
 import json
+from dataclasses import replace
 from functools import partial
 
 import pytest
 
 from pipeline.common.errors import DataError, JobError
 from pipeline.review.assignment import Assignments
-from pipeline.review.candidates import search_list
 from pipeline.review.cases import load_cases, place_of
+from pipeline.review.decided import decided_pairs
 from pipeline.review.log import has_decisions
 from pipeline.review.outcome import load_verdicts
 from pipeline.review.simulated import answer_from_truth
+from pipeline.review.stored_lists import search_list
 from pipeline.runs.folders import resolve_run
 
 
@@ -37,7 +39,7 @@ def test_a_review_by_sheet_becomes_the_basis_and_can_be_extended(
     assert len({(row["list"], row["id"]) for row in rows}) == 60 and len(rows) <= 60 * 10
     overlap = json.loads(listoverlap("report", run, "--json"))["overlaps"]["a&b"]
     assert overlap["basis"] == "review" and overlap["D"]["low"] <= 30 <= overlap["D"]["high"]
-    assert "records reviewed" in listoverlap("review", "status", run)
+    assert "Records reviewed" in listoverlap("review", "status", run)
 
     before = load_verdicts(run).queue
     assert "Decided: 60 of 70" in listoverlap("review", "extend", run, "--by", 10)
@@ -77,7 +79,7 @@ def test_decisions_carry_over_and_only_the_run_that_made_them_is_kept(
     report = json.loads(listoverlap("run", job, "--json"))
     second = resolve_run(job)
     assert report["overlaps"]["a&b"]["basis"] == "review"
-    assert load_verdicts(second).queue == load_verdicts(first).queue
+    assert load_verdicts(second).queue == tuple(replace(v, carried=True) for v in load_verdicts(first).queue)
     assert "(60 in earlier runs)" in listoverlap("review", "status", job)
     assert not has_decisions(second)
 
@@ -87,22 +89,34 @@ def test_decisions_carry_over_and_only_the_run_that_made_them_is_kept(
     assert first.exists() and not second.exists()
     cases = load_cases(resolve_run(job))[1].values()
     changed = [
-        c for c in cases if any("Alder Row" in r.fields["address"] for r in (c.item.subject, *c.candidates))
+        c for c in cases if any("Alder Row" in r.fields["address"] for r in (c.item.subject, *c.shown()))
     ]
     assert changed and all(case.awaits("first") for case in changed)
     assert not all(case.awaits("first") for case in cases)
 
 
-def test_a_rerun_takes_the_sheet_only_if_it_drew_the_same_queue(tmp_path, write_job, listoverlap, sheets):
-    job, run, path = write_job(tmp_path, review={"size": 20}), tmp_path / "run", tmp_path / "review.csv"
-    listoverlap("run", job, "--out", run)
-    listoverlap("review", "export", run, path)
-    sheets.write(path, [row | {"decision": "no"} for row in sheets.read(path)])
-    listoverlap("run", job, "--out", run, "--set", "sample.seed=2")
-    with pytest.raises(DataError, match="another run"):
-        listoverlap("review", "import", run, path)
-    listoverlap("run", job, "--out", run)
-    assert "Decided: 20 of 20" in listoverlap("review", "import", run, path)
+def test_a_sheet_outlives_its_run_for_the_pairs_that_still_stand(tmp_path, write_job, listoverlap, sheets):
+    job, path = write_job(tmp_path, review={"size": 40}, output={"keep": 1}), tmp_path / "review.csv"
+    listoverlap("run", job)
+    first = resolve_run(job)
+    listoverlap("review", "export", job, path)
+    rows = [row | {"decision": "no"} for row in sheets.read(path)]
+    sheets.write(path, rows)
+    listed = tmp_path / "b.csv"
+    listed.write_text(listed.read_text().replace("Alder Road", "Alder Row"))
+    listoverlap("run", job)
+    assert not first.exists()
+
+    said = listoverlap("review", "import", first, path)
+
+    assert "is gone" in said and "has changed" in said
+    taken = {(pair.one.id, pair.other.id) for pair in decided_pairs(resolve_run(job))}
+    changed = {
+        (row["id"], row["candidate_id"])
+        for row in rows
+        if row["candidate_list"] == "b" and "Alder" in row["candidate_address"]
+    }
+    assert changed and not taken & changed and len(taken) > len(rows) / 3
 
 
 def test_a_match_found_by_search_is_found_again_in_the_next_run(tmp_path, write_job, listoverlap):

@@ -74,7 +74,7 @@ def test_undo_returns_ones_own_last_record_even_after_a_restart(make_queue):
     desk = Assignments(run, no_search)
     desk.undo("Ann")
     deal = desk.deal("Ann")
-    assert (deal.task, deal.tally.reviewers, deal.can_undo) == (task, {"Bo": 1}, False)
+    assert (deal.task.case.item, deal.tally.reviewers, deal.can_undo) == (task.case.item, {"Bo": 1}, False)
 
 
 def test_a_match_that_one_reader_found_is_hidden_from_the_other_and_disputed(make_queue, shown):
@@ -127,6 +127,15 @@ def test_the_desk_sees_an_import_made_while_it_is_open(make_queue, sheets, tmp_p
 def test_only_real_differences_are_marked(text, wanted, marked):
     assert [part for part, differs in spans(text, wanted) if differs] == marked
     assert "".join(part for part, _ in spans(text, wanted)) == text
+
+
+def test_an_abbreviation_is_no_difference_in_an_address():
+    def marked(text, wanted, **keys):
+        return [part for part, differs in spans(text, wanted, **keys) if differs]
+
+    assert marked("12 N St Mary Rd Ste 4", "12 North Saint Mary Road, Suite 4", postal=True) == []
+    assert marked("12 Mary Ave", "12 Mary Road", postal=True) == ["Ave"]
+    assert marked("Ann N Lee", "Ann North Lee") == ["N"]
 
 
 def test_lists_that_divide_a_name_differently_line_up():

@@ -6,12 +6,17 @@ import shutil
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from pipeline.review.log import LOG, read_log
+from pipeline.review.offers import shortlists
 from pipeline.review.outcome import load_verdicts
+from pipeline.review.queue_file import read_queue, write_queue
+from pipeline.review.shortlist import DEEP
+from pipeline.review.stored_lists import reopen_lists
 
 MARKUP = " <script>alert(1)</script><img src=x>"
 
@@ -28,8 +33,17 @@ def browser():
 @pytest.fixture(scope="module")
 def finished_run(tmp_path_factory, write_job, listoverlap, browser):
     folder = tmp_path_factory.mktemp("page")
-    job = write_job(folder, note=MARKUP, review={"size": 4, "rematch": 1})
+    job = write_job(folder, note=MARKUP, review={"size": 6, "rematch": 1})
     listoverlap("run", job, "--out", folder / "run")
+    # Every record is opened to its deep search, so that each comes with several candidates.
+    queue = read_queue(folder / "run")
+    with reopen_lists(folder / "run") as lists:
+        deep = shortlists(lists, [item.record for item in queue.items], [DEEP] * len(queue.items))
+    items = tuple(
+        replace(item, candidates=one.candidates, offers=one.offers, depth=DEEP)
+        for item, one in zip(queue.items, deep, strict=True)
+    )
+    write_queue(folder / "run", replace(queue, items=items, chances=(1.0, 1.0)))
     return folder / "run"
 
 
@@ -75,9 +89,24 @@ def sign_in(browser):
     assert trouble == []
 
 
-def press(page, key, *, done):
+def press(page, key, *, saves=True):
+    """Wait for the record to be saved or taken back, which changes the count of decisions."""
+    before = page.locator("#count").inner_text()
     page.keyboard.press(key)
-    expect(page.locator("#count")).to_contain_text(re.compile(f"^{done} of"))
+    if saves:
+        expect(page.locator("#count")).not_to_have_text(before)
+
+
+def answer_truly(page, wrong=()):
+    """An id is the list's name and the person's number. `wrong` are candidates to answer the other way."""
+    subject, ids = (page.locator(f".{kind} .id").all_inner_texts() for kind in ("subject", "candidate"))
+    for id in ids:
+        press(page, "y" if (id[1:] == subject[0][1:]) != (id in wrong) else "n", saves=id == ids[-1])
+
+
+def finish(page):
+    while page.locator("#work").is_visible():
+        answer_truly(page)
 
 
 def test_keys_answer_and_undo_and_a_killed_server_loses_nothing(run, serve, sign_in):
@@ -87,15 +116,15 @@ def test_keys_answer_and_undo_and_a_killed_server_loses_nothing(run, serve, sign
     assert page.locator("main script, main img, header b").count() == 0
     count = page.locator(".candidate").count()
     for _ in range(count - 1):
-        press(page, "u", done=0)
-    press(page, "y", done=1)
+        press(page, "u", saves=False)
+    press(page, "y")
     assert [d.answer for d in read_log(run)[0].decisions] == ["unsure"] * (count - 1) + ["yes"]
 
     subject = page.locator(".subject").inner_text()
-    press(page, "s", done=2)
-    press(page, "z", done=1)
+    press(page, "s")
+    press(page, "z")
     assert page.locator(".subject").inner_text() == subject
-    press(page, "Space", done=2)
+    press(page, "Space")
 
     server.kill()
     server.wait()
@@ -107,7 +136,7 @@ def test_keys_answer_and_undo_and_a_killed_server_loses_nothing(run, serve, sign
 
     server, link = serve()
     page = sign_in(link, "<b>Ann</b>")
-    expect(page.locator("#count")).to_have_text("2 of 8")
+    expect(page.locator("#count")).to_contain_text(f"{sum(len(e.decisions) for e in read_log(run))} of")
     assert page.locator(".subject").inner_text() == subject
     server.send_signal(signal.SIGTERM)
     assert "listoverlap report" in server.communicate()[0]
@@ -131,7 +160,7 @@ def test_nothing_is_answered_unseen(run, serve, sign_in):
     for clicks in (1, 2):
         page.mouse.down(click_count=clicks)
         page.mouse.up(click_count=clicks)
-        expect(page.locator("#count")).to_have_text("1 of 8")
+        expect(page.locator("#saved")).to_contain_text("Saved")
     page.set_viewport_size({"width": 400, "height": 500})
     page.keyboard.press("Space")
     expect(page.locator(".candidate").first).to_have_attribute("data-answer", "no")
@@ -147,20 +176,22 @@ def test_search_rematch_and_adjudication(run, serve, sign_in):
     ann.keyboard.press("Enter")
     found = ann.locator(".hit .id").first.inner_text()
     ann.locator(".hit").first.get_by_role("button", name="Yes").click()
-    for done in range(1, 5):
-        press(ann, "Space", done=done)
+    answer_truly(ann)
+    while ann.locator("#work").is_visible():
+        answer_truly(ann, wrong=[found] if ann.locator(".candidate").count() == 1 else [])
     expect(ann.locator("#rest")).to_contain_text("someone else")
 
     bo = sign_in(link, "Bo")
     assert found not in bo.locator(".candidate .id").all_inner_texts()
-    for done in range(5, 9):
-        press(bo, "Space", done=done)
+    finish(bo)
 
     cy = sign_in(link, "Cy")
     cy.get_by_role("button", name="Settle 1 disagreement").click()
     expect(cy.locator(".candidate .id")).to_have_text(found)
-    press(cy, "y", done=1)
+    press(cy, "y")
     (verdict,) = [verdict for verdict in load_verdicts(run).queue if verdict.adjudicated]
     assert verdict.candidates[-1].rank is None
     readings = (verdict.first, verdict.second, verdict.adjudicated)
     assert [(r.reviewer, r.answers[-1]) for r in readings] == [("Ann", "yes"), ("Bo", "no"), ("Cy", "yes")]
+    expect(cy.locator("#headline")).to_contain_text("on both lists")
+    expect(cy.locator("#margin")).to_contain_text("Margin ±")

@@ -1,10 +1,15 @@
+import os
 import random
+import shutil
+import subprocess
 
 import openpyxl
 import pytest
 
 from pipeline.common.errors import DataError
+from pipeline.common.spreadsheet import read_sheet
 from pipeline.results.verdicts import Reading
+from pipeline.review.decided import decided_pairs
 from pipeline.review.exporting import export_sheet
 from pipeline.review.importing import Imported, import_sheet
 from pipeline.review.log import LOG, has_decisions
@@ -105,9 +110,21 @@ def test_bad_rows_are_all_named_and_nothing_is_taken(make_queue, sheets, filled,
     assert not has_decisions(run)
 
 
-def test_another_runs_sheet_is_refused(make_queue, sheets, filled, path):
+@pytest.mark.parametrize("key_parts", [3, 2], ids=["format 2", "format 1"])
+def test_another_runs_sheet_is_taken_only_where_the_rows_are_the_same(
+    make_queue, sheets, filled, path, key_parts
+):
+    rows = [row | {"key": "-".join(row["key"].split("-")[:key_parts])} for row in filled(make_queue())]
+    sheets.write(path, rows)
+    # The same ids, but the last two records have changed places, and so their content.
+    later = make_queue("later", run="ffff0000", ids=["a0", "a1", "a3", "a2"])
+    took = import_sheet(later, path)
+    assert took.new == (12 if key_parts == 3 else 6) == 12 - took.lapsed
+
+
+def test_a_sheet_on_people_is_refused_by_a_run_on_households(make_queue, sheets, filled, path):
     sheets.write(path, filled(make_queue()))
-    other = make_queue("other", run="ffff0000")
+    other = make_queue("other", run="ffff0000", entity="household")
     with pytest.raises(DataError, match="another run"):
         import_sheet(other, path)
     assert not has_decisions(other)
@@ -122,7 +139,7 @@ def test_a_record_counts_only_when_all_its_rows_are_answered(make_queue, sheets,
     assert import_sheet(run, sheets.write(path, rows)).blank == 8
     assert firsts(run) == [Reading("Ann", ("yes",) * 3), None, None, None]
     assert export_sheet(run, path).records == 3
-    assert [row["decision"] for row in sheets.read(path)] == ["yes"] + [""] * 8
+    assert [row["decision"] for row in sheets.read(path)] == [""] * 8
 
 
 def test_a_correction_takes_the_place_of_a_decision(make_queue, sheets, filled, path):
@@ -133,6 +150,65 @@ def test_a_correction_takes_the_place_of_a_decision(make_queue, sheets, filled, 
     rows[0]["decision"] = "yes"
     assert import_sheet(run, sheets.write(path, rows)) == Imported(new=0, changed=1, known=11, blank=0)
     assert firsts(run)[0].answers == ("yes", "no", "no")
+
+
+@pytest.mark.parametrize("name", ["Ann", ""])
+def test_no_old_sheet_undoes_a_correction(make_queue, sheets, filled, tmp_path, name):
+    run = make_queue()
+    old = [sheets.write(tmp_path / "first.csv", filled(run, reviewer=name))]
+    import_sheet(run, old[0])
+    for number, answer in enumerate(["yes", "unsure", "no", "yes"]):
+        old.append(tmp_path / f"correction{number}.csv")
+        export_sheet(run, old[-1], everything=True)
+        rows = sheets.read(old[-1])
+        rows[0]["decision"] = answer
+        assert import_sheet(run, sheets.write(old[-1], rows)).changed == 1
+        log = (run / LOG).read_bytes()
+        for path in old:
+            import_sheet(run, path)
+        assert firsts(run)[0].answers[0] == answer and (run / LOG).read_bytes() == log
+    assert import_sheet(run, old[0]) == Imported(known=11, overtaken=1)
+
+
+@pytest.mark.parametrize("names", [("Ann", "Bo"), ("", "")])
+def test_two_copies_of_one_sheet_that_differ_are_read_a_third_time(make_queue, sheets, filled, path, names):
+    run = make_queue()
+    one, other = (filled(run, reviewer=name) for name in names)
+    other[0]["decision"] = "yes"
+    import_sheet(run, sheets.write(path, one))
+    assert import_sheet(run, sheets.write(path, other)).disputed == 1
+    assert len(decided_pairs(run)) == 11
+    (row,) = filled(run, "yes", "Cy")
+    import_sheet(run, sheets.write(path, [row]))
+    import_sheet(run, sheets.write(path, one))
+    assert firsts(run)[0].answers == ("yes", "no", "no")
+    assert export_sheet(run, path).rows == 0
+
+
+def test_a_plain_sheet_gives_the_rematch_and_takes_it_from_anyone(make_queue, sheets, filled, path):
+    run = make_queue(rematch=0.5)
+    import_sheet(run, sheets.write(path, filled(run)))
+    assert export_sheet(run, path).rematched == 2
+    assert import_sheet(run, sheets.write(path, filled(run))).new == 6
+    assert export_sheet(run, path).rows == 0
+    assert not any(verdict.in_rematch for verdict in load_verdicts(run).queue)
+
+
+def test_ids_that_libreoffice_retypes_do_no_harm(make_queue, sheets, filled, path, tmp_path):
+    if not (soffice := shutil.which("soffice")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("LibreOffice is not on the PATH")
+    ids = ["1,234", "1234", "$5", "5", "50%", "(7)", "1/2", "3-4", "007", "1E5", "TRUE", "12:30", "9" * 17]
+    run = make_queue(ids=ids)
+    rows = [row | {"decision": "yes" if place % 3 == 0 else "no"} for place, row in enumerate(filled(run))]
+    sheets.write(path, rows)
+    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
+    # The filter's last option has it detect dates, sums of money and the like, as Excel does.
+    options = ["--headless", "--infilter=CSV:44,34,76,1,,1033,false,true", "--convert-to", "xlsx"]
+    subprocess.run([soffice, profile, *options, "--outdir", tmp_path, path], check=True, capture_output=True)
+    saved = path.with_suffix(".xlsx")
+    assert [row.cells["id"] for row in read_sheet(saved).rows[:9:3]] == ["1234", "1234", "5"]
+    assert import_sheet(run, saved).new == len(rows)
+    assert {reading.answers for reading in firsts(run)} == {("yes", "no", "no")}
 
 
 @pytest.mark.parametrize("holds", ["decisions", "a list"])

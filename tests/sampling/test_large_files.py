@@ -6,13 +6,19 @@ import pytest
 import pipeline
 from pipeline.common.errors import DataError
 from pipeline.engines import base as engine
-from pipeline.review.candidates import shortlists
+from pipeline.review import offers
+from pipeline.review.stored_lists import reopen_lists
 from tests.match.worlds import two_lists, write_csv
 
 
 @pytest.fixture
 def paths(tmp_path):
     return {name: write_csv(tmp_path / f"{name}.csv", rows) for name, rows in two_lists().items()}
+
+
+def shortlists(folder, records):
+    with reopen_lists(folder) as lists:
+        return offers.shortlists(lists, records, [2] * len(records))
 
 
 def stored_lists(folder):

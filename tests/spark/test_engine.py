@@ -20,9 +20,9 @@ from pipeline.engines.spark.settings import check_settings
 from pipeline.engines.spark.startup import release
 from pipeline.ingest.laying_out import lay_out_lists
 from pipeline.results.store import create_store, load_arrays, load_findings, open_store
-from pipeline.review.candidates import search_list
 from pipeline.review.queue import extend_review
 from pipeline.review.queue_file import read_queue
+from pipeline.review.stored_lists import search_list
 
 pytestmark = pytest.mark.xdist_group("spark")
 

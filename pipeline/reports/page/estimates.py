@@ -24,7 +24,13 @@ def adjustments(report: Report) -> Iterator[Block]:
         "The matcher's own allows for sampling only, so it can be narrow and still wrong."
     )
     charts = [
-        _before_and_after(report, Label(tags=tags(report, each["lists"])), each["matcher_only"], each["D"])
+        _before_and_after(
+            report,
+            Label(tags=tags(report, each["lists"])),
+            each["matcher_only"],
+            each["D"],
+            each["unreviewed"],
+        )
         for each in selection.shown_overlaps(report)[:_MOST_ADJUSTMENTS]
     ]
     union = _before_and_after(report, Label("On any list"), report["matcher_only_union"], report["union"])
@@ -66,8 +72,11 @@ def _margin(size: float) -> str:
     return f"±{roughly(size)}" if size >= 0.95 else f"±{size:.1f}"
 
 
-def _before_and_after(report: Report, title: Label, before: Estimate, after: Estimate) -> Bars:
-    scale = scale_over(min(before["low"], after["low"]), max(before["high"], after["high"]), 3)
+def _before_and_after(
+    report: Report, title: Label, before: Estimate, after: Estimate, unreviewed: Estimate | None = None
+) -> Bars:
+    every = [before, after, unreviewed or after]
+    scale = scale_over(min(each["low"] for each in every), max(each["high"] for each in every), 3)
 
     def bar(name: str, estimate: Estimate, tone: str) -> Bar:
         low, high, value = (scale.at(x) for x in (estimate["low"], estimate["high"], estimate["value"]))
@@ -75,6 +84,8 @@ def _before_and_after(report: Report, title: Label, before: Estimate, after: Est
 
     adjusted = "After review" if report["basis"] == "review" else "Adjusted"
     bars = [bar("Matcher alone", before, "weak"), bar(adjusted, after, "strong")]
+    if unreviewed and report["basis"] == "review" and unreviewed != before:
+        bars.insert(1, bar("Before review", unreviewed, "weak"))
     return Bars(title, bars, scale.ticks())
 
 

@@ -9,6 +9,8 @@ const ADVICE = {
 };
 const WAIT_MS = 5000;
 const CONFLICT = 409;
+const MARGIN_EVERY = 25; // Decisions. Estimating takes the server a moment.
+const PACE_OVER = 40; // Records.
 
 const byId = (id) => document.getElementById(id);
 const samePlace = (a, b) => a.list_index === b.list_index && a.id === b.id;
@@ -23,6 +25,9 @@ let searches = 0;
 let busy = false;
 let retry = null;
 let timer = null;
+let standing = {};
+let standingAt = null; // The decisions that `standing` was last asked for.
+let times = []; // When each of the last records came, and the decisions by then.
 
 function make(tag, properties = {}, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
@@ -89,13 +94,37 @@ function begin() {
   steps = [];
   hits = [];
   searches += 1;
-  cursor = Math.max(0, task?.candidates.findIndex((candidate) => !candidate.answer) ?? 0);
+  cursor = 0;
   byId("query").value = "";
   byId("searched").textContent = "";
   document.activeElement.blur();
   scrollTo(0, 0);
   draw();
-  if (!task && deal.done < deal.total) timer = setTimeout(() => advance("next"), WAIT_MS);
+  if (task) times = [...times.slice(-PACE_OVER), [Date.now(), deal.pairs]];
+  if (!task && deal.pairs_to_come) timer = setTimeout(() => advance("next"), WAIT_MS);
+  refreshStanding();
+}
+
+async function refreshStanding() {
+  const moved = standingAt === null ? Infinity : Math.abs(deal.pairs - standingAt);
+  if (!deal.sampled || moved < (task ? MARGIN_EVERY : 1)) return;
+  const mine = (standingAt = deal.pairs);
+  // The review goes on without it, and the next decision reports a server that has gone.
+  const reply = await post("standing").catch(() => ({}));
+  if (mine !== standingAt) return;
+  standing = reply;
+  drawStanding();
+}
+
+// From the median pace, so that a tea break does not count.
+function timeLeft() {
+  const paces = times.slice(1).flatMap(([time, pairs], place) => {
+    const [before, had] = times[place];
+    return pairs > had ? [(time - before) / (pairs - had)] : [];
+  });
+  if (paces.length < 10 || !deal.pairs_to_come) return "";
+  const pace = paces.sort((a, b) => a - b)[paces.length >> 1];
+  return ` · ${Math.ceil((pace * deal.pairs_to_come) / 60000)} min left`;
 }
 
 function change(edit) {
@@ -108,7 +137,7 @@ function change(edit) {
   draw();
   if (!open.length) {
     const answers = task.candidates.map(({ list_index, id, answer }) => ({ list_index, id, answer }));
-    advance("decide", { record: task.record, answers }, "✓ Saved");
+    advance("decide", { record: task.record, turn: task.turn, answers }, "✓ Saved");
   }
 }
 
@@ -231,11 +260,13 @@ function hitRow(hit) {
 }
 
 function drawTask() {
-  byId("question").textContent = `Which of these are the same ${deal.entity}?`;
-  byId("advice").replaceChildren(`Several may be, or none. ${ADVICE[deal.entity]} `, make("mark", {}, "Differences"), " are marked.");
+  const several = task.candidates.length > 1;
+  byId("question").textContent = `${several ? "Which of these are" : "Is this"} the same ${deal.entity}?`;
+  byId("advice").replaceChildren(`${several ? "Several may be, or none. " : ""}${ADVICE[deal.entity]} `, make("mark", {}, "Differences"), " are marked.");
   const titles = ["Id", ...task.headings, ""].map((title) => make("th", { scope: "col" }, title));
   const subject = Object.assign(recordRow(task.subject, `From ${task.subject.list}`), { className: "subject" });
-  byId("subject").replaceChildren(make("tr", {}, ...titles), subject);
+  const copies = task.copies.map((copy) => Object.assign(recordRow(copy, "Its confirmed copy"), { className: "subject copy" }));
+  byId("subject").replaceChildren(make("tr", {}, ...titles), subject, ...copies);
   byId("candidates").replaceChildren(...grouped(task.candidates, candidateTitle, candidateRow));
   byId("hits").replaceChildren(...grouped(newHits(), (hit) => `Search results on ${hit.list}`, hitRow));
   document.querySelector(".current").scrollIntoView({ block: "nearest" });
@@ -243,14 +274,14 @@ function drawTask() {
 
 function restingWords() {
   if (deal.held_by_others) {
-    return ["Nothing for you just now", "Others have the last records in hand. Any left for ten minutes will appear here."];
+    return ["Nothing for you just now", "The records that remain are with other reviewers. Any left for ten minutes will appear here."];
   }
-  if (deal.done < deal.total) {
+  if (!who.adjudicating && deal.pairs_to_come && deal.done < deal.total) {
     return ["You have done your part", "The records that remain need a second reading by someone else."];
   }
   return who.adjudicating
     ? ["No disagreements are left", "Every decision is saved."]
-    : ["Every record is decided", "Every decision is saved. Thank you."];
+    : [deal.pairs_to_come ? "Every record is decided" : "The review is finished", "Every decision is saved. Thank you."];
 }
 
 function drawRest() {
@@ -259,14 +290,25 @@ function drawRest() {
   byId("settle").textContent = `Settle ${deal.disputes} disagreement${deal.disputes === 1 ? "" : "s"}`;
 }
 
+function drawStanding() {
+  if (!deal) return;
+  const total = deal.pairs + deal.pairs_to_come;
+  Object.assign(byId("progress"), { max: total || 1, value: deal.pairs });
+  const about = deal.sampled && deal.pairs_to_come ? "about " : "";
+  byId("count").textContent = `${deal.pairs.toLocaleString("en")} of ${about}${total.toLocaleString("en")} decisions${timeLeft()}`;
+  byId("margin").textContent = standing.margin ? `Margin${deal.pairs_to_come ? " so far" : ""} ${standing.margin}` : "";
+  byId("result").hidden = !standing.headline || Boolean(deal.pairs_to_come);
+  byId("headline").textContent = standing.headline ?? "";
+  byId("finding").textContent = standing.finding ?? "";
+}
+
 function draw() {
   byId("welcome").hidden = Boolean(deal);
   byId("standing").hidden = byId("keys").hidden = !deal;
   byId("work").hidden = !task;
   byId("rest").hidden = !deal || Boolean(task);
   if (!deal) return;
-  Object.assign(byId("progress"), { max: deal.total || 1, value: deal.done });
-  byId("count").textContent = `${deal.done} of ${deal.total}`;
+  drawStanding();
   byId("who").textContent = who.adjudicating ? `${who.reviewer}, adjudicating` : who.reviewer;
   byId("none").disabled = byId("skip").disabled = !task;
   byId("undo").disabled = !steps.length && !deal.can_undo;

@@ -23,7 +23,8 @@ from pipeline.results.findings import Findings, Floats
 from pipeline.results.verdicts import Verdicts
 from pipeline.stages.estimate.arrays import as_estimate, best_outcomes, design_of, key_of, names_in
 from pipeline.stages.estimate.new_names import Campaign
-from pipeline.stages.estimate.review import assess, found_elsewhere, review_cautions, review_figures
+from pipeline.stages.estimate.queue import assess
+from pipeline.stages.estimate.review import found_elsewhere, review_cautions, review_figures
 from pipeline.stages.estimate.scores import score_histogram
 from pipeline.stages.estimate.warnings import cautions
 
@@ -33,20 +34,19 @@ def compute_figures(findings: Findings, job: Job, verdicts: Verdicts | None = No
     design = replace(design_of(findings), portions=campaign.portions)
     links = solve_links(design, findings.linked, job.confidence)
     progress = assess(findings, design, verdicts, job.confidence) if verdicts else None
-    basis: Basis = "review"
+    basis, unreviewed = _unreviewed(findings, job, design, links)
+    links = with_unseen_repeats(links, findings.linked, job.confidence)
+    solution = unreviewed = _widened(unreviewed, findings, job)
     if progress and progress.review:
-        solution = progress.review.solution
-    else:
-        basis, solution = _unreviewed(findings, job, design, links)
-    links, solution = (with_unseen_repeats(one, findings.linked, job.confidence) for one in (links, solution))
-    if findings.comparable is not None:
-        solution = with_hidden_matches(solution, findings.comparable)
-    review = review_figures(findings, progress, solution) if progress else None
+        basis, solution = "review", _widened(progress.review.solution, findings, job)
+    review = review_figures(findings, progress, solution, unreviewed, job.confidence) if progress else None
 
     groups = sorted(range(1, design.masks), key=lambda group: (group.bit_count(), names_in(findings, group)))
     matches = linked_records(design, findings.linked)
     overlaps = {
-        key_of(findings, group): _overlap(findings, group, basis, solution, links, int(matches[group]))
+        key_of(findings, group): _overlap(
+            findings, group, basis, solution, links, unreviewed, int(matches[group])
+        )
         for group in groups[design.lists :]
     }
     warnings = [
@@ -60,6 +60,7 @@ def compute_figures(findings: Findings, job: Job, verdicts: Verdicts | None = No
                 "distinct": as_estimate(solution.count(1 << place)),
                 "repeat_rate": as_estimate(solution.repeat_rate(place)),
                 "matcher_only": as_estimate(links.count(1 << place)),
+                "unreviewed": as_estimate(unreviewed.count(1 << place)),
                 "uncertainty": _uncertainty(solution, 1 << place),
                 **campaign.new_names(solution, place),
             }
@@ -108,14 +109,27 @@ def _unreviewed(findings: Findings, job: Job, design: Design, links: Solution) -
     return "unadjusted", links
 
 
+def _widened(solution: Solution, findings: Findings, job: Job) -> Solution:
+    """With the allowances for what no matcher and no reviewer could see."""
+    solution = with_unseen_repeats(solution, findings.linked, job.confidence)
+    return solution if findings.comparable is None else with_hidden_matches(solution, findings.comparable)
+
+
 def _overlap(
-    findings: Findings, group: int, basis: Basis, solution: Solution, links: Solution, matches: int
+    findings: Findings,
+    group: int,
+    basis: Basis,
+    solution: Solution,
+    links: Solution,
+    unreviewed: Solution,
+    matches: int,
 ) -> Overlap:
     places = sorted(members(group), key=findings.list_names.__getitem__)
     return {
         "lists": names_in(findings, group),
         "D": as_estimate(solution.count(group)),
         "matcher_only": as_estimate(links.count(group)),
+        "unreviewed": as_estimate(unreviewed.count(group)),
         "proportions": {
             findings.list_names[place]: as_estimate(solution.share(group, place)) for place in places
         },

@@ -1,39 +1,34 @@
 """The report's account of a review: how far it has come, what it found, and what more of it would buy."""
 
+import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from estimation.matching_error.rematch import rematch_study
 from estimation.survey.bands import ENOUGH
-from estimation.survey.design import Design
 from estimation.survey.error_rates import Comparison
 from estimation.survey.reviewed import Review
+from estimation.survey.slips import slip_counts
 from estimation.survey.solution import Figure, Solution
 from pipeline.common.notices import Notice
 from pipeline.results.figures import (
-    Band,
     ErrorRates,
     Estimate,
+    Finding,
     MatcherErrors,
     Projection,
     RematchFigures,
     ReviewFigures,
+    Slips,
 )
 from pipeline.results.findings import Findings
-from pipeline.results.verdicts import Answer, Reading, Verdict, Verdicts
-from pipeline.stages.estimate.arrays import as_estimate, best_outcomes, key_of
-from pipeline.stages.estimate.plans import plan_review
-from pipeline.stages.estimate.queue import (
-    cases_of,
-    completed_prefixes,
-    disputed,
-    last_word,
-    rematch_weights,
-    rematched,
-)
+from pipeline.results.verdicts import NEVER, Answer, Verdicts, Workload
+from pipeline.stages.estimate.arrays import as_estimate, key_of
+from pipeline.stages.estimate.forecast import Forecast, main_group, minutes_for
+from pipeline.stages.estimate.queue import Progress, accepted_by_list, disputed, last_word, rematched
 
 _COMPLETENESS = (
     ("under 60% of fields filled", 0.0, 0.6),
@@ -42,66 +37,66 @@ _COMPLETENESS = (
 )
 _ENOUGH_REVIEWERS = 4
 _LARGER_REVIEWS = (1, 1.5, 2, 4)
-
-
-@dataclass(frozen=True)
-class Progress:
-    verdicts: Verdicts
-    used: list[Verdict]
-    bands: list[Band]
-    review: Review | None
-    """None until every band has enough decisions."""
-
-
-def assess(findings: Findings, design: Design, verdicts: Verdicts, confidence: float) -> Progress:
-    used = completed_prefixes(verdicts, verdicts.queue, lambda verdict: verdict.first is not None)
-    bands = _bands(findings, verdicts, used)
-    if any(band["needed"] for band in bands):
-        return Progress(verdicts, used, bands, None)
-    cases = cases_of(design, used, rematch_weights(verdicts, used))
-    band = verdicts.band.astype(np.intp)
-    return Progress(
-        verdicts, used, bands, Review(cases, band, best_outcomes(findings), findings.linked, confidence)
-    )
+_TELLING_SHARE, _TELLING_WIDTH = 0.1, 1.5
+"""To confirm a figure, a review's margin must be within this share of it, or so many times its own margin."""
 
 
 def found_elsewhere(findings: Findings, verdicts: Verdicts) -> dict[int, Answer]:
-    """For each decided record, whether it is on any other list."""
+    """For each decided record that was looked for there, whether it is on any other list."""
     found: dict[int, Answer] = {}
     for verdict in verdicts.queue:
         if reading := last_word(verdict):
             own = int(findings.sample.list_index[verdict.record])
             pairs = zip(verdict.candidates, reading.answers, strict=True)
             answers = {answer for candidate, answer in pairs if candidate.list_index != own}
-            found[verdict.record] = "yes" if "yes" in answers else "unsure" if "unsure" in answers else "no"
+            if answers:
+                found[verdict.record] = next(each for each in ("yes", "unsure", "no") if each in answers)
     return found
 
 
-def review_figures(findings: Findings, progress: Progress, solution: Solution) -> ReviewFigures:
-    queue, review, layout = progress.verdicts.queue, progress.review, solution.layout
-    pairs_or_the_list = layout.design.group_size == min(2, layout.design.lists)
-    main = int(np.argmax(np.where(pairs_or_the_list, layout.counts, -1)))
+def review_figures(
+    findings: Findings, progress: Progress, solution: Solution, unreviewed: Solution, confidence: float
+) -> ReviewFigures:
+    queue, review, main = progress.verdicts.queue, progress.review, main_group(solution)
     readings = [(verdict, reading) for verdict in progress.used if (reading := last_word(verdict))]
     decided = [verdict.first for verdict in queue if verdict.first]
+    work = progress.verdicts.work or Workload(
+        len(decided), len(queue) - len(decided), len(queue), len(decided) == len(queue)
+    )
     return {
-        "complete": len(decided) == len(queue),
+        "complete": work.complete,
         "sufficient": review is not None,
         "queued": len(queue),
         "decided": len(decided),
         "used": len(progress.used),
-        "unsure": sum("unsure" in reading.answers for _, reading in readings),
+        "pairs": work.done,
+        "pairs_to_come": work.to_come,
+        "minutes_to_come": minutes_for(work.to_come),
+        "extensions": work.extensions,
+        "to_top_up": _to_top_up(progress),
+        "finding": _finding(solution, unreviewed, main) if review else None,
+        "slips": _slips(progress),
+        "unsure": sum(
+            any(
+                a == "unsure" and c.depth != NEVER
+                for c, a in zip(verdict.candidates, reading.answers, strict=True)
+            )
+            for verdict, reading in readings
+        ),
         "found_by_search": sum(
             candidate.rank is None and answer == "yes"
             for verdict, reading in readings
             for candidate, answer in zip(verdict.candidates, reading.answers, strict=True)
         ),
-        "reviewers": len({reading.reviewer for reading in decided}),
+        "reviewers": len({reading.reviewer for reading in decided} - {""}),
         "intra_clerk_correlation": review.clerk_correlation(main) if review else None,
         "bands": progress.bands,
         "errors": _errors(findings, review) if review else None,
         "rematch": _rematch(findings, progress),
         "main_overlap": key_of(findings, main),
-        "more_reviews": _projections(findings, progress, review, main) if review else [],
+        "more_reviews": _projections(
+            Forecast(findings, confidence, progress.verdicts, review), progress, work
+        ),
     }
 
 
@@ -119,7 +114,19 @@ def review_cautions(figures: ReviewFigures) -> Iterator[Notice]:
             f"are decided, and {len(short)} of its {len(figures['bands'])} bands have too few. {remedy}",
         }
         return
-    if not figures["complete"]:
+    if figures["to_top_up"]:
+        yield {
+            "code": "review_top_up",
+            "message": f"{figures['to_top_up']:,} of the queued records are new or have changed since "
+            "the last review. Until they are read, the matcher is taken to err on them much as on the rest.",
+        }
+    elif figures["decided"] == figures["queued"] and not figures["complete"]:
+        yield {
+            "code": "review_incomplete",
+            "message": f"About {figures['pairs_to_come']:,} more decisions are due, such as second readings "
+            "of surprising answers. The intervals allow for those, and will narrow when they are made.",
+        }
+    elif not figures["complete"]:
         waiting = figures["decided"] - figures["used"]
         later = f" Another {waiting:,} will count once those before them are decided." if waiting else ""
         yield {
@@ -137,8 +144,8 @@ def review_cautions(figures: ReviewFigures) -> Iterator[Notice]:
     if 1 < figures["reviewers"] < _ENOUGH_REVIEWERS and not (rematch and rematch["corrects_estimate"]):
         yield {
             "code": "few_reviewers",
-            "message": f"The allowance for differences between reviewers rests on {figures['reviewers']} "
-            "people, so it is rough: it can be very wide, and is too small if they happen to err alike.",
+            "message": f"With {figures['reviewers']} reviewers, a difference between them shows only if it "
+            "is large. Where one shows, the interval allows for it.",
         }
     if not (rematch and rematch["corrects_estimate"]):
         remedy = (
@@ -148,63 +155,49 @@ def review_cautions(figures: ReviewFigures) -> Iterator[Notice]:
         )
         yield {
             "code": "reviewer_error_unmeasured",
-            "message": f"Reviewers are taken to be right: error that they all share is unmeasured. {remedy}",
+            "message": f"A mistake that reviewers would make at every reading is unmeasured. {remedy}",
         }
 
 
-def _copies(findings: Findings, verdict: Verdict, reading: Reading) -> list[int]:
-    """For each list, the candidates that the reading accepts."""
-    accepted = [0] * len(findings.list_names)
-    for candidate, answer in zip(verdict.candidates, reading.answers, strict=True):
-        accepted[candidate.list_index] += answer == "yes"
-    return accepted
+def _to_top_up(progress: Progress) -> int:
+    queue, review = progress.verdicts.queue, progress.review
+    return sum(verdict.first is None for verdict in queue) if review and review.gaps.any() else 0
 
 
-def _overturned(findings: Findings, verdict: Verdict) -> bool:
-    """Whether the review surely differs from the links: on another list, or in the record's own copies."""
-    reading = last_word(verdict)
-    assert reading is not None
-    own = int(findings.sample.list_index[verdict.record])
-    pairs = zip(verdict.candidates, reading.answers, strict=True)
-    open_lists = {candidate.list_index for candidate, answer in pairs if answer == "unsure"}
-    counts = zip(
-        _copies(findings, verdict, reading), findings.linked.copies[verdict.record].tolist(), strict=True
-    )
-    return any(
-        accepted + 1 != linked if place == own else bool(accepted) != bool(linked)
-        for place, (accepted, linked) in enumerate(counts)
-        if place not in open_lists
-    )
+def _finding(reviewed: Solution, unreviewed: Solution, group: int) -> Finding:
+    """The two figures come from one sample, so its error is left out when they are compared."""
+    after, before = reviewed.count(group), unreviewed.count(group)
+
+    def reach(solution: Solution, figure: Figure, upward: bool) -> float:
+        whole = figure.high - figure.value if upward else figure.value - figure.low
+        return math.sqrt(max(whole**2 - solution.half_width("sampling", group) ** 2, 0))
+
+    rise = after.value - before.value
+    if abs(rise) > max(reach(reviewed, after, rise < 0), reach(unreviewed, before, rise > 0), 1):
+        return "overturns"
+    telling = max(_TELLING_SHARE * after.value, _TELLING_WIDTH * (before.high - before.low) / 2, 5)
+    return "confirms" if (after.high - after.low) / 2 <= telling else "too small"
 
 
-def _bands(findings: Findings, verdicts: Verdicts, used: Sequence[Verdict]) -> list[Band]:
-    def by_band(chosen: Sequence[Verdict]) -> Counter[int]:
-        return Counter(int(verdicts.band[verdict.record]) for verdict in chosen)
-
-    sizes = np.bincount(verdicts.band, minlength=len(verdicts.labels)).tolist()
-    queued, decided = by_band(verdicts.queue), by_band(used)
-    overturned = by_band([verdict for verdict in used if _overturned(findings, verdict)])
-    return [
-        {
-            "label": label,
-            "records": sizes[band],
-            "queued": queued[band],
-            "decided": decided[band],
-            "needed": max(min(ENOUGH, sizes[band], max(queued[band], 1)) - decided[band], 0),
-            "overturned": overturned[band],
-        }
-        for band, label in enumerate(verdicts.labels)
-    ]
+def _slips(progress: Progress) -> Slips | None:
+    if not progress.review:
+        return None
+    caught, checked = slip_counts(progress.review.corrections.cases)
+    rereadings = Counter(each.rereading for verdict in progress.used for each in verdict.candidates)
+    again = rereadings.total() - rereadings["none"] - rereadings["due"]
+    if not checked:
+        return None
+    return {"answers": checked, "read_again": again, "overturned": caught, "rate": caught / checked}
 
 
 def _errors(findings: Findings, review: Review) -> MatcherErrors | None:
-    completeness = findings.sample.completeness[review.cases.record]
-    overall = Comparison(review, np.ones(len(completeness), dtype=bool))
+    completeness = findings.sample.completeness[review.corrections.cases.record]
+    overall = Comparison(review.corrections, np.ones(len(completeness), dtype=bool), review.confidence)
     net, gross = overall.net_difference(), overall.gross_difference()
     if net is None or gross is None:
         return None
     parts = [
-        _rates(label, Comparison(review, (completeness >= low) & (completeness < high)))
+        _rates(label, replace(overall, chosen=(completeness >= low) & (completeness < high)))
         for label, low, high in _COMPLETENESS
     ]
     return {
@@ -238,10 +231,11 @@ def _rematch(findings: Findings, progress: Progress) -> RematchFigures | None:
         if verdict.first and verdict.second:
             own = int(findings.sample.list_index[verdict.record])
             first, second = (
-                _copies(findings, verdict, reading) for reading in (verdict.first, verdict.second)
+                accepted_by_list(findings, verdict, reading) for reading in (verdict.first, verdict.second)
             )
             searches.update(
-                (first[place] > 0, second[place] > 0) for place in range(len(first)) if place != own
+                (first[place] > 0, second[place] > 0)
+                for place in {each.list_index for each in verdict.candidates} - {own}
             )
     table = [searches[first, second] for first in (True, False) for second in (True, False)]
     study = rematch_study(table) if searches else None
@@ -252,21 +246,10 @@ def _rematch(findings: Findings, progress: Progress) -> RematchFigures | None:
         "awaiting_adjudication": sum(disputed(verdict) and not verdict.adjudicated for verdict in drawn),
         "gross_difference_rate": study.gross_difference if study else None,
         "inconsistency_index": study.repeat_inconsistency if study else None,
-        "corrects_estimate": bool(progress.review and progress.review.cases.rematch_weight.any()),
+        "corrects_estimate": bool(progress.review and progress.review.corrections.cases.rematch_weight.any()),
     }
 
 
-def _projections(findings: Findings, progress: Progress, review: Review, main: int) -> list[Projection]:
-    queued, band = len(progress.verdicts.queue), progress.verdicts.band
-    sizes = sorted({min(round(queued * factor), len(band)) for factor in _LARGER_REVIEWS})
-    order = plan_review(findings, sizes[-1]).order
-    return [
-        {
-            "size": size,
-            "half_width": review.half_width_with(
-                np.bincount(band[order[:size]], minlength=len(progress.bands)), main
-            ),
-        }
-        for size in sizes
-        if size > len(progress.used)
-    ]
+def _projections(forecast: Forecast, progress: Progress, work: Workload) -> list[Projection]:
+    sizes = sorted({min(round(work.records * factor), forecast.most) for factor in _LARGER_REVIEWS})
+    return [forecast.projection(size) for size in sizes if size > len(progress.used)]

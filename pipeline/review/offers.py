@@ -1,0 +1,199 @@
+"""Which of a record's candidates are put before a reviewer at once, and which are held back."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from matchers.records import distinct
+from pipeline.review.candidates import Found, find_candidates
+from pipeline.review.shortlist import DEEP, FIRST_SIGHT, SHORTLIST, Offer, Shortlist, ShownRecord
+from pipeline.review.stored_lists import StoredLists, list_and_row
+
+_MATCHES = (2, 6)
+"""On another list: the candidates that the shortlist adds to the best, and that the deep search adds."""
+_COPIES, _COPIES_IF_REPEATED = (0, 2), (2, 4)
+"""The same on the record's own list, and there if the matcher finds copies of a share `_REPEATED`."""
+_REPEATED = 0.05
+_MOST_COPIES = 30
+_PROMOTED = 0.2
+"""For each record, so many runners-up are shown at first sight. The likeliest in the whole queue are."""
+_LEAST_PROMOTED = -6.0
+_DOUBTFUL = 0.2
+"""A match probability that gets a runner-up shown whatever the others are like."""
+_LIKELY = 2.0
+"""Evidence, in bits, from which a pair looks like a match."""
+_FAINT = -3.0
+"""Evidence below which a match is hard to tell from a stranger."""
+_MOST_LEADS = 2
+_LEADS_UP_TO_ROWS = 300_000
+"""Following up copies takes a second pass over the lists. On longer ones the matcher's own chains serve."""
+
+_Offered = list[tuple[Found, Offer]]
+
+
+@dataclass(frozen=True)
+class _Search:
+    """One record's candidates on one list, the likeliest first."""
+
+    home: int
+    list_index: int
+    linked: list[Found]
+    others: list[Found]
+
+
+def shortlists(lists: StoredLists, records: Sequence[int], depths: Sequence[int]) -> list[Shortlist]:
+    """`depths` says how far each record is opened at random. Only some need their deep candidates."""
+    subjects = lists.sampled[np.array(records, dtype=np.int64)]
+    homes = list_and_row(subjects)[0].tolist()
+    searches = list(map(_by_list, homes, find_candidates(lists, subjects)))
+    judge = _Judge(lists, list(chain.from_iterable(searches)), len(records))
+    offered = [[pair for search in own for pair in judge.offers(search)] for own in searches]
+    if lists.sizes.sum() <= _LEADS_UP_TO_ROWS:
+        offered = _with_copies_of_copies(lists, subjects.tolist(), homes, offered)
+    offered = [
+        [(found, offer) for found, offer in own if offer.depth <= max(depth, SHORTLIST)]
+        for own, depth in zip(offered, depths, strict=True)
+    ]
+    needed = np.array([found.address for own in offered for found, _ in own], dtype=np.int64)
+    shown = lists.shown(np.concatenate([subjects, needed]))
+    return [
+        _shortlist(record, shown[subject], own, shown)
+        for record, subject, own in zip(records, subjects.tolist(), offered, strict=True)
+    ]
+
+
+def _by_list(home: int, found: list[Found]) -> list[_Search]:
+    groups: dict[int, list[Found]] = defaultdict(list)
+    for each in sorted(found, key=lambda f: (0, -f.evidence) if f.odds is not None else (1, f.rank)):
+        groups[each.list_index].append(each)
+    return [
+        _Search(home, list_index, [f for f in own if f.linked], [f for f in own if not f.linked])
+        for list_index, own in sorted(groups.items())
+    ]
+
+
+class _Judge:
+    def __init__(self, lists: StoredLists, searches: Sequence[_Search], records: int) -> None:
+        self._rank = lists.design.rank
+        self._probabilities = lists.findings.model is not None
+        self._independent = lists.design.independent
+        # Where the matcher links few, few of the unlinked are matches. One search in 100 is the least.
+        made = Counter((search.home, search.list_index) for search in searches)
+        hit = Counter((search.home, search.list_index) for search in searches if search.linked)
+        self._prior = {
+            key: math.log2(max(hit[key] / made[key], 0.01 if key[0] == key[1] else 0.2)) for key in made
+        }
+        promise = sorted(
+            (self._promise(search, found) for search in searches for found in self._runners_up(search)),
+            reverse=True,
+        )
+        self._bar = max([_LEAST_PROMOTED, *promise[round(_PROMOTED * records) :][:1]])
+
+    def offers(self, search: _Search) -> Iterator[tuple[Found, Offer]]:
+        copies = search.list_index == search.home
+        if copies:
+            # If the least likely of the linked copies is right, the others very probably are.
+            linked = search.linked[:_MOST_COPIES][::-1]
+        else:
+            linked = search.linked if self._independent else search.linked[: 1 + _MATCHES[0]]
+        for place, found in enumerate(linked):
+            at_once = place == 0 or (self._independent and not copies)
+            yield found, Offer(FIRST_SIGHT if at_once else SHORTLIST, linked=True)
+
+        repeated = self._prior[search.home, search.list_index] >= math.log2(_REPEATED)
+        shortlist, deep = (_COPIES_IF_REPEATED if repeated else _COPIES) if copies else _MATCHES
+        runners_up = {found.address for found in self._runners_up(search)}
+        held = 0
+        for place, found in enumerate(search.others[:_MOST_COPIES]):
+            if (place == 0 and self._leads(search)) or (
+                found.address in runners_up and self._is_promoted(search, found)
+            ):
+                depth = FIRST_SIGHT
+            elif copies and found.evidence >= _LIKELY:
+                depth = SHORTLIST
+            elif (held := held + 1) <= shortlist + deep:
+                depth = SHORTLIST if held <= shortlist else DEEP
+            else:
+                continue
+            faint = found.evidence < _FAINT or (place > 0 and not copies) or depth == DEEP
+            yield found, Offer(depth, linked=False, likely=self._is_likely(found), faint=faint)
+
+    def _leads(self, search: _Search) -> bool:
+        """Whether the best unlinked candidate is shown however unlike it is, since the record is for that."""
+        own, there = self._rank[search.home], self._rank[search.list_index]
+        return not search.linked and bool(there > own or there == self._rank.max())
+
+    def _is_likely(self, found: Found) -> bool:
+        """A matcher with probabilities has weighed the pair already. Any other may miss plain matches."""
+        return not self._probabilities and found.evidence >= _LIKELY
+
+    def _runners_up(self, search: _Search) -> list[Found]:
+        others = [found for found in search.others[self._leads(search) :] if found.odds is not None]
+        if search.list_index == search.home or self._independent:
+            return others
+        settled = search.linked or (self._leads(search) and self._is_likely(search.others[0]))
+        return [] if settled else others
+
+    def _promise(self, search: _Search, found: Found) -> float:
+        return found.evidence + self._prior[search.home, search.list_index]
+
+    def _is_promoted(self, search: _Search, found: Found) -> bool:
+        return self._promise(search, found) > self._bar or (self._probabilities and found.score >= _DOUBTFUL)
+
+
+def _with_copies_of_copies(
+    lists: StoredLists, subjects: list[int], homes: list[int], offered: list[_Offered]
+) -> list[_Offered]:
+    """Add the likely matches of each record's likely copies, to be shown if the copy is confirmed."""
+    leads = [
+        [
+            found.address
+            for found, offer in own
+            if found.list_index == home
+            and offer.depth == FIRST_SIGHT
+            and (found.linked or found.evidence > 0)
+        ][:_MOST_LEADS]
+        for own, home in zip(offered, homes, strict=True)
+    ]
+    followed = distinct(np.array(list(chain.from_iterable(leads)), dtype=np.int64))
+    if not len(followed):
+        return offered
+    theirs = dict(zip(followed.tolist(), find_candidates(lists, followed), strict=True))
+    for subject, home, own, own_leads in zip(subjects, homes, offered, leads, strict=True):
+        known = {subject, *(f.address for f, offer in own if offer.depth == FIRST_SIGHT or offer.linked)}
+        for lead in own_leads:
+            for search in _by_list(home, theirs[lead]):
+                new = [f for f in search.others if f.address not in known and f.evidence >= _LIKELY]
+                for found in new[: _MOST_LEADS if search.list_index == home else 1]:
+                    known.add(found.address)
+                    own[:] = [pair for pair in own if pair[0].address != found.address]
+                    own.append((found, Offer(FIRST_SIGHT, linked=False, faint=True, through=str(lead))))
+    return offered
+
+
+def _shortlist(
+    record: int, subject: ShownRecord, offered: _Offered, shown: dict[int, ShownRecord]
+) -> Shortlist:
+    """Identical rows are shown as one. Each still counts as a copy, and between samples as a match."""
+    merged: dict[tuple[object, ...], tuple[ShownRecord, Offer]] = {}
+    standing_for: dict[str, str] = {}
+    for found, offer in sorted(offered, key=lambda pair: (pair[0].list_index, pair[1].depth)):
+        candidate = shown[found.address]
+        own = candidate.list_index == subject.list_index
+        key = (
+            candidate.list_index,
+            candidate.content,
+            offer.linked,
+            not own and candidate.weight and candidate.id,
+        )
+        if key in merged:
+            merged[key] = merged[key][0], replace(merged[key][1], rows=merged[key][1].rows + own)
+        else:
+            merged[key] = candidate, offer
+        standing_for[str(found.address)] = merged[key][0].id
+    offers = [replace(offer, through=standing_for.get(offer.through or "")) for _, offer in merged.values()]
+    return Shortlist(record, subject, tuple(candidate for candidate, _ in merged.values()), tuple(offers))

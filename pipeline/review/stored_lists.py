@@ -1,0 +1,158 @@
+"""A finished run's lists, opened again so that rows can be searched, compared and shown."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from duckdb import DuckDBPyConnection
+
+from estimation.survey.design import Design
+from matchers.plausibility import plausibility
+from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, distinct
+from pipeline.common.arrays import numbers, table_of
+from pipeline.engines.base import Engine
+from pipeline.engines.choice import reopen_engine
+from pipeline.engines.fetching import clean_table, fetch, stack_fields
+from pipeline.ingest.blocking_keys import id_sql
+from pipeline.ingest.layout import Layout
+from pipeline.results.findings import Findings
+from pipeline.results.store import load_arrays, load_findings, load_note, open_store
+from pipeline.review.search.typed import search_words
+from pipeline.review.shortlist import ShownRecord, content_digest
+from pipeline.stages.estimate.arrays import design_of
+
+_ROW_BITS = 48
+
+
+def address(list_index: int | Integers | Wide, row: Wide) -> Wide:
+    """A row of any list as one number, which sorts by list and then by row."""
+    numbered: Wide = np.asarray(list_index, dtype=np.int64) << _ROW_BITS | row
+    return numbered
+
+
+def list_and_row(addresses: Wide) -> tuple[Wide, Wide]:
+    return addresses >> _ROW_BITS, addresses & ((1 << _ROW_BITS) - 1)
+
+
+class Suggestions(NamedTuple):
+    """The matcher's candidates for the sampled records."""
+
+    record: Wide
+    candidate: Wide
+    linked: Flags
+    score: Floats
+
+
+@dataclass(frozen=True)
+class StoredLists:
+    db: DuckDBPyConnection
+    engine: Engine
+    layouts: list[Layout]
+    findings: Findings
+    sizes: Wide
+    sampled: Wide
+    """Each sampled record's address."""
+
+    @cached_property
+    def suggestions(self) -> Suggestions:
+        stored = load_arrays(self.db, "suggested")
+        linked = stored["linked"] > 0
+        # A store without scores has only the links to go by.
+        score = stored.get("score", linked).astype(np.float64)
+        return Suggestions(stored["record"], address(stored["list"], stored["row"]), linked, score)
+
+    @cached_property
+    def design(self) -> Design:
+        return design_of(self.findings)
+
+    def is_searched(self, home: int | Wide, target: int | Wide) -> Any:
+        """Whether the estimates need to know if a record of one list is on another, or has copies.
+
+        Overlaps rest on the shorter lists' records, so the longest list's show only its own repeats.
+        """
+        rank = self.design.rank
+        return (rank[target] >= rank[home]) | ((rank[home] < rank.max()) & (not self.design.upward))
+
+    def tables(self, addresses: Wide) -> list[Any]:
+        """For each list, an Arrow table of its rows among these sorted, distinct addresses."""
+        lists, rows = list_and_row(addresses)
+        wanted = [rows[lists == layout.index] for layout in self.layouts]
+        return self.engine.each(lambda layout, own: fetch(self.engine, layout, own), self.layouts, wanted)
+
+    def odds(self, one: Wide, other: Wide) -> Floats:
+        """Rough odds that each pair of rows is one entity, which owe nothing to the fitted model."""
+        if not len(one):
+            return np.zeros(0)
+        needed = distinct(np.concatenate([one, other]))
+        fields = stack_fields(list(map(clean_table, self.layouts, self.tables(needed))))
+        records = Records(
+            list_and_row(needed)[0].astype(np.int32), fields, self.sizes, np.isin(needed, self.sampled)
+        )
+        pairs = Pairs(*(np.searchsorted(needed, side).astype(np.int32) for side in (one, other)))
+        labels = [label for layout in self.layouts for label in layout.extra]
+        return plausibility(records, pairs, self.findings.entity, labels)
+
+    def search(self, list_index: int, text: str, limit: int) -> list[ShownRecord]:
+        """The rows of a list that best fit the words typed."""
+        found = address(list_index, search_words(self.engine, self.layouts[list_index], text, limit))
+        shown = self.shown(found)
+        return [shown[where] for where in found.tolist()]
+
+    def with_ids(self, ids: Mapping[str, Sequence[str]]) -> list[ShownRecord]:
+        """The rows that have these ids, which are given by the name of their list."""
+        found = [
+            address(layout.index, rows)
+            for layout in self.layouts
+            if ids.get(layout.name)
+            for rows in self.engine.scan_rows(layout, partial(_rows_with_ids, layout, ids[layout.name]))
+        ]
+        return list(self.shown(np.concatenate(found)).values()) if found else []
+
+    def shown(self, addresses: Wide) -> dict[int, ShownRecord]:
+        """By address."""
+        needed, findings = distinct(addresses), self.findings
+        weights, copies = np.zeros(len(needed)), np.ones(len(needed), dtype=np.int64)
+        if findings.design == "independent":
+            _, places, records = np.intersect1d(needed, self.sampled, return_indices=True)
+            stands_for = np.array([one.rows / max(one.sampled, 1) for one in findings.strata])
+            weights[places] = stands_for[findings.sample.stratum[records]]
+            copies[places] = findings.linked.copies[records, findings.sample.list_index[records]]
+        rows = [
+            (layout.index, cells["id"], {name: cells[f"c{place}"] or "" for name, place in columns})
+            for layout, table in zip(self.layouts, self.tables(needed), strict=True)
+            for columns in [layout.fields.items()]
+            for cells in table.to_pylist()
+        ]
+        return {
+            where: ShownRecord(list_index, id, content_digest(fields), fields, weight, count)
+            for where, (list_index, id, fields), weight, count in zip(
+                needed.tolist(), rows, weights.tolist(), copies.tolist(), strict=True
+            )
+        }
+
+
+@contextmanager
+def reopen_lists(folder: Path) -> Iterator[StoredLists]:
+    findings = load_findings(folder)
+    with open_store(folder) as db:
+        metadata = load_note(db, "facts")
+        layouts = [Layout.from_data(data) for data in load_note(db, "layouts")]
+        sizes = np.array([own["rows"] for own in metadata["lists"].values()])
+        sampled = address(findings.sample.list_index, load_arrays(db, "sampled_rows")["row"])
+        with reopen_engine(metadata, layouts, db, folder) as engine:
+            yield StoredLists(db, engine, layouts, findings, sizes, sampled)
+
+
+def search_list(folder: Path, list_index: int, text: str, limit: int = 10) -> list[ShownRecord]:
+    with reopen_lists(folder) as lists:
+        return lists.search(list_index, text, limit)
+
+
+def _rows_with_ids(layout: Layout, ids: Sequence[str], db: DuckDBPyConnection, rows: str) -> Wide:
+    db.register("wanted_ids", table_of({"id": ids}))
+    query = f"SELECT row FROM {rows} WHERE {id_sql(layout)} IN (SELECT id FROM wanted_ids)"
+    return numbers(db.sql(query).to_arrow_table()["row"], np.int64)

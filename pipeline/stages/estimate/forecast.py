@@ -1,0 +1,154 @@
+"""What a review of a given size will cost, and what margin it will probably leave."""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from estimation.survey.bands import ENOUGH, FOR_COPIES, Banding, form_bands, likely_margin, review_order
+from estimation.survey.design import Design
+from estimation.survey.groups import Places
+from estimation.survey.reviewed import Review
+from estimation.survey.solution import Solution
+from estimation.survey.unreviewed import solve_links
+from pipeline.common.errors import JobError
+from pipeline.results.figures import Projection
+from pipeline.results.findings import Findings
+from pipeline.results.verdicts import Verdicts
+from pipeline.stages.estimate.arrays import best_outcomes, design_of
+from pipeline.stages.estimate.queue import assess
+
+SECONDS_FOR_A_PAIR = 4
+"""An assumption: most pairs are settled at a glance, and a few take a minute."""
+
+_CHANCES = ((0.25, 0.08), (0.5, 0.15), (1.0, 0.3), (1.0, 0.6), (1.0, 1.0))
+"""The chances of opening a record to its shortlist and to its deep search. The first is the usual."""
+_SMALL_OVERLAP = 0.05
+_UNSHOWN = 0.02
+"""The allowance for matches never shown, as a share of the overlap, that is expected before a review."""
+
+
+def minutes_for(pairs: int) -> int:
+    return math.ceil(pairs * SECONDS_FOR_A_PAIR / 60)
+
+
+def main_group(solution: Solution) -> int:
+    """The pair of lists that shares the most, or the only list."""
+    layout = solution.layout
+    pairs_or_the_list = layout.design.group_size == min(2, layout.design.lists)
+    return int(np.argmax(np.where(pairs_or_the_list, layout.counts, -1)))
+
+
+def pairs_for_a_record(findings: Findings, chances: tuple[float, float]) -> float:
+    """The decisions that a record usually takes in all rounds, from the sizes of the shortlists."""
+    design = design_of(findings)
+    longer = design.rank[None, :] > design.rank[design.list_of][:, None]
+    carrying = longer.any(axis=1) if design.lists > 1 else np.ones(len(longer), dtype=bool)
+    unmatched = (longer & (findings.linked.copies == 0)).sum(axis=1)[carrying].mean()
+    at_first_sight = max(longer.sum(axis=1)[carrying].mean(), 1) + 0.2
+    opened = chances[0] * (0.5 + 2 * unmatched) + chances[1] * (2 + 6 * unmatched)
+    return float(1.15 * (at_first_sight + opened))
+
+
+def opening_chances(findings: Findings, size: int, pairs: int | None) -> tuple[float, float]:
+    """Where a review can read every record that the overlaps rest on, what is left goes into depth."""
+    design = design_of(findings)
+    carrying = np.count_nonzero(design.longer[design.list_of]) or len(design.list_of)
+    records = min(carrying / (1 - FOR_COPIES), len(design.list_of))
+    if pairs is None:
+        return _CHANCES[-1] if size >= len(design.list_of) else _CHANCES[2 if size >= records else 0]
+    affordable = [each for each in _CHANCES if records * pairs_for_a_record(findings, each) <= pairs]
+    return affordable[-1] if affordable else _CHANCES[0]
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """For the main overlap. It rests on the review so far where that is in use, and else on the matcher."""
+
+    findings: Findings
+    confidence: float
+    verdicts: Verdicts | None = None
+    review: Review | None = None
+
+    @classmethod
+    def of(cls, findings: Findings, confidence: float, verdicts: Verdicts | None) -> "Forecast":
+        review = assess(findings, design_of(findings), verdicts, confidence).review if verdicts else None
+        return cls(findings, confidence, verdicts, review)
+
+    @property
+    def most(self) -> int:
+        return len(self.findings.sample.draw)
+
+    @cached_property
+    def group(self) -> int:
+        return main_group(self._solution)
+
+    @property
+    def value(self) -> float:
+        return float(self._solution.layout.counts[self.group])
+
+    def projection(self, size: int) -> Projection:
+        size = min(size, self.most)
+        pairs = round(size * self._pairs_for_a_record(size))
+        done = self.verdicts.work.done if self.verdicts and self.verdicts.work else 0
+        return {
+            "size": size,
+            "half_width": self.half_width(size),
+            "pairs": pairs,
+            "minutes": minutes_for(max(pairs - done, 0)),
+        }
+
+    def half_width(self, size: int) -> float:
+        band = self._banding.band if self.verdicts is None else self.verdicts.band
+        taken = np.bincount(band[self._order[:size]], minlength=band.max() + 1)
+        if self.review:
+            return self.review.half_width_with(taken, self.group)
+        taken = np.bincount(self._banding.band[self._order[:size]], minlength=len(self._banding.kind))
+        review = likely_margin(self._design, self._banding, taken, self.group, self.confidence)
+        return math.hypot(
+            review, self._solution.half_width("sampling", self.group), _UNSHOWN * self.value / 2
+        )
+
+    def size_for(self, margin: float) -> int:
+        """The least size, to two figures, that leaves this share of the figure on either side."""
+        design = self._design
+        wanted = margin * max(self.value, _SMALL_OVERLAP * design.rows[design.anchor[self.group]])
+        if (least := self.half_width(self.most)) > wanted:
+            remedy = "" if design.whole else ", or a larger `sample.size`"
+            raise JobError(
+                f"A margin of {margin:.1%} is out of reach: a review of the whole sample would leave about "
+                f"{least / wanted * margin:.1%}. Ask for a wider margin{remedy}."
+            )
+        sizes: list[int] = [
+            n * 10**power for power in range(8) for n in range(10, 100) if n * 10**power < self.most
+        ]
+        sizes = [*(size for size in sizes if size >= ENOUGH * len(self._banding.kind)), self.most]
+        return sizes[bisect_left(sizes, True, key=lambda size: self.half_width(size) <= wanted)]
+
+    def _pairs_for_a_record(self, size: int) -> float:
+        if self.verdicts and (work := self.verdicts.work) and work.records:
+            return (work.done + work.to_come) / work.records
+        return pairs_for_a_record(self.findings, opening_chances(self.findings, size, None))
+
+    @cached_property
+    def _design(self) -> Design:
+        return design_of(self.findings)
+
+    @cached_property
+    def _solution(self) -> Solution:
+        if self.review:
+            return self.review.solution
+        return solve_links(self._design, best_outcomes(self.findings), self.confidence)
+
+    @cached_property
+    def _banding(self) -> Banding:
+        findings = self.findings
+        machine, scores = best_outcomes(findings), findings.sample.best_score
+        return form_bands(self._design, machine, scores, probabilities=findings.model is not None)
+
+    @cached_property
+    def _order(self) -> Places:
+        machine, draw = best_outcomes(self.findings), self.findings.sample.draw
+        return review_order(self._design, machine, self._banding, draw)
