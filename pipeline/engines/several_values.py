@@ -1,4 +1,4 @@
-"""Finding how many email addresses and phone numbers the rows of a whole list hold."""
+"""Finding how many emails, phones and addresses the rows of a whole list hold."""
 
 from collections import Counter
 from functools import partial
@@ -7,20 +7,23 @@ from duckdb import DuckDBPyConnection
 
 from pipeline.common.notices import Notice
 from pipeline.engines.base import Engine
-from pipeline.ingest.derived import MOST_VALUES, SEVERAL_IN_A_CELL, count_sql
+from pipeline.ingest.derived import MOST_VALUES, PARTS_OF_ADDRESS, SEVERAL_IN_A_CELL, count_sql
 from pipeline.ingest.layout import Layout
 
 
 def split_values(engine: Engine, layout: Layout, where: str) -> tuple[Layout, list[Notice]]:
     """The layout with a column for each value, where some row has several. `where` names the list."""
     notices: list[Notice] = []
-    for role in SEVERAL_IN_A_CELL:
-        if role not in layout.roles:
-            continue
+    roles = [role for role in SEVERAL_IN_A_CELL if role in layout.roles]
+    places = [role for role in PARTS_OF_ADDRESS if role in layout.roles]
+    if "address" in places and not any("address" in own for own in layout.alternatives):
+        roles.append("address")
+    for role in roles:
         count = count_sql(role, layout.sources(layout.roles[role]))
         rows = sum(engine.scan_rows(layout, partial(_rows_by_count, count)), Counter[int]())
-        if max(rows, default=0) > 1:
-            layout = layout.with_values(role, min(max(rows), MOST_VALUES))
+        if rows:
+            for part in places if role == "address" else [role]:
+                layout = layout.with_values(part, min(max(rows), MOST_VALUES))
         if over := sum(rows[values] for values in rows if values > MOST_VALUES):
             message = (
                 f"In {where}, {over:,} of the rows have more than {MOST_VALUES} values for {role}. Only the "
@@ -31,4 +34,5 @@ def split_values(engine: Engine, layout: Layout, where: str) -> tuple[Layout, li
 
 
 def _rows_by_count(count: str, db: DuckDBPyConnection, rows: str) -> Counter[int]:
-    return Counter(dict(db.sql(f"SELECT coalesce({count}, 0), count(*) FROM {rows} GROUP BY ALL").fetchall()))
+    query = f"SELECT n, count(*) FROM (SELECT {count} AS n FROM {rows}) WHERE n > 1 GROUP BY n"
+    return Counter(dict(db.sql(query).fetchall()))

@@ -24,6 +24,10 @@ SEVERAL_IN_A_CELL = tuple(_PATTERNS)
 """Roles whose columns each hold whole values. The columns of any other role are parts of one value."""
 
 _TWO_SIDES = r"(.+)(?:, | - | / | \| | \()([^)]+)\)?"
+ADDRESS_MARK = ":::"
+"""Google Contacts writes all of a person's home addresses in one set of cells, with this between them."""
+PARTS_OF_ADDRESS: tuple[Role, ...] = ("address", "address2", "city", "region", "postcode")
+
 _BETWEEN: dict[Role, str] = {"email": "; ", "phone": " / ", "address2": ", ", "birth_date": "/"}
 
 
@@ -35,6 +39,8 @@ class Derived:
     """Which of several values, from 1."""
     side: int = 0
     """In a column such as "Acme Ltd, Ann Lee", whether this role is the first or the second."""
+    marked: bool = False
+    """Whether the cell holds the parts of several addresses, with ADDRESS_MARK between them."""
 
     @property
     def sql(self) -> str:
@@ -42,7 +48,12 @@ class Derived:
             return _side(self.role, f"c{self.places[0]}", self.side)
         if self.role in SEVERAL_IN_A_CELL:
             return f"{_values(self.role, self.places)}[{self.number}]"
-        return _joined(self.role, self.places)
+        joined = _joined(self.role, self.places)
+        return (
+            f"nullif(trim(split_part({joined}, '{ADDRESS_MARK}', {self.number})), '')"
+            if self.marked
+            else joined
+        )
 
 
 def holds_firm_and_person(cells: Sequence[str | None]) -> bool:
@@ -83,6 +94,9 @@ def _side(role: Role, cell: str, side: int) -> str:
 
 def count_sql(role: Role, places: Sequence[int]) -> str:
     """SQL for how many values a row has, or 1 if it plainly has no more. The pattern is slow to search."""
+    if role not in SEVERAL_IN_A_CELL:
+        arguments = f"c{places[0]}, '{ADDRESS_MARK}'"
+        return f"CASE WHEN contains({arguments}) THEN len(split({arguments})) ELSE 1 END"
     count = f"len({_values(role, places)})"
     if len(places) > 1:
         return count

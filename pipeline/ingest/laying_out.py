@@ -19,6 +19,7 @@ from pipeline.ingest.readers import Preview, find_column, preview
 
 _MAY_HOLD_A_PLACE: tuple[Role, ...] = ("address", "address2", "city")
 _OFTEN = 0.3
+_EXAMINED = 400
 
 
 @dataclass(frozen=True)
@@ -152,7 +153,8 @@ class _List:
         lacking = [name for name in ("postcode", "city", "region") if name not in layout.roles]
         for role in _MAY_HOLD_A_PLACE:
             if role in layout.roles and lacking:
-                parts = [self.seen.columns[place] for place in layout.sources(layout.roles[role])]
+                step = len(self.seen.columns[0]) // _EXAMINED + 1
+                parts = [self.seen.columns[place][::step] for place in layout.sources(layout.roles[role])]
                 cells = [", ".join(filter(None, row)) for row in zip(*parts, strict=True)]
                 fields = clean({role: Column.of(cells)}, Conventions())
                 inside |= {name: role for name in lacking if fields[name].present.sum() > _OFTEN * len(cells)}

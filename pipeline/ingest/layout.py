@@ -100,7 +100,7 @@ class Layout:
             return {role: own if len(own) > 1 else own[0] for role, own in names.items()}
 
         alternatives = [
-            named({role: place for role, place in roles.items() if role not in SEVERAL_IN_A_CELL})
+            named({role: place for role, place in roles.items() if not self._is_further_in_cell(place)})
             for roles in self.alternatives
         ]
         keys = {
@@ -110,6 +110,9 @@ class Layout:
             "extra": {label: self.header[place] for label, place in self.extra.items()},
         }
         return {key: value for key, value in keys.items() if value}
+
+    def _is_further_in_cell(self, place: int) -> bool:
+        return place >= len(self.header) and self.derived[place - len(self.header)].number > 1
 
     def column_names(self) -> dict[str, str]:
         """Role: column, for people to read. Several columns are joined by a plus sign."""
@@ -126,7 +129,10 @@ class Layout:
         alternatives += [{} for _ in range(count - 1 - len(alternatives))]
         own = dict(self.roles)
         for number, roles in enumerate([own, *alternatives][:count], start=1):
-            roles[role] = derive(Derived(role, self.sources(self.roles[role]), number), derived, self.header)
+            column = Derived(
+                role, self.sources(self.roles[role]), number, marked=role not in SEVERAL_IN_A_CELL
+            )
+            roles[role] = derive(column, derived, self.header)
         return replace(self, roles=own, alternatives=alternatives, derived=derived)
 
     def to_data(self) -> dict[str, Any]:

@@ -34,6 +34,24 @@ ALONE = {
         "Name=name; column_2=number; column_3=direction; column_4={bare_street} {type}",
         "full_name=Name; address=column_2+column_3+column_4",
     ),
+    "a street known only by the column of its types": (
+        "us",
+        "Name=name; column_2=number; column_3=bare_street; column_4=type; column_5=unit_number",
+        "full_name=Name; address=column_2+column_3+column_4; address2=column_5",
+    ),
+    "a flat's number in an unknown language": (
+        "us",
+        "Ulica=bare_street; Nr domu=number; Nr lokalu=unit_number",
+        "address=Ulica+Nr domu; address2=Nr lokalu",
+    ),
+    "numbered addresses, whole and in parts": (
+        "us",
+        """Address 1 - Formatted={address}, {city}; Address 1 - Street=address; Address 1 - City=city;
+        Address 2 - Formatted={address2}, {city2}; Address 2 - Street=address2; Address 2 - City=city2""",
+        """address=Address 1 - Street; city=Address 1 - City; address_2=Address 2 - Street;
+        city_2=Address 2 - City""",
+    ),
+    "the shop's own name on every order": ("us", "Name=name; Vendor=Acme Ltd", "full_name=Name"),
     "further lines": (
         "us",
         "Addr 1=address; Addr 2=unit; Addr 3={city}, {region} {postcode}",

@@ -69,6 +69,15 @@ def test_a_cell_may_hold_several_values(read, between):
     assert (fields["phone"], fields["phone_2"]) == (["307445123", "3127445001"], [None, "7735550142"])
 
 
+def test_the_cells_of_an_address_may_hold_two(read):
+    cells = {"street": ["1 Elm St ::: 9 Oak Rd", "5 Ash Ln"], "zip": ["97301 ::: 97701", "97302"]}
+    columns = {"address": "street", "postcode": "zip"}
+    fields, _, source = read(cells, columns=columns)
+    assert (fields["street"], fields["postcode"]) == (["ELM", "ASH"], ["97301", "97302"])
+    assert (fields["street_2"], fields["postcode_2"]) == (["OAK", None], ["97701", None])
+    assert source.layout.job_keys() == {"columns": columns}
+
+
 def test_values_move_up_past_empty_columns_and_a_fourth_is_reported(read):
     cells = {name: [f"{name}@post.example", None] for name in "abc"} | {"d": ["d@post.example"] * 2}
     fields, parts, source = read(cells, ["email"], columns={"email": list("abcd")})

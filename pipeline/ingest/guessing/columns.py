@@ -1,6 +1,7 @@
 """Giving each role to the column of one list with the best claim, by header, values and position."""
 
 from pipeline.common.roles import ROLES, Role
+from pipeline.ingest.cleaning.street_words import DIRECTIONS, LEADING_TYPES, STREET_TYPES, UNIT_WORDS
 from pipeline.ingest.derived import holds_firm_and_person
 from pipeline.ingest.guessing.table import NAMES, Candidate, Table
 from pipeline.ingest.guessing.values import Profile
@@ -15,6 +16,7 @@ _SURE_SIGNS: list[tuple[Role, str, float]] = [
     ("address2", "units", 0.5),
 ]
 """A role, the measure of a column that shows it whatever the header, and the least share that will do."""
+_NO_TOWNS = {*STREET_TYPES, *LEADING_TYPES, *DIRECTIONS, *UNIT_WORDS}
 
 
 def holds_organisations(values: Profile) -> bool:
@@ -114,6 +116,13 @@ def _are_foreign_names(table: Table, values: Profile) -> bool:
     return "organisation" not in table.roles and values.name_shaped > 0.6 and values.variety > 0.5
 
 
+def drop_sole_organisation(table: Table) -> None:
+    """One firm beside every person, such as a shop's own name on its orders, identifies nobody."""
+    firm = table.roles.get("organisation")
+    if firm and table.is_named and firm.values.is_constant:
+        table.release("organisation")
+
+
 def split_firm_and_person(table: Table) -> None:
     """A column of "Acme Ltd, Ann Lee" has both roles."""
     if {"given_name", "surname"} <= table.roles.keys():
@@ -135,7 +144,9 @@ def assign_by_sure_signs(table: Table) -> None:
         table, "region", "regions", 0.9, [one for one in table.unexplained() if one.place in before_zips]
     )
     _give_best(table, "birth_date", "births", 0.7, table.unlabelled(varied))
-    phones = table.unlabelled(varied) + [column for column in varied if column.values.punctuated > 0.5]
+    phones = table.unlabelled(varied) + [
+        one for one in varied + table.numbered() if one.values.punctuated > 0.5
+    ]
     _give_best(
         table,
         "phone",
@@ -143,7 +154,7 @@ def assign_by_sure_signs(table: Table) -> None:
         0.7,
         [one for one in phones if one.values.zips < 0.9 or one.values.dialled > 0.9],
     )
-    _give_best(table, "phone", "dialled", 0.85, varied)
+    _give_best(table, "phone", "dialled", 0.85, varied + table.numbered())
 
 
 def assign_names_by_values(table: Table) -> None:
@@ -181,6 +192,8 @@ def assign_by_position(table: Table) -> None:
     varied = [column for column in table.unlabelled(table.unexplained()) if not column.values.is_constant]
     _give_best(table, "postcode", "zips", 0.9, varied)
 
+    if "address" not in roles:
+        _give_street_beside_its_type(table)
     if "full_name" not in roles:
         for column in beside("given_name", 1):
             if column.values.initials > 0.5 or column.values.given_names > 0.3:
@@ -188,6 +201,7 @@ def assign_by_position(table: Table) -> None:
         table.give("surname", _first_of_words(beside("middle_name", 1) + beside("given_name", 1, -1), 0.2))
         table.give("given_name", _first_of_words(beside("surname", -1, 1), 0.1))
     places = beside("region", -1) + beside("postcode", -1, 1) + beside("address2", 1) + beside("address", 1)
+    places = [column for column in places if column.values.made_of(_NO_TOWNS) < 0.5]
     table.give("city", _first_of_words(table.unlabelled(places), 0))
     if roles.keys().isdisjoint((*NAMES, "organisation")):
         # Names of a kind that we do not know: the first column of varied words.
@@ -201,6 +215,19 @@ def assign_by_position(table: Table) -> None:
                 table.give("surname", after)
         else:
             table.give("full_name", names)
+
+
+def _give_street_beside_its_type(table: Table) -> None:
+    """A column of St, Ave and Rd follows the streets' names, and one of Rue or Calle comes before them."""
+    by_place = {column.place: column for column in table.unexplained()}
+    for column in list(table.free):
+        for types, step in ((STREET_TYPES, -1), (LEADING_TYPES, 1)):
+            if (
+                column.values.made_of(types) > 0.6
+                and column.values.initials < 0.5
+                and column.place + step in by_place
+            ):
+                table.give("address", _first_of_words([by_place[column.place + step]], 0.1))
 
 
 def _first_of_words(columns: list[Candidate], variety: float) -> Candidate | None:

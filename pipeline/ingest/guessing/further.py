@@ -76,18 +76,26 @@ def add_addresses(table: Table) -> None:
     main = table.roles.get("address")
     if main is None:
         return
-    found: list[dict[Role, list[Candidate]]] = []
-    for street in table.headed("address"):
-        is_new = not any(street.repeats(one) for one in (main, *(own["address"][0] for own in found)))
-        if table.street_of(street) is street and _is_own(street, main, at_work=True) and is_new:
-            columns = address_columns(table, street, None)
-            for role in _PLACES:
-                if own := [one for one in table.headed(role) if table.street_of(one) is street]:
-                    columns[role] = own[:1]
-            found.append(columns)
-    found.sort(key=lambda columns: -max(column.values.filled for column in columns["address"]))
-    for number, columns in enumerate(found[:_MOST_ALTERNATIVES]):
-        _add(table, number, {role: table.take(own) for role, own in columns.items()})
+    found = [
+        _with_its_parts(table, street)
+        for street in table.headed("address")
+        if table.street_of(street) is street and _is_own(street, main, at_work=True)
+    ]
+    # Where one address is given both whole and in parts, the parts are the surer.
+    found.sort(key=lambda own: (-round(own[0].values.filled, 1), -len(own[1])))
+    streets = [main]
+    for street, columns in found:
+        if len(streets) <= _MOST_ALTERNATIVES and not any(map(street.repeats, streets)):
+            _add(table, len(streets) - 1, {role: table.take(own) for role, own in columns.items()})
+            streets.append(street)
+
+
+def _with_its_parts(table: Table, street: Candidate) -> tuple[Candidate, dict[Role, list[Candidate]]]:
+    columns = address_columns(table, street, None)
+    for role in _PLACES:
+        if own := [one for one in table.headed(role) if table.street_of(one) is street]:
+            columns[role] = own[:1]
+    return street, columns
 
 
 def add_surnames(table: Table) -> None:

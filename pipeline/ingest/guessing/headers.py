@@ -75,7 +75,7 @@ def _meaning(words: list[str], phrase: str, others: list[str]) -> Hint:
         return Hint("other")
     if meaning in ("name", "unknown") and not ORGANISATION_KINDS.isdisjoint(others):
         return Hint("organisation", 0.9 if phrase else 0.5)
-    if meaning == "address" and not _LATER_LINES.isdisjoint(others):
+    if meaning == "address" and not _LATER_LINES.isdisjoint(others) and "1" not in others:
         meaning, others = "address2", [word for word in others if word not in ("2", "TWO", "SECOND")]
     if meaning == "suffix" and not {"STREET", "ST", "ADDRESS", "HOUSE", "NUMBER"}.isdisjoint(others):
         return Hint("house_suffix", 0.5)

@@ -21,9 +21,15 @@ def left_out(table: Table, used: Collection[str]) -> dict[str, str]:
     kinds = {
         column.name: _kind(column)
         for column in table.columns
-        if column.name not in used and not any(map(column.copies, compared))
+        if column.name not in used and not any(_says_the_same(column, one) for one in compared)
     }
     return {name: kind for name, kind in kinds.items() if kind}
+
+
+def _says_the_same(column: Candidate, used: Candidate) -> bool:
+    """A display name holds the given name, and a formatted address the street."""
+    is_telling = used.hint.meaning in ("given_name", "full_name", "address")
+    return column.values.cells == used.values.cells or (is_telling and column.repeats(used))
 
 
 def _kind(column: Candidate) -> str | None:
@@ -38,6 +44,8 @@ def _kind(column: Candidate) -> str | None:
         return "phones"
     if max(values.streets, values.unmistakable_postcodes) > 0.4:
         return "addresses"
+    if column.hint.meaning in ("unknown", "blank") and values.births > 0.7:
+        return "dates of birth"
     if values.wordy < 0.8:
         return None
     is_headed = column.hint.meaning == "name" and values.variety > 0.5

@@ -64,6 +64,7 @@ def guess_lists(
     learn_from_the_others()
     for table in tables:
         by_itself.assign_by_position(table)
+        by_itself.drop_sole_organisation(table)
         by_itself.split_firm_and_person(table)
     agree_on_people_or_organisations(tables, known)
     # Colleagues are no household, so for households only the main address counts.

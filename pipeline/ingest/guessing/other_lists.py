@@ -70,13 +70,8 @@ def assign_by_overlap(table: Table, others: Sequence[Vocabulary]) -> None:
 
 def _without_a_role(table: Table) -> list[Candidate]:
     """A header such as "Name of town" or "Code" names no role, but does not rule one out."""
-    return [
-        column
-        for column in table.free
-        if column.values.texts
-        and not column.values.is_constant
-        and (column.hint.meaning in ("blank", "unknown", "name") or column.hint.strength == 0.2)
-    ]
+    columns = [*table.unexplained(), *table.headed("name"), *table.numbered()]
+    return [column for column in columns if column.values.texts and not column.values.is_constant]
 
 
 def _overlap(column: Candidate, role: Role, others: Sequence[Vocabulary]) -> float:

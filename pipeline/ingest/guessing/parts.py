@@ -96,6 +96,8 @@ def address_columns(table: Table, street: Candidate, unit: Candidate | None) -> 
         line = [*line, *number] if is_number_last and not is_english else [*number, *line]
     kinds = take(lambda column: bool(column.values.texts) and column.values.made_of(UNIT_WORDS) > 0.8)
     units = [*filter(None, [unit]), *take(lambda column: column.hint.meaning == "address2", 4)]
+    beside = {column.place + 1 for column in (*line, *suffixes, *kinds)}
+    units = units or take(lambda column: column.place in beside and _is_flat_number(column, bool(kinds)))
     units = [one for one in units if one.values.may_be_filled or one is unit]
     units.sort(key=lambda column: column.place)
     found: dict[Role, list[Candidate]] = {
@@ -111,6 +113,17 @@ def _is_house_number(column: Candidate, street: Candidate) -> bool:
     may_be = column.hint.meaning in ("unknown", "blank") or column.hint.strength == 0.2
     is_near = steps <= (4 if is_numbered else 1) or (column.place < street.place and steps <= 3)
     return may_be and is_near and column.values.house_numbers > 0.8 and column.values.filled > 0.5
+
+
+def _is_flat_number(column: Candidate, has_kind: bool) -> bool:
+    """Short labels under a header that we do not know. Only some homes have one, or it is called a number."""
+    values = column.values
+    is_open = column.hint.meaning in ("unknown", "blank") or column.hint.strength == 0.2
+    is_numbered = not NUMBER_WORDS.isdisjoint(column.hint.words) and all(
+        len(text) < 4 for text in values.texts
+    )
+    are_labels = values.labels > 0.9 and len(set(values.texts)) > 3
+    return is_open and are_labels and (has_kind or values.filled < 0.9 or is_numbered)
 
 
 def _is_direction(column: Candidate) -> bool:

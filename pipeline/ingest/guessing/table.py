@@ -27,9 +27,6 @@ class Candidate:
     """The same, unless the values contradict it."""
     values: Profile
 
-    def copies(self, other: "Candidate") -> bool:
-        return self.values.cells == other.values.cells
-
     def repeats(self, other: "Candidate") -> bool:
         """Whether this column says nothing that the other does not."""
         pairs = [pair for pair in zip(self.values.cells, other.values.cells, strict=True) if pair[0]]
@@ -116,6 +113,10 @@ class Table:
             if column.hint.meaning in ("blank", "unknown") and column.values.texts
         ]
 
+    def numbered(self) -> list[Candidate]:
+        """Those headed as a number or a code of some kind, such as "Mobilnummer"."""
+        return [column for column in self.free if column.hint.meaning == "id" and column.hint.strength == 0.2]
+
     def unlabelled(self, columns: Sequence[Candidate]) -> list[Candidate]:
         """Those whose header says nothing, not even that they are something else."""
         silent = ("blank", "unknown") if self.is_headless else ("blank",)
@@ -150,6 +151,10 @@ def _checked(hint: Hint, values: Profile) -> Hint:
     """The header's word, unless the values plainly contradict it."""
     if values.is_constant and hint.meaning in _IDENTIFYING and len(set(values.texts)) < 20:
         return replace(hint, meaning="other")
+    if hint.meaning == "address" and values.units > 0.7 and values.addresses < 0.3:
+        return replace(hint, meaning="address2")
+    if hint.meaning in ("address", "address2") and values.emails > 0.6 and "MAIL" in hint.words:
+        return replace(hint, meaning="email")
     if not values.texts or _fits(hint.meaning, values):
         return hint
     if hint.strength == 1 and hint.meaning in _WORDY and values.lettered > 0.5 and values.addresses < 0.5:
@@ -178,6 +183,8 @@ def _fits(meaning: Meaning, values: Profile) -> bool:
                 max(values.emails, values.identifiers, values.dates, values.house_numbers) < 0.5
                 and not is_type
             )
+        case "address2":
+            return max(values.emails, values.dates) < 0.5
         case "house_number":
             return values.with_digits > 0.7 and max(values.single_words, values.house_numbers) > 0.7
         case "house_suffix":

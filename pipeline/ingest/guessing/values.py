@@ -215,6 +215,11 @@ class Profile:
         return self._share(_HOUSE_NUMBER.fullmatch) if is_small and not self.is_constant else 0.0
 
     @cached_property
+    def labels(self) -> float:
+        """Such as 4, B or 12C."""
+        return self._share(lambda text: re.fullmatch(r"[A-Z]?-?\d{1,4}-?[A-Z]?|[A-Z]", text))
+
+    @cached_property
     def units(self) -> float:
         return self._share(lambda text: text[0] == "#" or text.split()[0].rstrip(".") in UNIT_WORDS)
 
