@@ -92,7 +92,7 @@ def _remarks(draft: Draft) -> Iterator[str]:
     unused = [name for place, name in enumerate(layout.header) if place not in layout.places]
     remarks = [*map(visible, draft.doubts), *describe(notable, counts, among)]
     if others := [_scalar(name) for name in unused if name not in layout.left_out]:
-        remarks.append(f"Not used: {', '.join(others)}")
+        remarks.append(f"{'Also not' if notable else 'Not'} used: {', '.join(others)}")
     for remark in remarks:
         yield from (f"# {line}" for line in textwrap.wrap(remark, _COMMENT_WIDTH, break_long_words=False))
 

@@ -12,9 +12,9 @@ def left_out_of(metadata: ListReport) -> list[str]:
 
 def describe(columns: Mapping[str, str], not_understood: Mapping[str, int], among: str) -> Iterator[str]:
     """Whole sentences. `among` says which rows were counted, unless all were."""
-    for kind in dict.fromkeys(columns.values()):
-        names = [name for name in columns if columns[name] == kind]
-        yield f"Not used, but {'looks' if len(names) == 1 else 'look'} like {kind}: {', '.join(names)}."
+    if columns:
+        named = ", ".join(f"{name} ({kind})" for name, kind in columns.items())
+        yield f"Unused columns that might have helped: {named}."
     if not_understood:
         counts = ", ".join(f"{role} {count:,}" for role, count in not_understood.items())
         yield f"Values not understood{among}: {counts}."

@@ -104,7 +104,7 @@ def test_what_is_left_out_is_said_everywhere(run, tmp_path):
     page = (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
     for text in (summary(report), page, initial_job(tmp_path).replace("#", "")):
         words = " ".join(text.split())
-        assert "looks like names: Spouse Name." in words
+        assert "might have helped: Spouse Name (names), Fax (phones)." in words
         assert "Values not understood: email 60." in words
         assert "was used as email, but 43% of its values" in words
 
