@@ -1,13 +1,15 @@
 """The command that makes the mailing file."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from pipeline.cli.run_commands import AsJson, LogJson, Overrides
+from pipeline.cli.run_commands import AsJson, LogJson, Overrides, shortest
 from pipeline.common import shell
 from pipeline.common.console import Log, show
+from pipeline.common.job_files import is_job_file
 
 
 def merge(
@@ -58,10 +60,20 @@ def merge(
     if as_json:
         show(to_json(summary))
     elif not quiet:
-        sets = [word for one in (*(overrides or ()), "sample.size=all") for word in ("--set", one)]
-        run = shell.join(["listoverlap", "run", *map(str, files), *sets])
-        show(merge_summary(summary, [run]))
+        show(merge_summary(summary, _ways_to_settle(files, suppress or (), overrides or (), job_folders[-1])))
     if as_json or log.as_json:
         for warning in summary["warnings"]:
             log.event("warning", "warning", warning["message"], code=warning["code"])
     log.event("info", "finished", "Finished", exit_status=0)
+
+
+def _ways_to_settle(
+    files: Sequence[Path], suppress: Sequence[Path], overrides: Sequence[str], job_folder: Path
+) -> list[str]:
+    """The commands that match every row in a run, and open its doubtful pairs."""
+    lists = files if is_job_file(files[0]) else [*files, *suppress]
+    options = [word for one in (*overrides, "sample.size=all") for word in ("--set", one)]
+    return [
+        shell.join(["listoverlap", "run", *map(str, lists), *options]),
+        shell.join(["listoverlap", "review", "serve", str(shortest(job_folder)), "--doubtful"]),
+    ]

@@ -30,6 +30,17 @@ def _compatible(*names: str) -> str:
     return " AND ".join(f"(m.{name} = s.{name} OR m.{name} = '' OR s.{name} = '')" for name in names)
 
 
+def _is_bare(side: str) -> str:
+    return f"{side}.name || {side}.line || {side}.email || {side}.phone = ''"
+
+
+def _same_extra(name: str, on_extra: bool) -> str:
+    """A customer number keeps its holder out. A value that many share does only if nothing else is given."""
+    identifies = f"(SELECT count(DISTINCT {name}) >= 0.8 * count(*) FROM m WHERE {name} <> '')"
+    all_given = _is_bare("s") if on_extra else f"{_is_bare('s')} AND {_is_bare('m')}"
+    return f"{_same(name)} AND s.{name} <> '' AND s.name = '' AND ({identifies} OR {all_given})"
+
+
 _COULD_BE_ONE: dict[Entity, str] = {
     "person": _compatible("given", "surname", "suffix", "born")
     + f" AND (m.person <> '' AND s.person <> '' OR {_compatible('organisation')})",
@@ -69,7 +80,8 @@ def exact_matches(
 ) -> tuple[Wide, Wide]:
     """The keys of `mailed` that some row of `suppressing` keeps out, each with the lowest such key.
 
-    `entity` is what a suppressing row stands for. With `on_extra`, an equal further column is enough.
+    `entity` is what a suppressing row stands for. `on_extra` says that its list has no names, so that a
+    further column may be all that it goes by.
     """
     fits = _COULD_BE_ONE[entity]
     one_door = f"{_compatible('unit')} AND {fits}"
@@ -84,10 +96,12 @@ def exact_matches(
         # Where both have a street address, that decides.
         f"""{_same("name")} AND s.name <> '' AND (m.line = '' OR s.line = '') AND {fits}
             AND {_compatible("postcode", "city", "email", "phone", "born", *extra)}""",
-        *(f"{_same(name)} AND s.{name} <> ''" for name in extra if on_extra),
+        f"""{_same("birth_date", "postcode")} AND '' NOT IN (s.birth_date, s.postcode)
+            AND ({_is_bare("m")} OR {_is_bare("s")})""",
+        *(_same_extra(name, on_extra) for name in extra),
     ]
     names = ("organisation", "person") if entity == "organisation" else ("person", "organisation")
-    derived = f"""* EXCLUDE (key, birth_date) REPLACE (
+    derived = f"""* EXCLUDE (key) REPLACE (
             replace(surname, ' ', '') AS surname, replace(organisation, ' ', '') AS organisation),
         regexp_extract(birth_date, '^[0-9]{{4}}') AS born, house || street AS line,
         replace(given || surname, ' ', '') AS person,

@@ -60,6 +60,10 @@ class Profile:
         records = Counter(dict(zip(sets.tolist(), counts.tolist(), strict=True)))
         return cls(records, {EMAIL: algorithms("email"), PHONE: algorithms("phone")})
 
+    def __add__(self, other: "Profile") -> "Profile":
+        hashed = {kind: own | other.hashed[kind] for kind, own in self.hashed.items()}
+        return Profile(self.records + other.records, hashed)
+
     @property
     def has_names(self) -> bool:
         return any(kinds & NAME for kinds in self.records)

@@ -5,7 +5,8 @@ This is all that the mailing file needs to know of matching. `selection.py` does
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from matchers.records import Flags, Integers, Pairs, Records, Wide
 from matchers.result import Matching
 from pipeline.common.roles import Entity
 from pipeline.engines.base import Engine
+from pipeline.ingest.layout import Layout
 from pipeline.mailing.decisions import Decisions, bound_labels
 from pipeline.mailing.exact_matches import as_table, exact_matches
 from pipeline.mailing.identifiers import Profile, identifiers_of
@@ -37,8 +39,13 @@ class Resolved:
     """After people's decisions."""
     open: Flags
     """For each of the matching's pairs, whether no decision has set its two entities apart."""
-    contradicted: int
-    """Decisions for "the same" that others for "different" have overruled."""
+    confirmed: Pairs
+    """Those that someone decided are the same."""
+
+    @property
+    def contradicted(self) -> int:
+        """The confirmed pairs that decisions for "different" have kept apart."""
+        return int((self.label[self.confirmed.left] != self.label[self.confirmed.right]).sum())
 
 
 @dataclass(frozen=True)
@@ -53,7 +60,6 @@ class Labeller:
     links: OutsideLinks | None = None
     decisions: Mapping[Entity, Decisions] = field(default_factory=dict)
     _resolved: dict[Entity, Resolved] = field(default_factory=dict)
-    _profiles: dict[int, Profile] = field(default_factory=dict)
 
     @property
     def records(self) -> Records:
@@ -73,8 +79,7 @@ class Labeller:
             label = bound_labels(self.records, matching, same, different)
             apart = Pairs(label[different.left], label[different.right]).codes()
             between = Pairs(label[matching.pairs.left], label[matching.pairs.right]).codes()
-            contradicted = int((label[same.left] != label[same.right]).sum())
-            self._resolved[entity] = Resolved(matching, label, ~np.isin(between, apart), contradicted)
+            self._resolved[entity] = Resolved(matching, label, ~np.isin(between, apart), same)
         return self._resolved[entity]
 
     def barred_by(self, sources: Sequence[LoadedList | KeyedList]) -> Barred:
@@ -83,12 +88,16 @@ class Labeller:
             barred = barred.stronger(self._barred_by_one(source))
         return barred
 
-    def profile(self, index: int) -> Profile:
-        """Of a list among the records, or of a nameless one that `barred_by` has read."""
-        if index in self._profiles:
-            return self._profiles[index]
-        chosen = self.records.at_random & (self.records.list_index == index)
-        return Profile.of(self.records.fields, self.identifiers, chosen)
+    def profile(self, layout: Layout) -> Profile:
+        """From the list's random records or, where the matcher left it out, from all its rows."""
+        if layout.index < len(self.candidates.lists):
+            chosen = self.records.at_random & (self.records.list_index == layout.index)
+            return Profile.of(self.records.fields, self.identifiers, chosen)
+        batches = (
+            Profile.of(fields, identifiers_of(fields, self.settings.extra), np.ones(len(rows), dtype=bool))
+            for rows, fields in cleaned_batches(self.engine, layout)
+        )
+        return reduce(add, batches)
 
     def _barred_by_one(self, source: LoadedList | KeyedList) -> Barred:
         layout, extra, rows = source.layout, self.settings.extra, self.candidates.row
@@ -100,9 +109,6 @@ class Labeller:
                 table = as_table(fields, numbers, every, extra)
                 found, by = exact_matches(self.db, self._mailed, table, entity, on_extra=True)
                 barred = barred.with_matches(found, layout.index, by)
-                self._profiles.setdefault(
-                    layout.index, Profile.of(fields, identifiers_of(fields, extra), every)
-                )
             confirmed, by = self._confirmed_against(entity, layout.index)
             barred = barred.with_matches(confirmed, layout.index, by)
         else:

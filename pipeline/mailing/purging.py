@@ -1,21 +1,20 @@
 """Where the line is drawn between mailed and suppressed, and what may still have crossed it."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from estimation.survey.incomparable import NEARLY_ALL, most_hidden
-from estimation.survey.margins import Steps, skewed_margins
-from matchers.records import Flags, Pairs, distinct
+from estimation.survey.incomparable import NEARLY_ALL
+from matchers.records import Flags, Pairs, Wide, distinct
 from matchers.result import Matching
 from pipeline.common.arrays import table_of
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
 from pipeline.mailing.labels import Labeller
-from pipeline.mailing.suppression import Barred
+from pipeline.mailing.slipped import Check, slipped_through
+from pipeline.mailing.suppression import Barred, has_names
 from pipeline.results.figures import Estimate
 from pipeline.stages.load import LoadedList
 
@@ -26,8 +25,6 @@ It takes mailing someone who asked not to be as fifty times worse than losing a 
 """
 _SURE = 0.9
 """A link with a lower score is doubtful."""
-_MISJUDGED = 3.0
-"""How far the matcher's count of the faint matches may be out, either way. See docs/guides/mailing.md."""
 
 
 @dataclass(frozen=True)
@@ -79,44 +76,23 @@ class Purge:
                 yield {"code": "suppression_incomplete", "message": message}
 
     def slipped_through(self, confidence: float) -> Estimate | None:
-        """The faint matches that were kept, the matches that no search found, and the rows never checked."""
-        doubt = self.labeller.matching.uncertainty
+        labeller, barred, doubt = self.labeller, self._barred, self.labeller.matching.uncertainty
         if not self.suppressing or doubt is None:
             return None
-        labeller, barred = self.labeller, self._barred
-        label = labeller.resolved(labeller.settings.entity).label
+        label, sizes = labeller.resolved(labeller.settings.entity).label, labeller.records.list_sizes
 
-        def entities(chosen: Flags) -> np.ndarray:
+        def entities(chosen: Flags) -> Wide:
             """One record for each entity that has a chosen row to be mailed."""
             records = np.flatnonzero(chosen & labeller.is_mailed)
-            return np.asarray(records[np.unique(label[records], return_index=True)[1]])
+            return records[np.unique(label[records], return_index=True)[1]]
 
-        kept = entities(~self._dropped)
-        expected = most = float(barred.chance[kept].sum())
-        unchecked = most_unchecked = 0.0
+        checks = []
         for source, shares in zip(self.suppressing, self._checkable, strict=True):
             found = entities((barred.chance == 1) & (barred.list_index == source.layout.index))
-            if labeller.profile(source.layout.index).has_names:
-                expected += len(found) * doubt.unseen / (1 - doubt.unseen)
-            on_list = np.bincount(
-                labeller.records.list_index[found], minlength=len(labeller.candidates.lists)
-            )
-            # A list that cannot be checked at all is taken to be suppressed as often as those that can.
-            sizes = labeller.records.list_sizes
-            rate = len(found) / sum(share * sizes[index] for index, share in shares.items())
-            for index, share in shares.items():
-                if share < NEARLY_ALL:
-                    ceiling = min(source.loaded.rows - len(found), int(sizes[index]))
-                    unchecked += min(rate * (1 - share) * sizes[index], max(ceiling, 0))
-                    most_unchecked += most_hidden(on_list[index], share, max(ceiling, 0))
-        low, most = (
-            _poisson_ends(expected / _MISJUDGED, confidence)[0],
-            _poisson_ends(expected * _MISJUDGED, confidence)[1],
-        )
-        value = min(expected + unchecked, len(kept))
-        high = max(min(math.ceil(most + max(most_unchecked, unchecked)), len(kept)), value)
-        low = min(math.floor(low), value)
-        return {"value": value, "low": float(low), "high": float(high), "se": (high - low) / 4}
+            by_list = np.bincount(labeller.records.list_index[found], minlength=len(sizes))
+            checks.append(Check(source.loaded.rows, by_list, shares, doubt.unseen * has_names(source.layout)))
+        kept = entities(~self._dropped)
+        return slipped_through(float(barred.chance[kept].sum()), checks, sizes, len(kept), confidence)
 
     def doubtful_pairs(self) -> int:
         """Counted once for each two entities, or for each entity that a weak link holds together."""
@@ -126,6 +102,7 @@ class Purge:
         pairs, live = matching.pairs, labeller.is_mailed & (self._barred.chance < 1)
         unsure = (matching.score >= min(matching.possible, matching.threshold)) & (matching.score < _SURE)
         pairs = pairs[unsure & resolved.open & (live[pairs.left] | live[pairs.right])]
+        pairs = pairs[~np.isin(pairs.codes(), resolved.confirmed.codes())]
         return len(distinct(Pairs(label[pairs.left], label[pairs.right]).codes()))
 
     @cached_property
@@ -134,22 +111,18 @@ class Purge:
 
     @cached_property
     def _dropped(self) -> Flags:
-        chance = self._barred.chance
-        return (chance > 0) & (
-            chance >= _least_suspect(self.labeller.matching, self.labeller.settings.matcher.possible)
-        )
+        limit = _least_suspect(self.labeller.matching, self.labeller.settings.matcher.possible)
+        return (self._barred.chance > 0) & (self._barred.chance >= limit)
 
     @cached_property
     def _checkable(self) -> list[dict[int, float]]:
         """For each suppression list: by list to be mailed, the share of its rows that can be compared."""
-        labeller, _ = self.labeller, self._barred
-        mailed = [one.layout.index for one in labeller.candidates.lists if one.spec.use == "mail"]
+        labeller = self.labeller
+        mailed = [one.layout for one in labeller.candidates.lists if one.spec.use == "mail"]
+        profiles = {layout.index: labeller.profile(layout) for layout in mailed}
         return [
-            {
-                index: labeller.profile(index).share_comparable(labeller.profile(one.layout.index))
-                for index in mailed
-            }
-            for one in self.suppressing
+            {index: profile.share_comparable(other) for index, profile in profiles.items()}
+            for other in (labeller.profile(one.layout) for one in self.suppressing)
         ]
 
 
@@ -157,9 +130,3 @@ def _least_suspect(matching: Matching, asked: float | None) -> float:
     """The job's own `matcher.possible` stands, as does that of a matcher with no probabilities."""
     limit = min(matching.possible, matching.threshold)
     return limit if asked is not None or matching.uncertainty is None else min(limit, SUSPECT)
-
-
-def _poisson_ends(mean: float, confidence: float) -> tuple[float, float]:
-    count = np.array([mean])
-    margins = skewed_margins(count, count, Steps(np.zeros(1), np.ones(1)), confidence)
-    return max(mean - float(margins.below[0]), 0.0), mean + float(margins.above[0])

@@ -27,7 +27,7 @@ def screened(findings: Findings, labeller: Labeller) -> Findings:
     # Another tool may have linked on columns that this job never reads.
     if labeller.links or all(has_names(one.layout) for one in lists):
         return findings
-    profiles = [labeller.profile(one.layout.index) for one in lists]
+    profiles = [labeller.profile(one.layout) for one in lists]
     if not any(profile.records for profile in profiles):
         return findings
     shares = comparable_shares(profiles)

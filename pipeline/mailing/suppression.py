@@ -91,12 +91,9 @@ def suppressed_entity(name: str, spec: ListSpec, entity: Entity) -> Entity:
 
 def cleaned_batches(engine: Engine, layout: Layout) -> Iterator[tuple[Wide, Mapping[str, Column]]]:
     """A whole list's row numbers and cleaned fields, a batch at a time."""
-    for table in engine.scan_rows(layout, partial(select_columns, ["row", *cell_columns(layout)])):
+    cells = [f"c{place}" for place in sorted(set(layout.fields.values()))]
+    for table in filter(len, engine.scan_rows(layout, partial(select_columns, ["row", *cells]))):
         yield numbers(table["row"], np.int64), clean_table(layout, table)
-
-
-def cell_columns(layout: Layout) -> list[str]:
-    return [f"c{place}" for place in sorted(set(layout.fields.values()))]
 
 
 def select_columns(columns: Sequence[str], db: DuckDBPyConnection, rows: str) -> Any:

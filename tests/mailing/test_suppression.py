@@ -177,3 +177,11 @@ def test_a_reviewer_sees_the_address_that_a_hash_stands_for(plain):
     run = listoverlap.run("house.csv", hashed_list("b", "md5", range(2, 50)), review={"size": 30})
     subjects = [case.item.subject for case in load_cases(run.folder)[1].values()]
     assert {"@" in one.fields["email"] for one in subjects if one.list_index == 1} == {True}
+
+
+def test_a_customer_number_keeps_its_holder_out_but_a_shared_value_does_not(merge):
+    house = [row | {"number": row["id"], "branch": "North"} for row in people(range(30), EVERYTHING)]
+    out = [{"id": "o1", "email": "gone@post.example", "number": "p3", "branch": "North"}]
+    extra = {"extra": {"customer": "number", "branch": "branch"}}
+    done = merge({"house": house, "out": out}, lists={"house": extra, "out": extra})
+    assert set(done.dropped) == {("house", "p3")}
