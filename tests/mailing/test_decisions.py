@@ -1,13 +1,16 @@
 """People's answers reach the mailing file."""
 
 import json
+import shlex
 
+import pandas as pd
 import pytest
 
 import listoverlap
 from tests.mailing.conftest import merge_job, write_job
 from tests.match.worlds import people, person, write_csv
-from tests.runs.harness import answer_queue
+from tests.runs.harness import ROOT, answer_queue
+from tests.runs.harness import listoverlap as command
 
 
 @pytest.fixture
@@ -64,3 +67,22 @@ def test_decisions_follow_rows_that_move_and_lapse_for_rows_that_change(reviewed
     merged = listoverlap.merge(job, decisions=[run])
     assert set(merged.query("source_list == 'b'")["id"]) == {"p2"}
     assert "decisions_stale" in [warning["code"] for warning in merged.attrs["summary"]["warnings"]]
+
+
+def test_settling_the_doubtful_pairs_changes_the_file_and_not_the_estimate(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lists = [ROOT / f"configs/data/{name}.csv" for name in ("subscribers", "prospects")]
+    said = command("merge", *lists, "--to", "before.csv", "--dropped", "dropped.csv").out
+    run, serve = (shlex.split(line)[1:] for line in said.splitlines() if line.startswith("  listoverlap "))
+    before = command(*run, "--json").json["overlaps"]
+    command("review", "export", serve[2], "pairs.csv", "--doubtful")
+    pairs = pd.read_csv("pairs.csv", dtype=str).assign(decision="yes", reviewer="test")
+    pairs.to_csv("pairs.csv", index=False)
+    command("review", "import", serve[2], "pairs.csv", "--doubtful")
+
+    after = listoverlap.merge(*lists)
+    kept = set(after["source_id"])
+    assert len(after) < len(pd.read_csv("before.csv"))
+    assert not any({pair.id, pair.candidate_id} <= kept for pair in pairs.itertuples())
+    assert after.attrs["summary"]["doubtful_pairs"] == 0
+    assert command("report", serve[2], "--json").json["overlaps"] == before
