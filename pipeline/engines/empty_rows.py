@@ -1,41 +1,98 @@
-"""Rows that are nobody: those with nothing in any column that is compared."""
+"""Rows that are nobody: empty ones, and the further line items of an order export.
+
+They keep their row numbers, and count as set aside.
+"""
 
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 from duckdb import DuckDBPyConnection
 
+from matchers.records import Wide
+from pipeline.common.arrays import numbers, table_of
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
 from pipeline.engines.base import Engine
+from pipeline.ingest.derived import SEVERAL_IN_A_CELL
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers import Loaded
 
+_FEWEST_LINE_ITEMS = 5
+_MOST_EXCEPTIONS = 10_000
+"""Rows with only an email or phone that no fuller row has. Their numbers are part of every later query."""
+
 
 def without_empty_rows(engine: Engine, layout: Layout, loaded: Loaded, where: str) -> tuple[Layout, Loaded]:
-    """They keep their row numbers, and count as set aside. `where` names the list."""
-    found = [batch for batch in engine.scan_rows(layout, partial(_empty, layout.is_empty_sql)) if batch[0]]
-    if not found:
+    """`where` names the list."""
+    empty = np.concatenate(list(engine.scan_rows(layout, partial(_rows_where, layout.is_empty_sql()))))
+    if not len(empty):
         return layout, loaded
-    count, first = sum(count for count, _ in found), min(row for _, row in found) + 1
-    if count == loaded.rows:
+    if len(empty) == loaded.rows:
         names = ", ".join(f"`{name}`" for name in layout.column_names().values())
         raise DataError(
             f"In {where}, the columns to compare ({names}) are empty on every row. Check the export."
         )
+    what = "had nothing in any column that is compared"
+    return replace(layout, has_empty_rows=True), _set_aside(loaded, empty, "empty_rows", where, what)
+
+
+def without_line_items(engine: Engine, layout: Layout, loaded: Loaded, where: str) -> tuple[Layout, Loaded]:
+    """A line item has nothing but the email or phone of a fuller row, and so says nothing new."""
+    contacts = [f"c{layout.roles[role]}" for role in SEVERAL_IN_A_CELL if role in layout.roles]
+    if not contacts or layout.roles.keys().isdisjoint(("surname", "full_name", "organisation", "address")):
+        return layout, loaded
+    is_bare = layout.has_only_contacts_sql
+    values = [f"nullif(upper(trim({cell})), '')" for cell in contacts]
+    batches = list(engine.scan_rows(layout, partial(_contacts_of_bare_rows, is_bare, values)))
+    rows, keys = (np.concatenate(part) for part in zip(*batches, strict=True))
+    if len(rows) < _FEWEST_LINE_ITEMS:
+        return layout, loaded
+    known = engine.scan_rows(layout, partial(_known_on_fuller_rows, is_bare, values, np.unique(keys)))
+    is_item = np.isin(keys, np.concatenate(list(known)))
+    # Where most such rows stand alone, the list is no order export, and the matcher finds its repeats.
+    if is_item.mean() < 0.5 or (~is_item).sum() > _MOST_EXCEPTIONS:
+        return layout, loaded
+    layout = replace(layout, has_line_items=True, not_line_items=np.sort(rows[~is_item]).tolist())
+    what = "had nothing but the email or phone of a fuller row, as an order's further items do"
+    return layout, _set_aside(loaded, rows[is_item], "line_item_rows", where, what)
+
+
+def _set_aside(loaded: Loaded, rows: Wide, code: str, where: str, what: str) -> Loaded:
     message = (
-        f"In {where}, {count:,} of the rows had nothing in any column that is compared, the first being data "
-        f"row {first:,}. They were set aside as empty, and count as nobody."
+        f"In {where}, {len(rows):,} of the rows {what}. The first is data row {rows.min() + 1:,}. They were "
+        "set aside, and add nobody to the counts."
     )
-    return replace(layout, has_empty_rows=True), replace(
+    return replace(
         loaded,
-        rows=loaded.rows - count,
-        rejected=loaded.rejected + count,
-        input=loaded.input | {"empty_rows": count},
-        notices=[*loaded.notices, Notice(code="empty_rows", message=message)],
+        rows=loaded.rows - len(rows),
+        rejected=loaded.rejected + len(rows),
+        input=loaded.input | {code: len(rows)},
+        notices=[*loaded.notices, Notice(code=code, message=message)],
     )
 
 
-def _empty(is_empty: str, db: DuckDBPyConnection, rows: str) -> tuple[int, int]:
-    count, first = db.sql(f"SELECT count(*), min(row) FROM {rows} WHERE {is_empty}").fetchall()[0]
-    return count, first
+def _rows_where(condition: str, db: DuckDBPyConnection, rows: str) -> Wide:
+    return numbers(db.sql(f"SELECT row FROM {rows} WHERE {condition}").to_arrow_table()["row"], np.int64)
+
+
+def _key(value: str) -> str:
+    return f"(hash({value}) >> 1)::BIGINT"
+
+
+def _contacts_of_bare_rows(
+    is_bare: str, values: list[str], db: DuckDBPyConnection, rows: str
+) -> tuple[Wide, Wide]:
+    # A row with no usable contact gets a key of its own, lest it agree with others that have none.
+    key = _key(f"coalesce({', '.join(values)}, 'row ' || row)")
+    table = db.sql(f"SELECT row, {key} AS key FROM {rows} WHERE {is_bare}").to_arrow_table()
+    return numbers(table["row"], np.int64), numbers(table["key"], np.int64)
+
+
+def _known_on_fuller_rows(
+    is_bare: str, values: list[str], keys: Wide, db: DuckDBPyConnection, rows: str
+) -> Wide:
+    db.register("bare_keys", table_of({"key": keys}))
+    fuller = f"SELECT unnest([{', '.join(map(_key, values))}]) AS key FROM {rows} WHERE NOT {is_bare}"
+    found = db.sql(f"SELECT key FROM bare_keys SEMI JOIN ({fuller}) USING (key)").to_arrow_table()
+    return numbers(found["key"], np.int64)

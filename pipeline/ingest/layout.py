@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -42,6 +42,10 @@ class Layout:
     """Unused columns that look like names, addresses or contacts, and which of those."""
     has_empty_rows: bool = False
     """Whether some rows have nothing in any compared column. No stage sees them."""
+    has_line_items: bool = False
+    """Whether the rows that have only an email or phone repeat fuller rows. No stage sees them either."""
+    not_line_items: list[int] = field(default_factory=list)
+    """The rows that are exceptions to that."""
 
     @property
     def fields(self) -> dict[str, int]:
@@ -65,21 +69,34 @@ class Layout:
         """The columns of the header that this column is, or is made from."""
         return [place] if place < len(self.header) else self.derived[place - len(self.header)].places
 
-    @property
-    def is_empty_sql(self) -> str:
-        places = dict.fromkeys(source for place in self.fields.values() for source in self.sources(place))
-        return (
-            "("
-            + " AND ".join(
-                f"(c{place} IS NULL OR (c{place} < '!' AND trim(c{place}) = ''))" for place in places
-            )
-            + ")"
+    def is_empty_sql(self, but_for: Collection[Role] = ()) -> str:
+        """A condition: that a row has nothing in any compared column, other than those of these roles."""
+        own = (
+            place
+            for roles in (self.roles, *self.alternatives)
+            for role, place in roles.items()
+            if role not in but_for
         )
+        places = dict.fromkeys(
+            source for place in (*own, *self.extra.values()) for source in self.sources(place)
+        )
+        # trim() is slow, and needless for a text that begins with a visible character.
+        blank = [f"(c{place} IS NULL OR (c{place} < '!' AND trim(c{place}) = ''))" for place in places]
+        return f"({' AND '.join(blank)})"
+
+    @property
+    def has_only_contacts_sql(self) -> str:
+        """`extra` columns do not count, since a line item repeats its order's number too."""
+        return replace(self, extra={}).is_empty_sql(but_for=SEVERAL_IN_A_CELL)
 
     def with_derived(self, rows: str) -> str:
-        """The subquery `rows`, with the derived columns and without the empty rows."""
+        """The subquery `rows`, with the derived columns and without the rows that are nobody."""
         if self.has_empty_rows:
-            rows = f"(SELECT * FROM {rows} WHERE NOT {self.is_empty_sql})"
+            rows = f"(SELECT * FROM {rows} WHERE NOT {self.is_empty_sql()})"
+        if self.has_line_items:
+            kept = ", ".join(map(str, [-1, *map(int, self.not_line_items)]))
+            is_bare = self.has_only_contacts_sql
+            rows = f"(SELECT * FROM {rows} WHERE NOT {is_bare} OR row IN (SELECT unnest([{kept}])))"
         made = [f"{one.sql} AS c{place}" for place, one in enumerate(self.derived, start=len(self.header))]
         return f"(SELECT *, {', '.join(made)} FROM {rows})" if made else rows
 

@@ -19,6 +19,9 @@ _NARROW_ENOUGH = 0.03
 _FEW_ENTITIES = 5
 _WORTHWHILE_NARROWING = 0.8
 
+_NOBODY = ("empty_rows", "line_item_rows")
+"""Rows that were set aside although nothing is wrong with them."""
+
 
 @dataclass(frozen=True)
 class Step:
@@ -75,7 +78,7 @@ def _inputs(report: Report, invocation: Invocation | None) -> Iterator[Step]:
     set_aside = {
         name: unread
         for name, metadata in report["lists"].items()
-        if (unread := metadata["rejected"] - metadata["input"].get("empty_rows", 0))
+        if (unread := metadata["rejected"] - sum(metadata["input"].get(kind, 0) for kind in _NOBODY))
     }
     if set_aside:
         rows = joined(f"{counted(number, 'row')} of {name}" for name, number in set_aside.items())

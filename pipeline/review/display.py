@@ -25,6 +25,7 @@ _HEADINGS = {
     "Phone": ("phone",),
 }
 _POSTAL = ("Address", "Place")
+_FURTHER = re.compile(f"(?:{'|'.join(ROLES)})_[23]")
 _WORD = re.compile(r"[^\W_]+")
 _MISSPELT = 0.7
 _UNITS = spellings("APT APARTMENT, STE SUITE, FL FLOOR, BLDG BUILDING, RM ROOM")
@@ -56,13 +57,20 @@ def view(record: ShownRecord, subject: ShownRecord, lists: Sequence[str]) -> dic
 
 
 def _texts(record: ShownRecord) -> dict[str, str]:
-    groups = _HEADINGS | {f"{name} ": (name,) for name in record.fields if name not in ROLES}
+    extra = [name for name in record.fields if name not in ROLES and not _FURTHER.fullmatch(name)]
+    groups = _HEADINGS | {f"{name} ": (name,) for name in extra}
     # The space keeps an extra column labelled "Name" apart from the names.
-    texts = {
-        heading: " ".join(word for role in roles for word in record.fields.get(role, "").split())
-        for heading, roles in groups.items()
-    }
+    texts = {heading: _all_values(record, roles) for heading, roles in groups.items()}
     return {heading: text for heading, text in texts.items() if text}
+
+
+def _all_values(record: ShownRecord, roles: Sequence[str]) -> str:
+    """A second email or address stands beside the first, since either may be the one that agrees."""
+    ends = ("", "_2", "_3") if roles[0] in ROLES else ("",)
+    values = (
+        " ".join(word for role in roles for word in record.fields.get(role + end, "").split()) for end in ends
+    )
+    return " / ".join(dict.fromkeys(filter(None, values)))
 
 
 def spans(text: str, wanted: str, *, postal: bool = False) -> list[Span]:

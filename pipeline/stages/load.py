@@ -17,7 +17,7 @@ from pipeline.common.notices import Notice
 from pipeline.common.roles import Entity
 from pipeline.config.schema import ListSpec
 from pipeline.engines.base import Engine
-from pipeline.engines.empty_rows import without_empty_rows
+from pipeline.engines.empty_rows import without_empty_rows, without_line_items
 from pipeline.engines.fetching import fetch
 from pipeline.engines.several_values import split_values
 from pipeline.engines.shared_columns import with_shared_columns
@@ -80,7 +80,7 @@ def load(
     every_column: bool = False,
     every_row: bool = False,
 ) -> list[LoadedList]:
-    """`every_column` keeps the unused columns of the lists to be mailed, and `every_row` the empty rows."""
+    """`every_column` keeps the unused columns of the lists to be mailed, and `every_row` empty rows."""
     lists = lay_out_lists(specs, frames, stratify_by, entity)
     pairs = pair_columns({one.layout.index: (one.layout, one.table) for one in lists if one.layout.guessed})
 
@@ -92,7 +92,8 @@ def load(
         loaded = replace(loaded, notices=loaded.notices + one.notices)
         # In a file that is only a sample, the empty rows stand for those of the whole list.
         if not every_row and spec.full_size is None:
-            layout, loaded = without_empty_rows(engine, layout, loaded, describe(layout.name, spec))
+            for without in (without_empty_rows, without_line_items):
+                layout, loaded = without(engine, layout, loaded, describe(layout.name, spec))
         return _settled(engine, layout, spec, loaded)
 
     found = engine.each(read, lists, specs.values())

@@ -142,3 +142,10 @@ def test_lists_that_divide_a_name_differently_line_up():
     whole = ShownRecord(0, "1", "x", {"full_name": "Ann Lee"})
     parts = ShownRecord(1, "2", "y", {"surname": "LEE", "given_name": "Ann"})
     assert view(parts, whole, ["a", "b"])["cells"] == {"Name": [("Ann LEE", False)]}
+
+
+def test_a_second_email_stands_beside_the_first():
+    subject = ShownRecord(0, "1", "x", {"email": "ann@post.example"})
+    other = ShownRecord(1, "2", "y", {"email": "zzz@post.example", "email_2": "ann@post.example"})
+    cells = view(other, subject, ["a", "b"])["cells"]
+    assert cells == {"Email": [("zzz", True), ("@post.example / ann@post.example", False)]}

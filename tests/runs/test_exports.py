@@ -95,6 +95,22 @@ def test_empty_rows_are_nobody_and_the_others_keep_their_numbers(run, tmp_path):
         )
 
 
+def test_line_items_add_nobody_but_a_lone_email_is_somebody(run):
+    lines = [(number, line) for number in FIRST for line in range(1 + number % 9)]
+    cells = export(f"Email=email; Item=product; {PLAIN}", [number for number, _ in lines])
+    for header in list(cells)[2:]:
+        # Buyers 0, 9 and 18 have one row each, and gave only an email.
+        cells[header] = [
+            "" if line or number in (0, 9, 18) else cell
+            for cell, (number, line) in zip(cells[header], lines, strict=True)
+        ]
+    report = run(cells, export(PLAIN, SECOND))
+    own = report["lists"]["a"]
+    assert (own["rows"], own["input"]["line_item_rows"]) == (150, len(lines) - 150)
+    assert own["distinct"]["value"] == pytest.approx(150, abs=1)
+    assert "could not be read" not in summary(report)
+
+
 def test_what_is_left_out_is_said_everywhere(run, tmp_path):
     cells = export(f"{PLAIN}; Spouse Name=name2; Fax=phone2; Email=email; Status=word")
     cells["Email"][:70] = ["ask at desk"] * 60 + ["N/A"] * 10

@@ -23,6 +23,8 @@ from pipeline.results.store import create_store, load_arrays, load_findings, ope
 from pipeline.review.queue import extend_review
 from pipeline.review.queue_file import read_queue
 from pipeline.review.stored_lists import search_list
+from tests.cleaning.exports import export
+from tests.match.worlds import write_csv
 
 pytestmark = pytest.mark.xdist_group("spark")
 
@@ -142,3 +144,16 @@ def test_a_failure_on_an_executor_quotes_no_record(people, capfd):
         engine.scan_rows(layout, lambda db, rows: db.sql(f"SELECT c0::INTEGER FROM {rows}").fetchall())
     assert "Okafor" not in f"{caught.value} {capfd.readouterr()}"
     assert caught.value.__context__ is None
+
+
+def test_derived_columns_and_line_items_give_the_same_run(spark, tmp_path):
+    layout = "Name=name; House No=number; Street=street; ZIP=postcode; Member=user; Email={email}, {email2}"
+    lists = {}
+    for name, numbers in (("a", range(150)), ("b", range(90, 240))):
+        cells = export(layout, numbers)
+        rows = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+        items = [{"Email": row["Email"]} for row in rows[:20]]
+        lists[name] = {"path": write_csv(tmp_path / f"{name}.csv", rows + items)}
+    here, _, _ = run_both(tmp_path, spark, lists, review={"size": 20})
+    own = json.loads((here / "report.json").read_text())["lists"]["a"]
+    assert (own["rejected"], own["columns"]["shared_member"]) == (20, "Member")
