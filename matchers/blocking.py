@@ -1,8 +1,8 @@
 """Candidate search: which records are worth comparing.
 
 A record has *parts*, such as its surname or house number, each held as a 32-bit hash with 0 for missing.
-A *pass* pairs the records that agree on all of its parts. Blocks are counted before any pair is made,
-and the largest are cut when a pass would exceed its budget.
+A *rule* pairs the records that agree on all of its parts. Blocks are counted before any pair is made,
+and the largest are cut when a rule would exceed its budget.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -21,6 +21,10 @@ Part = Literal[
     "surname",
     "surname_start",
     "surname_end",
+    "name",
+    "name_word",
+    "name_sound",
+    "name_start",
     "organisation",
     "organisation_start",
     "word",
@@ -40,10 +44,10 @@ Parts = Mapping[str, Keys]
 """Part: an array of slots by records. A record has a slot for each word, or for each of several values."""
 
 SMALL_JOB_ROWS = 500_000
-PAIRS_FOR_A_PASS = 60_000
+PAIRS_FOR_A_RULE = 60_000
 PAIRS_FOR_A_RECORD = 1
 NEVER_CUT = 16
-"""A tight pass keeps blocks up to this size whatever its budget: they are mostly one entity or one home."""
+"""A tight rule keeps blocks up to this size whatever its budget: they are mostly one entity or one home."""
 
 _MOST_TABLE_BITS = 22
 _CONTACT = ["email", "phone", "house postcode"]
@@ -63,32 +67,43 @@ _TIGHT = {
 }
 _LOOSE = {
     "person": [
+        "name",
+        "name_word name_word",
+        "name_sound name_sound",
+        "name_start name_start",
+        "name_word",
+        "name_sound",
         "initial surname",
         "given surname_start",
         "given surname_end",
-        "surname",
         "house street",
         "birth_date",
         "postcode",
-        "surname city",
-        "given city",
-        "surname region",
-        "surname birth_year",
-        "given birth_year",
+        "name_word city",
+        "name_word region",
+        "name_word birth_year",
     ],
     "organisation": ["organisation_start", "word city", "word region", "street postcode"],
 }
 
 
 @dataclass(frozen=True)
-class Pass:
+class BlockingRule:
     parts: tuple[str, ...]
     loose: bool = False
     gaps_agree: bool = False
     """Whether records that lack a part still have a key. This is for finding identical rows."""
 
     def slots(self, parts: Parts) -> Keys:
-        """Slots by records: the keys, with 0 for none. A key is a sum, so that swapped names share one."""
+        """Slots by records: the keys, with 0 for none. A key is a sum, so that swapped names share one.
+
+        A part that is named twice means any two of its slots.
+        """
+        if len(self.parts) == 2 and self.parts[0] == self.parts[1]:
+            own = parts[self.parts[0]]
+            first, second = (own[slot] for slot in np.triu_indices(len(own), 1))
+            any_two: Keys = (first + second) * ((first != 0) & (second != 0))
+            return any_two
         total, *rest = (parts[name][:1] if self.gaps_agree else parts[name] for name in self.parts)
         for part in rest:
             # Every slot so far with every slot of this part.
@@ -102,38 +117,38 @@ class Pass:
         """Each key, and the record that has it."""
         slots = self.slots(parts)
         places = np.flatnonzero(slots)
-        return slots.ravel()[places], places if len(slots) == 1 else places % slots.shape[1]
+        return slots.ravel()[places], places if len(slots) <= 1 else places % slots.shape[1]
 
 
-def choose_passes(entity: str, available: Sequence[Collection[str]], rows: int) -> list[Pass]:
-    """The passes that at least two lists can make. Loose ones only where they are cheap or needed."""
+def choose_rules(entity: str, available: Sequence[Collection[str]], rows: int) -> list[BlockingRule]:
+    """The rules that at least two lists can make. Loose ones only where they are cheap or needed."""
     further = sorted({part for has in available for part in has}.difference(PARTS))
     kind = "organisation" if entity == "organisation" else "person"
 
-    def possible(rules: Sequence[str], *, loose: bool) -> list[Pass]:
-        passes = [Pass((rule,) if rule in further else tuple(rule.split()), loose) for rule in rules]
-        return [one for one in passes if sum(set(one.parts) <= set(has) for has in available) >= 2]
+    def possible(texts: Sequence[str], *, loose: bool) -> list[BlockingRule]:
+        rules = [BlockingRule((rule,) if rule in further else tuple(rule.split()), loose) for rule in texts]
+        return [one for one in rules if sum(set(one.parts) <= set(has) for has in available) >= 2]
 
     tight, loose = possible(_TIGHT[kind] + further, loose=False), possible(_LOOSE[kind], loose=True)
-    if entity == "household" or Pass(("house", "postcode")) not in tight:
-        # Some pass must rest on the address alone.
+    if entity == "household" or BlockingRule(("house", "postcode")) not in tight:
+        # Some rule must rest on the address alone.
         tight += [one for one in possible(["house street"], loose=False) if one not in tight]
         loose = [one for one in loose if one.parts != ("house", "street")]
     if not tight:
-        return [Pass(one.parts) for one in loose] or possible(["given"], loose=False)
+        return [BlockingRule(one.parts) for one in loose] or possible(["given"], loose=False)
     return tight + loose if rows <= SMALL_JOB_ROWS or len(tight) < 4 else tight
 
 
-def largest_block(search: Pass, sizes: Wide, seekers: Wide, budget: int) -> int:
-    """The largest block that the pass can afford, given each block's size and its number of seekers."""
+def largest_block(rule: BlockingRule, sizes: Wide, queries: Wide, budget: int) -> int:
+    """The largest block that the rule can afford, given each block's size and its number of queries."""
     order = np.argsort(sizes, kind="stable")
-    over = np.flatnonzero(np.cumsum((seekers * (sizes - 1))[order]) > budget)
+    over = np.flatnonzero(np.cumsum((queries * (sizes - 1))[order]) > budget)
     affordable = int(sizes[order[over[0]]]) - 1 if len(over) else int(sizes.max(initial=0))
-    return affordable if search.loose else max(affordable, NEVER_CUT)
+    return affordable if rule.loose else max(affordable, NEVER_CUT)
 
 
-def usual_budget(seekers: int) -> int:
-    return max(PAIRS_FOR_A_PASS, PAIRS_FOR_A_RECORD * seekers)
+def usual_budget(queries: int) -> int:
+    return max(PAIRS_FOR_A_RULE, PAIRS_FOR_A_RECORD * queries)
 
 
 class KeySet:
@@ -175,7 +190,7 @@ class KeySet:
 
 @dataclass(frozen=True)
 class Blocks:
-    """The blocks of one pass, each a run of `members`."""
+    """The blocks of one rule, each a run of `members`."""
 
     members: Integers
     start: Wide
@@ -184,8 +199,8 @@ class Blocks:
     """For each record, whether it has keys and every one of them was cut."""
 
     @classmethod
-    def of(cls, search: Pass, parts: Parts, kept: KeySet, cut: KeySet) -> "Blocks":
-        keys, owners = search.keys(parts)
+    def of(cls, rule: BlockingRule, parts: Parts, kept: KeySet, cut: KeySet) -> "Blocks":
+        keys, owners = rule.keys(parts)
         found, block = kept.find(keys)
         members = np.sort(block << 32 | owners[found])
         size = np.bincount(block, minlength=len(kept.keys))
@@ -194,17 +209,17 @@ class Blocks:
         all_lost = (lost > 0) & (lost == np.bincount(owners, minlength=records))
         return cls((members & 0xFFFFFFFF).astype(np.int32), np.cumsum(size) - size, size, all_lost)
 
-    def pairs(self, seekers: Flags) -> Pairs:
+    def pairs(self, queries: Flags) -> Pairs:
         block = np.repeat(np.arange(len(self.size)), self.size)
-        seeking = np.flatnonzero(seekers[self.members])
-        run, other = spread(self.start[block[seeking]], self.size[block[seeking]])
-        left, right = self.members[seeking][run], self.members[other]
-        return Pairs(left, right)[(left < right) | ~seekers[right]]
+        querying = np.flatnonzero(queries[self.members])
+        run, other = spread(self.start[block[querying]], self.size[block[querying]])
+        left, right = self.members[querying][run], self.members[other]
+        return Pairs(left, right)[(left < right) | ~queries[right]]
 
 
-def candidate_pairs(blocks: Sequence[Blocks], seekers: Flags, threads: int) -> Pairs:
-    """Every pair that shares a block and has a seeker in it, once, in order."""
-    codes = in_threads(threads, lambda one: one.pairs(seekers).codes(), blocks)
+def candidate_pairs(blocks: Sequence[Blocks], queries: Flags, threads: int) -> Pairs:
+    """Every pair that shares a block and has a query in it, once, in order."""
+    codes = in_threads(threads, lambda one: one.pairs(queries).codes(), blocks)
     return Pairs.from_codes(distinct(np.concatenate([np.empty(0, dtype=np.int64), *codes])))
 
 

@@ -92,7 +92,7 @@ class _Similarity:
         alike, present = _spelling(self._texts[name], pairs, _SCORERS.get(name, _CODE))
         if name == "given" and self._names:
             given, initial, *_ = (grades.level for grades in self._names.grade(pairs))
-            other_form = np.isin(given, [GIVEN.index("nickname"), GIVEN.index("middle name")])
+            other_form = np.isin(given, [GIVEN.index("same"), GIVEN.index("nickname")])
             alike = np.maximum(alike, _OTHER_FORM * (other_form | (initial == INITIAL.index("same"))))
         elif name == "line":
             for number in ("house", "unit"):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from matchers.comparators import Comparison, topics_in_common
+from matchers.comparators import ComparisonSet, topics_in_common
 from matchers.fellegi_sunter.model import untrained_ratios
 from matchers.records import Floats, Pairs, Records
 
@@ -13,11 +13,13 @@ _HOUSEHOLD_TOPICS = ("place", "surname", "phone", "email")
 
 def plausibility(records: Records, pairs: Pairs, entity: str, extra: Sequence[str]) -> Floats:
     """Rough odds that each pair is one entity."""
-    comparison = Comparison.choose(records, topics_in_common(records, entity, extra), {})
-    ratios = untrained_ratios(comparison.scales, comparison.states(pairs))
+    comparison_set = ComparisonSet.choose(records, topics_in_common(records, entity, extra), {})
+    ratios = untrained_ratios(comparison_set.comparisons, comparison_set.states(pairs))
     ratio = ratios.prod(axis=0)
     if entity == "household":
-        shared = np.array([scale.topic in _HOUSEHOLD_TOPICS for scale in comparison.scales], dtype=bool)
+        shared = np.array(
+            [comparison.topic in _HOUSEHOLD_TOPICS for comparison in comparison_set.comparisons], dtype=bool
+        )
         ratio = np.maximum(ratio, ratios[shared].prod(axis=0))
     odds: Floats = ratio / records.list_sizes[records.list_index[pairs.right]]
     return odds

@@ -118,19 +118,19 @@ def _complaints() -> Iterator[list[logging.LogRecord]]:
     """The library says that it has not converged only by a warning on the root logger."""
     heard: list[logging.LogRecord] = []
 
-    def passes(record: logging.LogRecord) -> bool:
+    def rules(record: logging.LogRecord) -> bool:
         if ours := "ECM algorithm" in record.getMessage() and record.levelno >= logging.WARNING:
             heard.append(record)
         return not ours
 
     # With no handler, that call would also set up logging for the whole program.
     root, handler = logging.getLogger(), logging.NullHandler()
-    root.addFilter(passes)
+    root.addFilter(rules)
     root.addHandler(handler)
     try:
         yield heard
     finally:
-        root.removeFilter(passes)
+        root.removeFilter(rules)
         root.removeHandler(handler)
 
 

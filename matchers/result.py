@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from matchers.blocking import Blocks, Parts, Pass, candidate_pairs
+from matchers.blocking import BlockingRule, Blocks, Parts, candidate_pairs
 from matchers.entities import Entities
 from matchers.records import Flags, Floats, Pairs, Records, among, distinct
 
@@ -13,22 +13,22 @@ class Search:
     """Records to find matches for, and the blocks in which to look."""
 
     records: Records
-    seekers: Flags
+    queries: Flags
     parts: Parts
-    passes: Sequence[Pass]
+    rules: Sequence[BlockingRule]
     blocks: Sequence[Blocks]
     identical: Pairs
     """Chains of identical rows. They hold even where a block was too large to keep."""
     threads: int = 1
 
     def pairs(self) -> Pairs:
-        return candidate_pairs(self.blocks, self.seekers, self.threads)
+        return candidate_pairs(self.blocks, self.queries, self.threads)
 
     def further_pairs(self, known: Pairs, promising: Pairs) -> Pairs:
         """The pairs of the promising candidates themselves, which show their own copies and other suitors."""
-        reached = self.seekers.copy()
+        reached = self.queries.copy()
         reached[promising.left] = reached[promising.right] = True
-        theirs = candidate_pairs(self.blocks, reached & ~self.seekers, self.threads) + self.identical
+        theirs = candidate_pairs(self.blocks, reached & ~self.queries, self.threads) + self.identical
         codes = distinct(theirs.codes())
         return Pairs.from_codes(codes[~among(codes, known.codes())])
 

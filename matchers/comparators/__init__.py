@@ -1,16 +1,17 @@
 """Choosing comparators for the fields that the lists have, and grading pairs with them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from matchers.comparators.alternatives import with_alternatives
+from matchers.comparators.comparison import Comparator, Comparison, Grades
 from matchers.comparators.dates import DateComparator
 from matchers.comparators.names import NameComparator
 from matchers.comparators.organisations import OrganisationComparator
 from matchers.comparators.places import PlaceComparator
-from matchers.comparators.scale import Comparator, Grades, Scale
 from matchers.comparators.simple import (
     EmailComparator,
     PhoneComparator,
@@ -21,8 +22,8 @@ from matchers.comparators.simple import (
 from matchers.records import Floats, Pairs, Records, Wide
 from matchers.threads import batches, in_threads
 
-States = NDArray[np.int16]
-"""Scales by pairs. A state is a level and a step of frequency in one number; 0 means not compared."""
+ComparisonVectors = NDArray[np.int16]
+"""Comparisons by pairs. A state is a level and a step of frequency in one number; 0 means not compared."""
 
 TOPIC_FIELDS: dict[str, tuple[str, ...]] = {
     "given": ("given",),
@@ -43,15 +44,16 @@ _STEP = 0.4
 _BATCH = 1 << 15
 _USUAL_SIMILARITIES = (0.85,)
 _PERSONAL = ("given", "middle", "surname", "suffix", "sex", "birth")
-_BUILT_IN: dict[Callable[[Records], Comparator], tuple[str, ...]] = {
-    NameComparator: ("given", "middle", "surname"),
-    SuffixComparator: ("suffix",),
-    SexComparator: ("sex",),
-    DateComparator: ("birth",),
-    OrganisationComparator: ("organisation",),
-    PlaceComparator: ("place",),
-    EmailComparator: ("email",),
-    PhoneComparator: ("phone",),
+_ADDRESS_FIELDS = ("house", "street", "street_kind", "unit", "postcode", "city", "region")
+# Topic: its comparator, and the fields that may have several values.
+_BUILT_IN: dict[str, tuple[Callable[[Records], Comparator], tuple[str, ...]]] = {
+    "suffix": (SuffixComparator, ()),
+    "sex": (SexComparator, ()),
+    "birth": (DateComparator, ()),
+    "organisation": (OrganisationComparator, ()),
+    "place": (PlaceComparator, _ADDRESS_FIELDS),
+    "email": (EmailComparator, ("email",)),
+    "phone": (PhoneComparator, ("phone",)),
 }
 
 
@@ -67,11 +69,11 @@ def topics_in_common(records: Records, entity: str, extra: Sequence[str]) -> dic
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ComparisonSet:
     comparators: tuple[Comparator, ...]
     topics: frozenset[str]
-    own: frozenset[Scale]
-    """The scales in use. A comparator may offer more."""
+    own: frozenset[Comparison]
+    """The comparisons in use. A comparator may offer more."""
 
     @classmethod
     def choose(
@@ -79,47 +81,58 @@ class Comparison:
         records: Records,
         topics: Mapping[str, Sequence[str]],
         similarities: Mapping[str, Sequence[float]],
-    ) -> "Comparison":
+        ignored: Collection[str] = (),
+    ) -> "ComparisonSet":
         """A topic in `similarities` is compared as plain text at those levels, in place of the usual way."""
         usual = {topic for topic in topics if topic in TOPIC_FIELDS and topic not in similarities}
-        built_in = [make(records) for make, covered in _BUILT_IN.items() if usual.intersection(covered)]
+        built_in: list[Comparator] = []
+        if usual & {"given", "middle", "surname"}:
+            built_in.append(NameComparator(records))
+        if usual >= {"given", "surname"}:
+            # Second surnames and further given names are compared whether or not they were parsed as such.
+            usual |= {"order", "middle"} - set(similarities) - set(ignored)
+        built_in += [with_alternatives(*how, records) for topic, how in _BUILT_IN.items() if topic in usual]
         plain = [
             TextComparator(records, fields[0], topic, similarities.get(topic, _USUAL_SIMILARITIES))
             for topic, fields in topics.items()
             if topic not in usual
         ]
-        scales = [scale for one in built_in for scale in one.scales if scale.topic in usual]
-        scales += [scale for one in plain for scale in one.scales]
-        return cls((*built_in, *plain), frozenset(topics), frozenset(scales))
+        comparisons = [
+            comparison for one in built_in for comparison in one.comparisons if comparison.topic in usual
+        ]
+        comparisons += [comparison for one in plain for comparison in one.comparisons]
+        return cls((*built_in, *plain), frozenset(topics), frozenset(comparisons))
 
     @property
     def names_only(self) -> bool:
         return self.topics <= {"given", "middle", "surname", "suffix", "sex", "organisation"}
 
     @property
-    def scales(self) -> tuple[Scale, ...]:
-        return tuple(scale for one in self.comparators for scale in one.scales if scale in self.own)
+    def comparisons(self) -> tuple[Comparison, ...]:
+        return tuple(
+            comparison for one in self.comparators for comparison in one.comparisons if comparison in self.own
+        )
 
-    def states(self, pairs: Pairs, threads: int = 1) -> States:
-        states = np.zeros((len(self.scales), len(pairs)), dtype=np.int16)
+    def states(self, pairs: Pairs, threads: int = 1) -> ComparisonVectors:
+        states = np.zeros((len(self.comparisons), len(pairs)), dtype=np.int16)
 
         def grade(batch: slice) -> None:
             states[:, batch] = [
-                _state(scale, grades)
+                _state(comparison, grades)
                 for one in self.comparators
-                for scale, grades in zip(one.scales, one.grade(pairs[batch]), strict=True)
-                if scale in self.own
+                for comparison, grades in zip(one.comparisons, one.grade(pairs[batch]), strict=True)
+                if comparison in self.own
             ]
 
         in_threads(threads, grade, batches(len(pairs), _BATCH))
         return states
 
 
-def _state(scale: Scale, grades: Grades) -> States:
+def _state(comparison: Comparison, grades: Grades) -> ComparisonVectors:
     state = (grades.level.astype(np.int16) + 1) * STEPS
     if grades.frequency is not None:
         adjusted = np.flatnonzero(
-            np.array([*(bool(level.frequency) for level in scale.levels), False])[grades.level]
+            np.array([*(bool(level.frequency) for level in comparison.levels), False])[grades.level]
         )
         state[adjusted] += (
             np.rint(-np.log(grades.frequency[adjusted]) / _STEP).clip(0, STEPS - 1).astype(np.int16)
@@ -127,14 +140,14 @@ def _state(scale: Scale, grades: Grades) -> States:
     return state
 
 
-def state_levels(scale: Scale) -> Wide:
-    """The level of every state of a scale; -1 for those not compared."""
-    return np.repeat(np.arange(-1, len(scale.levels)), STEPS)
+def state_levels(comparison: Comparison) -> Wide:
+    """The level of every state of a comparison; -1 for those not compared."""
+    return np.repeat(np.arange(-1, len(comparison.levels)), STEPS)
 
 
-def state_frequencies(scale: Scale) -> Floats:
-    return np.tile(np.exp(-_STEP * np.arange(STEPS)), len(scale.levels) + 1)
+def state_frequencies(comparison: Comparison) -> Floats:
+    return np.tile(np.exp(-_STEP * np.arange(STEPS)), len(comparison.levels) + 1)
 
 
-def levels_of(states: States) -> States:
+def levels_of(states: ComparisonVectors) -> ComparisonVectors:
     return states // STEPS - 1

@@ -4,38 +4,40 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from matchers.comparators.frequency import Frequency
-from matchers.comparators.scale import Grades, Level, Scale, first_true
+from matchers.comparators.comparison import Comparison, ComparisonLevel, Grades, first_true
+from matchers.comparators.frequency import TermFrequency
 from matchers.comparators.spelling import Text, both, same
 from matchers.records import Pairs, Records
 
-DATE = Scale(
+DATE = Comparison(
     "birth date",
     "birth",
     (
-        Level("same", 0.907, 5e-5, "is_u"),
-        Level("one slip", 0.05, 0.001, "scales_u"),
-        Level("two parts of three", 0.025, 0.003, "scales_u"),
-        Level("within two years", 0.01, 0.06),
-        Level("different", 0.008, 0.935),
+        ComparisonLevel("same", 0.907, 5e-5, "equal"),
+        ComparisonLevel("one slip", 0.05, 0.001, "proportional"),
+        ComparisonLevel("two parts of three", 0.025, 0.003, "proportional"),
+        ComparisonLevel("within two years", 0.01, 0.06),
+        ComparisonLevel("different", 0.008, 0.935),
     ),
     most_disagreement=0.2,
 )
-YEAR = Scale(
+YEAR = Comparison(
     "birth year",
     "birth",
     (
-        Level("same", 0.92, 0.015, "is_u"),
-        Level("a year apart", 0.04, 0.03),
-        Level("one slip", 0.02, 0.15),
-        Level("different", 0.02, 0.805),
+        ComparisonLevel("same", 0.89, 0.015, "equal"),
+        ComparisonLevel("a year apart", 0.05, 0.03),
+        ComparisonLevel("two years apart", 0.015, 0.03),
+        ComparisonLevel("within five years", 0.015, 0.08),
+        ComparisonLevel("one slip", 0.015, 0.09),
+        ComparisonLevel("different", 0.015, 0.755),
     ),
     most_disagreement=0.2,
 )
 
 
 class DateComparator:
-    scales: tuple[Scale, ...] = (DATE, YEAR)
+    comparisons: tuple[Comparison, ...] = (DATE, YEAR)
 
     def __init__(self, records: Records) -> None:
         dates = records.column("birth_date")
@@ -44,8 +46,8 @@ class DateComparator:
         self._date, self._year = Text(whole), Text(years)
         self._year_number = np.array([*map(int, years.values), 0])
         self._month, self._day = np.array([(int(d[4:6]), int(d[6:])) for d in whole.values] + [(0, 0)]).T
-        self._date_frequency = Frequency(records, whole, "birth_date")
-        self._year_frequency = Frequency(records, years)
+        self._date_frequency = TermFrequency(records, whole, "birth_date")
+        self._year_frequency = TermFrequency(records, years)
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
         (a, b), years = self._date.of(pairs), self._year.of(pairs)
@@ -61,6 +63,8 @@ class DateComparator:
             both(*years) & ~both(a, b),
             same_year,
             years_apart == 1,
+            years_apart == 2,
+            years_apart <= 5,
             self._year.edits(*years) == 1,
         )
         return (

@@ -8,23 +8,23 @@ import numpy as np
 from matchers.columns import Column
 from matchers.records import Flags, Floats, Pairs, Records
 
-_UNSEEN = 0.25
+UNSEEN = 0.25
 """How many other rows are taken to have a value that no other row was seen to have."""
 _SHARED_IDENTIFIER = 50
 """An identifier on this many rows of a list, such as a switchboard number, is just another common value."""
 
 
-class Frequency:
+class TermFrequency:
     def __init__(self, records: Records, column: Column, counted_as: str | None = None) -> None:
         self._list_index = records.list_index.astype(np.int8)
         scale = records.list_sizes / np.maximum(records.tally(records.at_random), 1)
         self._filled = np.maximum(records.tally(records.at_random & column.present), 1) * scale
         if counted_as in records.counts:
-            self.others = np.maximum(records.counts[str(counted_as)] - 1, 0) + _UNSEEN
+            self.others = np.maximum(records.counts[str(counted_as)] - 1, 0) + UNSEEN
             return
         value = (column.codes.astype(np.int64) + 1) * len(scale) + records.list_index
         seen = np.bincount(value[records.at_random], minlength=value.max(initial=0) + 1)[value]
-        self.others = (seen - records.at_random + _UNSEEN) * scale[records.list_index]
+        self.others = (seen - records.at_random + UNSEEN) * scale[records.list_index]
 
     def other_rows(self, pairs: Pairs) -> Floats:
         """How many rows besides the pair have its value, on whichever of its lists has more."""
@@ -46,13 +46,13 @@ class Frequency:
         both = self._of(pairs)
         return np.where(equal, both.of_equal(), both.of_alike())
 
-    def _of(self, pairs: Pairs) -> "_Ends":
+    def _of(self, pairs: Pairs) -> "Ends":
         left, right = self._list_index.take(pairs.left), self._list_index.take(pairs.right)
         others = self.others.take(pairs.left), self.others.take(pairs.right)
-        return _Ends(others, (self._filled.take(left), self._filled.take(right)), left == right)
+        return Ends(others, (self._filled.take(left), self._filled.take(right)), left == right)
 
 
-class _Ends(NamedTuple):
+class Ends(NamedTuple):
     """The counts at both ends of some pairs. Looking them up is most of the cost, so it is done once."""
 
     others: tuple[Floats, Floats]
@@ -60,7 +60,7 @@ class _Ends(NamedTuple):
     one_list: Flags
 
     def other_rows(self) -> Floats:
-        others: Floats = np.maximum(np.maximum(*self.others) - self.one_list, _UNSEEN)
+        others: Floats = np.maximum(np.maximum(*self.others) - self.one_list, UNSEEN)
         return others
 
     def of_equal(self) -> Floats:

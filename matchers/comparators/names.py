@@ -1,227 +1,194 @@
-"""People's names: given name, middle name and surname, compared together because they get mixed up."""
+"""People's names, compared as aligned words, each weighed by its rarity.
 
-from collections.abc import Sequence
-from functools import cache
-from typing import NamedTuple
+The words of the shorter name are looked for anywhere in the longer. Its given name, its surname and its
+further words are each graded by how close their partners are. Where the partners stand is graded apart, as
+the word order, so a wrong parse costs one piece of evidence and not the match.
+"""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from nicknames import NickNamer
+from numpy.typing import NDArray
 
-from matchers.columns import Column
-from matchers.comparators.frequency import Frequency, only_where
-from matchers.comparators.scale import Grades, Level, Scale, first_true
-from matchers.comparators.spelling import Spellings, both, same
-from matchers.records import Flags, Integers, Pairs, Records, Wide, among, distinct
+from matchers.comparators import closeness as close
+from matchers.comparators import name_words as parts
+from matchers.comparators.alignment import Alignment, align
+from matchers.comparators.closeness import Closeness, Substitutions
+from matchers.comparators.comparison import NOT_COMPARED, Comparison, ComparisonLevel, Grades, first_true
+from matchers.comparators.name_words import NameWords
+from matchers.comparators.word_frequency import WordFrequency
+from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide
 
-GIVEN = Scale(
+# The levels of the first two follow those of `closeness`.
+GIVEN = Comparison(
     "given name",
     "given",
     (
-        Level("same", 0.82, 0.005, "is_u"),
-        Level("nickname", 0.08, 0.002, "scales_u"),
-        Level("one slip", 0.05, 0.001, "scales_u"),
-        Level("similar", 0.02, 0.003, "scales_u"),
-        Level("middle name", 0.01, 0.002),
-        Level("swapped with surname", 0.005, 1e-5),
-        Level("same initial", 0.005, 0.06),
-        Level("different", 0.01, 0.93),
+        ComparisonLevel("same", 0.83, 0.005, "equal"),
+        ComparisonLevel("nickname", 0.08, 0.002, "proportional"),
+        ComparisonLevel("one slip", 0.05, 0.001, "proportional"),
+        ComparisonLevel("same sound", 0.01, 0.001, "proportional"),
+        ComparisonLevel("similar", 0.01, 0.002, "proportional"),
+        ComparisonLevel("loosely similar", 0.005, 0.01),
+        ComparisonLevel("same initial", 0.005, 0.06),
+        ComparisonLevel("different", 0.01, 0.92),
     ),
     most_disagreement=0.2,
 )
-INITIAL = Scale(
-    "given initial",
-    "given",
-    (Level("same", 0.95, 0.07, "is_u"), Level("middle name", 0.02, 0.02), Level("different", 0.03, 0.91)),
-    most_disagreement=0.2,
-)
-MIDDLE = Scale(
-    "middle name",
-    "middle",
-    (Level("same", 0.4, 0.005), Level("same initial", 0.55, 0.06), Level("different", 0.05, 0.935)),
-    most_disagreement=0.3,
-)
-SURNAME = Scale(
+SURNAME = Comparison(
     "surname",
     "surname",
     (
-        Level("same", 0.89, 0.001, "is_u"),
-        Level("part of a compound", 0.015, 1e-4, "scales_u"),
-        Level("one slip", 0.05, 2e-4, "scales_u"),
-        Level("similar", 0.015, 0.001, "scales_u"),
-        Level("swapped with given name", 0.005, 2e-4),
-        Level("different", 0.025, 0.997),
+        ComparisonLevel("same", 0.9, 0.001, "equal"),
+        ComparisonLevel("short form", 0.005, 2e-4, "proportional"),
+        ComparisonLevel("one slip", 0.05, 2e-4, "proportional"),
+        ComparisonLevel("same sound", 0.008, 3e-4, "proportional"),
+        ComparisonLevel("similar", 0.008, 5e-4, "proportional"),
+        ComparisonLevel("loosely similar", 0.003, 0.005),
+        ComparisonLevel("same initial", 0.001, 1e-4),
+        ComparisonLevel("different", 0.025, 0.993),
     ),
     most_disagreement=0.25,
 )
-
-
-class _Names(NamedTuple):
-    """Codes into one vocabulary, so that any name can be compared with any other."""
-
-    given: Integers
-    middle: Integers
-    last_middle: Integers
-    alias: Integers
-    partner: Integers
-    surname: Integers
-    surname_first: Integers
-    surname_last: Integers
+INITIAL = Comparison(
+    "given initial",
+    "given",
+    (
+        ComparisonLevel("same", 0.95, 0.07, "equal"),
+        ComparisonLevel("middle name", 0.02, 0.02),
+        ComparisonLevel("different", 0.03, 0.91),
+    ),
+    most_disagreement=0.2,
+)
+MIDDLE = Comparison(
+    "middle name",
+    "middle",
+    (
+        ComparisonLevel("same", 0.4, 0.005, "proportional"),
+        ComparisonLevel("nearly the same", 0.02, 0.005),
+        ComparisonLevel("same initial", 0.52, 0.06),
+        ComparisonLevel("partly the same", 0.01, 0.01),
+        ComparisonLevel("different", 0.05, 0.92),
+    ),
+    most_disagreement=0.3,
+)
+ORDER = Comparison(
+    "word order",
+    "order",
+    (
+        ComparisonLevel("same", 0.7, 0.55),
+        ComparisonLevel("one has more words", 0.25, 0.35),
+        ComparisonLevel("surname among other words", 0.02, 0.03),
+        ComparisonLevel("given name among other words", 0.02, 0.05),
+        ComparisonLevel("turned round", 0.01, 0.02),
+    ),
+    most_disagreement=0.9,
+)
 
 
 class NameComparator:
-    scales: tuple[Scale, ...] = (GIVEN, INITIAL, MIDDLE, SURNAME)
+    comparisons: tuple[Comparison, ...] = (GIVEN, INITIAL, MIDDLE, SURNAME, ORDER)
 
-    def __init__(self, records: Records) -> None:
-        given, middle, surname = (records.column(name) for name in ("given", "middle", "surname"))
-        vocabulary = Column.stack(
-            [
-                given,
-                _word(middle, 0),
-                _word(middle, -1),
-                records.column("alias"),
-                records.column("partner"),
-                *_surname_forms(surname),
-            ]
-        )
-        self._names = _Names(*vocabulary.codes.reshape(len(_Names._fields), -1))
-        self._spelling = Spellings(vocabulary.values)
-        self._initial = self._spelling.letters[:, 0].copy()
-        self._nicknames = _nickname_codes(vocabulary.values)
-        self._has_nickname = np.zeros(len(self._initial), dtype=bool)
-        self._has_nickname[np.concatenate([self._nicknames >> 32, self._nicknames & 0xFFFFFFFF])] = True
-        self._given_frequency = Frequency(records, given, "given")
-        self._initial_frequency = Frequency(records, given.map(lambda name: name[0]))
-        self._surname_frequency = Frequency(records, surname, "surname")
+    def __init__(self, records: Records, substitutions: Substitutions | None = None) -> None:
+        self.words = words = NameWords.of(records.fields, len(records))
+        self._closeness = Closeness(words.vocabulary, substitutions or Substitutions())
+        self._frequency = WordFrequency(records, words, self._closeness)
+        self._is_initial = self._closeness.spelling.length[words.word] == 1
+
+        def per_record(chosen: Flags) -> Wide:
+            return np.bincount(words.record[chosen], minlength=len(records))
+
+        self._length = per_record(~words.optional)
+        self._has = [
+            per_record(words.part == part) > 0 for part in (parts.GIVEN, parts.MIDDLE, parts.SURNAME)
+        ]
+        self._initial_only = per_record((words.part == parts.GIVEN) & ~words.optional & self._is_initial) > 0
+        self._first_letter = np.append(self._closeness.initial[words.word], 0)[words.start]
+        # Of two names of one length, the one with the commoner given name is likelier to be parsed right.
+        commonness = np.append(self._frequency.others, 0)[words.start]
+        self._size = self._length + 0.5 / (1 + commonness)
+
+    def alignments(self, pairs: Pairs) -> Iterator[tuple[Alignment, Integers, Integers]]:
+        """Some pairs at a time: their alignment, and their records with the shorter and the longer name."""
+        turn = self._size[pairs.left] > self._size[pairs.right]
+        shorter, longer = np.where(turn, pairs.right, pairs.left), np.where(turn, pairs.left, pairs.right)
+        for aligned in align(self.words, self._closeness, shorter, longer):
+            yield aligned, shorter[aligned.pairs], longer[aligned.pairs]
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
-        a, b = (_Names(*(codes.take(side) for codes in self._names)) for side in (pairs.left, pairs.right))
-        spelling = self._spelling
-        given_same, surname_same = same(a.given, b.given), same(a.surname, b.surname)
-        given_slip, given_similar = self._near(a.given, b.given)
-        surname_slip, surname_similar = self._near(a.surname, b.surname)
-        surname_similar |= (spelling.common_start(a.surname, b.surname) >= 5) & ~surname_same
-        unrelated = ~(given_same | given_slip | surname_same | surname_slip)
-        forward, backward = (
-            self._crossed(a.given, b.surname, unrelated),
-            self._crossed(a.surname, b.given, unrelated),
+        levels = np.full((len(self.comparisons), len(pairs)), NOT_COMPARED, dtype=np.int8)
+        frequencies = np.ones(levels.shape)
+        for aligned, shorter, longer in self.alignments(pairs):
+            for place, grades in enumerate(self._grade(aligned, shorter, longer)):
+                levels[place, aligned.pairs] = grades.level
+                if grades.frequency is not None:
+                    frequencies[place, aligned.pairs] = grades.frequency
+        return [Grades(*own) for own in zip(levels, frequencies, strict=True)]
+
+    def _grade(self, aligned: Alignment, shorter: Integers, longer: Integers) -> Sequence[Grades]:
+        words, every = self.words, np.arange(len(shorter))
+        part, optional = words.part[aligned.own], words.optional[aligned.own]
+
+        def closest(wanted: int) -> tuple[Wide, NDArray[np.int8], Wide, Wide, Flags]:
+            row = np.where(part == wanted, aligned.closeness, close.UNRELATED + 1).argmin(axis=0)
+            has = self._has[wanted][shorter]
+            level = np.where(has, aligned.closeness[row, every], np.int8(close.UNRELATED))
+            compared = has & (self._has[wanted][longer] | (level < close.UNRELATED))
+            return row, level, aligned.own[row, every], aligned.other[row, every], compared
+
+        given_row, given, given_word, given_partner, has_given = closest(parts.GIVEN)
+        surname_row, surname, surname_word, surname_partner, has_surname = closest(parts.SURNAME)
+        given_frequency = self._frequency.of(given_word, given_partner, given)
+        surname_frequency = self._frequency.of(surname_word, surname_partner, surname)
+        given_is = np.where(given < close.UNRELATED, words.part[given_partner], -1)
+        surname_is = np.where(surname < close.UNRELATED, words.part[surname_partner], -1)
+
+        by_initial = (given == close.INITIAL) | (
+            (given == close.UNRELATED) & (self._initial_only[shorter] | self._initial_only[longer])
+        )
+        order = first_true(
+            ((given_is >= 0) & ~by_initial) | (surname_is >= 0),
+            in_place := (by_initial | (given_is <= parts.GIVEN))
+            & ((surname_is < 0) | (surname_is == parts.SURNAME)),
+            in_place,
+            (by_initial | (given_is <= parts.GIVEN)) & (surname_is == parts.MIDDLE),
+            surname_is != parts.GIVEN,
+        )
+        order[(order == 0) & (self._length[shorter] != self._length[longer])] = 1
+        initial = first_true(has_given & by_initial, given_is == parts.GIVEN, given_is >= 0)
+        # An alias or a partner's name is no surer than a nickname.
+        given[(given == close.SAME) & (words.optional[given_word] | words.optional[given_partner])] = (
+            close.SHORT_FORM
+        )
+        given[(given == close.UNRELATED) & (self._first_letter[shorter] == self._first_letter[longer])] = (
+            close.INITIAL
         )
 
-        has_given = both(a.given, b.given)
-        initial_only = has_given & (spelling.shorter(a.given, b.given) == 1)
-        same_initial = self._same_initial(a.given, b.given)
-        by_middle = self._goes_by_middle(a, b) | self._goes_by_middle(b, a)
-        in_full = has_given & (~initial_only | by_middle)
-        given = first_true(
-            in_full,
-            given_same,
-            self._familiar(a.given, b.given) | _also_known(a, b) | _also_known(b, a),
-            given_slip,
-            given_similar & ~by_middle,
-            by_middle,
-            forward & backward,
-            same_initial,
-        )
-        initial = first_true(
-            has_given & ~in_full,
-            same_initial,
-            self._same_initial(a.given, b.middle) | self._same_initial(a.middle, b.given),
-        )
-        middle_in_full = spelling.shorter(a.middle, b.middle) > 1
-        middle_same = (
-            spelling.alike(a.middle, b.middle)
-            | self._familiar(a.middle, b.middle)
-            | same(a.middle, b.last_middle)
-            | same(a.last_middle, b.middle)
-        )
-        middle = first_true(
-            both(a.middle, b.middle) & (given != GIVEN.index("middle name")),
-            middle_same & middle_in_full,
-            middle_same | (self._same_initial(a.middle, b.middle) & ~middle_in_full),
-        )
-        surname = first_true(
-            both(a.surname, b.surname) | forward | backward,
-            surname_same,
-            self._within(a, b) | self._within(b, a),
-            surname_slip,
-            surname_similar,
-            forward | backward,
-        )
+        rows = np.arange(len(part))[:, None]
+        further = ~optional & ~((rows == given_row) & (part == parts.GIVEN))
+        further &= ~((rows == surname_row) & (part == parts.SURNAME))
         return (
-            Grades(given, self._given_frequency.by_agreement(pairs, given_same)),
-            Grades(initial, only_where(initial >= 0, self._initial_frequency.of_equal, pairs)),
-            Grades(middle),
-            Grades(surname, self._surname_frequency.by_agreement(pairs, surname_same)),
+            Grades(np.where(has_given & ~by_initial, given, NOT_COMPARED).astype(np.int8), given_frequency),
+            Grades(initial, self._frequency.of_initial(self._first_letter[shorter])),
+            self._grade_further(aligned, further),
+            Grades(np.where(has_surname, surname, NOT_COMPARED).astype(np.int8), surname_frequency),
+            Grades(order),
         )
 
-    def _near(self, left: Integers, right: Integers) -> tuple[Flags, Flags]:
-        edits = self._spelling.edits(left, right)
-        longer = np.maximum(self._spelling.length[left], self._spelling.length[right])
-        return (edits == 1) & (longer >= 3), (edits == 2) & (longer >= 5)
-
-    def _crossed(self, left: Integers, right: Integers, where: Flags) -> Flags:
-        return same(left, right) & where & (self._spelling.length[left] > 1)
-
-    def _same_initial(self, left: Integers, right: Integers) -> Flags:
-        equal: Flags = (self._initial[left] == self._initial[right]) & (left >= 0)
-        return equal
-
-    def _familiar(self, left: Integers, right: Integers) -> Flags:
-        """One is a known nickname of the other, or its beginning: Bill, Chris."""
-        shorter = self._spelling.shorter(left, right)
-        familiar: Flags = (shorter >= 3) & (self._spelling.common_start(left, right) == shorter)
-        maybe = np.flatnonzero(self._has_nickname[left] & self._has_nickname[right])
-        familiar[maybe] |= among(Pairs(left[maybe], right[maybe]).codes(), self._nicknames)
-        return familiar
-
-    def _goes_by_middle(self, one: _Names, other: _Names) -> Flags:
-        result = np.zeros(len(one.given), dtype=bool)
-        maybe = np.flatnonzero((other.middle >= 0) & (self._spelling.length[one.given] > 1))
-        given = one.given[maybe]
-        for middle in (other.middle[maybe], other.last_middle[maybe]):
-            result[maybe] |= same(given, middle) | self._familiar(given, middle)
-        return result
-
-    def _within(self, one: _Names, other: _Names) -> Flags:
-        """A word of one surname is in the other, or was taken for a middle name."""
-        result = np.zeros(len(one.given), dtype=bool)
-        for word in (one.surname_first, one.surname_last):
-            shared = (
-                same(word, other.surname_first)
-                | same(word, other.surname_last)
-                | same(word, other.last_middle)
+    def _grade_further(self, aligned: Alignment, further: Flags) -> Grades:
+        """Middle names and second surnames. The rarest of those that agree gives the frequency."""
+        worst = np.where(further, aligned.closeness, NOT_COMPARED).max(axis=0)
+        best = np.where(further, aligned.closeness, close.UNRELATED).min(axis=0)
+        level = first_true(
+            worst >= 0,
+            worst == close.SAME,
+            worst < close.INITIAL,
+            worst == close.INITIAL,
+            best < close.UNRELATED,
+        )
+        frequency: Floats = np.ones(len(level))
+        for own, other, counts in zip(aligned.own, aligned.other, further & (level == 0), strict=True):
+            frequency[counts] = np.minimum(
+                frequency[counts], self._frequency.of_equal(own[counts], other[counts])
             )
-            result |= shared & (self._spelling.length[word] >= 3)
-        return result
-
-
-def _also_known(one: _Names, other: _Names) -> Flags:
-    return same(one.alias, other.given) | same(one.partner, other.given)
-
-
-def _word(column: Column, place: int) -> Column:
-    return column.map(lambda words: words.split()[place])
-
-
-def _surname_forms(surname: Column) -> list[Column]:
-    if not any(" " in name for name in surname.values):
-        return [surname] * 3
-    return [surname.map(lambda name: name.replace(" ", "")), _word(surname, 0), _word(surname, -1)]
-
-
-@cache
-def _nickname_pairs() -> list[tuple[str, str]]:
-    """Each name with its nicknames, and those with each other where they begin or end alike."""
-    pairs = []
-    for name, nicknames in NickNamer().nickname_lookup.items():
-        pairs += [(name, nickname) for nickname in nicknames]
-        pairs += [
-            (a, b) for a in nicknames for b in nicknames if a < b and (a[:2] == b[:2] or a[1:] == b[1:])
-        ]
-    return [(a.upper(), b.upper()) for a, b in pairs]
-
-
-def _nickname_codes(vocabulary: Sequence[str]) -> Wide:
-    known = {name for pair in _nickname_pairs() for name in pair}
-    code = {name: place for place, name in enumerate(vocabulary) if name in known}
-    found = [(code[a], code[b]) for a, b in _nickname_pairs() if a in code and b in code]
-    return distinct(Pairs(*np.array(found, dtype=np.int32).reshape(-1, 2).T).codes())
+        return Grades(level, frequency)

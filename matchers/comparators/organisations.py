@@ -5,23 +5,23 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from matchers.columns import Column
-from matchers.comparators.frequency import Frequency
-from matchers.comparators.scale import Grades, Level, Scale, first_true
+from matchers.comparators.comparison import Comparison, ComparisonLevel, Grades, first_true
+from matchers.comparators.frequency import TermFrequency
 from matchers.comparators.spelling import Text, both, conflict, same
 from matchers.records import Flags, Floats, Integers, Pairs, Records, among, distinct, spread
 
-ORGANISATION = Scale(
+ORGANISATION = Comparison(
     "organisation",
     "organisation",
     (
-        Level("same", 0.45, 1e-6, "identifier"),
-        Level("same, on a few rows", 0.08, 1e-6, "identifier"),
-        Level("same, on many rows", 0.02, 1e-5, "identifier"),
-        Level("nearly the same", 0.13, 1e-5),
-        Level("one within the other", 0.12, 1e-4),
-        Level("mostly shared", 0.09, 5e-4),
-        Level("partly shared", 0.06, 0.01),
-        Level("different", 0.05, 0.99),
+        ComparisonLevel("same", 0.45, 1e-6, "identifier"),
+        ComparisonLevel("same, on a few rows", 0.08, 1e-6, "identifier"),
+        ComparisonLevel("same, on many rows", 0.02, 1e-5, "identifier"),
+        ComparisonLevel("nearly the same", 0.13, 1e-5),
+        ComparisonLevel("one within the other", 0.12, 1e-4),
+        ComparisonLevel("mostly shared", 0.09, 5e-4),
+        ComparisonLevel("partly shared", 0.06, 0.01),
+        ComparisonLevel("different", 0.05, 0.99),
     ),
     most_disagreement=0.3,
 )
@@ -32,7 +32,7 @@ _DISTINCTIVE = 0.005
 
 
 class OrganisationComparator:
-    scales: tuple[Scale, ...] = (ORGANISATION,)
+    comparisons: tuple[Comparison, ...] = (ORGANISATION,)
 
     def __init__(self, records: Records) -> None:
         names = records.column("organisation")
@@ -45,7 +45,7 @@ class OrganisationComparator:
         typical[records.list_index[records.at_random], names.codes[records.at_random]] = True
         self._words = _Bags(names.values, str.split, typical[:, :-1])
         self._trigrams = _Bags(names.values, _trigrams, typical[:, :-1])
-        self._frequency = Frequency(records, names, "organisation")
+        self._frequency = TermFrequency(records, names, "organisation")
         self._rare = min(-np.log(_DISTINCTIVE), self._words.heaviest - 1)
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:

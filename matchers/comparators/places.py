@@ -5,63 +5,68 @@ from collections.abc import Sequence
 import numpy as np
 from rapidfuzz import fuzz
 
-from matchers.comparators.frequency import Frequency, only_where
-from matchers.comparators.scale import Grades, Level, Scale, first_true
+from matchers.comparators.comparison import Comparison, ComparisonLevel, Grades, first_true
+from matchers.comparators.frequency import TermFrequency, only_where
 from matchers.comparators.spelling import Text, both, conflict, same
 from matchers.records import Flags, Integers, Pairs, Records
 
 _NEXT_DOOR = 15
-ADDRESS = Scale(
+ADDRESS = Comparison(
     "address",
     "place",
     (
-        Level("same", 0.80, 1e-7, "scales_u"),
-        Level("same building", 0.01, 1e-7, "scales_u", imagined=_NEXT_DOOR),
-        Level("nearly the same", 0.04, 1e-6),
-        Level("same street", 0.015, 1e-5, imagined=_NEXT_DOOR),
-        Level("same address, other area", 0.015, 1e-5, imagined=_NEXT_DOOR),
-        Level("same postcode", 0.02, 5e-4, "is_u"),
-        Level("same city", 0.02, 0.005, "is_u"),
-        Level("same region", 0.02, 0.05, "is_u"),
-        Level("different", 0.06, 0.94),
+        ComparisonLevel("same", 0.80, 1e-7, "proportional"),
+        ComparisonLevel("same building", 0.01, 1e-7, "proportional", imagined=_NEXT_DOOR),
+        ComparisonLevel("nearly the same", 0.04, 1e-6),
+        ComparisonLevel("same street", 0.015, 1e-5, imagined=_NEXT_DOOR),
+        ComparisonLevel("same address, other area", 0.015, 1e-5, imagined=_NEXT_DOOR),
+        ComparisonLevel("same postcode", 0.02, 5e-4, "equal"),
+        ComparisonLevel("same city", 0.02, 0.005, "equal"),
+        ComparisonLevel("same region", 0.02, 0.05, "equal"),
+        ComparisonLevel("different", 0.06, 0.94),
     ),
     most_disagreement=0.6,
 )
-STREET = Scale(
+STREET = Comparison(
     "street address",
     "place",
     (
-        Level("same", 0.82, 2e-5, "scales_u"),
-        Level("same building", 0.01, 1e-6, "scales_u", imagined=_NEXT_DOOR),
-        Level("nearly the same", 0.04, 2e-5),
-        Level("same street", 0.02, 0.005, imagined=_NEXT_DOOR),
-        Level("different", 0.11, 0.995),
+        ComparisonLevel("same", 0.82, 2e-5, "proportional"),
+        ComparisonLevel("same building", 0.01, 1e-6, "proportional", imagined=_NEXT_DOOR),
+        ComparisonLevel("nearly the same", 0.04, 2e-5),
+        ComparisonLevel("same street", 0.02, 0.005, imagined=_NEXT_DOOR),
+        ComparisonLevel("different", 0.11, 0.995),
     ),
     most_disagreement=0.6,
 )
-POSTCODE = Scale(
+POSTCODE = Comparison(
     "postcode",
     "place",
     (
-        Level("same", 0.84, 5e-4, "is_u"),
-        Level("one slip", 0.04, 0.002),
-        Level("same city", 0.03, 0.005, "is_u"),
-        Level("same region", 0.02, 0.05, "is_u"),
-        Level("different", 0.07, 0.94),
+        ComparisonLevel("same", 0.84, 5e-4, "equal"),
+        ComparisonLevel("one slip", 0.04, 0.002),
+        ComparisonLevel("same city", 0.03, 0.005, "equal"),
+        ComparisonLevel("same region", 0.02, 0.05, "equal"),
+        ComparisonLevel("different", 0.07, 0.94),
     ),
     most_disagreement=0.6,
 )
-CITY = Scale(
+CITY = Comparison(
     "city",
     "place",
     (
-        Level("same", 0.88, 0.005, "is_u"),
-        Level("same region", 0.05, 0.05, "is_u"),
-        Level("different", 0.07, 0.945),
+        ComparisonLevel("same", 0.88, 0.005, "equal"),
+        ComparisonLevel("same region", 0.05, 0.05, "equal"),
+        ComparisonLevel("different", 0.07, 0.945),
     ),
     most_disagreement=0.6,
 )
-REGION = Scale("region", "place", (Level("same", 0.96, 0.05, "is_u"), Level("different", 0.04, 0.95)), 0.4)
+REGION = Comparison(
+    "region",
+    "place",
+    (ComparisonLevel("same", 0.96, 0.05, "equal"), ComparisonLevel("different", 0.04, 0.95)),
+    0.4,
+)
 
 ONE_HOME = 6
 """Rows of one list at one address. More than this suggests flats, an office or a care home."""
@@ -69,7 +74,7 @@ _DIRECTIONS = frozenset(["N", "S", "E", "W", "NE", "NW", "SE", "SW"])
 
 
 class PlaceComparator:
-    scales: tuple[Scale, ...] = (ADDRESS, STREET, POSTCODE, CITY, REGION)
+    comparisons: tuple[Comparison, ...] = (ADDRESS, STREET, POSTCODE, CITY, REGION)
 
     def __init__(self, records: Records) -> None:
         self._house, self._street, self._unit, self._postcode, self._city, self._region = (
@@ -78,9 +83,9 @@ class PlaceComparator:
         self._direction = Text(records.column("street_kind").map(_direction))
         self._street_number = Text(records.column("street").map(_leading_digits))
         self._has_line = records.filled("line")
-        self._postcode_frequency = Frequency(records, records.column("postcode"), "postcode")
-        self._city_frequency = Frequency(records, records.column("city"))
-        self._region_frequency = Frequency(records, records.column("region"))
+        self._postcode_frequency = TermFrequency(records, records.column("postcode"), "postcode")
+        self._city_frequency = TermFrequency(records, records.column("city"))
+        self._region_frequency = TermFrequency(records, records.column("region"))
         self._crowding = crowding(records) / records.list_sizes.max()
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:

@@ -5,40 +5,51 @@ from collections.abc import Sequence
 import numpy as np
 from rapidfuzz.distance import Indel
 
-from matchers.comparators.frequency import Frequency, only_where
-from matchers.comparators.scale import Grades, Level, Scale, first_true
+from matchers.comparators.comparison import Comparison, ComparisonLevel, Grades, first_true
+from matchers.comparators.frequency import TermFrequency, only_where
 from matchers.comparators.spelling import Text, both, same
 from matchers.records import Pairs, Records
 
-EMAIL = Scale(
+EMAIL = Comparison(
     "email",
     "email",
-    (Level("same", 0.8, 1e-7, "identifier"), Level("one slip", 0.02, 1e-7), Level("different", 0.18, 1.0)),
-    most_disagreement=0.9,
-)
-PHONE = Scale(
-    "phone",
-    "phone",
     (
-        Level("same", 0.75, 1e-6, "identifier"),
-        Level("nearly the same", 0.04, 1e-4),
-        Level("different", 0.21, 1.0),
+        ComparisonLevel("same", 0.8, 1e-7, "identifier"),
+        ComparisonLevel("one slip", 0.02, 1e-7),
+        ComparisonLevel("different", 0.18, 1.0),
     ),
     most_disagreement=0.9,
 )
-SEX = Scale("sex", "sex", (Level("same", 0.98, 0.5, "is_u"), Level("different", 0.02, 0.5)), 0.15)
-SUFFIX = Scale("suffix", "suffix", (Level("same", 0.9995, 0.5), Level("different", 0.0005, 0.5)), 0.0005)
+PHONE = Comparison(
+    "phone",
+    "phone",
+    (
+        ComparisonLevel("same", 0.75, 1e-6, "identifier"),
+        ComparisonLevel("nearly the same", 0.04, 1e-4),
+        ComparisonLevel("different", 0.21, 1.0),
+    ),
+    most_disagreement=0.9,
+)
+SEX = Comparison(
+    "sex", "sex", (ComparisonLevel("same", 0.98, 0.5, "equal"), ComparisonLevel("different", 0.02, 0.5)), 0.15
+)
+SUFFIX = Comparison(
+    "suffix",
+    "suffix",
+    (ComparisonLevel("same", 0.9995, 0.5), ComparisonLevel("different", 0.0005, 0.5)),
+    0.0005,
+)
 
 _LOCAL_NUMBER = 7
 _NO_DIGITS = str.maketrans("", "", "0123456789")
 
 
 class EmailComparator:
-    scales: tuple[Scale, ...] = (EMAIL,)
+    comparisons: tuple[Comparison, ...] = (EMAIL,)
 
     def __init__(self, records: Records) -> None:
         self._email = Text(records.column("email"))
-        self._frequency = Frequency(records, records.column("email"), "email")
+        self._frequency = TermFrequency(records, records.column("email"), "email")
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
         a, b = self._email.of(pairs)
@@ -54,13 +65,13 @@ class EmailComparator:
 
 
 class PhoneComparator:
-    scales: tuple[Scale, ...] = (PHONE,)
+    comparisons: tuple[Comparison, ...] = (PHONE,)
 
     def __init__(self, records: Records) -> None:
         phones = records.column("phone")
         self._whole = Text(phones)
         self._local = Text(phones.map(lambda number: number[-_LOCAL_NUMBER:]))
-        self._frequency = Frequency(records, phones, "phone")
+        self._frequency = TermFrequency(records, phones, "phone")
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
         whole, local = self._whole.of(pairs), self._local.of(pairs)
@@ -72,11 +83,11 @@ class PhoneComparator:
 
 
 class SexComparator:
-    scales: tuple[Scale, ...] = (SEX,)
+    comparisons: tuple[Comparison, ...] = (SEX,)
 
     def __init__(self, records: Records) -> None:
         self._sex, self._given = Text(records.column("sex")), Text(records.column("given"))
-        self._frequency = Frequency(records, records.column("sex"))
+        self._frequency = TermFrequency(records, records.column("sex"))
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
         sexes, given = self._sex.of(pairs), self._given.of(pairs)
@@ -87,7 +98,7 @@ class SexComparator:
 
 
 class SuffixComparator:
-    scales: tuple[Scale, ...] = (SUFFIX,)
+    comparisons: tuple[Comparison, ...] = (SUFFIX,)
 
     def __init__(self, records: Records) -> None:
         self._suffix = Text(records.column("suffix").map(lambda suffix: "JR" if suffix == "II" else suffix))
@@ -102,13 +113,18 @@ class TextComparator:
 
     def __init__(self, records: Records, field: str, topic: str, similarities: Sequence[float]) -> None:
         self._text = Text(records.column(field))
-        self._frequency = Frequency(records, records.column(field), field)
+        self._frequency = TermFrequency(records, records.column(field), field)
         self._similarities = sorted(similarities, reverse=True)
         near = [
-            Level(f"similarity {least:g}", 0.08 / len(similarities), 0.002) for least in self._similarities
+            ComparisonLevel(f"similarity {least:g}", 0.08 / len(similarities), 0.002)
+            for least in self._similarities
         ]
-        levels = (Level("same", 0.85, 0.01, "is_u"), *near, Level("different", 0.07, 0.98))
-        self.scales: tuple[Scale, ...] = (Scale(field, topic, levels),)
+        levels = (
+            ComparisonLevel("same", 0.85, 0.01, "equal"),
+            *near,
+            ComparisonLevel("different", 0.07, 0.98),
+        )
+        self.comparisons: tuple[Comparison, ...] = (Comparison(field, topic, levels),)
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
         a, b = self._text.of(pairs)

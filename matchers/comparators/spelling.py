@@ -34,7 +34,7 @@ class Spellings:
     @cached_property
     def _letter_sets(self) -> NDArray[np.uint64]:
         sets = np.zeros(len(self.texts), dtype=np.uint64)
-        for place in self.letters[:, : self.length.max()].T:
+        for place in self.letters[:, : self.length.max(initial=0)].T:
             sets |= (place > 0).astype(np.uint64) << (place & 63)
         return sets
 
@@ -42,17 +42,17 @@ class Spellings:
     def _starts(self) -> NDArray[np.uint64]:
         return np.ascontiguousarray(self.letters.view("<u8")[:, 0])
 
-    def edits(self, left: Integers, right: Integers) -> NDArray[np.int8]:
-        """Letters added, dropped, changed or swapped, up to FAR."""
+    def edits(self, left: Integers, right: Integers, most: int = FAR - 1) -> NDArray[np.int8]:
+        """Letters added, dropped, changed or swapped. Anything over `most` is some larger number."""
         both = (left >= 0) & (right >= 0)
         edits = np.where(both & (left == right), np.int8(0), np.int8(FAR))
         # Each edit changes the length by at most 1 and the set of letters by at most 2.
         maybe = np.flatnonzero(
-            both & (left != right) & (abs(self.length.take(left) - self.length.take(right)) < FAR)
+            both & (left != right) & (abs(self.length.take(left) - self.length.take(right)) <= most)
         )
         sets = self._letter_sets
-        maybe = maybe[np.bitwise_count(sets.take(left[maybe]) ^ sets.take(right[maybe])) <= 2 * (FAR - 1)]
-        edits[maybe] = self._score(left[maybe], right[maybe], OSA.distance, score_cutoff=FAR - 1)
+        maybe = maybe[np.bitwise_count(sets.take(left[maybe]) ^ sets.take(right[maybe])) <= 2 * most]
+        edits[maybe] = self._score(left[maybe], right[maybe], OSA.distance, score_cutoff=most)
         return edits
 
     def shorter(self, left: Integers, right: Integers) -> NDArray[np.int8]:
@@ -69,6 +69,13 @@ class Spellings:
         a, b = self._letter_sets.take(left), self._letter_sets.take(right)
         possible: Flags = np.minimum(np.bitwise_count(a & ~b), np.bitwise_count(b & ~a)) <= 1
         return possible
+
+    def most_in_common(self, left: Integers, right: Integers) -> NDArray[np.int8]:
+        """A quick upper bound on the letters that two values have in common."""
+        a, b = self._letter_sets.take(left), self._letter_sets.take(right)
+        own, other = (np.bitwise_count(only).astype(np.int8) for only in (a & ~b, b & ~a))
+        most: NDArray[np.int8] = np.minimum(self.length.take(left) - own, self.length.take(right) - other)
+        return most
 
     def common_start(self, left: Integers, right: Integers) -> NDArray[np.int8]:
         """How many letters the two begin with in common, up to 8."""

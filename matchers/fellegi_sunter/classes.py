@@ -26,7 +26,7 @@ class Rival:
     person to a home.
     """
     habits: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
-    """For scales on which such pairs agree in a way of their own: the share at each level."""
+    """For comparisons on which such pairs agree in a way of their own: the share at each level."""
 
 
 HOUSEMATES = "housemates"

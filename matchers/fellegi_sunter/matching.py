@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from matchers.comparators import Comparison, States, levels_of
+from matchers.comparators import ComparisonSet, ComparisonVectors, levels_of
 from matchers.comparators.places import ADDRESS, ONE_HOME, STREET, crowding
 from matchers.entities import Entities, Graph, connected
 from matchers.fellegi_sunter.classes import HOUSEMATES, rivals_for
 from matchers.fellegi_sunter.model import Compared, Model, untrained_ratios
-from matchers.fellegi_sunter.resolution import FIRM_ODDS, Census, merge, resolve, without_hopeless
+from matchers.fellegi_sunter.resolution import FIRM_ODDS, Priors, merge, resolve, without_hopeless
 from matchers.fellegi_sunter.saving import Saved
 from matchers.fellegi_sunter.training import Fit, train
 from matchers.records import Flags, Floats, Pairs, Records
@@ -52,7 +52,7 @@ class _Scores:
 
 def match(
     search: Search,
-    comparison: Comparison,
+    comparison_set: ComparisonSet,
     entity: str,
     *,
     threshold: float = THRESHOLD,
@@ -60,22 +60,22 @@ def match(
     saved: Saved | None = None,
 ) -> tuple[Matching, Fit]:
     records, pairs = search.records, search.pairs()
-    states = comparison.states(pairs, search.threads)
-    rivals = saved.rivals if saved else rivals_for(entity, comparison.topics)
-    fit = train(comparison, rivals, search, pairs, states, saved.weights if saved else None)
+    states = comparison_set.states(pairs, search.threads)
+    rivals = saved.rivals if saved else rivals_for(entity, comparison_set.topics)
+    fit = train(comparison_set, rivals, search, pairs, states, saved.weights if saved else None)
 
     scores = _score(fit.model, search, pairs, states, entity)
     further = search.further_pairs(pairs, scores.pairs[scores.odds >= _PROMISING])
-    scores += _score(fit.model, search, further, comparison.states(further, search.threads), entity)
+    scores += _score(fit.model, search, further, comparison_set.states(further, search.threads), entity)
 
-    census = Census.take(records, scores.pairs, scores.odds)
-    scores = _with_crowds(scores, search, comparison)
-    doubt = DOUBT_ON_NAMES_ALONE if comparison.names_only else DOUBT
+    priors = Priors.take(records, scores.pairs, scores.odds)
+    scores = _with_crowds(scores, search, comparison_set)
+    doubt = DOUBT_ON_NAMES_ALONE if comparison_set.names_only else DOUBT
     link_odds = threshold / max(1 - threshold, 1e-12)
     graph = Graph.of(records, scores.pairs, scores.ratio, scores.leave)
-    graph = without_hopeless(merge(graph, census, max(FIRM_ODDS * doubt, link_odds)), census)
-    linked = merge(graph, census, link_odds)
-    expected, fewer, more = in_threads(search.threads, partial(resolve, graph, census), (1, 1 / doubt, doubt))
+    graph = without_hopeless(merge(graph, priors, max(FIRM_ODDS * doubt, link_odds)), priors)
+    linked = merge(graph, priors, link_odds)
+    expected, fewer, more = in_threads(search.threads, partial(resolve, graph, priors), (1, 1 / doubt, doubt))
     matching = Matching(
         scores.pairs,
         scores.odds / (1 + scores.odds),
@@ -84,14 +84,14 @@ def match(
         possible,
         Entities(linked.label),
         lambda chosen: _contributions(
-            fit.model, Compared.of(records, chosen, comparison.scales, comparison.states(chosen))
+            fit.model, Compared.of(records, chosen, comparison_set.comparisons, comparison_set.states(chosen))
         ),
         Uncertainty(expected, fewer, more, fit.unseen, UNEXPLAINED[entity]),
     )
     return matching, fit
 
 
-def _score(model: Model, search: Search, pairs: Pairs, states: States, entity: str) -> _Scores:
+def _score(model: Model, search: Search, pairs: Pairs, states: ComparisonVectors, entity: str) -> _Scores:
     records = search.records
     odds, ratio, leave = np.zeros((3, len(pairs)))
     one_door = (
@@ -101,7 +101,7 @@ def _score(model: Model, search: Search, pairs: Pairs, states: States, entity: s
     )
 
     def score(batch: slice) -> None:
-        compared = Compared.of(records, pairs[batch], model.scales, states[:, batch])
+        compared = Compared.of(records, pairs[batch], model.comparisons, states[:, batch])
         classes, list_pair = model.odds(compared), compared.list_pair
         one, rate, rivals = classes[0], model.rates[0, list_pair], np.ones(len(model.rivals), dtype=bool)
         if entity == "household":
@@ -120,12 +120,12 @@ def _score(model: Model, search: Search, pairs: Pairs, states: States, entity: s
     return _Scores(pairs[keep], odds[keep], ratio[keep], leave[keep])
 
 
-def _with_crowds(scores: _Scores, search: Search, comparison: Comparison) -> _Scores:
+def _with_crowds(scores: _Scores, search: Search, comparison_set: ComparisonSet) -> _Scores:
     """Link rows that are repeated so often that they make their own values look common."""
     records, chains = search.records, search.identical
     label = connected(records, chains).label
     crowds = chains[np.bincount(label)[label[chains.left]] >= _CROWD]
-    ratio = untrained_ratios(comparison.scales, comparison.states(crowds)).prod(axis=0)
+    ratio = untrained_ratios(comparison_set.comparisons, comparison_set.states(crowds)).prod(axis=0)
     crowds = crowds[ratio >= _PLAINLY_ONE * records.list_sizes.max()]
     if not len(crowds):
         return scores
@@ -135,12 +135,12 @@ def _with_crowds(scores: _Scores, search: Search, comparison: Comparison) -> _Sc
     return kept + _Scores(crowds, sure, sure, np.ones(len(crowds)))
 
 
-def _one_door(model: Model, records: Records, pairs: Pairs, states: States) -> Flags:
+def _one_door(model: Model, records: Records, pairs: Pairs, states: ComparisonVectors) -> Flags:
     """Whoever they are, people behind one door are one household, unless it is the door of a crowd."""
     same = np.zeros(len(pairs), dtype=bool)
     for weights, level in zip(model.weights, levels_of(states), strict=True):
-        if weights.scale == ADDRESS or (
-            weights.scale == STREET and not records.comparable("postcode", "city")
+        if weights.comparison == ADDRESS or (
+            weights.comparison == STREET and not records.comparable("postcode", "city")
         ):
             same |= level == 0
     rows = crowding(records)
@@ -151,6 +151,6 @@ def _contributions(model: Model, compared: Compared) -> Mapping[str, Floats]:
     """In bits: log2 of m / u, for each topic."""
     bits: dict[str, Floats] = {}
     for weights, state in zip(model.weights, compared.states, strict=True):
-        topic = weights.scale.topic
+        topic = weights.comparison.topic
         bits[topic] = bits.get(topic, 0) + np.log2(weights.ratios)[compared.list_pair, state]
     return bits

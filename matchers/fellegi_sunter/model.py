@@ -1,4 +1,4 @@
-"""A Fellegi-Sunter model: how matches, rivals and unrelated pairs fall on each scale."""
+"""A Fellegi-Sunter model: how matches, rivals and unrelated pairs fall on each comparison."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from matchers.comparators import States, levels_of, state_frequencies, state_levels
-from matchers.comparators.scale import Scale
+from matchers.comparators import ComparisonVectors, levels_of, state_frequencies, state_levels
+from matchers.comparators.comparison import Comparison
 from matchers.fellegi_sunter.classes import Rival
 from matchers.records import Flags, Floats, Pairs, Records, Wide
 
@@ -20,21 +20,23 @@ _MAIN_TOPICS = ("given", "surname", "birth", "place", "organisation")
 class Compared:
     """Pairs as the model sees them."""
 
-    states: States
+    states: ComparisonVectors
     list_pair: Wide
     """A place among the pairs of lists, each list with itself included, in the order of `np.triu_indices`."""
     gap: Flags
     """Whether a main topic could not be compared."""
 
     @classmethod
-    def of(cls, records: Records, pairs: Pairs, scales: Sequence[Scale], states: States) -> Compared:
+    def of(
+        cls, records: Records, pairs: Pairs, comparisons: Sequence[Comparison], states: ComparisonVectors
+    ) -> Compared:
         lists = len(records.list_sizes)
         place = np.zeros((lists, lists), dtype=np.int64)
         place[np.triu_indices(lists)] = np.arange(lists * (lists + 1) // 2)
         list_pair = np.maximum(place, place.T)[
             records.list_index[pairs.left], records.list_index[pairs.right]
         ]
-        return cls(states, list_pair, has_gap(scales, states))
+        return cls(states, list_pair, has_gap(comparisons, states))
 
     def __len__(self) -> int:
         return len(self.list_pair)
@@ -43,19 +45,19 @@ class Compared:
         return Compared(self.states[:, chosen], self.list_pair[chosen], self.gap[chosen])
 
 
-def has_gap(scales: Sequence[Scale], states: States) -> Flags:
+def has_gap(comparisons: Sequence[Comparison], states: ComparisonVectors) -> Flags:
     gap = np.zeros(states.shape[1], dtype=bool)
     for topic in _MAIN_TOPICS:
-        if own := [place for place, scale in enumerate(scales) if scale.topic == topic]:
+        if own := [place for place, comparison in enumerate(comparisons) if comparison.topic == topic]:
             gap |= ~states[own].any(axis=0)
     return gap
 
 
 @dataclass(frozen=True)
 class Weights:
-    """One scale's parameters, by level."""
+    """One comparison's parameters, by level."""
 
-    scale: Scale
+    comparison: Comparison
     m: Floats
     u: Floats
     multiplier: Floats
@@ -64,21 +66,21 @@ class Weights:
     """Pairs of lists by levels: a further factor on u, since each list has its own habits."""
 
     @classmethod
-    def untrained(cls, scale: Scale) -> Weights:
-        m, u = np.array([(level.m, level.u) for level in scale.levels]).T
-        multiplier = np.array([1.0 if level.frequency else level.u for level in scale.levels])
-        return cls(scale, m / m.sum(), u, multiplier, np.ones((1, len(m))))
+    def untrained(cls, comparison: Comparison) -> Weights:
+        m, u = np.array([(level.m, level.u) for level in comparison.levels]).T
+        multiplier = np.array([1.0 if level.frequency else level.u for level in comparison.levels])
+        return cls(comparison, m / m.sum(), u, multiplier, np.ones((1, len(m))))
 
     @property
     def at_limit(self) -> bool:
-        """Whether training wanted more matches to disagree than the scale allows."""
-        return bool(self.m[-1] >= 0.999 * self.scale.most_disagreement)
+        """Whether training wanted more matches to disagree than the comparison allows."""
+        return bool(self.m[-1] >= 0.999 * self.comparison.most_disagreement)
 
     @cached_property
     def ratios(self) -> Floats:
         """Pairs of lists by states: m / u."""
-        level = state_levels(self.scale)
-        u = (self.multiplier * self.local)[:, level] * state_frequencies(self.scale)
+        level = state_levels(self.comparison)
+        u = (self.multiplier * self.local)[:, level] * state_frequencies(self.comparison)
         ratios = self.m[level] / np.minimum(u, 1)
         last = level == len(self.m) - 1
         # On a nearly constant column disagreement is rare by chance, but it is never a sign of a match.
@@ -86,13 +88,14 @@ class Weights:
 
     def plain_ratios(self) -> Floats:
         """m / u for every state, whatever the lists and the frequency of the values."""
-        return np.append(self.m / self.u, 1.0)[state_levels(self.scale)]
+        return np.append(self.m / self.u, 1.0)[state_levels(self.comparison)]
 
 
-def untrained_ratios(scales: Sequence[Scale], states: States) -> Floats:
-    """Scales by pairs: m / u by the starting values, whatever the frequency of the values."""
+def untrained_ratios(comparisons: Sequence[Comparison], states: ComparisonVectors) -> Floats:
+    """Comparisons by pairs: m / u by the starting values, whatever the frequency of the values."""
     ratios = [
-        Weights.untrained(scale).plain_ratios()[state] for scale, state in zip(scales, states, strict=True)
+        Weights.untrained(comparison).plain_ratios()[state]
+        for comparison, state in zip(comparisons, states, strict=True)
     ]
     return np.reshape(ratios, states.shape)
 
@@ -110,8 +113,8 @@ class Model:
     """
 
     @property
-    def scales(self) -> list[Scale]:
-        return [weights.scale for weights in self.weights]
+    def comparisons(self) -> list[Comparison]:
+        return [weights.comparison for weights in self.weights]
 
     def odds(self, compared: Compared) -> Floats:
         """Classes by pairs: the odds of each class against the pair being unrelated."""
@@ -123,9 +126,9 @@ class Model:
             ratio = weights.ratios.ravel()[compared.list_pair * weights.ratios.shape[1] + state]
             odds[0] *= ratio
             for row, rival in zip(odds[1:], self.rivals, strict=True):
-                chance = rival.shares.get(weights.scale.topic, 0)
-                if weights.scale.name in rival.habits:
-                    habit = np.append(rival.habits[weights.scale.name] / weights.m, 1.0)
+                chance = rival.shares.get(weights.comparison.topic, 0)
+                if weights.comparison.name in rival.habits:
+                    habit = np.append(rival.habits[weights.comparison.name] / weights.m, 1.0)
                     row *= ratio * habit[levels_of(state)]
                 elif chance:
                     row *= ratio if chance == 1 else chance * ratio + (1 - chance)

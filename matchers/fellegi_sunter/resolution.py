@@ -24,18 +24,18 @@ _GOLDEN = 0.6180339887498949
 
 
 @dataclass(frozen=True)
-class Census:
+class Priors:
     """Roughly how many entities are on each set of lists, and how often a list repeats one."""
 
     entities: Floats
     """Indexed by a set of lists, written in bits."""
-    seekers: Floats
+    queries: Floats
     """The same, but never under a share of a list: a rare set must not make its every merge likely."""
     repeats: Floats
     """The odds of one more copy on every list of a set."""
 
     @classmethod
-    def take(cls, records: Records, pairs: Pairs, odds: Floats) -> Census:
+    def take(cls, records: Records, pairs: Pairs, odds: Floats) -> Priors:
         lists = len(records.list_sizes)
         place = np.cumsum(records.at_random) - 1
         own = records.list_index[records.at_random]
@@ -57,11 +57,11 @@ class Census:
         )
         distinct = np.bincount(own, weight, lists)
         member = (np.arange(1 << lists)[:, None] >> np.arange(lists)) & 1
-        seekers = np.maximum(
+        queries = np.maximum(
             entities, _LEAST_SEEKERS * np.where(member, distinct, distinct.max()).min(axis=1)
         )
         repeat = np.maximum(1 - distinct / records.list_sizes, 0.5 / records.list_sizes)
-        return cls(entities, seekers, np.where(member, repeat / (1 - repeat), 1).prod(axis=1))
+        return cls(entities, queries, np.where(member, repeat / (1 - repeat), 1).prod(axis=1))
 
     def odds(self, graph: Graph, leaning: float = 1.0) -> Floats:
         """That the two ends of each edge are one entity. The graph's support is a sum of likelihood ratios.
@@ -71,7 +71,7 @@ class Census:
         """
         ends = graph.edges.left, graph.edges.right
         (on_left, on_right), sizes = ([summary[end] for end in ends] for summary in (graph.on, graph.size))
-        prior = self.entities[on_left | on_right] / (self.seekers[on_left] * self.seekers[on_right])
+        prior = self.entities[on_left | on_right] / (self.queries[on_left] * self.queries[on_right])
         prior *= self.repeats[on_left & on_right]
         # A lone record can be any one of an entity's copies, which makes more ways for it to belong.
         ways = np.where(np.minimum(sizes[0], sizes[1]) == 1, np.minimum(sizes[0] + sizes[1], _MOST_WAYS), 1)
@@ -82,22 +82,22 @@ class Census:
         return odds
 
 
-def merge(graph: Graph, census: Census, least_odds: float, leaning: float = 1.0) -> Graph:
-    return graph.merged(lambda part: census.odds(part, leaning) / least_odds - 1)
+def merge(graph: Graph, priors: Priors, least_odds: float, leaning: float = 1.0) -> Graph:
+    return graph.merged(lambda part: priors.odds(part, leaning) / least_odds - 1)
 
 
-def without_hopeless(graph: Graph, census: Census) -> Graph:
+def without_hopeless(graph: Graph, priors: Priors) -> Graph:
     """Only the edges that could become a merge, or stand in the way of one."""
-    odds, edges = census.odds(graph), graph.edges
+    odds, edges = priors.odds(graph), graph.edges
     hopeful = np.zeros(len(graph.label), dtype=bool)
     hopeful[edges.left[odds >= _HOPEFUL]] = hopeful[edges.right[odds >= _HOPEFUL]] = True
     return graph.only((odds >= _LEAST_PROBABILITY) | (hopeful[edges.left] & hopeful[edges.right]))
 
 
-def resolve(graph: Graph, census: Census, leaning: float = 1.0) -> Entities:
+def resolve(graph: Graph, priors: Priors, leaning: float = 1.0) -> Entities:
     """Merge what is firm, and share probability among the rest."""
-    graph = merge(graph, census, FIRM_ODDS, leaning)
-    odds = census.odds(graph, leaning)
+    graph = merge(graph, priors, FIRM_ODDS, leaning)
+    odds = priors.odds(graph, leaning)
     edges, odds = graph.edges[odds >= _LEAST_PROBABILITY], odds[odds >= _LEAST_PROBABILITY]
     entity, other = np.concatenate([edges.left, edges.right]), np.concatenate([edges.right, edges.left])
     slot = _slots(graph.on[entity], graph.on[other])

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from matchers.comparators import STEPS, Comparison, States, levels_of, state_frequencies
-from matchers.comparators.scale import Scale
+from matchers.comparators import STEPS, ComparisonSet, ComparisonVectors, levels_of, state_frequencies
+from matchers.comparators.comparison import Comparison
 from matchers.fellegi_sunter.model import Compared
 from matchers.records import Flags, Floats, Pairs, Records, among, starts_run
 
@@ -21,7 +21,7 @@ _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 @dataclass(frozen=True)
 class Tally:
-    """Pairs on one scale, as tables of pairs of lists by levels."""
+    """Pairs on one comparison, as tables of pairs of lists by levels."""
 
     pairs: Floats
     over_frequency: Floats
@@ -31,10 +31,12 @@ class Tally:
         return Tally(self.pairs + other.pairs, self.over_frequency + other.over_frequency)
 
 
-def tally(scales: tuple[Scale, ...], compared: Compared, weight: Floats, list_pairs: int) -> list[Tally]:
+def tally(
+    comparisons: tuple[Comparison, ...], compared: Compared, weight: Floats, list_pairs: int
+) -> list[Tally]:
     tallies = []
-    for scale, state in zip(scales, compared.states, strict=True):
-        frequency = state_frequencies(scale)
+    for comparison, state in zip(comparisons, compared.states, strict=True):
+        frequency = state_frequencies(comparison)
         size = len(frequency)
         counts = np.bincount(compared.list_pair * size + state, weight, list_pairs * size).reshape(-1, size)
         by_level = (
@@ -46,7 +48,7 @@ def tally(scales: tuple[Scale, ...], compared: Compared, weight: Floats, list_pa
 
 @dataclass(frozen=True)
 class Data:
-    scales: tuple[Scale, ...]
+    comparisons: tuple[Comparison, ...]
     patterns: Compared
     count: Floats
     unrelated: list[Tally]
@@ -60,20 +62,24 @@ class Data:
     gap_share: Floats
     """For each pair of lists, the share of all pairs that have a gap."""
     typical_frequency: list[Floats]
-    """For each scale and level, among the candidates."""
+    """For each comparison and level, among the candidates."""
 
     @classmethod
     def of(
-        cls, records: Records, comparison: Comparison, pairs: Pairs, compared: Compared, weight: Floats
+        cls, records: Records, comparison_set: ComparisonSet, pairs: Pairs, compared: Compared, weight: Floats
     ) -> Data:
-        drawn, sizes, scales = records.tally(records.at_random), records.list_sizes, comparison.scales
+        drawn, sizes, comparisons = (
+            records.tally(records.at_random),
+            records.list_sizes,
+            comparison_set.comparisons,
+        )
         ordered = (np.outer(drawn, sizes) - np.diag(drawn)) / 2
         exposure = (ordered + ordered.T - np.diag(np.diag(ordered)))[np.triu_indices(len(sizes))]
         patterns, count = _patterns(compared, weight)
 
         others = _random_pairs(records, int(min(_RANDOM_PAIRS, 4 * exposure.sum())))
         others = others[(others.left != others.right) & ~among(others.codes(), pairs.codes())]
-        sampled = Compared.of(records, others, scales, comparison.states(others))
+        sampled = Compared.of(records, others, comparisons, comparison_set.states(others))
         rest = np.maximum(exposure - np.bincount(patterns.list_pair, count, len(exposure)), 0)
         each = (rest / np.maximum(np.bincount(sampled.list_pair, minlength=len(exposure)), 1))[
             sampled.list_pair
@@ -81,22 +87,22 @@ class Data:
         with_gap = np.bincount(sampled.list_pair, each * sampled.gap, len(exposure))
         with_gap = with_gap + np.bincount(patterns.list_pair, count * patterns.gap, len(exposure))
         return cls(
-            scales,
+            comparisons,
             patterns,
             count,
-            tally(scales, sampled, each, len(exposure)),
+            tally(comparisons, sampled, each, len(exposure)),
             rest.sum() / max(len(others), 1),
             exposure,
             np.equal(*np.triu_indices(len(sizes))),
             with_gap / np.maximum(exposure, 1),
             [
                 _typical_frequency(*own)
-                for own in zip(scales, np.hstack([patterns.states, sampled.states]), strict=True)
+                for own in zip(comparisons, np.hstack([patterns.states, sampled.states]), strict=True)
             ],
         )
 
     def tally(self, weight: Floats) -> list[Tally]:
-        return tally(self.scales, self.patterns, weight, len(self.exposure))
+        return tally(self.comparisons, self.patterns, weight, len(self.exposure))
 
     def setting_aside(self, unrelated: Flags) -> Data:
         """The same data, with some patterns taken to be unrelated from now on."""
@@ -125,8 +131,8 @@ def _random_pairs(records: Records, wanted: int) -> Pairs:
     )
 
 
-def _typical_frequency(scale: Scale, states: States) -> Floats:
-    level, levels = levels_of(states) + 1, len(scale.levels) + 1
-    logs = np.bincount(level, np.log(state_frequencies(scale))[states], levels)
+def _typical_frequency(comparison: Comparison, states: ComparisonVectors) -> Floats:
+    level, levels = levels_of(states) + 1, len(comparison.levels) + 1
+    logs = np.bincount(level, np.log(state_frequencies(comparison))[states], levels)
     typical: Floats = np.exp(logs / np.maximum(np.bincount(level, minlength=levels), 1))[1:]
     return typical

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from matchers.comparators import STEPS, Comparison, States, levels_of
+from matchers.comparators import STEPS, ComparisonSet, ComparisonVectors, levels_of
 from matchers.fellegi_sunter.classes import BRANCH_HABITS, Rival
 from matchers.fellegi_sunter.model import Compared, Model, Weights
 from matchers.fellegi_sunter.tallies import Data, Tally
@@ -42,25 +42,25 @@ class Fit:
     matches: float
     """Matching pairs that training had to learn from."""
     compared: tuple[float, ...]
-    """For each scale, how many of those could be graded on it."""
+    """For each comparison, how many of those could be graded on it."""
     unseen: float
     """The share of matching pairs that blocking is thought to miss."""
 
 
 def train(
-    comparison: Comparison,
+    comparison_set: ComparisonSet,
     rivals: tuple[Rival, ...],
     search: Search,
     pairs: Pairs,
-    states: States,
+    states: ComparisonVectors,
     saved: tuple[Weights, ...] | None = None,
 ) -> Fit:
     """Fit to the candidate `pairs`, which are in order. `saved` weights are kept, and the rest is fitted."""
     records = search.records
     weight = (records.at_random[pairs.left].astype(np.float64) + records.at_random[pairs.right]) / 2
     pairs, states, weight = pairs[weight > 0], states[:, weight > 0], weight[weight > 0]
-    compared = Compared.of(records, pairs, comparison.scales, states)
-    data = Data.of(records, comparison, pairs, compared, weight)
+    compared = Compared.of(records, pairs, comparison_set.comparisons, states)
+    data = Data.of(records, comparison_set, pairs, compared, weight)
     model = _starting_model(records, data, rivals, saved)
     if not len(pairs):
         return Fit(model, converged=True, iterations=0, matches=0, compared=(0,) * len(states), unseen=0)
@@ -92,7 +92,7 @@ def _starting_model(
     first, second = np.triu_indices(len(records.list_sizes))
     per_record = 1 / np.maximum(records.list_sizes[first], records.list_sizes[second])
     rates = np.array([np.where(first == second, 0.05, 0.2) * per_record] + [0.1 * per_record] * len(rivals))
-    start = saved or [Weights.untrained(scale) for scale in data.scales]
+    start = saved or [Weights.untrained(comparison) for comparison in data.comparisons]
     model = Model(
         tuple(replace(one, local=np.ones((len(first), len(one.m)))) for one in start),
         rivals,
@@ -163,7 +163,7 @@ def _rates(model: Model, data: Data, matches: Floats, others: list[Floats]) -> t
     return np.array(rates), by_gap
 
 
-def _mean_by(group: Flags | States, values: Floats, groups: int) -> Floats:
+def _mean_by(group: Flags | ComparisonVectors, values: Floats, groups: int) -> Floats:
     """A group with no members gets the overall mean."""
     means: Floats = (np.bincount(group, values, groups) + values.mean()) / (
         np.bincount(group, minlength=groups) + 1
@@ -171,15 +171,21 @@ def _mean_by(group: Flags | States, values: Floats, groups: int) -> Floats:
     return means
 
 
-def _m(weights: Weights, level: States, seen: Floats, phantom_level: States, visible: Floats) -> Floats:
+def _m(
+    weights: Weights,
+    level: ComparisonVectors,
+    seen: Floats,
+    phantom_level: ComparisonVectors,
+    visible: Floats,
+) -> Floats:
     """Each level's matches as seen, over its chance of being seen. Unseen levels stay where they started."""
-    scale = weights.scale
-    agreed = np.bincount(level + 1, seen, len(scale.levels) + 1)[1:]
-    chance = _mean_by(phantom_level + 1, visible, len(scale.levels) + 1)[1:]
+    comparison = weights.comparison
+    agreed = np.bincount(level + 1, seen, len(comparison.levels) + 1)[1:]
+    chance = _mean_by(phantom_level + 1, visible, len(comparison.levels) + 1)[1:]
     matches = agreed.sum() / max(chance @ weights.m, _LEAST_SEEN)
     prior = _PRIOR_MATCHES + _PRIOR_SHARE * matches
-    m: Floats = (agreed + prior * Weights.untrained(scale).m) / (matches * chance + prior)
-    most = scale.most_disagreement
+    m: Floats = (agreed + prior * Weights.untrained(comparison).m) / (matches * chance + prior)
+    most = comparison.most_disagreement
     m[-1] = min(m[-1], m[:-1].sum() * most / (1 - most))
     m /= m.sum()
     return m
@@ -197,7 +203,7 @@ def _with_u(model: Model, data: Data, unrelated: Floats, *, learn: bool) -> tupl
 def _scale_with_u(
     weights: Weights, by_chance: Tally, typical_frequency: Floats, stands_for: float, *, learn: bool
 ) -> Weights:
-    levels, counts = weights.scale.levels, by_chance.pairs.sum(axis=0)
+    levels, counts = weights.comparison.levels, by_chance.pairs.sum(axis=0)
     kind = np.array([level.frequency or "" for level in levels])
     if learn:
         usual = np.array([level.u for level in levels])
@@ -206,14 +212,14 @@ def _scale_with_u(
         imagined += [level.imagined for level in levels]
         total = counts.sum() + imagined.sum()
         multiplier = (by_chance.over_frequency.sum(axis=0) + imagined / typical_frequency) / total
-        multiplier[(kind == "is_u") | (kind == "identifier")] = 1
+        multiplier[(kind == "equal") | (kind == "identifier")] = 1
         weights = replace(weights, u=(counts + imagined) / total, multiplier=multiplier)
 
     # Each pair of lists departs from that as far as it has the pairs to show it.
     graded = by_chance.pairs.sum(axis=1, keepdims=True)
     prior = max(3 * _PRIOR_PAIRS, 3 * stands_for) / weights.u
     local = (by_chance.over_frequency / weights.multiplier + prior) / (graded + prior)
-    local = np.where(kind == "identifier", 1, np.where(kind == "is_u", np.maximum(local, 1), local))
+    local = np.where(kind == "identifier", 1, np.where(kind == "equal", np.maximum(local, 1), local))
     return replace(weights, local=local)
 
 
@@ -222,23 +228,23 @@ def _with_shares(rival: Rival, model: Model, data: Data, members: Floats) -> Riv
     for topic in sorted(rival.learns):
         chance, shared, compared = shares[topic], _PRIOR_PAIRS / 2, float(_PRIOR_PAIRS)
         for weights, state in zip(model.weights, data.patterns.states, strict=True):
-            if weights.scale.topic == topic:
+            if weights.comparison.topic == topic:
                 graded = np.flatnonzero(state >= STEPS)
                 ratio = chance * weights.ratios[data.patterns.list_pair[graded], state[graded]]
                 shared += (members[graded] * ratio / (ratio + 1 - chance)).sum()
                 compared += members[graded].sum()
         shares[topic] = float(shared / compared)
     habits = {}
-    for scale, state in zip(model.scales, data.patterns.states, strict=True):
-        if scale.name in rival.habits:
-            counts = np.bincount(levels_of(state) + 1, members, len(scale.levels) + 1)[1:]
+    for comparison, state in zip(model.comparisons, data.patterns.states, strict=True):
+        if comparison.name in rival.habits:
+            counts = np.bincount(levels_of(state) + 1, members, len(comparison.levels) + 1)[1:]
             counts = counts + (_PRIOR_MATCHES + _PRIOR_SHARE * counts.sum()) * np.array(
-                BRANCH_HABITS[scale.name]
+                BRANCH_HABITS[comparison.name]
             )
-            if scale.topic == "place":
+            if comparison.topic == "place":
                 # At one address they would be matches: that much is not for the data to say.
-                counts[0] = BRANCH_HABITS[scale.name][0] * counts.sum()
-            habits[scale.name] = tuple((counts / counts.sum()).tolist())
+                counts[0] = BRANCH_HABITS[comparison.name][0] * counts.sum()
+            habits[comparison.name] = tuple((counts / counts.sum()).tolist())
     return replace(rival, shares=shares, habits=habits)
 
 

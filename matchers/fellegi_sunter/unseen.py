@@ -20,6 +20,7 @@ _PHANTOMS = 10_000
 _LEAST_FOUND = 0.2
 _TOPIC_OF_PART = {
     "initial": "given",
+    **dict.fromkeys(("name", "name_word", "name_sound", "name_start"), "surname"),
     "surname_start": "surname",
     "surname_end": "surname",
     "organisation_start": "organisation",
@@ -41,8 +42,8 @@ class Phantoms:
     @classmethod
     def draw(cls, model: Model, search: Search, pairs: Pairs, compared: Compared, weight: Floats) -> Phantoms:
         random = np.random.default_rng(0)
-        topic_of = {part: _TOPIC_OF_PART.get(part, part) for one in search.passes for part in one.parts}
-        topics = [scale.topic for scale in model.scales]
+        topic_of = {part: _TOPIC_OF_PART.get(part, part) for one in search.rules for part in one.parts}
+        topics = [comparison.topic for comparison in model.comparisons]
         likely = _systematic(weight * model.probability(compared), random)
         # Donors are exchanged only within a pair of lists, whose fields and rates are its own.
         likely = likely[np.argsort(compared.list_pair[likely], kind="stable")]
@@ -55,20 +56,20 @@ class Phantoms:
             [state[donors[topic]] for topic, state in zip(topics, compared.states, strict=True)]
         )
         agrees = {part: _agree(search.parts, part, pairs[donors[topic]]) for part, topic in topic_of.items()}
-        seekers = random.choice(np.flatnonzero(search.records.at_random), _PHANTOMS)
+        queries = random.choice(np.flatnonzero(search.records.at_random), _PHANTOMS)
 
         def found(shared: Collection[str]) -> Flags:
             hit = np.zeros(_PHANTOMS, dtype=bool)
-            for one, blocks in zip(search.passes, search.blocks, strict=True):
+            for one, blocks in zip(search.rules, search.blocks, strict=True):
                 if all(topic_of[part] in shared for part in one.parts):
-                    hit |= np.logical_and.reduce([agrees[part] for part in one.parts]) & ~blocks.cut[seekers]
+                    hit |= np.logical_and.reduce([agrees[part] for part in one.parts]) & ~blocks.cut[queries]
             return hit
 
         defining = (
             [topic for topic, chance in rival.shares.items() if chance > 0.5] for rival in model.rivals
         )
         rivals_found = np.array([max(found(topics).mean(), _LEAST_FOUND) for topics in defining])
-        made_up = Compared(states, list_pair, has_gap(model.scales, states))
+        made_up = Compared(states, list_pair, has_gap(model.comparisons, states))
         return cls(made_up, found(donors), rivals_found)
 
 

@@ -15,6 +15,7 @@ from pipeline.common.arrays import coded, numbers
 from pipeline.common.digests import Digests, digest_texts
 from pipeline.ingest.key_texts import available_texts, column_of, select_texts
 from pipeline.ingest.layout import SURNAME_INITIAL, Layout
+from pipeline.ingest.name_keys import NAME_PARTS, name_keys
 
 _WORDS = 8
 _SURNAME = "if(contains(surname, ' '), replace(surname, ' ', ''), surname)"
@@ -84,6 +85,8 @@ def _side_by_side(batches: Sequence[Keys]) -> Keys:
 def available_parts(layout: Layout) -> set[str]:
     texts = {text for one in (layout, *layout.alternative_layouts()) for text in available_texts(one)}
     parts = {part for part, (text, _) in _PARTS.items() if text in texts} | set(layout.extra)
+    if texts & {"given", "surname"}:
+        parts |= set(NAME_PARTS)
     return parts if "birth_date" in layout.roles else parts - {"birth_date"}
 
 
@@ -94,8 +97,7 @@ def key_rows(layout: Layout, parts: Sequence[str], db: DuckDBPyConnection, rows:
     for other in layout.alternative_layouts():
         own = [part for part in parts if part in available_parts(other)]
         further = _key_first_values(replace(other, stratum=None), own, db, rows)
-        place = np.empty(len(keyed), dtype=np.int64)
-        place[np.argsort(keyed.row)] = np.argsort(further.row)
+        place = _places_of(keyed.row, further.row)
         for part, more in further.parts.items():
             for slot in more[:, place]:
                 is_new = (slots[part] != slot).all(axis=0)
@@ -103,8 +105,23 @@ def key_rows(layout: Layout, parts: Sequence[str], db: DuckDBPyConnection, rows:
     return replace(keyed, parts=slots)
 
 
+def _places_of(rows: Wide, among: Wide) -> Wide:
+    """Two queries may give the same rows in different orders."""
+    place = np.empty(len(rows), dtype=np.int64)
+    place[np.argsort(rows)] = np.argsort(among)
+    return place
+
+
 def _key_first_values(layout: Layout, parts: Sequence[str], db: DuckDBPyConnection, rows: str) -> Keyed:
     """A part that the list lacks is missing throughout."""
+    of_names = [part for part in parts if part in NAME_PARTS]
+    if of_names:
+        keyed = _key_first_values(layout, [part for part in parts if part not in of_names], db, rows)
+        row, keys = name_keys(layout, of_names, db, rows)
+        place = _places_of(keyed.row, row)
+        return replace(
+            keyed, parts={**keyed.parts, **{part: slots[:, place] for part, slots in keys.items()}}
+        )
     recipes = {part: _PARTS.get(part) or (part, [column_of(part, layout)]) for part in parts}
     has = available_texts(layout)
     identifying = [text for text in has if text in _IDENTIFYING] if layout.id is None else []

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from matchers.blocking import Blocks, Keys, KeySet, Pass, chain, largest_block, usual_budget
+from matchers.blocking import BlockingRule, Blocks, Keys, KeySet, chain, largest_block, usual_budget
 from matchers.columns import Column
 from matchers.records import Flags, Integers, Pairs, Records, Wide, among, starts_run
 from matchers.result import Search
@@ -21,6 +21,7 @@ from pipeline.engines.base import Engine
 from pipeline.engines.fetching import clean_table, fetch_unordered, stack_fields
 from pipeline.ingest.blocking_keys import Keyed
 from pipeline.ingest.layout import Layout
+from pipeline.ingest.name_keys import NAME_PARTS
 from pipeline.results.metadata import BlockingRuleCounts
 from pipeline.stages.load import KeyedList
 from pipeline.stages.sample import Drawn, Samples
@@ -31,22 +32,22 @@ _COUNTED = ("given", "surname", "organisation", "postcode", "birth_date", "email
 
 @dataclass(frozen=True)
 class Plan:
-    passes: Sequence[Pass]
-    uncut: Sequence[Pass] = ()
-    """Passes whose rows are all fetched, however many. They make no pairs."""
+    rules: Sequence[BlockingRule]
+    uncut: Sequence[BlockingRule] = ()
+    """Rules whose rows are all fetched, however many. They make no pairs."""
     budget: int | None = None
     also: Mapping[int, Wide] = field(default_factory=dict)
-    """For each list, rows to fetch whether or not a pass finds them."""
+    """For each list, rows to fetch whether or not a rule finds them."""
 
     @property
     def parts(self) -> list[str]:
-        return sorted({part for one in (*self.passes, *self.uncut) for part in one.parts})
+        return sorted({part for one in (*self.rules, *self.uncut) for part in one.parts})
 
     @property
-    def identical(self) -> list[Pass]:
-        """The pass that finds identical rows, where there are parts to make one of."""
-        parts = tuple(part for part in self.parts if part != "word")
-        return [Pass(parts, gaps_agree=True)] if parts else []
+    def identical(self) -> list[BlockingRule]:
+        """The rule that finds identical rows, where there are parts to make one of."""
+        parts = tuple(part for part in self.parts if part != "word" and part not in NAME_PARTS)
+        return [BlockingRule(parts, gaps_agree=True)] if parts else []
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def block(engine: Engine, samples: Samples, plan: Plan, threads: int | None) -> 
     ]
     kept, cut, metadata = _count_blocks(engine, partly, sought, plan)
 
-    wanted = list(zip(plan.passes, kept, strict=True))
+    wanted = list(zip(plan.rules, kept, strict=True))
     if partly:
         wanted += [
             (one, KeySet(_tally(one.keys(sought.parts)[0])[0])) for one in (*plan.uncut, *plan.identical)
@@ -99,11 +100,11 @@ def block(engine: Engine, samples: Samples, plan: Plan, threads: int | None) -> 
     )
     sampled = np.concatenate([one.sampled for one in found])
     blocks = in_threads(
-        threads, lambda n: Blocks.of(plan.passes[n], keyed.parts, kept[n], cut[n]), range(len(kept))
+        threads, lambda n: Blocks.of(plan.rules[n], keyed.parts, kept[n], cut[n]), range(len(kept))
     )
     chains = sum((chain(*one.keys(keyed.parts)) for one in plan.identical), Pairs.from_codes(keyed.row[:0]))
     return Candidates(
-        Search(records, sampled | records.at_random, keyed.parts, plan.passes, blocks, chains, threads),
+        Search(records, sampled | records.at_random, keyed.parts, plan.rules, blocks, chains, threads),
         lists,
         keyed.row,
         np.concatenate(
@@ -118,9 +119,9 @@ def block(engine: Engine, samples: Samples, plan: Plan, threads: int | None) -> 
 def _count_blocks(
     engine: Engine, partly: Sequence[tuple[KeyedList, Drawn]], sought: Keyed, plan: Plan
 ) -> tuple[list[KeySet], list[KeySet], list[BlockingRuleCounts]]:
-    """For each pass: the keys to keep, the keys to cut, and the account of both."""
-    tallies = [_tally(one.keys(sought.parts)[0]) for one in plan.passes]
-    wanted = [(one, KeySet(keys)) for one, (keys, _) in zip(plan.passes, tallies, strict=True)]
+    """For each rule: the keys to keep, the keys to cut, and the account of both."""
+    tallies = [_tally(one.keys(sought.parts)[0]) for one in plan.rules]
+    wanted = [(one, KeySet(keys)) for one, (keys, _) in zip(plan.rules, tallies, strict=True)]
     sizes = [drawn_rows.copy() for _, drawn_rows in tallies]
     counter = partial(_count_keys, wanted)
     in_lists = engine.each(lambda one: _add_up(engine.scan_keys(one[0].layout, counter)), partly)
@@ -130,7 +131,7 @@ def _count_blocks(
 
     budget = plan.budget or usual_budget(len(sought))
     kept, cut, metadata = [], [], list[BlockingRuleCounts]()
-    for one, (keys, drawn_rows), size in zip(plan.passes, tallies, sizes, strict=True):
+    for one, (keys, drawn_rows), size in zip(plan.rules, tallies, sizes, strict=True):
         keys, drawn_rows, size = keys[size > 1], drawn_rows[size > 1], size[size > 1]
         over = size > largest_block(one, size, drawn_rows, budget)
         pairs = drawn_rows * (size - drawn_rows) + drawn_rows * (drawn_rows - 1) // 2
@@ -148,7 +149,7 @@ def _count_blocks(
 
 
 def _find_rows(
-    engine: Engine, wanted: Sequence[tuple[Pass, KeySet]], plan: Plan, source: KeyedList, drawn: Drawn
+    engine: Engine, wanted: Sequence[tuple[BlockingRule, KeySet]], plan: Plan, source: KeyedList, drawn: Drawn
 ) -> Drawn:
     """The drawn rows together with their candidates."""
     if len(drawn.keyed) == source.loaded.rows:
@@ -180,18 +181,18 @@ def _describe(
 
 def _count_values(engine: Engine, source: KeyedList, keyed: Keyed) -> dict[str, Integers]:
     """For each row: how many rows of its whole list share its surname, its home and so on."""
-    passes = {name: Pass((name,)) for name in keyed.parts if name in _COUNTED}
+    rules = {name: BlockingRule((name,)) for name in keyed.parts if name in _COUNTED}
     for home in (("house", "street"), ("house", "postcode")):
         if keyed.parts.keys() >= set(home):
-            passes["home"] = Pass(home)
-    own = [one.keys(keyed.parts) for one in passes.values()]
+            rules["home"] = BlockingRule(home)
+    own = [one.keys(keyed.parts) for one in rules.values()]
     tallies = [np.unique(keys, return_inverse=True, return_counts=True) for keys, _ in own]
     totals = [counts for _, _, counts in tallies]
     if len(keyed) < source.loaded.rows:
-        wanted = [(one, KeySet(keys)) for one, (keys, _, _) in zip(passes.values(), tallies, strict=True)]
+        wanted = [(one, KeySet(keys)) for one, (keys, _, _) in zip(rules.values(), tallies, strict=True)]
         totals = _add_up(engine.scan_keys(source.layout, partial(_count_keys, wanted)))
-    counts = {name: np.zeros(len(keyed), dtype=np.int32) for name in passes}
-    for name, (_, owners), (_, which, _), total in zip(passes, own, tallies, totals, strict=True):
+    counts = {name: np.zeros(len(keyed), dtype=np.int32) for name in rules}
+    for name, (_, owners), (_, which, _), total in zip(rules, own, tallies, totals, strict=True):
         # Backwards, so that a row with several values is left with the count of its first.
         counts[name][owners[::-1]] = total[which[::-1]]
     return counts
@@ -203,11 +204,11 @@ def _tally(keys: Keys) -> tuple[Keys, Wide]:
     return ordered[starts], np.diff(starts, append=len(ordered))
 
 
-def _count_keys(wanted: Sequence[tuple[Pass, KeySet]], batch: Keyed) -> list[Wide]:
+def _count_keys(wanted: Sequence[tuple[BlockingRule, KeySet]], batch: Keyed) -> list[Wide]:
     return [keys.count(one.slots(batch.parts)) for one, keys in wanted]
 
 
-def _rows_in_blocks(wanted: Sequence[tuple[Pass, KeySet]], rows: Wide, batch: Keyed) -> Keyed:
+def _rows_in_blocks(wanted: Sequence[tuple[BlockingRule, KeySet]], rows: Wide, batch: Keyed) -> Keyed:
     chosen = np.isin(batch.row, rows)
     for one, sought in wanted:
         chosen[sought.find(one.slots(batch.parts).ravel())[0] % len(batch)] = True

@@ -11,6 +11,7 @@ def cleaned():
     def clean_record(conventions=None, **cells):
         raw = {role: Column.of([text]) for role, text in cells.items()}
         fields = clean(raw, conventions or Conventions())
+        fields.pop("surname_words")
         return {name: column.texts()[0] for name, column in fields.items() if column.present[0]}
 
     return clean_record

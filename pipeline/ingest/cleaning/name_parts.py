@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from matchers.comparators.name_words import SEPARABLE_PARTICLES
 from pipeline.ingest.cleaning.name_words import (
     CREDENTIALS,
     GENERATIONS,
@@ -16,11 +17,15 @@ from pipeline.ingest.cleaning.name_words import (
     TITLES,
 )
 
-NAME_FIELDS = ("given", "middle", "alias", "partner", "surname", "suffix", "sex")
-Name = tuple[str, str, str, str, str, str, str]
-"""In the order of NAME_FIELDS, with "" for what is unknown. A plain tuple, as millions are made."""
+NAME_FIELDS = ("given", "middle", "alias", "partner", "surname", "suffix", "sex", "surname_words")
+Name = tuple[str, str, str, str, str, str, str, str]
+"""In the order of NAME_FIELDS, with "" for what is unknown. A plain tuple, as millions are made.
+
+`surname_words` is the surname with its particles set apart, if it has any: DE SOUZA for DESOUZA.
+"""
 
 _LETTERS_AFTER = CREDENTIALS | NAME_LIKE_CREDENTIALS
+_NEVER_LEFT_OUT = JOINED_PARTICLES - SEPARABLE_PARTICLES
 _TOKEN = re.compile(r"[A-Z0-9][A-Z0-9.-]*")
 _DOTTED = "."
 """Marks dotted letters that may be a credential (M.D.) or initials."""
@@ -35,11 +40,21 @@ class Parts:
     surname: str = ""
     suffix: str = ""
     sex: str = ""
+    surname_words: str = ""
 
     def name(self) -> Name:
         given = self.given or self.alias
         alias = self.alias if self.alias != given else ""
-        return given, self.middle, alias, self.partner, self.surname, self.suffix, self.sex
+        return (
+            given,
+            self.middle,
+            alias,
+            self.partner,
+            self.surname,
+            self.suffix,
+            self.sex,
+            self.surname_words,
+        )
 
 
 def tokenise(text: str) -> list[str]:
@@ -115,11 +130,11 @@ def set_given(tokens: list[str], parts: Parts) -> None:
         parts.middle = " ".join(word for word in words[1:] if word not in ("NMN", "NMI"))
 
 
-def surname_words(tokens: list[str]) -> list[str]:
+def surname_words(tokens: list[str], joined: frozenset[str] = JOINED_PARTICLES) -> list[str]:
     words, prefix = [], ""
     pieces = plain_words(tokens)
     for place, word in enumerate(pieces, start=1):
-        if word in JOINED_PARTICLES and place < len(pieces):
+        if word in joined and place < len(pieces):
             prefix += "ST" if word == "SAINT" else word
         elif word != "Y" or place in (1, len(pieces)):
             words.append(prefix + word)
@@ -134,3 +149,5 @@ def read_surname(tokens: list[str], parts: Parts) -> None:
         tokens = tokens[1:]
     if tokens not in (["LNU"], ["NLN"], ["UNKNOWN"]):
         parts.surname = " ".join(surname_words(tokens))
+        apart = " ".join(surname_words(tokens, _NEVER_LEFT_OUT))
+        parts.surname_words = apart if apart != parts.surname else ""

@@ -25,7 +25,7 @@ from pipeline.ingest.cleaning.name_words import (
 )
 from pipeline.ingest.cleaning.text import FILLERS, fold, is_filler, word_set, words_of
 
-NO_NAME: Name = ("", "", "", "", "", "", "")
+NO_NAME: Name = ("", "", "", "", "", "", "", "")
 FILLER_LIKE_SURNAMES = word_set("NULL NA NAN BLANK CURRENT TEST")
 
 _SPECIAL = TITLES | SUFFIXES | FILLERS
@@ -41,13 +41,17 @@ _PLURAL_FAMILY = re.compile(r"THE ([A-Z'-]+?)(?:(?<=[SXZ])ES|(?<=[CS]H)ES|'?S)")
 _COUPLE = re.compile(r" ?[&+] ?| (?:AND|UND|ET|OR) ")
 _FORMER_NAME = re.compile(r"\b(?:NEE|GEB|FORMERLY|AKA)\b\.?(?= )")
 _BORN_AS = re.compile(r"^([^,]+?),? \(?(?:NEE|GEB)\.? ([A-Z' -]+)\)?$")
+# No list holds every degree and award, but capitals after a whole name in lower case are no given name.
+_LETTERS_AFTER_A_NAME = re.compile(
+    r"^([A-Z][a-z][^,]* [A-Z][^,]*[a-z])(?:, ?(?![JS]N?R\b|[IV]+\b)(?:[A-Z]{3,5}|[A-Z]{1,4}\d))+$"
+)
 _EAST_ASIAN = re.compile("[\u4e00-\u9fff\uac00-\ud7af]{2,3}")
 
 
 def parse_given(text: str) -> Name:
     folded = fold(text)
     if folded.isalpha() and folded not in _SPECIAL:
-        return folded, "", "", "", "", "", ""
+        return folded, "", "", "", "", "", "", ""
     if is_filler(folded) and folded not in ("NAN", "NAT"):
         return NO_NAME
     parts = Parts()
@@ -58,18 +62,18 @@ def parse_given(text: str) -> Name:
 def parse_middle(text: str) -> Name:
     folded = fold(text)
     if folded.isalpha() and folded not in _SPECIAL:
-        return "", folded, "", "", "", "", ""
+        return "", folded, "", "", "", "", "", ""
     if is_filler(folded):
         return NO_NAME
     parts = Parts()
     tokens = strip_after(tokenise(_without_asides(folded, parts)), parts, keep=0)
-    return "", " ".join(plain_words(tokens)), parts.alias, "", "", parts.suffix, parts.sex
+    return "", " ".join(plain_words(tokens)), parts.alias, "", "", parts.suffix, parts.sex, ""
 
 
 def parse_surname(text: str) -> Name:
     folded = fold(text)
     if (folded.isalpha() and folded not in _SPECIAL) or folded in FILLER_LIKE_SURNAMES:
-        return "", "", "", "", folded, "", ""
+        return "", "", "", "", folded, "", "", ""
     if is_filler(folded):
         return NO_NAME
     parts = Parts()
@@ -86,12 +90,14 @@ def parse_suffix(text: str) -> Name:
     words = words_of(fold(text).removesuffix(".0").replace(".", ""))
     numbered = {"2": "II", "3": "III", "4": "IV"}
     suffix = next(filter(None, (GENERATIONS.get(word) or numbered.get(word) for word in words)), "")
-    return "", "", "", "", "", suffix, ""
+    return "", "", "", "", "", suffix, "", ""
 
 
 def parse_full_name(text: str, surname_first: bool = False) -> Name:
     if not text.isascii() and _EAST_ASIAN.fullmatch(text):
         text = f"{text[0]}, {text[1:]}"
+    if "," in text:
+        text = _LETTERS_AFTER_A_NAME.sub(r"\1", text)
     folded = fold(text)
     return _ordinary_name(folded, surname_first) or _any_name(folded, surname_first)
 
@@ -108,9 +114,9 @@ def _ordinary_name(folded: str, surname_first: bool) -> Name | None:
     if not (_SPECIAL.isdisjoint(words) and "".join(words).isalpha() and all(words)):
         return None
     if len(words) == 2:
-        return words[0], "", "", "", words[1], "", ""
+        return words[0], "", "", "", words[1], "", "", ""
     if len(words) == 3 and words[1] not in _NOT_PLAIN_MIDDLE and words[0] != "LATE":
-        return words[0], words[1], "", "", words[2], "", ""
+        return words[0], words[1], "", "", words[2], "", "", ""
     return None
 
 
@@ -200,6 +206,7 @@ def _read_given_first(text: str, parts: Parts) -> None:
     if partner.given and (len(tokens) == 1 or len(tokens[-1]) == 1):
         set_given(tokens, parts)
         parts.surname, parts.partner = partner.surname, partner.given
+        parts.surname_words = partner.surname_words
     elif len(tokens) == 1:
         set_given(tokens, parts)
         # "John & Mrs Smith" has a surname; "John & Mary" has none.

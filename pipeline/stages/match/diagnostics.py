@@ -19,10 +19,10 @@ _REVIEW = "A review would measure the error."
 def comparison_parameters(fit: Fit) -> list[ComparisonParameters]:
     return [
         {
-            "field": weights.scale.name,
+            "field": weights.comparison.name,
             "levels": [
                 {"level": level.name, "m": float(m), "u": float(u), "weight": float(np.log2(m / u))}
-                for level, m, u in zip(weights.scale.levels, weights.m, weights.u, strict=True)
+                for level, m, u in zip(weights.comparison.levels, weights.m, weights.u, strict=True)
             ],
         }
         for weights, matches in zip(fit.model.weights, fit.compared, strict=True)
@@ -32,13 +32,13 @@ def comparison_parameters(fit: Fit) -> list[ComparisonParameters]:
 
 def blocking_notices(search: Search) -> list[Notice]:
     cut, kept = np.zeros((2, len(search.records)), dtype=bool)
-    for one, blocks in zip(search.passes, search.blocks, strict=True):
+    for one, blocks in zip(search.rules, search.blocks, strict=True):
         cut |= blocks.cut
         has_key = np.zeros(len(kept), dtype=bool)
         has_key[one.keys(search.parts)[1]] = True
         kept |= has_key & ~blocks.cut
-    notices = emptiness_notices((~cut & ~kept)[search.seekers])
-    if (share := (cut & ~kept)[search.seekers].mean()) >= _MANY_CUT:
+    notices = emptiness_notices((~cut & ~kept)[search.queries])
+    if (share := (cut & ~kept)[search.queries].mean()) >= _MANY_CUT:
         message = (
             f"For {share:.0%} of the sampled records, every blocking key was too common to search on, so "
             "only identical rows were compared with them. Raise `matcher.max_pairs`, or give the lists more "
@@ -86,9 +86,9 @@ def fit_notices(fit: Fit, *, names_only: bool, trained: bool) -> list[Notice]:
         )
         faults.append(("few_matches_to_train", message))
     odd = [
-        weights.scale.name
+        weights.comparison.name
         for weights, matches in zip(fit.model.weights, fit.compared, strict=True)
-        if matches >= _FEW_MATCHES and weights.scale.topic != "suffix" and weights.at_limit
+        if matches >= _FEW_MATCHES and weights.comparison.topic != "suffix" and weights.at_limit
     ]
     if odd:
         message = (

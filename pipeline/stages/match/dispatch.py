@@ -10,8 +10,8 @@ import numpy as np
 
 from matchers import exact, fuzzy, links
 from matchers.columns import Column
-from matchers.comparators import Comparison
-from matchers.comparators.scale import Scale
+from matchers.comparators import ComparisonSet
+from matchers.comparators.comparison import Comparison
 from matchers.fellegi_sunter import matching as fellegi_sunter
 from matchers.fellegi_sunter.saving import Saved, from_data, to_data
 from matchers.records import Records
@@ -93,14 +93,14 @@ def match(candidates: Candidates, settings: MatchSettings, outside: OutsideLinks
         return Matched(matching, _metadata("fuzzy", matching, compared, candidates), fields, notices)
 
     levels = {topic: one.levels for topic, one in comparisons(settings).items() if one.levels is not None}
-    comparison = Comparison.choose(search.records, topics, levels)
-    saved = _read_model(options.model, comparison.scales, entity) if options.model else None
-    matching, fit = fellegi_sunter.match(search, comparison, entity, saved=saved, **limits)
+    comparison_set = ComparisonSet.choose(search.records, topics, levels)
+    saved = _read_model(options.model, comparison_set.comparisons, entity) if options.model else None
+    matching, fit = fellegi_sunter.match(search, comparison_set, entity, saved=saved, **limits)
     metadata = _metadata("fellegi_sunter", matching, compared, candidates)
     metadata.update(
         {"fields": comparison_parameters(fit), "converged": fit.converged, "iterations": fit.iterations}
     )
-    notices += fit_notices(fit, names_only=comparison.names_only, trained=saved is None)
+    notices += fit_notices(fit, names_only=comparison_set.names_only, trained=saved is None)
     return Matched(matching, metadata, fields, notices, to_data(fit.model, entity))
 
 
@@ -149,9 +149,9 @@ def _by_role(records: Records) -> dict[str, Column]:
     }
 
 
-def _read_model(path: Path, scales: Sequence[Scale], entity: Entity) -> Saved:
+def _read_model(path: Path, comparisons: Sequence[Comparison], entity: Entity) -> Saved:
     try:
-        return from_data(json.loads(path.read_bytes()), scales, entity)
+        return from_data(json.loads(path.read_bytes()), comparisons, entity)
     except OSError as error:
         reason = error.strerror
     except (json.JSONDecodeError, UnicodeDecodeError):

@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import Any
 
 from matchers import exact
-from matchers.blocking import PARTS, Pass, choose_passes
+from matchers.blocking import PARTS, BlockingRule, choose_rules
 from matchers.comparators import TOPIC_FIELDS, topics_in_common
 from matchers.records import NAMING_FIELDS, Records
 from pipeline.common.errors import DataError, JobError
@@ -134,17 +134,17 @@ def plan_blocking(settings: MatchSettings, lists: Sequence[LoadedList]) -> Plan:
     named = [has for has in available if not has.isdisjoint(NAMING_FIELDS)]
     paired = available + (named if len(named) == 1 else available if len(available) == 1 else [])
     if settings.matcher.blocking is None:
-        passes = choose_passes(settings.entity, paired, rows)
+        rules = choose_rules(settings.entity, paired, rows)
     else:
-        passes = [Pass(tuple(dict.fromkeys(parts))) for parts in settings.matcher.blocking]
-        for one in passes:
+        rules = [BlockingRule(tuple(dict.fromkeys(parts))) for parts in settings.matcher.blocking]
+        for one in rules:
             if sum(set(one.parts) <= has for has in paired) < 2:
                 wanted = ", ".join(one.parts)
                 raise JobError(f"matcher.blocking: no two lists both have {wanted}. Remove that pass.")
     # These two kinds need no candidates of ours, but a review needs to know where their misses lie.
     if settings.matcher.kind == "links":
-        return Plan(passes)
-    _require_common_ground(layouts, available, passes, settings.entity)
+        return Plan(rules)
+    _require_common_ground(layouts, available, rules, settings.entity)
     if settings.matcher.kind == "exact":
         # Rows that agree exactly are joined without making pairs, so no key is too common.
         keys = exact_fields(settings, layouts)
@@ -162,18 +162,18 @@ def plan_blocking(settings: MatchSettings, lists: Sequence[LoadedList]) -> Plan:
                 "matcher.fields: an exact match needs a name, a place, a birth date, an email address or a "
                 "phone number that is on every list. Name one, or use another kind of matcher."
             )
-        return Plan(passes, uncut=[Pass(parts)])
-    return Plan(passes, budget=settings.matcher.max_pairs)
+        return Plan(rules, uncut=[BlockingRule(parts)])
+    return Plan(rules, budget=settings.matcher.max_pairs)
 
 
 def _require_common_ground(
-    layouts: Sequence[Layout], available: Sequence[Collection[str]], passes: Sequence[Pass], entity: Entity
+    layouts: Sequence[Layout], available: Sequence[Collection[str]], rules: Sequence[BlockingRule], entity: Entity
 ) -> None:
     """Some two lists must be comparable. What the others leave unknown is said with the estimates."""
     shared = [set(one).intersection(other) for one, other in combinations(available, 2)] or [
         set(available[0])
     ]
-    if any(common.issuperset(search.parts) for common in shared for search in passes):
+    if any(common.issuperset(search.parts) for common in shared for search in rules):
         return
     names = " and ".join(layout.name for layout in layouts)
     lack = f"Lists {names} have no role in common" if len(layouts) > 1 else f"List {names} has no role"

@@ -1,4 +1,4 @@
-"""What a comparator gives: for each pair, a level on a scale of agreement."""
+"""What a comparator gives: for each pair, a level on a comparison of agreement."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,13 +14,13 @@ NOT_COMPARED = -1
 
 
 @dataclass(frozen=True)
-class Level:
+class ComparisonLevel:
     name: str
     m: float
     """Before training: the share of matches at this level."""
     u: float
     """Before training: the share of unrelated pairs at this level."""
-    frequency: Literal["is_u", "identifier", "scales_u"] | None = None
+    frequency: Literal["equal", "identifier", "proportional"] | None = None
     """How the frequency of the values enters u.
 
     For equal values it is u, which training may only raise; an identifier's is left alone. For values
@@ -31,15 +31,15 @@ class Level:
 
 
 @dataclass(frozen=True)
-class Scale:
+class Comparison:
     """Levels from the closest agreement to none.
 
-    Scales of one topic exclude each other: a pair is graded on the one that its filled fields allow.
+    Comparisons of one topic exclude each other: a pair is graded on the one that its filled fields allow.
     """
 
     name: str
     topic: str
-    levels: tuple[Level, ...]
+    levels: tuple[ComparisonLevel, ...]
     most_disagreement: float = 0.5
     """Training may put no more than this share of matches at the last level."""
 
@@ -55,10 +55,10 @@ class Grades:
 
 
 class Comparator(Protocol):
-    scales: tuple[Scale, ...]
+    comparisons: tuple[Comparison, ...]
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
-        """Grades on each of `scales`."""
+        """Grades on each of `comparisons`."""
         ...
 
 

@@ -1,0 +1,109 @@
+"""How close two words of a name are, for many pairs of words at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from nicknames import NickNamer
+from numpy.typing import NDArray
+from rapidfuzz.distance import Indel
+
+from matchers.columns import Column
+from matchers.comparators.sounds import sound_keys
+from matchers.comparators.spelling import Spellings
+from matchers.records import Flags, Integers, Pairs, Wide, among, distinct
+
+SAME, SHORT_FORM, SLIP, SOUND, SIMILAR, LOOSELY_SIMILAR, INITIAL, UNRELATED = range(8)
+
+_LOOSE_SIMILARITY = 0.6
+"""The share of their letters that two loosely similar words have in common, in order."""
+
+
+@dataclass(frozen=True)
+class Substitutions:
+    """What these lists write in place of one another."""
+
+    words: tuple[tuple[str, str], ...] = ()
+    letters: tuple[tuple[str, str], ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.words or self.letters)
+
+
+class Closeness:
+    def __init__(self, vocabulary: Sequence[str], substitutions: Substitutions) -> None:
+        self.spelling = Spellings(vocabulary)
+        sounds = Column.of(key or "a" for key in sound_keys(vocabulary, substitutions.letters))
+        self.sound, self._sounds = sounds.codes, Spellings(sounds.values)
+        letters, length = self.spelling.letters, self.spelling.length
+        self.initial = letters[:, 0].copy()
+        self._final = letters[np.arange(len(length)), np.maximum(length - 1, 0)]
+        # Wm, Jas, Thos: a contraction keeps the first and last letters, and drops most of the rest.
+        self._may_be_contraction = (length <= 4) & ~np.isin(self._final, list(b"AEIOUY"))
+        self._known = _known_pairs(vocabulary, substitutions.words)
+        self._is_known = np.zeros(len(length), dtype=bool)
+        self._is_known[np.concatenate([self._known >> 32, self._known & 0xFFFFFFFF])] = True
+
+    def of(self, left: Integers, right: Integers, thorough: Flags) -> NDArray[np.int8]:
+        """The costly levels, SIMILAR and LOOSELY_SIMILAR, are tried only where `thorough`."""
+        level = np.where(left == right, np.int8(SAME), np.int8(UNRELATED))
+        shorter = self.spelling.shorter(left, right)
+        level[(shorter == 1) & (self.initial.take(left) == self.initial.take(right))] = INITIAL
+        rest = np.flatnonzero((shorter > 1) & (left != right))
+        level[rest] = self._of_different(left[rest], right[rest], shorter[rest], thorough[rest])
+        return level
+
+    def _of_different(
+        self, left: Integers, right: Integers, shorter: NDArray[np.int8], thorough: Flags
+    ) -> NDArray[np.int8]:
+        spelling, level = self.spelling, np.full(len(left), UNRELATED, dtype=np.int8)
+        longer = np.maximum(spelling.length.take(left), spelling.length.take(right))
+        edits, start = spelling.edits(left, right), spelling.common_start(left, right)
+        sounds = self.sound.take(left), self.sound.take(right)
+
+        tried = np.flatnonzero(thorough & (longer >= 4))
+        a, b = left[tried], right[tried]
+        hopeful = 2 * spelling.most_in_common(a, b) >= _LOOSE_SIMILARITY * (shorter[tried] + longer[tried])
+        loose = spelling.similarity(a, b, Indel.normalized_similarity, hopeful) >= _LOOSE_SIMILARITY
+        a, b = sounds[0][tried], sounds[1][tried]
+        near_sound, sound_length = self._sounds.edits(a, b, most=1) == 1, self._sounds.shorter(a, b)
+        level[tried[loose | (near_sound & (sound_length >= 4))]] = LOOSELY_SIMILAR
+        level[tried[near_sound & (sound_length >= np.where(loose, 5, 6))]] = SIMILAR
+        level[thorough & (((edits == 2) & (longer >= 6)) | (start >= 5))] = SIMILAR
+        level[(sounds[0] == sounds[1]) & (shorter >= 3)] = SOUND
+        level[(edits == 1) & (longer >= 3)] = SLIP
+        level[(shorter >= 3) & (start == shorter) & (edits > 1)] = SHORT_FORM
+        level[self._contractions(left, right, (start > 0) & (longer > shorter + 1))] = SHORT_FORM
+        maybe = np.flatnonzero(self._is_known.take(left) & self._is_known.take(right))
+        level[maybe[among(Pairs(left[maybe], right[maybe]).codes(), self._known)]] = SHORT_FORM
+        return level
+
+    def _contractions(self, left: Integers, right: Integers, possible: Flags) -> Wide:
+        maybe = np.flatnonzero(possible)
+        a, b = left[maybe], right[maybe]
+        short = np.where(self.spelling.length[a] < self.spelling.length[b], a, b)
+        ends = self._may_be_contraction[short] & (self._final[a] == self._final[b])
+        apart = abs(self.spelling.length[a] - self.spelling.length[b])
+        found: Wide = maybe[ends & (self.spelling.similarity(a, b, Indel.distance, ends) == apart)]
+        return found
+
+
+@cache
+def _nickname_pairs() -> list[tuple[str, str]]:
+    """Each name with its nicknames, and those with each other where they begin or end alike."""
+    pairs = []
+    for name, nicknames in NickNamer().nickname_lookup.items():
+        pairs += [(name, nickname) for nickname in nicknames]
+        pairs += [
+            (a, b) for a in nicknames for b in nicknames if a < b and (a[:2] == b[:2] or a[1:] == b[1:])
+        ]
+    return [(a.upper(), b.upper()) for a, b in pairs]
+
+
+def _known_pairs(vocabulary: Sequence[str], learnt: Sequence[tuple[str, str]]) -> Wide:
+    pairs = [*_nickname_pairs(), *learnt]
+    known = {name for pair in pairs for name in pair}
+    code = {name: place for place, name in enumerate(vocabulary) if name in known}
+    found = [(code[a], code[b]) for a, b in pairs if a in code and b in code]
+    return distinct(Pairs(*np.array(found, dtype=np.int32).reshape(-1, 2).T).codes())
