@@ -25,6 +25,7 @@ Part = Literal[
     "name_word",
     "name_sound",
     "name_start",
+    "name_initial",
     "organisation",
     "organisation_start",
     "word",
@@ -46,6 +47,7 @@ Parts = Mapping[str, Keys]
 SMALL_JOB_ROWS = 500_000
 PAIRS_FOR_A_RULE = 60_000
 PAIRS_FOR_A_RECORD = 1
+ENOUGH_TIGHT_RULES = 4
 NEVER_CUT = 16
 """A tight rule keeps blocks up to this size whatever its budget: they are mostly one entity or one home."""
 
@@ -73,6 +75,7 @@ _LOOSE = {
         "name_start name_start",
         "name_word",
         "name_sound",
+        "name_sound name_initial",
         "initial surname",
         "given surname_start",
         "given surname_end",
@@ -82,6 +85,10 @@ _LOOSE = {
         "name_word city",
         "name_word region",
         "name_word birth_year",
+        "initial surname_start region",
+        "initial surname_end region",
+        "initial surname_start city",
+        "initial surname_end city",
     ],
     "organisation": ["organisation_start", "word city", "word region", "street postcode"],
 }
@@ -113,6 +120,19 @@ class BlockingRule:
             total = both.reshape(len(total) * len(part), part.shape[1])
         return total
 
+    def joins(self, parts: Parts, pairs: Pairs, kept: "KeySet | None" = None) -> Flags:
+        """Whether the two records of each pair share a key, or share one of the `kept` keys."""
+        left, right = (
+            self.slots({part: parts[part][:, end] for part in self.parts})
+            for end in (pairs.left, pairs.right)
+        )
+        usable = left != 0
+        if kept is not None:
+            usable = np.zeros(left.shape, dtype=bool)
+            usable.ravel()[kept.find(left.ravel())[0]] = True
+        shared: Flags = ((left[:, None] == right) & usable[:, None]).any(axis=(0, 1))
+        return shared
+
     def keys(self, parts: Parts) -> tuple[Keys, Wide]:
         """Each key, and the record that has it."""
         slots = self.slots(parts)
@@ -136,7 +156,7 @@ def choose_rules(entity: str, available: Sequence[Collection[str]], rows: int) -
         loose = [one for one in loose if one.parts != ("house", "street")]
     if not tight:
         return [BlockingRule(one.parts) for one in loose] or possible(["given"], loose=False)
-    return tight + loose if rows <= SMALL_JOB_ROWS or len(tight) < 4 else tight
+    return tight + loose if rows <= SMALL_JOB_ROWS or len(tight) < ENOUGH_TIGHT_RULES else tight
 
 
 def largest_block(rule: BlockingRule, sizes: Wide, queries: Wide, budget: int) -> int:
@@ -147,8 +167,11 @@ def largest_block(rule: BlockingRule, sizes: Wide, queries: Wide, budget: int) -
     return affordable if rule.loose else max(affordable, NEVER_CUT)
 
 
-def usual_budget(queries: int) -> int:
-    return max(PAIRS_FOR_A_RULE, PAIRS_FOR_A_RECORD * queries)
+def usual_budget(queries: int, rules: Sequence[BlockingRule]) -> int:
+    """The pairs that each rule may make. With little but names to search on, each must reach further."""
+    tight = sum(not rule.loose for rule in rules)
+    reach = 4 if tight < min(ENOUGH_TIGHT_RULES, len(rules)) else 1
+    return max(reach * PAIRS_FOR_A_RULE, PAIRS_FOR_A_RECORD * queries)
 
 
 class KeySet:
@@ -197,6 +220,7 @@ class Blocks:
     size: Wide
     cut: Flags
     """For each record, whether it has keys and every one of them was cut."""
+    kept: KeySet
 
     @classmethod
     def of(cls, rule: BlockingRule, parts: Parts, kept: KeySet, cut: KeySet) -> "Blocks":
@@ -207,7 +231,7 @@ class Blocks:
         records = next(iter(parts.values())).shape[1]
         lost = np.bincount(owners[cut.find(keys)[0]], minlength=records)
         all_lost = (lost > 0) & (lost == np.bincount(owners, minlength=records))
-        return cls((members & 0xFFFFFFFF).astype(np.int32), np.cumsum(size) - size, size, all_lost)
+        return cls((members & 0xFFFFFFFF).astype(np.int32), np.cumsum(size) - size, size, all_lost, kept)
 
     def pairs(self, queries: Flags) -> Pairs:
         block = np.repeat(np.arange(len(self.size)), self.size)

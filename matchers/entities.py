@@ -48,7 +48,7 @@ class Graph:
     """For each label, its entity's number of records."""
     edges: Pairs
     support: Floats
-    """Summed over the pairs between the two entities."""
+    """Summed over the pairs between the two entities. It may have a row for each of several models."""
     scored: Floats
     """How many such pairs were scored."""
     leave: Floats
@@ -81,7 +81,7 @@ class Graph:
             self.on,
             self.size,
             self.edges[chosen],
-            self.support[chosen],
+            self.support[..., chosen],
             self.scored[chosen],
             self.leave[chosen],
         )
@@ -107,7 +107,7 @@ class Graph:
         starts = np.flatnonzero(starts_run(codes))
 
         def combined(values: Floats, how: np.ufunc) -> Floats:
-            return np.concatenate([values[kept], how.reduceat(values[changed], starts)])
+            return np.hstack([values[..., kept], how.reduceat(values[..., changed], starts, axis=-1)])
 
         graph = Graph(
             renamed[self.label],

@@ -56,6 +56,8 @@ class Records:
     """The records that are a simple random sample of their list. Models are trained on these."""
     counts: Mapping[str, Integers] = field(default_factory=dict)
     """For some fields: how many rows of a record's whole list share its value."""
+    copy_of: Integers | None = None
+    """Once it is known: a label that each record shares with its copies on its own list."""
 
     def __len__(self) -> int:
         return len(self.list_index)
@@ -75,6 +77,15 @@ class Records:
 
     def filled(self, name: str) -> Flags:
         return self.filled("house") | self.filled("street") if name == "line" else self.column(name).present
+
+    def copies_alike(self, record: Wide, value: Integers | Wide) -> Wide:
+        """For some values of some records: how many of that record's copies have the value too."""
+        if self.copy_of is None:
+            return np.zeros(len(record), dtype=np.int64)
+        keys = self.copy_of[record].astype(np.int64) << 32 | value + 1
+        _, which, counts = np.unique(keys, return_inverse=True, return_counts=True)
+        copies: Wide = counts[which] - 1
+        return copies
 
     def tally(self, chosen: Flags) -> Wide:
         """How many of the chosen records are on each list."""

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from matchers.blocking import BlockingRule, Blocks, Parts, candidate_pairs
 from matchers.entities import Entities
 from matchers.records import Flags, Floats, Pairs, Records, among, distinct
@@ -24,6 +26,13 @@ class Search:
     def pairs(self) -> Pairs:
         return candidate_pairs(self.blocks, self.queries, self.threads)
 
+    def rules_finding(self, pairs: Pairs) -> Flags:
+        """Rules by pairs: whether the rule makes the pair."""
+        found = [
+            rule.joins(self.parts, pairs, own.kept) for rule, own in zip(self.rules, self.blocks, strict=True)
+        ]
+        return np.array(found, dtype=bool).reshape(len(self.rules), len(pairs))
+
     def further_pairs(self, known: Pairs, promising: Pairs) -> Pairs:
         """The pairs of the promising candidates themselves, which show their own copies and other suitors."""
         reached = self.queries.copy()
@@ -40,10 +49,17 @@ class Uncertainty:
     expected: Entities
     fewer: Entities
     more: Entities
+    """At the edges of what is plausible for the matches between lists."""
+    fewer_copies: Entities
+    more_copies: Entities
     unseen: float
     """The share of matching pairs that blocking is thought to miss."""
+    too_weak: Floats
+    """Lists by lists: their matches that may be lost among chance agreements, for each one counted."""
     unexplained: float
     """The share of an overlap, either way, that the model's confident mistakes may come to."""
+    lookalikes: float
+    """The share of a list's records that may have a double whom no field tells apart."""
 
 
 @dataclass(frozen=True)

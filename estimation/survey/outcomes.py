@@ -55,3 +55,13 @@ class Model:
     """
     unexplained: float = 0.0
     """The share of an overlap, either way, that mistakes may come to where the model has no doubt at all."""
+    fewer_copies: Outcomes | None = None
+    more_copies: Outcomes | None = None
+    """The same edges for each list's own repeats.
+
+    Where these are absent, `fewer` and `more` allow for both.
+    """
+    too_weak: Floats | None = None
+    """Lists by lists: further matches, for each one counted, that may lie below what the model can see."""
+    lookalikes: float = 0.0
+    """The share of a list that may have a double whom no field tells apart, if its repeats are that many."""

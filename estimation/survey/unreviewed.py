@@ -50,17 +50,48 @@ def solve_model(design: Design, model: Model, confidence: float) -> Solution:
     sampling = layout.margins(covariance, sampling_steps(layout, upward=False), confidence)
 
     chance = layout.margins(outcome_covariance(table), layout.count_steps(np.ones(design.masks)), confidence)
-    edges = np.array([allow(tally(design, edge).counts) for edge in (model.fewer, model.more)])
+    edges = [
+        np.array([allow(tally(design, edge).counts) for edge in both if edge]) - layout.raw_counts
+        for both in ((model.fewer, model.more), (model.fewer_copies, model.more_copies))
+        if all(both)
+    ]
     allowance = layout.raw_counts - table.counts
     # An entity on k lists is lost if any of its k - 1 links is, so larger groups may lack more.
     allowances = np.array([-allowance, allowance * (2 * design.group_size - 3)])
-    unexplained = np.outer([-1, 1], model.unexplained * layout.raw_counts * (design.group_size > 1))
     doubts = [
         scenario_margins(layout.change(moves), confidence)
-        for moves in (edges - layout.raw_counts, allowances, unexplained)
+        for moves in (*edges, allowances, *_beyond_the_model(design, model, layout.counts))
     ]
     sources = in_squares([chance, *doubts])
     return Solution(layout, {"sampling": sampling, "matcher": sources}, allow(leave_out_changes(table)))
+
+
+def _beyond_the_model(design: Design, model: Model, counts: Floats) -> list[Floats]:
+    """Moves of the counts, down and up, for errors that no reading of the model's odds reaches.
+
+    A wrong match moves an overlap one way, and a wrong copy moves a distinct count the other. They are
+    separate errors, so each has a move of its own.
+    """
+    shared, repeats = counts * (design.group_size > 1), np.zeros(design.masks)
+    repeats[design.single] = np.maximum(design.rows - counts[design.single], 0)
+    weak = np.zeros((design.lists, design.lists)) if model.too_weak is None else model.too_weak
+    weak_copies = np.zeros(design.masks)
+    weak_copies[design.single] = np.diag(weak)
+    weak_links = _growth(design, weak - np.diag(np.diag(weak))) * (design.group_size - 1)
+
+    # Doubles are as common between lists as within one, where they pass for repeats. So those bound them.
+    rate = min(model.lookalikes, 2 * (repeats.sum() + 1) / design.rows.sum())
+    smaller = np.where(design.member, counts[np.arange(design.masks)[:, None] ^ design.single], np.inf)
+    false_links = np.where(design.group_size > 1, np.minimum(rate * smaller.min(axis=1), shared), 0)
+    false_copies = np.minimum(model.lookalikes * counts, repeats)
+    return [
+        np.array(
+            [-model.unexplained * shared - false_links, np.hypot(model.unexplained, weak_links) * shared]
+        ),
+        np.array(
+            [model.unexplained * repeats + false_copies, -np.hypot(model.unexplained, weak_copies) * repeats]
+        ),
+    ]
 
 
 def _growth(design: Design, missed: Floats) -> Floats:

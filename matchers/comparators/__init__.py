@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from matchers.comparators.alternatives import with_alternatives
+from matchers.comparators.closeness import Substitutions
 from matchers.comparators.comparison import Comparator, Comparison, Grades
 from matchers.comparators.dates import DateComparator
 from matchers.comparators.names import NameComparator
@@ -74,6 +76,8 @@ class ComparisonSet:
     topics: frozenset[str]
     own: frozenset[Comparison]
     """The comparisons in use. A comparator may offer more."""
+    again: Callable[[Records, Substitutions], "ComparisonSet"]
+    """The same choice, once more is known about the records."""
 
     @classmethod
     def choose(
@@ -82,15 +86,16 @@ class ComparisonSet:
         topics: Mapping[str, Sequence[str]],
         similarities: Mapping[str, Sequence[float]],
         ignored: Collection[str] = (),
+        substitutions: Substitutions | None = None,
     ) -> "ComparisonSet":
         """A topic in `similarities` is compared as plain text at those levels, in place of the usual way."""
         usual = {topic for topic in topics if topic in TOPIC_FIELDS and topic not in similarities}
         built_in: list[Comparator] = []
         if usual & {"given", "middle", "surname"}:
-            built_in.append(NameComparator(records))
+            built_in.append(NameComparator(records, substitutions))
         if usual >= {"given", "surname"}:
             # Second surnames and further given names are compared whether or not they were parsed as such.
-            usual |= {"order", "middle"} - set(similarities) - set(ignored)
+            usual |= {"word order", "middle"} - set(similarities) - set(ignored)
         built_in += [with_alternatives(*how, records) for topic, how in _BUILT_IN.items() if topic in usual]
         plain = [
             TextComparator(records, fields[0], topic, similarities.get(topic, _USUAL_SIMILARITIES))
@@ -101,11 +106,20 @@ class ComparisonSet:
             comparison for one in built_in for comparison in one.comparisons if comparison.topic in usual
         ]
         comparisons += [comparison for one in plain for comparison in one.comparisons]
-        return cls((*built_in, *plain), frozenset(topics), frozenset(comparisons))
+        return cls(
+            (*built_in, *plain),
+            frozenset(one.topic for one in comparisons),
+            frozenset(comparisons),
+            lambda known, learnt: cls.choose(known, topics, similarities, ignored, learnt),
+        )
+
+    @property
+    def names(self) -> NameComparator | None:
+        return next((one for one in self.comparators if isinstance(one, NameComparator)), None)
 
     @property
     def names_only(self) -> bool:
-        return self.topics <= {"given", "middle", "surname", "suffix", "sex", "organisation"}
+        return self.topics <= {"given", "middle", "surname", "suffix", "sex", "word order", "organisation"}
 
     @property
     def comparisons(self) -> tuple[Comparison, ...]:
@@ -140,11 +154,13 @@ def _state(comparison: Comparison, grades: Grades) -> ComparisonVectors:
     return state
 
 
+@cache
 def state_levels(comparison: Comparison) -> Wide:
     """The level of every state of a comparison; -1 for those not compared."""
     return np.repeat(np.arange(-1, len(comparison.levels)), STEPS)
 
 
+@cache
 def state_frequencies(comparison: Comparison) -> Floats:
     return np.tile(np.exp(-_STEP * np.arange(STEPS)), len(comparison.levels) + 1)
 

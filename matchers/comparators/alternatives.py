@@ -48,6 +48,7 @@ class _ClosestOf:
                 records.list_sizes,
                 records.at_random[owner] & (np.arange(len(owner)) < len(records)),
                 {name: counts[owner] for name, counts in records.counts.items()},
+                None if records.copy_of is None else records.copy_of[owner],
             )
         )
         self.comparisons = self._comparator.comparisons

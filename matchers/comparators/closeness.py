@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from rapidfuzz.distance import Indel
 
 from matchers.columns import Column
+from matchers.comparators.edit_model import best_alignment, edit_scores
 from matchers.comparators.sounds import sound_keys
 from matchers.comparators.spelling import Spellings
-from matchers.records import Flags, Integers, Pairs, Wide, among, distinct
+from matchers.records import Flags, Floats, Integers, Pairs, Wide, among, distinct
 
 SAME, SHORT_FORM, SLIP, SOUND, SIMILAR, LOOSELY_SIMILAR, INITIAL, UNRELATED = range(8)
 
@@ -25,25 +26,31 @@ class Substitutions:
     """What these lists write in place of one another."""
 
     words: tuple[tuple[str, str], ...] = ()
-    letters: tuple[tuple[str, str], ...] = ()
+    letters: Floats | None = None
+    """Counts from `count_edits`."""
 
     def __bool__(self) -> bool:
-        return bool(self.words or self.letters)
+        return bool(self.words) or self.letters is not None
 
 
 class Closeness:
     def __init__(self, vocabulary: Sequence[str], substitutions: Substitutions) -> None:
         self.spelling = Spellings(vocabulary)
-        sounds = Column.of(key or "a" for key in sound_keys(vocabulary, substitutions.letters))
+        sounds = Column.of(key or "a" for key in sound_keys(vocabulary))
+        self._edit_scores = edit_scores(substitutions.letters)
         self.sound, self._sounds = sounds.codes, Spellings(sounds.values)
         letters, length = self.spelling.letters, self.spelling.length
         self.initial = letters[:, 0].copy()
         self._final = letters[np.arange(len(length)), np.maximum(length - 1, 0)]
         # Wm, Jas, Thos: a contraction keeps the first and last letters, and drops most of the rest.
         self._may_be_contraction = (length <= 4) & ~np.isin(self._final, list(b"AEIOUY"))
-        self._known = _known_pairs(vocabulary, substitutions.words)
+        pairs = [*_nickname_pairs(), *substitutions.words]
+        names = {name for pair in pairs for name in pair}
+        code = {name: place for place, name in enumerate(vocabulary) if name in names}
+        found = [(code[a], code[b]) for a, b in pairs if a in code and b in code]
+        self._known = distinct(Pairs(*np.array(found, dtype=np.int32).reshape(-1, 2).T).codes())
         self._is_known = np.zeros(len(length), dtype=bool)
-        self._is_known[np.concatenate([self._known >> 32, self._known & 0xFFFFFFFF])] = True
+        self._is_known[list(code.values())] = True
 
     def of(self, left: Integers, right: Integers, thorough: Flags) -> NDArray[np.int8]:
         """The costly levels, SIMILAR and LOOSELY_SIMILAR, are tried only where `thorough`."""
@@ -53,6 +60,12 @@ class Closeness:
         rest = np.flatnonzero((shorter > 1) & (left != right))
         level[rest] = self._of_different(left[rest], right[rest], shorter[rest], thorough[rest])
         return level
+
+    def log_odds(self, left: Integers, right: Integers) -> Floats:
+        """That two words are one, by their spelling."""
+        codes, which = np.unique(Pairs(left, right).codes(), return_inverse=True)
+        pairs, letters = Pairs.from_codes(codes), self.spelling.letters
+        return best_alignment(letters[pairs.left], letters[pairs.right], self._edit_scores)[which]
 
     def _of_different(
         self, left: Integers, right: Integers, shorter: NDArray[np.int8], thorough: Flags
@@ -68,14 +81,19 @@ class Closeness:
         loose = spelling.similarity(a, b, Indel.normalized_similarity, hopeful) >= _LOOSE_SIMILARITY
         a, b = sounds[0][tried], sounds[1][tried]
         near_sound, sound_length = self._sounds.edits(a, b, most=1) == 1, self._sounds.shorter(a, b)
+        loose |= (self._sounds.common_start(a, b) == sound_length) & (sound_length >= 3)
         level[tried[loose | (near_sound & (sound_length >= 4))]] = LOOSELY_SIMILAR
         level[tried[near_sound & (sound_length >= np.where(loose, 5, 6))]] = SIMILAR
         level[thorough & (((edits == 2) & (longer >= 6)) | (start >= 5))] = SIMILAR
-        level[(sounds[0] == sounds[1]) & (shorter >= 3)] = SOUND
+        both_known = self._is_known.take(left) & self._is_known.take(right)
+        # A short key fits many names, such as John and Jane.
+        two_names = both_known & (self._sounds.length.take(sounds[0]) <= 3)
+        level[(sounds[0] == sounds[1]) & (shorter >= 3) & ~two_names] = SOUND
+        level[two_names] = UNRELATED
         level[(edits == 1) & (longer >= 3)] = SLIP
         level[(shorter >= 3) & (start == shorter) & (edits > 1)] = SHORT_FORM
         level[self._contractions(left, right, (start > 0) & (longer > shorter + 1))] = SHORT_FORM
-        maybe = np.flatnonzero(self._is_known.take(left) & self._is_known.take(right))
+        maybe = np.flatnonzero(both_known)
         level[maybe[among(Pairs(left[maybe], right[maybe]).codes(), self._known)]] = SHORT_FORM
         return level
 
@@ -99,11 +117,3 @@ def _nickname_pairs() -> list[tuple[str, str]]:
             (a, b) for a in nicknames for b in nicknames if a < b and (a[:2] == b[:2] or a[1:] == b[1:])
         ]
     return [(a.upper(), b.upper()) for a, b in pairs]
-
-
-def _known_pairs(vocabulary: Sequence[str], learnt: Sequence[tuple[str, str]]) -> Wide:
-    pairs = [*_nickname_pairs(), *learnt]
-    known = {name for pair in pairs for name in pair}
-    code = {name: place for place, name in enumerate(vocabulary) if name in known}
-    found = [(code[a], code[b]) for a, b in pairs if a in code and b in code]
-    return distinct(Pairs(*np.array(found, dtype=np.int32).reshape(-1, 2).T).codes())

@@ -1,5 +1,6 @@
 """What a comparator gives: for each pair, a level on a comparison of agreement."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
@@ -40,8 +41,20 @@ class Comparison:
     name: str
     topic: str
     levels: tuple[ComparisonLevel, ...]
-    most_disagreement: float = 0.5
-    """Training may put no more than this share of matches at the last level."""
+    most_disagreement: float | None = 0.5
+    """Training may put no more than this share of matches at the last level.
+
+    None if it is no disagreement.
+    """
+    most_ratio: float = math.inf
+    """No level may multiply the odds by more than this."""
+    m_moved: tuple[float, ...] | None = None
+    """Where moving changes the field: the share of movers at each level, before training."""
+    elsewhere: int | None = None
+    """The first level that means another place.
+
+    Such matches have moved, whatever training would make of them.
+    """
 
     def index(self, name: str) -> int:
         return [level.name for level in self.levels].index(name)

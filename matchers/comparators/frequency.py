@@ -19,12 +19,15 @@ class TermFrequency:
         self._list_index = records.list_index.astype(np.int8)
         scale = records.list_sizes / np.maximum(records.tally(records.at_random), 1)
         self._filled = np.maximum(records.tally(records.at_random & column.present), 1) * scale
+        # A record's own copies would make its values look common.
+        copies = records.copies_alike(np.arange(len(records)), column.codes)
         if counted_as in records.counts:
-            self.others = np.maximum(records.counts[str(counted_as)] - 1, 0) + UNSEEN
+            self.others = np.maximum(records.counts[str(counted_as)] - 1 - copies, 0) + UNSEEN
             return
         value = (column.codes.astype(np.int64) + 1) * len(scale) + records.list_index
         seen = np.bincount(value[records.at_random], minlength=value.max(initial=0) + 1)[value]
-        self.others = (seen - records.at_random + UNSEEN) * scale[records.list_index]
+        own = scale[records.list_index]
+        self.others = np.maximum((seen - records.at_random) * own - copies, 0) + UNSEEN * own
 
     def other_rows(self, pairs: Pairs) -> Floats:
         """How many rows besides the pair have its value, on whichever of its lists has more."""

@@ -29,7 +29,7 @@ GIVEN = Comparison(
         ComparisonLevel("one slip", 0.05, 0.001, "proportional"),
         ComparisonLevel("same sound", 0.01, 0.001, "proportional"),
         ComparisonLevel("similar", 0.01, 0.002, "proportional"),
-        ComparisonLevel("loosely similar", 0.005, 0.01),
+        ComparisonLevel("loosely similar", 0.005, 0.01, "proportional"),
         ComparisonLevel("same initial", 0.005, 0.06),
         ComparisonLevel("different", 0.01, 0.92),
     ),
@@ -44,7 +44,7 @@ SURNAME = Comparison(
         ComparisonLevel("one slip", 0.05, 2e-4, "proportional"),
         ComparisonLevel("same sound", 0.008, 3e-4, "proportional"),
         ComparisonLevel("similar", 0.008, 5e-4, "proportional"),
-        ComparisonLevel("loosely similar", 0.003, 0.005),
+        ComparisonLevel("loosely similar", 0.003, 0.005, "proportional"),
         ComparisonLevel("same initial", 0.001, 1e-4),
         ComparisonLevel("different", 0.025, 0.993),
     ),
@@ -74,7 +74,7 @@ MIDDLE = Comparison(
 )
 ORDER = Comparison(
     "word order",
-    "order",
+    "word order",
     (
         ComparisonLevel("same", 0.7, 0.55),
         ComparisonLevel("one has more words", 0.25, 0.35),
@@ -82,7 +82,9 @@ ORDER = Comparison(
         ComparisonLevel("given name among other words", 0.02, 0.05),
         ComparisonLevel("turned round", 0.01, 0.02),
     ),
-    most_disagreement=0.9,
+    most_disagreement=None,
+    # Strangers who share both names are turned round as often as matches are, though few who share one.
+    most_ratio=2,
 )
 
 

@@ -14,21 +14,23 @@ EMAIL = Comparison(
     "email",
     "email",
     (
-        ComparisonLevel("same", 0.8, 1e-7, "identifier"),
+        ComparisonLevel("same", 0.86, 1e-7, "identifier"),
         ComparisonLevel("one slip", 0.02, 1e-7),
-        ComparisonLevel("different", 0.18, 1.0),
+        ComparisonLevel("different", 0.12, 1.0),
     ),
     most_disagreement=0.9,
+    m_moved=(0.45, 0.01, 0.54),
 )
 PHONE = Comparison(
     "phone",
     "phone",
     (
-        ComparisonLevel("same", 0.75, 1e-6, "identifier"),
+        ComparisonLevel("same", 0.83, 1e-6, "identifier"),
         ComparisonLevel("nearly the same", 0.04, 1e-4),
-        ComparisonLevel("different", 0.21, 1.0),
+        ComparisonLevel("different", 0.13, 1.0),
     ),
     most_disagreement=0.9,
+    m_moved=(0.3, 0.02, 0.68),
 )
 SEX = Comparison(
     "sex", "sex", (ComparisonLevel("same", 0.98, 0.5, "equal"), ComparisonLevel("different", 0.02, 0.5)), 0.15

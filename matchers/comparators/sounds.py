@@ -5,12 +5,15 @@ that languages write differently (W, V and F; J and ZH), and marks where vowels 
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 # Applied in order, to upper-case ASCII. Lower-case letters are finished, so no later rule changes them.
 _RULES = [
     (re.compile(pattern, re.MULTILINE), sound)
     for pattern, sound in (
+        (r"W(?=SK|[SC]Z)|^U(?=[AEIO])|^WH", "f"),
+        (r"^WR", "R"),
+        (r"^MC", "MAC"),
         (r"SHCH|SZCZ|TSCH|T?S?CH(?![RL])|SH|SZ|CZ|ZH|RZ|DZH|DG(?=E)|DJ|G(?=[EI][AEIOU])", "x"),
         (r"(?<=[AEIOU])J(?![AEIOU])|(?<=[^AEIOU\n])J", "I"),
         (r"J", "x"),
@@ -29,13 +32,11 @@ _DOUBLED = re.compile(r"(.)\1+")
 _FINAL_VOWEL = re.compile(r"(?<=..)a$", re.MULTILINE)
 
 
-def sound_keys(words: Sequence[str], substitutions: Iterable[tuple[str, str]] = ()) -> list[str]:
-    """Each word's key. `substitutions` are letters to rewrite first. All words are done in one text."""
+def sound_keys(words: Sequence[str]) -> list[str]:
+    """Each word's key. All words are done in one text."""
     if not words:
         return []
     text = "\n".join(words)
-    for letters, replacement in substitutions:
-        text = text.replace(letters, replacement)
     for pattern, sound in _RULES:
         text = pattern.sub(sound, text)
     return _FINAL_VOWEL.sub("", _DOUBLED.sub(r"\1", text.lower())).split("\n")

@@ -3,31 +3,35 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from matchers.comparators.closeness import INITIAL, SAME, SOUND, Closeness
+from matchers.comparators.closeness import INITIAL, SAME, SHORT_FORM, Closeness
 from matchers.comparators.frequency import UNSEEN, Ends
 from matchers.comparators.name_words import GIVEN, SURNAME, NameWords
-from matchers.records import Floats, Integers, Records, Wide
+from matchers.records import Floats, Records, Wide
 
-_USUAL_LENGTH = 6
+_NEIGHBOURS = 0.05
+_SPELLING_SAY = 0.7
+"""A list's share of words as close to a rare one is about _NEIGHBOURS exp(-_SPELLING_SAY log-odds)."""
+_FEWEST_NEIGHBOURS = 5e-6
+_TWO_NAMES = 20
+"""How much less it tells that two words are close, if each is a name in its own right."""
 
 
 class WordFrequency:
     """A word is counted on its own list and in its own part: James is a common given name, not surname."""
 
     def __init__(self, records: Records, words: NameWords, closeness: Closeness) -> None:
-        self._list_index = lists = records.list_index[words.record]
-        drawn = records.at_random[words.record] & ~words.optional
+        self._words, self._list_index = words, (lists := records.list_index[words.record])
+        drawn = records.at_random[words.record]
         scale = records.list_sizes / np.maximum(records.tally(records.at_random), 1)
         self._filled = np.maximum(records.tally(records.at_random & (words.count > 0)), 1) * scale
-        self._length = closeness.spelling.length[words.word]
+        self._closeness = closeness
+        cell, cells = words.word * len(scale) + lists, len(words.vocabulary) * len(scale)
+        self._seen = np.bincount(cell[drawn], minlength=cells).reshape(-1, len(scale))
 
-        def other_rows(code: Integers) -> Floats:
-            key = (code.astype(np.int64) * 3 + words.part) * len(scale) + lists
-            seen = np.bincount(key[drawn], minlength=key.max(initial=0) + 1)[key]
-            others: Floats = (seen - drawn + UNSEEN) * scale[lists]
-            return others
-
-        self.others, self._others_of_sound = other_rows(words.word), other_rows(closeness.sound[words.word])
+        key = cell * 3 + words.part
+        seen = np.bincount(key[drawn], minlength=3 * cells)[key]
+        copies = records.copies_alike(words.record, words.word * 3 + words.part)
+        self.others: Floats = np.maximum((seen - drawn) * scale[lists] - copies, 0) + UNSEEN * scale[lists]
         # A sample says little about rare words, but whole given names and surnames were counted on every row.
         for part, field in ((GIVEN, "given"), (SURNAME, "surname")):
             if field in records.counts:
@@ -35,21 +39,17 @@ class WordFrequency:
                 alone = np.bincount(words.record[own], minlength=len(records)) == 1
                 counted = np.where(alone, records.counts[field], 0)[words.record]
                 whole = own & (counted > 0) & (scale[lists] > 1) & (words.word == words.joined)
-                self.others[whole] = counted[whole] - 1 + UNSEEN
+                self.others[whole] = np.maximum(counted - 1 - copies, 0)[whole] + UNSEEN
         letters = np.bincount(closeness.initial[words.word[drawn & (words.part == GIVEN)]], minlength=256)
         self._initials: Floats = (letters + 1) / (letters.sum() + 26)
 
     def of(self, left: Wide, right: Wide, closeness: NDArray[np.int8]) -> Floats:
-        """For aligned words, given by their places. It is 1 where they are unrelated."""
+        """For aligned words, given by their places. It is 1 where they are not close."""
         frequency = np.ones(len(left))
-        equal, sound = np.flatnonzero(closeness == SAME), np.flatnonzero(closeness == SOUND)
+        equal = np.flatnonzero(closeness == SAME)
         near = np.flatnonzero((closeness > SAME) & (closeness < INITIAL))
         frequency[equal] = self.of_equal(left[equal], right[equal])
-        # Each further letter about halves the number of other names that lie a slip away.
-        length = np.minimum(self._length[left[near]], self._length[right[near]])
-        crowding = 2.0 ** np.clip(_USUAL_LENGTH - length, -2, 1)
-        frequency[near] = self._ends(self.others, left[near], right[near]).of_alike() * crowding
-        frequency[sound] = self._ends(self._others_of_sound, left[sound], right[sound]).of_equal()
+        frequency[near] = self._of_near(left[near], right[near], closeness[near])
         return frequency
 
     def of_equal(self, left: Wide, right: Wide) -> Floats:
@@ -57,6 +57,26 @@ class WordFrequency:
 
     def of_initial(self, letter: Wide) -> Floats:
         return self._initials[letter]
+
+    def _of_near(self, left: Wide, right: Wide, closeness: NDArray[np.int8]) -> Floats:
+        ends = self._ends(self.others, left, right)
+        in_place = self._words.part[left] == self._words.part[right]
+        chance = np.where(in_place, ends.of_alike(), ends.of_equal())
+        # Jean and Zhan are each on one list only. John and Jane are on both, so they are two names.
+        on_both = np.minimum(self._share_on_list_of(left, right), self._share_on_list_of(right, left))
+        chance *= np.where(closeness == SHORT_FORM, 1, 1 + _TWO_NAMES * on_both)
+        log_odds = self._closeness.log_odds(self._words.word[left], self._words.word[right])
+        chance += _FEWEST_NEIGHBOURS + _NEIGHBOURS * np.exp(
+            -_SPELLING_SAY * np.where(closeness == SHORT_FORM, 8, log_odds)
+        )
+        return chance
+
+    def _share_on_list_of(self, own: Wide, other: Wide) -> Floats:
+        """How common a word is on the other word's list, against that word itself; at most 1."""
+        there, word = self._list_index[other], self._words.word
+        rows = self._seen[word[own], there] - (self._list_index[own] == there)
+        share: Floats = np.clip(rows / np.maximum(self._seen[word[other], there], 2), 0, 1)
+        return share
 
     def _ends(self, others: Floats, left: Wide, right: Wide) -> Ends:
         a, b = self._list_index[left], self._list_index[right]

@@ -7,20 +7,31 @@ found its match is unlikely to have another, and one that has not is likelier th
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from matchers.entities import Entities, Graph, Joins
+from matchers.fellegi_sunter.tuning import FIRM_ODDS, LEAST_UNMATCHED
 from matchers.records import Floats, Integers, Pairs, Records, Wide, starts_run
 
-FIRM_ODDS = 30.0
-"""A merge this likely is taken as certain."""
 _MOST_WAYS = 4
-_LEAST_SEEKERS = 0.05
 _ROUNDS = 5
 _LEAST_PROBABILITY = 5e-4
 _HOPEFUL = 0.1
 _GOLDEN = 0.6180339887498949
+
+
+class Reading(NamedTuple):
+    """Which row of a graph's support to believe, for merges that join lists and for those that make
+    copies.
+    """
+
+    joining: int = 0
+    copying: int = 0
+
+
+FITTED = Reading()
 
 
 @dataclass(frozen=True)
@@ -29,24 +40,24 @@ class Priors:
 
     entities: Floats
     """Indexed by a set of lists, written in bits."""
-    queries: Floats
+    available: Floats
     """The same, but never under a share of a list: a rare set must not make its every merge likely."""
     repeats: Floats
     """The odds of one more copy on every list of a set."""
 
     @classmethod
-    def take(cls, records: Records, pairs: Pairs, odds: Floats) -> Priors:
+    def take(cls, records: Records, pairs: Pairs, probability: Floats) -> Priors:
         lists = len(records.list_sizes)
         place = np.cumsum(records.at_random) - 1
         own = records.list_index[records.at_random]
-        against, copies = np.zeros((len(own), lists)), np.ones(len(own))
+        partners, copies = np.zeros((len(own), lists)), np.ones(len(own))
         for near, far in ((pairs.left, pairs.right), (pairs.right, pairs.left)):
             chosen = records.at_random[near]
-            record, there, chances = place[near[chosen]], records.list_index[far[chosen]], odds[chosen]
-            np.add.at(against, (record, there), chances)
-            np.add.at(copies, record, chances / (1 + chances) * (there == own[record]))
+            record, there, chances = place[near[chosen]], records.list_index[far[chosen]], probability[chosen]
+            np.add.at(partners, (record, there), chances)
+            np.add.at(copies, record, chances * (there == own[record]))
         # Evenly spread thresholds turn probabilities into counts without favouring either outcome.
-        present = against / (1 + against) > (np.arange(len(own))[:, None] * _GOLDEN) % 1
+        present = partners > (np.arange(len(own))[:, None] * _GOLDEN) % 1
         present[np.arange(len(own)), own] = True
         weight = (records.list_sizes / records.tally(records.at_random))[own] / copies
         entities = (
@@ -57,47 +68,45 @@ class Priors:
         )
         distinct = np.bincount(own, weight, lists)
         member = (np.arange(1 << lists)[:, None] >> np.arange(lists)) & 1
-        queries = np.maximum(
-            entities, _LEAST_SEEKERS * np.where(member, distinct, distinct.max()).min(axis=1)
+        available = np.maximum(
+            entities, LEAST_UNMATCHED * np.where(member, distinct, distinct.max()).min(axis=1)
         )
         repeat = np.maximum(1 - distinct / records.list_sizes, 0.5 / records.list_sizes)
-        return cls(entities, queries, np.where(member, repeat / (1 - repeat), 1).prod(axis=1))
+        return cls(entities, available, np.where(member, repeat / (1 - repeat), 1).prod(axis=1))
 
-    def odds(self, graph: Graph, leaning: float = 1.0) -> Floats:
-        """That the two ends of each edge are one entity. The graph's support is a sum of likelihood ratios.
+    def odds(self, graph: Graph, reading: Reading = FITTED) -> Floats:
+        """That the two ends of each edge are one entity.
 
-        `leaning` favours a larger overlap: it multiplies the odds of a merge between lists, and divides
-        those of a merge that makes copies, which can only shrink an overlap.
+        The graph's support is a sum of likelihood ratios.
         """
         ends = graph.edges.left, graph.edges.right
         (on_left, on_right), sizes = ([summary[end] for end in ends] for summary in (graph.on, graph.size))
-        prior = self.entities[on_left | on_right] / (self.queries[on_left] * self.queries[on_right])
+        prior = self.entities[on_left | on_right] / (self.available[on_left] * self.available[on_right])
         prior *= self.repeats[on_left & on_right]
         # A lone record can be any one of an entity's copies, which makes more ways for it to belong.
         ways = np.where(np.minimum(sizes[0], sizes[1]) == 1, np.minimum(sizes[0] + sizes[1], _MOST_WAYS), 1)
-        prior *= np.where(on_left & on_right, ways / leaning, leaning)
-        odds: Floats = (
-            prior * graph.support / sizes[0] / sizes[1] * np.where(graph.scored > 1, graph.leave, 1)
-        )
+        prior *= np.where(on_left & on_right, ways, 1)
+        support = np.where(on_left & on_right, graph.support[reading.copying], graph.support[reading.joining])
+        odds: Floats = prior * support / sizes[0] / sizes[1] * np.where(graph.scored > 1, graph.leave, 1)
         return odds
 
 
-def merge(graph: Graph, priors: Priors, least_odds: float, leaning: float = 1.0) -> Graph:
-    return graph.merged(lambda part: priors.odds(part, leaning) / least_odds - 1)
+def merge(graph: Graph, priors: Priors, least_odds: float, reading: Reading = FITTED) -> Graph:
+    return graph.merged(lambda part: priors.odds(part, reading) / least_odds - 1)
 
 
-def without_hopeless(graph: Graph, priors: Priors) -> Graph:
+def without_hopeless(graph: Graph, priors: Priors, reading: Reading) -> Graph:
     """Only the edges that could become a merge, or stand in the way of one."""
-    odds, edges = priors.odds(graph), graph.edges
+    odds, edges = priors.odds(graph, reading), graph.edges
     hopeful = np.zeros(len(graph.label), dtype=bool)
     hopeful[edges.left[odds >= _HOPEFUL]] = hopeful[edges.right[odds >= _HOPEFUL]] = True
     return graph.only((odds >= _LEAST_PROBABILITY) | (hopeful[edges.left] & hopeful[edges.right]))
 
 
-def resolve(graph: Graph, priors: Priors, leaning: float = 1.0) -> Entities:
+def resolve(graph: Graph, priors: Priors, reading: Reading = FITTED) -> Entities:
     """Merge what is firm, and share probability among the rest."""
-    graph = merge(graph, priors, FIRM_ODDS, leaning)
-    odds = priors.odds(graph, leaning)
+    graph = merge(graph, priors, FIRM_ODDS, reading)
+    odds = priors.odds(graph, reading)
     edges, odds = graph.edges[odds >= _LEAST_PROBABILITY], odds[odds >= _LEAST_PROBABILITY]
     entity, other = np.concatenate([edges.left, edges.right]), np.concatenate([edges.right, edges.left])
     slot = _slots(graph.on[entity], graph.on[other])

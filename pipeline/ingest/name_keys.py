@@ -22,7 +22,8 @@ _SLOTS = 4
 _FORMS: dict[str, Callable[[Sequence[str]], Sequence[str]]] = {
     "name_word": list,
     "name_sound": sound_keys,
-    "name_start": lambda words: [key[:3] for key in sound_keys(words)],
+    "name_start": lambda words: [key.replace("a", "")[:2] for key in sound_keys(words)],
+    "name_initial": lambda words: [key[:1] for key in sound_keys(words)],
 }
 NAME_PARTS = ("name", *_FORMS)
 

@@ -14,7 +14,15 @@ _PLURALS: dict[Entity, str] = {"person": "people", "household": "households", "o
 # Spaces and joiners that ordinary writing needs, though Python does not call them printable.
 _HARMLESS = "\u00a0\u200c\u200d\u202f\u3000"
 _SAID_BY_THE_VERDICT = ("unadjusted", "unreviewed", "reviewer_error_unmeasured")
+_HELPFUL = {
+    "address": "an address",
+    "birth_date": "a birth date",
+    "email": "an email address",
+    "phone": "a phone number",
+}
 _TRACE = 0.005
+# A margin is wide when it is over this share of the overlap, this share of a list, and this many entities.
+_WIDE, _WIDE_OF_A_LIST, _WIDE_IN_ENTITIES = 0.125, 0.02, 10
 _NUMBERS = ("three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve")
 
 
@@ -123,6 +131,8 @@ def headline(report: Report) -> str:
         ((name, only),) = report["lists"].items()
         rows = counted(whole_rows(report, name), "row")
         return f"The list {name} holds {_amount(report, only['distinct'], 'different ')} in {rows}."
+    if _unsettled(report, overlap := main_overlap(report)):
+        return _unsettled_sentence(report, overlap)
     if len(report["lists"]) > 2 and _nothing_shared(report):
         bound = count(max((each["D"] for each in report["overlaps"].values()), key=lambda d: d["high"])).high
         hedge = f" Any two could still share up to {bound} ({level(report['confidence'])} confidence)."
@@ -201,6 +211,25 @@ def sources(report: Report, overlap: Overlap) -> list[Source]:
         Source("incomparable", "Missing fields", "Some records cannot be compared", sizes["incomparable"]),
     ]
     return sorted((source for source in every if source.size >= 0.05), key=lambda source: -source.size)
+
+
+def _unsettled(report: Report, overlap: Overlap) -> bool:
+    """Whether doubt about the matches, rather than the size of the sample, leaves the count wide open."""
+    shortest = min(report["lists"][name]["distinct"]["value"] for name in overlap["lists"])
+    least = max(_WIDE * overlap["D"]["value"], _WIDE_OF_A_LIST * shortest, _WIDE_IN_ENTITIES)
+    return overlap["basis"] == "model" and overlap["uncertainty"]["matcher"] > least
+
+
+def _unsettled_sentence(report: Report, overlap: Overlap) -> str:
+    figure, compared = count(overlap["D"]), report["matcher"]["compared"]
+    wanted = [words for field, words in _HELPFUL.items() if field not in compared]
+    wanted = [words for words in wanted if report["entity"] == "person" or "birth" not in words][:2]
+    column = f", or {' or '.join(wanted)} on both lists," if wanted else ""
+    return (
+        f"The columns cannot settle the count, and a review{column} would narrow it: {figure.interval} "
+        f"{plural(report)} are on {place(report, overlap)} ({level(report['confidence'])} confidence), "
+        f"with a best estimate of {figure.value}."
+    )
 
 
 def _nothing_shared(report: Report) -> bool:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +18,8 @@ from pipeline.results.findings import Findings, Model, Outcomes, Sample, Stratum
 from pipeline.results.metadata import RunMetadata
 
 STORE = "store.duckdb"
-FORMAT = 1
-_SCENARIOS = ("expected", "fewer", "more")
+FORMAT = 2
+_SCENARIOS = ("expected", "fewer", "more", "fewer_copies", "more_copies")
 
 
 def create_store(
@@ -41,9 +41,10 @@ def open_store(folder: Path) -> Iterator[DuckDBPyConnection]:
     except duckdb.Error as error:
         raise DataError(f"{path} is missing or damaged. Run the job again.") from error
     with db:
-        if (found := load_note(db, "format")) != FORMAT:
+        if (found := load_note(db, "format")) not in range(1, FORMAT + 1):
             raise DataError(
-                f"{path} has format {found}, and this version reads format {FORMAT}. Upgrade listoverlap."
+                f"{path} has format {found}, and this version reads formats up to {FORMAT}. Upgrade "
+                "listoverlap."
             )
         yield db
 
@@ -82,13 +83,16 @@ def save_findings(db: DuckDBPyConnection, findings: Findings) -> None:
     }
     note |= {"strata": [asdict(one) for one in findings.strata], "missed": model and model.missed.tolist()}
     note |= {"unexplained": model and model.unexplained}
+    if model and model.too_weak is not None:
+        note |= {"too_weak": model.too_weak.tolist(), "lookalikes": model.lookalikes}
     note["by_rule"] = findings.by_rule
     note["comparable"] = None if findings.comparable is None else findings.comparable.tolist()
     save_note(db, "findings", note)
     save_arrays(db, "sample", vars(findings.sample))
     save_arrays(db, "outcomes_linked", vars(findings.linked))
     for name in _SCENARIOS if model else ():
-        save_arrays(db, f"outcomes_{name}", vars(getattr(model, name)))
+        if outcomes := getattr(model, name):
+            save_arrays(db, f"outcomes_{name}", vars(outcomes))
 
 
 def load_findings(folder: Path) -> Findings:
@@ -100,8 +104,14 @@ def load_findings(folder: Path) -> Findings:
         note = load_note(db, "findings")
         model = None
         if note["missed"] is not None:
-            expected, fewer, more = map(outcomes, _SCENARIOS)
+            expected, fewer, more = map(outcomes, _SCENARIOS[:3])
             model = Model(expected, fewer, more, np.array(note["missed"]), note["unexplained"])
+            if "too_weak" in note:  # Format 1 lacks these.
+                fewer, more = map(outcomes, _SCENARIOS[3:])
+                weak, lookalikes = np.array(note["too_weak"]), note["lookalikes"]
+                model = replace(
+                    model, fewer_copies=fewer, more_copies=more, too_weak=weak, lookalikes=lookalikes
+                )
         return Findings(
             list_names=tuple(note["list_names"]),
             entity=note["entity"],

@@ -129,7 +129,7 @@ def _count_blocks(
         for size, in_list, in_draw in zip(sizes, whole, counter(own.keyed), strict=True):
             size += in_list - in_draw
 
-    budget = plan.budget or usual_budget(len(sought))
+    budget = plan.budget or usual_budget(len(sought), plan.rules)
     kept, cut, metadata = [], [], list[BlockingRuleCounts]()
     for one, (keys, drawn_rows), size in zip(plan.rules, tallies, sizes, strict=True):
         keys, drawn_rows, size = keys[size > 1], drawn_rows[size > 1], size[size > 1]

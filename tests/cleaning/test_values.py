@@ -171,4 +171,4 @@ def test_any_text_gives_tidy_fields_that_depend_only_on_the_record(cleaned, text
     assert all(re.fullmatch(r"[0-9?]{8}", value) for value in fields["birth_date"].values)
     for row, text in enumerate(texts):
         together = {name: column.texts()[row] for name, column in fields.items() if column.present[row]}
-        assert together == cleaned(conventions, **dict.fromkeys(roles, text))
+        assert together == cleaned(conventions, without=(), **dict.fromkeys(roles, text))

@@ -30,7 +30,7 @@ def test_the_stores_tables(result):
         tables = {name: db.table(name).columns for (name,) in db.sql("SHOW TABLES").fetchall()}
         notes = dict(db.sql("FROM about").fetchall())
     outcomes = ["record", "probability", "copies_0", "copies_1"]
-    assert (notes["format"], sorted(notes)) == ("1", ["facts", "findings", "format", "layouts"])
+    assert (notes["format"], sorted(notes)) == ("2", ["facts", "findings", "format", "layouts"])
     assert tables == {
         "about": ["key", "value"],
         "list_0": ["c0", "c1", "c2", "c3", "c4"],
@@ -38,15 +38,19 @@ def test_the_stores_tables(result):
         "sample": ["list_index", "stratum", "draw", "completeness", "best_score_0", "best_score_1"],
         "sampled_rows": ["row"],
         "suggested": ["record", "list", "row", "linked", "score"],
-        **{f"outcomes_{name}": outcomes for name in ("linked", "expected", "fewer", "more")},
+        **{
+            f"outcomes_{name}": outcomes
+            for name in ("linked", "expected", "fewer", "more", "fewer_copies", "more_copies")
+        },
     }
 
 
 def test_the_models_keys(result):
     model = json.loads((result.folder / "model.json").read_text())
-    assert (model["format"], list(model)) == (1, ["format", "entity", "scales", "classes"])
+    assert (model["format"], list(model)) == (2, ["format", "entity", "scales", "classes"])
     assert {tuple(level) for scale in model["scales"].values() for level in scale.values()} == {
-        ("m", "u", "multiplier")
+        ("m", "u", "multiplier"),
+        ("m", "u", "multiplier", "m_moved"),
     }
     assert {tuple(one) for one in model["classes"].values()} == {("shares", "habits", "alike_on_all_lists")}
 
@@ -55,8 +59,8 @@ def test_a_store_can_be_moved_but_a_later_format_or_a_damaged_one_is_refused(res
     shutil.copy(result.folder / "store.duckdb", tmp_path)
     assert load_metadata(tmp_path) == load_metadata(result.folder)
     with duckdb.connect(tmp_path / "store.duckdb") as db:
-        db.execute("UPDATE about SET value = '2' WHERE key = 'format'")
-    with pytest.raises(DataError, match="has format 2"):
+        db.execute("UPDATE about SET value = '3' WHERE key = 'format'")
+    with pytest.raises(DataError, match="has format 3"):
         load_findings(tmp_path)
     (tmp_path / "store.duckdb").write_bytes(b"not a store" * 2000)
     with pytest.raises(DataError, match="missing or damaged"):

@@ -32,8 +32,12 @@ def planted(run):
     [("surname", "one slip", 0.2), ("phone", "different", 0.4), ("birth date", "same", 0.92)],
 )
 def test_planted_error_rates_are_recovered(planted, field, level, share):
-    scales = json.loads((planted.folder / "model.json").read_text())["scales"]
-    assert scales[field][level]["m"] == pytest.approx(share, abs=0.03)
+    m = {
+        (one["field"], own["level"]): own["m"]
+        for one in planted.report["matcher"]["fields"]
+        for own in one["levels"]
+    }
+    assert m[field, level] == pytest.approx(share, abs=0.03)
 
 
 def test_no_probability_is_zero_even_for_levels_never_seen(planted):
@@ -59,8 +63,8 @@ def test_what_blocking_missed_is_allowed_for(run):
     given = spoilt(1000, 600, slips=0.25, phone=0.4)
     result = run(given, matcher={"blocking": [["surname"], ["phone"]]})
     assert result.linked < 560
-    assert result.overlap["D"]["value"] == pytest.approx(600, rel=0.04)
-    assert result.overlap["D"]["high"] >= 600
+    assert result.overlap["D"]["value"] == pytest.approx(600, rel=0.05)  # Two standard errors of a recapture.
+    assert result.overlap["D"]["low"] <= 600 <= result.overlap["D"]["high"]
 
 
 def test_stopping_early_is_reported(run, monkeypatch):
@@ -71,4 +75,6 @@ def test_stopping_early_is_reported(run, monkeypatch):
 
 
 def test_a_column_that_means_something_else_on_one_list_is_reported(run):
-    assert "birth date" in run(spoilt(300, 200, birth_date=1)).warnings["em_degenerate"]
+    result = run(spoilt(300, 200, birth_date=1))
+    assert "`birth_date` on b" in result.warnings["column_contradicts"]
+    assert result.linked == 200

@@ -202,9 +202,12 @@ def test_a_job_with_comparisons_and_blocking_still_runs_by_them(folder, expected
 
 
 @pytest.mark.parametrize("job", ["weekly", "tuned"])
-def test_an_old_model_is_used_as_it_is(folder, expected, job):
+def test_an_old_model_is_used_and_what_was_regraded_is_named(folder, expected, job):
     def m_values(report):
-        return {round(level["m"], 6) for field in report["matcher"]["fields"] for level in field["levels"]}
+        return {
+            field["field"]: [round(level["m"], 6) for level in field["levels"]]
+            for field in report["matcher"]["fields"]
+        }
 
     run = runs_of(folder, job)[-1]
     assert read_json(run / "model.json")["format"] == 1
@@ -214,7 +217,13 @@ def test_an_old_model_is_used_as_it_is(folder, expected, job):
     report = document("run", f"{job}.yaml", "--out", "scored", *(f"--set={each}" for each in changes))
 
     assert_sensible(report, expected)
-    assert m_values(read_json(run / "report.json")) <= m_values(report)
+    old, new = m_values(read_json(run / "report.json")), m_values(report)
+    (said,) = (each["message"] for each in report["warnings"] if each["code"] == "model_migrated")
+    afresh = {field for field in old if old[field] != new[field]}
+    assert afresh == {field for field in old if field in said}
+    assert "given name" in afresh
+    assert afresh <= {"given name", "surname"}
+    assert "address" in old
 
 
 def test_the_screening_sheet_reads(expected):

@@ -1,32 +1,46 @@
 """What the report must say about the search and the fitted model."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from matchers.fellegi_sunter.contradictions import Contradiction
+from matchers.fellegi_sunter.matcher import Trained
 from matchers.fellegi_sunter.training import Fit
 from matchers.records import Flags
 from matchers.result import Search
 from pipeline.common.notices import Notice
+from pipeline.ingest.layout import Layout
 from pipeline.results.metadata import ComparisonParameters
+from pipeline.stages.match.settings import name_of
 
 _FEW_MATCHES = 20
 _MANY_UNSEEN = 0.1
 _MANY_CUT = 0.01
+_ROLES_OF_TOPIC = {
+    "surname": ("surname", "full_name"),
+    "birth": ("birth_date", "birth_year"),
+    "place": ("address", "address2", "city", "region", "postcode"),
+}
 _REVIEW = "A review would measure the error."
 
 
 def comparison_parameters(fit: Fit) -> list[ComparisonParameters]:
+    """Of all matches together, whether they moved or not."""
+    matches = fit.model.rates[0] * fit.data.exposure + 1e-9
+    moved = float(np.average(fit.model.moved, weights=matches))
     return [
         {
             "field": weights.comparison.name,
             "levels": [
                 {"level": level.name, "m": float(m), "u": float(u), "weight": float(np.log2(m / u))}
-                for level, m, u in zip(weights.comparison.levels, weights.m, weights.u, strict=True)
+                for level, m, u in zip(
+                    weights.comparison.levels, weights.overall_m(moved), weights.u, strict=True
+                )
             ],
         }
-        for weights, matches in zip(fit.model.weights, fit.compared, strict=True)
-        if matches > 0
+        for weights, graded in zip(fit.model.weights, fit.graded, strict=True)
+        if graded > 0
     ]
 
 
@@ -41,8 +55,8 @@ def blocking_notices(search: Search) -> list[Notice]:
     if (share := (cut & ~kept)[search.queries].mean()) >= _MANY_CUT:
         message = (
             f"For {share:.0%} of the sampled records, every blocking key was too common to search on, so "
-            "only identical rows were compared with them. Raise `matcher.max_pairs`, or give the lists more "
-            "fields."
+            "most of their matches cannot be found, and the overlap may be higher than its interval says. "
+            "A further column, such as a postcode or a birth year, would tell these records apart."
         )
         notices.append({"code": "blocks_cut", "message": message})
     return notices
@@ -74,20 +88,20 @@ def ecm_notices(*, converged: bool, odd: Sequence[str]) -> list[Notice]:
     return [{"code": code, "message": f"{message} {_REVIEW}"} for code, message in faults]
 
 
-def fit_notices(fit: Fit, *, names_only: bool, trained: bool) -> list[Notice]:
-    faults = []
+def fit_notices(trained: Trained, *, from_saved: bool) -> list[Notice]:
+    fit, unseen, faults = trained.fit, trained.unseen, []
     if not fit.converged:
         faults.append(
             ("em_not_converged", f"The model was still changing after {fit.iterations} steps of training.")
         )
-    if trained and fit.matches < _FEW_MATCHES:
+    if not from_saved and fit.matches.sum() < _FEW_MATCHES:
         message = (
             "There were too few matches to learn from, so the model rests mostly on its starting values."
         )
         faults.append(("few_matches_to_train", message))
     odd = [
         weights.comparison.name
-        for weights, matches in zip(fit.model.weights, fit.compared, strict=True)
+        for weights, matches in zip(fit.model.weights, fit.graded, strict=True)
         if matches >= _FEW_MATCHES and weights.comparison.topic != "suffix" and weights.at_limit
     ]
     if odd:
@@ -97,13 +111,45 @@ def fit_notices(fit: Fit, *, names_only: bool, trained: bool) -> list[Notice]:
             "identity."
         )
         faults.append(("em_degenerate", message))
-    if fit.unseen >= _MANY_UNSEEN:
+    if unseen >= _MANY_UNSEEN:
         message = (
-            f"About {fit.unseen:.0%} of matching pairs are thought to escape the search, and are allowed for."
+            f"About {unseen:.0%} of matching pairs are thought to escape the search, and are allowed for."
         )
         faults.append(("many_matches_unseen", message))
-    if names_only:
+    if trained.comparison_set.names_only:
         faults.append(
             ("names_only", "The lists share nothing but names, so namesakes are told apart only by odds.")
         )
     return [{"code": code, "message": f"{message} {_REVIEW}"} for code, message in faults]
+
+
+def migration_notices(fit: Fit) -> list[Notice]:
+    afresh = [one.comparison.name for one in fit.model.weights if not one.fixed]
+    message = (
+        f"The saved model is of an older format, which graded these differently, so they were "
+        "trained afresh: "
+        f"{', '.join(afresh)}. Its other weights were used as they are. This run's model.json has them all."
+    )
+    return [{"code": "model_migrated", "message": message}] if afresh else []
+
+
+def contradiction_notices(found: Sequence[Contradiction], layouts: Sequence[Layout]) -> list[Notice]:
+    notices: list[Notice] = []
+    for one in found:
+        pair = [layouts[side[one.list_pair]] for side in np.triu_indices(len(layouts))]
+        roles = {role for topic in one.topics for role in _ROLES_OF_TOPIC.get(topic, (topic,))}
+        columns = "; ".join(f"{', '.join(_columns(layout, roles))} on {layout.name}" for layout in pair)
+        message = (
+            f"{one.plain_matches:,} pairs of records on {pair[0].name} and {pair[1].name} plainly match on "
+            f"everything else, but only {one.agreeing:,} of them agree on "
+            f"{' or '.join(sorted(map(name_of, one.topics)))} "
+            f"({columns}). That was set aside, and the count rests on the other columns. Check whether a "
+            "column was sorted apart from its rows, or means something else on one list."
+        )
+        notices.append({"code": "column_contradicts", "message": message})
+    return notices
+
+
+def _columns(layout: Layout, roles: Collection[str]) -> list[str]:
+    named = layout.column_names() | {label: layout.header[place] for label, place in layout.extra.items()}
+    return [f"`{column}`" for role, column in named.items() if role in roles]

@@ -12,8 +12,8 @@ from matchers import exact, fuzzy, links
 from matchers.columns import Column
 from matchers.comparators import ComparisonSet
 from matchers.comparators.comparison import Comparison
-from matchers.fellegi_sunter import matching as fellegi_sunter
-from matchers.fellegi_sunter.saving import Saved, from_data, to_data
+from matchers.fellegi_sunter import matcher as fellegi_sunter
+from matchers.fellegi_sunter.model_file import SavedModel, from_data, to_data
 from matchers.records import Records
 from matchers.result import Matching, Search
 from pipeline.common.errors import DataError, JobError
@@ -24,10 +24,12 @@ from pipeline.stages.block import Candidates
 from pipeline.stages.match.diagnostics import (
     blocking_notices,
     comparison_parameters,
+    contradiction_notices,
     dropped_notices,
     ecm_notices,
     emptiness_notices,
     fit_notices,
+    migration_notices,
 )
 from pipeline.stages.match.outside_links import OutsideLinks
 from pipeline.stages.match.settings import (
@@ -93,14 +95,18 @@ def match(candidates: Candidates, settings: MatchSettings, outside: OutsideLinks
         return Matched(matching, _metadata("fuzzy", matching, compared, candidates), fields, notices)
 
     levels = {topic: one.levels for topic, one in comparisons(settings).items() if one.levels is not None}
-    comparison_set = ComparisonSet.choose(search.records, topics, levels)
+    ignored = [topic for topic, one in comparisons(settings).items() if one.ignore]
+    comparison_set = ComparisonSet.choose(search.records, topics, levels, ignored)
     saved = _read_model(options.model, comparison_set.comparisons, entity) if options.model else None
-    matching, fit = fellegi_sunter.match(search, comparison_set, entity, saved=saved, **limits)
+    matching, trained = fellegi_sunter.match(search, comparison_set, entity, saved=saved, **limits)
+    fit = trained.fit
     metadata = _metadata("fellegi_sunter", matching, compared, candidates)
     metadata.update(
         {"fields": comparison_parameters(fit), "converged": fit.converged, "iterations": fit.iterations}
     )
-    notices += fit_notices(fit, names_only=comparison_set.names_only, trained=saved is None)
+    notices += contradiction_notices(trained.contradictions, candidates.layouts)
+    notices += fit_notices(trained, from_saved=saved is not None)
+    notices += migration_notices(fit) if saved else []
     return Matched(matching, metadata, fields, notices, to_data(fit.model, entity))
 
 
@@ -149,7 +155,7 @@ def _by_role(records: Records) -> dict[str, Column]:
     }
 
 
-def _read_model(path: Path, comparisons: Sequence[Comparison], entity: Entity) -> Saved:
+def _read_model(path: Path, comparisons: Sequence[Comparison], entity: Entity) -> SavedModel:
     try:
         return from_data(json.loads(path.read_bytes()), comparisons, entity)
     except OSError as error:

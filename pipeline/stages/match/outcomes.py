@@ -40,11 +40,24 @@ def make_findings(
         return _outcomes(entities, records.list_index, len(lists), sampled, weight)
 
     doubt, model = matching.uncertainty, None
-    scenarios = [matching.linked, *([doubt.expected, doubt.fewer, doubt.more] if doubt else [])]
+    scenarios = [
+        matching.linked,
+        *([doubt.expected, doubt.fewer, doubt.more, doubt.fewer_copies, doubt.more_copies] if doubt else []),
+    ]
     linked, *modelled = in_threads(candidates.search.threads, outcomes, scenarios)
     if doubt:
-        expected, fewer, more = modelled
-        model = Model(expected, fewer, more, _missed(linked, own, doubt.unseen), doubt.unexplained)
+        expected, fewer, more, fewer_copies, more_copies = modelled
+        model = Model(
+            expected,
+            fewer,
+            more,
+            _missed(linked, own, doubt.unseen),
+            doubt.unexplained,
+            fewer_copies,
+            more_copies,
+            doubt.too_weak,
+            doubt.lookalikes,
+        )
     filled = sum((records.filled(name)[sampled] for name in fields), np.zeros(len(own)))
     sample = Sample(
         own,

@@ -35,7 +35,13 @@ EXACT_FIELDS = {
 }
 _RESERVED = {*ROLES, *FIELDS, *PARTS, *TOPIC_FIELDS, "home", "id", "list", "row", "entity", "first_copy"}
 _OF_A_HOUSEHOLD = ("place", "surname", "phone", "email")
-_FIELD_NAMES = {"line": "address", "house": "address", "street": "address", "unit": "address"}
+_FIELD_NAMES = {
+    "word order": "word_order",
+    "line": "address",
+    "house": "address",
+    "street": "address",
+    "unit": "address",
+}
 
 
 @dataclass(frozen=True)
@@ -167,7 +173,10 @@ def plan_blocking(settings: MatchSettings, lists: Sequence[LoadedList]) -> Plan:
 
 
 def _require_common_ground(
-    layouts: Sequence[Layout], available: Sequence[Collection[str]], rules: Sequence[BlockingRule], entity: Entity
+    layouts: Sequence[Layout],
+    available: Sequence[Collection[str]],
+    rules: Sequence[BlockingRule],
+    entity: Entity,
 ) -> None:
     """Some two lists must be comparable. What the others leave unknown is said with the estimates."""
     shared = [set(one).intersection(other) for one, other in combinations(available, 2)] or [

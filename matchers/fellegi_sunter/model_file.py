@@ -1,0 +1,119 @@
+"""A trained model as plain data, to be kept as JSON and used again.
+
+How many pairs are in each class is left out: that belongs to the lists, and is fitted afresh each time.
+So are the lists' substitutions, which would put people's names in the file.
+Format 1 had no m for movers, and graded names and birth years on other levels.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from matchers.comparators.comparison import Comparison
+from matchers.fellegi_sunter.classes import NonMatchClass
+from matchers.fellegi_sunter.model import Model, Weights
+
+FORMAT = 2
+_REGRADED_SINCE_FORMAT_1 = ("given name", "middle name", "surname", "word order", "birth year")
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    weights: Mapping[str, Weights]
+    """By comparison. One that is absent is trained afresh."""
+    classes: tuple[NonMatchClass, ...]
+
+
+def to_data(model: Model, entity: str) -> dict[str, Any]:
+    def levels(weights: Weights) -> dict[str, dict[str, float]]:
+        columns = {
+            "m": weights.m,
+            "u": weights.u,
+            "multiplier": weights.multiplier,
+            "m_moved": weights.m_moved,
+        }
+        return {
+            level.name: {name: float(values[place]) for name, values in columns.items() if values is not None}
+            for place, level in enumerate(weights.comparison.levels)
+        }
+
+    return {
+        "format": FORMAT,
+        "entity": entity,
+        "scales": {weights.comparison.name: levels(weights) for weights in model.weights},
+        "classes": {
+            kind.name: {
+                "shares": dict(kind.shares),
+                "habits": dict(kind.own_levels),
+                "alike_on_all_lists": kind.alike_on_all_lists,
+            }
+            for kind in model.classes
+        },
+    }
+
+
+def from_data(data: Any, comparisons: Sequence[Comparison], entity: str) -> SavedModel:
+    """Raises ValueError, saying why, if the data is not a model for these comparisons."""
+    try:
+        if data["format"] not in (1, FORMAT):
+            raise ValueError(
+                f"it has format {data['format']!r}, and this version reads formats up to {FORMAT}"
+            )
+        if (data["entity"] == "organisation") != (entity == "organisation"):
+            raise ValueError(f"it was trained for entity {data['entity']!r}")
+        stored = data["scales"]
+        if data["format"] == 1:
+            comparisons = [
+                one
+                for one in comparisons
+                if one.name not in _REGRADED_SINCE_FORMAT_1 or _fits(one, stored.get(one.name, {}))
+            ]
+        if lacking := [one.name for one in comparisons if one.name not in stored]:
+            raise ValueError(f"it has no weights for {', '.join(lacking)}")
+        weights = {one.name: _weights(one, stored[one.name]) for one in comparisons}
+        classes = tuple(
+            _class(name, about, comparisons, data["format"]) for name, about in data["classes"].items()
+        )
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ValueError("it is not a whole listoverlap model") from error
+    return SavedModel(weights, classes)
+
+
+def _fits(comparison: Comparison, levels: Mapping[str, Any]) -> bool:
+    return set(levels) == {level.name for level in comparison.levels}
+
+
+def _weights(comparison: Comparison, levels: Mapping[str, Mapping[str, float]]) -> Weights:
+    if not _fits(comparison, levels):
+        raise ValueError(f"its levels for {comparison.name} are not this job's")
+    # Format 1 has one m for all matches, which then serves for those that moved as well.
+    rows = [levels[level.name] for level in comparison.levels]
+    table = np.array(
+        [(row["m"], row.get("m_moved", row["m"]), row["u"], row["multiplier"]) for row in rows], dtype=float
+    ).T
+    if not (np.isfinite(table).all() and (table > 0).all() and (table[:3] <= 1).all()):
+        raise ValueError(f"every m and u for {comparison.name} must be above 0 and at most 1")
+    m, moved, u, multiplier = table
+    ones = np.ones((1, len(m)))
+    return Weights(
+        comparison, m, moved if comparison.m_moved else None, u, multiplier, ones, ones, fixed=True
+    )
+
+
+def _class(
+    name: str, about: Mapping[str, Any], comparisons: Sequence[Comparison], version: int
+) -> NonMatchClass:
+    shares = {topic: float(chance) for topic, chance in about["shares"].items()}
+    if not all(0 <= chance <= 1 for chance in shares.values()):
+        raise ValueError(f"the shares of {name} must be from 0 to 1")
+    if version == 1 and "surname" in shares:
+        shares["word order"] = shares["surname"]
+    own_levels = {comparison: tuple(map(float, by_level)) for comparison, by_level in about["habits"].items()}
+    for one in comparisons:
+        if one.name in own_levels and (
+            len(own_levels[one.name]) != len(one.levels) or min(own_levels[one.name]) <= 0
+        ):
+            raise ValueError(f"the habits of {name} need a share above 0 for each level of {one.name}")
+    return NonMatchClass(name, shares, frozenset(), bool(about["alike_on_all_lists"]), own_levels, fixed=True)

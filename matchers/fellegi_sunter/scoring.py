@@ -1,0 +1,106 @@
+"""Giving pairs their odds under a fitted model, and the least and most under the other plausible ones."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from matchers.comparators import ComparisonSet
+from matchers.fellegi_sunter import rules, tuning
+from matchers.fellegi_sunter.classes import HOUSEMATES
+from matchers.fellegi_sunter.model import MOVED, NON_MATCHES, STAYED, Compared, Model
+from matchers.records import Flags, Floats, Pairs, Records
+from matchers.threads import batches, in_threads
+
+FITTED, LOW, HIGH = range(3)
+"""The rows of `Scores.odds`."""
+
+_WORTH_KEEPING = 1e-4
+_BATCH = 1 << 16
+
+
+@dataclass(frozen=True)
+class Scores:
+    pairs: Pairs
+    odds: Floats
+    """FITTED, LOW and HIGH by pairs."""
+    prior: Floats
+    leave: Floats
+    """The chance that the pair is not known to be two, such as housemates."""
+
+    def __add__(self, other: Scores) -> Scores:
+        parts = ((self.odds, other.odds), (self.prior, other.prior), (self.leave, other.leave))
+        return Scores(self.pairs + other.pairs, *(np.hstack(part) for part in parts))
+
+    def __getitem__(self, chosen: Flags) -> Scores:
+        return Scores(self.pairs[chosen], self.odds[:, chosen], self.prior[chosen], self.leave[chosen])
+
+
+@dataclass(frozen=True)
+class Scorer:
+    records: Records
+    comparison_set: ComparisonSet
+    entity: str
+    model: Model
+    others: Sequence[Model]
+
+    def compare(self, pairs: Pairs, threads: int = 1) -> Compared:
+        return Compared.of(
+            self.records, pairs, self.model.comparisons, self.comparison_set.states(pairs, threads)
+        )
+
+    def score(self, pairs: Pairs, compared: Compared, threads: int) -> Scores:
+        """Of the pairs that are worth keeping."""
+        parts = list(batches(len(pairs), _BATCH)) or [slice(0)]
+        first, *rest = in_threads(threads, lambda batch: self._score(pairs[batch], compared[batch]), parts)
+        return sum(rest, first)
+
+    def _score(self, pairs: Pairs, compared: Compared) -> Scores:
+        one, two, prior = self._odds(self.model, compared)
+        settled = rules.settled(self.records, self.comparison_set, pairs, compared, self.entity)
+        # Another model may expect far more matches than the fitted one.
+        boldest = (
+            np.max([model.rates[0] for model in (self.model, *self.others)], axis=0) / self.model.rates[0]
+        )
+        kept = np.flatnonzero(
+            (boldest[compared.list_pair] * one / (1 + two) >= _WORTH_KEEPING) | (two > 1) | settled
+        )
+        compared, one, two, settled = compared[kept], one[kept], two[kept], settled[kept]
+        between = self.records.list_index[pairs.left[kept]] != self.records.list_index[pairs.right[kept]]
+        fitted = one / (1 + two)
+        others = [
+            fitted,
+            *(one / (1 + two) for one, two, _ in (self._odds(other, compared) for other in self.others)),
+        ]
+        upwards = np.where(
+            self.comparison_set.names_only & between, tuning.DOUBT_ON_NAMES_ALONE, tuning.DOUBT
+        )
+        odds = np.array([fitted, np.min(others, axis=0) / tuning.DOUBT, np.max(others, axis=0) * upwards])
+        odds[:, settled] = np.maximum(odds[:, settled], tuning.SETTLED_ODDS)
+        return Scores(pairs[kept], odds, prior[kept], np.where(settled, 1, (1 + one) / (1 + one + two)))
+
+    def _odds(self, model: Model, compared: Compared) -> tuple[Floats, Floats, Floats]:
+        """Against being unrelated: the odds of being one entity, and of being two. Then the prior of one."""
+        odds = model.odds(compared)
+        at_home = np.array(
+            [self.entity == "household" and kind.name == HOUSEMATES for kind in model.classes], dtype=bool
+        )
+        one = odds[STAYED] + odds[MOVED] + odds[NON_MATCHES][at_home].sum(axis=0)
+        prior = model.rates[0] + model.rates[1:][at_home].sum(axis=0)
+        return one, odds[NON_MATCHES][~at_home].sum(axis=0), prior[compared.list_pair]
+
+    def match_weights(self, pairs: Pairs) -> Mapping[str, Floats]:
+        """In bits: log2 of m / u for each topic. A pair's m is weighed by its chance of having moved."""
+        compared = self.compare(pairs)
+        odds = self.model.odds(compared)
+        moved = odds[MOVED] / (odds[STAYED] + odds[MOVED])
+        bits: dict[str, Floats] = {}
+        for place, weights in enumerate(self.model.weights):
+            stayed, gone = (
+                np.log2(compared.look_up(place, table)) for table in (weights.ratios, weights.moved_ratios)
+            )
+            topic = weights.comparison.topic
+            bits[topic] = bits.get(topic, 0) + stayed + moved * (gone - stayed)
+        return bits

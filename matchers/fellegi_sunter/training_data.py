@@ -1,0 +1,155 @@
+"""The pairs that a model is fitted to: all those that join a randomly chosen record to any other.
+
+The candidates that could be anything but unrelated are kept one by one. The other candidates are only
+counted, and the pairs that blocking never made are represented by a sample.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from matchers.comparators import STEPS, ComparisonSet, ComparisonVectors, levels_of, state_frequencies
+from matchers.comparators.comparison import Comparison
+from matchers.fellegi_sunter import tuning
+from matchers.fellegi_sunter.model import Compared
+from matchers.records import Flags, Floats, Pairs, Records, Wide, among
+
+_RANDOM_PAIRS = 60_000
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Pairs on one comparison, as tables of pairs of lists by levels."""
+
+    pairs: Floats
+    over_frequency: Floats
+    """The sum of 1 / the term frequency of their values."""
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(self.pairs + other.pairs, self.over_frequency + other.over_frequency)
+
+
+def tally(
+    comparisons: tuple[Comparison, ...], compared: Compared, weight: Floats, list_pairs: int
+) -> list[Tally]:
+    tallies = []
+    for comparison, state in zip(comparisons, compared.states, strict=True):
+        frequency = state_frequencies(comparison)
+        size = len(frequency)
+        counts = np.bincount(compared.list_pair * size + state, weight, list_pairs * size).reshape(-1, size)
+        by_level = (
+            table.reshape(list_pairs, -1, STEPS)[:, 1:].sum(axis=2) for table in (counts, counts / frequency)
+        )
+        tallies.append(Tally(*by_level))
+    return tallies
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    records: Records
+    comparisons: tuple[Comparison, ...]
+    pairs: Pairs
+    compared: Compared
+    count: Floats
+    """A half for each of a pair's records that was randomly chosen."""
+    unrelated: list[Tally]
+    """The pairs that are taken to be unrelated, without being in `pairs`."""
+    stands_for: float
+    """Pairs that each sampled non-candidate represents."""
+    exposure: Floats
+    """All pairs, for each pair of lists."""
+    gap_share: Floats
+    """For each pair of lists, the share of all pairs that have a gap."""
+    typical_frequency: list[Floats]
+    """For each comparison and level, among the candidates."""
+
+    @classmethod
+    def of(
+        cls, records: Records, comparison_set: ComparisonSet, pairs: Pairs, compared: Compared
+    ) -> TrainingData:
+        """`pairs` are all the candidates, in order."""
+        count = (records.at_random[pairs.left].astype(np.float64) + records.at_random[pairs.right]) / 2
+        pairs, compared, count = pairs[count > 0], compared[count > 0], count[count > 0]
+        drawn, sizes = records.tally(records.at_random), records.list_sizes
+        ordered = (np.outer(drawn, sizes) - np.diag(drawn)) / 2
+        exposure = (ordered + ordered.T - np.diag(np.diag(ordered)))[np.triu_indices(len(sizes))]
+
+        def by_lists(some: Compared, weight: Floats | None) -> Floats:
+            return np.bincount(some.list_pair, weight, len(exposure)).astype(np.float64)
+
+        comparisons = comparison_set.comparisons
+        others = _random_pairs(records, int(min(_RANDOM_PAIRS, 4 * exposure.sum())))
+        others = others[(others.left != others.right) & ~among(others.codes(), pairs.codes())]
+        sampled = Compared.of(records, others, comparisons, comparison_set.states(others))
+        rest = np.maximum(exposure - by_lists(compared, count), 0)
+        each = (rest / np.maximum(by_lists(sampled, None), 1))[sampled.list_pair]
+        with_gap = by_lists(sampled, each * sampled.gap) + by_lists(compared, count * compared.gap)
+        states = np.hstack([compared.states, sampled.states])
+        return cls(
+            records,
+            comparisons,
+            pairs,
+            compared,
+            count,
+            tally(comparisons, sampled, each, len(exposure)),
+            rest.sum() / max(len(others), 1),
+            exposure,
+            with_gap / np.maximum(exposure, 1),
+            [_typical_frequency(*own) for own in zip(comparisons, states, strict=True)],
+        )
+
+    @cached_property
+    def within(self) -> Flags:
+        """For each pair of lists, whether it is a list with itself."""
+        within: Flags = np.equal(*np.triu_indices(len(self.records.list_sizes)))
+        return within
+
+    @cached_property
+    def levels(self) -> Wide:
+        """Comparisons by pairs: the level plus 1, so that 0 means not compared."""
+        return levels_of(self.compared.states).astype(np.int64) + 1
+
+    def by_lists(self, weight: Floats) -> Floats:
+        return np.bincount(self.compared.list_pair, weight, len(self.exposure)).astype(np.float64)
+
+    def far_above_chance(self, count: Floats) -> Flags:
+        """Which pairs of different lists have far more of some kind of pair than the lists have within."""
+        by_chance = (count[self.within].sum() + 1) / (self.exposure[self.within].sum() + 1) * self.exposure
+        far_above: Flags = count >= np.maximum(tuning.LEAST_PLAIN_MATCHES, tuning.TIMES_CHANCE * by_chance)
+        return far_above & ~self.within
+
+    def tally(self, weight: Floats) -> list[Tally]:
+        return tally(self.comparisons, self.compared, weight, len(self.exposure))
+
+    def setting_aside(self, unrelated: Flags) -> TrainingData:
+        """The same data, with some pairs taken to be unrelated from now on."""
+        tallies = [a + b for a, b in zip(self.unrelated, self.tally(self.count * unrelated), strict=True)]
+        kept = np.flatnonzero(~unrelated)
+        return replace(
+            self,
+            pairs=self.pairs[kept],
+            compared=self.compared[kept],
+            count=self.count[kept],
+            unrelated=tallies,
+        )
+
+
+def _random_pairs(records: Records, wanted: int) -> Pairs:
+    random, pool = np.random.default_rng(0), np.flatnonzero(records.at_random).astype(np.int32)
+    drawn, sizes = records.tally(records.at_random), records.list_sizes
+    to_list = random.choice(len(sizes), wanted, p=sizes / sizes.sum())
+    return Pairs(
+        random.choice(pool, wanted),
+        pool[(np.cumsum(drawn) - drawn)[to_list] + random.integers(drawn[to_list])],
+    )
+
+
+def _typical_frequency(comparison: Comparison, states: ComparisonVectors) -> Floats:
+    frequency = state_frequencies(comparison)
+    counts = np.bincount(states, minlength=len(frequency)).reshape(-1, STEPS)
+    logs = (counts * np.log(frequency).reshape(-1, STEPS)).sum(axis=1)
+    typical: Floats = np.exp(logs / np.maximum(counts.sum(axis=1), 1))[1:]
+    return typical

@@ -1,0 +1,79 @@
+"""The matcher's tuned constants, each with where it came from.
+
+"Calibrated" means chosen by the errors and coverage on ten of the thirteen cases of
+docs/explanation/accuracy.md and their damaged forms. The other three were tried last, and changed nothing.
+"Judged" means set by reasoning. The starting m and u of each comparison stand beside its levels.
+"""
+
+# Training
+
+PRIOR_MATCHES = 20
+"""The starting values of m count for this many matches. Judged: it lets lists of 50 rows be fitted."""
+PRIOR_SHARE = 0.03
+"""They also count for this share of the matches, since no amount of data settles every level. Judged."""
+POOLED_MATCHES, POOLED_SHARE = 100, 0.1
+"""The same for the pull of all lists' m on the m of one pair of lists. Calibrated on lists with repeats."""
+PRIOR_PAIRS = 10
+"""The weight of the starting value of every other share. Judged."""
+PRIOR_AT_ONE_ADDRESS = 3
+"""Pairs of housemates or neighbours that any lists are taken to hold. Judged."""
+MOVED_AT_FIRST = 0.15
+"""The share of matches that moved, before training: about one year's movers in the United States."""
+MOST_MOVED = 0.8
+"""Past this, namesakes would pass for movers. Judged."""
+STANDS_OUT = 0.25
+"""A pair with this probability of being a match is half seen by training. Calibrated among 0.01 to 0.6."""
+COPY_STANDS_OUT = 0.85
+"""The same within a list, where no other list keeps relatives and namesakes from passing for copies.
+
+Calibrated.
+"""
+LEAST_CHANCE = 0.3
+"""A match seen at a rare level stands for at most 1 / this many. Calibrated: with no limit, a few fathers and
+sons with one rare name taught the model that birth dates often differ."""
+LEAST_SEEN, LEAST_FOUND = 0.1, 0.2
+"""The same limit for matches as a whole, and for the other classes that blocking finds. Judged."""
+LEAST_UNMATCHED = 0.05
+"""However much two lists share, this share of each is taken to be unmatched. Judged."""
+NEGLIGIBLE_ODDS = 1e-4
+"""Pairs that start below this in every class are taken to be unrelated, which saves time."""
+CONFIDENT = 0.9
+"""The probability from which a match teaches spellings, or shows two rows to be copies. Judged."""
+OFTEN_REPEATED = 0.1
+"""With this share of rows repeated, term frequencies are counted again without the copies. Judged."""
+
+# A column that contradicts the rest. All judged.
+
+PLAIN_ODDS = 20
+"""A pair with these odds on the other fields is a plain match."""
+LEAST_PLAIN_MATCHES, TIMES_CHANCE = 20, 3
+"""There must be this many, and this many times as many as the pairs within each list would lead one to
+expect.
+"""
+CHANCE_AGREEMENT = 0.05
+"""At most this share of them may agree on the column."""
+
+# Rules and resolution. All judged.
+
+SETTLED_ODDS = 100
+"""The least odds of a pair that a rule settles."""
+CROWD, PLAINLY_ONE = 10, 1000
+"""This many identical rows are one entity, if their untrained odds are this high."""
+FIRM_ODDS = 30
+"""A merge with these odds under every plausible model is taken as certain."""
+
+# The interval: what is left after the spread between plausible models. All calibrated.
+
+OTHER_TRAINING = ((0.03, 0.3), (0.6, 0.1))
+"""STANDS_OUT and LEAST_CHANCE for the other plausible models: about the ends of the range that was tried."""
+DOUBT = 2.5
+"""How far off every model's odds may be, either way. On the cases, pairs under 0.3 were matches from half to
+four times as often as the model said."""
+DOUBT_ON_NAMES_ALONE = 25
+"""The same, upwards, where no other field can show the model a name that two lists write far apart."""
+MOST_UNSEEN = 0.3
+"""The largest share of matches that is allowed for as missed by blocking."""
+UNEXPLAINED = {"person": 0.02, "household": 0.02, "organisation": 0.05}
+"""No change of odds reaches twins, wrecked records, or a body that changed its name, place and phone."""
+LOOKALIKES = {"person": 0.005, "household": 0.005, "organisation": 0.01}
+"""The share of a list that may have a double: a parent of one name, or a college and its own head office."""

@@ -1,0 +1,115 @@
+"""Kinds of lists on which a matcher can be confidently wrong."""
+
+import random
+
+import numpy as np
+import pytest
+
+from matchers.fellegi_sunter.unseen import chao
+from pipeline.reports.wording import headline
+from tests.match.worlds import NAME_AND_ADDRESS, mistyped, people, person, two_lists, word
+
+CONTACT = ("address", "postcode", "phone", "email")
+EVERYTHING = ("given_name", "surname", *CONTACT)
+
+
+def holds(figure, truth):
+    return figure["low"] <= truth <= figure["high"]
+
+
+def test_a_move_is_one_event_so_further_contact_columns_do_no_harm(run):
+    given = two_lists(600, 300, EVERYTHING)
+    for row in given["b"][:300:3]:
+        row |= {role: person(row["id"], EVERYTHING)[role] for role in CONTACT}
+    result = run(given)
+    assert result.overlap["D"]["value"] == pytest.approx(300, rel=0.02)
+    assert result.linked >= 295
+
+
+@pytest.mark.parametrize(
+    ("shuffled", "named"), [(("address", "postcode"), "`address`"), (("surname",), "`surname`")]
+)
+def test_a_column_sorted_apart_from_its_rows_is_set_aside_and_named(run, shuffled, named):
+    given = two_lists(400, 200)
+    cells = [{role: row[role] for role in shuffled} for row in given["b"]]
+    for row, moved in zip(given["b"], cells[1:] + cells[:1], strict=True):
+        row |= moved
+    result = run(given)
+    assert named in result.warnings["column_contradicts"]
+    assert result.overlap["D"]["value"] == pytest.approx(200, rel=0.05)
+
+
+def test_lists_that_share_nobody_reach_down_to_none_and_give_no_population(run):
+    given = two_lists(600, 0)
+    given["b"] += [row | {"id": f"son of {row['id']}"} for row in given["a"][:1]]
+    result = run(given, population=True)
+    assert result.overlap["D"]["low"] == 0
+    assert result.report["population"] is None
+    assert "column_contradicts" not in result.warnings
+
+
+def test_weak_matches_are_learnt(run):
+    """A slip in half of the surnames, and birth years up to five years out."""
+    rng, given = random.Random(1), two_lists(900, 400, ("given_name", "surname"))
+    for name, rows in given.items():
+        for row in rows:
+            own = random.Random(row["id"])
+            row |= {"birth_year": own.randrange(1920, 1960), "city": word(random.Random(own.randrange(12)))}
+            if name == "b":
+                row["birth_year"] += rng.randint(-5, 5)
+                row["surname"] = mistyped(row["surname"], rng) if rng.random() < 0.5 else row["surname"]
+    overlap = run(given).overlap["D"]
+    assert overlap["value"] == pytest.approx(400, rel=0.04)
+    assert holds(overlap, 400)
+
+
+def test_identical_long_names_are_found_though_their_first_and_last_words_are_common(run):
+    def names(numbers):
+        return [{"id": f"p{n}", "full_name": f"Maria {word(random.Random(n), 4)} Silva"} for n in numbers]
+
+    assert run({"a": names(range(700)), "b": names(range(500, 1200))}).linked == pytest.approx(200, abs=4)
+
+
+def test_a_list_run_against_itself_still_shows_its_repeats(run):
+    rng, rows = random.Random(2), people(range(500))
+    rows += [
+        row | {"id": f"again {row['id']}", "surname": mistyped(row["surname"], rng), "address": ""}
+        for row in rows[:60]
+    ]
+    report = run({"a": rows, "b": rows}).report
+    assert report["lists"]["a"]["distinct"]["value"] == pytest.approx(500, abs=6)
+    assert holds(report["lists"]["a"]["distinct"], 500)
+
+
+def test_where_every_name_is_common_the_interval_is_wide_and_the_first_sentence_says_so(run):
+    rng = random.Random(3)
+    firsts, lasts = ([word(rng, 4) for _ in range(count)] for count in (15, 40))
+    everyone = [
+        {"id": f"p{n}", "given_name": rng.choice(firsts), "surname": rng.choice(lasts)} for n in range(1500)
+    ]
+    result = run({"a": everyone[:900], "b": everyone[600:]})
+    assert holds(result.overlap["D"], 300)
+    assert headline(result.report).startswith(
+        "The columns cannot settle the count, and a review, or an address"
+    )
+
+
+def test_any_of_several_values_may_make_the_match(run):
+    given = two_lists(150, 50, ("email",))
+    for row in given["a"]:
+        row["email"] = f"{person(row['id'], ('email',))['email']}; {row['email']}"
+    assert run(given).linked == 50
+
+
+def test_rows_with_one_email_and_nothing_against_them_are_one_person(run):
+    given = two_lists(150, 50, (*NAME_AND_ADDRESS, "email"))
+    given["a"] += [{"id": f"bare {row['id']}", "email": row["email"]} for row in given["a"][:3]]
+    given["a"].append(given["a"][5] | {"id": "spouse", "given_name": "Zenobia"})
+    result = run(given)
+    assert all(result.same(f"p{n}", f"bare p{n}", lists="aa") for n in range(3))
+    assert not result.same("p5", "spouse", lists="aa")
+
+
+def test_two_blocking_rules_give_the_lincoln_petersen_count_of_what_both_missed():
+    assert chao(np.array([200.0, 90.0]), 299) == pytest.approx(200 * 90 / 300)
+    assert chao(np.array([500.0, 0.0]), 0) == 0
