@@ -6,14 +6,12 @@ alone, so that a matcher which has gone wrong cannot hide the true match.
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from matchers.records import Wide, distinct
 from pipeline.ingest.layout import Layout
-from pipeline.ingest.readers import connect
 from pipeline.review.search.index import POINTS, Queries, look_up, places_in_runs, queries_of
 from pipeline.review.stored_lists import StoredLists, address, list_and_row
 
@@ -93,7 +91,7 @@ def _suggested(lists: StoredLists, subjects: Wide) -> list[tuple[int, int, int, 
 def _search(lists: StoredLists, subjects: Wide) -> list[_Hit]:
     order = np.argsort(subjects)
     homes = list_and_row(subjects[order])[0]
-    queries = list(map(_queries, lists.layouts, lists.tables(subjects[order])))
+    queries = list(map(queries_of, lists.layouts, lists.tables(subjects[order])))
     sampled_list, sampled_row = list_and_row(lists.sampled)
 
     def search(target: Layout) -> list[_Hit]:
@@ -117,10 +115,3 @@ def _search(lists: StoredLists, subjects: Wide) -> list[_Hit]:
         return found
 
     return [hit for found in lists.engine.each(search, lists.layouts) for hit in found]
-
-
-def _queries(layout: Layout, table: Sequence[object]) -> Queries:
-    with connect() as db:
-        db.register("fetched", table)
-        rows = "(SELECT * REPLACE (row_number() OVER (ORDER BY row) - 1 AS row) FROM fetched)"
-        return queries_of(layout, db, rows, len(table))

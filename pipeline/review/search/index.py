@@ -13,11 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from duckdb import DuckDBPyConnection
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, hstack, vstack
 
-from matchers.columns import Column
 from matchers.records import Flags, Floats, Wide, starts_run
-from pipeline.common.arrays import numbers
+from pipeline.common.arrays import numbers, table_of, taken
 from pipeline.common.digests import digest_texts
 from pipeline.engines.base import Engine
 from pipeline.ingest.layout import Layout
@@ -26,8 +25,11 @@ from pipeline.review.search.terms import DETAIL_WEIGHTS, Terms, detail_terms, na
 
 _COUNTED_ROWS = 100_000
 """Term frequencies come from about this many rows, evenly spaced through the list."""
-_POSTINGS = 10_000
+_POSTINGS, _POSTINGS_IF_LONG = 10_000, 4_000
 """The rows that one record's terms may lead to. Its commonest terms are left out to stay within this."""
+_LONG = 200_000
+"""Among so many rows a loose likeness singles out nobody, so only close ones are followed."""
+_CLOSE = 0.8
 POINTS = 16
 """For each bit."""
 _TIE_BITS = 32
@@ -50,8 +52,9 @@ class Queries:
         starts = np.cumsum([0, *(part.count for part in parts)])
 
         def stacked(terms: Sequence[Terms]) -> Terms:
-            rows = [each.row + start for each, start in zip(terms, starts, strict=False)]
-            return Terms(np.concatenate(rows), Column.stack([each.term for each in terms]))
+            return Terms.stack(
+                Terms(one.row + start, one.term) for one, start in zip(terms, starts, strict=False)
+            )
 
         return cls(int(starts[-1]), stacked([p.names for p in parts]), stacked([p.details for p in parts]))
 
@@ -75,14 +78,18 @@ class _Frequencies:
     counts: Mapping[str, int]
     """Among every `step`th row."""
 
+    @property
+    def postings(self) -> int:
+        return _POSTINGS if self.rows < _LONG else _POSTINGS_IF_LONG
+
     def of(self, terms: Sequence[str]) -> Floats:
         """The rows likely to hold each term. One that was not met is taken as rare."""
         counts = np.array([self.counts.get(term, 0) for term in terms], dtype=np.float64)
         return np.asarray(np.maximum(np.maximum(counts, 0.5) * self.step, 1))
 
 
-def queries_of(layout: Layout, db: DuckDBPyConnection, rows: str, count: int) -> Queries:
-    return Queries(count, name_terms(layout, db, rows), detail_terms(layout, db, rows))
+def queries_of(layout: Layout, table: Any) -> Queries:
+    return Queries(len(table), name_terms(layout, table), detail_terms(layout, table))
 
 
 def look_up(
@@ -109,8 +116,8 @@ def places_in_runs(ordered: Wide) -> Wide:
 def _count_terms(
     layout: Layout, details: Sequence[str], step: int, db: DuckDBPyConnection, rows: str
 ) -> dict[str, int]:
-    some, counts = f"(SELECT * FROM {rows} WHERE row % {step} = 0)", dict[str, int]()
-    for terms in (name_terms(layout, db, some), detail_terms(layout, db, some, details)):
+    table, counts = db.sql(f"SELECT * FROM {rows} WHERE row % {step} = 0").to_arrow_table(), dict[str, int]()
+    for terms in (name_terms(layout, table), detail_terms(layout, table, details)):
         found = np.bincount(terms.term.codes, minlength=len(terms.term.values))
         counts |= dict(zip(terms.term.values, found.tolist(), strict=True))
     return counts
@@ -125,61 +132,64 @@ def _search_batch(
     db: DuckDBPyConnection,
     rows: str,
 ) -> Hits:
-    # Among equals the order is set by content, and not by place in the file.
-    cells = ", ".join(f"c{place}" for place in layout.fields.values())
-    table = db.sql(f"SELECT row, concat_ws(' ', {cells}) AS text FROM {rows} ORDER BY row").to_arrow_table()
+    cells = ", ".join(f"c{place}" for place in sorted(set(layout.fields.values())))
+    table = db.sql(f"SELECT row, {cells} FROM {rows}").to_arrow_table()
+    if within is not None:
+        table = taken(table, np.flatnonzero(np.isin(numbers(table["row"], np.int64), within)))
     row = numbers(table["row"], np.int64)
-    tie = (digest_texts(table["text"]) >> np.uint64(64 - _TIE_BITS)).astype(np.int64)
-    names, details = name_terms(layout, db, rows), detail_terms(layout, db, rows, queries.details.term.values)
-    name_index, detail_index = (_inverted(terms, row, within) for terms in (names, details))
-    surplus = np.rint(_SURPLUS_WORD * POINTS * name_index.sum(axis=0)).astype(np.int64)
-    by_name = _name_points(queries, names.term.values, frequencies)
-    by_detail = _detail_points(queries, details.term.values, frequencies)
+    names, details = name_terms(layout, table), detail_terms(layout, table, queries.details.term.values)
+    # Among equals the order is set by the names, and not by place in the file.
+    digests = digest_texts(table_of({"word": names.term.values})["word"]) >> np.uint64(64 - _TIE_BITS)
+    tie = np.bincount(names.row, digests[names.term.codes], len(row)).astype(np.int64) % (1 << _TIE_BITS)
+    index = vstack([_inverted(terms, len(row)) for terms in (names, details)], format="csr")
+    surplus = np.rint(_SURPLUS_WORD * POINTS * np.bincount(names.row, minlength=len(row))).astype(np.int64)
+    # The points for names and for details are summed at once, as the two halves of one number.
+    by_name = _name_points(queries, names.term.values, frequencies) * (1 << 32)
+    by_term = hstack([by_name, _detail_points(queries, details.term.values, frequencies)], format="csr")
 
     found = [np.zeros((6, 0), np.int64)]
     for start in range(0, queries.count, _AT_ONCE):
-        # The two sums travel as the halves of one number.
-        chunk = slice(start, start + _AT_ONCE)
-        points = by_name[chunk] @ name_index * (1 << 32) + by_detail[chunk] @ detail_index
+        points = by_term[start : start + _AT_ONCE] @ index
         for place in range(points.shape[0]):
             span = slice(*points.indptr[place : place + 2])
             met, name, detail = points.indices[span], points.data[span] >> 32, points.data[span] & 0xFFFFFFFF
-            name -= surplus[met]
+            name, ties = name - surplus[met], tie[met]
             views = name + np.minimum(detail, _DETAILS_BESIDE_A_NAME * POINTS), name + detail
             for view, total in enumerate(views):
-                score = total << _TIE_BITS | tie[met]
-                best = _highest(score, met, count)
+                score = total << _TIE_BITS | ties
+                best = _highest(score, met, row, count)
                 columns = row[met[best]], score[best], views[0][best], views[1][best]
                 found.append(np.array(np.broadcast_arrays(start + place, view, *columns)))
     return Hits(*np.hstack(found))
 
 
-def _highest(score: Wide, place: Wide, count: int) -> Wide:
+def _highest(score: Wide, place: Wide, row: Wide, count: int) -> Wide:
     least = np.partition(score, -count)[-count] if len(score) > count else np.iinfo(np.int64).min
     high = np.flatnonzero(score >= least)
-    return high if len(high) <= count else high[np.lexsort((place[high], -score[high]))[:count]]
+    return high if len(high) <= count else high[np.lexsort((row[place[high]], -score[high]))[:count]]
 
 
-def _inverted(terms: Terms, row: Wide, within: Wide | None) -> Any:
+def _inverted(terms: Terms, rows: int) -> Any:
     """Terms by rows of the batch: 1 where the row holds the term."""
-    keep = slice(None) if within is None else np.isin(terms.row, within)
-    term, place = terms.term.codes[keep], np.searchsorted(row, terms.row[keep])
-    index = csr_array((np.ones(len(term), np.int64), (term, place)), (len(terms.term.values), len(row)))
-    index.data[:] = 1
+    places = terms.term.codes, terms.row.astype(np.int32)
+    index = csr_array((np.ones(len(terms.row), np.int8), places), (len(terms.term.values), rows))
+    index.data = np.ones(len(index.data), np.int64)
     return index
 
 
 def _name_points(queries: Queries, words: Sequence[str], frequencies: _Frequencies) -> Any:
     """Queries by the batch's words. A word that is only alike scores less, and less still if it is common."""
     terms = queries.names
-    wanted, word, likeness = near_words(terms.term.values, words)
+    wanted, word, likeness = near_words(
+        terms.term.values, words, LEAST_LIKENESS if frequencies.rows < _LONG else _CLOSE
+    )
     own, theirs = frequencies.of(terms.term.values), frequencies.of(words)[word]
     # Many words are alike by chance, so the score falls quickly with the likeness.
     share = np.where(likeness < 1, 0.15 + 0.8 * (likeness - LEAST_LIKENESS) / (1 - LEAST_LIKENESS), 1)
     points = _whole(share * np.log2(frequencies.rows / np.maximum(own[wanted], theirs) + 1))
-    keep = (likeness == 1) | (theirs <= _POSTINGS / 4)
+    keep = (likeness == 1) | (theirs <= frequencies.postings / 4)
     alike = csr_array((points[keep], (wanted[keep], word[keep])), (len(own), len(words)))
-    used = _rarest(terms, own)
+    used = _rarest(terms, own, frequencies.postings)
     each = alike[terms.term.codes[used]].tocoo()
     return _largest(terms.row[used][each.row], each.col, each.data, (queries.count, len(words)))
 
@@ -190,20 +200,20 @@ def _detail_points(queries: Queries, present: Sequence[str], frequencies: _Frequ
     rows = frequencies.of(values)
     weight = np.array([DETAIL_WEIGHTS[term.partition(":")[0]] for term in values])
     column = np.array([place.get(term, -1) for term in values], dtype=np.int64)[codes]
-    used = _rarest(terms, rows) & (column >= 0)
+    used = _rarest(terms, rows, frequencies.postings) & (column >= 0)
     points = _whole(weight * np.log2(frequencies.rows / rows + 1))[codes]
     return _largest(terms.row[used], column[used], points[used], (queries.count, len(present)))
 
 
-def _rarest(terms: Terms, rows: Floats) -> Flags:
-    """Each query's terms from the rarest up, as far as they lead to at most _POSTINGS rows."""
+def _rarest(terms: Terms, rows: Floats, most: int) -> Flags:
+    """Each query's terms from the rarest up, as far as they lead to at most `most` rows."""
     spelling = np.argsort(np.argsort(np.array(terms.term.values, dtype=object)))[terms.term.codes]
     postings = rows[terms.term.codes]
     order = np.lexsort((spelling, postings, terms.row))
     total = np.cumsum(postings[order])
     before = (total - postings[order])[np.arange(len(order)) - places_in_runs(terms.row[order])]
     used = np.zeros(len(order), dtype=bool)
-    used[order] = total - before <= _POSTINGS
+    used[order] = total - before <= most
     return used
 
 

@@ -16,8 +16,8 @@ from matchers.records import Floats, Wide, distinct, spread
 
 LEAST_LIKENESS = 0.62
 _NICKNAME = 0.85
-_SHARED_TRIGRAMS = 0.4
-"""Dice's coefficient that two words must reach to be compared at all, unless their consonants agree."""
+_TRIGRAMS_BELOW = 0.22
+"""Two words are compared if their consonants agree, or their share of trigrams is this near the least."""
 _LETTERS = 14
 _AT_ONCE = 500
 # Spellings that languages and transliterations give to one sound. The consonant classes follow Soundex.
@@ -36,16 +36,28 @@ _CLASSES = str.maketrans("BGDM", "PKTN", "AEIOU")
 _DOUBLED = re.compile(r"(.)\1+")
 
 
-def near_words(wanted: Sequence[str], words: Sequence[str]) -> tuple[Wide, Wide, Floats]:
+def near_words(
+    wanted: Sequence[str], words: Sequence[str], least: float = LEAST_LIKENESS
+) -> tuple[Wide, Wide, Floats]:
     """For each alike pair: its place in `wanted`, its place in `words`, and its likeness, up to 1."""
     if not wanted or not words:
         return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
     spelt = [*wanted, *words]
     sounded = _rewritten(spelt, _SOUNDS, _ALIKE)
     consonants = _rewritten(sounded, (), _CLASSES)
-    codes = Column.of(consonants).codes.astype(np.int64)
+    # Close words have nearly the same length, which keeps the many with few consonants apart.
+    keys = (
+        consonants
+        if least <= LEAST_LIKENESS
+        else [f"{c}{len(s)}" for c, s in zip(consonants, sounded, strict=True)]
+    )
+    codes = Column.of(keys).codes.astype(np.int64)
     nicknamed = _nicknamed(wanted, words)
-    found = [nicknamed, _equal(codes, len(wanted)), *_sharing_trigrams(sounded, len(wanted))]
+    found = [
+        nicknamed,
+        _equal(codes, len(wanted)),
+        *_sharing_trigrams(sounded, len(wanted), least - _TRIGRAMS_BELOW),
+    ]
     pairs = distinct(np.concatenate(found))
     left, right = np.divmod(pairs, 1 << 32)
 
@@ -57,7 +69,7 @@ def near_words(wanted: Sequence[str], words: Sequence[str]) -> tuple[Wide, Wide,
     by_spelling = likeness(spelt)
     alike = np.maximum(by_spelling, (by_spelling + 3 * likeness(sounded) + 3 * likeness(consonants)) / 7)
     alike = np.where(np.isin(pairs, nicknamed), np.maximum(alike, _NICKNAME), alike)
-    keep = alike >= LEAST_LIKENESS
+    keep = alike >= least
     return left[keep], right[keep], alike[keep]
 
 
@@ -80,7 +92,7 @@ def _equal(codes: Wide, wanted: int) -> Wide:
     return pairs
 
 
-def _sharing_trigrams(words: Sequence[str], wanted: int) -> list[Wide]:
+def _sharing_trigrams(words: Sequence[str], wanted: int, least: float) -> list[Wide]:
     padded = np.array([f"@{word[:_LETTERS]}@" for word in words], dtype=f"S{_LETTERS + 2}")
     letters = padded.view(np.uint8).reshape(len(words), -1).astype(np.int32)
     present = letters[:, 2:] > 0
@@ -94,7 +106,7 @@ def _sharing_trigrams(words: Sequence[str], wanted: int) -> list[Wide]:
     for start in range(0, wanted, _AT_ONCE):
         shared = (table[start : min(start + _AT_ONCE, wanted)] @ index).tocoo()
         left, right = shared.row.astype(np.int64) + start, shared.col.astype(np.int64)
-        enough = 2 * shared.data >= _SHARED_TRIGRAMS * (sizes[left] + sizes[wanted + right])
+        enough = 2 * shared.data >= least * (sizes[left] + sizes[wanted + right])
         found.append(left[enough] << 32 | right[enough])
     return found
 

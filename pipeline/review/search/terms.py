@@ -2,21 +2,24 @@
 
 Terms come from the cells as they were read, so that a name or address which cleaning has misread can
 still be found. Only dates, postcodes and regions, which lists write in different ways, are cleaned first.
+Arrow splits the cells, and Python sees each distinct piece once.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
+from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 from anyascii import anyascii
-from duckdb import DuckDBPyConnection
 
 from matchers.columns import Column
-from matchers.records import Wide
-from pipeline.common.arrays import coded, numbers, table_of
+from matchers.records import Wide, spread
+from pipeline.common.arrays import coded, numbers, table_of, taken, whole
 from pipeline.common.roles import Role
-from pipeline.ingest.key_texts import available_texts, select_texts
+from pipeline.ingest.cleaning import clean
 from pipeline.ingest.layout import Layout
 
 DETAIL_WEIGHTS = {"place": 0.5, "born": 0.7, "phone": 0.8, "email": 1.0, "extra": 0.7}
@@ -24,78 +27,95 @@ DETAIL_WEIGHTS = {"place": 0.5, "born": 0.7, "phone": 0.8, "email": 1.0, "extra"
 
 _NAME_ROLES: tuple[Role, ...] = ("full_name", "given_name", "middle_name", "surname", "organisation")
 _PLACE_ROLES: tuple[Role, ...] = ("address", "address2", "city")
-_CLEANED = ("birth_date", "postcode", "region")
-_LONGEST_TEXT = 300
+_MOST_WORDS = 30
+"""Of one cell. What follows them is no name or address."""
 _PHONE_DIGITS = 7
-_NOT_IN_A_WORD = re.compile("[^A-Z0-9]")
+_WORD = re.compile("[A-Z0-9]+")
 
 
 @dataclass(frozen=True)
 class Terms:
-    """One entry for each time that a row holds a term."""
+    """One entry for each time that a row holds a term. Rows are numbered by their place in their table."""
 
     row: Wide
     term: Column
 
     @classmethod
-    def of(cls, row: Wide, term: Column) -> "Terms":
-        return cls(row[term.present], Column(term.codes[term.present], term.values))
+    def stack(cls, parts: Iterable["Terms"]) -> "Terms":
+        parts = [cls(np.zeros(0, np.int64), Column.missing(0)), *parts]
+        return cls(np.concatenate([part.row for part in parts]), Column.stack([part.term for part in parts]))
+
+    def split(self, terms_of: Callable[[str], Sequence[str]]) -> "Terms":
+        """With each term replaced by any number of others."""
+        pieces = list(map(terms_of, self.term.values))
+        sizes, new = np.array([*map(len, pieces), 0]), Column.of(chain.from_iterable(pieces))
+        entry, place = spread((np.cumsum(sizes) - sizes)[self.term.codes], sizes[self.term.codes])
+        return Terms(self.row[entry], Column(new.codes[place], new.values))
 
 
-def name_terms(layout: Layout, db: DuckDBPyConnection, rows: str) -> Terms:
-    """The words of two or more letters, in upper-case ASCII."""
-    words = _words(layout, _NAME_ROLES) or "[]::VARCHAR[]"
-    table = db.sql(f"SELECT row, unnest({words}) AS term FROM {rows}").to_arrow_table()
-    return Terms.of(numbers(table["row"], np.int64), coded(table["term"]).map(_plain_word))
+def name_terms(layout: Layout, table: Any) -> Terms:
+    """The words of two or more letters, in upper-case ASCII. `table` has a list's columns c0, c1, ..."""
+    pieces = Terms.stack(map(_pieces, _cells(layout, table, _NAME_ROLES)))
+    words = pieces.split(_words)
+    long_enough = np.array([len(word) > 1 for word in words.term.values], dtype=bool)[words.term.codes]
+    return Terms(words.row[long_enough], Column(words.term.codes[long_enough], words.term.values))
 
 
-def detail_terms(
-    layout: Layout, db: DuckDBPyConnection, rows: str, wanted: Sequence[str] | None = None
-) -> Terms:
+def detail_terms(layout: Layout, table: Any, wanted: Sequence[str] | None = None) -> Terms:
     """Terms such as "place:ELM", each led by a key of DETAIL_WEIGHTS. Only those `wanted`, if given."""
-    cleaned = [text for text in _CLEANED if text in available_texts(layout)]
-    source = select_texts(db, rows, layout, cleaned)
-    parts = [
-        f"SELECT row, '{kind}:' || word AS term FROM (SELECT row, unnest({words}) AS word FROM {origin}) "
-        "WHERE word <> ''"
-        for kind, words, origin in _details(layout, cleaned, rows, source)
-    ] or ["SELECT 0::BIGINT AS row, '' AS term WHERE false"]
-    query = f"SELECT * FROM ({' UNION ALL '.join(parts)})"
-    if wanted is not None:
-        db.register("wanted_terms", table_of({"term": wanted}))
-        query += " SEMI JOIN wanted_terms USING (term)"
-    table = db.sql(query).to_arrow_table()
-    return Terms.of(numbers(table["row"], np.int64), coded(table["term"]))
+    known = None if wanted is None else set(wanted)
+
+    def labelled(kind: str, terms: Terms) -> Terms:
+        names = [f"{kind}:{term}" for term in terms.term.values]
+        term = terms.term.replace(names if known is None else [name * (name in known) for name in names])
+        return Terms(terms.row[term.present], Column(term.codes[term.present], term.values))
+
+    return Terms.stack(labelled(kind, terms) for kind, terms in _details(layout, table, wanted))
 
 
-def _details(layout: Layout, cleaned: Sequence[str], rows: str, source: str) -> Iterator[tuple[str, ...]]:
-    """Each kind of term, SQL for a row's list of them, and the subquery to read."""
-    if words := _words(layout, _PLACE_ROLES):
-        yield "place", words, rows
-    if areas := [text for text in ("postcode", "region") if text in cleaned]:
-        yield "place", f"[{', '.join(areas)}]", source
-    if "birth_date" in cleaned:
+def _details(layout: Layout, table: Any, wanted: Sequence[str] | None) -> Iterator[tuple[str, Terms]]:
+    """Each kind of term, and its terms."""
+
+    def cleaned(role: Role, field: str) -> Iterator[Terms]:
+        for cells in _cells(layout, table, [role]):
+            yield Terms(np.arange(len(cells)), clean({role: coded(cells)}, layout.conventions)[field])
+
+    def whole_cells(kind: str, cells: Any) -> Terms:
+        """Nearly all are distinct, so those that are not wanted are dropped before Python sees them."""
+        if wanted is None:
+            return Terms(np.arange(len(cells)), coded(cells))
+        own = [term.removeprefix(f"{kind}:") for term in wanted if term.startswith(f"{kind}:")]
+        is_wanted = pc.is_in(cells, whole(table_of({"term": own})["term"]).cast(cells.type))
+        row = numbers(pc.indices_nonzero(is_wanted), np.int64)
+        return Terms(row, coded(taken(cells, row)))
+
+    for cells in _cells(layout, table, _PLACE_ROLES):
+        yield "place", _pieces(cells).split(_words)
+    for terms in chain(cleaned("postcode", "postcode"), cleaned("region", "region")):
+        yield "place", terms
+    for terms in chain(cleaned("birth_date", "birth_date"), cleaned("birth_year", "birth_date")):
         # The year, the day in the year, and both, so that a date with one part wrong is still found.
-        yield "born", "list_distinct([left(birth_date, 4), birth_date[5:], birth_date])", source
-    for cell in _cells(layout, ["phone"]):
-        yield "phone", f"[right(regexp_replace({cell}, '\\D', '', 'g'), {_PHONE_DIGITS})]", rows
-    for cell in _cells(layout, ["email"]):
-        yield "email", f"[lower(trim({cell}))]", rows
-    for place in layout.extra.values():
-        yield "extra", f"[upper(trim(c{place}))]", rows
+        yield "born", terms.split(lambda date: [date[:4], date[4:], date])
+    for cells in _cells(layout, table, ["phone"]):
+        digits = pc.utf8_slice_codeunits(pc.replace_substring_regex(cells, r"\D+", ""), -_PHONE_DIGITS)
+        yield "phone", whole_cells("phone", digits)
+    others = [("email", cells) for cells in _cells(layout, table, ["email"])]
+    for kind, cells in others + [("extra", whole(table[f"c{place}"])) for place in layout.extra.values()]:
+        yield kind, whole_cells(kind, pc.utf8_upper(pc.utf8_trim_whitespace(cells)))
 
 
-def _cells(layout: Layout, roles: Sequence[Role]) -> list[str]:
-    return [f"c{own[role]}" for own in (layout.roles, *layout.alternatives) for role in roles if role in own]
+def _cells(layout: Layout, table: Any, roles: Sequence[Role]) -> list[Any]:
+    every = layout.roles, *layout.alternatives
+    return [whole(table[f"c{own[role]}"]) for own in every for role in roles if role in own]
 
 
-def _words(layout: Layout, roles: Sequence[Role]) -> str | None:
-    cells = ", ".join(_cells(layout, roles))
-    text = f"upper(left(concat_ws(' ', {cells}), {_LONGEST_TEXT}))"
-    return f"string_split(translate({text}, E',.-/()#&\\n\\r\\t', '           '), ' ')" if cells else None
+def _pieces(cells: Any) -> Terms:
+    """What stands between the spaces."""
+    pieces = pc.ascii_split_whitespace(cells, max_splits=_MOST_WORDS)
+    return Terms(numbers(pc.list_parent_indices(pieces), np.int64), coded(pc.list_flatten(pieces)))
 
 
-def _plain_word(word: str) -> str:
-    if not (word.isascii() and word.isalnum()):
-        word = _NOT_IN_A_WORD.sub("", anyascii(word).upper())
-    return word if len(word) > 1 else ""
+def _words(piece: str) -> list[str]:
+    if piece.isascii() and piece.isalnum():
+        return [piece.upper()]
+    return _WORD.findall(anyascii(piece).upper().replace("'", ""))[:_MOST_WORDS]
