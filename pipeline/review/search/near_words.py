@@ -33,7 +33,7 @@ _SOUNDS = [
 ]
 _ALIKE = str.maketrans("CQZWVYJ", "KKSUUII")
 _CLASSES = str.maketrans("BGDM", "PKTN", "AEIOU")
-_DOUBLED = re.compile(r"(.)\1+")
+_DOUBLED = re.compile(r"(.)(?=\1)")
 
 
 def near_words(
@@ -80,7 +80,7 @@ def _rewritten(
     text = "\n".join(words)
     for spelling, sound in sounds:
         text = spelling.sub(sound, text)
-    return _DOUBLED.sub(r"\1", text.translate(table)).split("\n")
+    return _DOUBLED.sub("", text.translate(table)).split("\n")
 
 
 def _equal(codes: Wide, wanted: int) -> Wide:

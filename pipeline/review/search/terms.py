@@ -6,7 +6,7 @@ Arrow splits the cells, and Python sees each distinct piece once.
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -30,7 +30,8 @@ _PLACE_ROLES: tuple[Role, ...] = ("address", "address2", "city")
 _MOST_WORDS = 30
 """Of one cell. What follows them is no name or address."""
 _PHONE_DIGITS = 7
-_WORD = re.compile("[A-Z0-9]+")
+_LONGEST = 60
+_NOT_IN_A_WORD = re.compile("[^A-Z0-9\n]+")
 
 
 @dataclass(frozen=True)
@@ -42,21 +43,32 @@ class Terms:
 
     @classmethod
     def stack(cls, parts: Iterable["Terms"]) -> "Terms":
-        parts = [cls(np.zeros(0, np.int64), Column.missing(0)), *parts]
+        parts = list(parts) or [cls(np.zeros(0, np.int64), Column.missing(0))]
+        if len(parts) == 1:
+            return parts[0]
         return cls(np.concatenate([part.row for part in parts]), Column.stack([part.term for part in parts]))
 
-    def split(self, terms_of: Callable[[str], Sequence[str]]) -> "Terms":
-        """With each term replaced by any number of others."""
-        pieces = list(map(terms_of, self.term.values))
-        sizes, new = np.array([*map(len, pieces), 0]), Column.of(chain.from_iterable(pieces))
-        entry, place = spread((np.cumsum(sizes) - sizes)[self.term.codes], sizes[self.term.codes])
-        return Terms(self.row[entry], Column(new.codes[place], new.values))
+    def split(self, texts: Sequence[str]) -> "Terms":
+        """With each term replaced by the words of the text in its place. Most texts are one word."""
+        several = np.array([*(" " in text for text in texts), False])
+        plain = self.term.replace([text * (" " not in text) for text in texts])
+        pieces = [texts[place].split() for place in np.flatnonzero(several)]
+        sizes, words = np.array([*map(len, pieces)], dtype=np.int64), Column.of(chain.from_iterable(pieces))
+        entries = np.flatnonzero(several[self.term.codes])
+        piece = (np.cumsum(several) - 1)[self.term.codes[entries]]
+        entry, place = spread((np.cumsum(sizes) - sizes)[piece], sizes[piece])
+        parts = [Terms(self.row[entries][entry], Column(words.codes[place], words.values))] if pieces else []
+        return Terms.stack([Terms(self.row, plain).filled(), *parts])
+
+    def filled(self) -> "Terms":
+        present = self.term.present
+        return Terms(self.row[present], Column(self.term.codes[present], self.term.values))
 
 
 def name_terms(layout: Layout, table: Any) -> Terms:
     """The words of two or more letters, in upper-case ASCII. `table` has a list's columns c0, c1, ..."""
     pieces = Terms.stack(map(_pieces, _cells(layout, table, _NAME_ROLES)))
-    words = pieces.split(_words)
+    words = _words(pieces)
     long_enough = np.array([len(word) > 1 for word in words.term.values], dtype=bool)[words.term.codes]
     return Terms(words.row[long_enough], Column(words.term.codes[long_enough], words.term.values))
 
@@ -68,7 +80,7 @@ def detail_terms(layout: Layout, table: Any, wanted: Sequence[str] | None = None
     def labelled(kind: str, terms: Terms) -> Terms:
         names = [f"{kind}:{term}" for term in terms.term.values]
         term = terms.term.replace(names if known is None else [name * (name in known) for name in names])
-        return Terms(terms.row[term.present], Column(term.codes[term.present], term.values))
+        return Terms(terms.row, term).filled()
 
     return Terms.stack(labelled(kind, terms) for kind, terms in _details(layout, table, wanted))
 
@@ -90,12 +102,12 @@ def _details(layout: Layout, table: Any, wanted: Sequence[str] | None) -> Iterat
         return Terms(row, coded(taken(cells, row)))
 
     for cells in _cells(layout, table, _PLACE_ROLES):
-        yield "place", _pieces(cells).split(_words)
+        yield "place", _words(_pieces(cells))
     for terms in chain(cleaned("postcode", "postcode"), cleaned("region", "region")):
         yield "place", terms
     for terms in chain(cleaned("birth_date", "birth_date"), cleaned("birth_year", "birth_date")):
         # The year, the day in the year, and both, so that a date with one part wrong is still found.
-        yield "born", terms.split(lambda date: [date[:4], date[4:], date])
+        yield "born", terms.split([f"{date[:4]} {date[4:]} {date}" for date in terms.term.values])
     for cells in _cells(layout, table, ["phone"]):
         digits = pc.utf8_slice_codeunits(pc.replace_substring_regex(cells, r"\D+", ""), -_PHONE_DIGITS)
         yield "phone", whole_cells("phone", digits)
@@ -115,7 +127,8 @@ def _pieces(cells: Any) -> Terms:
     return Terms(numbers(pc.list_parent_indices(pieces), np.int64), coded(pc.list_flatten(pieces)))
 
 
-def _words(piece: str) -> list[str]:
-    if piece.isascii() and piece.isalnum():
-        return [piece.upper()]
-    return _WORD.findall(anyascii(piece).upper().replace("'", ""))[:_MOST_WORDS]
+def _words(pieces: Terms) -> Terms:
+    """In upper-case ASCII, and parted at punctuation. All the pieces are done as one text."""
+    folded = (piece if piece.isascii() else anyascii(piece) for piece in pieces.term.values)
+    text = "\n".join(piece[:_LONGEST].replace("\n", " ") for piece in folded).upper().replace("'", "")
+    return pieces.split(_NOT_IN_A_WORD.sub(" ", text).split("\n")[: len(pieces.term.values)])
