@@ -85,7 +85,7 @@ def extend_review(folder: Path, findings: Findings, more: Extension, confidence:
 def _new_queue(folder: Path, findings: Findings, review: Review, confidence: float) -> Queue:
     size = review.size
     if review.pairs:
-        size = _reach(review.pairs)
+        size = records_in_reach(review.pairs)
     elif review.margin:
         size = Forecast(findings, confidence).size_for(review.margin)
     plan, chances = plan_review(findings, size), opening_chances(findings, size, review.pairs)
@@ -122,7 +122,7 @@ def _extended(
     # Whoever extends a finished review has seen its result, and checks must allow for that.
     queue = replace(queue, extensions=queue.extensions + work.complete)
     if more.pairs:
-        items = _longer(folder, findings, queue, work.records + _reach(more.pairs))
+        items = _longer(folder, findings, queue, work.records + records_in_reach(more.pairs))
         pairs = (queue.pairs or work.done + work.to_come) + more.pairs
         return replace(queue, reserve=items[len(queue.items) :], pairs=pairs, waves=0), work.records
     size = work.records + (records or 0)
@@ -130,7 +130,7 @@ def _extended(
     return replace(queue, items=items[:size], reserve=items[size:], pairs=None), work.records
 
 
-def _reach(pairs: int) -> int:
+def records_in_reach(pairs: int) -> int:
     return max(round(_RECORDS_FOR_A_PAIR * pairs), min(pairs, 100))
 
 
@@ -138,14 +138,15 @@ def _longer(folder: Path, findings: Findings, queue: Queue, size: int) -> tuple[
     """The queue and its reserve, with further records up to `size`."""
     items = queue.items + queue.reserve
     plan = plan_review(findings, max(size, len(items)))
-    order = plan.order.tolist()
-    same_order = order[: len(items)] == [item.record for item in items]
-    if not same_order or not np.array_equal(plan.band, unpack_bands(queue.bands)):
+    # Each band is taken in a fixed order, so the queue stays a beginning of each, whatever their shares.
+    queued = {item.record for item in items}
+    further = [record for record in plan.order.tolist() if record not in queued][: max(size - len(items), 0)]
+    if not np.array_equal(plan.band, unpack_bands(queue.bands)):
         raise DataError(
             f"The queue of {folder} was drawn by a version of listoverlap that planned reviews differently. "
             "Run the job again with a larger review.size: the decisions carry over."
         )
-    return items + _items(folder, findings, order[len(items) :], queue.chances)
+    return items + _items(folder, findings, further, queue.chances)
 
 
 def _items(

@@ -52,7 +52,7 @@ class Terms:
         """With each term replaced by the words of the text in its place. Most texts are one word."""
         several = np.array([*(" " in text for text in texts), False])
         plain = self.term.replace([text * (" " not in text) for text in texts])
-        pieces = [texts[place].split() for place in np.flatnonzero(several)]
+        pieces = [texts[place].split() for place in np.flatnonzero(several).tolist()]
         sizes, words = np.array([*map(len, pieces)], dtype=np.int64), Column.of(chain.from_iterable(pieces))
         entries = np.flatnonzero(several[self.term.codes])
         piece = (np.cumsum(several) - 1)[self.term.codes[entries]]
