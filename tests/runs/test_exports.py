@@ -39,7 +39,21 @@ def initial_job(folder):
 @pytest.mark.parametrize(
     ("a", "b", "country", "entity"),
     [
-        ("Name=name; Home Phone=phone2; Cell=phone", "Phone=phone", "us", None),
+        ("Name=name; Email=email2; Other Email=email", "Email=email", "us", None),
+        ("Name=name; Email={email2} ::: {email}", "Email=email", "us", None),
+        ("Name=name; Phone=phone2; Phone 2=phone", "Phone=phone", "us", None),
+        (
+            "First=given; Last=surname2; Maiden Name=surname; ZIP=postcode",
+            "Name=name; ZIP=postcode",
+            "us",
+            None,
+        ),
+        (
+            "Last=surname; DOB=born; Home Street=address2; Work Street=address",
+            "Last=surname; Address=address",
+            "us",
+            "person",
+        ),
         (
             "Contact={firm}, {name}; City=city",
             "First=given; Last=surname; Company=firm; City=city",
