@@ -21,7 +21,7 @@ Part = Literal[
     "surname",
     "surname_start",
     "surname_end",
-    "name",
+    "whole_name",
     "name_word",
     "name_sound",
     "name_start",
@@ -44,7 +44,13 @@ Keys = NDArray[np.uint32]
 Parts = Mapping[str, Keys]
 """Part: an array of slots by records. A record has a slot for each word, or for each of several values."""
 
-SMALL_JOB_ROWS = 500_000
+SMALL_JOB_ROWS, LARGE_JOB_ROWS = 50_000, 500_000
+"""Up to the first, loose rules cost a second or two.
+
+Past the second, nearly all their blocks would be cut.
+"""
+WORTH_WIDENING = 0.015
+"""In between, they are run if the tight rules seem to miss this share of the matches."""
 PAIRS_FOR_A_RULE = 60_000
 PAIRS_FOR_A_RECORD = 1
 ENOUGH_TIGHT_RULES = 4
@@ -69,7 +75,7 @@ _TIGHT = {
 }
 _LOOSE = {
     "person": [
-        "name",
+        "whole_name",
         "name_word name_word",
         "name_sound name_sound",
         "name_start name_start",
@@ -140,8 +146,13 @@ class BlockingRule:
         return slots.ravel()[places], places if len(slots) <= 1 else places % slots.shape[1]
 
 
-def choose_rules(entity: str, available: Sequence[Collection[str]], rows: int) -> list[BlockingRule]:
-    """The rules that at least two lists can make. Loose ones only where they are cheap or needed."""
+def choose_rules(
+    entity: str, available: Sequence[Collection[str]], rows: int, *, wide: bool
+) -> list[BlockingRule]:
+    """The rules that at least two lists can make.
+
+    Loose ones only where they are cheap, needed or asked for.
+    """
     further = sorted({part for has in available for part in has}.difference(PARTS))
     kind = "organisation" if entity == "organisation" else "person"
 
@@ -156,7 +167,13 @@ def choose_rules(entity: str, available: Sequence[Collection[str]], rows: int) -
         loose = [one for one in loose if one.parts != ("house", "street")]
     if not tight:
         return [BlockingRule(one.parts) for one in loose] or possible(["given"], loose=False)
-    return tight + loose if rows <= SMALL_JOB_ROWS or len(tight) < ENOUGH_TIGHT_RULES else tight
+    cheap = rows <= (LARGE_JOB_ROWS if wide else SMALL_JOB_ROWS)
+    rules = tight + loose if cheap or len(tight) < ENOUGH_TIGHT_RULES else tight
+    # Even on one list alone, an email address finds that list's own repeats.
+    by_email = BlockingRule(("email",))
+    if kind == "person" and by_email not in rules and any("email" in has for has in available):
+        rules.append(by_email)
+    return rules
 
 
 def largest_block(rule: BlockingRule, sizes: Wide, queries: Wide, budget: int) -> int:

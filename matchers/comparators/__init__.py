@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,6 +76,7 @@ class ComparisonSet:
     topics: frozenset[str]
     own: frozenset[Comparison]
     """The comparisons in use. A comparator may offer more."""
+    ignored: frozenset[str]
     again: Callable[[Records, Substitutions], "ComparisonSet"]
     """The same choice, once more is known about the records."""
 
@@ -110,7 +111,8 @@ class ComparisonSet:
             (*built_in, *plain),
             frozenset(one.topic for one in comparisons),
             frozenset(comparisons),
-            lambda known, learnt: cls.choose(known, topics, similarities, ignored, learnt),
+            frozenset(ignored),
+            partial(_choose_again, topics, similarities, ignored),
         )
 
     @property
@@ -140,6 +142,16 @@ class ComparisonSet:
 
         in_threads(threads, grade, batches(len(pairs), _BATCH))
         return states
+
+
+def _choose_again(
+    topics: Mapping[str, Sequence[str]],
+    similarities: Mapping[str, Sequence[float]],
+    ignored: Collection[str],
+    records: Records,
+    substitutions: Substitutions,
+) -> ComparisonSet:
+    return ComparisonSet.choose(records, topics, similarities, ignored, substitutions)
 
 
 def _state(comparison: Comparison, grades: Grades) -> ComparisonVectors:

@@ -3,12 +3,15 @@
 import numpy as np
 
 from matchers.comparators import ComparisonSet, levels_of
+from matchers.comparators.closeness import SLIP
+from matchers.comparators.names import GIVEN, SURNAME
 from matchers.comparators.places import ADDRESS, ONE_HOME, STREET, crowding
 from matchers.comparators.simple import EMAIL
+from matchers.comparators.spelling import same
 from matchers.entities import connected
 from matchers.fellegi_sunter import tuning
 from matchers.fellegi_sunter.model import Compared, untrained_ratios
-from matchers.records import Flags, Pairs, Records
+from matchers.records import Flags, Integers, Pairs, Records
 
 _TELL_PEOPLE_APART = ("given", "surname", "suffix", "sex", "birth")
 
@@ -18,12 +21,14 @@ def settled(
 ) -> Flags:
     levels = dict(zip(comparison_set.comparisons, levels_of(compared.states), strict=True))
     one = np.zeros(len(pairs), dtype=bool)
-    if entity != "organisation" and EMAIL in levels:
+    if entity != "organisation" and "email" not in comparison_set.ignored:
         # An email address is personal unless many rows give it, or the rows say that they are two people.
-        one = (levels[EMAIL] == 0) & _few(records.counts.get("email"), pairs)
+        emails = records.column("email").codes
+        one = levels[EMAIL] == 0 if EMAIL in levels else same(emails[pairs.left], emails[pairs.right])
+        one &= _few(records.counts.get("email"), pairs)
         for comparison, level in levels.items():
             if comparison.topic in _TELL_PEOPLE_APART:
-                one &= level <= (2 if comparison.name in ("given name", "surname") else 0)
+                one &= level <= (SLIP if comparison in (GIVEN, SURNAME) else 0)
     if entity == "household":
         # Whoever they are, people behind one door are one household, unless it is the door of a crowd.
         doors = [ADDRESS] if records.comparable("postcode", "city") else [ADDRESS, STREET]
@@ -32,7 +37,7 @@ def settled(
     return one
 
 
-def _few(rows: np.ndarray | None, pairs: Pairs) -> Flags:
+def _few(rows: Integers | None, pairs: Pairs) -> Flags:
     if rows is None:
         return np.ones(len(pairs), dtype=bool)
     few: Flags = np.maximum(rows[pairs.left], rows[pairs.right]) <= ONE_HOME

@@ -10,7 +10,7 @@ from matchers.fellegi_sunter.model import Model
 from matchers.fellegi_sunter.training import Fit
 from matchers.records import Floats
 
-_STEPS = 4
+_STEPS = 3
 _RESAMPLES = 3
 
 
@@ -30,7 +30,7 @@ def plausible_models(fit: Fit) -> Iterator[Model]:
     random, data = np.random.default_rng(0), fit.data
     for _ in range(_RESAMPLES):
         times = random.poisson(size=len(data.records))[data.pairs.left]
-        yield _refit(replace(fit, data=replace(data, count=data.count * times)), 2)
+        yield _refit(replace(fit, data=replace(data, count=data.count * times)), 1)
 
 
 def _refit(fit: Fit, steps: int) -> Model:

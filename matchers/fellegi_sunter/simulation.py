@@ -26,7 +26,15 @@ _STEPS_ALIKE = 4
 _TOPIC_OF_PART = {
     "initial": "given",
     **dict.fromkeys(
-        ("surname_start", "surname_end", "name", "name_word", "name_sound", "name_start", "name_initial"),
+        (
+            "surname_start",
+            "surname_end",
+            "whole_name",
+            "name_word",
+            "name_sound",
+            "name_start",
+            "name_initial",
+        ),
         "surname",
     ),
     **dict.fromkeys(("organisation_start", "word"), "organisation"),
@@ -77,7 +85,7 @@ class SimulatedMatches:
         )
 
         def found_by(rule: BlockingRule, cut: Flags) -> Flags:
-            if len(rule.parts) > len(set(rule.parts)) or rule.parts == ("name",):
+            if len(rule.parts) > len(set(rule.parts)) or rule.parts == ("whole_name",):
                 # A key from the whole name needs both its given name and its surname.
                 needs: list[tuple[BlockingRule, str]] = [
                     (rule, group) for group in ("given", "surname") if group in donors
@@ -129,7 +137,8 @@ def _systematic(weight: Floats, seen: Floats, list_pair: Wide, random: np.random
     """
     totals, weights = np.sqrt(np.bincount(list_pair, seen)), np.bincount(list_pair, weight)
     counts = np.diff(np.rint(np.cumsum([0, *totals]) / totals.sum() * _SIMULATED)).astype(np.int64)
-    order = np.lexsort((weight, list_pair))
+    order = np.flatnonzero(weight >= 1e-6 * weight.max())
+    order = order[np.lexsort((weight[order], list_pair[order]))]
     running = np.cumsum((weight / np.maximum(weights, 1e-300)[list_pair] * counts[list_pair])[order])
     drawn = order[np.searchsorted(running, np.arange(_SIMULATED) + 0.5).clip(max=len(order) - 1)]
     shuffled: Wide = drawn[np.lexsort((random.random(_SIMULATED), list_pair[drawn]))]

@@ -34,6 +34,7 @@ from matchers.result import Search
 MOST_ITERATIONS = 100
 _SIMULATE_AT = (3, 6, 10)
 _TOLERANCE = 1e-3
+_SEEN_AT_ALL = 1e-6
 _MATCHES = slice(MOVED + 1)
 
 
@@ -113,8 +114,11 @@ class Fit:
     def visible(self, simulated: SimulatedMatches) -> Visible:
         odds, compared = self.model.odds(simulated.compared), simulated.compared
         classes = odds[_MATCHES] / odds[_MATCHES].sum(axis=0)
+        seen = self.seen()
+        real = np.flatnonzero(seen.sum(axis=0) > _SEEN_AT_ALL)
         return Visible(
-            self.seen(),
+            real,
+            seen[:, real],
             classes,
             simulated.found * self._visibility(match_odds(odds), self.data.within[compared.list_pair]),
             compared,
@@ -141,17 +145,12 @@ class Fit:
                 self, model=replace(model, rates=rates, by_gap=by_gap), iterations=self.iterations + 1
             )
 
-        visible = self.visible(self.simulated)
-        chance = np.maximum(visible.chance(visible.compared.gap, 2), tuning.LEAST_SEEN)[
-            data.compared.list_pair, data.compared.gap.astype(np.int8)
-        ]
-        rates, by_gap = new_rates(
-            model,
-            data,
-            visible.seen.sum(axis=0) / chance,
-            others / self.simulated.classes_found[:, None],
-            self.within_only,
-        )
+        visible, matches = self.visible(self.simulated), np.zeros(len(data.pairs))
+        cell = data.compared.list_pair[visible.real], data.compared.gap[visible.real].astype(np.int8)
+        chance = np.maximum(visible.chance(visible.compared.gap, 2), tuning.LEAST_SEEN)[cell]
+        matches[visible.real] = visible.seen.sum(axis=0) / chance
+        in_all = others / self.simulated.classes_found[:, None]
+        rates, by_gap = new_rates(model, data, matches, in_all, self.within_only)
         weights = tuple(
             one
             if one.fixed or not data.compared.in_use[place]

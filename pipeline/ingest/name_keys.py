@@ -25,7 +25,7 @@ _FORMS: dict[str, Callable[[Sequence[str]], Sequence[str]]] = {
     "name_start": lambda words: [key.replace("a", "")[:2] for key in sound_keys(words)],
     "name_initial": lambda words: [key[:1] for key in sound_keys(words)],
 }
-NAME_PARTS = ("name", *_FORMS)
+NAME_PARTS = ("whole_name", *_FORMS)
 
 
 def name_keys(
@@ -48,8 +48,10 @@ def name_keys(
     for part in parts:
         forms = _FORMS.get(part, list)(words.vocabulary)
         hashes = np.array([_hash(form) for form in forms], dtype=np.uint32)[word]
-        keys[part] = np.zeros((1 if part == "name" else slot.max(initial=0) + 1, len(table)), dtype=np.uint32)
-        if part == "name":
+        keys[part] = np.zeros(
+            (1 if part == "whole_name" else slot.max(initial=0) + 1, len(table)), dtype=np.uint32
+        )
+        if part == "whole_name":
             np.add.at(keys[part][0], record, hashes)
         else:
             keys[part][slot, record] = hashes

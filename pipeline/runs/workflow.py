@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -52,27 +53,21 @@ def run_stages(
 ) -> Run:
     check_names(job.lists, job.matcher)
     with open_lists(job, run.work) as (db, engine, scratch):
-        progress("Reading the lists")
-        # An outside link may name a row that has nothing but an id.
-        is_linked = job.matcher.kind == "links"
-        loaded = load(
-            engine, job.lists, frames, job.sample.stratify_by, entity=job.entity, every_row=is_linked
-        )
-        run = replace(run, inputs=run.inputs.with_contents(engine, loaded, job.checks))
-        loaded = find_plain_values(db, engine, loaded)
-        engine = with_plain_values(engine, db)
-        settings, plan, lists, links = prepare(engine, job, loaded, classifier, scratch, progress)
-
-        def try_out(pilot: Samples) -> Findings:
-            found = block(engine, pilot, plan, job.threads)
-            return make_findings(found, match(found, settings, links), settings, job.sample)
-
-        progress("Sampling")
-        samples = sample(engine, lists, job.sample, job.confidence, try_out)
-        progress("Finding candidates")
-        candidates = block(engine, samples, plan, job.threads)
-        progress("Matching")
-        matched = match(candidates, settings, links)
+        engine, loaded, run = _load(job, run, db, engine, frames, progress)
+        for wide in (False, True):
+            settings, plan, lists, links = prepare(
+                engine, job, loaded, classifier, scratch, progress, wide=wide
+            )
+            progress("Sampling")
+            samples = sample(
+                engine, lists, job.sample, job.confidence, partial(_pilot, engine, job, settings, plan, links)
+            )
+            progress("Finding candidates")
+            candidates = block(engine, samples, plan, job.threads)
+            progress("Matching")
+            matched = match(candidates, settings, links)
+            if not plan.falls_short(matched.matching):
+                break
         findings = make_findings(candidates, matched, settings, job.sample)
         findings = screened(findings, Labeller(db, engine, candidates, matched.matching, settings, links))
         progress("Saving")
@@ -88,12 +83,46 @@ def run_stages(
     return publish_report(run, findings, figures_at, progress)
 
 
+def _load(
+    job: Job,
+    run: PendingRun,
+    db: DuckDBPyConnection,
+    engine: Engine,
+    frames: Mapping[str, Any],
+    progress: Progress,
+) -> tuple[Engine, list[LoadedList], PendingRun]:
+    """The lists in the engine, with hashed values made comparable, and the run with a note of what it
+    read.
+    """
+    progress("Reading the lists")
+    # An outside link may name a row that has nothing but an id.
+    is_linked = job.matcher.kind == "links"
+    loaded = load(engine, job.lists, frames, job.sample.stratify_by, entity=job.entity, every_row=is_linked)
+    run = replace(run, inputs=run.inputs.with_contents(engine, loaded, job.checks))
+    loaded = find_plain_values(db, engine, loaded)
+    return with_plain_values(engine, db), loaded, run
+
+
+def _pilot(
+    engine: Engine, job: Job, settings: MatchSettings, plan: Plan, links: OutsideLinks | None, pilot: Samples
+) -> Findings:
+    found = block(engine, pilot, plan, job.threads)
+    return make_findings(found, match(found, settings, links), settings, job.sample)
+
+
 def prepare(
-    engine: Engine, job: Job, loaded: Sequence[LoadedList], classifier: Any, scratch: Path, progress: Progress
+    engine: Engine,
+    job: Job,
+    loaded: Sequence[LoadedList],
+    classifier: Any,
+    scratch: Path,
+    progress: Progress,
+    *,
+    wide: bool = False,
 ) -> tuple[MatchSettings, Plan, list[KeyedList], OutsideLinks | None]:
     """Settle how the lists are to be compared, and give their rows the keys for it."""
     settings = match_settings(job.matcher, job.entity, loaded, classifier)
-    plan = plan_blocking(settings, loaded)
+    plan = plan_blocking(settings, loaded, wide=wide)
     progress("Cleaning")
     lists = key_lists(engine, loaded, plan.parts, job.sample.seed)
     if job.matcher.path is None:

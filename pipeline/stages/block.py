@@ -11,10 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from matchers.blocking import BlockingRule, Blocks, Keys, KeySet, chain, largest_block, usual_budget
+from matchers.blocking import (
+    WORTH_WIDENING,
+    BlockingRule,
+    Blocks,
+    Keys,
+    KeySet,
+    chain,
+    largest_block,
+    usual_budget,
+)
 from matchers.columns import Column
 from matchers.records import Flags, Integers, Pairs, Records, Wide, among, starts_run
-from matchers.result import Search
+from matchers.result import Matching, Search
 from matchers.threads import in_threads
 from pipeline.common.digests import Digests
 from pipeline.engines.base import Engine
@@ -39,9 +48,20 @@ class Plan:
     also: Mapping[int, Wide] = field(default_factory=dict)
     """For each list, rows to fetch whether or not a rule finds them."""
 
+    can_widen: bool = False
+    """Whether there are loose rules that were left out to save time."""
+
     @property
     def parts(self) -> list[str]:
         return sorted({part for one in (*self.rules, *self.uncut) for part in one.parts})
+
+    def falls_short(self, matching: Matching) -> bool:
+        """Whether the loose rules would add enough matches to be worth another search."""
+        return (
+            self.can_widen
+            and matching.uncertainty is not None
+            and matching.uncertainty.unseen >= WORTH_WIDENING
+        )
 
     @property
     def identical(self) -> list[BlockingRule]:

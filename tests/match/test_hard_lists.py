@@ -101,8 +101,10 @@ def test_any_of_several_values_may_make_the_match(run):
     assert run(given).linked == 50
 
 
-def test_rows_with_one_email_and_nothing_against_them_are_one_person(run):
+@pytest.mark.parametrize("on_both", [True, False])
+def test_rows_with_one_email_and_nothing_against_them_are_one_person(run, on_both):
     given = two_lists(150, 50, (*NAME_AND_ADDRESS, "email"))
+    given["b"] = given["b"] if on_both else two_lists(150, 50)["b"]
     given["a"] += [{"id": f"bare {row['id']}", "email": row["email"]} for row in given["a"][:3]]
     given["a"].append(given["a"][5] | {"id": "spouse", "given_name": "Zenobia"})
     result = run(given)
@@ -113,3 +115,15 @@ def test_rows_with_one_email_and_nothing_against_them_are_one_person(run):
 def test_two_blocking_rules_give_the_lincoln_petersen_count_of_what_both_missed():
     assert chao(np.array([200.0, 90.0]), 299) == pytest.approx(200 * 90 / 300)
     assert chao(np.array([500.0, 0.0]), 0) == 0
+
+
+@pytest.mark.parametrize("damaged", [False, True])
+def test_loose_blocking_rules_are_run_only_when_they_would_add_matches(run, monkeypatch, damaged):
+    monkeypatch.setattr("matchers.blocking.SMALL_JOB_ROWS", 0)
+    rng, given = random.Random(4), two_lists(600, 400)
+    for row in given["b"] if damaged else ():
+        row["surname"] = mistyped(row["surname"], rng) if rng.random() < 0.4 else row["surname"]
+        row |= person(row["id"], ("address", "postcode")) if rng.random() < 0.3 else {}
+    result = run(given)
+    assert (["name_word"] in [rule["keys"] for rule in result.report["matcher"]["blocking"]]) == damaged
+    assert result.overlap["D"]["value"] == pytest.approx(400, rel=0.04)

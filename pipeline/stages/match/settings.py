@@ -133,20 +133,23 @@ def exact_fields(settings: MatchSettings, layouts: Sequence[Layout]) -> Sequence
     return named or exact.usual_fields(settings.entity, set.intersection(*parts))
 
 
-def plan_blocking(settings: MatchSettings, lists: Sequence[LoadedList]) -> Plan:
+def plan_blocking(settings: MatchSettings, lists: Sequence[LoadedList], *, wide: bool = False) -> Plan:
     layouts, rows = [source.layout for source in lists], sum(source.loaded.rows for source in lists)
     available = [available_parts(layout) for layout in layouts]
-    # A pass needs two lists. The only list, or the only one with names, is paired with itself.
+    # A rule needs two lists. The only list, or the only one with names, is paired with itself.
     named = [has for has in available if not has.isdisjoint(NAMING_FIELDS)]
     paired = available + (named if len(named) == 1 else available if len(available) == 1 else [])
     if settings.matcher.blocking is None:
-        rules = choose_rules(settings.entity, paired, rows)
+        widest = choose_rules(settings.entity, paired, rows, wide=True)
+        # Only the default matcher can tell afterwards whether the loose rules were needed.
+        wide = wide or settings.matcher.kind != "fellegi_sunter"
+        rules = choose_rules(settings.entity, paired, rows, wide=wide)
     else:
-        rules = [BlockingRule(tuple(dict.fromkeys(parts))) for parts in settings.matcher.blocking]
+        rules = widest = [BlockingRule(tuple(dict.fromkeys(parts))) for parts in settings.matcher.blocking]
         for one in rules:
             if sum(set(one.parts) <= has for has in paired) < 2:
                 wanted = ", ".join(one.parts)
-                raise JobError(f"matcher.blocking: no two lists both have {wanted}. Remove that pass.")
+                raise JobError(f"matcher.blocking: no two lists both have {wanted}. Remove that rule.")
     # These two kinds need no candidates of ours, but a review needs to know where their misses lie.
     if settings.matcher.kind == "links":
         return Plan(rules)
@@ -169,7 +172,7 @@ def plan_blocking(settings: MatchSettings, lists: Sequence[LoadedList]) -> Plan:
                 "phone number that is on every list. Name one, or use another kind of matcher."
             )
         return Plan(rules, uncut=[BlockingRule(parts)])
-    return Plan(rules, budget=settings.matcher.max_pairs)
+    return Plan(rules, budget=settings.matcher.max_pairs, can_widen=rules != widest)
 
 
 def _require_common_ground(
