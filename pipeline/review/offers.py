@@ -17,7 +17,9 @@ _MATCHES = (2, 6)
 """On another list: the candidates that the shortlist adds to the best, and that the deep search adds."""
 _COPIES, _COPIES_IF_REPEATED = (0, 2), (2, 4)
 """The same on the record's own list, and there if the matcher finds copies of a share `_REPEATED`."""
-_REPEATED = 0.05
+_REPEATED = 0.2
+_LEAST_REPEATED, _LEAST_SHARED = 0.01, 0.2
+"""The shares that are supposed, however few the matcher finds."""
 _MOST_COPIES = 30
 _PROMOTED = 0.2
 """For each record, so many runners-up are shown at first sight. The likeliest in the whole queue are."""
@@ -81,17 +83,23 @@ class _Judge:
         self._rank = lists.design.rank
         self._probabilities = lists.findings.model is not None
         self._independent = lists.design.independent
-        # Where the matcher links few, few of the unlinked are matches. One search in 100 is the least.
-        made = Counter((search.home, search.list_index) for search in searches)
-        hit = Counter((search.home, search.list_index) for search in searches if search.linked)
-        self._prior = {
-            key: math.log2(max(hit[key] / made[key], 0.01 if key[0] == key[1] else 0.2)) for key in made
-        }
+        self._prior = self._priors(lists, searches)
         promise = sorted(
             (self._promise(search, found) for search in searches for found in self._runners_up(search)),
             reverse=True,
         )
         self._bar = max([_LEAST_PROMOTED, *promise[round(_PROMOTED * records) :][:1]])
+
+    def _priors(self, lists: StoredLists, searches: Sequence[_Search]) -> dict[tuple[int, int], float]:
+        """For one list's records and another list: log2 of the share that have a match or a copy there."""
+        made = Counter((search.home, search.list_index) for search in searches)
+        likely = Counter((s.home, s.list_index) for s in searches if any(map(self._is_likely, s.others[:1])))
+        copies, homes, priors = lists.findings.linked.copies, lists.findings.sample.list_index, {}
+        for (home, there), count in made.items():
+            linked = float(np.mean(copies[homes == home, there] > (home == there)))
+            least = _LEAST_REPEATED if home == there else _LEAST_SHARED
+            priors[home, there] = math.log2(max(linked, likely[home, there] / count, least))
+        return priors
 
     def offers(self, search: _Search) -> Iterator[tuple[Found, Offer]]:
         copies = search.list_index == search.home
@@ -113,7 +121,7 @@ class _Judge:
                 found.address in runners_up and self._is_promoted(search, found)
             ):
                 depth = FIRST_SIGHT
-            elif copies and found.evidence >= _LIKELY:
+            elif copies and found.evidence >= (0 if repeated else _LIKELY):
                 depth = SHORTLIST
             elif (held := held + 1) <= shortlist + deep:
                 depth = SHORTLIST if held <= shortlist else DEEP
@@ -123,9 +131,10 @@ class _Judge:
             yield found, Offer(depth, linked=False, likely=self._is_likely(found), faint=faint)
 
     def _leads(self, search: _Search) -> bool:
-        """Whether the best unlinked candidate is shown however unlike it is, since the record is for that."""
+        """Whether the best unlinked candidate is shown at once, as likely or as what the record is for."""
         own, there = self._rank[search.home], self._rank[search.list_index]
-        return not search.linked and bool(there > own or there == self._rank.max())
+        is_needed = there > own or there == self._rank.max()
+        return bool(search.others and not search.linked and (is_needed or self._is_likely(search.others[0])))
 
     def _is_likely(self, found: Found) -> bool:
         """A matcher with probabilities has weighed the pair already. Any other may miss plain matches."""

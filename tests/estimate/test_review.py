@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.coverage_worlds import draw, make_job, make_world, review, with_errors
+from benchmarks.coverage_worlds import draw, make_job, make_world, review, with_errors, with_model
 from pipeline.results.verdicts import Reading
 from pipeline.stages.estimate import compute_figures
 
@@ -99,6 +99,65 @@ def test_decisions_beyond_a_gap_in_their_band_are_not_used():
     assert with_gap["overlaps"] == figures_of(changed(verdicts, undecided, later))["overlaps"]
     assert (with_gap["review"]["decided"], with_gap["review"]["used"]) == (399, 400 - len(later))
     assert "review_incomplete" in codes(with_gap)
+
+
+def test_carried_decisions_all_count_though_some_records_have_changed():
+    verdicts = changed(reviewed(), lambda verdict: replace(verdict, carried=True), range(400))
+    whole = overlap_of(verdicts)["D"]
+    figures = figures_of(changed(verdicts, lambda verdict: replace(verdict, first=None), range(0, 400, 8)))
+    review, part = figures["review"], figures["overlaps"]["a&b"]["D"]
+    assert (figures["basis"], review["used"], review["to_top_up"]) == ("review", 350, 50)
+    assert 1 < (part["high"] - part["low"]) / (whole["high"] - whole["low"]) < 1.7
+    assert "review_top_up" in codes(figures)
+
+
+def test_the_report_keeps_the_unreviewed_figure_and_judges_it():
+    def finding(findings, size):
+        figures = compute_figures(findings, JOB, review(TRUE, findings, np.random.default_rng(3), size))
+        assert (
+            figures["overlaps"]["a&b"]["unreviewed"] == compute_figures(findings, JOB)["overlaps"]["a&b"]["D"]
+        )
+        return figures["review"]["finding"]
+
+    assert [finding(FINDINGS, 400), finding(TRUE, 400), finding(TRUE, 30)] == [
+        "overturns",
+        "confirms",
+        "too small",
+    ]
+
+
+def test_the_interval_reaches_zero_when_no_match_was_confirmed():
+    findings = with_model(TRUE, np.random.default_rng(1), separation=1.0)
+    verdicts = changed(review(TRUE, findings, np.random.default_rng(3), 400), answering("no"), range(400))
+    overlap = compute_figures(findings, JOB, verdicts)["overlaps"]["a&b"]
+    assert overlap["D"]["low"] == overlap["proportions"]["a"]["low"] == 0
+
+
+def test_a_colleague_who_reads_a_few_records_and_a_rematch_that_agrees_cost_nothing():
+    def by_a_colleague(verdict):
+        return replace(verdict, first=replace(verdict.first, reviewer="colleague"))
+
+    alone = overlap_of(reviewed())["D"]
+    assert overlap_of(changed(reviewed(), by_a_colleague, range(100, 106)))["D"] == alone
+    assert overlap_of(reviewed(rematch=0.2))["D"] == pytest.approx(alone)
+
+
+def test_a_surprise_that_awaits_its_second_reading_may_be_a_slip():
+    def slipped(rereading):
+        def change(verdict):
+            first, *rest = verdict.candidates[-1:] + verdict.candidates[:-1]
+            candidates = (*rest, replace(first, linked=False, rereading=rereading))
+            return replace(verdict, candidates=candidates, first=Reading("clerk 0", ("no", "yes")))
+
+        return change
+
+    verdicts = review(TRUE, TRUE, np.random.default_rng(3), 400)
+    places = [at for at, v in enumerate(verdicts.queue) if v.record < 2000 and len(v.candidates) == 2][-6:]
+    due, upheld = (
+        compute_figures(TRUE, JOB, changed(verdicts, slipped(state), places))["overlaps"]["a&b"]["D"]
+        for state in ("due", "surprise upheld")
+    )
+    assert due["low"] <= 600 < upheld["low"] and due["value"] == upheld["value"]
 
 
 def test_unsure_widens_the_interval_over_both_readings():

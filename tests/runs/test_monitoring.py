@@ -1,5 +1,6 @@
 import math
 from itertools import combinations, permutations
+from statistics import NormalDist
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from estimation.monitoring import (
     judge_change,
     judge_limits,
     ratio_of,
+    risk_at_a_look,
     sampled_total,
     worst,
 )
@@ -111,3 +113,13 @@ def test_enlargement_solves_the_variance_of_a_simple_random_sample():
     share = 1 - 0.0004 / margin(500) ** 2
     assert 500 * enlargement_to_settle(margin(1700), margin(500), share, 0.1) == pytest.approx(1700)
     assert enlargement_to_settle(0.019, margin(500), share, 0.1) is None
+
+
+def test_a_check_keeps_its_risk_however_often_a_review_is_looked_at():
+    looks, normal = 200, NormalDist()
+    progress = np.arange(1, looks + 1) / looks
+    z = np.random.default_rng(1).normal(size=(20_000, looks)).cumsum(axis=1) / np.sqrt(looks * progress)
+    bounds = [-normal.inv_cdf(risk_at_a_look(0.025, share)) for share in progress]
+    assert bounds[-1] == pytest.approx(1.96, abs=0.001)
+    assert (z > 1.96).any(axis=1).mean() > 0.15
+    assert (z > bounds).any(axis=1).mean() < 1.1 * (z[:, -1] > 1.96).mean()

@@ -95,13 +95,17 @@ def _bands(findings: Findings, verdicts: Verdicts, used: Sequence[Verdict]) -> l
     sizes = np.bincount(verdicts.band, minlength=len(verdicts.labels)).tolist()
     queued, decided = by_band(verdicts.queue), by_band(used)
     overturned = by_band([verdict for verdict in used if _overturned(findings, verdict)])
+    enough = [min(ENOUGH, size, max(queued[band], 1)) for band, size in enumerate(sizes)]
+    if 2 * sum(verdict.carried for verdict in used) >= len(verdicts.queue):
+        # A changed record or two in a small band must not undo a whole earlier review.
+        enough = [min(least, queued[band] // 2 if queued[band] else 1) for band, least in enumerate(enough)]
     return [
         {
             "label": label,
             "records": sizes[band],
             "queued": queued[band],
             "decided": decided[band],
-            "needed": max(min(ENOUGH, sizes[band], max(queued[band], 1)) - decided[band], 0),
+            "needed": max(enough[band] - decided[band], 0),
             "overturned": overturned[band],
         }
         for band, label in enumerate(verdicts.labels)
