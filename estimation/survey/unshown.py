@@ -1,17 +1,20 @@
 """An allowance for true matches and copies that even the deep search would not have shown.
 
 Nothing can count those. But lists on which the search fails are lists on which it often only just succeeds,
-so the allowance follows the faint matches: those confirmed below first place, or on slight evidence.
+so the allowance follows the faint matches: those confirmed below first place, or on slight evidence. It
+also follows, less closely, the other confirmed matches that the matcher missed.
 """
 
 import numpy as np
 
 from estimation.survey.corrections import Corrections
+from estimation.survey.decisions import SURPRISE_UPHELD
 from estimation.survey.design import Design
 from estimation.survey.groups import Floats
 
 UNSHOWN_FOR_A_FAINT = 1.5
 """The most matches, or copies, that are plausibly unshown for each faint one. See explanation/review.md."""
+_UNSHOWN_FOR_A_MISS = 0.2
 _PRIOR_MATCHES = 3.0
 """Even if no confirmed match was faint, this many more may have gone unshown: the rule of three."""
 
@@ -20,10 +23,12 @@ def unshown_matches(corrections: Corrections) -> Floats:
     """How far the counts would rise with the most matches that are likely to have gone unshown."""
     cases, design, accepted = corrections.cases, corrections.design, corrections.accepted
     faint = -corrections.effect_of(accepted & cases.faint & ~cases.is_copy).sum(axis=0)
+    missed = accepted & (cases.rereading == SURPRISE_UPHELD) & ~cases.faint & ~cases.is_copy
+    suspected = UNSHOWN_FOR_A_FAINT * faint - _UNSHOWN_FOR_A_MISS * corrections.effect_of(missed).sum(axis=0)
     confirmed = np.count_nonzero(cases.by_search(accepted & cases.asked)[cases.longer])
     share = _PRIOR_MATCHES / (confirmed + _PRIOR_MATCHES)
     unsuspected = (corrections.layout.counts * share + 1) * (design.group_size - 1).clip(min=0)
-    return np.asarray(UNSHOWN_FOR_A_FAINT * faint.clip(min=0) + unsuspected)
+    return np.asarray(suspected.clip(min=0) + unsuspected)
 
 
 def unshown_copies(corrections: Corrections) -> Floats:

@@ -12,7 +12,7 @@ from estimation.survey.design import Design
 from estimation.survey.groups import Places
 from estimation.survey.reviewed import Review
 from estimation.survey.solution import Solution
-from estimation.survey.unreviewed import solve_links
+from estimation.survey.unreviewed import solve_links, solve_model
 from pipeline.common.errors import JobError
 from pipeline.results.figures import Projection
 from pipeline.results.findings import Findings
@@ -26,8 +26,9 @@ SECONDS_FOR_A_PAIR = 4
 _CHANCES = ((0.25, 0.08), (0.5, 0.15), (1.0, 0.3), (1.0, 0.6), (1.0, 1.0))
 """The chances of opening a record to its shortlist and to its deep search. The first is the usual."""
 _SMALL_OVERLAP = 0.05
-_UNSHOWN = 0.02
-"""The allowance for matches never shown, as a share of the overlap, that is expected before a review."""
+_LEAST_UNSHOWN, _UNSHOWN_FOR_DOUBT = 0.01, 0.4
+"""Before a review, matches never shown are expected to leave this share of the overlap on either side, or
+this share of the matcher's own margin. Both were set on the lists in docs/explanation/review.md."""
 
 
 def minutes_for(pairs: int) -> int:
@@ -107,9 +108,10 @@ class Forecast:
             return self.review.half_width_with(taken, self.group)
         taken = np.bincount(self._banding.band[self._order[:size]], minlength=len(self._banding.kind))
         review = likely_margin(self._design, self._banding, taken, self.group, self.confidence)
-        return math.hypot(
-            review, self._solution.half_width("sampling", self.group), _UNSHOWN * self.value / 2
+        sampling, doubt = (
+            self._solution.half_width(source, self.group) for source in ("sampling", "matcher")
         )
+        return math.hypot(review, sampling, max(_LEAST_UNSHOWN * self.value, _UNSHOWN_FOR_DOUBT * doubt))
 
     def size_for(self, margin: float) -> int:
         """The least size, to two figures, that leaves this share of the figure on either side."""
@@ -140,7 +142,9 @@ class Forecast:
     def _solution(self) -> Solution:
         if self.review:
             return self.review.solution
-        return solve_links(self._design, best_outcomes(self.findings), self.confidence)
+        if self.findings.model:
+            return solve_model(self._design, self.findings.model, self.confidence)
+        return solve_links(self._design, self.findings.linked, self.confidence)
 
     @cached_property
     def _banding(self) -> Banding:
