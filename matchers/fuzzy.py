@@ -49,7 +49,7 @@ def match(
     threshold: float = THRESHOLD,
     possible: float = POSSIBLE,
 ) -> Matching:
-    similarity = _Similarity(search.records, topics, {**WEIGHTS, **weights})
+    similarity = Similarity(search.records, topics, weights)
     pairs = search.pairs()
     score = similarity.score(pairs)
     further = search.further_pairs(pairs, pairs[score >= threshold])
@@ -58,13 +58,15 @@ def match(
     return Matching(pairs, score, len(pairs), threshold, possible, linked, similarity.contributions)
 
 
-class _Similarity:
+class Similarity:
+    """`weights` are those that depart from WEIGHTS."""
+
     def __init__(
         self, records: Records, topics: Mapping[str, Sequence[str]], weights: Mapping[str, float]
     ) -> None:
         # The street line and the postcode stand for a place; city and region only repeat them.
         self._topics = {topic: fields[:2] for topic, fields in topics.items()}
-        self._weights = {topic: weights.get(topic, _FURTHER_WEIGHT) for topic in topics}
+        self._weights = {topic: {**WEIGHTS, **weights}.get(topic, _FURTHER_WEIGHT) for topic in topics}
         wanted = [name for fields in self._topics.values() for name in fields]
         self._texts = {name: Text(records.column(name)) for name in (*wanted, "house", "unit")}
         dates = records.column("birth_date")

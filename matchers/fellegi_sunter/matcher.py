@@ -21,7 +21,8 @@ from matchers.fellegi_sunter.sensitivity import plausible_models
 from matchers.fellegi_sunter.training import Fit, starting_model, train
 from matchers.fellegi_sunter.training_data import TrainingData
 from matchers.fellegi_sunter.unseen import unseen_share
-from matchers.records import Floats, Pairs
+from matchers.fellegi_sunter.workings import Workings
+from matchers.records import Floats, Integers, Pairs
 from matchers.result import Matching, Search, Uncertainty
 from matchers.threads import in_threads
 
@@ -29,7 +30,6 @@ THRESHOLD = 0.5
 POSSIBLE = 0.1
 
 _PROMISING = 0.01
-_BEYOND_DOUBT = 1e30
 _MOST_EXAMPLES = 3000
 
 
@@ -43,6 +43,10 @@ class Trained:
     contradictions: Sequence[Contradiction]
     passed_over: Sequence[Model]
     """The fits from other starting points, which the plain evidence speaks against."""
+    copy_of: Integers | None
+    """The copies that the comparators were told of."""
+    workings: Workings | None = None
+    """Once the pairs are scored."""
 
 
 def match(
@@ -67,7 +71,8 @@ def match(
         scores.odds[FITTED], fit.model.rates[0]
     )
     priors = Priors.take(records, scores.pairs, odds / (1 + odds))
-    scores = _with_links(scores, rules.crowds(records, trained.comparison_set, search.identical))
+    crowds = rules.crowds(records, trained.comparison_set, search.identical)
+    scores = _with_links(scores, crowds)
 
     link_odds = threshold / max(1 - threshold, 1e-12)
     graph = Graph.of(records, scores.pairs, scores.odds / scores.prior, scores.leave)
@@ -97,7 +102,8 @@ def match(
             tuning.LOOKALIKES[entity],
         ),
     )
-    return matching, trained
+    workings = Workings(fit.model, trained.substitutions, priors, trained.copy_of, crowds, (pairs, further))
+    return matching, replace(trained, workings=workings)
 
 
 def _train(
@@ -122,8 +128,9 @@ def _train(
     )
     label = connected(records, copies).label
     repeated = (np.bincount(label)[label] > 1)[records.at_random].mean()
-    if substitutions or repeated >= tuning.OFTEN_REPEATED:
-        comparison_set = comparison_set.again(replace(records, copy_of=label), substitutions)
+    copy_of = label if substitutions or repeated >= tuning.OFTEN_REPEATED else None
+    if copy_of is not None:
+        comparison_set = comparison_set.again(replace(records, copy_of=copy_of), substitutions)
         compared = replace(compared, states=comparison_set.states(pairs, search.threads))
         data = TrainingData.of(records, comparison_set, pairs, compared)
         start = starting_model(data, classes, saved.weights if saved else {})
@@ -133,7 +140,7 @@ def _train(
         passed_over.append(fit.model)
         fit = train(_without(start, contradictions), data, search, within_only=True)
     return Trained(
-        fit, comparison_set, substitutions, unseen_share(fit, search), contradictions, passed_over
+        fit, comparison_set, substitutions, unseen_share(fit, search), contradictions, passed_over, copy_of
     ), compared
 
 
@@ -149,7 +156,7 @@ def _with_links(scores: Scores, links: Pairs) -> Scores:
     if not len(links):
         return scores
     ones = np.ones(len(links))
-    sure = Scores(links, np.full((3, len(links)), _BEYOND_DOUBT), ones, ones)
+    sure = Scores(links, np.full((3, len(links)), rules.BEYOND_DOUBT), ones, ones)
     return scores[~np.isin(scores.pairs.codes(), links.codes())] + sure
 
 

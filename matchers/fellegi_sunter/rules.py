@@ -13,6 +13,8 @@ from matchers.fellegi_sunter import tuning
 from matchers.fellegi_sunter.model import Compared, untrained_ratios
 from matchers.records import Flags, Integers, Pairs, Records
 
+BEYOND_DOUBT = 1e30
+"""The odds of a link within a crowd."""
 _TELL_PEOPLE_APART = ("given", "surname", "suffix", "sex", "birth")
 
 

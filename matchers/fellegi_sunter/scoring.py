@@ -58,7 +58,7 @@ class Scorer:
         return sum(rest, first)
 
     def _score(self, pairs: Pairs, compared: Compared) -> Scores:
-        one, two, prior = self._odds(self.model, compared)
+        one, two, prior = self.odds_of(self.model, compared)
         settled = rules.settled(self.records, self.comparison_set, pairs, compared, self.entity)
         # Another model may expect far more matches than the fitted one.
         boldest = (
@@ -72,7 +72,7 @@ class Scorer:
         fitted = one / (1 + two)
         others = [
             fitted,
-            *(one / (1 + two) for one, two, _ in (self._odds(other, compared) for other in self.others)),
+            *(one / (1 + two) for one, two, _ in (self.odds_of(other, compared) for other in self.others)),
         ]
         upwards = np.where(
             self.comparison_set.names_only & between, tuning.DOUBT_ON_NAMES_ALONE, tuning.DOUBT
@@ -81,7 +81,7 @@ class Scorer:
         odds[:, settled] = np.maximum(odds[:, settled], tuning.SETTLED_ODDS)
         return Scores(pairs[kept], odds, prior[kept], np.where(settled, 1, (1 + one) / (1 + one + two)))
 
-    def _odds(self, model: Model, compared: Compared) -> tuple[Floats, Floats, Floats]:
+    def odds_of(self, model: Model, compared: Compared) -> tuple[Floats, Floats, Floats]:
         """Against being unrelated: the odds of being one entity, and of being two. Then the prior of one."""
         odds = model.odds(compared)
         at_home = np.array(

@@ -15,6 +15,7 @@ from pipeline.config.schema import ListSpec
 from pipeline.ingest.blocking_keys import Keyed
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers import Loaded, load
+from pipeline.ingest.readers.connection import hide_progress_bar
 
 T = TypeVar("T")
 OnRows = Callable[[DuckDBPyConnection, str], T]
@@ -77,7 +78,7 @@ class LocalEngine:
     def _cursor(self, layout: Layout) -> DuckDBPyConnection:
         if layout.index not in self._cursors:
             self._cursors[layout.index] = self._db.cursor()
-            self._cursors[layout.index].execute("SET enable_progress_bar = false")
+            hide_progress_bar(self._cursors[layout.index])
         return self._cursors[layout.index]
 
     def load(self, layout: Layout, spec: ListSpec, frame: Any) -> Loaded:

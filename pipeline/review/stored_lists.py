@@ -103,6 +103,9 @@ class StoredLists:
         return [shown[where] for where in found.tolist()]
 
     def with_ids(self, ids: Mapping[str, Sequence[str]]) -> list[ShownRecord]:
+        return list(self.shown(found).values()) if len(found := self.addresses_of(ids)) else []
+
+    def addresses_of(self, ids: Mapping[str, Sequence[str]]) -> Wide:
         """The rows that have these ids, which are given by the name of their list."""
         found = [
             address(layout.index, rows)
@@ -110,7 +113,7 @@ class StoredLists:
             if ids.get(layout.name)
             for rows in self.engine.scan_rows(layout, partial(_rows_with_ids, layout, ids[layout.name]))
         ]
-        return list(self.shown(np.concatenate(found)).values()) if found else []
+        return np.concatenate([np.zeros(0, dtype=np.int64), *found])
 
     def shown(self, addresses: Wide) -> dict[int, ShownRecord]:
         """By address."""

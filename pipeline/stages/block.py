@@ -4,7 +4,7 @@ Blocks are counted first, so that those too large for the budget are cut before 
 """
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -199,12 +199,18 @@ def _describe(
     return (table, place), fields, _count_values(engine, source, found.keyed)
 
 
+def counted_keys(parts: Collection[str]) -> dict[str, BlockingRule]:
+    """The keys behind `Records.counts`."""
+    rules = {name: BlockingRule((name,)) for name in parts if name in _COUNTED}
+    for home in (("house", "street"), ("house", "postcode")):
+        if set(parts) >= set(home):
+            rules["home"] = BlockingRule(home)
+    return rules
+
+
 def _count_values(engine: Engine, source: KeyedList, keyed: Keyed) -> dict[str, Integers]:
     """For each row: how many rows of its whole list share its surname, its home and so on."""
-    rules = {name: BlockingRule((name,)) for name in keyed.parts if name in _COUNTED}
-    for home in (("house", "street"), ("house", "postcode")):
-        if keyed.parts.keys() >= set(home):
-            rules["home"] = BlockingRule(home)
+    rules = counted_keys(keyed.parts)
     own = [one.keys(keyed.parts) for one in rules.values()]
     tallies = [np.unique(keys, return_inverse=True, return_counts=True) for keys, _ in own]
     totals = [counts for _, _, counts in tallies]

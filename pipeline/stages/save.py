@@ -10,19 +10,21 @@ from duckdb import DuckDBPyConnection
 
 from matchers.records import Wide, spread, starts_run
 from matchers.result import Matching
+from pipeline.common.arrays import taken
 from pipeline.common.roles import Role
 from pipeline.config.schema import Job
 from pipeline.config.variables import conceal, conceal_connections
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.not_understood import contradictions, count_not_understood, filled_in
 from pipeline.results.findings import Findings
+from pipeline.results.linkage import Linkage, save_linkage
 from pipeline.results.metadata import ListMetadata, RunMetadata
 from pipeline.results.store import save_arrays, save_findings, save_note
 from pipeline.stages.block import Candidates
 from pipeline.stages.field_quality import agreement_rates, fill_rates, partners
 from pipeline.stages.load import KeyedList
 from pipeline.stages.match.dispatch import Matched
-from pipeline.stages.match.pair_files import write_evidence
+from pipeline.stages.match.pair_files import Evidence, write_evidence
 
 MODEL = "model.json"
 _WORTH_SHOWING = 1e-3
@@ -42,8 +44,11 @@ def save_results(
     if matched.model is not None:
         (folder / MODEL).write_text(json.dumps(matched.model, indent=1) + "\n", encoding="utf-8")
         files.append(MODEL)
+    linkage = _linkage(candidates, matched.matching)
     if job.output.pairs is not None:
-        files += write_evidence(db, folder, job.output.pairs, candidates, matched.matching)
+        tables = [taken(*unordered) for unordered in candidates.tables]
+        evidence = Evidence(candidates.layouts, tables, linkage, matched.matching.explain)
+        files += write_evidence(db, folder, job.output.pairs, evidence)
     partner = partners(candidates.search.records, matched.matching.linked.label)
     doubts = [
         doubt for one in candidates.layouts for doubt in contradictions(one, _not_understood(one, candidates))
@@ -74,8 +79,25 @@ def save_results(
     save_findings(db, findings)
     save_arrays(db, "sampled_rows", {"row": candidates.row[candidates.sampled]})
     save_arrays(db, "suggested", _suggestions(candidates, matched.matching))
+    save_linkage(db, linkage, matched.how | {"parts": list(candidates.search.parts)}, matched.workings)
     # Closing would do this too, but would say nothing of a full disk.
     db.execute("CHECKPOINT")
+
+
+def _linkage(candidates: Candidates, matching: Matching) -> Linkage:
+    records = candidates.search.records
+    return Linkage(
+        records.list_index,
+        candidates.row,
+        candidates.sampled,
+        candidates.search.queries,
+        records.at_random,
+        matching.linked.label,
+        records.counts,
+        matching.pairs,
+        matching.score,
+        min(matching.possible, matching.threshold),
+    )
 
 
 def _resolved(job: Job, lists: Sequence[KeyedList], findings: Findings) -> dict[str, Any]:

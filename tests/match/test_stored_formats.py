@@ -30,13 +30,20 @@ def test_the_stores_tables(result):
         tables = {name: db.table(name).columns for (name,) in db.sql("SHOW TABLES").fetchall()}
         notes = dict(db.sql("FROM about").fetchall())
     outcomes = ["record", "probability", "copies_0", "copies_1"]
-    assert (notes["format"], sorted(notes)) == ("2", ["facts", "findings", "format", "layouts"])
+    assert (notes["format"], sorted(notes)) == ("2", ["facts", "findings", "format", "layouts", "linkage"])
     assert tables == {
         "about": ["key", "value"],
         "list_0": ["c0", "c1", "c2", "c3", "c4"],
         "list_1": ["c0", "c1", "c2", "c3", "c4"],
         "sample": ["list_index", "stratum", "draw", "completeness", "best_score_0", "best_score_1"],
         "sampled_rows": ["row"],
+        "candidates": [
+            *("list_index", "row", "label", "sampled", "searched", "at_random"),
+            *(f"rows_with_{name}" for name in ("given", "postcode", "surname", "home")),
+        ],
+        "scored_pairs": ["pair", "score"],
+        "compared_pairs": ["pair"],
+        "crowd_pairs": ["pair"],
         "suggested": ["record", "list", "row", "linked", "score"],
         **{
             f"outcomes_{name}": outcomes

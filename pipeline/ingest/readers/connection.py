@@ -1,5 +1,6 @@
 """Opening DuckDB so that it never reaches for the network."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,7 +26,7 @@ def connect(
         "autoload_known_extensions": False,
     }
     db = duckdb.connect(":memory:" if path is None else str(path.absolute()), read_only, config)
-    db.execute("SET enable_progress_bar = false")
+    hide_progress_bar(db)
     if threads is not None:
         db.execute("SET threads = ?", [threads])
     if spill is not None:
@@ -37,3 +38,11 @@ def connect(
             db.close()
             raise JobError(f"memory_limit: {memory_limit!r} is not an amount such as 2GB or 500MB.") from None
     return db
+
+
+def hide_progress_bar(db: "DuckDBPyConnection") -> None:
+    import duckdb
+
+    # In Jupyter without ipywidgets the bar is off already, and DuckDB refuses any change to the setting.
+    with suppress(duckdb.InvalidInputException):
+        db.execute("SET enable_progress_bar = false")

@@ -14,6 +14,7 @@ from matchers.comparators import ComparisonSet
 from matchers.comparators.comparison import Comparison
 from matchers.fellegi_sunter import matcher as fellegi_sunter
 from matchers.fellegi_sunter.model_file import SavedModel, from_data, to_data
+from matchers.fellegi_sunter.workings import Workings
 from matchers.records import Records
 from matchers.result import Matching, Search
 from pipeline.common.errors import DataError, JobError
@@ -53,6 +54,9 @@ class Matched:
     notices: list[Notice] = field(default_factory=list)
     model: dict[str, Any] | None = None
     """The trained model, as it is saved."""
+    how: dict[str, Any] = field(default_factory=dict)
+    """What the matcher was told to compare, and with `workings` what it learnt: enough to explain a pair."""
+    workings: Workings | None = None
 
 
 def match(candidates: Candidates, settings: MatchSettings, outside: OutsideLinks | None) -> Matched:
@@ -72,7 +76,7 @@ def match(candidates: Candidates, settings: MatchSettings, outside: OutsideLinks
         matching = exact.match(search.records, keys)
         metadata = _metadata("exact", matching, list(dict.fromkeys(map(name_of, keys))), candidates)
         too_empty = ~exact.has_all(search.records, keys)[candidates.sampled]
-        return Matched(matching, metadata, fields, emptiness_notices(too_empty))
+        return Matched(matching, metadata, fields, emptiness_notices(too_empty), how={"keys": keys})
     if not topics.keys() - _WEAK_TOPICS:
         raise DataError(
             "The lists have nothing to compare: in every role that they share, one of them is blank or holds "
@@ -92,7 +96,8 @@ def match(candidates: Candidates, settings: MatchSettings, outside: OutsideLinks
             topic: one.weight for topic, one in comparisons(settings).items() if one.weight is not None
         }
         matching = fuzzy.match(search, topics, weights, **limits)
-        return Matched(matching, _metadata("fuzzy", matching, compared, candidates), fields, notices)
+        metadata = _metadata("fuzzy", matching, compared, candidates)
+        return Matched(matching, metadata, fields, notices, how={"topics": topics, "weights": weights})
 
     levels = {topic: one.levels for topic, one in comparisons(settings).items() if one.levels is not None}
     ignored = [topic for topic, one in comparisons(settings).items() if one.ignore]
@@ -107,7 +112,8 @@ def match(candidates: Candidates, settings: MatchSettings, outside: OutsideLinks
     notices += contradiction_notices(trained.contradictions, candidates.layouts)
     notices += fit_notices(trained, from_saved=saved is not None)
     notices += migration_notices(fit) if saved else []
-    return Matched(matching, metadata, fields, notices, to_data(fit.model, entity))
+    how = {"topics": topics, "levels": levels, "ignored": ignored}
+    return Matched(matching, metadata, fields, notices, to_data(fit.model, entity), how, trained.workings)
 
 
 def _run_recordlinkage(

@@ -1,6 +1,7 @@
 """The files behind the count: the matched pairs, and each sampled record with the lists that it is on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -8,26 +9,41 @@ import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from matchers.result import Matching
-from pipeline.common.arrays import table_of, taken
+from matchers.records import Floats, Pairs
+from pipeline.common.arrays import table_of
 from pipeline.common.spreadsheet import safe_cell, safe_cell_sql
 from pipeline.ingest.layout import Layout
-from pipeline.stages.block import Candidates
+from pipeline.results.linkage import Linkage
 from pipeline.stages.match.settings import name_of
 
 
-def write_evidence(
-    db: DuckDBPyConnection, folder: Path, suffix: str, candidates: Candidates, matching: Matching
-) -> list[str]:
+@dataclass(frozen=True)
+class Evidence:
+    layouts: Sequence[Layout]
+    tables: Sequence[Any]
+    """Each list's rows as they were read, in the order of the linkage's records."""
+    linkage: Linkage
+    weights: Callable[[Pairs], Mapping[str, Floats]]
+
+
+def write_evidence(db: DuckDBPyConnection, folder: Path, suffix: str, evidence: Evidence) -> list[str]:
     """Write both files, and give their names."""
-    layouts = candidates.layouts
+    queries = evidence_queries(db, evidence, for_spreadsheets=suffix == "csv")
+    for stem, query in queries.items():
+        result, path = db.sql(query), (folder / f"{stem}.{suffix}").absolute()
+        (result.write_csv if suffix == "csv" else result.write_parquet)(str(path))
+    return [f"{stem}.{suffix}" for stem in queries]
+
+
+def evidence_queries(db: DuckDBPyConnection, evidence: Evidence, *, for_spreadsheets: bool) -> dict[str, str]:
+    """The SQL that gives `pairs` and `records` on this connection."""
+    layouts = evidence.layouts
     fields = list(dict.fromkeys(name for layout in layouts for name in layout.fields))
-    records = _records(layouts, candidates, matching, fields)
-    db.register("evidence_records", records)
-    db.register("evidence_pairs", _pairs(candidates, matching))
+    db.register("evidence_records", _records(evidence, fields))
+    db.register("evidence_pairs", _pairs(evidence))
 
     def text(sql: str, name: str) -> str:
-        if suffix == "csv":
+        if for_spreadsheets:
             sql, name = safe_cell_sql(sql), safe_cell(name)
         return f"{sql} AS {_quoted(name)}"
 
@@ -48,29 +64,23 @@ def write_evidence(
     own = [text("list", "list"), text("id", "id"), "entity", "first_copy = 1 AS first_copy", *on]
     own += [text(f"field_{place}", name) for place, name in enumerate(fields)]
     members = f"SELECT {', '.join(own)} FROM evidence_records WHERE sampled = 1 ORDER BY list_index, row"
-
-    names = {f"pairs.{suffix}": pairs, f"records.{suffix}": members}
-    for name, query in names.items():
-        result = db.sql(query)
-        (result.write_csv if suffix == "csv" else result.write_parquet)(str((folder / name).absolute()))
-    return list(names)
+    return {"pairs": pairs, "records": members}
 
 
-def _records(
-    layouts: Sequence[Layout], candidates: Candidates, matching: Matching, fields: Sequence[str]
-) -> Any:
-    list_index, label = candidates.search.records.list_index, matching.linked.label
-    in_file_order = np.lexsort((candidates.row, list_index))
+def _records(evidence: Evidence, fields: Sequence[str]) -> Any:
+    layouts, tables, linkage = evidence.layouts, evidence.tables, evidence.linkage
+    list_index, label = linkage.list_index, linkage.label
+    in_file_order = np.lexsort((linkage.row, list_index))
     first_copy = np.zeros(len(label), dtype=np.int8)
     copy_of = label.astype(np.int64) * len(layouts) + list_index
     first_copy[in_file_order[np.unique(copy_of[in_file_order], return_index=True)[1]]] = 1
     columns: dict[str, Any] = {
         "record": np.arange(len(label)),
         "list_index": list_index,
-        "row": candidates.row,
+        "row": linkage.row,
         "entity": np.unique(label, return_inverse=True)[1] + 1,
         "first_copy": first_copy,
-        "sampled": candidates.sampled.astype(np.int8),
+        "sampled": linkage.sampled.astype(np.int8),
     }
     for layout in layouts:
         on = np.zeros(len(label), dtype=np.int8)
@@ -80,7 +90,6 @@ def _records(
     names = table_of({"list": [layout.name for layout in layouts]})["list"]
     table = table.append_column("list", names.take(table["list_index"]))
     places = {f"field_{n}": [layout.fields.get(name) for layout in layouts] for n, name in enumerate(fields)}
-    tables = [taken(*unordered) for unordered in candidates.tables]
     sources = {"id": [rows["id"] for rows in tables]} | {
         name: [
             pa.chunked_array([pa.nulls(len(rows), rows["id"].type)]) if place is None else rows[f"c{place}"]
@@ -95,23 +104,24 @@ def _records(
     return table
 
 
-def _pairs(candidates: Candidates, matching: Matching) -> Any:
-    pairs, label = matching.pairs, matching.linked.label
+def _pairs(evidence: Evidence) -> Any:
+    linkage = evidence.linkage
+    pairs, label = linkage.pairs, linkage.label
     linked = label[pairs.left] == label[pairs.right]
-    worth_seeing = linked | (matching.score >= min(matching.possible, matching.threshold))
-    chosen = worth_seeing & (candidates.sampled[pairs.left] | candidates.sampled[pairs.right])
+    worth_seeing = linked | (linkage.score >= linkage.least_shown)
+    chosen = worth_seeing & (linkage.sampled[pairs.left] | linkage.sampled[pairs.right])
     pairs = pairs[chosen]
     # Whichever way round a pair was found, the earlier list comes first, and within a list the earlier row.
-    place = candidates.search.records.list_index.astype(np.int64) << 48 | candidates.row
+    place = linkage.list_index.astype(np.int64) << 48 | linkage.row
     turned = place[pairs.left] > place[pairs.right]
     columns = {
         "first": np.where(turned, pairs.right, pairs.left),
         "second": np.where(turned, pairs.left, pairs.right),
-        "score": matching.score[chosen],
+        "score": linkage.score[chosen],
         "linked": linked[chosen].astype(np.int8),
     }
     return table_of(
-        columns | {f"weight_{name_of(topic)}": part for topic, part in matching.explain(pairs).items()}
+        columns | {f"weight_{name_of(topic)}": part for topic, part in evidence.weights(pairs).items()}
     )
 
 
