@@ -41,6 +41,9 @@ TOPIC_FIELDS: dict[str, tuple[str, ...]] = {
 }
 """The cleaned fields behind each topic. A job's further columns are topics of their own."""
 
+NAME_TOPICS = frozenset(["given", "middle", "surname", "suffix", "sex", "word order", "organisation"])
+"""What a name alone can give."""
+
 STEPS = 80
 _STEP = 0.4
 _BATCH = 1 << 15
@@ -121,7 +124,7 @@ class ComparisonSet:
 
     @property
     def names_only(self) -> bool:
-        return self.topics <= {"given", "middle", "surname", "suffix", "sex", "word order", "organisation"}
+        return self.topics <= NAME_TOPICS
 
     @property
     def comparisons(self) -> tuple[Comparison, ...]:

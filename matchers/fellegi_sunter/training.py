@@ -13,6 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
+from matchers.comparators import NAME_TOPICS
+from matchers.comparators.closeness import INITIAL, SOUND
+from matchers.comparators.names import SURNAME
 from matchers.fellegi_sunter import tuning
 from matchers.fellegi_sunter.classes import NonMatchClass
 from matchers.fellegi_sunter.competition import Competition
@@ -87,8 +90,22 @@ class Fit:
         )
         hidden = 1 - self.simulated.found * self._visibility(odds, np.zeros(len(odds), dtype=bool))
         total, count = (np.bincount(list_pair, own, len(self.data.exposure)) for own in (hidden, None))
-        shares: Floats = ((total + hidden.mean()) / (count + 1))[list_pairs(lists)]
-        return shares
+        shares = (total + hidden.mean()) / (count + 1)
+        shares = np.minimum(shares + ~self.data.within * self._changed_beyond_recognition(), 1)
+        by_lists: Floats = shares[list_pairs(lists)]
+        return by_lists
+
+    def _changed_beyond_recognition(self) -> Floats:
+        """By pairs of lists. Simulated matches are made from those that were seen, so they hold none such."""
+        topics = {one.topic for one in self.model.comparisons}
+        shares = np.zeros(len(self.data.exposure))
+        if "organisation" in topics and topics.isdisjoint(("given", "surname")):
+            return shares + tuning.RENAMED_AND_MOVED
+        for weights in self.model.weights:
+            if weights.comparison == SURNAME and topics <= NAME_TOPICS:
+                # Where many surnames are far apart, more are further still, and no other field shows them.
+                shares += (weights.m * weights.m_factor)[:, SOUND:INITIAL].sum(axis=1)
+        return shares * tuning.BEYOND_FAR_APART
 
     @property
     def hides_matches(self) -> bool:

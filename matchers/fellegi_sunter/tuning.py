@@ -73,7 +73,11 @@ DOUBT_ON_NAMES_ALONE = 25
 """The same, upwards, where no other field can show the model a name that two lists write far apart."""
 MOST_UNSEEN = 0.3
 """The largest share of matches that is allowed for as missed by blocking."""
-UNEXPLAINED = {"person": 0.02, "household": 0.02, "organisation": 0.05}
-"""No change of odds reaches twins, wrecked records, or a body that changed its name, place and phone."""
+UNEXPLAINED = {"person": 0.02, "household": 0.02, "organisation": 0.04}
+"""No change of odds reaches twins, wrecked records, or two bodies that one list treats as one."""
+RENAMED_AND_MOVED = 0.06
+"""The share of organisations that may have changed their name, place and phone, as some colleges had."""
+BEYOND_FAR_APART = 0.6
+"""On names alone: the matches that may be lost, for each whose surnames are more than a slip apart."""
 LOOKALIKES = {"person": 0.005, "household": 0.005, "organisation": 0.01}
 """The share of a list that may have a double: a parent of one name, or a college and its own head office."""
