@@ -15,6 +15,8 @@ from estimation.survey.groups import Floats
 UNSHOWN_FOR_A_FAINT = 1.5
 """The most matches, or copies, that are plausibly unshown for each faint one. See explanation/review.md."""
 _UNSHOWN_FOR_A_MISS = 0.2
+_LEAST_UNSHOWN_COPIES = 0.02
+"""Of a list's repeats. A copy that is like none of the others leaves no faint trace."""
 _PRIOR_MATCHES = 3.0
 """Even if no confirmed match was faint, this many more may have gone unshown: the rule of three."""
 
@@ -38,11 +40,15 @@ def unshown_copies(corrections: Corrections) -> Floats:
     effects = corrections.effect_of(copies & cases.faint)
     moves = np.array([-effects[cases.own_list == place].sum(axis=0) for place in range(design.lists)])
     moves *= UNSHOWN_FOR_A_FAINT
-    confirmed = np.bincount(cases.list_index[copies & cases.asked], minlength=design.lists)
+    confirmed = np.count_nonzero(cases.by_search(copies & cases.asked), axis=0)
     repeats = design.rows - corrections.layout.counts[design.single]
-    unsuspected = repeats * _PRIOR_MATCHES / (confirmed + _PRIOR_MATCHES) + 1
-    moves[np.arange(design.lists), design.single] -= unsuspected
-    return moves
+    unsuspected = (
+        repeats * np.maximum(_PRIOR_MATCHES / (confirmed + _PRIOR_MATCHES), _LEAST_UNSHOWN_COPIES) + 1
+    )
+    # An overlap rests on its shortest list, and falls in step with that list's distinct count.
+    rests_on = (design.anchor == np.arange(design.lists)[:, None]) & (design.group_size > 0)
+    counts = corrections.layout.counts
+    return np.asarray(moves - rests_on * counts * (unsuspected / counts[design.single])[:, None])
 
 
 def uneven_copies(design: Design, counts: Floats, thinning: Floats) -> Floats:
