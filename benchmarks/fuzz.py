@@ -23,7 +23,7 @@ with atheris.instrument_imports(include=["pipeline"]):
     from pipeline.config.schema_errors import job_keys
     from pipeline.config.yaml_text import Draft, read_draft
     from pipeline.ingest.cleaning import NEEDS_EVIDENCE, clean, settle
-    from pipeline.ingest.layout import lay_out
+    from pipeline.ingest.laying_out import lay_out_lists
     from pipeline.ingest.readers import preview
 
 CONFIGS = Path(__file__).parents[1] / "configs"
@@ -46,7 +46,7 @@ def text(data):
 def header(data):
     """Valid text, so that the time goes on finding the header and guessing the roles."""
     FILE.write_text(data.decode(errors="ignore").replace("\0", ""), encoding="utf-8")
-    lay_out(0, "a", ListSpec(path=FILE, separator="comma", encoding="utf-8"), None, None)
+    lay_out_lists({"a": ListSpec(path=FILE, separator="comma", encoding="utf-8")}, {}, None)
 
 
 def cells(roles, data):

@@ -1,13 +1,13 @@
 """The queue as it is stored in a run folder."""
 
 import base64
-import shlex
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from pipeline.common import shell
 from pipeline.common.errors import DataError
 from pipeline.common.roles import Entity
 from pipeline.results.findings import Integers
@@ -73,7 +73,7 @@ def has_queue(folder: Path) -> bool:
 
 def read_queue(folder: Path) -> Queue:
     if not has_queue(folder):
-        command = f"listoverlap review extend {shlex.quote(str(folder))}"
+        command = f"listoverlap review extend {shell.quote(str(folder))}"
         raise DataError(f"{folder} has no review queue. Draw one with: {command}")
     return storage.decode(Queue, storage.read(folder / QUEUE), str(folder / QUEUE))
 

@@ -15,7 +15,7 @@ ALWAYS_WORKBOOK_MEMORY = 320 * 10**6
 WORKBOOK_MEMORY_PER_BYTE = 40
 """Beyond that, for each unpacked byte. It allows a sheet with one cell in forty filled."""
 USUAL_WORKBOOK_EXPANSION = 30
-"""Sheets unpack to between 5 and 20 times their size."""
+"""A list that LibreOffice saved unpacked to 10 times its size as xlsx, and 21 times as ods."""
 
 SAMPLE_ROWS = 2_000
 """Rows from which a file's dialect and layout are worked out."""
