@@ -19,7 +19,7 @@ from pipeline.ingest.cleaning.street_words import (
     UNIT_WORDS,
 )
 from pipeline.ingest.cleaning.streets import ORDINAL, read_street
-from pipeline.ingest.cleaning.text import fold, is_filler
+from pipeline.ingest.cleaning.text import LONGEST, fold, is_filler
 
 ADDRESS_FIELDS = ("house", "street", "street_kind", "unit", "city", "region", "postcode")
 Address = tuple[str, str, str, str, str, str, str]
@@ -67,7 +67,7 @@ def ordinary_house(text: str) -> str:
 @lru_cache(maxsize=2**19)
 def ordinary_street(text: str) -> tuple[str, str, str]:
     """Street, kind and unit from the text after the house number; or blanks if it is not ordinary."""
-    if ordinary := _ORDINARY.fullmatch(" " + text.upper().replace(".", " ")):
+    if len(text) <= LONGEST and (ordinary := _ORDINARY.fullmatch(" " + text.upper().replace(".", " "))):
         words, unit = ordinary[1].split(), ordinary[2]
         if _NOT_ORDINARY.isdisjoint(words):
             street, kind, rest = read_street(words)

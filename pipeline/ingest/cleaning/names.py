@@ -23,7 +23,7 @@ from pipeline.ingest.cleaning.name_words import (
     SUFFIXES,
     TITLES,
 )
-from pipeline.ingest.cleaning.text import FILLERS, fold, is_filler, word_set, words_of
+from pipeline.ingest.cleaning.text import FILLERS, LONGEST, fold, is_filler, word_set, words_of
 
 NO_NAME: Name = ("", "", "", "", "", "", "", "")
 FILLER_LIKE_SURNAMES = word_set("NULL NA NAN BLANK CURRENT TEST")
@@ -94,6 +94,7 @@ def parse_suffix(text: str) -> Name:
 
 
 def parse_full_name(text: str, surname_first: bool = False) -> Name:
+    text = text[:LONGEST]
     if not text.isascii() and _EAST_ASIAN.fullmatch(text):
         text = f"{text[0]}, {text[1:]}"
     if "," in text:

@@ -35,7 +35,7 @@ _PHRASES = re.compile(
     r"|CUSTOMER|NEIGHBOU?R|OWNER)|(?:INFO|INFORMATION) REQUESTED.*|DO NOT (?:MAIL|USE|CONTACT)|KEINE ANGABEN?"
 )
 _SPREADSHEET_ERRORS = word_set(r"#VALUE! #REF! #NAME? #DIV/0! #NUM! \N")
-_LONGEST = 500
+LONGEST = 500
 """No name or address is longer, and a stray essay in a cell must not slow the run."""
 _WORD = re.compile(r"[A-Z0-9]+")
 _ENTITY = re.compile(r"&#?\w{2,8};")
@@ -48,7 +48,7 @@ _APOSTROPHES = str.maketrans(dict.fromkeys("´ʻʼ", "'"))
 
 def fold(text: str) -> str:
     """Upper-case ASCII, with single spaces."""
-    text = text[:_LONGEST]
+    text = text[:LONGEST]
     if ";" in text or ">" in text or "\x1b" in text:
         text = _MARKUP.sub("", _ENTITY.sub(lambda entity: html.unescape(entity[0]), text))
     if not text.isascii():

@@ -17,6 +17,8 @@ TOO_MANY = (
     "a row has more cells than the list has columns (put quotes around a cell that holds the separator)"
 )
 TOO_FEW = "a row has too few cells (if only empty cells at the end are missing, set `short_rows: pad`)"
+_WATCHED = 500
+"""Characters of a cell that the pattern sees. On a run of punctuation its time grows as their square."""
 
 
 def watch_pattern(layout: Layout, mark: str) -> str:
@@ -50,7 +52,7 @@ class Sifter:
                 if line != layout.header_row and (isinstance(cells, Fault) or not is_blank(cells)):
                     self.ledger.remark(self.file, line, "title")
                 continue
-            if isinstance(cells, list) and watch(cells[0] or next(filter(None, cells), "")):
+            if isinstance(cells, list) and watch((cells[0] or next(filter(None, cells), ""))[:_WATCHED]):
                 if is_blank(cells):
                     after_gap = True
                     continue
