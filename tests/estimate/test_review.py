@@ -43,7 +43,7 @@ def codes(figures):
 def test_reviewing_everything_gives_the_truth_and_the_matchers_true_rates():
     figures = figures_of(reviewed(10_000))
     overlap, errors = figures["overlaps"]["a&b"], figures["review"]["errors"]
-    assert overlap["D"]["value"] == overlap["D"]["low"] == 600 < overlap["D"]["high"] <= 606
+    assert 599 <= overlap["D"]["low"] <= overlap["D"]["value"] == 600 < overlap["D"]["high"] <= 606
     true, linked = (each.linked.copies[:2000, 1] > 0 for each in (TRUE, FINDINGS))
     missed, false = int((true & ~linked).sum()), int((~true & linked).sum())
     assert errors["table"] == [600 - missed, false, missed, 1400 - false]

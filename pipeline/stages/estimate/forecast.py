@@ -49,7 +49,7 @@ def pairs_for_a_record(findings: Findings, chances: tuple[float, float]) -> floa
     carrying = longer.any(axis=1) if design.lists > 1 else np.ones(len(longer), dtype=bool)
     unmatched = (longer & (findings.linked.copies == 0)).sum(axis=1)[carrying].mean()
     at_first_sight = max(longer.sum(axis=1)[carrying].mean(), 1) + 0.2
-    opened = chances[0] * (0.2 + 2 * unmatched) + chances[1] * (2 + 6 * unmatched)
+    opened = chances[0] * (0.5 + 2 * unmatched) + chances[1] * (2 + 6 * unmatched)
     return float(1.15 * (at_first_sight + opened))
 
 
