@@ -3,9 +3,29 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pipeline import DataError, JobError, ListOverlapError, Run, merge, report, run
+    from pipeline import (
+        Comparison,
+        DataError,
+        Explanation,
+        JobError,
+        ListOverlapError,
+        Run,
+        merge,
+        report,
+        run,
+    )
 
-__all__ = ["DataError", "JobError", "ListOverlapError", "Run", "merge", "report", "run"]
+__all__ = [
+    "Comparison",
+    "DataError",
+    "Explanation",
+    "JobError",
+    "ListOverlapError",
+    "Run",
+    "merge",
+    "report",
+    "run",
+]
 
 
 def __getattr__(name: str) -> object:

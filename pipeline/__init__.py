@@ -5,9 +5,19 @@ from typing import TYPE_CHECKING
 from pipeline.common.errors import DataError, JobError, ListOverlapError
 
 if TYPE_CHECKING:
-    from pipeline.api import Run, merge, report, run
+    from pipeline.api import Comparison, Explanation, Run, merge, report, run
 
-__all__ = ["DataError", "JobError", "ListOverlapError", "Run", "merge", "report", "run"]
+__all__ = [
+    "Comparison",
+    "DataError",
+    "Explanation",
+    "JobError",
+    "ListOverlapError",
+    "Run",
+    "merge",
+    "report",
+    "run",
+]
 
 
 def __getattr__(name: str) -> object:

@@ -2,17 +2,23 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from pipeline.common.errors import JobError
 from pipeline.common.job_files import is_job_file
-from pipeline.common.notices import Progress, silent
+from pipeline.common.notices import Progress
 from pipeline.common.roles import Entity
 from pipeline.config.loading import LoadedJob
 from pipeline.config.yaml_text import Draft, read_draft
+from pipeline.explain.explanation import Explanation
+from pipeline.notebook.comparison import Comparison
+from pipeline.notebook.job_keys import AS_IN_THE_JOB, ListKeys, MatcherKeys, ReviewKeys, SampleKeys, given
+from pipeline.notebook.progress import in_a_notebook, showing
+from pipeline.notebook.sources import ListSource, check_source, in_memory, is_path
 from pipeline.runs.folders import resolve_run
-from pipeline.runs.lifecycle import Run
 from pipeline.runs.reporting import refresh_report
 from pipeline.runs.requests import (
     add_suppression,
@@ -21,34 +27,48 @@ from pipeline.runs.requests import (
     job_for_file,
     job_for_lists,
 )
+from pipeline.runs.result import Run, taken_into_memory
 from pipeline.runs.workflow import execute
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-__all__ = ["Run", "merge", "report", "run"]
+__all__ = ["Comparison", "Explanation", "Run", "merge", "report", "run"]
 
 PathLike = str | os.PathLike[str]
+Sources = ListSource | Mapping[str, ListSource] | Sequence[ListSource]
 
 
 def run(
-    *sources: Any,
+    *sources: Sources,
     out: PathLike | None = None,
+    keep: bool = True,
+    lists: Mapping[str, ListKeys | Mapping[str, Any]] = AS_IN_THE_JOB,
+    entity: Entity | None = AS_IN_THE_JOB,
+    sample: SampleKeys = AS_IN_THE_JOB,
+    matcher: MatcherKeys = AS_IN_THE_JOB,
+    review: ReviewKeys | None = AS_IN_THE_JOB,
+    confidence: float = AS_IN_THE_JOB,
+    checks: Sequence[Mapping[str, Any]] = AS_IN_THE_JOB,
     compare: Any = None,
     classifier: Any = None,
-    progress: Progress = silent,
+    progress: Progress | None = in_a_notebook,
     **keys: Any,
 ) -> Run:
     """Estimate how many entities some lists share, as `listoverlap run` does.
 
-    `sources` is a job file; or one or more paths or pandas DataFrames; or one mapping from each list's
-    name to its path or DataFrame. Further keywords are keys of the job, laid over those it has:
+    `sources` is a job file; or one or more lists; or one mapping from each list's name to the list. A list
+    is a path, a pandas or polars DataFrame, an Arrow table or a DuckDB relation. `lists` to `checks`, and
+    any further keywords, are keys of the job, laid over those it has:
 
         run({"ours": frame, "theirs": "prospects.csv"}, sample={"size": "all"})
 
-    `compare` and `classifier` are a recordlinkage Compare and a classifier fitted to its features.
-    Raises JobError or DataError. A failed check raises nothing: it is in `report["checks"]`.
+    The run's folder holds a copy of the lists. With `keep=False` nothing is left on the disk, and the result
+    holds that copy in memory. `compare` and `classifier` are a recordlinkage Compare and a classifier fitted
+    to its features. Raises JobError or DataError. A failed check raises nothing: it is in `report["checks"]`.
     """
+    keys |= given(lists=lists, entity=entity, sample=sample, matcher=matcher)
+    keys |= given(review=review, confidence=confidence, checks=checks)
     if (compare is None) != (classifier is None):
         raise JobError("`compare` and `classifier` go together: give the Compare and its fitted classifier.")
     if classifier is not None:
@@ -56,29 +76,34 @@ def run(
     loaded, job_folders, frames = _job(sources, keys, {})
     if classifier is not None and loaded.job.matcher.kind != "recordlinkage":
         raise JobError("`classifier` needs the matcher's kind to be `recordlinkage`. Leave `kind` out.")
-    return execute(
-        loaded,
-        job_folders[0],
-        out=None if out is None else Path(out),
-        frames=frames or None,
-        classifier=None if classifier is None else (compare, classifier),
-        progress=progress,
-    )
+    if not keep and (out is not None or loaded.job.review is not None):
+        raise JobError(
+            "`keep=False` leaves no folder, which `out` and a `review` need. Give one or the other."
+        )
+    own = None if classifier is None else (compare, classifier)
+    with showing(progress) as show:
+        start = partial(execute, loaded, job_folders[0], frames=frames or None, classifier=own, progress=show)
+        if keep:
+            return start(out=None if out is None else Path(out))
+        with TemporaryDirectory(prefix="listoverlap-") as temporary:
+            return taken_into_memory(start(out=Path(temporary, "run")))
 
 
 def merge(
-    *sources: Any,
-    suppress: Any = (),
+    *sources: Sources,
+    suppress: Sources = (),
     to: PathLike | None = None,
     dropped: PathLike | None = None,
     decisions: Sequence[Run | PathLike] = (),
     entity: Entity | None = None,
-    progress: Progress = silent,
+    lists: Mapping[str, ListKeys | Mapping[str, Any]] = AS_IN_THE_JOB,
+    matcher: MatcherKeys = AS_IN_THE_JOB,
+    progress: Progress | None = in_a_notebook,
     **keys: Any,
 ) -> "DataFrame":
     """The mailing file, as `listoverlap merge` makes it: a row for each entity, with its cells as text.
 
-    `sources` are as for `run`, the highest rank first. `suppress` is a path or a DataFrame, several of
+    `sources` are as for `run`, the highest rank first. `suppress` is a path or a table, several of
     them, or a mapping from their names. `to` and `dropped` write the kept and the dropped rows to files;
     without them nothing is left on the disk. `decisions` are runs whose review is obeyed, besides those in
     the job's history. Further keywords are keys of the job. The frame's `attrs["summary"]` has the counts
@@ -88,7 +113,7 @@ def merge(
     """
     from pipeline.runs.merging import MergeRequest, merge_lists
 
-    keys |= {"entity": entity} if entity else {}
+    keys |= given(entity=entity or AS_IN_THE_JOB, lists=lists, matcher=matcher)
     loaded, job_folders, frames = _job(sources, keys, _named((suppress,), "suppress"))
     request = MergeRequest(
         loaded,
@@ -99,7 +124,8 @@ def merge(
         frames,
         as_table=True,
     )
-    summary, table = merge_lists(request, progress)
+    with showing(progress) as show:
+        summary, table = merge_lists(request, show)
     frame = table.to_pandas()
     frame.attrs["summary"] = summary
     return frame
@@ -115,22 +141,25 @@ def _job(
     sources: tuple[Any, ...], keys: Mapping[str, Any], suppress: Mapping[str, Any]
 ) -> tuple[LoadedJob, list[Path], dict[str, Any]]:
     """The job, the folders of its runs, and those of its lists that are frames."""
-    is_job = len(sources) == 1 and _is_path(sources[0]) and is_job_file(Path(sources[0]))
+    is_job = len(sources) == 1 and is_path(sources[0]) and is_job_file(Path(sources[0]))
     named = {} if is_job else _named(sources)
-    lists = {name: {"path": os.fspath(one)} if _is_path(one) else {} for name, one in named.items()}
+    lists = {name: {"path": os.fspath(one)} if is_path(one) else {} for name, one in named.items()}
     draft = read_draft(Path(sources[0])) if is_job else Draft({"lists": lists})
     further = {
-        name: {"path": str(Path(one).absolute())} if _is_path(one) else {} for name, one in suppress.items()
+        name: {"path": str(Path(one).absolute())} if is_path(one) else {} for name, one in suppress.items()
     }
     added = add_suppression(draft, further)
     draft.data = _merged(draft.data, keys)
     named |= dict(zip(added, suppress.values(), strict=False))
-    frames = {name: source for name, source in named.items() if not _is_path(source)}
+    frames = {name: source for name, source in named.items() if not is_path(source)}
     if is_job:
         loaded, folder = job_for_file(Path(sources[0]), draft, frames=frames)
-        return loaded, [folder], frames
-    loaded, _ = job_for_lists(draft, frames=frames)
-    return loaded, folders_for_lists(loaded, added), frames
+        folders = [folder]
+    else:
+        loaded, _ = job_for_lists(draft, frames=frames)
+        folders = folders_for_lists(loaded, added)
+    specs = loaded.job.lists
+    return loaded, folders, {n: in_memory(f"The list `{n}`", one, specs[n].id) for n, one in frames.items()}
 
 
 def _named(sources: tuple[Any, ...], stem: str = "list") -> dict[str, Any]:
@@ -139,20 +168,13 @@ def _named(sources: tuple[Any, ...], stem: str = "list") -> dict[str, Any]:
     elif len(sources) == 1 and isinstance(sources[0], list | tuple):
         return _named(tuple(sources[0]), stem)
     elif sources:
-        paths = [Path(source if _is_path(source) else f"{stem}{n}") for n, source in enumerate(sources, 1)]
+        paths = [Path(source if is_path(source) else f"{stem}{n}") for n, source in enumerate(sources, 1)]
         named = dict(zip(draft_from_lists(paths).data["lists"], sources, strict=True))
     else:
         named = {}
     for name, source in named.items():
-        if not _is_path(source) and not (hasattr(source, "iloc") and hasattr(source, "columns")):
-            raise JobError(
-                f"The list `{name}` is a {type(source).__name__}. Give a path or a pandas DataFrame."
-            )
+        check_source(f"The list `{name}`", source)
     return named
-
-
-def _is_path(source: object) -> bool:
-    return isinstance(source, str | os.PathLike)
 
 
 def _merged(under: Any, over: Any) -> Any:

@@ -19,8 +19,8 @@ __all__ = ["summary"]
 _WIDEST_GROUP = 36
 
 
-def summary(report: Report, folder: str = "RUN", invocation: Invocation | None = None) -> str:
-    """`folder` is how the suggested commands name the run folder."""
+def summary(report: Report, folder: str | None = "RUN", invocation: Invocation | None = None) -> str:
+    """`folder` is how the suggested commands name the run folder, or None if none was kept."""
     lettered = _needs_letters(report)
     sections = [
         *_new_names(report),
@@ -32,8 +32,7 @@ def summary(report: Report, folder: str = "RUN", invocation: Invocation | None =
         _trust(report),
         _checks(report),
         _warnings(report),
-        _advice(report, folder, invocation),
-        _files(report, folder),
+        *([_advice(report, folder, invocation), _files(report, folder)] if folder else []),
     ]
     return "\n\n".join(text for lines in sections if (text := "\n".join(lines))) + "\n"
 

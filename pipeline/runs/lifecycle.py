@@ -3,11 +3,10 @@
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from pipeline.common import shell
 from pipeline.common.errors import DataError
 from pipeline.common.locks import LOCK, Lock, locked
 from pipeline.common.notices import Progress
@@ -15,7 +14,6 @@ from pipeline.common.system_errors import machine_trouble, out_of_room
 from pipeline.config.loading import LoadedJob
 from pipeline.config.variables import conceal, concealing_errors
 from pipeline.reports.document import Report, RunInfo
-from pipeline.reports.terminal import summary
 from pipeline.results.findings import Findings
 from pipeline.results.store import load_metadata
 from pipeline.review.log import LOG, has_decisions
@@ -32,21 +30,11 @@ from pipeline.runs.judging import judge_run
 from pipeline.runs.past import read_past
 from pipeline.runs.publishing import check_replaceable, point_latest, publish, workspace
 from pipeline.runs.reporting import REPORT_FILES, estimator, write_report
+from pipeline.runs.result import Run
 from pipeline.runs.snapshot import Snapshot
 
 TREND_LENGTH = 60
 """Runs shown in a report. The job's history has them all."""
-
-
-@dataclass(frozen=True)
-class Run:
-    """A finished run. Printing it gives the summary."""
-
-    folder: Path
-    report: Report = field(repr=False)
-
-    def __str__(self) -> str:
-        return summary(self.report, shell.quote(str(self.folder)))
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,9 @@ from pipeline.mailing.screening import screened
 from pipeline.results.findings import Findings
 from pipeline.results.store import create_store
 from pipeline.review.outcome import load_verdicts
-from pipeline.runs.lifecycle import PendingRun, Run, pending_run, publish_report
+from pipeline.runs.lifecycle import PendingRun, pending_run, publish_report
 from pipeline.runs.reporting import estimator
+from pipeline.runs.result import Run
 from pipeline.stages.block import Plan, block
 from pipeline.stages.hashed_lists import find_plain_values
 from pipeline.stages.load import KeyedList, LoadedList, key_lists, load

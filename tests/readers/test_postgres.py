@@ -29,7 +29,7 @@ def address():
     binaries = max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
     if binaries is None or importlib.util.find_spec("psycopg") is None:
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop("needs Debian's postgresql package and listoverlap[postgres]")
+        stop("needs Debian's postgresql package and the postgres extra")
     import psycopg
 
     with socket.create_server(("127.0.0.1", 0)) as free:

@@ -144,6 +144,12 @@ def test_the_python_examples_run(checkout, capsys):
     assert "on both lists" in capsys.readouterr().out
 
 
+def test_the_notebook_guide_runs(checkout):
+    names = {}
+    exec("\n".join(blocks("notebooks.md", "python")), names)
+    assert names["scored"].recall > 0.9
+
+
 def test_the_tutorial_can_be_followed(checkout):
     additions = iter(blocks("tutorial.md", "yaml"))
     for label, text in re.findall(r"^```(\w*)\n(.*?)^```", PAGES["tutorial.md"], flags=re.M | re.S):

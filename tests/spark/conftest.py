@@ -13,7 +13,7 @@ def spark():
         check_installed()
     except ListOverlapError:
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop("needs Java 17 and listoverlap[spark]")
+        stop("needs Java 17 and the spark extra")
     yield {
         "spark.master": "local-cluster[2,1,1024]",
         "spark.listoverlap.partitionRows": "4000",

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from pipeline.common.errors import JobError, ListOverlapError
+from pipeline.common.extras import how_to_install
 from pipeline.engines.spark.failures import debugging, raise_alone, text_of
 from pipeline.engines.spark.settings import LOOPBACK, Settings
 
@@ -28,7 +29,7 @@ def check_installed() -> None:
     if find_spec("pyspark") is None:
         raise ListOverlapError(
             f"The job uses Spark, but pyspark is not installed. "
-            f"Run `pip install 'listoverlap[spark]'`, {_INSTEAD}"
+            f"{how_to_install('spark', 'pyspark>=4.0')}, {_INSTEAD}"
         )
     home = os.environ.get("JAVA_HOME")
     if not shutil.which("java", path=Path(home, "bin") if home else None):

@@ -9,13 +9,14 @@ from pipeline.config.source import Source
 from pipeline.ingest.readers.databases import SQLiteReader
 from pipeline.ingest.readers.files import Part, Scan, find_parts, fingerprint, tell_format
 from pipeline.ingest.readers.fixed_width import FixedWidthReader, looks_fixed
+from pipeline.ingest.readers.frames import frame_reader
 from pipeline.ingest.readers.headers import align
 from pipeline.ingest.readers.jsonlines import JsonLinesReader
 from pipeline.ingest.readers.layout import NoRowsError
 from pipeline.ingest.readers.postgres import PostgresReader
 from pipeline.ingest.readers.reader import Reader
 from pipeline.ingest.readers.text import TextReader
-from pipeline.ingest.readers.typed import DuckDBReader, FrameReader, ParquetReader
+from pipeline.ingest.readers.typed import DuckDBReader, ParquetReader
 from pipeline.ingest.readers.unfinished import check_text_is_finished
 from pipeline.ingest.readers.vcards import VCardReader
 from pipeline.ingest.readers.workbooks import WorkbookReader
@@ -60,7 +61,7 @@ def open_readers(
 
 def _readers(source: Source, frame: Any, parts: list[Part], scan: Scan) -> Iterator[Reader]:
     if frame is not None:
-        yield FrameReader(frame, source.time_zone)
+        yield frame_reader(frame, source.time_zone)
     elif source.database:
         _check_keys(source, "postgresql", "the list")
         yield PostgresReader(source.database, source)

@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from pipeline.common.errors import DataError, JobError
+from pipeline.common.extras import how_to_install
 from pipeline.config.source import Source
 from pipeline.ingest.readers.databases import BATCH, choose_relation
 from pipeline.ingest.readers.headers import name_columns
@@ -73,7 +74,8 @@ class PostgresReader(Reader):
             import psycopg
             from psycopg.conninfo import conninfo_to_dict
         except ImportError:
-            raise JobError("Reading PostgreSQL needs a driver: pip install 'listoverlap[postgres]'") from None
+            remedy = how_to_install("postgres", "psycopg[binary]")
+            raise JobError(f"Reading PostgreSQL needs a driver. {remedy}.") from None
         password = os.environ.get(self._variable or "PGPASSWORD")
         if self._variable and not password:
             raise JobError("The variable named in `password_env` is unset or empty. Set it to the password.")

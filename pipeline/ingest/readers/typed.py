@@ -1,4 +1,4 @@
-"""Reading the typed tables that DuckDB can scan: Parquet files, DuckDB files and pandas frames."""
+"""Reading the typed tables that DuckDB can scan: Parquet files and DuckDB files."""
 
 import shutil
 import tempfile
@@ -6,9 +6,9 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from pipeline.common.errors import DataError, JobError
+from pipeline.common.errors import DataError
 from pipeline.config.source import Source
 from pipeline.ingest.readers import limits
 from pipeline.ingest.readers.connection import connect
@@ -19,12 +19,10 @@ from pipeline.ingest.readers.reader import Reader
 from pipeline.ingest.readers.rejects import Ledger
 from pipeline.ingest.readers.target import Target, is_plain_path, select_text, sql_path
 from pipeline.ingest.readers.time_zones import Zones, guess_zone, offset_minutes, parquet_zones
-from pipeline.ingest.readers.values import INSTANTS, as_text, sql_text
+from pipeline.ingest.readers.values import INSTANTS, sql_text
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
-
-_VIEW = "list_being_read"
 
 
 def _fetch(db: "DuckDBPyConnection", relation: str, zones: Zones) -> Iterator[Sequence[str]]:
@@ -45,7 +43,7 @@ def _guessed_zone(db: "DuckDBPyConnection", relation: str, place: int) -> str:
     return guess_zone(row[0] for row in db.execute(f"{query} LIMIT {limits.SAMPLE_ROWS}").fetchall())
 
 
-class _ScannedReader(Reader):
+class ScannedReader(Reader):
     @abstractmethod
     def _relation(self, db: "DuckDBPyConnection", limit: int | None) -> AbstractContextManager[str]:
         """The list, or at least its first `limit` rows, as something that `db` can select from."""
@@ -63,7 +61,7 @@ class _ScannedReader(Reader):
             target.insert_typed(relation, self.zones)
 
 
-class ParquetReader(_ScannedReader):
+class ParquetReader(ScannedReader):
     def __init__(self, part: Part, time_zone: str | None = None) -> None:
         self._part = part
         with connect() as db, self._relation(db, 0) as relation:
@@ -104,54 +102,6 @@ class ParquetReader(_ScannedReader):
             with self._part.open() as file, path.open("wb") as copy:
                 shutil.copyfileobj(file, copy)
             yield path
-
-
-class FrameReader(_ScannedReader):
-    def __init__(self, frame: Any, time_zone: str | None = None) -> None:
-        import pandas as pd
-
-        if not isinstance(frame, pd.DataFrame):
-            raise JobError(f"A list must be a path or a pandas DataFrame, not a {type(frame).__name__}.")
-        if frame.columns.empty:
-            raise DataError("the DataFrame has no columns.")
-        self._series = [frame.iloc[:, place] for place in range(frame.shape[1])]
-        names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
-        # A named index is a column that was moved aside, most often the id.
-        for level, name in enumerate(frame.index.names):
-            if name is not None and str(name) not in names:
-                self._series.append(frame.index.get_level_values(level).to_series())
-                names.append(str(name))
-        if time_zone:
-            self._series = [
-                each.dt.tz_convert(time_zone) if getattr(each.dtype, "tz", None) else each
-                for each in self._series
-            ]
-        super().__init__("the DataFrame", name_columns(names, "the DataFrame"), {})
-
-    @contextmanager
-    def _relation(self, db: "DuckDBPyConnection", limit: int | None) -> Iterator[str]:
-        import pyarrow as pa
-
-        db.register(_VIEW, pa.table({f"c{i}": _to_arrow(s.iloc[:limit]) for i, s in enumerate(self._series)}))
-        try:
-            yield _VIEW
-        finally:
-            db.unregister(_VIEW)
-
-
-def _to_arrow(series: Any) -> Any:
-    import pyarrow as pa
-
-    if getattr(series.dtype, "tz", None):
-        series = series.dt.tz_localize(None)
-    if series.dtype.kind in "iubM" or series.dtype in ("float32", "float64", "string"):
-        return pa.array(series, from_pandas=True)
-    try:
-        return pa.array(series.astype(object), pa.string(), from_pandas=True)
-    except (pa.ArrowException, UnicodeError):
-        cells = zip(series.tolist(), series.isna().tolist(), strict=True)
-        texts = [None if missing else as_text(cell).encode(errors="replace") for cell, missing in cells]
-        return pa.array(texts, pa.string())
 
 
 class DuckDBReader(Reader):

@@ -34,10 +34,12 @@ def load_links(
     layouts: Sequence[Layout],
     is_id: Callable[[str], bool],
     folder: Path,
+    *,
+    with_first_rows: bool = False,
 ) -> bool:
     """Create the table `links`: left_line, left_id, left_list, the same for right, and score, as text.
 
-    False if the file holds no rows.
+    False if the file holds no rows. `with_first_rows` also links each cluster's first row to itself.
     """
     try:
         source = _source(path, is_id)
@@ -60,7 +62,8 @@ def load_links(
     db.execute(
         f"CREATE TABLE named AS SELECT rowid + 1 AS line, {columns} FROM cells, (SELECT $1, $2)", list(lists)
     )
-    db.execute(f"CREATE TABLE links AS {_FROM_CLUSTERS if 'cluster' in places else _FROM_PAIRS}")
+    from_clusters = _FROM_CLUSTERS if with_first_rows else f"{_FROM_CLUSTERS} AND member.line <> head.line"
+    db.execute(f"CREATE TABLE links AS {from_clusters if 'cluster' in places else _FROM_PAIRS}")
     return True
 
 
@@ -73,7 +76,7 @@ _FROM_CLUSTERS = """
     FROM (
         SELECT * FROM named WHERE left_id IS NOT NULL QUALIFY line = min(line) OVER (PARTITION BY cluster)
     ) head
-    JOIN named member ON member.cluster = head.cluster AND member.line <> head.line"""
+    JOIN named member ON member.cluster = head.cluster"""
 
 
 def _source(path: Path, is_id: Callable[[str], bool]) -> Source:

@@ -59,9 +59,16 @@ class OutsideLinks:
 
 
 def read_links(
-    path: Path, named: LinkColumns | None, engine: Engine, layouts: Sequence[Layout], folder: Path
+    path: Path,
+    named: LinkColumns | None,
+    engine: Engine,
+    layouts: Sequence[Layout],
+    folder: Path,
+    *,
+    of_a_run: bool = False,
 ) -> OutsideLinks:
-    if unnamed := [layout.name for layout in layouts if layout.id is None]:
+    """With `of_a_run`, the ids may be a finished run's row numbers, and a cluster of one row is kept."""
+    if unnamed := [layout.name for layout in layouts if layout.id is None and not of_a_run]:
         remedy = "is required with `kind: links`. Name the column that the links use."
         raise JobError("\n".join(f"lists.{name}.id: {remedy}" for name in unnamed))
 
@@ -75,7 +82,7 @@ def read_links(
 
     notices: list[Notice] = []
     with connect(spill=folder / "spill-links") as db:
-        if load_links(db, path, named or LinkColumns(), layouts, is_id, folder):
+        if load_links(db, path, named or LinkColumns(), layouts, is_id, folder, with_first_rows=of_a_run):
             gaps = db.execute("DELETE FROM links WHERE left_id IS NULL OR right_id IS NULL").fetchall()[0][0]
             if gaps:
                 message = f"{gaps:,} of the rows of the links file lack an id, and were taken as no link."

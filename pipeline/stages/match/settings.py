@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from importlib.util import find_spec
 from itertools import combinations
 from typing import Any
 
@@ -59,6 +60,11 @@ class MatchSettings:
 def match_settings(
     matcher: Matcher, entity: Entity | None, lists: Sequence[LoadedList], classifier: Any = None
 ) -> MatchSettings:
+    if matcher.kind == "recordlinkage" and find_spec("recordlinkage") is None:
+        raise JobError(
+            "matcher.kind: the recordlinkage library is not installed. Run `pip install recordlinkage`, "
+            "which holds pandas below version 3, or remove `kind` to use the default matcher."
+        )
     entity = entity or guess_entity([source.layout.roles for source in lists if source.spec.use == "mail"])
     extra = list(dict.fromkeys(label for source in lists for label in source.layout.extra))
     nameless = frozenset(

@@ -1,0 +1,1 @@
+"""Why a finished run did or did not link two records."""

@@ -1,0 +1,66 @@
+"""A run's results as DataFrames. See docs/reference/python.md."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from pipeline.common.errors import DataError
+from pipeline.explain.first_release import KEPT_LITTLE, saved_file
+from pipeline.explain.stored_run import StoredRun
+from pipeline.ingest.readers import connect
+from pipeline.ingest.readers.values import sql_name
+from pipeline.reports.document import Report
+from pipeline.stages.match.pair_files import Evidence, evidence_queries
+
+_OVERLAP_COLUMNS = ("group", "lists", "D", "low", "high", "se", "matcher_only", "unreviewed", "basis")
+
+
+def overlaps(report: Report) -> pd.DataFrame:
+    rows = [
+        {
+            "group": key,
+            "lists": tuple(one["lists"]),
+            "D": one["D"]["value"],
+            **{end: one["D"][end] for end in ("low", "high", "se")},
+            **{name: one[name]["value"] for name in ("matcher_only", "unreviewed")},
+            "basis": one["basis"],
+            "comparable": one["comparable"],
+            **{f"share_of_{name}": share["value"] for name, share in one["proportions"].items()},
+        }
+        for key, one in report["overlaps"].items()
+    ]
+    columns = [*_OVERLAP_COLUMNS, "comparable", *(f"share_of_{name}" for name in report["lists"])]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def lists(report: Report) -> pd.DataFrame:
+    figures = ["distinct", "repeat_rate", "new"]
+    if any(one["price"] is not None for one in report["lists"].values()):
+        figures.append("cost_per_new")
+    rows = []
+    for name, one in report["lists"].items():
+        own: Mapping[str, Any] = one
+        row = {"list": name, **{key: own[key] for key in ("use", "rows", "rejected", "sampled")}}
+        for figure in figures:
+            for end, suffix in (("value", ""), ("low", "_low"), ("high", "_high")):
+                row[figure + suffix] = own[figure][end] if own[figure] else float("nan")
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def evidence(run: StoredRun, which: str) -> pd.DataFrame:
+    """`pairs` or `records`, as in the files of those names, without the weights."""
+    with connect() as db:
+        if run.linkage is not None:
+            known = Evidence(run.lists.layouts, run.candidate_rows(run.linkage), run.linkage, lambda _: {})
+            query = evidence_queries(db, known, for_spreadsheets=False)[which]
+            return db.sql(query).to_arrow_table().to_pandas()
+        if (file := saved_file(run, which)) is None:
+            raise DataError(f"{KEPT_LITTLE} its {which} unless `output.pairs` was set. Run the job again.")
+        # A CSV file was read as text, so that ids keep their leading zeros.
+        kinds = {"score": "DOUBLE", "entity": "BIGINT", "linked": "BOOLEAN", "first_copy": "BOOLEAN"}
+        kinds |= {f"on_{name}": "BOOLEAN" for name in run.names}
+        names = [name for name in db.sql(f"FROM {file}").columns if not name.startswith("weight_")]
+        typed = (f"{sql_name(name)}::{kinds.get(name, 'VARCHAR')} AS {sql_name(name)}" for name in names)
+        return db.sql(f"SELECT {', '.join(typed)} FROM {file}").to_arrow_table().to_pandas()
