@@ -81,7 +81,7 @@ def _beyond_the_model(design: Design, model: Model, counts: Floats) -> list[Floa
 
     # Doubles are as common between lists as within one, where they pass for repeats. So those bound them.
     rate = min(model.lookalikes, 2 * (repeats.sum() + 1) / design.rows.sum())
-    smaller = np.where(design.member, counts[np.arange(design.masks)[:, None] ^ design.single], np.inf)
+    smaller = np.where(design.member, counts[np.arange(design.masks)[:, None] ^ design.single], counts.max())
     false_links = np.where(design.group_size > 1, np.minimum(rate * smaller.min(axis=1), shared), 0)
     false_copies = np.minimum(model.lookalikes * counts, repeats)
     return [
