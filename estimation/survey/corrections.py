@@ -15,7 +15,7 @@ from estimation.survey.design import Design
 from estimation.survey.groups import Floats, Places
 from estimation.survey.layout import Layout
 from estimation.survey.outcomes import Outcomes
-from estimation.survey.second_phase import Subsample
+from estimation.survey.second_phase import Phase, Subsample
 from estimation.survey.tally import Tally, tally
 
 
@@ -76,15 +76,15 @@ class Corrections:
         return np.asarray((errors * self.subsample.expansion[:, None]).sum(axis=0))
 
     @cached_property
-    def later_phases(self) -> list[tuple[Floats, Floats]]:
-        """For each opening and the rematch: the weighted changes that it made, and each case's 1 / chance."""
+    def later_phases(self) -> list[Phase]:
+        """For each opening and the rematch: the weighted changes that it made."""
         cases, phases = self.cases, []
         depths = [self._values_of(accepted) for accepted, _ in cases.at_depths(self.accepted)]
         for before, after, chance in zip(depths, depths[1:], cases.chances, strict=False):
-            phases.append((self.weight * (after - before), np.full(len(cases.record), 1 / chance)))
+            phases.append(Phase.of(self.weight * (after - before), 1 / chance))
         if cases.rematch_weight.any():
             change = self.errors_if(self.accepted, self.accepted) - self.errors_if(*[self.first_accepted] * 2)
-            phases.append((change, cases.rematch_weight))
+            phases.append(Phase.of(change, cases.rematch_weight))
         return phases
 
     @cached_property

@@ -10,6 +10,7 @@ from estimation.survey.corrections import Corrections
 from estimation.survey.decisions import Flags
 from estimation.survey.groups import Floats
 from estimation.survey.margins import Steps
+from estimation.survey.second_phase import Phase
 from estimation.survey.solution import Figure
 from estimation.survey.unshown import UNSHOWN_FOR_A_FAINT
 
@@ -93,7 +94,7 @@ class Comparison:
         cases, accepted = self.review.cases, self.review.accepted
         depths = [(cells * effect).sum(axis=1) * self._weight for cells, _ in self._cells(accepted)]
         later = [
-            ((after - before)[:, None], np.full(len(scores), 1 / chance))
+            Phase.of((after - before)[:, None], 1 / chance)
             for before, after, chance in zip(depths, depths[1:], cases.chances, strict=False)
         ]
         margins = subsample.margins(scores[:, None], steps, self.confidence, later=later)

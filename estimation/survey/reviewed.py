@@ -103,7 +103,7 @@ class Review:
     def _review_margins(self, taken: Places) -> Margins:
         found, layout = self.corrections, self.corrections.layout
         steps = layout.steps(self._steps(taken))
-        later = [(layout.change(changes), weight) for changes, weight in found.later_phases]
+        later = [phase._replace(changes=layout.change(phase.changes)) for phase in found.later_phases]
         margins = widest(
             found.subsample.margins(
                 layout.change(errors),

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,21 @@ LEAST_LOAD = 30
 """A clerk with fewer records says too little about how clerks differ, and can do little harm."""
 _CLERKS_DIFFER = 0.05
 """The level of the F test. Clerks who are all right still meet different records."""
+
+
+class Phase(NamedTuple):
+    """What a closer look at a random part of the records changed."""
+
+    records: Places
+    changes: Floats
+    """Those records by columns."""
+    weight: Floats
+    """For each of them, 1 / its chance of that look."""
+
+    @classmethod
+    def of(cls, changes: Floats, weight: Floats | float) -> "Phase":
+        records = np.flatnonzero(changes.any(axis=1))
+        return cls(records, changes[records], np.broadcast_to(weight, len(changes))[records])
 
 
 @dataclass(frozen=True)
@@ -56,13 +72,13 @@ class Subsample:
         confidence: float,
         *,
         taken: Places | None = None,
-        later: Sequence[tuple[Floats, Floats]] = (),
+        later: Sequence[Phase] = (),
         beside: Margins | None = None,
     ) -> Margins:
         """Of each column's expanded total: Rao's (1973) second-phase term. `taken` asks "what if?".
 
-        `later` holds each further phase's changes to the values, and its weights. The values carry that noise
-        only for the share of each band that was left unreviewed, so the rest is added.
+        The values carry the noise of any `later` phases only for the share of each band that was left
+        unreviewed, so the rest is added.
 
         Jeffreys limits fall short when errors are just too rare to be met. So, together with any margins that
         they will stand `beside`, they reach at least as far as the Poisson limit for none seen (3.7 at 95%).
@@ -72,8 +88,8 @@ class Subsample:
         scale = self.sizes[:, None] * (expansion - 1)
         variance = (scale * self.means(deviations**2)).sum(axis=0)
         third = (scale * (expansion - 0.5) * self.means(deviations**3)).sum(axis=0)
-        for changes, weight in later:
-            rest = (self.expansion * weight * (weight - 1))[:, None]
+        for records, changes, weight in later:
+            rest = (self.expansion[records] * weight * (weight - 1))[:, None]
             variance = variance + (rest * changes**2).sum(axis=0)
             third = third + (rest * (weight[:, None] - 0.5) * changes**3).sum(axis=0)
         likely = skewed_margins(variance, third, steps, confidence, jeffreys=True)

@@ -31,14 +31,14 @@ def finding(report: Report, review: ReviewFigures, where: str) -> str:
     """Of the main figure, which is of those on `where`."""
     main = group_of(report, review["main_overlap"])
     before, after = count(main["unreviewed"]), count(main["D"])
-    stood = f"Before the review, the estimate for {where} was {before}."
+    stood = f"Before the review, the number on {where} was put at {before}."
     if review["finding"] == "overturns":
         return f"{stood} The review overturns that: it is {after}."
     if review["finding"] == "confirms":
         return f"{stood} The review confirms it: {after}."
     return (
         f"{stood} The review gives {after}, which is too wide to confirm or overturn that. "
-        "The earlier figure stands as well as it did, unchecked."
+        "The earlier figure stands, unchecked."
     )
 
 

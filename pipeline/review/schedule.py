@@ -105,7 +105,7 @@ def _costs(queue: Queue, cases: Sequence[Case]) -> list[float]:
         for place, case in enumerate(cases)
         if case.decided
     }
-    usual = _USUAL_COST + queue.rematch
+    usual = (_USUAL_COST if any(case.item.offers for case in cases) else 1) + queue.rematch
     rate = (sum(known.values()) + _ENOUGH_TO_JUDGE * usual) / (
         sum(first[at] for at in known) + _ENOUGH_TO_JUDGE
     )

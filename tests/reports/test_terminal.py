@@ -80,7 +80,7 @@ def test_only_guessed_columns_are_shown(make_report):
 
 def test_a_review_shows_before_and_after(make_report):
     text = prose(make_report(basis="review"), "runs/x")
-    assert "estimate for both lists was 3,710 (3,540 to 3,880). The review confirms it: 4,120 (3,910" in text
+    assert "on both lists was put at 3,710 (3,540 to 3,880). The review confirms it: 4,120 (3,910" in text
     assert "8 of 760 first answers (1.1%) proved to be slips" in text
     assert "A mistake that would be made at every reading is not measured" in text
     assert "listoverlap review extend runs/x --by 400" in text
