@@ -13,7 +13,7 @@ import numpy as np
 
 from estimation.survey.design import Design
 from estimation.survey.groups import Floats
-from estimation.survey.margins import SCENARIO_CONFIDENCE, in_squares, scenario_margins
+from estimation.survey.margins import SCENARIO_CONFIDENCE, Margins, in_squares, scenario_margins
 from estimation.survey.outcomes import Outcomes
 from estimation.survey.solution import Solution
 
@@ -86,18 +86,25 @@ def with_unseen_repeats(solution: Solution, linked: Outcomes, confidence: float)
 def _for_one_list(solution: Solution, seen: _Seen, place: int, confidence: float) -> Solution:
     design, raw = solution.layout.design, solution.layout.raw_counts
 
-    def counts(ratio: float, leaning: float) -> Floats:
+    def factors(ratio: float, leaning: float) -> Floats:
         of_overlaps = max(1 - (1 - ratio) * leaning, seen.fraction)
-        return raw * np.where(design.member[:, place], np.where(design.group_size > 1, of_overlaps, ratio), 1)
+        return np.where(design.member[:, place], np.where(design.group_size > 1, of_overlaps, ratio), 1)
 
     (ratio, *other_ratios), (leaning, *other_leanings) = seen.ratios(), seen.leanings()
-    layout = replace(solution.layout, raw_counts=counts(ratio, leaning))
+    layout = replace(solution.layout, raw_counts=raw * factors(ratio, leaning))
     scenarios = (
-        [counts(other, leaning) for other in other_ratios],
-        [counts(ratio, other) for other in other_leanings],
+        [raw * factors(other, leaning) for other in other_ratios],
+        [raw * factors(ratio, other) for other in other_leanings],
     )
     doubts = [
         scenario_margins(layout.change(np.array(ends) - layout.raw_counts), confidence) for ends in scenarios
     ]
-    sampling = in_squares([solution.sources["sampling"], *doubts])
-    return replace(solution, layout=layout, sources=solution.sources | {"sampling": sampling}, certain=None)
+    # A count's margins shrink with it. Those of the figures made from several counts are left as they were.
+    scale = np.ones(len(doubts[0].below))
+    scale[: design.masks] = factors(ratio, leaning)
+    sources = {
+        source: Margins(one.below * scale, one.above * scale, one.variance * scale**2)
+        for source, one in solution.sources.items()
+    }
+    sources["sampling"] = in_squares([sources["sampling"], *doubts])
+    return replace(solution, layout=layout, sources=sources, certain=None)

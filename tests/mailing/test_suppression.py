@@ -152,6 +152,7 @@ def test_hashed_lists_are_recognised_and_matched(plain, tmp_path, header, algori
     assert set(listoverlap.merge("house.csv", suppress="optout.csv")["source_id"]) == ids(range(30, 100))
     report = listoverlap.run("house.csv", "optout.csv", lists={"optout": {"use": "suppress"}}).report
     assert report["lists"]["house"]["suppressed"]["value"] == pytest.approx(30, abs=1)
+    assert report["overlaps"]["house&optout"]["matcher_only"]["value"] == 30
     assert report["lists"]["optout"]["rows"] == len(hashes)
     assert "hashed_values" in [warning["code"] for warning in report["warnings"]]
 

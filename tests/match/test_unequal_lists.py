@@ -38,3 +38,10 @@ def test_a_list_of_emails_beside_a_postal_one_does_not_stop_the_job(run):
     overlaps = run(given).report["overlaps"]
     assert overlaps["both&emails"]["D"]["value"] == pytest.approx(100, rel=0.1)
     assert overlaps["both&postal"]["D"]["value"] == pytest.approx(60, rel=0.05)
+
+
+@pytest.mark.parametrize("role", ["email", "phone"])
+def test_a_list_of_one_identifier_is_matched_against_a_list_of_names(run, role):
+    result = run({"a": people(range(100), (*EVERYTHING, "phone")), "b": people(range(70, 140), [role])})
+    assert result.linked == 30
+    assert result.overlap["D"]["low"] <= 30 <= result.overlap["D"]["high"] < 40

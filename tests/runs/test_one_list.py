@@ -16,7 +16,7 @@ def test_one_list_goes_from_init_to_history(job, make_list):
     report = listoverlap("report", "one.yaml", "--json").json
     assert (report["basis"], report["checks"][0]["outcome"]) == ("review", "pass")
     assert report["lists"]["a"]["distinct"]["low"] <= 200 <= report["lists"]["a"]["distinct"]["high"]
-    assert "a holds 200" in listoverlap("review", "status", "one.yaml").out
+    assert "a holds about 200" in listoverlap("review", "status", "one.yaml").out
 
     make_list("a.csv", [*range(200), *range(100)])
     listoverlap("run", "one.yaml", status=3)
