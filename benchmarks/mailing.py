@@ -40,9 +40,7 @@ def score(house, rented, refusers, entity, limit):
 
 
 if __name__ == "__main__":
-    print(
-        "| Rows a list | Limit | Mailed twice | Lost | Slipped through | As a count | The summary's estimate |"
-    )
+    print("| Rows a list | Limit | Mailed twice | Lost | Slipped through | As a count | Estimated |")
     print("|--:|---|--:|--:|--:|--:|---|")
     for rows in map(int, sys.argv[1:] or ("20000", "100000")):
         with tempfile.TemporaryDirectory() as scratch:

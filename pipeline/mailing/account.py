@@ -13,6 +13,9 @@ from pipeline.mailing.suppression import suppressed_entity
 from pipeline.results.merge_summary import FORMAT, MergedList, MergeSummary, Reason
 from pipeline.stages.load import KeyedList, LoadedList
 
+_MANY_POSSIBLE = 0.05
+"""A share of the rows. Lists with names and full addresses lose about 1% to possible matches."""
+
 
 def check_suppression_lists(lists: Sequence[LoadedList]) -> None:
     """Whoever is missing from a suppression list gets mailed, so it must be whole."""
@@ -59,6 +62,7 @@ def account(
         }
 
     by_name = {source.layout.name: of_list(source) for source in lists}
+    warnings += _costly_caution(list(by_name.values()))
     obeyed = [labeller.decisions[entity] for entity in _entities(job, labeller) & labeller.decisions.keys()]
     return {
         "format": FORMAT,
@@ -73,6 +77,17 @@ def account(
         "files": {},
         "warnings": warnings,
     }
+
+
+def _costly_caution(lists: Sequence[MergedList]) -> Iterator[Notice]:
+    possible = sum(one["dropped"]["possibly_suppressed"] for one in lists)
+    if possible > _MANY_POSSIBLE * sum(one["rows"] for one in lists if one["use"] == "mail"):
+        message = (
+            f"{possible:,} rows were dropped only because they might be on a suppression list, and most of "
+            "them probably are not. To lose fewer and risk more, set `matcher.possible` to 0.2, say. A "
+            "further column on the lists, such as an address, would tell them apart."
+        )
+        yield {"code": "many_possibly_suppressed", "message": message}
 
 
 def _entities(job: Job, labeller: Labeller) -> set[Entity]:

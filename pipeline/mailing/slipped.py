@@ -15,8 +15,10 @@ from pipeline.results.figures import Estimate
 _MISJUDGED = 3.0
 """The factor by which the matcher's count of faint matches may be out, either way.
 
-On invented mailing lists of 20,000 and 100,000 rows, the true count was about twice the expected one.
+On invented mailing lists of 20,000 and 100,000 rows, the true count was up to 2.7 times the expected one.
 """
+_UNSUSPECTED = 0.05
+"""Matches that leave no sign at all, for each one found. Two real lists of renamed colleges had about 5%."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ def slipped_through(
     poisson = skewed_margins(means, means, Steps(np.zeros(2), np.ones(2)), confidence)
     value = min(expected + unchecked, float(kept))
     low = min(max(math.floor(means[0] - poisson.below[0]), 0), value)
-    high = min(math.ceil(means[1] + poisson.above[1] + most_unchecked), kept)
+    unsuspected = _UNSUSPECTED * sum(float(one.found.sum()) for one in checks)
+    above = math.hypot(means[1] + poisson.above[1] - expected, unsuspected)
+    high = min(math.ceil(expected + above + most_unchecked), kept)
     se = (high - low) / (2 * critical_point(confidence))
     return {"value": value, "low": float(low), "high": float(high), "se": se}

@@ -131,7 +131,12 @@ def headline(report: Report) -> str:
         ((name, only),) = report["lists"].items()
         rows = counted(whole_rows(report, name), "row")
         return f"The list {name} holds {_amount(report, only['distinct'], 'different ')} in {rows}."
-    if _unsettled(report, overlap := main_overlap(report)):
+    if not (overlap := main_overlap(report))["comparable"]:
+        return (
+            "What the lists share cannot be estimated, as they have no identifying field in common. "
+            f"It could be as many as {count(overlap['D']).high} {plural(report)}."
+        )
+    if _unsettled(report, overlap):
         return _unsettled_sentence(report, overlap)
     if len(report["lists"]) > 2 and _nothing_shared(report):
         bound = count(max((each["D"] for each in report["overlaps"].values()), key=lambda d: d["high"])).high

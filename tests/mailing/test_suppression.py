@@ -91,6 +91,11 @@ def test_a_possible_match_is_dropped_though_it_would_not_be_merged(merge, tmp_pa
     assert done.fate("house", "p1") == ("possibly_suppressed", "out", "p50")
     assert done.fate("rented", "p60") == "kept"
     assert done.summary["slipped_through"] is None
+    assert "many_possibly_suppressed" not in done.warnings
+    few = merge(
+        given | {"house": people(range(5))}, matcher={"kind": "links", "path": str(links), "possible": 0.2}
+    )
+    assert "many_possibly_suppressed" in few.warnings
 
 
 def test_rows_that_cannot_be_checked_are_owned_up_to(merge, run):

@@ -1,7 +1,10 @@
 """One list alone, and lists that have few roles in common."""
 
+import re
+
 import pytest
 
+from pipeline.reports.terminal import summary
 from tests.match.worlds import NAME_AND_ADDRESS, people
 
 EVERYTHING = (*NAME_AND_ADDRESS, "email")
@@ -35,7 +38,9 @@ def test_a_list_of_emails_beside_a_postal_one_does_not_stop_the_job(run):
         "emails": people(range(200, 400), ("email",)),
         "postal": people([*range(60), *range(1000, 1140)]),
     }
-    overlaps = run(given).report["overlaps"]
+    report = run(given).report
+    overlaps = report["overlaps"]
+    assert re.search(r"^emails \+ postal +unknown +0 to \d+$", summary(report), flags=re.M)
     assert overlaps["both&emails"]["D"]["value"] == pytest.approx(100, rel=0.1)
     assert overlaps["both&postal"]["D"]["value"] == pytest.approx(60, rel=0.05)
 
@@ -45,3 +50,8 @@ def test_a_list_of_one_identifier_is_matched_against_a_list_of_names(run, role):
     result = run({"a": people(range(100), (*EVERYTHING, "phone")), "b": people(range(70, 140), [role])})
     assert result.linked == 30
     assert result.overlap["D"]["low"] <= 30 <= result.overlap["D"]["high"] < 40
+
+
+def test_lists_that_share_only_a_postcode_say_that_nothing_can_be_estimated(run):
+    given = {"a": people(range(50), ("email", "postcode")), "b": people(range(30), ("phone", "postcode"))}
+    assert summary(run(given).report).startswith("What the lists share cannot be estimated")
