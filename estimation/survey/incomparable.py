@@ -13,7 +13,9 @@ from estimation.survey.margins import Margins
 from estimation.survey.solution import Solution
 
 NEARLY_ALL = 0.9
-"""Where this share of pairs can be compared, the rest are ordinary gaps, which the matcher allows for."""
+"""Where this share of pairs can be compared, the rest widen the interval but need no warning."""
+AS_GOOD_AS_ALL = 0.995
+"""Past this share, the rest would not show in an interval."""
 
 _UNEVEN = 1.5
 """Records that lack the field may be shared this many times as often as those that have it. A judgement."""
@@ -23,7 +25,7 @@ _NONE_SEEN = 3.0
 
 def most_hidden(found: float, comparable: float, ceiling: float) -> float:
     """The most matches that are hidden, where only a share `comparable` of pairs could show one."""
-    if comparable >= NEARLY_ALL:
+    if comparable >= AS_GOOD_AS_ALL:
         return 0.0
     return min((found + _NONE_SEEN) * (1 / comparable - 1) * _UNEVEN, ceiling) if comparable else ceiling
 
@@ -31,7 +33,7 @@ def most_hidden(found: float, comparable: float, ceiling: float) -> float:
 def with_hidden_matches(solution: Solution, comparable: Floats) -> Solution:
     """Widen the intervals. `comparable` is lists by lists: the share of pairs with a field in common."""
     layout = solution.layout
-    if comparable.min() >= NEARLY_ALL:
+    if comparable.min() >= AS_GOOD_AS_ALL:
         return solution
     groups, cells = np.arange(layout.design.masks), exact_cells(layout.counts)
     filled = [int(group) for group in groups[1:] if cells[group] >= 0.5]

@@ -80,14 +80,17 @@ def _beyond_the_model(design: Design, model: Model, counts: Floats) -> list[Floa
     weak_links = _growth(design, weak - np.diag(np.diag(weak))) * (design.group_size - 1)
 
     # Doubles are as common between lists as within one, where they pass for repeats. So those bound them.
-    rate = min(model.lookalikes, 2 * (repeats.sum() + 1) / design.rows.sum())
+    # A list that was cleared of repeats has lost its doubles too, so a fifth of the allowance always stays.
+    rate = np.clip(2 * (repeats.sum() + 1) / design.rows.sum(), model.lookalikes / 5, model.lookalikes)
     smaller = np.where(design.member, counts[np.arange(design.masks)[:, None] ^ design.single], counts.max())
     false_links = np.where(design.group_size > 1, np.minimum(rate * smaller.min(axis=1), shared), 0)
     false_copies = np.minimum(model.lookalikes * counts, repeats)
+    # Each list may be the one whose links are off, which moves the cells that all overlaps moving alike would
+    # not.
+    by_list = model.unexplained / np.sqrt(2) * design.member.T * shared
     return [
-        np.array(
-            [-model.unexplained * shared - false_links, np.hypot(model.unexplained, weak_links) * shared]
-        ),
+        *(np.array([-own, own]) for own in by_list),
+        np.array([-false_links, weak_links * shared]),
         np.array(
             [model.unexplained * repeats + false_copies, -np.hypot(model.unexplained, weak_copies) * repeats]
         ),

@@ -6,9 +6,12 @@ import numpy as np
 
 from matchers.columns import Column
 from matchers.comparators.comparison import NOT_COMPARED, Comparator, Grades
-from matchers.records import Floats, Integers, Pairs, Records
+from matchers.comparators.places import ONE_HOME
+from matchers.records import Floats, Integers, Pairs, Records, Wide
 
 _SUFFIXES = ("_2", "_3")
+_RAREST = 50
+"""No term frequency has a log below minus this."""
 
 
 def with_alternatives(
@@ -16,6 +19,16 @@ def with_alternatives(
 ) -> Comparator:
     has_several = any(name + suffix in records.fields for name in fields for suffix in _SUFFIXES)
     return _ClosestOf(make, fields, records) if has_several else make(records)
+
+
+def _rows_sharing(records: Records, field: str) -> Wide:
+    """Values by records: how many of the records on its list give that value, in any place."""
+    codes = Column.stack([records.column(field + suffix) for suffix in ("", *_SUFFIXES)]).codes
+    cell = (codes.reshape(-1, len(records)).astype(np.int64) + 1) * len(
+        records.list_sizes
+    ) + records.list_index
+    rows: Wide = np.bincount(cell.ravel())[cell]
+    return rows
 
 
 class _ClosestOf:
@@ -29,7 +42,18 @@ class _ClosestOf:
             np.flatnonzero(np.logical_or.reduce([records.filled(name + suffix) for name in fields]))
             for suffix in _SUFFIXES
         ]
+        if len(fields) == 1:
+            # A further email or phone that many rows give is their office's, and says nothing of who they
+            # are.
+            sharing = _rows_sharing(records, fields[0])
+            owners[1:] = [
+                own[rows[own] <= ONE_HOME] for own, rows in zip(owners[1:], sharing[1:], strict=True)
+            ]
         owner = np.concatenate(owners)
+        counts = {name: rows[owner] for name, rows in records.counts.items()}
+        if len(fields) == 1 and fields[0] in counts:
+            further = [rows[own] for own, rows in zip(owners[1:], sharing[1:], strict=True)]
+            counts[fields[0]] = np.concatenate([records.counts[fields[0]], *further]).astype(np.int32)
         self._stand_in: Integers = np.full((len(owners), len(records)), -1, dtype=np.int32)
         self._stand_in[np.repeat(np.arange(len(owners)), list(map(len, owners))), owner] = np.arange(
             len(owner)
@@ -47,7 +71,7 @@ class _ClosestOf:
                 {name: stacked(name) for name in fields},
                 records.list_sizes,
                 records.at_random[owner] & (np.arange(len(owner)) < len(records)),
-                {name: counts[owner] for name, counts in records.counts.items()},
+                counts,
                 None if records.copy_of is None else records.copy_of[owner],
             )
         )
@@ -73,6 +97,8 @@ class _ClosestOf:
         """That unrelated records agree as closely, by the starting values. Infinite where not compared."""
         chances = [
             np.append(np.cumsum([level.u for level in comparison.levels]), np.inf)[own.level]
+            # Of two values at one level, the rarer.
+            * (1 if own.frequency is None else 1 + 1e-3 * np.log(own.frequency) / _RAREST)
             for comparison, own in zip(self.comparisons, grades, strict=True)
         ]
         least: Floats = np.min(chances, axis=0)

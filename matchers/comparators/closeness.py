@@ -61,6 +61,17 @@ class Closeness:
         level[rest] = self._of_different(left[rest], right[rest], shorter[rest], thorough[rest])
         return level
 
+    def of_two_sexes(self, left: Integers, right: Integers) -> Flags:
+        """For words one slip apart: whether they are as Daniel and Daniela, or Mario and Maria."""
+        feminine = np.where(self._final[left] == ord("A"), left, right)
+        masculine, length = left + right - feminine, self.spelling.length
+        added = length[feminine] == length[masculine] + 1
+        changed = (length[feminine] == length[masculine]) & (self._final[masculine] == ord("O"))
+        two: Flags = (
+            (self._final[feminine] == ord("A")) & (self._final[masculine] != ord("A")) & (added | changed)
+        )
+        return two
+
     def log_odds(self, left: Integers, right: Integers) -> Floats:
         """That two words are one, by their spelling."""
         codes, which = np.unique(Pairs(left, right).codes(), return_inverse=True)

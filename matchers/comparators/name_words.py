@@ -21,7 +21,7 @@ SEPARABLE_PARTICLES = frozenset(
 """One list writes these and another leaves them out. Mc and O' are never left out."""
 
 _MOST_WORDS = 4
-"""Of one field. Aligning two names costs the product of their lengths."""
+"""Of one field, and two of an optional one. So a name has at most 16, which `alignment.py` relies on."""
 
 # Field: its part, and whether it is another name for the same part, which a match need not repeat.
 _FIELDS = {
@@ -55,7 +55,7 @@ class NameWords:
         blank = Column.missing(records)
         columns = {name: fields.get(name, blank) for name in _FIELDS}
         columns["surname"] = fields.get("surname_words", blank).otherwise(columns["surname"])
-        split = [_split(column, _FIELDS[name][0]) for name, column in columns.items()]
+        split = [_split(column, *_FIELDS[name]) for name, column in columns.items()]
         record = np.concatenate([owner for owner, _, _ in split])
         order = np.argsort(record, kind="stable")
         record = record[order]
@@ -73,13 +73,16 @@ class NameWords:
         return cls(vocabulary.values, start, count, record, word, joined, part.astype(np.int8), optional)
 
 
-def _split(column: Column, part: int) -> tuple[Wide, Column, Column]:
+def _split(column: Column, part: int, optional: bool) -> tuple[Wide, Column, Column]:
     """For each word: its record, its text, and its joined form."""
     owners = np.flatnonzero(column.present)
     if not any(" " in value for value in column.values):
         words = Column(column.codes[owners], column.values)
         return owners, words, words
-    forms = [_forms(value, part) if " " in value else [(value, value)] for value in column.values]
+    forms = [
+        _forms(value, part)[: 2 if optional else None] if " " in value else [(value, value)]
+        for value in column.values
+    ]
     size = np.array([len(own) for own in forms], dtype=np.int64)
     codes = column.codes[owners]
     run, place = spread((np.cumsum(size) - size)[codes], size[codes])

@@ -158,6 +158,8 @@ class NameComparator:
         )
         order[(order == 0) & (self._length[shorter] != self._length[longer])] = 1
         initial = first_true(has_given & by_initial, given_is == parts.GIVEN, given_is >= 0)
+        two_sexes = self._closeness.of_two_sexes(words.word[given_word], words.word[given_partner])
+        given[(given == close.SLIP) & two_sexes] = close.UNRELATED
         # An alias or a partner's name is no surer than a nickname.
         given[(given == close.SAME) & (words.optional[given_word] | words.optional[given_partner])] = (
             close.SHORT_FORM

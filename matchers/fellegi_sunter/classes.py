@@ -71,7 +71,8 @@ def classes_for(entity: str, topics: Collection[str]) -> tuple[NonMatchClass, ..
         return tuple(classes)
     if has("surname") and has("given", "birth") and has("place", "phone", "email"):
         classes.append(kind(HOUSEMATES, _FAMILY, _CONTACT | {"organisation": 0.1} | further, alike=False))
-    if has("given", "surname") and has("place", "phone", "email", "organisation", *further) >= 2:
+    of_an_office = has("phone", "email") or has("place", "organisation", *further) >= 2
+    if has("given", "surname") and of_an_office:
         shared = {"place": 0.9, "organisation": 0.9} | _CONTACT | further
         classes.append(kind("colleagues", {}, shared, alike=False))
     if has("given", "surname") == 2 and has("place", "birth", "phone", "email", "organisation", *further):

@@ -15,8 +15,7 @@ from matchers.fellegi_sunter.model import Model
 from matchers.fellegi_sunter.training_data import TrainingData
 from matchers.records import Flags, Floats
 
-# Housemates differ in given name and agree on the rest, so that is no contradiction.
-_NEVER_SET_ASIDE = frozenset(["given", "middle", "word order", "suffix"])
+_TOO_SLIGHT = frozenset(["middle", "word order", "suffix"])
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,11 @@ class Contradiction:
     list_pair: int
     plain_matches: int
     agreeing: int
+
+    @property
+    def set_aside(self) -> bool:
+        """Two lists of spouses differ in given name and agree on the rest, so that column is believed."""
+        return "given" not in self.topics
 
 
 def find_contradictions(model: Model, data: TrainingData) -> list[Contradiction]:
@@ -35,7 +39,7 @@ def find_contradictions(model: Model, data: TrainingData) -> list[Contradiction]
     contact = frozenset(one.topic for one in data.comparisons if one.m_moved)
     groups = [
         contact,
-        *(frozenset([str(topic)]) for topic in dict.fromkeys(topics) if topic not in _NEVER_SET_ASIDE),
+        *(frozenset([str(topic)]) for topic in dict.fromkeys(topics) if topic not in _TOO_SLIGHT),
     ]
     found: list[Contradiction] = []
     for group in filter(None, dict.fromkeys(groups)):

@@ -135,7 +135,7 @@ def _train(
         data = TrainingData.of(records, comparison_set, pairs, compared)
         start = starting_model(data, classes, saved.weights if saved else {})
         fit = train(_without(start, contradictions), data, search)
-    passed_over = [train(start, data, search).model] if contradictions else []
+    passed_over = [train(start, data, search).model] if any(one.set_aside for one in contradictions) else []
     if fit.hides_matches:
         passed_over.append(fit.model)
         fit = train(_without(start, contradictions), data, search, within_only=True)
@@ -147,7 +147,11 @@ def _train(
 def _without(model: Model, contradictions: Sequence[Contradiction]) -> Model:
     weights = []
     for one in model.weights:
-        aside = [found.list_pair for found in contradictions if one.comparison.topic in found.topics]
+        aside = [
+            found.list_pair
+            for found in contradictions
+            if found.set_aside and one.comparison.topic in found.topics
+        ]
         weights.append(replace(one, set_aside=tuple(aside)))
     return replace(model, weights=tuple(weights))
 

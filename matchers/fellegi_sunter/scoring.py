@@ -11,6 +11,7 @@ from matchers.comparators import ComparisonSet
 from matchers.fellegi_sunter import rules, tuning
 from matchers.fellegi_sunter.classes import HOUSEMATES
 from matchers.fellegi_sunter.model import MOVED, NON_MATCHES, STAYED, Compared, Model
+from matchers.fellegi_sunter.relatives import may_be_relatives
 from matchers.records import Flags, Floats, Pairs, Records
 from matchers.threads import batches, in_threads
 
@@ -78,6 +79,9 @@ class Scorer:
             self.comparison_set.names_only & between, tuning.DOUBT_ON_NAMES_ALONE, tuning.DOUBT
         )
         odds = np.array([fitted, np.min(others, axis=0) / tuning.DOUBT, np.max(others, axis=0) * upwards])
+        if self.entity == "person":
+            relatives = may_be_relatives(self.model.comparisons, compared.states)
+            odds[LOW, relatives] = np.minimum(odds[LOW, relatives], tuning.IF_RELATIVES)
         odds[:, settled] = np.maximum(odds[:, settled], tuning.SETTLED_ODDS)
         return Scores(pairs[kept], odds, prior[kept], np.where(settled, 1, (1 + one) / (1 + one + two)))
 

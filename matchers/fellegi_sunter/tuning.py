@@ -71,6 +71,8 @@ DOUBT = 2.5
 four times as often as the model said."""
 DOUBT_ON_NAMES_ALONE = 25
 """The same, upwards, where no other field can show the model a name that two lists write far apart."""
+IF_RELATIVES = 1e-3
+"""The lowest plausible odds of a pair that may be two relatives: all but none."""
 MOST_UNSEEN = 0.3
 """The largest share of matches that is allowed for as missed by blocking."""
 UNEXPLAINED = {"person": 0.02, "household": 0.02, "organisation": 0.04}

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimation.survey.incomparable import NEARLY_ALL
+from estimation.survey.incomparable import AS_GOOD_AS_ALL
 from matchers.records import Integers
 from pipeline.common.errors import DataError
 from pipeline.mailing.identifiers import comparable_shares
@@ -36,7 +36,7 @@ def screened(findings: Findings, labeller: Labeller) -> Findings:
             f"The lists {', '.join(findings.list_names)} hold hashes that cannot be compared. "
             "Have them made from the same field by the same algorithm."
         )
-    return findings if shares.min() >= NEARLY_ALL else replace(findings, comparable=shares)
+    return findings if shares.min() >= AS_GOOD_AS_ALL else replace(findings, comparable=shares)
 
 
 def _kept_out(labeller: Labeller, barred: Barred) -> Integers:

@@ -127,3 +127,47 @@ def test_loose_blocking_rules_are_run_only_when_they_would_add_matches(run, monk
     result = run(given)
     assert (["name_word"] in [rule["keys"] for rule in result.report["matcher"]["blocking"]]) == damaged
     assert result.overlap["D"]["value"] == pytest.approx(400, rel=0.04)
+
+
+def test_an_office_email_on_many_rows_does_not_make_one_person_of_them(run):
+    given = two_lists(200, 30, ("given_name", "surname", "email"))
+    for row in given["a"] + given["b"]:
+        office = f"office@firm{int(row['id'][1:]) % 10}.example"
+        row["email"] = f"{row['email']}; {office}" if row["id"][-2] < "5" else office
+    result = run(given)
+    assert result.report["lists"]["a"]["distinct"]["value"] == pytest.approx(200, abs=3)
+    assert holds(result.overlap["D"], 30)
+
+
+def test_sons_of_their_fathers_name_are_inside_the_interval(run):
+    roles = (*NAME_AND_ADDRESS, "birth_date")
+    given = two_lists(300, 120, roles)
+    for row in given["b"][:20]:
+        row["birth_date"] = f"{int(row['birth_date'][:4]) - 28}{person(row['id'], roles)['birth_date'][4:]}"
+    assert holds(run(given).overlap["D"], 100)
+
+
+def test_with_no_given_names_people_are_not_confidently_counted_as_their_households(run):
+    given = two_lists(200, 100, ("surname", "address", "postcode"))
+    assert run(given, entity="person").overlap["D"]["low"] < 30
+
+
+def test_given_names_sorted_apart_are_named_though_they_could_be_spouses(run):
+    given = two_lists(300, 150)
+    for row, other in zip(given["b"], people(range(5000, 5300)), strict=True):
+        row["given_name"] = other["given_name"]
+    assert "such as spouses" in run(given).warnings["column_contradicts"]
+
+
+def test_a_few_blanks_in_the_only_common_column_are_allowed_for(run):
+    given = two_lists(400, 300, ("email",))
+    for row in given["b"][::11]:
+        row |= {"email": "", "phone": person(row["id"], ("phone",))["phone"]}
+    assert holds(run(given).overlap["D"], 300)
+
+
+def test_the_cells_of_three_lists_allow_for_one_list_losing_links(run):
+    given = {name: people(range(300)) for name in "abc"}
+    given["c"][:4] = people(range(900, 904))
+    cells = run(given).report["cells"]
+    assert cells["a&b"]["count"]["low"] == 0

@@ -63,6 +63,8 @@ def levels(*names):
         ("Alain Juppé", "Жюппе, Ален", "same sound", "same sound"),
         ("Pestana", "Rui Pestana Alves", None, "same"),
         ("John Holt", "Jane Holt", "same initial", "same"),
+        ("Daniel Holt", "Daniela Holt", "same initial", "same"),
+        ("Mario Ivanov", "Maria Ivanova", "same initial", "one slip"),
         ("James Jameson", "James Holt", "same", "different"),
     ],
 )

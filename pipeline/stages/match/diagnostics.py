@@ -18,6 +18,7 @@ _FEW_MATCHES = 20
 _MANY_UNSEEN = 0.1
 _MANY_CUT = 0.01
 _ROLES_OF_TOPIC = {
+    "given": ("given_name", "full_name"),
     "surname": ("surname", "full_name"),
     "birth": ("birth_date", "birth_year"),
     "place": ("address", "address2", "city", "region", "postcode"),
@@ -139,12 +140,16 @@ def contradiction_notices(found: Sequence[Contradiction], layouts: Sequence[Layo
         pair = [layouts[side[one.list_pair]] for side in np.triu_indices(len(layouts))]
         roles = {role for topic in one.topics for role in _ROLES_OF_TOPIC.get(topic, (topic,))}
         columns = "; ".join(f"{', '.join(_columns(layout, roles))} on {layout.name}" for layout in pair)
+        fields = " or ".join(sorted(map(name_of, one.topics)))
+        outcome = (
+            "That was set aside, and the count rests on the other columns"
+            if one.set_aside
+            else "They were counted as different people, such as spouses"
+        )
         message = (
             f"{one.plain_matches:,} pairs of records on {pair[0].name} and {pair[1].name} plainly match on "
-            f"everything else, but only {one.agreeing:,} of them agree on "
-            f"{' or '.join(sorted(map(name_of, one.topics)))} "
-            f"({columns}). That was set aside, and the count rests on the other columns. Check whether a "
-            "column was sorted apart from its rows, or means something else on one list."
+            f"everything else, but only {one.agreeing:,} of them agree on {fields} ({columns}). {outcome}. "
+            "Check whether a column was sorted apart from its rows, or means something else on one list."
         )
         notices.append({"code": "column_contradicts", "message": message})
     return notices
