@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import TextIO
 
+from pipeline.common.progress import Advance
+
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -68,10 +70,15 @@ class Stages:
 
     def __call__(self, stage: str) -> None:
         seconds = time.monotonic() - self._began
-        self._log.event("info", "stage", stage, seconds=round(seconds, 3))
+        if isinstance(stage, Advance):
+            details = {"share": round(stage.share, 3), "seconds_left": round(stage.seconds_left, 1)}
+            self._log.event("info", "progress", stage.stage, seconds=round(seconds, 3), **details)
+        else:
+            self._log.event("info", "stage", stage, seconds=round(seconds, 3))
+            stage += "..."
         if self._log.watched:
             columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
-            self._draw(inert(f"[{seconds:3.0f} s] {stage}...")[: columns - 1])
+            self._draw(inert(f"[{seconds:3.0f} s] {stage}")[: columns - 1])
 
     def clear(self) -> None:
         if self._width:

@@ -13,7 +13,7 @@ class Notice(TypedDict):
 
 
 Progress = Callable[[str], None]
-"""Called with a few words, such as "Reading prospects", as each stage begins."""
+"""Called with a few words, such as "Reading prospects", as each stage begins, and as a long one advances."""
 
 
 def silent(stage: str) -> None:

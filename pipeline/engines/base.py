@@ -12,16 +12,19 @@ from duckdb import DuckDBPyConnection
 from matchers.records import Wide, among, starts_run
 from pipeline.common.digests import Digests
 from pipeline.config.schema import ListSpec
+from pipeline.engines.workers import in_processes
 from pipeline.ingest.blocking_keys import Keyed
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers import Loaded, load
 from pipeline.ingest.readers.connection import hide_progress_bar
 
 T = TypeVar("T")
+U = TypeVar("U")
 OnRows = Callable[[DuckDBPyConnection, str], T]
 """Given a connection, and a subquery with the columns `row` and c0, c1, ... for one batch."""
 
 _BATCH_ROWS = 9 * 122_880  # whole DuckDB row groups
+_STREAMED_ROWS = 2 * 122_880
 _MOST_AT_ONCE = 4
 LARGE_FILE = 32 << 20
 """Bytes. A larger file is copied into the store only for a review: writing it takes a tenth of a run."""
@@ -46,6 +49,16 @@ class Engine(Protocol):
 
     def repeated(self, layout: Layout) -> tuple[Wide, Digests]:
         """The rows whose identity is also another row's, and those identities."""
+        ...
+
+    def stream_rows(self, layout: Layout, function: OnRows[T]) -> Iterable[T]:
+        """`scan_rows` for results that are too large to hold together. They come in the order of the rows."""
+        ...
+
+    def stream_keys(self, layout: Layout) -> Iterable[Keyed]: ...
+
+    def map(self, function: Callable[[U], T], items: Iterable[U], workers: int) -> Iterator[T]:
+        """Like `map`, a few items at a time: on a cluster's executors, or else in `workers` processes."""
         ...
 
 
@@ -96,10 +109,22 @@ class LocalEngine:
         )
 
     def scan_rows(self, layout: Layout, function: OnRows[T]) -> Iterator[T]:
+        return self._in_batches(layout, function, _BATCH_ROWS)
+
+    def stream_rows(self, layout: Layout, function: OnRows[T]) -> Iterator[T]:
+        return self._in_batches(layout, function, _STREAMED_ROWS)
+
+    def stream_keys(self, layout: Layout) -> Iterator[Keyed]:
+        return self.scan_keys(layout, lambda batch: batch)
+
+    def map(self, function: Callable[[U], T], items: Iterable[U], workers: int) -> Iterator[T]:
+        return in_processes(function, items, workers)
+
+    def _in_batches(self, layout: Layout, function: OnRows[T], size: int) -> Iterator[T]:
         table, db = f"list_{layout.index}", self._cursor(layout)
         rows = db.sql(f"SELECT count(*) FROM {table}").fetchall()[0][0]
-        for start in range(0, rows, _BATCH_ROWS):
-            within = f"rowid >= {start} AND rowid < {start + _BATCH_ROWS}"
+        for start in range(0, rows, size):
+            within = f"rowid >= {start} AND rowid < {start + size}"
             yield function(db, layout.with_derived(f"(SELECT rowid AS row, * FROM {table} WHERE {within})"))
 
     def keep_keys(self, layout: Layout, function: OnRows[Keyed]) -> None:

@@ -5,7 +5,7 @@ it held the plain value. So plain lists are compared as ever, and one job can mi
 A hash that no plain value explains stays as it is, and matches the same hash on another list.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -22,6 +22,7 @@ from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers import Loaded
 
 T = TypeVar("T")
+U = TypeVar("U")
 PLAIN_VALUES = "plain_values"
 """The store's table of (list, role, hash, plain). It exists only if some list is hashed."""
 
@@ -67,6 +68,15 @@ class _PlainValues:
 
     def repeated(self, layout: Layout) -> tuple[Wide, Digests]:
         return self.engine.repeated(layout)
+
+    def stream_rows(self, layout: Layout, function: OnRows[T]) -> Iterable[T]:
+        return self.engine.stream_rows(layout, self._on_plain_rows(layout, function))
+
+    def stream_keys(self, layout: Layout) -> Iterable[Keyed]:
+        return self.engine.stream_keys(layout)
+
+    def map(self, function: Callable[[U], T], items: Iterable[U], workers: int) -> Iterator[T]:
+        return self.engine.map(function, items, workers)
 
     def _on_plain_rows(self, layout: Layout, function: OnRows[T]) -> OnRows[T]:
         known = self.known.get(layout.index, {})

@@ -20,6 +20,7 @@ from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers import Loaded
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 class SparkEngine:
@@ -47,7 +48,7 @@ class SparkEngine:
         )
 
     def scan_keys(self, layout: Layout, function: Callable[[Keyed], T]) -> Iterator[T]:
-        return self._keys[layout.index].map(partial(_on_keys, function)).collect()
+        return self._keys[layout.index].map(partial(_on_value, function)).collect()
 
     def repeated(self, layout: Layout) -> tuple[Wide, Digests]:
         """The only shuffle, of two numbers a row."""
@@ -59,6 +60,18 @@ class SparkEngine:
             )
             found = counted.where("copies > 1").toArrow().sort_by("row")
         return numbers(found["row"], np.int64), numbers(found["identity"], np.uint64)
+
+    def stream_rows(self, layout: Layout, function: OnRows[T]) -> Iterator[T]:
+        return self.lists[layout.index].map(partial(_with_derived, layout, function)).stream()
+
+    def stream_keys(self, layout: Layout) -> Iterator[Keyed]:
+        return self._keys[layout.index].stream()
+
+    def map(self, function: Callable[[U], T], items: Iterable[U], workers: int) -> Iterator[T]:
+        """In waves of one item for each of the cluster's cores. The driver holds one wave, compressed."""
+        items = iter(items)
+        while wave := Partitions.send(self._loader.session, items):
+            yield from wave.map(partial(_on_value, function)).collect()
 
     def release_keys(self) -> None:
         while self._keys:
@@ -73,8 +86,8 @@ def _with_derived(layout: Layout, function: OnRows[T], db: DuckDBPyConnection, r
     return function(db, layout.with_derived(rows))
 
 
-def _on_keys(function: Callable[[Keyed], T], number: int, batch: Keyed) -> T:
-    return function(batch)
+def _on_value(function: Callable[[U], T], number: int, value: U) -> T:
+    return function(value)
 
 
 def _identities(batch: Keyed) -> Any:

@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.metadata import version
+from itertools import groupby, islice
+from operator import itemgetter
 from typing import Any, Generic, TypeVar
 
 import pyarrow as pa
@@ -24,6 +26,7 @@ U = TypeVar("U")
 
 _PACKED = "number long, place long, data binary"
 _ROW_BYTES = 4 << 20
+_WAVE_BYTES = 256 << 20
 _MUST_AGREE = ("listoverlap", "duckdb", "rapidfuzz", "anyascii")
 
 
@@ -41,6 +44,22 @@ class Partitions(Generic[T]):
             numbers = session.range(0, len(values), 1, len(values))
         return Partitions(_run(numbers, partial(_begin, values, function), _PACKED), len(values))
 
+    @staticmethod
+    def send(session: Any, values: Iterator[T]) -> Partitions[T] | None:
+        """The next few values, each in a partition of its own, or None if there are no more."""
+        with explained():
+            cores = session.sparkContext.defaultParallelism
+        wave, size = [], 0
+        for number, value in enumerate(islice(values, cores)):
+            wave.append(list(_rows(_pack(number, value))))
+            if (size := size + sum(len(data) for _, _, data in wave[-1])) >= _WAVE_BYTES:
+                break
+        if not wave:
+            return None
+        with explained():
+            rows = session.sparkContext.parallelize(wave, len(wave)).flatMap(iter)
+            return Partitions(session.createDataFrame(rows, _PACKED), len(wave))
+
     def map(self, function: Callable[[int, T], U | None]) -> Partitions[U]:
         return Partitions(_run(self.frame, partial(_repack, function), _PACKED), self.size)
 
@@ -53,6 +72,12 @@ class Partitions(Generic[T]):
         with explained():
             rows = self.frame.collect()
         return (value for _, value in _unpack(rows))
+
+    def stream(self) -> Iterator[T]:
+        """The same, with the driver holding only a partition or two at a time."""
+        with explained():
+            for _, rows in groupby(self.frame.toLocalIterator(prefetchPartitions=True), key=itemgetter(0)):
+                yield from (value for _, value in _unpack(rows))
 
     def cached(self) -> Partitions[T]:
         with explained():
