@@ -11,7 +11,7 @@ from pathlib import Path
 
 from pipeline.common.errors import DataError
 
-__all__ = ["Row", "Sheet", "could_become", "read_sheet", "safe_cell", "safe_cell_sql"]
+__all__ = ["Row", "Sheet", "could_become", "may_be_unsafe_sql", "read_sheet", "safe_cell", "safe_cell_sql"]
 
 # Where lists are separated by semicolons, Excel starts a new cell at each one, whatever the quotes say.
 _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
@@ -62,6 +62,13 @@ def safe_cell_sql(cell: str, *, unless: str | None = None) -> str:
     escaped = rf"regexp_replace(regexp_replace({cell}, '{start}', '\1''\2', 'g'), '^[\t\r]', '''\0')"
     is_plain = rf"NOT regexp_matches({cell}, '[{signs}\t\r]') OR regexp_full_match({cell}, '{harmless}')"
     return f"CASE WHEN {is_plain} THEN {cell} ELSE {escaped} END"
+
+
+def may_be_unsafe_sql(cell: str) -> str:
+    """A quick test that clears most cells: they begin with a letter or a digit, and hold no break."""
+    first = f"ascii({cell})"
+    breaks = " OR ".join(f"contains({cell}, chr({ord(one)}))" for one in ";\t\r\n")
+    return f"({cell} <> '' AND {first} NOT BETWEEN 65 AND 122 AND {first} NOT BETWEEN 48 AND 57 OR {breaks})"
 
 
 def could_become(written: str, read: str) -> bool:

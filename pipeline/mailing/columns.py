@@ -63,7 +63,7 @@ def list_columns(layouts: Sequence[Layout], taken: Collection[str]) -> list[Outp
 
 
 def _common_cells(layout: Layout) -> dict[str, str]:
-    cells = {role: f"trim(c{place})" for role, place in layout.roles.items()}
+    cells = {role: _trimmed(f"c{place}") for role, place in layout.roles.items()}
     common: dict[str, str] = {role: cells[role] for role in _COMMON if role in cells}
     parts = [f"nullif({cells[role]}, '')" for role in _NAME_PARTS if role in cells]
     names = [f"nullif({cells['full_name']}, '')"] if "full_name" in cells else []
@@ -72,6 +72,12 @@ def _common_cells(layout: Layout) -> dict[str, str]:
     if "postcode" in cells and "region" in cells:
         common["postcode"] = _with_zeros(cells["postcode"], cells["region"])
     return common
+
+
+def _trimmed(cell: str) -> str:
+    """trim() is slow, and can change only a cell with a space at one end or a letter outside ASCII."""
+    may_change = f"prefix({cell}, ' ') OR suffix({cell}, ' ') OR strlen({cell}) > length({cell})"
+    return f"if({may_change}, trim({cell}), {cell})"
 
 
 def _with_zeros(postcode: str, region: str) -> str:

@@ -28,14 +28,18 @@ class Query:
 
     sql: str
     headers: Sequence[str]
-    order: str
+    order: str | None
+    """None if the rows come in order."""
+    suspect: str = "true"
+    """SQL that holds at least for the rows with a cell that a spreadsheet could run."""
 
     @property
     def columns(self) -> list[str]:
         return [f"o{number}" for number in range(len(self.headers))]
 
     def select(self, cells: Sequence[str]) -> str:
-        return f"SELECT {', '.join(cells)} FROM ({self.sql}) ORDER BY {self.order}"
+        ordered = f" ORDER BY {self.order}" if self.order else ""
+        return f"SELECT {', '.join(cells)} FROM ({self.sql}){ordered}"
 
 
 def check_ending(path: Path) -> None:
@@ -73,13 +77,18 @@ def _write_csv(db: DuckDBPyConnection, query: Query, is_text: Sequence[bool], pa
         column: safe_cell_sql(column, unless=_PHONE) if text else column
         for column, text in zip(query.columns, is_text, strict=True)
     }
+    counts = ", ".join(f"count(*) FILTER ({safe} <> {column})" for column, safe in cells.items())
+    changed = db.sql(f"SELECT {counts} FROM ({query.sql}) WHERE {query.suspect}").fetchall()[0]
+    written = [
+        f"if({query.suspect}, {safe}, {column})" if count else column
+        for (column, safe), count in zip(cells.items(), changed, strict=True)
+    ]
     body, header = path.with_name(f"{path.name}.rows"), io.StringIO()
     options = "FORMAT csv, HEADER false, NEW_LINE '\\r\\n', COMPRESSION none"
-    db.execute(f"COPY ({query.select(list(cells.values()))}) TO {sql_text(str(body))} ({options})")
+    db.execute(f"COPY ({query.select(written)}) TO {sql_text(str(body))} ({options})")
     csv.writer(header).writerow(map(safe_cell, query.headers))
     with path.open("wb") as file, body.open("rb") as rows:
         file.write(codecs.BOM_UTF8 + header.getvalue().encode())
         shutil.copyfileobj(rows, file)
     body.unlink()
-    changed = " + ".join(f"count(*) FILTER ({safe} <> {column})" for column, safe in cells.items())
-    return int(db.sql(f"SELECT {changed} FROM ({query.sql})").fetchall()[0][0])
+    return sum(changed)
