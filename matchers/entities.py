@@ -53,6 +53,8 @@ class Graph:
     """How many such pairs were scored."""
     leave: Floats
     """The least, over those pairs, of the chance that they are not known to be two, such as housemates."""
+    number: Integers | None = None
+    """Where these records are only some of a job's: the number of each among all, by which ties fall."""
 
     @classmethod
     def of(cls, records: Records, pairs: Pairs, support: Floats, leave: Floats | None = None) -> Graph:
@@ -71,7 +73,7 @@ class Graph:
             wanted = np.flatnonzero(margins >= 0)
             if not len(wanted):
                 return graph
-            graph, kept = graph._contract(_mutual_best(graph.edges[wanted], margins[wanted], len(self.label)))
+            graph, kept = graph._contract(self._mutual_best(graph.edges[wanted], margins[wanted]))
             pending = np.arange(len(graph.edges)) >= len(kept)
             margins = np.concatenate([margins[kept], np.zeros(len(graph.edges) - len(kept))])
 
@@ -84,7 +86,19 @@ class Graph:
             self.support[..., chosen],
             self.scored[chosen],
             self.leave[chosen],
+            self.number,
         )
+
+    def _mutual_best(self, edges: Pairs, margin: Floats) -> Pairs:
+        # Ties fall by a scrambled number, so that many identical rows pair off in few rounds.
+        ends = edges if self.number is None else Pairs(self.number[edges.left], self.number[edges.right])
+        tie = ends.codes().astype(np.uint64) * _SCRAMBLE
+        rank = np.empty(len(edges), dtype=np.int64)
+        rank[np.lexsort((tie, margin))] = np.arange(len(edges))
+        best = np.full(len(self.label), -1)
+        np.maximum.at(best, edges.left, rank)
+        np.maximum.at(best, edges.right, rank)
+        return edges[(best[edges.left] == rank) & (best[edges.right] == rank)]
 
     def _contract(self, merges: Pairs) -> tuple[Graph, Wide]:
         """The graph after the merges, and the edges that they left alone, which come first in it."""
@@ -117,6 +131,7 @@ class Graph:
             combined(self.support, np.add),
             combined(self.scored, np.add),
             combined(self.leave, np.minimum),
+            self.number,
         )
         return graph, kept
 
@@ -137,14 +152,3 @@ def connected(records: Records, links: Pairs) -> Entities:
         while (label != label[label]).any():
             label = label[label]
     return Entities(label)
-
-
-def _mutual_best(edges: Pairs, margin: Floats, records: int) -> Pairs:
-    # Ties fall by a scrambled number, so that many identical rows pair off in few rounds.
-    tie = edges.codes().astype(np.uint64) * _SCRAMBLE
-    rank = np.empty(len(edges), dtype=np.int64)
-    rank[np.lexsort((tie, margin))] = np.arange(len(edges))
-    best = np.full(records, -1)
-    np.maximum.at(best, edges.left, rank)
-    np.maximum.at(best, edges.right, rank)
-    return edges[(best[edges.left] == rank) & (best[edges.right] == rank)]

@@ -50,5 +50,10 @@ def crowds(records: Records, comparison_set: ComparisonSet, identical: Pairs) ->
     """Links among rows that are repeated so often that they make their own values look common."""
     label = connected(records, identical).label
     links = identical[np.bincount(label)[label[identical.left]] >= tuning.CROWD]
+    return plainly_one(records, comparison_set, links)
+
+
+def plainly_one(records: Records, comparison_set: ComparisonSet, links: Pairs) -> Pairs:
+    """The links that agree on enough, however common their values are."""
     ratio = untrained_ratios(comparison_set.comparisons, comparison_set.states(links)).prod(axis=0)
     return links[ratio >= tuning.PLAINLY_ONE * records.list_sizes.max()]

@@ -70,11 +70,11 @@ class Keyed:
             np.concatenate([batch.row for batch in batches]),
             np.concatenate([batch.identity for batch in batches]),
             Column.stack([batch.stratum for batch in batches]),
-            {name: _side_by_side([batch.parts[name] for batch in batches]) for name in batches[0].parts},
+            {name: side_by_side([batch.parts[name] for batch in batches]) for name in batches[0].parts},
         )
 
 
-def _side_by_side(batches: Sequence[Keys]) -> Keys:
+def side_by_side(batches: Sequence[Keys]) -> Keys:
     """A list with fewer values for a role than another has empty slots for the rest."""
     most = max(map(len, batches))
     return np.hstack(

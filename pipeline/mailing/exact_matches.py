@@ -85,7 +85,9 @@ def exact_matches(
     """
     fits = _COULD_BE_ONE[entity]
     one_door = f"{_compatible('unit')} AND {fits}"
-    extra = [name for name in mailed.column_names if name.startswith("extra")]
+    db.register("mailed_fields", mailed)
+    db.register("suppressing_fields", suppressing)
+    extra = [name for name in db.sql("FROM mailed_fields").columns if name.startswith("extra")]
     rules = [
         f"{_same('email')} AND s.email <> ''",
         f"{_same('phone')} AND s.phone <> '' AND {fits}",
@@ -107,8 +109,6 @@ def exact_matches(
         replace(given || surname, ' ', '') AS person,
         if({names[0]} <> '', replace({names[0]}, ' ', ''), replace({names[1]}, ' ', '')) AS name"""
     joins = " UNION ALL ".join(f"SELECT m.key, s.key AS other FROM m JOIN s ON {rule}" for rule in rules)
-    db.register("mailed_fields", mailed)
-    db.register("suppressing_fields", suppressing)
     found = db.sql(
         f"""WITH m AS (SELECT key, {derived} FROM mailed_fields),
             s AS (SELECT min(key) AS key, * EXCLUDE (key)

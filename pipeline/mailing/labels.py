@@ -65,22 +65,34 @@ class Labeller:
     def records(self) -> Records:
         return self.candidates.search.records
 
+    @property
+    def rows(self) -> Wide | Integers:
+        """Each record's place on its list."""
+        return self.candidates.row
+
     @cached_property
-    def identifiers(self) -> Wide:
-        return identifiers_of(self.records.fields, self.settings.extra)
+    def is_empty(self) -> Flags:
+        """For the records to be mailed: whether nothing in them identifies anybody."""
+        empty: Flags = self._identifiers == 0
+        return empty
+
+    @cached_property
+    def _identifiers(self) -> Wide:
+        return identifiers_of(self.candidates.search.records.fields, self.settings.extra)
 
     def resolved(self, entity: Entity) -> Resolved:
         """Another kind of entity than the job's, which a suppression list may ask for, is matched afresh."""
         if entity not in self._resolved:
-            matching = self.matching
-            if entity != self.settings.entity:
-                matching = match(self.candidates, replace(self.settings, entity=entity), self.links).matching
+            matching = self.matching if entity == self.settings.entity else self._match(entity)
             same, different = (self._decided(entity, same=answer) for answer in (True, False))
             label = bound_labels(self.records, matching, same, different)
             apart = Pairs(label[different.left], label[different.right]).codes()
             between = Pairs(label[matching.pairs.left], label[matching.pairs.right]).codes()
             self._resolved[entity] = Resolved(matching, label, ~np.isin(between, apart), same)
         return self._resolved[entity]
+
+    def _match(self, entity: Entity) -> Matching:
+        return match(self.candidates, replace(self.settings, entity=entity), self.links).matching
 
     def barred_by(self, sources: Sequence[LoadedList | KeyedList]) -> Barred:
         barred = Barred.nobody(len(self.records))
@@ -91,8 +103,9 @@ class Labeller:
     def profile(self, layout: Layout) -> Profile:
         """From the list's random records or, where the matcher left it out, from all its rows."""
         if layout.index < len(self.candidates.lists):
-            chosen = self.records.at_random & (self.records.list_index == layout.index)
-            return Profile.of(self.records.fields, self.identifiers, chosen)
+            records = self.candidates.search.records
+            chosen = records.at_random & (records.list_index == layout.index)
+            return Profile.of(records.fields, self._identifiers, chosen)
         batches = (
             Profile.of(fields, identifiers_of(fields, self.settings.extra), np.ones(len(rows), dtype=bool))
             for rows, fields in cleaned_batches(self.engine, layout)
@@ -100,7 +113,7 @@ class Labeller:
         return reduce(add, batches)
 
     def _barred_by_one(self, source: LoadedList | KeyedList) -> Barred:
-        layout, extra, rows = source.layout, self.settings.extra, self.candidates.row
+        layout, extra, rows = source.layout, self.settings.extra, self.rows
         entity = suppressed_entity(layout.name, source.spec, self.settings.entity)
         resolved, barred = self.resolved(entity), Barred.nobody(len(rows))
         if is_nameless(source.spec, layout):
@@ -113,7 +126,7 @@ class Labeller:
             barred = barred.with_matches(confirmed, layout.index, by)
         else:
             own = self.records.list_index == layout.index
-            table = as_table(self.records.fields, rows, own, extra)
+            table = self._suppressing(layout.index)
             found, by = exact_matches(self.db, self._mailed, table, entity, on_extra=False)
             barred = barred.with_matches(found, layout.index, by)
             barred = barred.with_matches(np.flatnonzero(own), layout.index, rows[own])
@@ -133,9 +146,13 @@ class Labeller:
             self.records.fields, np.arange(len(self.records)), self.is_mailed, self.settings.extra
         )
 
+    def _suppressing(self, index: int) -> Any:
+        own = self.records.list_index == index
+        return as_table(self.records.fields, self.candidates.row, own, self.settings.extra)
+
     def _records_at(self, list_index: Wide, row: Wide) -> Wide:
         """The number of the record at each place, or -1 where its list is not among the records."""
-        places = self.records.list_index.astype(np.int64) << _ROW_BITS | self.candidates.row
+        places = self.records.list_index.astype(np.int64) << _ROW_BITS | self.rows
         order, wanted = np.argsort(places), list_index << _ROW_BITS | row
         found = order[np.searchsorted(places[order], wanted).clip(max=len(order) - 1)]
         return np.where(places[found] == wanted, found, -1)

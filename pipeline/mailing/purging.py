@@ -37,9 +37,9 @@ class Purge:
         labeller, barred = self.labeller, self._barred
         columns: dict[str, np.ndarray] = {
             "list": labeller.records.list_index,
-            "row": labeller.candidates.row,
+            "row": labeller.rows,
             "entity": labeller.resolved(labeller.settings.entity).label,
-            "reason": np.select([barred.chance == 1, self._dropped, labeller.identifiers == 0], [1, 2, 3], 0),
+            "reason": np.select([barred.chance == 1, self._dropped, labeller.is_empty], [1, 2, 3], 0),
             "by_list": barred.list_index,
             "by_row": barred.row,
         }

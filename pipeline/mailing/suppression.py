@@ -37,9 +37,9 @@ class Barred:
     def __getitem__(self, chosen: Flags | Wide | Integers) -> "Barred":
         return Barred(self.chance[chosen], self.list_index[chosen], self.row[chosen])
 
-    def with_matches(self, records: Wide, list_index: int, rows: Wide) -> "Barred":
+    def with_matches(self, records: Wide, list_index: int, rows: Wide | Integers) -> "Barred":
         lists = np.full(len(rows), list_index, dtype=np.int32)
-        return self._with(records, Barred(np.ones(len(rows)), lists, rows))
+        return self._with(records, Barred(np.ones(len(rows)), lists, rows.astype(np.int64)))
 
     def with_possible_matches(self, pairs: Pairs, score: Floats) -> "Barred":
         """A record that may be the same as one that is surely kept out is kept out with that chance."""
@@ -92,7 +92,7 @@ def suppressed_entity(name: str, spec: ListSpec, entity: Entity) -> Entity:
 def cleaned_batches(engine: Engine, layout: Layout) -> Iterator[tuple[Wide, Mapping[str, Column]]]:
     """A whole list's row numbers and cleaned fields, a batch at a time."""
     cells = [f"c{place}" for place in sorted(set(layout.fields.values()))]
-    for table in filter(len, engine.scan_rows(layout, partial(select_columns, ["row", *cells]))):
+    for table in filter(len, engine.stream_rows(layout, partial(select_columns, ["row", *cells]))):
         yield numbers(table["row"], np.int64), clean_table(layout, table)
 
 

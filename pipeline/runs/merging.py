@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,6 @@ from pipeline.ingest.laying_out import lay_out_lists
 from pipeline.mailing.account import account, check_suppression_lists
 from pipeline.mailing.decisions import locate
 from pipeline.mailing.destinations import check_destinations, inputs_of
-from pipeline.mailing.labels import Labeller
 from pipeline.mailing.purging import Purge
 from pipeline.mailing.selection import Selection
 from pipeline.mailing.suppression import is_nameless
@@ -26,17 +25,16 @@ from pipeline.review.decided import DecidedPair, decided_pairs
 from pipeline.review.log import has_decisions
 from pipeline.runs.folders import in_use, resolve_run, run_order, runs_in
 from pipeline.runs.inputs import Inputs
+from pipeline.runs.labelling import match_whole
 from pipeline.runs.lifecycle import plain_errors
 from pipeline.runs.manifest import read_manifest
+from pipeline.runs.memory import limit_reading
 from pipeline.runs.publishing import workspace
 from pipeline.runs.table_output import write_together
-from pipeline.runs.workflow import open_lists, prepare
-from pipeline.stages.block import block
+from pipeline.runs.workflow import open_lists
 from pipeline.stages.hashed_lists import find_plain_values
 from pipeline.stages.load import load
-from pipeline.stages.match.dispatch import match
 from pipeline.stages.match.settings import check_names
-from pipeline.stages.sample import take_whole
 
 
 @dataclass(frozen=True)
@@ -67,6 +65,7 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
     ):
         progress("Reading the lists")
         decided = _decisions(request)
+        limit_reading(db, job)
         specs = _nameless_last(job, request.frames)
         loaded = load(raw, specs, request.frames, None, entity=job.entity, every_column=True, every_row=True)
         loaded = find_plain_values(db, raw, loaded)
@@ -74,22 +73,19 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
         check_suppression_lists(loaded)
         # Lists without names act by rule alone, so they stay out of the matcher and cannot sway it.
         named = max(one.layout.index for one in loaded if not is_nameless(one.spec, one.layout))
-        settings, plan, lists, links = prepare(engine, job, loaded[: named + 1], None, scratch, progress)
+        labeller, notices = match_whole(db, engine, job, loaded[: named + 1], scratch, progress)
+        lists, layouts[: named + 1] = labeller.candidates.lists, labeller.candidates.layouts
 
-        progress("Finding candidates")
-        candidates = block(engine, take_whole(engine, lists), plan, job.threads)
-        progress("Matching")
-        matched = match(candidates, settings, links)
-        layouts[: named + 1] = candidates.layouts
+        progress("Labelling the rows")
         decisions = {entity: locate(engine, layouts, pairs) for entity, pairs in decided.items()}
-        labeller = Labeller(db, engine, candidates, matched.matching, settings, links, decisions)
+        labeller = replace(labeller, decisions=decisions)
         purge = Purge(labeller, [one for one in loaded if one.spec.use == "suppress"])
         purge.save_labels()
 
         progress("Choosing the rows to mail")
         selection = Selection(db, layouts, [one.layout for one in lists if one.spec.use == "mail"])
         selection.choose(raw)
-        summary = account(job, [*lists, *loaded[named + 1 :]], purge, matched.notices)
+        summary = account(job, [*lists, *loaded[named + 1 :]], purge, notices)
         inputs.check_unchanged()
         progress("Writing")
         set_aside = {

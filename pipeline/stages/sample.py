@@ -58,6 +58,11 @@ def take_whole(engine: Engine, lists: Sequence[KeyedList]) -> Samples:
     return _draw_all(engine, lists, [source.loaded.rows for source in lists], Sampling(), None)
 
 
+def take_for_training(engine: Engine, lists: Sequence[KeyedList]) -> Samples:
+    sizes = [min(TRAINING_ROWS, source.loaded.rows) for source in lists]
+    return _draw_all(engine, lists, sizes, Sampling(), None)
+
+
 def _asked_size(source: KeyedList, settings: Sampling) -> int:
     """A file that is itself a sample is taken whole."""
     size = settings.size[source.layout.name] if isinstance(settings.size, dict) else settings.size

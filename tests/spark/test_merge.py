@@ -1,10 +1,13 @@
 """A merge on two executor processes, against the same merge on DuckDB."""
 
 import hashlib
+from functools import partial
 
 import pytest
 
 import pipeline
+from matchers.fellegi_sunter.whole_lists import FittedMatcher
+from tests.mailing.partitions import crowded_lists, cut_small
 from tests.match.worlds import NAME_AND_ADDRESS, people, write_csv
 
 pytestmark = pytest.mark.xdist_group("spark")
@@ -18,4 +21,16 @@ def test_the_mailing_file_is_the_same(spark, tmp_path):
     optout = write_csv(tmp_path / "optout.csv", hashes)
     here, there = (pipeline.merge(house, rented, suppress=optout, **keys) for keys in ({}, {"spark": spark}))
     assert len(here) == 450
+    assert there.equals(here)
+
+
+def test_partitions_are_scored_on_the_executors_and_give_the_same_file(spark, tmp_path, monkeypatch):
+    lists = {name: write_csv(tmp_path / f"{name}.csv", rows) for name, rows in crowded_lists().items()}
+    cut_small(monkeypatch, pairs=25_000, rows=1000)
+    merge = partial(pipeline.merge, lists["a"], lists["b"], suppress=lists["out"], threads=1)
+    here, stages = merge(), []
+    # Executors import their own copy, so this stops the driver alone.
+    monkeypatch.setattr(FittedMatcher, "score", None)
+    there = merge(spark=spark, progress=stages.append)
+    assert any(stage.startswith("Scoring pairs [") for stage in stages)
     assert there.equals(here)

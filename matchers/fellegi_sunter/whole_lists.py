@@ -1,0 +1,111 @@
+"""Applying a model that was fitted on a sample to lists of any length.
+
+Pairs are scored a partition at a time. Only the edges, which are the pairs worth keeping, meet at the end.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matchers.comparators import ComparisonSet
+from matchers.comparators.closeness import Substitutions
+from matchers.entities import Graph, connected
+from matchers.fellegi_sunter import rules, tuning
+from matchers.fellegi_sunter.model import Model
+from matchers.fellegi_sunter.resolution import Priors, merge
+from matchers.fellegi_sunter.scoring import FITTED, Scorer
+from matchers.records import Floats, Integers, Pairs, Records, Wide, distinct
+from matchers.threads import batches
+
+EDGES_AT_ONCE = 1_000_000
+"""About as many are resolved together. It takes some 200 bytes for each."""
+_PAIRS_AT_ONCE = 1 << 16
+
+
+@dataclass(frozen=True)
+class Edges:
+    pairs: Pairs
+    probability: Floats
+    support: NDArray[np.float32]
+    leave: NDArray[np.float32]
+    """As in a `Graph`."""
+    scored: int
+    """The number of pairs that they were chosen from."""
+
+    @classmethod
+    def joined(cls, parts: Sequence[Edges]) -> Edges:
+        return cls(
+            Pairs(*(np.concatenate([getattr(one.pairs, end) for one in parts]) for end in ("left", "right"))),
+            np.concatenate([one.probability for one in parts]),
+            np.concatenate([one.support for one in parts]),
+            np.concatenate([one.leave for one in parts]),
+            sum(one.scored for one in parts),
+        )
+
+    def renumbered(self, number: Integers) -> Edges:
+        return replace(self, pairs=Pairs(number[self.pairs.left], number[self.pairs.right]))
+
+
+@dataclass(frozen=True)
+class FittedMatcher:
+    """All that another process needs to score pairs. The last three are for `ComparisonSet.choose`."""
+
+    model: Model
+    substitutions: Substitutions
+    entity: str
+    topics: Mapping[str, Sequence[str]]
+    levels: Mapping[str, Sequence[float]]
+    ignored: Collection[str]
+
+    def score(self, records: Records, pairs: Pairs, crowds: Pairs) -> Edges:
+        """`records` include all the random ones. `crowds` are the pairs in long chains of identical rows."""
+        comparison_set = ComparisonSet.choose(
+            records, self.topics, self.levels, self.ignored, self.substitutions
+        )
+        scorer = Scorer(records, comparison_set, self.entity, self.model, ())
+        sure = rules.plainly_one(records, comparison_set, crowds)
+        rest = pairs[~np.isin(pairs.codes(), sure.codes())] if len(sure) else pairs
+        ones = np.ones(len(sure))
+        parts = [_edges(sure, ones * rules.BEYOND_DOUBT, ones, ones)]
+        for batch in batches(len(rest), _PAIRS_AT_ONCE):
+            scores = scorer.score(rest[batch], scorer.compare(rest[batch]), 1)
+            parts.append(_edges(scores.pairs, scores.odds[FITTED], scores.prior, scores.leave))
+        return replace(Edges.joined(parts), scored=len(pairs))
+
+
+def _edges(pairs: Pairs, odds: Floats, prior: Floats, leave: Floats) -> Edges:
+    support = np.minimum(odds / prior, np.finfo(np.float32).max).astype(np.float32)
+    return Edges(pairs, odds / (1 + odds), support, leave.astype(np.float32), 0)
+
+
+def link(records: Records, edges: Edges, priors: Priors, threshold: float) -> Integers:
+    """For each record, the first record of its entity. `records` need no fields."""
+    link_odds = threshold / max(1 - threshold, 1e-12)
+    label = np.arange(len(records), dtype=np.int32)
+    for chosen in _closed_groups(records, edges.pairs):
+        pairs = edges.pairs[chosen]
+        own = distinct(np.concatenate([pairs.left, pairs.right])).astype(np.int32)
+        label[own] = np.arange(len(own))
+        graph = Graph.of(
+            replace(records, list_index=records.list_index[own]),
+            Pairs(label[pairs.left], label[pairs.right]),
+            edges.support[chosen].astype(np.float64)[None],
+            edges.leave[chosen].astype(np.float64),
+        )
+        # What is firm comes first, as in a run, so that a weak link is judged between whole entities.
+        graph = merge(replace(graph, number=own), priors, max(tuning.FIRM_ODDS * tuning.DOUBT, link_odds))
+        label[own] = own[merge(graph, priors, link_odds).label]
+    return label
+
+
+def _closed_groups(records: Records, pairs: Pairs) -> Iterator[Wide]:
+    """Groups of edges that share no record. Each is sorted, so that its sums are always made in one order."""
+    groups = len(pairs) // EDGES_AT_ONCE + 1
+    group = connected(records, pairs).label[pairs.left] % groups if groups > 1 else np.zeros(len(pairs))
+    for number in range(groups):
+        chosen = np.flatnonzero(group == number)
+        yield chosen[np.argsort(pairs[chosen].codes())]

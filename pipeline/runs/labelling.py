@@ -1,0 +1,51 @@
+"""Matching the whole lists for a merge: in memory if they are short, and otherwise in partitions."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from duckdb import DuckDBPyConnection
+
+from pipeline.common.notices import Notice, Progress
+from pipeline.config.schema import Job
+from pipeline.engines.base import Engine
+from pipeline.mailing.labels import Labeller
+from pipeline.mailing.partitioned_labels import PartitionedLabeller
+from pipeline.runs.memory import MemoryPlan
+from pipeline.runs.workflow import prepare
+from pipeline.stages.block import block
+from pipeline.stages.load import LoadedList
+from pipeline.stages.match.dispatch import match
+from pipeline.stages.partitioned.matching import WholeLists, needs_partitions, training_candidates
+from pipeline.stages.sample import take_whole
+
+
+def match_whole(
+    db: DuckDBPyConnection,
+    engine: Engine,
+    job: Job,
+    loaded: Sequence[LoadedList],
+    scratch: Path,
+    progress: Progress,
+) -> tuple[Labeller, list[Notice]]:
+    """A labeller that knows of no decisions yet, and the warnings of matching."""
+    memory = MemoryPlan(job.memory_limit, job.threads, sum(one.loaded.rows for one in loaded))
+    if partitioned := needs_partitions(job.matcher, memory.rows):
+        memory.apply(db)
+    for wide in (False, True):
+        settings, plan, lists, links = prepare(engine, job, loaded, None, scratch, progress, wide=wide)
+        if partitioned:
+            progress("Training")
+            candidates = training_candidates(engine, lists, plan, job.threads)
+        else:
+            progress("Finding candidates")
+            candidates = block(engine, take_whole(engine, lists), plan, job.threads)
+            progress("Matching")
+        matched = match(candidates, settings, links)
+        if not plan.falls_short(matched.matching):
+            break
+    if not partitioned:
+        return Labeller(db, engine, candidates, matched.matching, settings, links), matched.notices
+    whole = WholeLists.of(engine, candidates, plan, scratch, memory.workers, progress)
+    matching = whole.match(matched, settings.entity)
+    labeller = PartitionedLabeller(db, engine, candidates, matching, settings, whole=whole)
+    return labeller, [*matched.notices, *memory.notices()]

@@ -1,0 +1,77 @@
+"""Sharing a merge's `memory_limit` among DuckDB, the worker processes and the numbers kept for every row."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from duckdb import DuckDBPyConnection
+
+from pipeline.common.notices import Notice
+from pipeline.config.schema import Job
+from pipeline.engines.base import is_large_file
+
+# Bytes, from the peaks of merges of mailing lists with eight columns.
+_PYTHON = 300e6
+"""The interpreter with its libraries, and a batch in hand."""
+_FOR_A_ROW = 100
+"""Its keys, edges and label."""
+_WORKER = 400e6
+_DUCKDB_LEAST, _DUCKDB_THREAD, _DUCKDB_ROW = 256e6, 128e6, 50
+_MOST_WORKERS = 8
+_AMOUNT = re.compile(r"([\d.]+)\s*([KMGT])(I?)")
+
+
+def in_bytes(amount: str) -> float:
+    found = _AMOUNT.match(amount.strip().upper())
+    assert found, "The job's rules allow nothing else."
+    return float(float(found[1]) * (1024 if found[3] else 1000) ** ("KMGT".index(found[2]) + 1))
+
+
+@dataclass(frozen=True)
+class MemoryPlan:
+    """It changes how much is done at once, and never the result."""
+
+    limit: str | None
+    threads: int | None
+    rows: int = 0
+
+    @property
+    def least(self) -> float:
+        return _PYTHON + _FOR_A_ROW * self.rows + _DUCKDB_LEAST + _WORKER
+
+    @property
+    def workers(self) -> int:
+        most = min(self.threads or os.cpu_count() or 1, _MOST_WORKERS)
+        return most if self.limit is None else min(most, 1 + int(self._spare * 0.75 // _WORKER))
+
+    @property
+    def duckdb(self) -> float:
+        """Left alone it would take most of the machine, and be hardly any quicker for that."""
+        if self.limit is None:
+            return max(_DUCKDB_LEAST, _DUCKDB_THREAD * self.workers) + _DUCKDB_ROW * self.rows
+        # DuckDB's own limit leaves out its results and some of its buffers.
+        return min(_DUCKDB_LEAST + (self._spare - (self.workers - 1) * _WORKER) / 2, in_bytes(self.limit))
+
+    def apply(self, db: DuckDBPyConnection) -> None:
+        threads = min(self.threads or os.cpu_count() or 1, max(int(self.duckdb // _DUCKDB_THREAD), 1))
+        db.execute(f"SET threads = {threads}")
+        db.execute(f"SET memory_limit = '{self.duckdb:.0f}B'")
+
+    def notices(self) -> Iterator[Notice]:
+        if self.limit is not None and in_bytes(self.limit) < self.least:
+            message = (
+                f"A merge of {self.rows:,} rows needs about {self.least / 1e9:.1f}GB, so it may have taken "
+                f"more than the `memory_limit` of {self.limit}."
+            )
+            yield {"code": "memory_limit_too_low", "message": message}
+
+    @property
+    def _spare(self) -> float:
+        return max(in_bytes(self.limit or "") - self.least, 0)
+
+
+def limit_reading(db: DuckDBPyConnection, job: Job) -> None:
+    """Before the rows have been counted."""
+    if job.memory_limit is not None or any(map(is_large_file, job.lists.values())):
+        MemoryPlan(job.memory_limit, job.threads).apply(db)

@@ -1,0 +1,1 @@
+"""Matching long lists whole, a partition at a time. Their texts and candidate pairs wait on the disk."""

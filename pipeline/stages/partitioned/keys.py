@@ -1,0 +1,115 @@
+"""Every row's number as a record, its blocking keys and its term frequencies, one column at a time."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from matchers.blocking import BlockingRule, Parts
+from matchers.records import Integers, Records, Wide, starts_run
+from pipeline.engines.base import Engine
+from pipeline.ingest.blocking_keys import side_by_side
+from pipeline.stages.block import Candidates, counted_keys
+from pipeline.stages.load import KeyedList
+from pipeline.stages.partitioned.spill import Spill
+
+_AT_ONCE = 1 << 20
+"""Records whose keys are made in one step. A rule may have dozens of slots for each."""
+LOW_BITS = 0xFFFFFFFF
+
+
+@dataclass(frozen=True)
+class WholeKeys:
+    """Records are numbered in the order of (list, draw), so that no tie is broken by the order of a file."""
+
+    spill: Spill
+    records: Records
+    """Without fields."""
+    row: Integers
+    parts: Sequence[str]
+
+    @classmethod
+    def of(cls, engine: Engine, sample: Candidates, parts: Sequence[str], spill: Spill) -> "WholeKeys":
+        rows = [_spill_parts(engine, source, parts, spill) for source in sample.lists]
+        sizes = np.array([len(own) for own in rows])
+        drawn = sample.search.records.tally(sample.search.records.at_random)
+        records = Records(
+            np.repeat(np.arange(len(sizes), dtype=np.int32), sizes),
+            {},
+            sizes,
+            np.concatenate([np.arange(size) < first for size, first in zip(sizes, drawn, strict=True)]),
+        )
+        return cls(spill, records, np.concatenate(rows), parts)
+
+    @property
+    def starts(self) -> Wide:
+        """The number of each list's first record."""
+        return np.cumsum(self.records.list_sizes) - self.records.list_sizes
+
+    def places(self, records: Integers | Wide) -> Wide:
+        """Where the records stand, if the lists are laid end to end as they were read."""
+        places: Wide = self.starts[self.records.list_index[records]] + self.row[records]
+        return places
+
+    def records_of_rows(self, index: int) -> Integers:
+        """The record that each row of one list is."""
+        start, size = self.starts[index], self.records.list_sizes[index]
+        records = np.empty(size, dtype=np.int32)
+        records[self.row[start : start + size]] = np.arange(start, start + size, dtype=np.int32)
+        return records
+
+    def entries(self, rule: BlockingRule, lists: Iterable[int] | None = None) -> Wide:
+        """Sorted: a number for each key of each record, whose high half is the key and low the record."""
+        found = []
+        for index in range(len(self.starts)) if lists is None else lists:
+            parts = self._parts(index, rule.parts)
+            for first in range(0, self.records.list_sizes[index], _AT_ONCE):
+                keys, owners = rule.keys(
+                    {name: one[:, first : first + _AT_ONCE] for name, one in parts.items()}
+                )
+                found.append(keys.astype(np.int64) << 32 | owners + (first + self.starts[index]))
+        entries = np.concatenate(found)
+        entries.sort()
+        return entries
+
+    def counts(self, index: int) -> dict[str, Integers]:
+        """For each row of one list, in the file's order: how many of its rows share its surname and so on."""
+        start, size = self.starts[index], self.records.list_sizes[index]
+        counts = {}
+        for name, rule in counted_keys(self.parts).items():
+            entries = self.entries(rule, [index])
+            sizes = runs(entries)[1]
+            owners, totals = entries & LOW_BITS, np.repeat(sizes.astype(np.int32), sizes)
+            counts[name] = np.zeros(size, dtype=np.int32)
+            slots = rule.slots(self._parts(index, rule.parts))
+            if len(slots) > 1:
+                # A row with several values has the count of its first.
+                leading = slots[(slots != 0).argmax(axis=0), np.arange(size)]
+                is_first = leading[owners - start] == (entries >> 32).astype(np.uint32)
+                owners, totals = owners[is_first], totals[is_first]
+            counts[name][self.row[owners]] = totals
+        return counts
+
+    def _parts(self, index: int, names: Iterable[str]) -> Parts:
+        return {name: next(self.spill.read(f"part-{index}-{self.parts.index(name)}")) for name in set(names)}
+
+
+def runs(entries: Wide) -> tuple[Wide, Wide]:
+    """The start and the length of each run of entries that share a key."""
+    starts = np.flatnonzero(starts_run(entries >> 32))
+    return starts, np.diff(starts, append=len(entries))
+
+
+def _spill_parts(engine: Engine, source: KeyedList, parts: Sequence[str], spill: Spill) -> Integers:
+    """Put each part on the disk in the order of the draws, and give the rows in that order."""
+    rows, draws = [], []
+    for batch in engine.stream_keys(source.layout):
+        rows.append(batch.row.astype(np.int32))
+        draws.append(source.random_numbers.draws(batch))
+        for number, part in enumerate(parts):
+            spill.add(f"unordered-{number}", batch.parts[part])
+    order = np.argsort(np.concatenate(draws))
+    for number in range(len(parts)):
+        slots = side_by_side(spill.take(f"unordered-{number}"))
+        spill.add(f"part-{source.layout.index}-{number}", slots.take(order, axis=1))
+    return np.concatenate(rows)[order]

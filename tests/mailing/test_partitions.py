@@ -1,0 +1,128 @@
+"""Long lists are merged a partition at a time, and nothing about the cutting may show in the file."""
+
+import os
+import random
+from itertools import combinations
+
+import duckdb
+import numpy as np
+import pytest
+
+from pipeline.common import progress
+from pipeline.common.console import Log
+from pipeline.common.spreadsheet import may_be_unsafe_sql, safe_cell
+from pipeline.engines.workers import in_processes
+from pipeline.runs.memory import MemoryPlan, in_bytes
+from pipeline.stages.partitioned import pairs
+from tests.mailing.partitions import crowded_lists, cut_small
+
+
+def files(merged):
+    return [(merged.folder / name).read_bytes() for name in ("mail.csv", "dropped.csv")]
+
+
+@pytest.fixture(scope="module")
+def in_one(merge):
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        cut_small(monkeypatch, pairs=10**9, rows=10**6)
+        return merge(crowded_lists(), threads=1)
+
+
+def test_rows_outside_the_training_sample_are_matched_too(in_one):
+    def reasons(name, ids):
+        return {in_one.fate(name, one)[0] for one in ids}
+
+    assert reasons("b", (f"p{n}" for n in range(800, 1100))) == {"on_higher_list"}
+    assert reasons("b", (f"p{n}" for n in range(1100, 1300))) == {"suppressed"}
+    assert reasons("a", (f"again-p{n}" for n in range(100))) == {"repeat"}
+    assert in_one.ids("b") >= {f"p{n}" for n in range(1300, 2000)}
+    assert sum(one.startswith("crowd") for one in in_one.ids("a")) == 1
+    assert list(in_one.kept)[:3] == [("a", "p0"), ("a", "p1"), ("a", "p2")]
+
+
+def test_partitions_batches_workers_and_memory_change_nothing(in_one, merge, monkeypatch):
+    cut_small(monkeypatch, pairs=8000, rows=500)
+    in_many = merge(crowded_lists(), threads=2, memory_limit="4GB")
+    assert files(in_many) == files(in_one)
+    assert in_many.summary["doubtful_pairs"] == in_one.summary["doubtful_pairs"]
+    assert in_many.summary["slipped_through"] == in_one.summary["slipped_through"]
+
+
+def test_a_limit_that_cannot_be_kept_is_said(in_one, merge, monkeypatch):
+    cut_small(monkeypatch, pairs=20_000, rows=1000)
+    tight = merge(crowded_lists(), memory_limit="200MB")
+    assert files(tight) == files(in_one)
+    assert tight.warnings.keys() - in_one.warnings.keys() == {"memory_limit_too_low"}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_blocks_give_each_of_their_pairs_once(seed, monkeypatch):
+    monkeypatch.setattr(pairs, "_AT_ONCE", 7)
+    sizes = np.random.default_rng(seed).integers(2, 12, seed * 3, dtype=np.int32)
+    members = np.arange(sizes.sum(), dtype=np.int32)
+    made = [
+        pair
+        for one in pairs._Blocks(members, sizes).pairs()
+        for pair in zip(one.left, one.right, strict=True)
+    ]
+    assert made == [pair for block in np.split(members, np.cumsum(sizes)) for pair in combinations(block, 2)]
+
+
+def test_a_higher_limit_buys_workers_and_room_for_duckdb_within_it():
+    plans = [MemoryPlan(limit, 8, 2_000_000) for limit in ("1.2GB", "2 GB", "4GiB", "64G")]
+    assert [plan.workers for plan in plans] == sorted(plan.workers for plan in plans)
+    assert (plans[0].workers, plans[-1].workers) == (1, 8)
+    assert all(plan.duckdb + plan.workers * 400e6 < in_bytes(plan.limit) for plan in plans)
+    assert in_bytes("4GiB") == 4 << 30
+
+
+def process_of(number):
+    if number < 0:
+        raise ValueError("below zero")
+    return number, os.getpid()
+
+
+def dying_unless(caller):
+    return "done" if os.getpid() == caller else os._exit(1)
+
+
+def test_workers_answer_in_order_and_read_only_a_little_ahead():
+    numbers = iter(range(20))
+    answers = in_processes(process_of, numbers, 2)
+    first = next(answers)
+    assert next(numbers) == 3
+    rest = list(answers)
+    assert [number for number, _ in (first, *rest)] == [0, 1, 2, *range(4, 20)]
+    assert os.getpid() not in {process for _, process in rest}
+
+
+def test_what_a_worker_fails_at_is_done_here():
+    assert list(in_processes(dying_unless, [os.getpid()] * 4, 2)) == ["done"] * 4
+    with pytest.raises(ValueError, match="below zero"):
+        list(in_processes(process_of, [1, -1, 2], 2))
+
+
+def test_the_bar_gives_the_time_left_at_the_pace_so_far(monkeypatch, capsys):
+    clock, said = iter([0, 100, 110]), []
+    with monkeypatch.context() as patch:
+        patch.setattr(progress.time, "monotonic", lambda: next(clock))
+        assert list(progress.counting(said.append, "Scoring", [1, 2, 1], 4, int)) == [1, 2, 1]
+    assert said == [
+        "Scoring",
+        "Scoring [#####---------------] 25%, about 5 min left",
+        "Scoring [###############-----] 75%, about 37 s left",
+    ]
+    with Log(as_json=True).progress() as show:
+        show(said[1])
+    line = capsys.readouterr().err
+    assert '"event": "progress", "message": "Scoring"' in line
+    assert '"share": 0.25, "seconds_left": 300' in line
+
+
+def test_the_quick_test_clears_no_cell_that_a_spreadsheet_could_run():
+    rng = random.Random(1)
+    cells = ["".join(rng.choices('aZ7_[ "=+-@＝;\t\r\n\xa0é', k=rng.randrange(5))) for _ in range(3000)]
+    query = f"SELECT cell FROM unnest(?) AS t(cell) WHERE NOT {may_be_unsafe_sql('cell')}"
+    cleared = [cell for (cell,) in duckdb.execute(query, [cells]).fetchall()]
+    assert len(cleared) > 300
+    assert all(safe_cell(cell) == cell for cell in cleared)
