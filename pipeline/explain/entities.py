@@ -14,7 +14,6 @@ from pipeline.results.linkage import Linkage
 from pipeline.results.store import load_arrays
 
 _MOST_PARTNERS = 5
-_WORTH_NAMING = 0.01
 
 
 def partners_of(run: StoredRun, linkage: Linkage, own: int, but: int | None) -> list[Partner]:
@@ -24,7 +23,7 @@ def partners_of(run: StoredRun, linkage: Linkage, own: int, but: int | None) -> 
     others = (pairs.left[touching] + pairs.right[touching] - own).tolist()
     score: dict[int, float] = dict(zip(others, linkage.score[touching].tolist(), strict=True))
     mates = set(_entity(linkage, own).tolist())
-    found = (mates | {other for other in score if score[other] >= _WORTH_NAMING}) - {own, but}
+    found = (mates | {other for other in score if score[other] >= linkage.least_shown}) - {own, but}
     best = sorted(found, key=lambda other: (other not in mates, -score.get(other, 0), other))[:_MOST_PARTNERS]
     itself, *named = run.ids(run.addresses[[own, *best]])
     return [Partner(*itself, *id, score.get(one), one in mates) for one, id in zip(best, named, strict=True)]
@@ -53,11 +52,11 @@ def entity_steps(run: StoredRun, linkage: Linkage, scorer: Scorer, scored: int, 
     def terms() -> Iterator[tuple[str, float, str]]:
         yield "prior for entities", parts.prior, _standing(run, linkage, sides)
         if (possible := len(sides[0]) * len(sides[1])) > 1:
-            yield "other pairs", parts.other_pairs, f"the mean of all {possible} pairs between their entities"
+            yield "other pairs", parts.other_pairs, f"the mean of the {possible} pairs between their entities"
         if len(between) > 1:
             apart = pairs[between[[parts.most_apart]]]
             one, other = (RecordId(*id) for id in run.ids(run.addresses[np.append(apart.left, apart.right)]))
-            yield "kept apart", parts.known_apart, f"{one} and {other} may be two, such as housemates"
+            yield "weakest pair", parts.known_apart, f"{one} and {other} look most like two"
 
     return list(in_bits(terms(), bits))
 

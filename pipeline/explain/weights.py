@@ -73,7 +73,7 @@ def _terms(parts: Breakdown, entity: str) -> Iterator[tuple[str, float, str]]:
         suppose = "a match would probably have moved" if has_moved else "a match would probably have stayed"
         yield "moving", parts.move, f"{suppose}, as {percent(moved if has_moved else 1 - moved)} do"
     if entity == "household" and "housemates" in parts.shares:
-        yield "housemates", parts.housemates, "they are one household, so they count as a match"
+        yield "housemates", parts.housemates, "they may be housemates, who count as a match"
     for name, weight in parts.rivals.items():
         yield name, weight, f"they may be {_RIVALS.get(name, name)}"
     if parts.rule:

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 from pipeline.common.notices import Progress, silent
@@ -24,7 +25,7 @@ def showing(progress: Progress | None) -> Iterator[Progress]:
     if progress is not in_a_notebook or not hasattr(shell, "kernel"):
         yield progress or silent
         return
-    line = _Line(sys.modules["IPython"].display.display({"text/plain": ""}, raw=True, display_id=True))
+    line = _Line(import_module("IPython.display").display({"text/plain": ""}, raw=True, display_id=True))
     try:
         yield line.show
     finally:

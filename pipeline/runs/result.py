@@ -14,7 +14,6 @@ from pipeline.common.errors import DataError, JobError
 from pipeline.reports.document import FORMAT, Report
 from pipeline.reports.terminal import summary
 from pipeline.runs.folders import in_use, is_run
-from pipeline.runs.manifest import read_manifest
 
 # The rest is imported when it is asked for, so that a run from the command line does not load pandas.
 if TYPE_CHECKING:
@@ -149,7 +148,7 @@ class Run:
         if not is_run(self.folder):
             raise gone
         with in_use(self.folder):
-            if read_manifest(self.folder)["run"] != self.report["run"]:
+            if _identity(stored_result(self.folder).report) != _identity(self.report):
                 raise gone
             with open_run(self.folder) as run:
                 yield run
@@ -164,6 +163,11 @@ def taken_into_memory(run: Run) -> Run:
     """The same run, which outlives its folder."""
     paths = (path for path in run.folder.rglob("*") if path.is_file())
     return Run(run.folder, run.report, {path.relative_to(run.folder): path.read_bytes() for path in paths})
+
+
+def _identity(report: Report) -> tuple[Any, ...]:
+    """What no review changes. Two quick runs can have one time, but then differ in their job or lists."""
+    return report["run"], report["job"], [one["input"] for one in report["lists"].values()]
 
 
 @contextmanager

@@ -71,7 +71,7 @@ def runs(tmp_path_factory, invented):
 def files(runs):
     def read(run):
         return pd.read_csv(
-            run.folder / "pairs.csv", dtype={"id": str, "other_id": str}, float_precision="round_trip"
+            run.folder / "pairs.csv", dtype={"id": str, "other_id": str}, converters={"score": float}
         )
 
     return {kind: read(run) for kind, run in runs.items()}
@@ -180,8 +180,12 @@ def test_a_true_match_outside_the_sample_is_likely_and_says_why_it_was_not_compa
     truth = pd.read_csv(invented.truth)
     matches = truth[truth["list"] == "subscribers"].merge(truth[truth["list"] == "prospects"], on="entity")
     sampled = set(runs["sampled"].records["id"])
-    row = matches[~matches["id_x"].isin(sampled) & ~matches["id_y"].isin(sampled)].iloc[0]
-    explanation = runs["sampled"].explain(("subscribers", row.id_x), ("prospects", row.id_y))
+    rows = matches[~matches["id_x"].isin(sampled) & ~matches["id_y"].isin(sampled)].itertuples()
+    # Some are compared all the same, as candidates of a sampled record.
+    explanations = (
+        runs["sampled"].explain(("subscribers", row.id_x), ("prospects", row.id_y)) for row in rows
+    )
+    explanation = next(one for one in explanations if not one.compared)
     assert (explanation.compared, explanation.not_compared, explanation.linked) == (
         False,
         "not_sampled",
