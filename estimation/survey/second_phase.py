@@ -127,7 +127,8 @@ def clerk_margins(
     within = ((scores - means[clerk]) ** 2).sum(axis=0) / (cases - clerks)
     differ = between > (fdtri(clerks - 1, cases - clerks, 1 - _CLERKS_DIFFER) if reread else 1) * within
     squared = float((loads**2).sum())
-    shared = (between - within) * differ * (squared - cases) * (clerks - 1) / (cases - squared / cases)
+    scale = (squared - cases) * (clerks - 1) / (cases - squared / cases)
+    shared = (between - within) * differ * scale
 
     # Slips do not vanish when a band is reviewed whole, as the error of subsampling does.
     slips = (scores * deviations).sum(axis=0) * (not reread)
@@ -135,5 +136,14 @@ def clerk_margins(
     part = np.divide(shared, total, out=np.zeros(len(total)), where=total > 0)
     freedom = np.maximum((clerks - 1) / part.clip(1e-3, 1) ** 2, _LEAST_FREEDOM)
     t, z = -stdtrit(freedom, (1 - confidence) / 2), critical_point(confidence)
-    reach = np.sqrt((t**2 * total - z**2 * others).clip(min=0)) * (total > others)
+    squares = (t**2 * total - z**2 * others) * (total > others)
+    if not reread:
+        # Clerks who differ can look alike by chance, so never fall short of a t interval on their means.
+        least = stdtrit(max(clerks - 1, _LEAST_FREEDOM), (1 - confidence) / 2) ** 2 * between * scale
+        # Two or three may share a bias, but hardly one larger than all that they changed, up or down.
+        changed = (np.abs(errors) * subsample.expansion[:, None]).sum(axis=0)
+        in_full = stdtrit(clerks - 1, (1 - confidence) / 2) ** 2 * between * scale
+        least = np.maximum(least, np.minimum(in_full, z**2 * (others + changed**2 / clerks)))
+        squares = np.maximum(squares, least - z**2 * others)
+    reach = np.sqrt(squares.clip(min=0))
     return Margins(reach, reach, shared + slips)

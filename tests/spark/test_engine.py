@@ -20,7 +20,7 @@ from pipeline.engines.spark.settings import check_settings
 from pipeline.engines.spark.startup import release
 from pipeline.ingest.laying_out import lay_out_lists
 from pipeline.results.store import create_store, load_arrays, load_findings, open_store
-from pipeline.review.queue import extend_review
+from pipeline.review.queue import Extension, extend_review
 from pipeline.review.queue_file import read_queue
 from pipeline.review.stored_lists import search_list
 from tests.cleaning.exports import export
@@ -93,7 +93,7 @@ def test_stratified_parquet_without_ids_gives_the_same_run_and_reopens(spark, de
 
     release()  # as in a later process
     for folder in (here, there):
-        assert extend_review(folder, load_findings(folder), 5) == (5, 5)
+        assert extend_review(folder, load_findings(folder), Extension(5)) == 5
     assert read_queue(there) == read_queue(here)
     assert search_list(there, 1, "mary smith") == search_list(here, 1, "mary smith") != []
 
@@ -103,7 +103,7 @@ def test_stratified_parquet_without_ids_gives_the_same_run_and_reopens(spark, de
         search_list(there, 1, "mary smith")
     (tmp_path / "b.parquet").unlink()
     with pytest.raises(DataError, match=r"list b \(b.parquet\) cannot be read now"):
-        extend_review(there, load_findings(there), 5)
+        extend_review(there, load_findings(there), Extension(5))
 
 
 @pytest.fixture
