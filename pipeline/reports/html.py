@@ -63,7 +63,7 @@ def _opening(report: Report) -> dict[str, object]:
         "lists": tags(report, list(report["lists"])),
         "headline": headline,
         "further": " ".join(further),
-        "trust": wording.trust(report),
+        "trust": _trust(report),
         "basis": "too-small" if too_small else report["basis"],
         "warnings": wording.warnings(report),
     }
@@ -92,3 +92,10 @@ def _printable(value: object) -> object:
     if isinstance(value, float):
         return f"{value:.2f}"
     return wording.visible(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+def _trust(report: Report) -> wording.Trust:
+    """After a review, what became of the earlier figure comes first."""
+    trust = wording.trust(report)
+    finding = wording.adjustment(report) if report["basis"] == "review" else None
+    return wording.Trust(trust.verdict, [finding, *trust.reasons]) if finding else trust
