@@ -7,7 +7,7 @@ import numpy as np
 
 from matchers.columns import Column
 from matchers.records import Flags, Wide
-from pipeline.common.arrays import coded
+from pipeline.common.arrays import coded, taken
 from pipeline.common.notices import Notice
 from pipeline.common.roles import Role
 from pipeline.ingest.cleaning import fold, is_filler
@@ -41,7 +41,7 @@ def count_not_understood(
             continue
         written = np.zeros(len(rows) - usable.sum(), dtype=bool)
         for place in layout.sources(layout.roles[role]):
-            cells = coded(table[f"c{place}"].take(rows[~usable]))
+            cells = coded(taken(table[f"c{place}"], rows[~usable]))
             written |= cells.map(lambda text: None if is_filler(fold(text)) else text).present
         if written.any():
             counts[role] = int(written.sum()), int(written.sum() + usable.sum())

@@ -33,3 +33,11 @@ def test_a_script_is_told_which_file_hides_ours(tmp_path):
     (tmp_path / "pipeline.py").write_text("")
     done = python(tmp_path, "-c", "import listoverlap; listoverlap.run")
     assert f"{tmp_path / 'pipeline.py'} hides listoverlap's own package" in done.stderr
+
+
+def test_an_ordinary_run_does_not_import_pandas(tmp_path):
+    """The import takes about half a second, and pyarrow makes it whenever it is handed a numpy array."""
+    job = ROOT / "configs/minimal.yaml"
+    done = python(tmp_path, "-X", "importtime", "-m", "listoverlap", "run", job, "--out", "run")
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert done.returncode == 0 and "pyarrow" in imported and "pandas" not in imported
