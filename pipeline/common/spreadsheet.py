@@ -64,11 +64,11 @@ def safe_cell_sql(cell: str, *, unless: str | None = None) -> str:
     return f"CASE WHEN {is_plain} THEN {cell} ELSE {escaped} END"
 
 
-def may_be_unsafe_sql(cell: str) -> str:
-    """A quick test that clears most cells: they begin with a letter or a digit, and hold no break."""
-    first = f"ascii({cell})"
-    breaks = " OR ".join(f"contains({cell}, chr({ord(one)}))" for one in ";\t\r\n")
-    return f"({cell} <> '' AND {first} NOT BETWEEN 65 AND 122 AND {first} NOT BETWEEN 48 AND 57 OR {breaks})"
+def may_be_unsafe_sql(*cells: str) -> str:
+    """A quick test that clears most rows: each cell begins with a letter or a digit, and holds no break."""
+    starts = [f"{one} > '' AND {one} < '0' OR {one} >= ':' AND {one} < 'A' OR {one} >= '{{'" for one in cells]
+    has_break = rf"regexp_matches(concat({', '.join(cells)}), '[;\t\r\n]')"
+    return f"coalesce({' OR '.join([*starts, has_break])}, false)"
 
 
 def could_become(written: str, read: str) -> bool:

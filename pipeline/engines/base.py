@@ -25,6 +25,7 @@ OnRows = Callable[[DuckDBPyConnection, str], T]
 
 _BATCH_ROWS = 9 * 122_880  # whole DuckDB row groups
 _STREAMED_ROWS = 2 * 122_880
+_MANY_COLUMNS = 16
 _MOST_AT_ONCE = 4
 LARGE_FILE = 32 << 20
 """Bytes. A larger file is copied into the store only for a review: writing it takes a tenth of a run."""
@@ -112,7 +113,7 @@ class LocalEngine:
         return self._in_batches(layout, function, _BATCH_ROWS)
 
     def stream_rows(self, layout: Layout, function: OnRows[T]) -> Iterator[T]:
-        return self._in_batches(layout, function, _STREAMED_ROWS)
+        return self._in_batches(layout, function, _STREAMED_ROWS // (1 + len(layout.places) // _MANY_COLUMNS))
 
     def stream_keys(self, layout: Layout) -> Iterator[Keyed]:
         return self.scan_keys(layout, lambda batch: batch)

@@ -18,10 +18,12 @@ from pipeline.results.metadata import RunMetadata
 
 
 @contextmanager
-def open_engine(job: Job, db: DuckDBPyConnection, folder: Path, scratch: Path) -> Iterator[Engine]:
-    """An engine with no lists in it yet."""
+def open_engine(
+    job: Job, db: DuckDBPyConnection, folder: Path, scratch: Path, *, keep_all: bool = False
+) -> Iterator[Engine]:
+    """An engine with no lists in it yet. `keep_all` puts even large files in the store."""
     if job.spark is None:
-        yield LocalEngine(db, folder, scratch, keep_all=job.review is not None)
+        yield LocalEngine(db, folder, scratch, keep_all=keep_all or job.review is not None)
         return
     from pipeline.engines.spark.startup import open_spark
 

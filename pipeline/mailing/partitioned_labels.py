@@ -64,8 +64,8 @@ class PartitionedLabeller(Labeller):
             yield record_of_row[batch.row].astype(np.int64), batch
 
     def _in_store(self, name: str, batches: Iterator[tuple[Wide, Batch]]) -> Any:
-        """A DuckDB table, which spills to the disk, of the batches' fields under the keys given with them."""
-        statement = f"CREATE OR REPLACE TEMP TABLE all_{name} AS"
+        """A table in the store of the batches' fields under the keys given with them."""
+        statement = f"CREATE OR REPLACE TABLE all_{name} AS"
         for key, batch in batches:
             table = as_table(batch.columns(), key, np.ones(len(key), dtype=bool), self.settings.extra)
             self.db.register("batch", table)

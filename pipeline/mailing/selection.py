@@ -8,7 +8,7 @@ It needs the table `labels`, which has a row for each row of the lists to be mai
     by_list, by_row      the row of a suppression list that bars it
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -131,12 +131,12 @@ class Selection:
         wanted = ["row", f"{id_sql(layout)} AS id"]
         if layout in self.mailed:
             cells = [f"c{place}" for place in sorted({*range(len(layout.header)), *layout.roles.values()})]
-            wanted += [*cells, f"coalesce({' OR '.join(map(may_be_unsafe_sql, cells))}, false) AS suspect"]
+            wanted += [*cells, f"{may_be_unsafe_sql(*cells)} AS suspect"]
         columns = "row::BIGINT AS row, if(reason IS NULL, lists, 0)::INTEGER AS lists"
         fates = self.db.sql(f"SELECT {columns} FROM fates WHERE list = {layout.index}").to_arrow_table()
         lists = np.zeros(len(fates), dtype=np.int32)
         lists[numbers(fates["row"], np.int64)] = numbers(fates["lists"], np.int32)
-        statement = f"CREATE TEMP TABLE rows_{layout.index} AS"
+        statement = f"CREATE TABLE rows_{layout.index} AS"
         for batch in engine.stream_rows(layout, partial(select_columns, wanted)):
             if layout in self.mailed:
                 row = numbers(batch["row"], np.int64)
@@ -151,14 +151,16 @@ class Selection:
 def _fullness(layout: Layout, tied: Any, db: DuckDBPyConnection, rows: str) -> Any:
     """A row is fuller by its compared cells that hold more than an initial, then by all its cells."""
 
-    def filled(place: int, least: int) -> str:
-        cell = f"trim(coalesce(c{place}, ''), ' .')"
-        return f"(length({cell}) >= {least} AND upper({cell}) NOT IN ({_FILLERS}))::INTEGER"
+    def filled(places: Iterable[int], least: int) -> str:
+        cells = f"[{', '.join(f'c{place}' for place in places)}]::VARCHAR[]"
+        trimmed = f"list_transform({cells}, lambda cell: trim(cell, ' .'))"
+        is_filled = f"length(cell) >= {least} AND NOT list_contains([{_FILLERS}], upper(cell))"
+        return f"len(list_filter({trimmed}, lambda cell: {is_filled}))"
 
     compared = sorted(set(layout.fields.values()))
-    initialled = [layout.roles[role] for role in ("given_name", "surname") if role in layout.roles]
-    words = " + ".join(filled(place, 2 if place in initialled else 1) for place in compared)
-    cells = " + ".join(filled(place, 1) for place in range(len(layout.header)))
+    initialled = {layout.roles[role] for role in ("given_name", "surname") if role in layout.roles}
+    words = f"{filled(initialled, 2)} + {filled(set(compared) - initialled, 1)}"
+    cells = filled(range(len(layout.header)), 1)
     letters = " + ".join(f"coalesce(length(trim(c{place})), 0)" for place in compared)
     db.register("tied_rows", tied)
     measures = f"entity, row, {words} AS words, {cells} AS cells, {letters} AS letters"

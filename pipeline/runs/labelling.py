@@ -28,8 +28,9 @@ def match_whole(
     progress: Progress,
 ) -> tuple[Labeller, list[Notice]]:
     """A labeller that knows of no decisions yet, and the warnings of matching."""
-    memory = MemoryPlan(job.memory_limit, job.threads, sum(one.loaded.rows for one in loaded))
-    if partitioned := needs_partitions(job.matcher, memory.rows):
+    rows, columns = sum(one.loaded.rows for one in loaded), max(len(one.layout.places) for one in loaded)
+    memory = MemoryPlan(job.memory_limit, job.threads, rows, columns)
+    if partitioned := needs_partitions(job.matcher, rows):
         memory.apply(db)
     for wide in (False, True):
         settings, plan, lists, links = prepare(engine, job, loaded, None, scratch, progress, wide=wide)

@@ -9,7 +9,6 @@ from duckdb import DuckDBPyConnection
 
 from pipeline.common.notices import Notice
 from pipeline.config.schema import Job
-from pipeline.engines.base import is_large_file
 
 # Bytes, from the peaks of merges of mailing lists with eight columns.
 _PYTHON = 300e6
@@ -18,6 +17,8 @@ _FOR_A_ROW = 100
 """Its keys, edges and label."""
 _WORKER = 400e6
 _DUCKDB_LEAST, _DUCKDB_THREAD, _DUCKDB_ROW = 256e6, 128e6, 50
+_DUCKDB_COLUMN = 8e6
+"""One column of the row group that a thread is writing."""
 _MOST_WORKERS = 8
 _AMOUNT = re.compile(r"([\d.]+)\s*([KMGT])(I?)")
 
@@ -35,6 +36,8 @@ class MemoryPlan:
     limit: str | None
     threads: int | None
     rows: int = 0
+    columns: int = 0
+    """Of the widest list."""
 
     @property
     def least(self) -> float:
@@ -49,12 +52,13 @@ class MemoryPlan:
     def duckdb(self) -> float:
         """Left alone it would take most of the machine, and be hardly any quicker for that."""
         if self.limit is None:
-            return max(_DUCKDB_LEAST, _DUCKDB_THREAD * self.workers) + _DUCKDB_ROW * self.rows
+            return max(_DUCKDB_LEAST, self._for_a_thread * self.workers) + _DUCKDB_ROW * self.rows
         # DuckDB's own limit leaves out its results and some of its buffers.
         return min(_DUCKDB_LEAST + (self._spare - (self.workers - 1) * _WORKER) / 2, in_bytes(self.limit))
 
     def apply(self, db: DuckDBPyConnection) -> None:
-        threads = min(self.threads or os.cpu_count() or 1, max(int(self.duckdb // _DUCKDB_THREAD), 1))
+        threads = min(self.threads or os.cpu_count() or 1, max(int(self.duckdb // self._for_a_thread), 1))
+        db.execute("SET write_buffer_row_group_count = 1")
         db.execute(f"SET threads = {threads}")
         db.execute(f"SET memory_limit = '{self.duckdb:.0f}B'")
 
@@ -67,11 +71,15 @@ class MemoryPlan:
             yield {"code": "memory_limit_too_low", "message": message}
 
     @property
+    def _for_a_thread(self) -> float:
+        return max(_DUCKDB_THREAD, _DUCKDB_COLUMN * self.columns)
+
+    @property
     def _spare(self) -> float:
         return max(in_bytes(self.limit or "") - self.least, 0)
 
 
 def limit_reading(db: DuckDBPyConnection, job: Job) -> None:
     """Before the rows have been counted."""
-    if job.memory_limit is not None or any(map(is_large_file, job.lists.values())):
+    if job.memory_limit is not None:
         MemoryPlan(job.memory_limit, job.threads).apply(db)

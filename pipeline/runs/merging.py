@@ -61,7 +61,8 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
     with (
         plain_errors(parent, secrets),
         workspace(parent) as (work, _),
-        open_lists(job, work) as (db, raw, scratch),
+        # DuckDB compresses the temporary tables that it spills, which is far slower than using its file.
+        open_lists(job, work, keep_all=True) as (db, raw, scratch),
     ):
         progress("Reading the lists")
         decided = _decisions(request)

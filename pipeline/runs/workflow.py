@@ -134,12 +134,14 @@ def prepare(
 
 
 @contextmanager
-def open_lists(job: Job, folder: Path) -> Iterator[tuple[DuckDBPyConnection, Engine, Path]]:
+def open_lists(
+    job: Job, folder: Path, *, keep_all: bool = False
+) -> Iterator[tuple[DuckDBPyConnection, Engine, Path]]:
     """The run's store, the engine that will hold its lists, and a scratch folder."""
     with TemporaryDirectory(prefix="scratch-", dir=folder) as temporary:
         scratch = Path(temporary)
         with (
             create_store(folder, scratch, job.memory_limit, job.threads) as db,
-            open_engine(job, db, folder, scratch) as engine,
+            open_engine(job, db, folder, scratch, keep_all=keep_all) as engine,
         ):
             yield db, engine, scratch
