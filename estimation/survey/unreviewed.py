@@ -55,6 +55,8 @@ def solve_model(design: Design, model: Model, confidence: float) -> Solution:
         for both in ((model.fewer, model.more), (model.fewer_copies, model.more_copies))
         if all(both)
     ]
+    # Even the strictest reading of the odds links doubles, so they come on top of it.
+    edges[0][0] -= _doubles(design, model.lookalikes, layout.counts)
     allowance = layout.raw_counts - table.counts
     # An entity on k lists is lost if any of its k - 1 links is, so larger groups may lack more.
     allowances = np.array([-allowance, allowance * (2 * design.group_size - 3)])
@@ -64,6 +66,18 @@ def solve_model(design: Design, model: Model, confidence: float) -> Solution:
     ]
     sources = in_squares([chance, *doubts])
     return Solution(layout, {"sampling": sampling, "matcher": sources}, allow(leave_out_changes(table)))
+
+
+def _doubles(design: Design, most: float, counts: Floats) -> Floats:
+    """For each group, the entities that may be two whom no field tells apart.
+
+    They are as common between lists as within one, where they pass for repeats, so the repeats bound them. A
+    list that was cleared of repeats has lost its doubles too, so a fifth of the allowance always stays.
+    """
+    repeats = np.maximum(design.rows - counts[design.single], 0).sum()
+    rate = np.clip(2 * (repeats + 1) / design.rows.sum(), most / 5, most)
+    smaller = np.where(design.member, counts[np.arange(design.masks)[:, None] ^ design.single], counts.max())
+    return np.where(design.group_size > 1, np.minimum(rate * smaller.min(axis=1), counts), 0)
 
 
 def _beyond_the_model(design: Design, model: Model, counts: Floats) -> list[Floats]:
@@ -78,19 +92,12 @@ def _beyond_the_model(design: Design, model: Model, counts: Floats) -> list[Floa
     weak_copies = np.zeros(design.masks)
     weak_copies[design.single] = np.diag(weak)
     weak_links = _growth(design, weak - np.diag(np.diag(weak))) * (design.group_size - 1)
-
-    # Doubles are as common between lists as within one, where they pass for repeats. So those bound them.
-    # A list that was cleared of repeats has lost its doubles too, so a fifth of the allowance always stays.
-    rate = np.clip(2 * (repeats.sum() + 1) / design.rows.sum(), model.lookalikes / 5, model.lookalikes)
-    smaller = np.where(design.member, counts[np.arange(design.masks)[:, None] ^ design.single], counts.max())
-    false_links = np.where(design.group_size > 1, np.minimum(rate * smaller.min(axis=1), shared), 0)
     false_copies = np.minimum(model.lookalikes * counts, repeats)
-    # Each list may be the one whose links are off, which moves the cells that all overlaps moving alike would
-    # not.
+    # Any one list's links may be off. If all overlaps moved alike, the cells between them would hardly move.
     by_list = model.unexplained / np.sqrt(2) * design.member.T * shared
     return [
         *(np.array([-own, own]) for own in by_list),
-        np.array([-false_links, weak_links * shared]),
+        np.array([weak_links * shared]),
         np.array(
             [model.unexplained * repeats + false_copies, -np.hypot(model.unexplained, weak_copies) * repeats]
         ),

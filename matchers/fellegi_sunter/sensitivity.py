@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from matchers.fellegi_sunter import tuning
-from matchers.fellegi_sunter.model import Model
+from matchers.fellegi_sunter.model import Model, Weights
 from matchers.fellegi_sunter.training import Fit
 from matchers.records import Floats
 
@@ -26,11 +26,20 @@ def plausible_models(fit: Fit) -> Iterator[Model]:
     everyone = np.maximum(1 / np.maximum.outer(sizes, sizes)[np.triu_indices(len(sizes))], fit.model.rates[0])
     yield _from_rates(fit, np.where(fit.data.within, np.sqrt(everyone * fit.model.rates[0]), everyone))
     yield _from_rates(fit, fit.model.rates[0] / 100)
+    if any(weights.at_limit for weights in fit.model.weights):
+        # Training may have learnt something other than identity, such as kinship. Had it learnt no m at all:
+        weights = tuple(_with_starting_m(one) for one in fit.model.weights)
+        yield _refit(replace(fit, model=replace(fit.model, weights=weights)), _STEPS)
     # A Poisson bootstrap, in which each record brings all its pairs.
     random, data = np.random.default_rng(0), fit.data
     for _ in range(_RESAMPLES):
         times = random.poisson(size=len(data.records))[data.pairs.left]
         yield _refit(replace(fit, data=replace(data, count=data.count * times)), 1)
+
+
+def _with_starting_m(weights: Weights) -> Weights:
+    start = Weights.untrained(weights.comparison, len(weights.m_factor))
+    return replace(weights, m=start.m, m_moved=start.m_moved, m_factor=start.m_factor, fixed=True)
 
 
 def _refit(fit: Fit, steps: int) -> Model:

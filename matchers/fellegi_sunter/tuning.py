@@ -1,7 +1,7 @@
 """The matcher's tuned constants, each with where it came from.
 
 "Calibrated" means chosen by the errors and coverage on ten of the thirteen cases of
-docs/explanation/accuracy.md and their damaged forms. The other three were tried last, and changed nothing.
+docs/explanation/accuracy.md and their damaged forms. That page says how the other three were used.
 "Judged" means set by reasoning. The starting m and u of each comparison stand beside its levels.
 """
 
@@ -81,5 +81,5 @@ RENAMED_AND_MOVED = 0.06
 """The share of organisations that may have changed their name, place and phone, as some colleges had."""
 BEYOND_FAR_APART = 0.6
 """On names alone: the matches that may be lost, for each whose surnames are more than a slip apart."""
-LOOKALIKES = {"person": 0.005, "household": 0.005, "organisation": 0.01}
+LOOKALIKES = {"person": 0.005, "household": 0.005, "organisation": 0.02}
 """The share of a list that may have a double: a parent of one name, or a college and its own head office."""
