@@ -76,6 +76,13 @@ def ours(folder, **settings):
     return seconds, megabytes, overlap["D"]["value"]
 
 
+def merged(folder):
+    file = folder / "mailing.csv"
+    result = timed([*PRODUCT, "merge", *(folder / f"{name}.csv" for name in NAMES), "--to", file])
+    file.unlink()
+    return result
+
+
 def splink(folder, python):
     script = Path(__file__).with_name("splink_count.py")
     seconds, megabytes, output = timed([python, script, *(folder / f"{name}.csv" for name in NAMES)])
@@ -99,16 +106,19 @@ def main():
     parser.add_argument("--tenfold", action="store_true", help="also time lists ten times as long")
     parser.add_argument("--rounds", type=int, default=3, help="runs of each work")
     parser.add_argument("--splink-python", default=sys.executable, help="a Python that has Splink")
+    parser.add_argument("--only", nargs="+", help="time only the works whose label has one of these words")
     options = parser.parse_args()
     root, rows = options.folder.resolve(), options.rows
-    small, large = lists_of(root, 1000), lists_of(root, rows)
+    small, usual, large = (lists_of(root, size) for size in (1000, rows // 10, rows))
 
     # Label: the work, and the lists whose true overlap it is judged against.
     works = {
         "`--help`": (partial(timed, [*PRODUCT, "--help"]), None),
         "Two lists of 1,000": (partial(ours, small), small),
+        f"Default run, {rows // 10:,} a list": (partial(ours, usual), usual),
         f"Default run, {rows:,} a list": (partial(ours, large), large),
         "Splink, same lists": (partial(splink, large, options.splink_python), large),
+        "`merge`, same lists": (partial(merged, large), None),
         "`size: all`": (partial(ours, large, sample={"size": "all"}), large),
         "Default run and a review queue of 400": (partial(ours, large, review={"size": 400}), None),
     }
@@ -118,7 +128,8 @@ def main():
         huge = lists_of(root, 10 * rows)
         works[f"Default run, {10 * rows:,} a list"] = (partial(ours, huge), huge)
         works["The same with `memory_limit: 2GB`"] = (partial(ours, huge, memory_limit="2GB"), huge)
-    show(works, options.rounds)
+    chosen = [label for label in works if any(word in label for word in options.only or [""])]
+    show({label: works[label] for label in chosen}, options.rounds)
 
 
 if __name__ == "__main__":

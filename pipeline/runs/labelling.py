@@ -32,18 +32,16 @@ def match_whole(
     memory = MemoryPlan(job.memory_limit, job.threads, rows, columns)
     if partitioned := needs_partitions(job.matcher, rows):
         memory.apply(db)
-    for wide in (False, True):
-        settings, plan, lists, links = prepare(engine, job, loaded, None, scratch, progress, wide=wide)
-        if partitioned:
-            progress("Training")
-            candidates = training_candidates(engine, lists, plan, job.threads)
-        else:
-            progress("Finding candidates")
-            candidates = block(engine, take_whole(engine, lists), plan, job.threads)
-            progress("Matching")
-        matched = match(candidates, settings, links)
-        if not plan.falls_short(matched.matching):
-            break
+    # A count can allow for the matches that it misses, but a merge mails them twice. So it searches widely.
+    settings, plan, lists, links = prepare(engine, job, loaded, None, scratch, progress, wide=True)
+    if partitioned:
+        progress("Training")
+        candidates = training_candidates(engine, lists, plan, job.threads)
+    else:
+        progress("Finding candidates")
+        candidates = block(engine, take_whole(engine, lists), plan, job.threads)
+        progress("Matching")
+    matched = match(candidates, settings, links)
     if not partitioned:
         return Labeller(db, engine, candidates, matched.matching, settings, links), matched.notices
     whole = WholeLists.of(engine, candidates, plan, scratch, memory.workers, progress)

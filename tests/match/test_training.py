@@ -49,7 +49,8 @@ def test_no_probability_is_zero_even_for_levels_never_seen(planted):
 def test_whole_lists_still_get_an_interval_that_holds_the_truth(planted):
     overlap = planted.overlap
     assert (overlap["basis"], planted.report["matcher"]["converged"]) == ("model", True)
-    assert 760 < overlap["D"]["low"] <= 800 <= overlap["D"]["high"] < 840
+    # The low end allows for the 64 with another birth date being children of the same name.
+    assert 715 < overlap["D"]["low"] <= 800 <= overlap["D"]["high"] < 840
     assert overlap["D"]["low"] < overlap["D"]["high"]
 
 
