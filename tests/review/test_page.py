@@ -26,6 +26,7 @@ def browser():
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     if not path:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
+    expect.set_options(timeout=60_000)  # For a busy machine.
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path)
 
@@ -99,7 +100,9 @@ def press(page, key, *, saves=True):
 
 def answer_truly(page, wrong=()):
     """An id is the list's name and the person's number. `wrong` are candidates to answer the other way."""
-    subject, ids = (page.locator(f".{kind} .id").all_inner_texts() for kind in ("subject", "candidate"))
+    # A key for a candidate that is answered already would fall on the next record.
+    rows = (".subject", '.candidate[data-answer=""]')
+    subject, ids = (page.locator(f"{row} .id").all_inner_texts() for row in rows)
     for id in ids:
         press(page, "y" if (id[1:] == subject[0][1:]) != (id in wrong) else "n", saves=id == ids[-1])
 

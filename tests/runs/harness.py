@@ -63,6 +63,7 @@ def _child(arguments, folder, environment, streams, fault):
     os.environ.update(environment)
     for descriptor, path in enumerate(streams, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), descriptor)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A job in the background ignores it.
     if fault:
         fault()
     # Opened anew, since the old ones remember what kind of file they were.

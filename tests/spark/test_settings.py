@@ -62,7 +62,7 @@ def test_only_a_local_master_is_bound_to_loopback():
 
 def test_without_pyspark(run, monkeypatch):
     monkeypatch.setattr("pipeline.engines.spark.session.find_spec", lambda name: None)
-    with pytest.raises(ListOverlapError, match=r"pip install 'listoverlap\[spark\]'"):
+    with pytest.raises(ListOverlapError, match="again with its `spark` extra"):
         run(LOCAL)
 
 
