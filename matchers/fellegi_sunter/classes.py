@@ -42,8 +42,8 @@ BRANCH_LEVELS = {
 }
 """Branches of one body have related names, and are often near each other but not at one address."""
 _CONTACT = {"phone": 0.5, "email": 0.1}
-# Relatives share a second surname, and namesakes the rest of a compound such as Maria de Fátima.
-_FURTHER_NAMES = {"middle": 0.3}
+# Where people have two surnames, relatives share both.
+_SECOND_SURNAME = {"middle": 0.3}
 # About one pair of housemates in a hundred is a parent and child of one name, and as many are twins.
 _FAMILY = {"place": 1.0, "surname": 1.0, "word order": 1.0, "given": 0.01, "birth": 0.01}
 
@@ -74,7 +74,7 @@ def classes_for(entity: str, topics: Collection[str]) -> tuple[NonMatchClass, ..
     if has("surname") and has("given", "birth") and has("place", "phone", "email"):
         classes.append(
             kind(
-                HOUSEMATES, _FAMILY, _CONTACT | _FURTHER_NAMES | {"organisation": 0.1} | further, alike=False
+                HOUSEMATES, _FAMILY, _CONTACT | _SECOND_SURNAME | {"organisation": 0.1} | further, alike=False
             )
         )
     of_an_office = has("phone", "email") or has("place", "organisation", *further) >= 2
@@ -82,7 +82,5 @@ def classes_for(entity: str, topics: Collection[str]) -> tuple[NonMatchClass, ..
         shared = {"place": 0.9, "organisation": 0.9} | _CONTACT | further
         classes.append(kind("colleagues", {}, shared, alike=False))
     if has("given", "surname") == 2 and has("place", "birth", "phone", "email", "organisation", *further):
-        classes.append(
-            kind("namesakes", {"given": 1.0, "surname": 1.0, "word order": 1.0}, _FURTHER_NAMES, alike=True)
-        )
+        classes.append(kind("namesakes", {"given": 1.0, "surname": 1.0, "word order": 1.0}, {}, alike=True))
     return tuple(classes)

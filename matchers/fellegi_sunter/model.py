@@ -108,7 +108,8 @@ class Weights:
     def at_limit(self) -> bool:
         """Whether training wanted more matches to disagree than the comparison allows."""
         most = self.comparison.most_disagreement
-        return most is not None and bool(self.m[-1] >= 0.999 * most)
+        # Jr against Sr is held at its limit from the start.
+        return most is not None and self.comparison.topic != "suffix" and bool(self.m[-1] >= 0.999 * most)
 
     @cached_property
     def ratios(self) -> Floats:

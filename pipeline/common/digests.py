@@ -1,4 +1,4 @@
-"""The 64-bit digests from which each record's fixed random number is made.
+"""The 64-bit digests from which each record's permanent random number is made.
 
 Scheduled jobs rely on meeting the same records in every release, so these must never change. They chain
 the SplitMix64 finaliser over the text's bytes, which is ten times quicker here than MD5.
@@ -37,7 +37,7 @@ def digest_texts(column: Any) -> Digests:
 
 
 def draws(identity: Digests, copy: Digests, seed: int, list_name: str) -> Digests:
-    """Each record's fixed random number. `copy` numbers the rows that have one identity, from 0."""
+    """Each record's permanent random number. `copy` numbers the rows that have one identity, from 0."""
     salt = np.frombuffer(hashlib.sha256(f"{seed}:{list_name}".encode()).digest()[:8], dtype="<u8")
     return mix(mix(identity ^ salt) + copy * _GOLDEN)
 

@@ -58,9 +58,9 @@ class Matcher(Section):
     comparisons: dict[str, FieldComparison] = Field(default_factory=dict)
     """Changes to how a field or an `extra` column is compared."""
     blocking: list[Annotated[list[str], Field(min_length=1)]] | None = Field(None, min_length=1)
-    """The blocking passes, each a list of parts, in place of the usual ones."""
+    """The blocking rules, each a list of parts, in place of the usual ones."""
     max_pairs: PositiveInt | None = None
-    """The pairs that one blocking pass may make before its most common keys are cut."""
+    """The pairs that one blocking rule may make before its most common keys are cut."""
     model: Path | None = None
     """For `fellegi_sunter`: a `model.json` from an earlier run, used instead of training."""
     fields: list[str] | None = Field(None, min_length=1)

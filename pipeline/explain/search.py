@@ -31,13 +31,13 @@ def why_not_compared(run: StoredRun, ends: Sequence[int], *, searched: bool) -> 
     shared = [rule for rule in rules if rule.joins(parts, _PAIR)[0]]
     if not shared:
         return "no_shared_key", (
-            "Records are compared only if they agree on every part of some blocking pass, and these agree "
+            "Records are compared only if they agree on every part of some blocking rule, and these agree "
             f"on none of the run's passes: {_named(rules)}. You can give passes in `matcher.blocking`."
         )
     if not searched:
         return "not_sampled", not_sampled
     return "key_too_common", (
-        f"They agree on these blocking passes: {_named(shared)}. But so many other rows share each of those "
+        f"They agree on these blocking rules: {_named(shared)}. But so many other rows share each of those "
         "keys that it was cut, to keep the pass within its budget. A higher `matcher.max_pairs` keeps more."
     )
 

@@ -60,9 +60,10 @@ def _suppression(summary: MergeSummary) -> Iterator[str]:
         return
     if slipped := summary["slipped_through"]:
         figure, confidence = count(slipped), level(summary["confidence"])
-        amount = f"About {figure.value}" if slipped["value"] >= 0.5 else "Probably none"
+        amount = f"About {figure.value} of the kept rows may still belong"
+        amount = amount if slipped["value"] >= 0.5 else "Probably none of the kept rows belongs"
         sentences.append(
-            f"{amount} of the kept rows may still belong on a suppression list"
+            f"{amount} on a suppression list"
             + ("." if figure.exact else f" ({confidence}: {figure.interval}).")
         )
     else:

@@ -35,7 +35,7 @@ class Sample:
     stratum: Integers
     """A place in `Findings.strata`."""
     draw: NDArray[np.uint64]
-    """The record's fixed random number: the same in every run with this seed. Low draws are sampled."""
+    """The record's permanent random number: the same in every run with this seed. Low draws are sampled."""
     completeness: Floats
     """The share of the compared fields that the record fills."""
     best_score: Floats

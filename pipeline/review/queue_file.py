@@ -24,7 +24,7 @@ class Item:
     subject: ShownRecord
     candidates: tuple[ShownRecord, ...]
     lot: float
-    """A fixed random number from 0 to 1. The record is in the rematch if this is below the share."""
+    """A permanent random number from 0 to 1. The record is in the rematch if this is below the share."""
     carried: tuple[Decision, ...] = ()
     """Decisions on the same pairs in earlier runs."""
     offers: tuple[Offer, ...] = ()

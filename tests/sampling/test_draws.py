@@ -1,4 +1,4 @@
-"""Each record's fixed random number."""
+"""Each record's permanent random number."""
 
 import hashlib
 

@@ -103,7 +103,7 @@ def fit_notices(trained: Trained, *, from_saved: bool) -> list[Notice]:
     odd = [
         weights.comparison.name
         for weights, matches in zip(fit.model.weights, fit.graded, strict=True)
-        if matches >= _FEW_MATCHES and weights.comparison.topic != "suffix" and weights.at_limit
+        if matches >= _FEW_MATCHES and weights.at_limit
     ]
     if odd:
         message = (
