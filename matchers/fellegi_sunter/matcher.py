@@ -70,7 +70,7 @@ def match(
     odds = scores.odds[FITTED] * Competition.of(records, scores.pairs, search.queries).factors(
         scores.odds[FITTED], fit.model.rates[0]
     )
-    priors = Priors.take(records, scores.pairs, odds / (1 + odds))
+    priors = Priors.take(records, scores.pairs, _probability(odds))
     crowds = rules.crowds(records, trained.comparison_set, search.identical)
     scores = _with_links(scores, crowds)
 

@@ -78,7 +78,7 @@ class Fit:
         """For each comparison, how many of the matches could be graded on it."""
         return [float(self.matches[state > 0].sum()) for state in self.data.compared.states]
 
-    @property
+    @cached_property
     def too_weak(self) -> Floats:
         """Lists by lists: the share of their matches that is thought to be lost among chance agreements."""
         lists = len(self.data.records.list_sizes)
