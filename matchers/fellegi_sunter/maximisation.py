@@ -98,6 +98,10 @@ def new_moved(data: TrainingData, visible: Visible) -> Floats:
     prior = tuning.PRIOR_MATCHES
     overall = (moved.sum() + prior * tuning.MOVED_AT_FIRST) / ((stayed + moved).sum() + prior)
     shares: Floats = np.minimum((moved + prior * overall) / (stayed + moved + prior), tuning.MOST_MOVED)
+    # Within a list, movers pass for namesakes, so few are seen however many there are.
+    if not data.within.all():
+        least = min(shares[~data.within].mean(), tuning.MOVED_AT_FIRST)
+        shares[data.within] = np.maximum(shares[data.within], least)
     return shares
 
 
@@ -174,10 +178,13 @@ def _with_u(weights: Weights, by_chance: Tally, typical_frequency: Floats, stand
 
     # Each pair of lists departs from that as far as it has the pairs to show it.
     graded = by_chance.pairs.sum(axis=1, keepdims=True)
-    prior = 3 * max(tuning.PRIOR_PAIRS, stands_for) / weights.u
-    factor = (by_chance.over_frequency / weights.multiplier + prior) / (graded + prior)
-    factor = np.where(kind == "identifier", 1, np.where(kind == "equal", np.maximum(factor, 1), factor))
-    return replace(weights, u_factor=factor)
+    found, error = by_chance.over_frequency, np.sqrt(by_chance.variance) / weights.multiplier
+    noise = np.maximum(max(tuning.PRIOR_PAIRS, stands_for) / weights.u, error**2 / np.maximum(graded, 1))
+    prior = noise / tuning.U_VARIANCE
+    factor = (found / weights.multiplier + prior) / (graded + prior)
+    # For equal values the term frequency is u, until the pairs prove by two standard errors that it is more.
+    proven = np.maximum(factor - 2 * error / (graded + prior), 1)
+    return replace(weights, u_factor=np.select([kind == "identifier", kind == "equal"], [1, proven], factor))
 
 
 def new_shares(kind: NonMatchClass, model: Model, data: TrainingData, members: Floats) -> NonMatchClass:

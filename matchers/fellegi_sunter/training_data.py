@@ -27,23 +27,35 @@ class Tally:
     pairs: Floats
     over_frequency: Floats
     """The sum of 1 / the term frequency of their values."""
+    variance: Floats | float = 0.0
+    """Of that sum, where the pairs are a sample. One pair with a rare value can be most of it."""
 
     def __add__(self, other: Tally) -> Tally:
-        return Tally(self.pairs + other.pairs, self.over_frequency + other.over_frequency)
+        return Tally(
+            self.pairs + other.pairs,
+            self.over_frequency + other.over_frequency,
+            self.variance + other.variance,
+        )
 
 
 def tally(
-    comparisons: tuple[Comparison, ...], compared: Compared, weight: Floats, list_pairs: int
+    comparisons: tuple[Comparison, ...],
+    compared: Compared,
+    weight: Floats,
+    list_pairs: int,
+    *,
+    sampled: bool = False,
 ) -> list[Tally]:
     tallies = []
     for comparison, state in zip(comparisons, compared.states, strict=True):
         frequency = state_frequencies(comparison)
         size = len(frequency)
-        counts = np.bincount(compared.list_pair * size + state, weight, list_pairs * size).reshape(-1, size)
-        by_level = (
-            table.reshape(list_pairs, -1, STEPS)[:, 1:].sum(axis=2) for table in (counts, counts / frequency)
-        )
-        tallies.append(Tally(*by_level))
+        cell = compared.list_pair * size + state
+        counts = np.bincount(cell, weight, list_pairs * size).reshape(-1, size)
+        tables = [counts, counts / frequency]
+        if sampled:
+            tables.append(np.bincount(cell, weight**2, list_pairs * size).reshape(-1, size) / frequency**2)
+        tallies.append(Tally(*(one.reshape(list_pairs, -1, STEPS)[:, 1:].sum(axis=2) for one in tables)))
     return tallies
 
 
@@ -94,7 +106,7 @@ class TrainingData:
             pairs,
             compared,
             count,
-            tally(comparisons, sampled, each, len(exposure)),
+            tally(comparisons, sampled, each, len(exposure), sampled=True),
             rest.sum() / max(len(others), 1),
             exposure,
             with_gap / np.maximum(exposure, 1),
