@@ -76,3 +76,9 @@ class Matching:
     explain: Callable[[Pairs], Mapping[str, Floats]]
     """Each field's contribution to the scores of some pairs."""
     uncertainty: Uncertainty | None = None
+    joining: Floats | None = None
+    """For each pair, the probability that its two entities are one, given all their pairs and partners."""
+
+    @property
+    def entity_score(self) -> Floats:
+        return self.score if self.joining is None else self.joining

@@ -15,7 +15,7 @@ from matchers.fellegi_sunter.competition import Competition
 from matchers.fellegi_sunter.contradictions import Contradiction, find_contradictions
 from matchers.fellegi_sunter.model import Compared, Model
 from matchers.fellegi_sunter.model_file import SavedModel
-from matchers.fellegi_sunter.resolution import Priors, Reading, merge, resolve, without_hopeless
+from matchers.fellegi_sunter.resolution import Priors, Reading, chances_of_joining, merge, resolve, without_hopeless
 from matchers.fellegi_sunter.scoring import FITTED, HIGH, LOW, Scorer, Scores
 from matchers.fellegi_sunter.sensitivity import plausible_models
 from matchers.fellegi_sunter.training import Fit, starting_model, train
@@ -82,13 +82,14 @@ def match(
     expected, *edges = in_threads(
         search.threads, lambda rows: resolve(graph, priors, Reading(*rows)), readings
     )
+    linked = merge(graph, priors, link_odds)
     matching = Matching(
         scores.pairs,
         _probability(scores.odds[FITTED]),
         len(pairs) + len(further),
         threshold,
         possible,
-        Entities(merge(graph, priors, link_odds).label),
+        Entities(linked.label),
         scorer.match_weights,
         Uncertainty(
             expected,
@@ -101,6 +102,7 @@ def match(
             tuning.UNEXPLAINED[entity],
             tuning.LOOKALIKES[entity],
         ),
+        chances_of_joining(linked, priors, scores.pairs),
     )
     workings = Workings(fit.model, trained.substitutions, priors, trained.copy_of, crowds, (pairs, further))
     return matching, replace(trained, workings=workings)

@@ -13,7 +13,7 @@ import numpy as np
 
 from matchers.entities import Entities, Graph, Joins
 from matchers.fellegi_sunter.tuning import FIRM_ODDS, LEAST_UNMATCHED
-from matchers.records import Floats, Integers, Pairs, Records, Wide, starts_run
+from matchers.records import Floats, Integers, Pairs, Records, Wide, among, starts_run
 
 _MOST_WAYS = 4
 _ROUNDS = 5
@@ -93,6 +93,18 @@ class Priors:
 
 def merge(graph: Graph, priors: Priors, least_odds: float, reading: Reading = FITTED) -> Graph:
     return graph.merged(lambda part: priors.odds(part, reading) / least_odds - 1)
+
+
+def chances_of_joining(graph: Graph, priors: Priors, pairs: Pairs) -> Floats:
+    """For each pair: the probability that its two entities are one, which is 1 where they were merged."""
+    between = Pairs(graph.label[pairs.left], graph.label[pairs.right])
+    chance = (between.left == between.right).astype(np.float64)
+    codes, odds = graph.edges.codes(), priors.odds(graph)
+    order = np.argsort(codes)
+    has_edge = among(between.codes(), codes[order])
+    own = odds[order[np.searchsorted(codes[order], between[has_edge].codes())]]
+    chance[has_edge] = own / (1 + own)
+    return chance
 
 
 def without_hopeless(graph: Graph, priors: Priors, reading: Reading) -> Graph:

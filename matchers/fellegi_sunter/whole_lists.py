@@ -16,7 +16,7 @@ from matchers.comparators.closeness import Substitutions
 from matchers.entities import Graph, connected
 from matchers.fellegi_sunter import rules, tuning
 from matchers.fellegi_sunter.model import Model
-from matchers.fellegi_sunter.resolution import Priors, merge
+from matchers.fellegi_sunter.resolution import Priors, chances_of_joining, merge
 from matchers.fellegi_sunter.scoring import FITTED, Scorer
 from matchers.records import Floats, Integers, Pairs, Records, Wide, distinct
 from matchers.threads import batches
@@ -82,24 +82,26 @@ def _edges(pairs: Pairs, odds: Floats, prior: Floats, leave: Floats) -> Edges:
     return Edges(pairs, odds / (1 + odds), support, leave.astype(np.float32), 0)
 
 
-def link(records: Records, edges: Edges, priors: Priors, threshold: float) -> Integers:
-    """For each record, the first record of its entity. `records` need no fields."""
+def link(records: Records, edges: Edges, priors: Priors, threshold: float) -> tuple[Integers, Floats]:
+    """Each record's label, and each edge's chance of joining. `records` need no fields."""
     link_odds = threshold / max(1 - threshold, 1e-12)
-    label = np.arange(len(records), dtype=np.int32)
+    label, joining = np.arange(len(records), dtype=np.int32), np.zeros(len(edges.pairs))
     for chosen in _closed_groups(records, edges.pairs):
         pairs = edges.pairs[chosen]
         own = distinct(np.concatenate([pairs.left, pairs.right])).astype(np.int32)
         label[own] = np.arange(len(own))
+        local = Pairs(label[pairs.left], label[pairs.right])
         graph = Graph.of(
             replace(records, list_index=records.list_index[own]),
-            Pairs(label[pairs.left], label[pairs.right]),
+            local,
             edges.support[chosen].astype(np.float64)[None],
             edges.leave[chosen].astype(np.float64),
         )
         # What is firm comes first, as in a run, so that a weak link is judged between whole entities.
         graph = merge(replace(graph, number=own), priors, max(tuning.FIRM_ODDS * tuning.DOUBT, link_odds))
-        label[own] = own[merge(graph, priors, link_odds).label]
-    return label
+        graph = merge(graph, priors, link_odds)
+        label[own], joining[chosen] = own[graph.label], chances_of_joining(graph, priors, local)
+    return label, joining
 
 
 def _closed_groups(records: Records, pairs: Pairs) -> Iterator[Wide]:

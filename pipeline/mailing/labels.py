@@ -130,7 +130,7 @@ class Labeller:
             found, by = exact_matches(self.db, self._mailed, table, entity, on_extra=False)
             barred = barred.with_matches(found, layout.index, by)
             barred = barred.with_matches(np.flatnonzero(own), layout.index, rows[own])
-        pairs, score = resolved.matching.pairs[resolved.open], resolved.matching.score[resolved.open]
+        pairs, score = resolved.matching.pairs[resolved.open], resolved.matching.entity_score[resolved.open]
         barred = barred.spread(resolved.label).with_possible_matches(pairs, score).spread(resolved.label)
         # A person kept out with their household is kept out at their other addresses too.
         return barred.spread(self.resolved(self.settings.entity).label) if entity == "household" else barred

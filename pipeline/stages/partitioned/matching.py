@@ -90,13 +90,14 @@ class WholeLists:
         edges = Edges.joined(list(scored))
         shutil.rmtree(spill.folder)
         self.progress("Joining rows into entities")
-        label = link(records, edges, workings.priors, matching.threshold)
+        label, joining = link(records, edges, workings.priors, matching.threshold)
         return replace(
             matching,
             pairs=edges.pairs,
             score=edges.probability,
             scored=edges.scored,
             linked=Entities(label),
+            joining=joining,
             explain=lambda pairs: {},
         )
 
