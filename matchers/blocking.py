@@ -7,6 +7,7 @@ and the largest are cut when a rule would exceed its budget.
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, get_args
 
 import numpy as np
@@ -49,8 +50,8 @@ SMALL_JOB_ROWS, LARGE_JOB_ROWS = 50_000, 500_000
 
 Past the second, nearly all their blocks would be cut.
 """
-WORTH_WIDENING = 0.015
-"""In between, they are run if the tight rules seem to miss this share of the matches."""
+WORTH_WIDENING = 0.01
+"""In between, they are run if they could add this share to the matches that the matcher recognises. Judged."""
 PAIRS_FOR_A_RULE = 60_000
 PAIRS_FOR_A_RECORD = 1
 ENOUGH_TIGHT_RULES = 4
@@ -199,10 +200,7 @@ class KeySet:
 
     def find(self, keys: Keys) -> tuple[Wide, Wide]:
         """Where in `keys` ours occur, and which of ours each one is."""
-        shift = self._shift(spare_bits=6)
-        sieve = np.zeros(1 << (32 - shift), dtype=bool)
-        sieve[self.keys >> shift] = True
-        maybe = np.flatnonzero(sieve.take(keys >> shift))
+        maybe = np.flatnonzero(self._sieve.take(keys >> self._shift(spare_bits=6)))
         sought = keys.take(maybe)
         which = self._first_not_below(sought)
         hit = np.flatnonzero(self.keys.take(which) == sought)
@@ -214,15 +212,31 @@ class KeySet:
 
     def _first_not_below(self, sought: Keys) -> Integers:
         """Or else the last. Hashes are evenly spread, so their leading bits point to within a step or two."""
-        shift, last = self._shift(spare_bits=2), len(self.keys) - 1
-        in_bucket = np.bincount(self.keys >> shift, minlength=1 << (32 - shift))
-        first = (np.cumsum(in_bucket) - in_bucket).clip(max=last).astype(np.int32)
-        place: Integers = first.take(sought >> shift)
+        last = len(self.keys) - 1
+        place: Integers = self._first_in_bucket.take(sought >> self._shift(spare_bits=2))
         behind = np.flatnonzero(self.keys.take(place) < sought)
         while len(behind := behind[place[behind] < last]):
             place[behind] += 1
             behind = behind[self.keys[place[behind]] < sought[behind]]
         return place
+
+    @cached_property
+    def _sieve(self) -> Flags:
+        shift = self._shift(spare_bits=6)
+        sieve = np.zeros(1 << (32 - shift), dtype=bool)
+        sieve[self.keys >> shift] = True
+        return sieve
+
+    @cached_property
+    def _first_in_bucket(self) -> Integers:
+        shift = self._shift(spare_bits=2)
+        in_bucket = np.bincount(self.keys >> shift, minlength=1 << (32 - shift))
+        first: Integers = (np.cumsum(in_bucket) - in_bucket).clip(max=len(self.keys) - 1).astype(np.int32)
+        return first
+
+    def __reduce__(self) -> tuple[type["KeySet"], tuple[Keys]]:
+        """The tables are quicker made again than sent to a cluster."""
+        return KeySet, (self.keys,)
 
     def _shift(self, spare_bits: int) -> int:
         return 32 - min(len(self.keys).bit_length() + spare_bits, _MOST_TABLE_BITS)
@@ -251,11 +265,16 @@ class Blocks:
         return cls((members & 0xFFFFFFFF).astype(np.int32), np.cumsum(size) - size, size, all_lost, kept)
 
     def pairs(self, queries: Flags) -> Pairs:
-        block = np.repeat(np.arange(len(self.size)), self.size)
+        return self.sized_pairs(queries)[0]
+
+    def sized_pairs(self, queries: Flags) -> tuple[Pairs, Wide]:
+        """The pairs that have a query in them, and the size of each one's block."""
         querying = np.flatnonzero(queries[self.members])
-        run, other = spread(self.start[block[querying]], self.size[block[querying]])
+        block = np.repeat(np.arange(len(self.size)), self.size)[querying]
+        run, other = spread(self.start[block], self.size[block])
         left, right = self.members[querying][run], self.members[other]
-        return Pairs(left, right)[(left < right) | ~queries[right]]
+        once = np.flatnonzero((left < right) | ~queries[right])
+        return Pairs(left, right)[once], self.size[block][run[once]]
 
 
 def candidate_pairs(blocks: Sequence[Blocks], queries: Flags, threads: int) -> Pairs:

@@ -54,6 +54,8 @@ class Uncertainty:
     more_copies: Entities
     unseen: float
     """The share of matching pairs that blocking is thought to miss."""
+    recoverable: float
+    """The part of that share which the matcher would recognise if it were given the pairs."""
     too_weak: Floats
     """Lists by lists: their matches that may be lost among chance agreements, for each one counted."""
     unexplained: float

@@ -15,12 +15,19 @@ from matchers.fellegi_sunter.competition import Competition
 from matchers.fellegi_sunter.contradictions import Contradiction, find_contradictions
 from matchers.fellegi_sunter.model import Compared, Model
 from matchers.fellegi_sunter.model_file import SavedModel
-from matchers.fellegi_sunter.resolution import Priors, Reading, chances_of_joining, merge, resolve, without_hopeless
+from matchers.fellegi_sunter.resolution import (
+    Priors,
+    Reading,
+    chances_of_joining,
+    merge,
+    resolve,
+    without_hopeless,
+)
 from matchers.fellegi_sunter.scoring import FITTED, HIGH, LOW, Scorer, Scores
 from matchers.fellegi_sunter.sensitivity import plausible_models
 from matchers.fellegi_sunter.training import Fit, starting_model, train
 from matchers.fellegi_sunter.training_data import TrainingData
-from matchers.fellegi_sunter.unseen import unseen_share
+from matchers.fellegi_sunter.unseen import recognisable_share, unseen_share
 from matchers.fellegi_sunter.workings import Workings
 from matchers.records import Floats, Integers, Pairs
 from matchers.result import Matching, Search, Uncertainty
@@ -98,6 +105,7 @@ def match(
             edges[2],
             edges[3],
             trained.unseen,
+            trained.unseen * recognisable_share(fit),
             fit.too_weak / np.maximum(1 - fit.too_weak, tuning.LEAST_SEEN),
             tuning.UNEXPLAINED[entity],
             tuning.LOOKALIKES[entity],

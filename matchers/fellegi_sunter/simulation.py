@@ -17,7 +17,7 @@ from matchers.comparators import ComparisonVectors
 from matchers.fellegi_sunter.model import Compared, Model, has_gap
 from matchers.fellegi_sunter.training_data import TrainingData
 from matchers.fellegi_sunter.tuning import LEAST_FOUND, LEAST_SEEN
-from matchers.records import Flags, Floats, Wide
+from matchers.records import Flags, Floats, Wide, distinct
 from matchers.result import Search
 
 _SIMULATED = 5000
@@ -124,8 +124,10 @@ def _chance_seen(states: ComparisonVectors, list_pair: Wide, donors: Wide, visib
     signature = list_pair
     for state in states:
         signature = signature * 257 + state // _STEPS_ALIKE
-    kinds, kind = np.unique(signature, return_inverse=True)
-    seen, drawn = (np.bincount(kind[donors], weight, len(kinds)) for weight in (visible, None))
+    kinds = distinct(signature[donors])
+    kind = np.searchsorted(kinds, signature)
+    kind[kinds.take(kind, mode="clip") != signature] = len(kinds)
+    seen, drawn = (np.bincount(kind[donors], weight, len(kinds) + 1) for weight in (visible, None))
     chance: Floats = np.maximum((seen + visible.mean()) / (drawn + 1), LEAST_SEEN)[kind]
     return chance
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from matchers.fellegi_sunter import tuning
+from matchers.fellegi_sunter.model import match_odds
 from matchers.fellegi_sunter.training import Fit
 from matchers.records import Floats
 from matchers.result import Search
@@ -24,6 +25,15 @@ def unseen_share(fit: Fit, search: Search) -> float:
     return float(
         min(max(by_simulation, by_recapture / (matches.sum() + by_recapture + 1)), tuning.MOST_UNSEEN)
     )
+
+
+def recognisable_share(fit: Fit) -> float:
+    """Of the matches that blocking missed. Movers with a common name would not be known if they were found."""
+    if fit.simulated is None:
+        return 1.0
+    missed = fit.simulated.compared[~fit.simulated.found & ~fit.data.within[fit.simulated.compared.list_pair]]
+    odds = match_odds(fit.model.odds(missed))
+    return float(((odds / (1 + odds)).sum() + 1) / (len(odds) + 1))
 
 
 def chao(alone: Floats, twice: float) -> float:

@@ -19,11 +19,13 @@ from matchers.fellegi_sunter.model import Model
 from matchers.fellegi_sunter.resolution import Priors, chances_of_joining, merge
 from matchers.fellegi_sunter.scoring import FITTED, Scorer
 from matchers.records import Floats, Integers, Pairs, Records, Wide, distinct
-from matchers.threads import batches
+from matchers.threads import batches, in_threads
 
 EDGES_AT_ONCE = 1_000_000
 """About as many are resolved together. It takes some 200 bytes for each."""
 _PAIRS_AT_ONCE = 1 << 16
+_HOPEFUL, _FAINT = 0.01, 5e-4
+"""Probabilities. The first is low enough that no prior for entities could raise it to a link."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,21 @@ class Edges:
             np.concatenate([one.leave for one in parts]),
             sum(one.scored for one in parts),
         )
+
+    @classmethod
+    def without_hopeless(cls, parts: Sequence[Edges], records: int) -> Edges:
+        """Joined, with only the edges that could become a link or stand in the way of one."""
+        hopeful = np.zeros(records, dtype=bool)
+        for one in parts:
+            likely = one.pairs[one.probability >= _HOPEFUL]
+            hopeful[likely.left] = hopeful[likely.right] = True
+
+        def kept(one: Edges) -> Edges:
+            between = hopeful[one.pairs.left] & hopeful[one.pairs.right]
+            own = np.flatnonzero(between | (one.probability >= _FAINT))
+            return cls(one.pairs[own], one.probability[own], one.support[own], one.leave[own], one.scored)
+
+        return cls.joined(list(map(kept, parts)))
 
     def renumbered(self, number: Integers) -> Edges:
         return replace(self, pairs=Pairs(number[self.pairs.left], number[self.pairs.right]))
@@ -82,11 +99,15 @@ def _edges(pairs: Pairs, odds: Floats, prior: Floats, leave: Floats) -> Edges:
     return Edges(pairs, odds / (1 + odds), support, leave.astype(np.float32), 0)
 
 
-def link(records: Records, edges: Edges, priors: Priors, threshold: float) -> tuple[Integers, Floats]:
+def link(
+    records: Records, edges: Edges, priors: Priors, threshold: float, threads: int
+) -> tuple[Integers, Floats]:
     """Each record's label, and each edge's chance of joining. `records` need no fields."""
     link_odds = threshold / max(1 - threshold, 1e-12)
     label, joining = np.arange(len(records), dtype=np.int32), np.zeros(len(edges.pairs))
-    for chosen in _closed_groups(records, edges.pairs):
+
+    def resolve(chosen: Wide) -> None:
+        chosen = chosen[np.argsort(edges.pairs[chosen].codes())]  # So that sums are always made in one order.
         pairs = edges.pairs[chosen]
         own = distinct(np.concatenate([pairs.left, pairs.right])).astype(np.int32)
         label[own] = np.arange(len(own))
@@ -101,13 +122,14 @@ def link(records: Records, edges: Edges, priors: Priors, threshold: float) -> tu
         graph = merge(replace(graph, number=own), priors, max(tuning.FIRM_ODDS * tuning.DOUBT, link_odds))
         graph = merge(graph, priors, link_odds)
         label[own], joining[chosen] = own[graph.label], chances_of_joining(graph, priors, local)
+
+    in_threads(threads, resolve, _closed_groups(records, edges.pairs))
     return label, joining
 
 
 def _closed_groups(records: Records, pairs: Pairs) -> Iterator[Wide]:
-    """Groups of edges that share no record. Each is sorted, so that its sums are always made in one order."""
+    """Groups of edges that share no record."""
     groups = len(pairs) // EDGES_AT_ONCE + 1
     group = connected(records, pairs).label[pairs.left] % groups if groups > 1 else np.zeros(len(pairs))
     for number in range(groups):
-        chosen = np.flatnonzero(group == number)
-        yield chosen[np.argsort(pairs[chosen].codes())]
+        yield np.flatnonzero(group == number)

@@ -16,7 +16,8 @@ from matchers.columns import MISSING, Column
 def table_of(columns: Mapping[str, NDArray[Any] | Sequence[str]]) -> Any:
     """An Arrow table of numbers and texts."""
     arrays = [
-        _numbers(values) if isinstance(values, np.ndarray) else _texts(values) for values in columns.values()
+        _numbers(values) if isinstance(values, np.ndarray) else text_array(values)
+        for values in columns.values()
     ]
     return pa.Table.from_arrays(arrays, names=list(columns))
 
@@ -26,11 +27,17 @@ def _numbers(values: NDArray[Any]) -> Any:
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
 
 
-def _texts(values: Sequence[str]) -> Any:
-    encoded = list(map(str.encode, values))
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
-    return pa.Array.from_buffers(pa.large_string(), len(encoded), buffers)
+def text_array(values: Sequence[str]) -> Any:
+    joined = "".join(values)
+    pieces = values if joined.isascii() else [value.encode(errors="replace") for value in values]
+    offsets = np.zeros(len(values) + 1, dtype=np.int64)
+    np.cumsum(np.fromiter(map(len, pieces), np.int64, len(values)), out=offsets[1:])
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(joined.encode(errors="replace"))]
+    return pa.Array.from_buffers(pa.large_string(), len(values), buffers)
+
+
+def flags(column: Any) -> NDArray[np.bool_]:
+    return numbers(column.cast(pa.uint8()), np.bool_)
 
 
 def numbers(column: Any, dtype: type[np.generic]) -> NDArray[Any]:
@@ -52,7 +59,7 @@ def coded(column: Any) -> Column:
     return Column(codes, values).replace(values) if "" in values else Column(codes, values)
 
 
-def taken(table: Any, places: NDArray[np.int64]) -> Any:
+def taken(table: Any, places: NDArray[np.int64] | NDArray[np.int32]) -> Any:
     return table.take(_numbers(places))
 
 

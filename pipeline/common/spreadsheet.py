@@ -11,7 +11,7 @@ from pathlib import Path
 
 from pipeline.common.errors import DataError
 
-__all__ = ["Row", "Sheet", "could_become", "may_be_unsafe_sql", "read_sheet", "safe_cell", "safe_cell_sql"]
+__all__ = ["Row", "Sheet", "could_become", "read_sheet", "safe_cell", "safe_cell_sql"]
 
 # Where lists are separated by semicolons, Excel starts a new cell at each one, whatever the quotes say.
 _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
@@ -51,24 +51,17 @@ def safe_cell(text: str) -> str:
     return f"'{escaped}" if escaped.startswith(("\t", "\r")) else escaped
 
 
-def safe_cell_sql(cell: str, *, unless: str | None = None) -> str:
-    """`safe_cell` in DuckDB's SQL. A cell that fully matches the pattern `unless` is left alone.
+def safe_cell_sql(cell: str) -> str:
+    """`safe_cell` in DuckDB's SQL.
 
     Its regular expressions cannot look ahead, so the gap before the sign must not swallow the next break.
     """
     signs = r"=+\-@＝＋－＠"
     start = rf'(^|[;\t\r\n])([\pZ\f\v\x1c-\x1f\x85"]*[{signs}])'
-    harmless = "|".join(filter(None, [_NEGATIVE_NUMBER.pattern, unless]))
+    harmless = _NEGATIVE_NUMBER.pattern
     escaped = rf"regexp_replace(regexp_replace({cell}, '{start}', '\1''\2', 'g'), '^[\t\r]', '''\0')"
     is_plain = rf"NOT regexp_matches({cell}, '[{signs}\t\r]') OR regexp_full_match({cell}, '{harmless}')"
     return f"CASE WHEN {is_plain} THEN {cell} ELSE {escaped} END"
-
-
-def may_be_unsafe_sql(*cells: str) -> str:
-    """A quick test that clears most rows: each cell begins with a letter or a digit, and holds no break."""
-    starts = [f"{one} > '' AND {one} < '0' OR {one} >= ':' AND {one} < 'A' OR {one} >= '{{'" for one in cells]
-    has_break = rf"regexp_matches(concat({', '.join(cells)}), '[;\t\r\n]')"
-    return f"coalesce({' OR '.join([*starts, has_break])}, false)"
 
 
 def could_become(written: str, read: str) -> bool:

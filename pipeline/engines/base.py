@@ -130,7 +130,7 @@ class LocalEngine:
 
     def keep_keys(self, layout: Layout, function: OnRows[Keyed]) -> None:
         files = self._keys[layout.index] = list[Path]()
-        for batch in self.scan_rows(layout, function):
+        for batch in self._in_batches(layout, function, min(_BATCH_ROWS, _STREAMED_ROWS)):
             files.append(self._scratch / f"keys-{layout.index}-{len(files)}")
             with files[-1].open("wb") as file:
                 pickle.dump(batch, file, protocol=5)

@@ -2,45 +2,77 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection
 
 from matchers.blocking import Keys, Parts
 from matchers.columns import Column
 from matchers.records import Flags, Wide
-from pipeline.common.arrays import coded, numbers
+from pipeline.common.arrays import numbers
 from pipeline.common.digests import Digests, digest_texts
-from pipeline.ingest.key_texts import available_texts, column_of, select_texts
+from pipeline.common.text_columns import TextColumn, join
+from pipeline.ingest.key_texts import available_texts, cells_sql, key_texts
 from pipeline.ingest.layout import SURNAME_INITIAL, Layout
 from pipeline.ingest.name_keys import NAME_PARTS, name_keys
 
 _WORDS = 8
-_SURNAME = "if(contains(surname, ' '), replace(surname, ' ', ''), surname)"
-_ORGANISATION_WORDS = "list_filter(string_split(organisation, ' '), lambda word: length(word) > 1)"
 
-# Part: the text that it comes from, and SQL for each of its slots.
-_PARTS: dict[str, tuple[str, list[str]]] = {
-    "given": ("given", ["given"]),
-    "initial": ("given", ["left(given, 1)"]),
-    "surname": ("surname", [_SURNAME]),
-    "surname_start": ("surname", ["left(surname, 3)"]),
-    "surname_end": ("surname", ["right(surname, 3)"]),
-    "organisation": ("organisation", ["replace(organisation, ' ', '')"]),
-    "organisation_start": ("organisation", ["left(replace(organisation, ' ', ''), 5)"]),
-    "word": ("organisation", [f"coalesce({_ORGANISATION_WORDS}[{n + 1}], '')" for n in range(_WORDS)]),
-    "house": ("house", ["house"]),
-    "street": ("street", ["left(street, 4)"]),
-    "postcode": ("postcode", ["postcode"]),
-    "city": ("city", ["city"]),
-    "region": ("region", ["region"]),
-    "birth_date": ("birth_date", ["if(contains(birth_date, '?'), '', birth_date)"]),
-    "birth_year": ("birth_date", ["if(contains(left(birth_date, 4), '?'), '', left(birth_date, 4))"]),
-    "email": ("email", ["email"]),
-    "phone": ("phone", ["right(phone, 7)"]),
+_Slots = Callable[[TextColumn], list[TextColumn]]
+
+
+def _whole(text: TextColumn) -> list[TextColumn]:
+    return [text]
+
+
+def _letters(start: int, stop: int | None = None) -> _Slots:
+    return lambda text: [text.replace(pc.utf8_slice_codeunits(text.values, start, stop))]
+
+
+def _unspaced(text: TextColumn) -> list[TextColumn]:
+    return [text.replace(pc.replace_substring(text.values, " ", ""))]
+
+
+def _known(date: TextColumn) -> list[TextColumn]:
+    return [date.where(~date.matches(r"\?"))]
+
+
+def _then(first: _Slots, second: _Slots) -> _Slots:
+    return lambda text: second(*first(text))
+
+
+def _words(text: TextColumn) -> list[TextColumn]:
+    """Those of two letters or more."""
+    without_initials = pc.replace_substring_regex(text.values, r"\b\S\b ?", "")
+    return text.replace(without_initials).words(_WORDS + 1)[:_WORDS]
+
+
+# Part: the text that it comes from, and how its slots are made of that.
+_PARTS: dict[str, tuple[str, _Slots]] = {
+    "given": ("given", _whole),
+    "initial": ("given", _letters(0, 1)),
+    "surname": ("surname", _unspaced),
+    "surname_start": ("surname", _letters(0, 3)),
+    "surname_end": ("surname", _letters(-3)),
+    "organisation": ("organisation", _unspaced),
+    "organisation_start": ("organisation", _then(_unspaced, _letters(0, 5))),
+    "word": ("organisation", _words),
+    "house": ("house", _whole),
+    "street": ("street", _letters(0, 4)),
+    "postcode": ("postcode", _whole),
+    "city": ("city", _whole),
+    "region": ("region", _whole),
+    "birth_date": ("birth_date", _known),
+    "birth_year": ("birth_date", _then(_letters(0, 4), _known)),
+    "email": ("email", _whole),
+    "phone": ("phone", _letters(-7)),
 }
+_STRATA = {role: role for role in ("postcode", "city", "region", "sex")}
+"""The roles whose cleaned text labels a stratum."""
 _IDENTIFYING = ("given", "surname", "organisation", "house", "postcode", "birth_date", "email", "phone")
 
 
@@ -122,34 +154,42 @@ def _key_first_values(layout: Layout, parts: Sequence[str], db: DuckDBPyConnecti
         return replace(
             keyed, parts={**keyed.parts, **{part: slots[:, place] for part, slots in keys.items()}}
         )
-    recipes = {part: _PARTS.get(part) or (part, [column_of(part, layout)]) for part in parts}
+    recipes = {part: _PARTS.get(part, (part, _whole)) for part in parts}
     has = available_texts(layout)
     identifying = [text for text in has if text in _IDENTIFYING] if layout.id is None else []
-    stratum, stratum_text = _stratum(layout)
-    texts = [
-        text for text in has if text in {*identifying, stratum_text, *(text for text, _ in recipes.values())}
-    ]
-    identity = (
-        f"concat_ws('|', {', '.join([repr(''), *identifying])})" if layout.id is None else id_sql(layout)
+    stratum_text = {SURNAME_INITIAL: "surname", **_STRATA}.get(str(layout.stratum))
+    wanted = {*identifying, stratum_text, *(text for text, _ in recipes.values())}
+    needed = [text for text in has if text in wanted]
+    columns = ["row", *cells_sql(layout, needed)]
+    if layout.id is not None:
+        columns.append(f"{id_sql(layout)} AS id")
+    if layout.stratum is not None and stratum_text is None:
+        column = layout.stratum if isinstance(layout.stratum, int) else layout.fields[layout.stratum]
+        columns.append(f"upper(trim(c{column})) AS stratum")
+    table = db.sql(f"SELECT {', '.join(columns)} FROM {rows}").to_arrow_table()
+    missing = TextColumn.missing(len(table))
+    texts = defaultdict(lambda: missing, key_texts(table, layout, needed))
+
+    stratum = (
+        TextColumn.of(table["stratum"]) if "stratum" in table.column_names else texts[stratum_text or ""]
     )
-    hashed = [
-        f"if({slot} = '', 0, hash({slot}) >> 32)::UINTEGER" if text in has else "0::UINTEGER"
-        for text, slots in recipes.values()
-        for slot in slots
-    ]
-    columns = ", ".join(f"{sql} AS k{n}" for n, sql in enumerate(["row", identity, stratum, *hashed]))
-    table = db.sql(f"SELECT {columns} FROM {select_texts(db, rows, layout, texts)}").to_arrow_table()
-    row, who, labels, *rest = table.columns
-    slots = iter(rest)
+    if layout.stratum == SURNAME_INITIAL:
+        [stratum] = _letters(0, 1)(stratum)
+    if layout.id is None:
+        who = join([one.texts() for one in (missing, *(texts[text] for text in identifying))], "|")
+    else:
+        who = table["id"]
     return Keyed(
-        numbers(row, np.int64),
+        numbers(table["row"], np.int64),
         digest_texts(who),
-        Column.missing(len(table)) if layout.stratum is None else coded(labels),
-        {
-            part: np.array([numbers(next(slots), np.uint32) for _ in sql])
-            for part, (_, sql) in recipes.items()
-        },
+        stratum.column(),
+        {part: np.array([*map(_hashed, slots(texts[text]))]) for part, (text, slots) in recipes.items()},
     )
+
+
+def _hashed(slot: TextColumn) -> Keys:
+    hashes = (digest_texts(slot.values) >> np.uint64(32)).astype(np.uint32)
+    return np.append(hashes, np.uint32(0)).take(slot.codes)
 
 
 def id_sql(layout: Layout) -> str:
@@ -160,15 +200,3 @@ def id_sql(layout: Layout) -> str:
 def _trimmed(text: str) -> str:
     """trim() is slow, and seldom needed."""
     return f"if(contains({text}, ' '), trim({text}), {text})"
-
-
-def _stratum(layout: Layout) -> tuple[str, str | None]:
-    """SQL for the stratum's label, and the cleaned text that it needs."""
-    by = layout.stratum
-    if by is None:
-        return "NULL::BOOLEAN", None
-    if by == SURNAME_INITIAL:
-        return "left(surname, 1)", "surname"
-    if by in ("postcode", "city", "region", "sex"):
-        return str(by), str(by)
-    return f"upper(trim(c{by if isinstance(by, int) else layout.fields[by]}))", None

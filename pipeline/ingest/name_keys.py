@@ -10,9 +10,10 @@ from matchers.blocking import Keys
 from matchers.comparators.name_words import NameWords
 from matchers.comparators.sounds import sound_keys
 from matchers.records import Wide
-from pipeline.common.arrays import coded, numbers
+from pipeline.common.arrays import numbers
 from pipeline.common.roles import Role
-from pipeline.ingest.cleaning import clean
+from pipeline.common.text_columns import TextColumn
+from pipeline.ingest.cleaning import clean_columns
 from pipeline.ingest.layout import Layout
 
 NAME_ROLES: tuple[Role, ...] = ("given_name", "middle_name", "surname", "full_name")
@@ -36,7 +37,8 @@ def name_keys(
     table = db.sql(
         f"SELECT {', '.join(dict.fromkeys(['row', *roles.values()]))} FROM {rows}"
     ).to_arrow_table()
-    fields = clean({role: coded(table[column]) for role, column in roles.items()}, layout.conventions)
+    raw = {role: TextColumn.of(table[column]) for role, column in roles.items()}
+    fields = {name: one.column() for name, one in clean_columns(raw, layout.conventions).items()}
     words = NameWords.of(fields if roles else {}, len(table))
     in_full = np.array([len(word) > 1 for word in words.vocabulary], dtype=bool)[words.word] & ~words.optional
     record, word = words.record[in_full], words.word[in_full]

@@ -1,12 +1,13 @@
 """The account of a merge: what became of each list's rows, and what the sender must know."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import get_args
 
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.notices import Notice
 from pipeline.common.roles import Entity
 from pipeline.config.schema import Job
+from pipeline.mailing.fates import REASONS, Fates
 from pipeline.mailing.labels import Labeller
 from pipeline.mailing.purging import Purge
 from pipeline.mailing.suppression import suppressed_entity
@@ -33,21 +34,22 @@ def check_suppression_lists(lists: Sequence[LoadedList]) -> None:
 
 
 def account(
-    job: Job, lists: Sequence[LoadedList | KeyedList], purge: Purge, of_matcher: Sequence[Notice]
+    job: Job,
+    lists: Sequence[LoadedList | KeyedList],
+    purge: Purge,
+    fates: Mapping[int, Fates],
+    of_matcher: Sequence[Notice],
 ) -> MergeSummary:
-    """Needs the table `fates`."""
     labeller = purge.labeller
     warnings = [notice for source in lists for notice in _list_notices(source)]
     warnings += [*of_matcher, *purge.notices(), *_decision_notices(job, labeller)]
-    fates = labeller.db.sql("SELECT list, reason, to_list, count(*) FROM fates GROUP BY ALL").fetchall()
 
     def of_list(source: LoadedList | KeyedList) -> MergedList:
         layout, is_mailed = source.layout, source.spec.use == "mail"
 
         def rows(wanted: Reason | None) -> int:
-            return sum(
-                count for index, reason, _, count in fates if (index, reason) == (layout.index, wanted)
-            )
+            has = is_mailed and wanted in REASONS
+            return int((fates[layout.index].reason == REASONS.index(wanted)).sum()) if has else 0
 
         dropped: dict[Reason, int] = {reason: rows(reason) for reason in get_args(Reason)}
         return {
@@ -55,7 +57,9 @@ def account(
             "rows": source.loaded.rows + source.loaded.rejected,
             "kept": rows(None),
             "dropped": dropped | {"unreadable": source.loaded.rejected * is_mailed},
-            "kept_out": sum(count for _, _, by, count in fates if by == layout.index and not is_mailed),
+            "kept_out": sum(
+                int((one.to_list == layout.index).sum()) for one in fates.values() if not is_mailed
+            ),
             "id": None if layout.id is None else layout.header[layout.id],
             "columns": layout.column_names(),
             "guessed": layout.guessed,

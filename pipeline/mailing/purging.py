@@ -9,9 +9,9 @@ import numpy as np
 from estimation.survey.incomparable import NEARLY_ALL
 from matchers.records import Flags, Pairs, Wide, distinct
 from matchers.result import Matching
-from pipeline.common.arrays import table_of
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
+from pipeline.mailing.fates import EMPTY, KEPT, POSSIBLY_SUPPRESSED, SUPPRESSED, Labels
 from pipeline.mailing.labels import Labeller
 from pipeline.mailing.slipped import Check, slipped_through
 from pipeline.mailing.suppression import Barred, has_names
@@ -32,27 +32,24 @@ class Purge:
     labeller: Labeller
     suppressing: Sequence[LoadedList]
 
-    def save_labels(self) -> None:
-        """Make the table `labels`, which `selection.py` describes."""
-        labeller, barred = self.labeller, self._barred
-        columns: dict[str, np.ndarray] = {
-            "list": labeller.records.list_index,
-            "row": labeller.rows,
-            "entity": labeller.resolved(labeller.settings.entity).label,
-            "reason": np.select([barred.chance == 1, self._dropped, labeller.is_empty], [1, 2, 3], 0),
-            "by_list": barred.list_index,
-            "by_row": barred.row,
-        }
-        labeller.db.register(
-            "labelled", table_of({name: one[labeller.is_mailed] for name, one in columns.items()})
+    def labels(self, index: int) -> Labels:
+        """Of one list to be mailed."""
+        labeller = self.labeller
+        own = np.flatnonzero(labeller.records.list_index == index)
+        records = np.empty_like(own)
+        records[labeller.rows[own]] = own
+        barred, dropped = self._barred[records], self._dropped[records]
+        reason = np.select(
+            [barred.chance == 1, dropped, labeller.is_empty[records]],
+            np.array([SUPPRESSED, POSSIBLY_SUPPRESSED, EMPTY], dtype=np.int8),
+            np.int8(KEPT),
         )
-        labeller.db.execute(
-            """CREATE TEMP TABLE labels AS SELECT list, row, entity,
-                ['suppressed', 'possibly_suppressed', 'empty'][nullif(reason, 0)] AS barred,
-                if(reason IN (1, 2), by_list, NULL) AS by_list, if(reason IN (1, 2), by_row, NULL) AS by_row
-            FROM labelled"""
+        return Labels(
+            labeller.resolved(labeller.settings.entity).label[records],
+            reason,
+            np.where(dropped, barred.list_index, -1).astype(np.int8),
+            np.where(dropped, barred.row, -1).astype(np.int32),
         )
-        labeller.db.unregister("labelled")
 
     def notices(self) -> Iterator[Notice]:
         """Raises DataError for a suppression list that could keep nobody out."""

@@ -59,7 +59,7 @@ def write_workbook(
     db: DuckDBPyConnection, rows: str, headers: Sequence[str], is_text: Sequence[bool], path: Path, sheet: str
 ) -> None:
     """`rows` is an ordered query with the columns o0, o1, ... Those that are not text are numbers."""
-    count = _check_size(db, rows, headers, is_text, path.name)
+    count = _check_lengths(db, rows, headers, is_text, path.name)
     db.execute(f"CREATE OR REPLACE TEMP MACRO xml_text(cell) AS {_escaped()}")
     cells = [_cell(f"o{place}", place, _TEXT if text else None) for place, text in enumerate(is_text)]
     titles = [_cell(sql_text(header), place, _HEADER) for place, header in enumerate(headers)]
@@ -108,19 +108,27 @@ def _escaped() -> str:
         ELSE {controls} END"""
 
 
-def _check_size(
+def check_shape(rows: int, columns: int, name: str) -> None:
+    if rows > MOST_ROWS or columns > MOST_COLUMNS:
+        raise _too_large(name, f"it would have {rows:,} rows and {columns:,} columns")
+
+
+def _check_lengths(
     db: DuckDBPyConnection, rows: str, headers: Sequence[str], is_text: Sequence[bool], name: str
 ) -> int:
+    """Gives the number of rows."""
     lengths = [f"max(length(o{place}))" if text else "0" for place, text in enumerate(is_text)]
     count, *longest = db.sql(f"SELECT count(*), {', '.join(lengths)} FROM ({rows})").fetchall()[0]
     too_long = [header for header, most in zip(headers, longest, strict=True) if (most or 0) > MOST_LETTERS]
-    if count > MOST_ROWS or len(headers) > MOST_COLUMNS:
-        problem = f"it would have {count:,} rows and {len(headers):,} columns"
-    elif too_long:
-        problem = f"the column `{too_long[0]}` has a cell of more than {MOST_LETTERS:,} characters"
-    else:
-        return int(count)
-    raise DataError(f"Excel could not open {name}, as {problem}. End the name in .csv or .parquet.")
+    if too_long:
+        raise _too_large(
+            name, f"the column `{too_long[0]}` has a cell of more than {MOST_LETTERS:,} characters"
+        )
+    return int(count)
+
+
+def _too_large(name: str, problem: str) -> DataError:
+    return DataError(f"Excel could not open {name}, as {problem}. End the name in .csv or .parquet.")
 
 
 def _letters(place: int) -> str:

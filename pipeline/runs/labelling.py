@@ -1,6 +1,7 @@
 """Matching the whole lists for a merge: in memory if they are short, and otherwise in partitions."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from duckdb import DuckDBPyConnection
@@ -34,17 +35,19 @@ def match_whole(
         memory.apply(db)
     # A count can allow for the matches that it misses, but a merge mails them twice. So it searches widely.
     settings, plan, lists, links = prepare(engine, job, loaded, None, scratch, progress, wide=True)
-    if partitioned:
-        progress("Training")
-        candidates = training_candidates(engine, lists, plan, job.threads)
-    else:
+    if not partitioned:
         progress("Finding candidates")
         candidates = block(engine, take_whole(engine, lists), plan, job.threads)
         progress("Matching")
-    matched = match(candidates, settings, links)
-    if not partitioned:
+        matched = match(candidates, settings, links)
         return Labeller(db, engine, candidates, matched.matching, settings, links), matched.notices
-    whole = WholeLists.of(engine, candidates, plan, scratch, memory.workers, progress)
+    progress("Training")
+    candidates = training_candidates(engine, lists, plan, job.threads)
+    # Training keeps one core busy, so the rows are cleaned meanwhile.
+    with ThreadPoolExecutor(1) as pool:
+        training = pool.submit(match, candidates, settings, links)
+        whole = WholeLists.of(engine, candidates, plan, scratch, memory.workers, progress)
+    matched = training.result()
     matching = whole.match(matched, settings.entity)
     labeller = PartitionedLabeller(db, engine, candidates, matching, settings, whole=whole)
     return labeller, [*matched.notices, *memory.notices()]

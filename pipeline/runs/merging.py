@@ -16,6 +16,7 @@ from pipeline.ingest.laying_out import lay_out_lists
 from pipeline.mailing.account import account, check_suppression_lists
 from pipeline.mailing.decisions import locate
 from pipeline.mailing.destinations import check_destinations, inputs_of
+from pipeline.mailing.fates import choose
 from pipeline.mailing.purging import Purge
 from pipeline.mailing.selection import Selection
 from pipeline.mailing.suppression import is_nameless
@@ -67,6 +68,7 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
         progress("Reading the lists")
         decided = _decisions(request)
         limit_reading(db, job)
+        db.execute("PRAGMA disable_checkpoint_on_shutdown")  # The store is thrown away.
         specs = _nameless_last(job, request.frames)
         loaded = load(raw, specs, request.frames, None, entity=job.entity, every_column=True, every_row=True)
         loaded = find_plain_values(db, raw, loaded)
@@ -81,24 +83,24 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
         decisions = {entity: locate(engine, layouts, pairs) for entity, pairs in decided.items()}
         labeller = replace(labeller, decisions=decisions)
         purge = Purge(labeller, [one for one in loaded if one.spec.use == "suppress"])
-        purge.save_labels()
 
         progress("Choosing the rows to mail")
-        selection = Selection(db, layouts, [one.layout for one in lists if one.spec.use == "mail"])
-        selection.choose(raw)
-        summary = account(job, [*lists, *loaded[named + 1 :]], purge, notices)
-        inputs.check_unchanged()
-        progress("Writing")
-        set_aside = {
-            one.layout.index: work / one.loaded.input["set_aside_file"]
-            for one in lists
-            if one.loaded.rejected and one.spec.use == "mail"
-        }
-        queries = {"to": selection.kept(), "dropped": selection.dropped(set_aside)}
-        table = as_arrow(db, queries["to"]) if request.as_table else None
-        guarded = write_together(
-            db, {paths[name]: (queries[name], _SHEETS[name]) for name in reversed(paths)}
+        mailed = [one for one in lists if one.spec.use == "mail"]
+        fates = choose(
+            raw, [one.layout for one in mailed], [purge.labels(one.layout.index) for one in mailed]
         )
+        summary = account(job, [*lists, *loaded[named + 1 :]], purge, fates, notices)
+        inputs.check_unchanged()
+        set_aside = {
+            one.layout.index: (work / one.loaded.input["set_aside_file"], one.loaded.rejected)
+            for one in mailed
+            if one.loaded.rejected
+        }
+        selection = Selection(db, raw, layouts, fates)
+        tables = {"to": selection.kept(), "dropped": selection.dropped(set_aside)}
+        table = as_arrow(tables["to"]) if request.as_table else None
+        files = {paths[name]: (tables[name], _SHEETS[name]) for name in reversed(paths)}
+        guarded = write_together(db, files, progress)
     if guarded:
         summary["warnings"].append(_guarded_notice(guarded))
     summary["files"] = {name: str(path) for name, path in paths.items()}

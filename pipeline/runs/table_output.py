@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from duckdb import DuckDBPyConnection
 
-from pipeline.common.arrays import table_of
+from pipeline.common.arrays import table_of, whole
 from pipeline.common.atomic import flush
+from pipeline.common.notices import Progress, silent
 from pipeline.ingest.readers import connect
 from pipeline.mailing.destinations import check_destinations
-from pipeline.mailing.table_files import Query, write_table
+from pipeline.mailing.table_files import Table, write_table
 from pipeline.reports.document import Report
 from pipeline.reports.new_names import mailed
 from pipeline.reports.wording import whole_rows
@@ -23,8 +24,10 @@ _ESTIMATES = ("repeats", "suppressed", "on_higher_list", "new", "new_if_alone", 
 _ENDS = {"value": "", "low": "_low", "high": "_high"}
 
 
-def write_together(db: DuckDBPyConnection, tables: Mapping[Path, tuple[Query, str]]) -> int:
-    """Write each query to its path, under its sheet's name. None is replaced until all are on the disk.
+def write_together(
+    db: DuckDBPyConnection, tables: Mapping[Path, tuple[Table, str]], progress: Progress = silent
+) -> int:
+    """Write each table to its path, under its sheet's name. None is replaced until all are on the disk.
 
     Gives the number of cells that were kept from being formulas.
     """
@@ -32,7 +35,9 @@ def write_together(db: DuckDBPyConnection, tables: Mapping[Path, tuple[Query, st
         drafts = {
             path: stack.enter_context(workspace(path.absolute().parent))[0] / path.name for path in tables
         }
-        guarded = sum(write_table(db, query, drafts[path], sheet) for path, (query, sheet) in tables.items())
+        guarded = sum(
+            write_table(db, table, drafts[path], sheet, progress) for path, (table, sheet) in tables.items()
+        )
         for draft in drafts.values():
             draft.chmod(0o600)
             flush(draft)
@@ -67,5 +72,7 @@ def save_figures(report: Report, path: Path) -> None:
     ]
     with connect() as db:
         db.register("figures", table_of({"rank": np.arange(len(lists)), "o0": list(lists), **columns}))
-        query = Query(f"SELECT rank, o0, {', '.join(cells)} FROM figures", ["list", *numbers], "rank")
-        write_together(db, {path: (query, "New names")})
+        found = db.sql(f"SELECT o0, {', '.join(cells)} FROM figures ORDER BY rank").to_arrow_table()
+        types = dict(enumerate(found.schema.types[1:], start=1))
+        table = Table(["list", *numbers], len(found), lambda: [list(map(whole, found.columns))], types)
+        write_together(db, {path: (table, "New names")})

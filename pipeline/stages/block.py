@@ -60,7 +60,7 @@ class Plan:
         return (
             self.can_widen
             and matching.uncertainty is not None
-            and matching.uncertainty.unseen >= WORTH_WIDENING
+            and matching.uncertainty.recoverable >= WORTH_WIDENING
         )
 
     @property

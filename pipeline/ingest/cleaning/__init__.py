@@ -1,7 +1,7 @@
 """From cells as people wrote them to fields that can be compared."""
 
 from pipeline.ingest.cleaning.conventions import NEEDS_EVIDENCE, Conventions, settle
-from pipeline.ingest.cleaning.fields import FIELDS, clean
+from pipeline.ingest.cleaning.fields import FIELDS, clean, clean_columns
 from pipeline.ingest.cleaning.name_words import SUFFIXES, TITLES
 from pipeline.ingest.cleaning.text import FILLERS, fold, is_filler
 
@@ -13,6 +13,7 @@ __all__ = [
     "TITLES",
     "Conventions",
     "clean",
+    "clean_columns",
     "fold",
     "is_filler",
     "settle",

@@ -17,7 +17,7 @@ _TWO_DIGIT_COUNTRIES = word_set(
 _FILLER_PHONES = word_set("1234567 123456789 1234567890 9876543210")
 
 _EMAIL = re.compile(r"([A-Z0-9_%+'.-]+) ?@ ?([A-Z0-9-]+(?:\.[A-Z0-9-]+)+)")
-_FILLER_MAILBOXES = FILLERS - word_set("NAN NAT FAMILY BLANK") | word_set(
+FILLER_MAILBOXES = FILLERS - word_set("NAN NAT FAMILY BLANK") | word_set(
     "NO NOEMAIL NO.EMAIL NO-EMAIL NO_EMAIL NOMAIL NOREPLY NO-REPLY DONOTREPLY NOBODY"
 )
 
@@ -64,7 +64,7 @@ def clean_email(text: str) -> str:
     if not found:
         return token(text) if is_hash(text) else ""
     mailbox, domain = found[1].lstrip("'"), found[2]
-    if mailbox in _FILLER_MAILBOXES:
+    if mailbox in FILLER_MAILBOXES:
         return ""
     if domain in ("GMAIL.COM", "GOOGLEMAIL.COM"):
         return mailbox.partition("+")[0].replace(".", "") + "@GMAIL.COM"

@@ -1,13 +1,18 @@
-"""From a list's raw columns to its cleaned fields. Each distinct value is cleaned once."""
+"""From a list's raw columns to its cleaned fields. A value that is not plain is parsed once."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from operator import itemgetter, methodcaller
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
 from matchers.columns import Column
+from pipeline.common.arrays import text_array
 from pipeline.common.roles import Role
+from pipeline.common.text_columns import TextColumn
+from pipeline.ingest.cleaning import plain_values
 from pipeline.ingest.cleaning.addresses import ADDRESS_FIELDS, ordinary_house, ordinary_street, parse_address
 from pipeline.ingest.cleaning.contacts import clean_email, clean_phone, clean_sex
 from pipeline.ingest.cleaning.conventions import Conventions
@@ -22,95 +27,114 @@ from pipeline.ingest.cleaning.names import (
 )
 from pipeline.ingest.cleaning.organisations import clean_organisation
 from pipeline.ingest.cleaning.places import clean_postcode, clean_region, parse_city
+from pipeline.ingest.cleaning.plain_values import Fields
 
 FIELDS = (*NAME_FIELDS, "organisation", *ADDRESS_FIELDS, "birth_date", "email", "phone")
 
 
-def clean(raw: Mapping[Role, Column], conventions: Conventions) -> dict[str, Column]:
-    """Every field in FIELDS. Where several roles give a field, its own column comes first."""
-    single: list[tuple[Role, str, Callable[[str], str]]] = [
-        ("organisation", "organisation", clean_organisation),
-        ("sex", "sex", partial(clean_sex, female=conventions.female_code)),
-        ("postcode", "postcode", partial(clean_postcode, brazilian=conventions.brazilian_postcodes)),
-        ("region", "region", clean_region),
-        (
-            "birth_date",
-            "birth_date",
-            partial(clean_date, order=conventions.date_order, serials=conventions.serial_dates),
+@dataclass(frozen=True)
+class Cleaner:
+    fields: Sequence[str]
+    parse: Callable[[str], Any]
+    """Gives a text for each of the fields, or just the text if there is one field."""
+    plain: Callable[[TextColumn], Fields] | None = None
+    mostly_distinct: bool = False
+    """Whether it is quicker to take the plain values as they come than to find their repeats."""
+
+    def __call__(self, cells: TextColumn) -> Fields:
+        """Fields that no row has may be left out."""
+        cells = cells if self.mostly_distinct else cells.distinct()
+        values = TextColumn(np.arange(len(cells.values), dtype=np.int32), cells.values)
+        found = self.plain(values) if self.plain else {}
+        rest = values.where(~next(iter(found.values())).present) if found else values
+        rest = rest.distinct() if self.mostly_distinct else rest.compacted()
+        parsed = list(map(self.parse, rest.values.to_pylist()))
+        for place, name in enumerate(self.fields):
+            texts = parsed if len(self.fields) == 1 else list(map(itemgetter(place), parsed))
+            if any(texts):
+                own = rest.replace(text_array(texts))
+                found[name] = found[name].otherwise(own) if name in found else own
+        return {name: column[cells.codes] for name, column in found.items()}
+
+
+STREET = Cleaner(ADDRESS_FIELDS[1:4], ordinary_street, plain_values.street)
+ANY_ADDRESS = Cleaner(ADDRESS_FIELDS, parse_address)
+
+
+def cleaners(conventions: Conventions) -> dict[Role, Cleaner]:
+    """For every role but the address. Where several give a field, the earliest counts."""
+    surname_first = conventions.surname_first
+    date = partial(clean_date, order=conventions.date_order, serials=conventions.serial_dates)
+    return {
+        "organisation": Cleaner(["organisation"], clean_organisation),
+        "sex": Cleaner(["sex"], partial(clean_sex, female=conventions.female_code)),
+        "postcode": Cleaner(
+            ["postcode"],
+            partial(clean_postcode, brazilian=conventions.brazilian_postcodes),
+            plain_values.postcode,
         ),
-        ("birth_year", "birth_date", clean_year),
-        ("email", "email", clean_email),
-        ("phone", "phone", clean_phone),
-    ]
-    several: list[tuple[Role, Sequence[str], Callable[[str], Sequence[str]]]] = [
-        ("suffix", NAME_FIELDS, parse_suffix),
-        ("middle_name", NAME_FIELDS, parse_middle),
-        ("given_name", NAME_FIELDS, parse_given),
-        ("surname", NAME_FIELDS, parse_surname),
-        ("full_name", NAME_FIELDS, lambda text: parse_full_name(text, conventions.surname_first)),
-        ("city", ("city", "region", "postcode"), parse_city),
-    ]
-    sources = [
-        {field: raw[role].replace(list(map(function, raw[role].values)))}
-        for role, field, function in single
-        if role in raw
-    ]
-    parsed = {role: _parsed(raw[role], names, parser) for role, names, parser in several if role in raw}
-    if "middle" in parsed.get("given_name", ()) and "middle" in parsed.get("middle_name", ()):
-        sources.append(
-            {"middle": parsed["given_name"]["middle"].joined(parsed["middle_name"]["middle"], " ")}
-        )
-    sources += parsed.values()
-    length = len(next(iter(raw.values()))) if raw else 0
-    missing = Column.missing(length)
+        "region": Cleaner(["region"], clean_region),
+        "birth_date": Cleaner(["birth_date"], date),
+        "birth_year": Cleaner(["birth_date"], clean_year),
+        "email": Cleaner(["email"], clean_email, plain_values.email, mostly_distinct=True),
+        "phone": Cleaner(["phone"], clean_phone, plain_values.phone, mostly_distinct=True),
+        "suffix": Cleaner(NAME_FIELDS, parse_suffix),
+        "middle_name": Cleaner(NAME_FIELDS, parse_middle, partial(plain_values.one_name, "middle")),
+        "given_name": Cleaner(NAME_FIELDS, parse_given, partial(plain_values.one_name, "given")),
+        "surname": Cleaner(NAME_FIELDS, parse_surname, partial(plain_values.one_name, "surname")),
+        "full_name": Cleaner(
+            NAME_FIELDS,
+            partial(parse_full_name, surname_first=surname_first),
+            partial(plain_values.two_names, surname_first=surname_first),
+            mostly_distinct=True,
+        ),
+        "city": Cleaner(("city", "region", "postcode"), parse_city, plain_values.city),
+    }
+
+
+def clean(raw: Mapping[Role, Column], conventions: Conventions) -> dict[str, Column]:
+    """`clean_columns`, for values that Python holds."""
+    fields = clean_columns({role: TextColumn.of_column(one) for role, one in raw.items()}, conventions)
+    return {name: one.column() for name, one in fields.items()}
+
+
+def clean_columns(raw: Mapping[Role, TextColumn], conventions: Conventions) -> Fields:
+    """Every field in FIELDS."""
+    missing = TextColumn.missing(len(next(iter(raw.values()))) if raw else 0)
+    parsed = {role: cleaner(raw[role]) for role, cleaner in cleaners(conventions).items() if role in raw}
     if "address" in raw or "address2" in raw:
-        lines = raw.get("address", missing).joined(raw.get("address2", missing), ", ")
-        sources.append(_address(lines))
+        parsed["address"] = _address(raw.get("address", missing).joined(raw.get("address2", missing), ", "))
 
     fields = dict.fromkeys(FIELDS, missing)
-    for source in sources:
-        for field, column in source.items():
-            fields[field] = _filled(fields[field], column)
+    if "given_name" in raw and "middle_name" in raw:
+        first, second = (parsed[role].get("middle", missing) for role in ("given_name", "middle_name"))
+        fields["middle"] = first.joined(second, " ")
+    for source in parsed.values():
+        for name, column in source.items():
+            fields[name] = column if fields[name] is missing else fields[name].otherwise(column)
     if "given_name" in raw and "surname" in raw:
         fields["surname"] = _without_exported_nulls(fields["surname"], raw["given_name"])
     return fields
 
 
-def _filled(column: Column, other: Column) -> Column:
-    if not column.values:
-        return other
-    return column.otherwise(other) if (other.present & ~column.present).any() else column
-
-
-def _parsed(
-    column: Column, names: Sequence[str], parser: Callable[[str], Sequence[str]]
-) -> dict[str, Column]:
-    rows = list(map(parser, column.values))
-    return {
-        name: column.replace(list(map(itemgetter(place), rows)))
-        for place, name in enumerate(names)
-        if any(map(itemgetter(place), rows))
-    }
-
-
-def _address(lines: Column) -> dict[str, Column]:
+def _address(lines: TextColumn) -> Fields:
     """Most addresses are a number and an ordinary street, which is read once for all its houses."""
-    split = list(map(methodcaller("partition", " "), lines.values))
-    number, rest = (lines.replace(map(itemgetter(place), split)) for place in (0, 2))
-    quick = {"house": number.map(ordinary_house), **_parsed(rest, ADDRESS_FIELDS[1:4], ordinary_street)}
-    missing = Column.missing(len(lines))
-    is_ordinary = quick["house"].present & quick.get("street", missing).present
-    slow = _parsed(lines.where(~is_ordinary).compacted(), ADDRESS_FIELDS, parse_address)
+    missing = TextColumn.missing(len(lines))
+    number, rest = lines.words(2)
+    house = number.map(ordinary_house)
+    quick = {"house": house, **STREET(rest.where(house.present))}
+    is_ordinary = quick.get("street", missing).present
+    slow = ANY_ADDRESS(lines.where(~is_ordinary))
     return {
-        name: quick.get(name, missing).where(is_ordinary).otherwise(slow.get(name, missing)).compacted()
+        name: quick.get(name, missing).where(is_ordinary).otherwise(slow.get(name, missing))
         for name in ADDRESS_FIELDS
     }
 
 
-def _without_exported_nulls(surname: Column, given: Column) -> Column:
+def _without_exported_nulls(surname: TextColumn, given: TextColumn) -> TextColumn:
     """Null and Na are surnames, but not when the given name is the same word."""
-    for word in ("NULL", "NA", "NAN"):
-        if word in surname.values:
-            same = np.array([*(value.strip().upper() == word for value in given.values), False])[given.codes]
-            surname = surname.where(~(same & (surname.codes == surname.values.index(word))))
-    return surname
+    rows = np.flatnonzero(surname.is_in(("NULL", "NA", "NAN")))
+    both = zip(surname[rows].texts().to_pylist(), given[rows].texts().to_pylist(), strict=True)
+    keep = np.ones(len(surname), dtype=bool)
+    keep[rows] = [own != other.strip().upper() for own, other in both]
+    return surname.where(keep)

@@ -28,8 +28,8 @@ from pipeline.ingest.cleaning.text import FILLERS, LONGEST, fold, is_filler, wor
 NO_NAME: Name = ("", "", "", "", "", "", "", "")
 FILLER_LIKE_SURNAMES = word_set("NULL NA NAN BLANK CURRENT TEST")
 
-_SPECIAL = TITLES | SUFFIXES | FILLERS
-_NOT_PLAIN_MIDDLE = _SPECIAL | PARTICLES | word_set("AND UND ET OR Y OF")
+NO_PLAIN_NAMES = TITLES | SUFFIXES | FILLERS
+_NOT_PLAIN_MIDDLE = NO_PLAIN_NAMES | PARTICLES | word_set("AND UND ET OR Y OF")
 _ASIDE = re.compile(r'"+([^"]*)"+|\(([^)]*)\)?|\[([^\]]*)\]|(?<![A-Z])\'([A-Z][A-Z .]+)\'(?![A-Z])')
 _NOISE = re.compile(
     r"^(?:THE )?(?:ESTATE OF|LATE|PARENTS? OF|C/O) |,? (?:OR (?:CURRENT )?(?:RESIDENT|OCCUPANT)|C/O .*"
@@ -50,7 +50,7 @@ _EAST_ASIAN = re.compile("[\u4e00-\u9fff\uac00-\ud7af]{2,3}")
 
 def parse_given(text: str) -> Name:
     folded = fold(text)
-    if folded.isalpha() and folded not in _SPECIAL:
+    if folded.isalpha() and folded not in NO_PLAIN_NAMES:
         return folded, "", "", "", "", "", "", ""
     if is_filler(folded) and folded not in ("NAN", "NAT"):
         return NO_NAME
@@ -61,7 +61,7 @@ def parse_given(text: str) -> Name:
 
 def parse_middle(text: str) -> Name:
     folded = fold(text)
-    if folded.isalpha() and folded not in _SPECIAL:
+    if folded.isalpha() and folded not in NO_PLAIN_NAMES:
         return "", folded, "", "", "", "", "", ""
     if is_filler(folded):
         return NO_NAME
@@ -72,7 +72,7 @@ def parse_middle(text: str) -> Name:
 
 def parse_surname(text: str) -> Name:
     folded = fold(text)
-    if (folded.isalpha() and folded not in _SPECIAL) or folded in FILLER_LIKE_SURNAMES:
+    if (folded.isalpha() and folded not in NO_PLAIN_NAMES) or folded in FILLER_LIKE_SURNAMES:
         return "", "", "", "", folded, "", "", ""
     if is_filler(folded):
         return NO_NAME
@@ -112,7 +112,7 @@ def _ordinary_name(folded: str, surname_first: bool) -> Name | None:
         words.append(words.pop(0))
     elif surname_first:
         return None
-    if not (_SPECIAL.isdisjoint(words) and "".join(words).isalpha() and all(words)):
+    if not (NO_PLAIN_NAMES.isdisjoint(words) and "".join(words).isalpha() and all(words)):
         return None
     if len(words) == 2:
         return words[0], "", "", "", words[1], "", "", ""

@@ -23,7 +23,7 @@ _REGION_NAMES = """AL Alabama Ala, AK Alaska, AZ Arizona Ariz, AR Arkansas Ark, 
 REGIONS = spellings(_REGION_NAMES.upper().replace("_", ""))
 """By name without its spaces."""
 
-_CITY_WORDS = spellings(
+CITY_WORDS = spellings(
     """ST SAINT, STE SAINTE, FT FORT, MT MOUNT, N NORTH, S SOUTH, E EAST, W WEST, HEIGHTS HTS HGTS,
     SPRINGS SPGS, BEACH BCH, PARK PK, LAKE LK, JUNCTION JCT, TOWNSHIP TWP, VILLAGE VLG, VALLEY VLY"""
 )
@@ -71,7 +71,7 @@ def clean_region(text: str) -> str:
 def clean_city(folded: str) -> str:
     if is_filler(folded):
         return ""
-    return " ".join(_CITY_WORDS.get(word, word) for word in words_of(folded.partition(" CEDEX")[0]))
+    return " ".join(CITY_WORDS.get(word, word) for word in words_of(folded.partition(" CEDEX")[0]))
 
 
 def parse_city(text: str) -> tuple[str, str, str]:

@@ -11,11 +11,12 @@ from duckdb import DuckDBPyConnection
 
 from matchers.columns import MISSING, Column
 from matchers.records import Integers, Wide
-from pipeline.common.arrays import numbers, table_of, taken, whole
+from pipeline.common.arrays import numbers, taken
 from pipeline.common.notices import Progress
 from pipeline.common.progress import counting
+from pipeline.common.text_columns import TextColumn
 from pipeline.engines.base import Engine
-from pipeline.engines.fetching import clean_table
+from pipeline.engines.fetching import cleaned_texts
 from pipeline.ingest.layout import Layout
 from pipeline.stages.partitioned.spill import Spill
 
@@ -33,7 +34,7 @@ class Batch:
     """Each one's codes, and its values as an Arrow array that ends in an empty text for MISSING."""
 
     def columns(self) -> dict[str, Column]:
-        return {name: Column(codes, values[:-1].to_pylist()) for name, (codes, values) in self.fields.items()}
+        return {name: TextColumn(*field).column() for name, field in self.fields.items()}
 
     def texts(self, chosen: Wide) -> dict[str, Any]:
         """An Arrow array for each field that has any value."""
@@ -89,8 +90,10 @@ def _raw_batches(engine: Engine, layout: Layout) -> Iterator[Any]:
     for table in engine.stream_rows(layout, partial(_compared_cells, layout)):
         for first in range(0, len(table), BATCH_ROWS):
             some = table.slice(first, BATCH_ROWS)
+            row = numbers(some["row"], np.int64)
             # Taking copies the rows. A slice would be pickled with the whole of its table.
-            yield taken(some, np.argsort(numbers(some["row"], np.int64), kind="stable"))
+            as_it_is = len(some) == len(table) and (np.diff(row) > 0).all()
+            yield some if as_it_is else taken(some, np.argsort(row, kind="stable"))
 
 
 def _compared_cells(layout: Layout, db: DuckDBPyConnection, rows: str) -> Any:
@@ -104,7 +107,8 @@ def _compared_cells(layout: Layout, db: DuckDBPyConnection, rows: str) -> Any:
 def _clean(task: tuple[Layout, Any]) -> Batch:
     layout, table = task
     fields = {
-        name: (column.codes, whole(table_of({name: [*column.values, ""]})[name]).cast(pa.string()))
-        for name, column in clean_table(layout, table).items()
+        name: (column.codes, pa.concat_arrays([column.values.cast(pa.string()), _blanks(1)]))
+        for name, texts in cleaned_texts(layout, table).items()
+        for column in [texts.compacted()]
     }
     return Batch(layout.index, numbers(table["row"], np.int64), fields)

@@ -7,10 +7,12 @@ import numpy as np
 
 from matchers.blocking import BlockingRule, Parts
 from matchers.records import Integers, Records, Wide, starts_run
+from matchers.threads import in_threads
 from pipeline.engines.base import Engine
 from pipeline.ingest.blocking_keys import side_by_side
 from pipeline.stages.block import Candidates, counted_keys
 from pipeline.stages.load import KeyedList
+from pipeline.stages.partitioned.screening import Marks, marks_of
 from pipeline.stages.partitioned.spill import Spill
 
 _AT_ONCE = 1 << 20
@@ -30,7 +32,7 @@ class WholeKeys:
 
     @classmethod
     def of(cls, engine: Engine, sample: Candidates, parts: Sequence[str], spill: Spill) -> "WholeKeys":
-        rows = [_spill_parts(engine, source, parts, spill) for source in sample.lists]
+        rows = engine.each(lambda source: _spill_parts(engine, source, parts, spill), sample.lists)
         sizes = np.array([len(own) for own in rows])
         drawn = sample.search.records.tally(sample.search.records.at_random)
         records = Records(
@@ -72,23 +74,34 @@ class WholeKeys:
         entries.sort()
         return entries
 
-    def counts(self, index: int) -> dict[str, Integers]:
+    def counts(self, index: int, threads: int) -> dict[str, Integers]:
         """For each row of one list, in the file's order: how many of its rows share its surname and so on."""
         start, size = self.starts[index], self.records.list_sizes[index]
-        counts = {}
-        for name, rule in counted_keys(self.parts).items():
+
+        def count(rule: BlockingRule) -> Integers:
             entries = self.entries(rule, [index])
             sizes = runs(entries)[1]
             owners, totals = entries & LOW_BITS, np.repeat(sizes.astype(np.int32), sizes)
-            counts[name] = np.zeros(size, dtype=np.int32)
             slots = rule.slots(self._parts(index, rule.parts))
             if len(slots) > 1:
                 # A row with several values has the count of its first.
                 leading = slots[(slots != 0).argmax(axis=0), np.arange(size)]
                 is_first = leading[owners - start] == (entries >> 32).astype(np.uint32)
                 owners, totals = owners[is_first], totals[is_first]
-            counts[name][self.row[owners]] = totals
-        return counts
+            counts = np.zeros(size, dtype=np.int32)
+            counts[self.row[owners]] = totals
+            return counts
+
+        rules = counted_keys(self.parts)
+        return dict(zip(rules, in_threads(threads, count, rules.values()), strict=True))
+
+    def marks(self, parts: Sequence[str]) -> Marks:
+        return np.concatenate(
+            [
+                marks_of((self._parts(index, [part])[part] for part in parts), size, len(parts))
+                for index, size in enumerate(self.records.list_sizes)
+            ]
+        )
 
     def _parts(self, index: int, names: Iterable[str]) -> Parts:
         return {name: next(self.spill.read(f"part-{index}-{self.parts.index(name)}")) for name in set(names)}
@@ -107,9 +120,9 @@ def _spill_parts(engine: Engine, source: KeyedList, parts: Sequence[str], spill:
         rows.append(batch.row.astype(np.int32))
         draws.append(source.random_numbers.draws(batch))
         for number, part in enumerate(parts):
-            spill.add(f"unordered-{number}", batch.parts[part])
+            spill.add(f"unordered-{source.layout.index}-{number}", batch.parts[part])
     order = np.argsort(np.concatenate(draws))
     for number in range(len(parts)):
-        slots = side_by_side(spill.take(f"unordered-{number}"))
+        slots = side_by_side(spill.take(f"unordered-{source.layout.index}-{number}"))
         spill.add(f"part-{source.layout.index}-{number}", slots.take(order, axis=1))
     return np.concatenate(rows)[order]

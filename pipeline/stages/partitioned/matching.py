@@ -22,6 +22,7 @@ from pipeline.stages.partitioned.cleaned import Cleaned
 from pipeline.stages.partitioned.keys import WholeKeys
 from pipeline.stages.partitioned.pairs import deal_pairs
 from pipeline.stages.partitioned.scoring import Reference, score_partitions
+from pipeline.stages.partitioned.screening import Screen
 from pipeline.stages.partitioned.spill import Spill
 from pipeline.stages.sample import take_for_training
 
@@ -75,7 +76,12 @@ class WholeLists:
         assert workings is not None
         matcher = FittedMatcher(workings.model, workings.substitutions, entity, **trained.how)
         spill = Spill.within(self.scratch)
-        partitions = deal_pairs(self.keys, self.plan, _budget(self.plan, len(records)), spill)
+        suppressing = np.array([one.spec.use == "suppress" for one in self.sample.lists])
+        screen, budget = (
+            Screen.learn(self.sample.search, matching, suppressing),
+            _budget(self.plan, len(records)),
+        )
+        partitions = deal_pairs(self.keys, self.plan, budget, screen, spill, self.workers)
         scored = score_partitions(
             self.engine,
             self.keys,
@@ -87,10 +93,12 @@ class WholeLists:
             self.workers,
             self.progress,
         )
-        edges = Edges.joined(list(scored))
+        parts = list(scored)
         shutil.rmtree(spill.folder)
         self.progress("Joining rows into entities")
-        label, joining = link(records, edges, workings.priors, matching.threshold)
+        edges = Edges.without_hopeless(parts, len(records))
+        del parts
+        label, joining = link(records, edges, workings.priors, matching.threshold, self.workers)
         return replace(
             matching,
             pairs=edges.pairs,

@@ -13,13 +13,18 @@ import numpy as np
 from matchers.blocking import BlockingRule, largest_block
 from matchers.fellegi_sunter.tuning import CROWD
 from matchers.records import Integers, Pairs, Wide, distinct, spread
+from matchers.threads import in_threads
 from pipeline.stages.block import Plan
 from pipeline.stages.partitioned.keys import LOW_BITS, WholeKeys, runs
+from pipeline.stages.partitioned.screening import Screen, kinds
 from pipeline.stages.partitioned.spill import Spill
 
-PARTITION_PAIRS = 400_000
-"""Scoring this many takes about 400 MB. Fewer would be slower, since each partition indexes its words."""
-_AT_ONCE = 1 << 21
+PARTITION_PAIRS = 800_000
+"""Each counts once for every rule that made it. Scoring this many takes about 400 MB.
+
+Fewer would be slower, since each partition indexes its words.
+"""
+_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -36,15 +41,18 @@ class _Blocks:
     def pair_count(self) -> int:
         return int((self.sizes.astype(np.int64) * (self.sizes - 1) // 2).sum())
 
-    def pairs(self) -> Iterator[Pairs]:
-        """Each member with those after it in its block, some at a time."""
+    def pairs(self) -> Iterator[tuple[Pairs, Integers]]:
+        """Each member with those after it in its block, some at a time, and the size of each one's block."""
+        size = np.repeat(self.sizes, self.sizes)
         later = np.repeat(np.cumsum(self.sizes), self.sizes) - np.arange(1, len(self.members) + 1)
         total = np.cumsum(later)
         ends = np.searchsorted(total, np.arange(0, self.pair_count + _AT_ONCE, _AT_ONCE)[1:], side="right")
         for first, end in zip([0, *ends], ends, strict=False):
             member, other = spread(np.arange(first, end) + 1, later[first:end])
-            pairs = Pairs(self.members[first + member], self.members[other])
-            yield pairs[pairs.left != pairs.right]
+            yield (
+                Pairs(self.members[first:end].take(member), self.members.take(other)),
+                size[first:end].take(member),
+            )
 
     def chains(self) -> Pairs:
         """Each member with the next in its block."""
@@ -52,17 +60,28 @@ class _Blocks:
         return Pairs(self.members[has_next], self.members[has_next + 1])
 
 
-def deal_pairs(keys: WholeKeys, plan: Plan, budget: int, spill: Spill) -> int:
+def deal_pairs(keys: WholeKeys, plan: Plan, budget: int, screen: Screen, spill: Spill, threads: int) -> int:
     """Gives the number of partitions. `take_pairs` then gives each one's pairs."""
-    counts = []
-    for number, rule in enumerate(plan.rules):
-        blocks = _kept_blocks(keys, rule, budget)
-        counts.append(blocks.pair_count)
+    marks, list_index = keys.marks(screen.parts), keys.records.list_index
+
+    def make(number: int) -> int:
+        blocks, count = _kept_blocks(keys, plan.rules[number], budget), 0
         spill.add(f"blocks-{number}", blocks)
+        for pairs, size in blocks.pairs():
+            wanted = ~screen.futile[number].take(kinds(marks, pairs, size))
+            if screen.spared.any():
+                wanted |= screen.spared[list_index[pairs.left]] | screen.spared[list_index[pairs.right]]
+            pairs = pairs[np.flatnonzero(wanted & (pairs.left != pairs.right))]
+            spill.add(f"made-{number}", pairs)
+            count += len(pairs)
+        return count
+
+    counts = in_threads(threads, make, range(len(plan.rules)))
     identical, crowds = _identical_rows(keys, plan)
 
     largest = next(spill.read(f"blocks-{np.argmax(counts)}"))
     partitions = (sum(counts) + len(identical)) // PARTITION_PAIRS + 1
+    partitions += partitions > 1 and -partitions % threads  # So that no worker is left with the last alone.
     home = np.arange(len(keys.records), dtype=np.int32) % partitions
     home[largest.members] = (
         np.repeat(np.arange(len(largest.sizes), dtype=np.int32), largest.sizes) % partitions
@@ -76,7 +95,7 @@ def deal_pairs(keys: WholeKeys, plan: Plan, budget: int, spill: Spill) -> int:
             spill.add(f"{name}-{partition}", own)
 
     for number in range(len(plan.rules)):
-        for pairs in spill.take(f"blocks-{number}")[0].pairs():
+        for pairs in spill.read(f"made-{number}"):
             deal("pairs", pairs)
     deal("pairs", identical)
     deal("crowds", crowds)

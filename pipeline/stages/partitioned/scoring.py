@@ -9,6 +9,7 @@ import numpy as np
 
 from matchers.fellegi_sunter.whole_lists import Edges, FittedMatcher
 from matchers.records import Flags, Integers, Pairs, Records, Wide, distinct
+from matchers.threads import in_threads
 from pipeline.common.notices import Progress
 from pipeline.common.progress import counting
 from pipeline.engines.base import Engine
@@ -59,12 +60,14 @@ def score_partitions(
     workers: int,
     progress: Progress,
 ) -> Iterator[Edges]:
-    for partition in range(partitions):
+    def list_records(partition: int) -> None:
         pairs, crowds = take_pairs(spill, partition)
         spill.add(f"distinct-{partition}", (pairs, crowds))
         records = distinct(np.concatenate([pairs.left, pairs.right, reference.records]))
-        np.save(spill.folder / f"places-{partition}.npy", np.sort(keys.places(records)).astype(np.int32))
-    _deal_records(keys, cleaned, partitions, spill, progress)
+        np.save(spill.folder / f"places-{partition}.npy", np.sort(keys.places(records).astype(np.int32)))
+
+    in_threads(workers, list_records, range(partitions))
+    _deal_records(keys, cleaned, partitions, spill, workers, progress)
 
     def gathered(partition: int) -> _Partition:
         [(pairs, crowds)], pieces = (spill.take(f"{name}-{partition}") for name in ("distinct", "records"))
@@ -79,13 +82,13 @@ def score_partitions(
 
 
 def _deal_records(
-    keys: WholeKeys, cleaned: Cleaned, partitions: int, spill: Spill, progress: Progress
+    keys: WholeKeys, cleaned: Cleaned, partitions: int, spill: Spill, threads: int, progress: Progress
 ) -> None:
     """One pass over the cleaned rows, which gives each partition those that it needs."""
 
     def deal() -> Iterator[int]:
         for index, start in enumerate(keys.starts):
-            counts, record_of_row = keys.counts(index), keys.records_of_rows(index)
+            counts, record_of_row = keys.counts(index, threads), keys.records_of_rows(index)
             for batch in cleaned.batches(index):
                 first, last = batch.row[0], batch.row[-1]
                 place_of_row = np.full(last + 1 - first, -1)

@@ -1,0 +1,67 @@
+"""CSV that Excel opens properly and cannot run, made a column at a time."""
+
+import codecs
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.common.arrays import flags, text_array
+from pipeline.common.spreadsheet import safe_cell
+from pipeline.common.text_columns import TextColumn, join
+
+_PHONE = r"^\+[0-9][0-9 ().-]{5,}[0-9]$"
+"""Such a cell can run nothing, and whoever dials it needs it unchanged."""
+_MAY_RUN = r"^[^\pL\pN]|[;\t\r\n]"
+_BREAKS, _NEED_QUOTES = b";\t\r\n", b',"\r\n'
+_IS_PLAIN_START = np.array([chr(byte).isalnum() and byte < 128 for byte in range(256)])
+
+
+def write_csv(headers: Sequence[str], batches: Iterable[Sequence[Any]], path: Path) -> int:
+    """Gives the number of cells that got an apostrophe. The byte order mark makes Excel read UTF-8."""
+    guarded = 0
+    with path.open("wb") as file:
+        file.write(codecs.BOM_UTF8)
+        file.write(_lines([_cells(text_array([header]))[0] for header in headers]))
+        for columns in batches:
+            cells, changed = zip(*map(_cells, columns), strict=True)
+            file.write(_lines(cells))
+            guarded += sum(changed)
+    return guarded
+
+
+def _cells(column: Any) -> tuple[Any, int]:
+    """The column as it is to be written, and how many cells were guarded. Most columns need no change."""
+    texts = column.cast(pa.large_string())
+    texts = pc.fill_null(texts, text_array([""])[0]) if texts.null_count else texts
+    if not pa.types.is_string(column.type) and not pa.types.is_large_string(column.type):
+        return texts, 0
+    ends, data = _buffers(texts)
+    content, changed = data.to_pybytes(), 0
+    starts = np.frombuffer(content, np.uint8)[ends[:-1][ends[:-1] < ends[1:]]]
+    if not _IS_PLAIN_START[starts].all() or any(byte in content for byte in _BREAKS):
+        cells = TextColumn.of(texts)
+        safe = cells.where(cells.matches(_MAY_RUN) & ~cells.matches(_PHONE)).map(safe_cell)
+        before, texts = texts, safe.otherwise(cells).texts()
+        changed = int(flags(pc.not_equal(before, texts)).sum())
+    if any(byte in content for byte in _NEED_QUOTES):
+        cells, quote = TextColumn.of(texts), text_array(['"'])[0]
+        inside = cells.where(cells.matches(f"[{_NEED_QUOTES.decode()}]")).compacted()
+        quoted = inside.replace(join([quote, pc.replace_substring(inside.values, '"', '""'), quote], ""))
+        texts = quoted.otherwise(cells).texts()
+    return texts, changed
+
+
+def _lines(columns: Sequence[Any]) -> Any:
+    ended = join([columns[-1], text_array(["\r\n"])[0]], "")
+    return _buffers(join([*columns[:-1], ended], ","))[1]
+
+
+def _buffers(texts: Any) -> tuple[Any, Any]:
+    """Where each text ends, from 0, and the bytes of them all."""
+    _, offsets, data = texts.buffers()
+    ends = np.frombuffer(offsets, dtype=np.int64)[texts.offset : texts.offset + len(texts) + 1]
+    return ends - ends[0], (data or pa.py_buffer(b""))[ends[0] : ends[-1]]

@@ -1,0 +1,106 @@
+"""Choosing the row to mail for each entity, and giving every other row its reason."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from duckdb import DuckDBPyConnection
+from numpy.typing import NDArray
+
+from matchers.records import Integers, Wide
+from pipeline.common.arrays import numbers, table_of
+from pipeline.engines.base import Engine
+from pipeline.ingest.cleaning import FILLERS
+from pipeline.ingest.layout import Layout
+from pipeline.ingest.readers.values import sql_text
+from pipeline.results.merge_summary import Reason
+
+REASONS: tuple[Reason | None, ...] = (
+    None,
+    "suppressed",
+    "possibly_suppressed",
+    "empty",
+    "on_higher_list",
+    "repeat",
+)
+KEPT, SUPPRESSED, POSSIBLY_SUPPRESSED, EMPTY, ON_HIGHER_LIST, REPEAT = range(len(REASONS))
+
+_FILLERS = ", ".join(map(sql_text, sorted({*FILLERS, "", "-", "?", "N/A"})))
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What matching says of each row of one list to be mailed, in the order of the file."""
+
+    entity: Integers
+    reason: NDArray[np.int8]
+    """A place in REASONS. Here it is KEPT for every row that is not barred or empty."""
+    to_list: NDArray[np.int8]
+    to_row: Integers
+    """The row that it gives way to, or -1 in both."""
+
+
+@dataclass(frozen=True)
+class Fates(Labels):
+    """The same once each entity has its row."""
+
+    lists: Integers
+    """Those that its entity is on, in bits."""
+
+
+def choose(engine: Engine, mailed: Sequence[Layout], labels: Sequence[Labels]) -> dict[int, Fates]:
+    """By the index of each list. An entity's row is on its highest list, and there the fullest."""
+    entities = max(int(one.entity.max(initial=0)) for one in labels) + 1
+    lists, best = np.zeros((2, entities), dtype=np.int32)
+    top = np.zeros(entities, dtype=np.int8)
+    tied = []
+    for layout, own in zip(mailed, labels, strict=True):
+        rows = np.flatnonzero(own.reason == KEPT)
+        on_top = rows[lists[own.entity[rows]] == 0]
+        lists[own.entity[rows]] |= 1 << layout.index
+        entity = own.entity[on_top]
+        top[entity], best[entity] = layout.index, on_top
+        # Most rows stand alone, so only the others are looked at.
+        tied.append(on_top[np.isin(entity, entity[best[entity] != on_top])])
+    for own, rows in zip(labels, engine.each(partial(_fullest_first, engine), mailed, tied), strict=True):
+        entity, first = np.unique(own.entity[rows], return_index=True)
+        best[entity] = rows[first]
+
+    def fates(layout: Layout, own: Labels) -> Fates:
+        free, to_list, to_row = own.reason == KEPT, top[own.entity], best[own.entity]
+        reason = own.reason.copy()
+        reason[free & (to_row != np.arange(len(free)))] = REPEAT
+        reason[free & (to_list != layout.index)] = ON_HIGHER_LIST
+        to = np.where(free, to_list, own.to_list), np.where(free, to_row, own.to_row)
+        return Fates(own.entity, reason, *to, lists[own.entity])
+
+    return {layout.index: fates(layout, own) for layout, own in zip(mailed, labels, strict=True)}
+
+
+def _fullest_first(engine: Engine, layout: Layout, rows: Wide) -> Wide:
+    table = pa.concat_tables(engine.scan_rows(layout, partial(_fullness, layout, rows)))
+    row, words, cells, letters = (numbers(column, np.int64) for column in table.columns)
+    ordered: Wide = row[np.lexsort((row, -letters, -cells, -words))]
+    return ordered
+
+
+def _fullness(layout: Layout, wanted: Wide, db: DuckDBPyConnection, rows: str) -> Any:
+    """A row is fuller by its compared cells that hold more than an initial, then by all its cells."""
+
+    def filled(places: Iterable[int], least: int) -> str:
+        cells = f"[{', '.join(f'c{place}' for place in places)}]::VARCHAR[]"
+        trimmed = f"list_transform({cells}, lambda cell: trim(cell, ' .'))"
+        is_filled = f"length(cell) >= {least} AND NOT list_contains([{_FILLERS}], upper(cell))"
+        return f"len(list_filter({trimmed}, lambda cell: {is_filled}))"
+
+    compared = sorted(set(layout.fields.values()))
+    initialled = {layout.roles[role] for role in ("given_name", "surname") if role in layout.roles}
+    words = f"{filled(initialled, 2)} + {filled(set(compared) - initialled, 1)}"
+    cells = filled(range(len(layout.header)), 1)
+    letters = " + ".join(f"coalesce(length(trim(c{place})), 0)" for place in compared)
+    db.register("tied_rows", table_of({"row": wanted}))
+    measures = ", ".join(f"({one})::BIGINT AS m{n}" for n, one in enumerate(["row", words, cells, letters]))
+    return db.sql(f"SELECT {measures} FROM {rows} SEMI JOIN tied_rows USING (row)").to_arrow_table()
