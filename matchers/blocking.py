@@ -51,7 +51,7 @@ SMALL_JOB_ROWS, LARGE_JOB_ROWS = 50_000, 500_000
 Past the second, nearly all their blocks would be cut.
 """
 WORTH_WIDENING = 0.01
-"""In between, they are run if they could add this share to the matches that the matcher recognises. Judged."""
+"""In between, they are run if they could add this share to the matches recognised. Judged."""
 PAIRS_FOR_A_RULE = 60_000
 PAIRS_FOR_A_RECORD = 1
 ENOUGH_TIGHT_RULES = 4

@@ -41,7 +41,11 @@ def _costs(words: NameWords, closeness: Closeness, own: Wide, other: Wide) -> ND
     a, b = np.broadcast_arrays(words.word[own][:, None], words.word[other][None])
     own_part, other_part = words.part[own][:, None], words.part[other][None]
     in_place: Flags = own_part == other_part
-    level = closeness.of(a.ravel(), b.ravel(), in_place.ravel()).reshape(a.shape)
+    # Two equal words in one part are aligned before any others, so no other partner need be tried for them.
+    settled = (a == b) & in_place
+    tried = np.flatnonzero(in_place | ~(settled.any(axis=1, keepdims=True) | settled.any(axis=0)))
+    level = np.full(a.shape, UNRELATED, dtype=np.int8)
+    level.ravel()[tried] = closeness.of(a.take(tried), b.take(tried), in_place.take(tried))
     joined_a, joined_b = words.joined[own][:, None], words.joined[other][None]
     level[(level != INITIAL) & ((joined_a == joined_b) | (joined_a == b) | (a == joined_b))] = SAME
     # An initial fits too many words to show that a name is turned round.

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,12 +58,13 @@ class NameWords:
         columns = {name: fields.get(name, blank) for name in _FIELDS}
         columns["surname"] = fields.get("surname_words", blank).otherwise(columns["surname"])
         split = [_split(column, *_FIELDS[name]) for name, column in columns.items()]
-        record = np.concatenate([owner for owner, _, _ in split])
+        record = np.concatenate([one.record for one in split])
         order = np.argsort(record, kind="stable")
-        record = record[order]
-        vocabulary = Column.stack([*(one for _, one, _ in split), *(one for _, _, one in split)])
-        word, joined = vocabulary.codes.reshape(2, -1)[:, order]
-        lengths = [len(owner) for owner, _, _ in split]
+        record, lengths = record[order], [len(one.record) for one in split]
+        vocabulary = Column.of(chain.from_iterable(one.texts for one in split))
+        starts = np.cumsum([0, *(len(one.texts) for one in split)])
+        places = np.hstack([one.places + start for one, start in zip(split, starts, strict=False)])
+        word, joined = vocabulary.codes.take(places.take(order, axis=1))
         part, optional = (np.repeat(values, lengths)[order] for values in zip(*_FIELDS.values(), strict=True))
         count = np.bincount(record, minlength=records)
 
@@ -73,21 +76,30 @@ class NameWords:
         return cls(vocabulary.values, start, count, record, word, joined, part.astype(np.int8), optional)
 
 
-def _split(column: Column, part: int, optional: bool) -> tuple[Wide, Column, Column]:
-    """For each word: its record, its text, and its joined form."""
+class _Words(NamedTuple):
+    """Those of one field."""
+
+    record: Wide
+    texts: list[str]
+    places: Wide
+    """Two rows of places in `texts`: each word, and its joined form."""
+
+
+def _split(column: Column, part: int, optional: bool) -> _Words:
     owners = np.flatnonzero(column.present)
-    if not any(" " in value for value in column.values):
-        words = Column(column.codes[owners], column.values)
-        return owners, words, words
-    forms = [
-        _forms(value, part)[: 2 if optional else None] if " " in value else [(value, value)]
-        for value in column.values
-    ]
-    size = np.array([len(own) for own in forms], dtype=np.int64)
-    codes = column.codes[owners]
-    run, place = spread((np.cumsum(size) - size)[codes], size[codes])
-    plain, joined = (Column.of(form[side] for own in forms for form in own) for side in (0, 1))
-    return owners[run], Column(plain.codes[place], plain.values), Column(joined.codes[place], joined.values)
+    codes, count = column.codes[owners], len(column.values)
+    several = [place for place, value in enumerate(column.values) if " " in value]
+    forms = [_forms(column.values[place], part)[: 2 if optional else None] for place in several]
+    # A value of one word keeps its place. The words of the others follow them all.
+    start, size = np.arange(count), np.ones(count, dtype=np.int64)
+    size[several] = list(map(len, forms))
+    start[several] = count + np.cumsum(size[several]) - size[several]
+    run, place = spread(start[codes], size[codes])
+    joined = np.where(place < count, place, place + size[several].sum())
+    texts = [*column.values, *(form[side] for side in (0, 1) for own in forms for form in own)]
+    for whole in several:
+        texts[whole] = ""
+    return _Words(owners[run], texts, np.array([place, joined]))
 
 
 def _forms(text: str, part: int) -> list[tuple[str, str]]:

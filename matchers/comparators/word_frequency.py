@@ -12,6 +12,8 @@ _NEIGHBOURS = 0.05
 _SPELLING_SAY = 0.7
 """A list's share of words as close to a rare one is about _NEIGHBOURS exp(-_SPELLING_SAY log-odds)."""
 _FEWEST_NEIGHBOURS = 5e-6
+_SHORT_FORM_LOG_ODDS = 8.0
+"""Spelling says nothing of a nickname, which is taken to be about as close as a slip in a long word."""
 _TWO_NAMES = 20
 """How much less it tells that two words are close, if each is a name in its own right."""
 
@@ -65,10 +67,9 @@ class WordFrequency:
         # Jean and Zhan are each on one list only. John and Jane are on both, so they are two names.
         on_both = np.minimum(self._share_on_list_of(left, right), self._share_on_list_of(right, left))
         chance *= np.where(closeness == SHORT_FORM, 1, 1 + _TWO_NAMES * on_both)
-        log_odds = self._closeness.log_odds(self._words.word[left], self._words.word[right])
-        chance += _FEWEST_NEIGHBOURS + _NEIGHBOURS * np.exp(
-            -_SPELLING_SAY * np.where(closeness == SHORT_FORM, 8, log_odds)
-        )
+        log_odds, spelt = np.full(len(left), _SHORT_FORM_LOG_ODDS), closeness != SHORT_FORM
+        log_odds[spelt] = self._closeness.log_odds(*(self._words.word[end[spelt]] for end in (left, right)))
+        chance += _FEWEST_NEIGHBOURS + _NEIGHBOURS * np.exp(-_SPELLING_SAY * log_odds)
         return chance
 
     def _share_on_list_of(self, own: Wide, other: Wide) -> Floats:

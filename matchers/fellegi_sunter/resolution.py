@@ -98,7 +98,7 @@ def merge(graph: Graph, priors: Priors, least_odds: float, reading: Reading = FI
 def chances_of_joining(graph: Graph, priors: Priors, pairs: Pairs) -> Floats:
     """For each pair: the probability that its two entities are one, which is 1 where they were merged."""
     between = Pairs(graph.label[pairs.left], graph.label[pairs.right])
-    chance = (between.left == between.right).astype(np.float64)
+    chance: Floats = (between.left == between.right).astype(np.float64)
     codes, odds = graph.edges.codes(), priors.odds(graph)
     order = np.argsort(codes)
     has_edge = among(between.codes(), codes[order])

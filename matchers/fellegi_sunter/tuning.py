@@ -16,7 +16,7 @@ POOLED_MATCHES, POOLED_SHARE = 100, 0.1
 PRIOR_PAIRS = 10
 """The weight of the starting value of every other share. Judged."""
 U_VARIANCE = 1 / 3
-"""How far the u of one pair of lists is expected to stray from that of all, as a relative variance. Judged."""
+"""How far the u of one pair of lists strays from that of all, as a relative variance. Judged."""
 PRIOR_AT_ONE_ADDRESS = 3
 """Pairs of housemates or neighbours that any lists are taken to hold. Judged."""
 MOVED_AT_FIRST = 0.15

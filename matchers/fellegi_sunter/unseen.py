@@ -28,7 +28,7 @@ def unseen_share(fit: Fit, search: Search) -> float:
 
 
 def recognisable_share(fit: Fit) -> float:
-    """Of the matches that blocking missed. Movers with a common name would not be known if they were found."""
+    """Of the matches that blocking missed. Movers with a common name would not be known even if found."""
     if fit.simulated is None:
         return 1.0
     missed = fit.simulated.compared[~fit.simulated.found & ~fit.data.within[fit.simulated.compared.list_pair]]

@@ -18,7 +18,7 @@ from matchers.fellegi_sunter import rules, tuning
 from matchers.fellegi_sunter.model import Model
 from matchers.fellegi_sunter.resolution import Priors, chances_of_joining, merge
 from matchers.fellegi_sunter.scoring import FITTED, Scorer
-from matchers.records import Floats, Integers, Pairs, Records, Wide, distinct
+from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, distinct
 from matchers.threads import batches, in_threads
 
 EDGES_AT_ONCE = 1_000_000
@@ -49,16 +49,20 @@ class Edges:
         )
 
     @classmethod
-    def without_hopeless(cls, parts: Sequence[Edges], records: int) -> Edges:
-        """Joined, with only the edges that could become a link or stand in the way of one."""
-        hopeful = np.zeros(records, dtype=bool)
+    def without_hopeless(cls, parts: Sequence[Edges], spared: Flags) -> Edges:
+        """Joined, with only the edges that could become a link or stand in the way of one.
+
+        Of the `spared` records, every faint match is kept as well.
+        """
+        hopeful = np.zeros(len(spared), dtype=bool)
         for one in parts:
             likely = one.pairs[one.probability >= _HOPEFUL]
             hopeful[likely.left] = hopeful[likely.right] = True
 
         def kept(one: Edges) -> Edges:
             between = hopeful[one.pairs.left] & hopeful[one.pairs.right]
-            own = np.flatnonzero(between | (one.probability >= _FAINT))
+            faint = (one.probability >= _FAINT) & (spared[one.pairs.left] | spared[one.pairs.right])
+            own = np.flatnonzero(between | faint)
             return cls(one.pairs[own], one.probability[own], one.support[own], one.leave[own], one.scored)
 
         return cls.joined(list(map(kept, parts)))

@@ -67,3 +67,8 @@ def whole(column: Any) -> Any:
     if not isinstance(column, pa.ChunkedArray):
         return column
     return pa.concat_arrays(column.chunks) if column.num_chunks else pa.nulls(0, column.type)
+
+
+def blanks(length: int) -> Any:
+    offsets = pa.py_buffer(np.zeros(length + 1, dtype=np.int32))
+    return pa.Array.from_buffers(pa.string(), length, [None, offsets, pa.py_buffer(b"")])

@@ -26,7 +26,8 @@ class TextColumn:
     def of(cls, cells: Any) -> TextColumn:
         """From an Arrow column, in which a null or an empty text is a blank."""
         array = whole(cells).cast(pa.large_string())
-        filled = _lengths(array) > 0
+        ends = np.frombuffer(array.buffers()[1] or bytes(8), dtype=np.int64)[array.offset :][: len(array) + 1]
+        filled = ends[1:] > ends[:-1]
         if array.null_count:
             filled &= flags(array.is_valid())
         if filled.all():
@@ -63,9 +64,9 @@ class TextColumn:
     def is_in(self, texts: Iterable[str]) -> Flags:
         return self.holds(flags(pc.is_in(self.values, text_array(list(texts)))))
 
-    def shorter_than(self, length: int) -> Flags:
-        """In bytes."""
-        return self.holds(_lengths(self.values) < length)
+    def lengths(self) -> Wide:
+        """In characters."""
+        return np.append(numbers(pc.utf8_length(self.values), np.int64), 0).take(self.codes)
 
     def replace(self, values: Any) -> TextColumn:
         """With each of `values` replaced by the text in the same place of an Arrow array."""
@@ -136,7 +137,3 @@ class TextColumn:
 def join(arrays: Sequence[Any], separator: str) -> Any:
     """Row by row, for Arrow arrays or scalars of large strings."""
     return pc.binary_join_element_wise(*arrays, text_array([separator])[0])
-
-
-def _lengths(array: Any) -> Wide:
-    return numbers(pc.binary_length(array), np.int64)

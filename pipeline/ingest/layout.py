@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pipeline.common.roles import Role
-from pipeline.config.schema import ListSpec, column_names
 from pipeline.ingest.cleaning import Conventions
 from pipeline.ingest.derived import SEVERAL_IN_A_CELL, Derived
+
+if TYPE_CHECKING:
+    from pipeline.config.schema import ListSpec
 
 SURNAME_INITIAL = "surname_initial"
 
@@ -138,7 +140,7 @@ class Layout:
         for number, roles in enumerate(keys.get("alternatives", []), start=2):
             named |= {f"{role}_{number}": columns for role, columns in roles.items()}
         named |= keys.get("extra", {})
-        return {role: " + ".join(column_names(columns)) for role, columns in named.items()}
+        return {role: own if isinstance(own, str) else " + ".join(own) for role, own in named.items()}
 
     def with_values(self, role: Role, count: int) -> Layout:
         """With a column for each of the first `count` values that the role's columns hold."""

@@ -1,21 +1,20 @@
 """Choosing the row to mail for each entity, and giving every other row its reason."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
+import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection
 from numpy.typing import NDArray
 
 from matchers.records import Integers, Wide
 from pipeline.common.arrays import numbers, table_of
+from pipeline.common.text_columns import TextColumn
 from pipeline.engines.base import Engine
 from pipeline.ingest.cleaning import FILLERS
 from pipeline.ingest.layout import Layout
-from pipeline.ingest.readers.values import sql_text
 from pipeline.results.merge_summary import Reason
 
 REASONS: tuple[Reason | None, ...] = (
@@ -28,7 +27,7 @@ REASONS: tuple[Reason | None, ...] = (
 )
 KEPT, SUPPRESSED, POSSIBLY_SUPPRESSED, EMPTY, ON_HIGHER_LIST, REPEAT = range(len(REASONS))
 
-_FILLERS = ", ".join(map(sql_text, sorted({*FILLERS, "", "-", "?", "N/A"})))
+_FILLERS = FILLERS | {"-", "?", "N/A"}
 
 
 @dataclass(frozen=True)
@@ -81,26 +80,29 @@ def choose(engine: Engine, mailed: Sequence[Layout], labels: Sequence[Labels]) -
 
 
 def _fullest_first(engine: Engine, layout: Layout, rows: Wide) -> Wide:
-    table = pa.concat_tables(engine.scan_rows(layout, partial(_fullness, layout, rows)))
-    row, words, cells, letters = (numbers(column, np.int64) for column in table.columns)
+    words, cells, letters, row = np.hstack(list(engine.scan_rows(layout, partial(_fullness, layout, rows))))
     ordered: Wide = row[np.lexsort((row, -letters, -cells, -words))]
     return ordered
 
 
-def _fullness(layout: Layout, wanted: Wide, db: DuckDBPyConnection, rows: str) -> Any:
-    """A row is fuller by its compared cells that hold more than an initial, then by all its cells."""
+def _fullness(layout: Layout, wanted: Wide, db: DuckDBPyConnection, rows: str) -> Wide:
+    """A row is fuller by its compared cells that hold more than an initial, then all its cells, then letters.
 
-    def filled(places: Iterable[int], least: int) -> str:
-        cells = f"[{', '.join(f'c{place}' for place in places)}]::VARCHAR[]"
-        trimmed = f"list_transform({cells}, lambda cell: trim(cell, ' .'))"
-        is_filled = f"length(cell) >= {least} AND NOT list_contains([{_FILLERS}], upper(cell))"
-        return f"len(list_filter({trimmed}, lambda cell: {is_filled}))"
-
-    compared = sorted(set(layout.fields.values()))
-    initialled = {layout.roles[role] for role in ("given_name", "surname") if role in layout.roles}
-    words = f"{filled(initialled, 2)} + {filled(set(compared) - initialled, 1)}"
-    cells = filled(range(len(layout.header)), 1)
-    letters = " + ".join(f"coalesce(length(trim(c{place})), 0)" for place in compared)
+    Gives those three, and then the rows' numbers.
+    """
     db.register("tied_rows", table_of({"row": wanted}))
-    measures = ", ".join(f"({one})::BIGINT AS m{n}" for n, one in enumerate(["row", words, cells, letters]))
-    return db.sql(f"SELECT {measures} FROM {rows} SEMI JOIN tied_rows USING (row)").to_arrow_table()
+    table = db.sql(f"SELECT * FROM {rows} SEMI JOIN tied_rows USING (row)").to_arrow_table()
+    compared = set(layout.fields.values())
+    initialled = {layout.roles[role] for role in ("given_name", "surname") if role in layout.roles}
+    measures = np.zeros((4, len(table)), dtype=np.int64)
+    words, cells, letters, row = measures
+    row += numbers(table["row"], np.int64)
+    for place in compared.union(range(len(layout.header))):
+        texts = TextColumn.of(table[f"c{place}"])
+        bare = texts.replace(pc.ascii_upper(pc.ascii_trim(texts.values, " .")))
+        length = bare.where(~bare.is_in(_FILLERS)).lengths()
+        cells += (length > 0) & (place < len(layout.header))
+        if place in compared:
+            words += length > (place in initialled)
+            letters += texts.replace(pc.ascii_trim(texts.values, " ")).lengths()
+    return measures

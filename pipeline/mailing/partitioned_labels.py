@@ -15,7 +15,7 @@ from pipeline.mailing.exact_matches import as_table
 from pipeline.mailing.identifiers import identifiers_of
 from pipeline.mailing.labels import Labeller
 from pipeline.stages.match.dispatch import match
-from pipeline.stages.partitioned.cleaned import Batch
+from pipeline.stages.partitioned.batches import Batch
 from pipeline.stages.partitioned.matching import WholeLists
 
 

@@ -85,11 +85,11 @@ class Selection:
         cells = [column.cells.get(index) for column in self._columns]
         made = list(dict.fromkeys([id_sql(layout), *filter(None, cells)]))
         wanted = ["row", *(f"({sql})::VARCHAR AS o{place}" for place, sql in enumerate(made))]
-        for batch in self.engine.stream_rows(layout, partial(select_columns, wanted)):
+        tables = self.engine.stream_rows(layout, partial(select_columns, wanted))
+        for batch in (batch for table in tables for batch in _in_order(table).to_batches()):
             row = numbers(batch["row"], np.int64)
             places = np.flatnonzero(chosen[row])
-            places = places[np.argsort(row[places], kind="stable")]
-            texts = dict(zip(made, map(whole, taken(batch, places).columns[1:]), strict=True))
+            texts = dict(zip(made, taken(batch, places).columns[1:], strict=True))
             blank = _same("", len(places))
             source = [_same(layout.name, len(places)), texts[made[0]]]
             yield row[places], source, [texts[sql] if sql else blank for sql in cells]
@@ -116,6 +116,11 @@ class Selection:
                     _same(text, len(batch)) for text in (self.layouts[index].name, "unreadable", "")
                 )
                 yield [name, blank, reason, blank, blank, *[blank] * len(self._columns), *batch.columns]
+
+
+def _in_order(table: Any) -> Any:
+    row = numbers(table["row"], np.int64)
+    return taken(table, np.argsort(row)) if (np.diff(row) < 0).any() else table
 
 
 def _same(text: str, rows: int) -> Any:

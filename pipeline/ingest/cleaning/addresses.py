@@ -33,6 +33,7 @@ _ORDINARY = re.compile(
 )
 _NOT_ORDINARY = UNIT_WORDS | {"BOX", "POB", "POBOX", "BIS", "BP", "CP"}
 _UNIT_WORD = "|".join(sorted(UNIT_WORDS, key=len, reverse=True))
+_LETTERS = re.compile("[A-Z]+")
 _UNIT = re.compile(
     r"\b(\d+)(?:ST|ND|RD|TH) (?:FL|FLR|FLOOR)\b(?! \d+(?:,|$))"
     r"|\b(GROUND|FIRST|SECOND|THIRD|TOP) (?:FL|FLR|FLOOR)\b"
@@ -64,7 +65,7 @@ def ordinary_house(text: str) -> str:
     return text if text.isdigit() and text.isascii() and text[0] != "0" and len(text) < 7 else ""
 
 
-@lru_cache(maxsize=2**19)
+@lru_cache(maxsize=2**17)
 def ordinary_street(text: str) -> tuple[str, str, str]:
     """Street, kind and unit from the text after the house number; or blanks if it is not ordinary."""
     if len(text) <= LONGEST and (ordinary := _ORDINARY.fullmatch(" " + text.upper().replace(".", " "))):
@@ -82,9 +83,11 @@ def parse_address(text: str) -> Address:
     folded = fold(text.replace("\n", ","))
     if is_filler(folded):
         return NO_ADDRESS
-    folded, city, region, postcode = _split_place(continental.spell_out(_REMARK.sub("", folded).strip()))
+    folded = _REMARK.sub("", folded).strip() if "(" in folded else folded
+    folded, city, region, postcode = _split_place(continental.spell_out(folded))
     has_city = bool(region or postcode) and not city
-    folded = _SPACED_DASH.sub(r"\1", _PUNCTUATION.sub(" ", folded.translate(_BREAKS)))
+    if not folded.replace(" ", "").isalnum():
+        folded = _SPACED_DASH.sub(r"\1", _PUNCTUATION.sub(" ", folded.translate(_BREAKS)))
     folded = " ".join(folded.split())
     box = _BOX.search(folded)
     if box:
@@ -141,6 +144,8 @@ def _one_unit(units: list[str]) -> str:
 def _take_units(text: str) -> tuple[str, list[str]]:
     if text.startswith("#") and "," not in text and text.count("#") == 1 and text.count(" ") > 1:
         text = text[1:].lstrip()
+    if "#" not in text and UNIT_WORDS.isdisjoint(_LETTERS.findall(text)):
+        return text, []
     text = _RANCH_ROAD.sub(r"\1 FM", _PARTED_UNIT.sub(r"\1", text))
     units = [NAME_WORDS.get(label, label) for found in _UNIT.findall(text) for label in found if label]
     return (_UNIT.sub(",", text) if units else text).replace("#", " "), units

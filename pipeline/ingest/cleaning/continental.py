@@ -59,7 +59,7 @@ _NUMBER = re.compile(r"0*(\d{1,5})(?:[-/]?((?!ST|ND|RD|TH)[A-Z]{1,3}|(?<=[-/])[A
 
 def spell_out(folded: str) -> str:
     """Short forms whose punctuation matters: C/ for Calle, P.zza for Piazza, s/n for no number."""
-    if "/" in folded or "." in folded or "ST" in folded:
+    if "/" in folded or "." in folded or "STR" in folded or "POSTFACH" in folded:
         for pattern, full in _SHORT_FORMS:
             folded = pattern.sub(full, folded)
     return folded

@@ -16,7 +16,7 @@ from pipeline.ingest.cleaning.name_words import PARTICLES
 from pipeline.ingest.cleaning.names import NO_PLAIN_NAMES
 from pipeline.ingest.cleaning.places import CITY_WORDS
 from pipeline.ingest.cleaning.street_words import STREET_TYPES
-from pipeline.ingest.cleaning.text import FILLERS
+from pipeline.ingest.cleaning.text import FILLERS, LONGEST
 
 Fields = dict[str, TextColumn]
 
@@ -73,7 +73,7 @@ def phone(cells: TextColumn) -> Fields:
 
 def _word(cells: TextColumn, reserved: Collection[str]) -> TextColumn:
     upper = _upper(cells)
-    is_word = upper.holds(flags(pc.ascii_is_alpha(upper.values))) & upper.shorter_than(100)
+    is_word = upper.holds(flags(pc.ascii_is_alpha(upper.values))) & (upper.lengths() <= LONGEST)
     return upper.where(is_word & ~upper.is_in(reserved))
 
 

@@ -21,7 +21,8 @@ from pipeline.stages.match.dispatch import Matched
 from pipeline.stages.partitioned.cleaned import Cleaned
 from pipeline.stages.partitioned.keys import WholeKeys
 from pipeline.stages.partitioned.pairs import deal_pairs
-from pipeline.stages.partitioned.scoring import Reference, score_partitions
+from pipeline.stages.partitioned.partition import Reference
+from pipeline.stages.partitioned.scoring import score_partitions
 from pipeline.stages.partitioned.screening import Screen
 from pipeline.stages.partitioned.spill import Spill
 from pipeline.stages.sample import take_for_training
@@ -96,7 +97,7 @@ class WholeLists:
         parts = list(scored)
         shutil.rmtree(spill.folder)
         self.progress("Joining rows into entities")
-        edges = Edges.without_hopeless(parts, len(records))
+        edges = Edges.without_hopeless(parts, suppressing[records.list_index])
         del parts
         label, joining = link(records, edges, workings.priors, matching.threshold, self.workers)
         return replace(

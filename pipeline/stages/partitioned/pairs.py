@@ -19,7 +19,7 @@ from pipeline.stages.partitioned.keys import LOW_BITS, WholeKeys, runs
 from pipeline.stages.partitioned.screening import Screen, kinds
 from pipeline.stages.partitioned.spill import Spill
 
-PARTITION_PAIRS = 800_000
+PARTITION_PAIRS = 600_000
 """Each counts once for every rule that made it. Scoring this many takes about 400 MB.
 
 Fewer would be slower, since each partition indexes its words.
