@@ -1,8 +1,8 @@
 """Using several cores. numpy and rapidfuzz let go of Python's lock, so threads are enough."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from itertools import islice
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -18,11 +18,13 @@ def batches(length: int, size: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, length, size)]
 
 
-def one_ahead(items: Iterable[T]) -> Iterator[T]:
-    """The items, each made in another thread while the caller works on the one before."""
-    source = iter(items)
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(lambda: list(islice(source, 1)))
-        while made := coming.result():
-            coming = pool.submit(lambda: list(islice(source, 1)))
-            yield made.pop()
+def in_order(threads: int, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """Like `in_threads`, for results too large to hold together."""
+    with ThreadPoolExecutor(threads) as pool:
+        pending = deque[Future[R]]()
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()

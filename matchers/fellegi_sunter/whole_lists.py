@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from matchers.comparators import ComparisonSet
 from matchers.comparators.closeness import Substitutions
-from matchers.entities import Graph, connected
+from matchers.entities import Graph
 from matchers.fellegi_sunter import rules, tuning
 from matchers.fellegi_sunter.model import Model
 from matchers.fellegi_sunter.resolution import Priors, chances_of_joining, merge
@@ -134,6 +134,13 @@ def link(
 def _closed_groups(records: Records, pairs: Pairs) -> Iterator[Wide]:
     """Groups of edges that share no record."""
     groups = len(pairs) // EDGES_AT_ONCE + 1
-    group = connected(records, pairs).label[pairs.left] % groups if groups > 1 else np.zeros(len(pairs))
+    if groups == 1:
+        yield np.arange(len(pairs))
+        return
+    from scipy.sparse import coo_array, csgraph
+
+    graph = coo_array((np.ones(len(pairs), dtype=bool), (pairs.left, pairs.right)), (len(records),) * 2)
+    group = csgraph.connected_components(graph, directed=False)[1][pairs.left] % groups
+    del graph
     for number in range(groups):
         yield np.flatnonzero(group == number)

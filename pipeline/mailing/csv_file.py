@@ -9,12 +9,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from matchers.threads import in_order
 from pipeline.common.arrays import flags, text_array
 from pipeline.common.spreadsheet import safe_cell
 from pipeline.common.text_columns import TextColumn, join
 
 _PHONE = r"^\+[0-9][0-9 ().-]{5,}[0-9]$"
 """Such a cell can run nothing, and whoever dials it needs it unchanged."""
+_THREADS = 1
+"""Making the lines takes about as long as reading the next batch, so more would wait."""
 _MAY_RUN = r"^[^\pL\pN]|[;\t\r\n]"
 _BREAKS, _NEED_QUOTES = b";\t\r\n", b',"\r\n'
 _IS_PLAIN_START = np.array([chr(byte).isalnum() and byte < 128 for byte in range(256)])
@@ -25,12 +28,17 @@ def write_csv(headers: Sequence[str], batches: Iterable[Sequence[Any]], path: Pa
     guarded = 0
     with path.open("wb") as file:
         file.write(codecs.BOM_UTF8)
-        file.write(_lines([_cells(text_array([header]))[0] for header in headers]))
-        for columns in batches:
-            cells, changed = zip(*map(_cells, columns), strict=True)
-            file.write(_lines(cells))
-            guarded += sum(changed)
+        file.write(_lines([text_array([header]) for header in headers])[0])
+        for lines, changed in in_order(_THREADS, _lines, batches):
+            file.write(lines)
+            guarded += changed
     return guarded
+
+
+def _lines(columns: Sequence[Any]) -> tuple[Any, int]:
+    cells, changed = zip(*map(_cells, columns), strict=True)
+    ended = join([cells[-1], text_array(["\r\n"])[0]], "")
+    return _buffers(join([*cells[:-1], ended], ","))[1], sum(changed)
 
 
 def _cells(column: Any) -> tuple[Any, int]:
@@ -53,11 +61,6 @@ def _cells(column: Any) -> tuple[Any, int]:
         quoted = inside.replace(join([quote, pc.replace_substring(inside.values, '"', '""'), quote], ""))
         texts = quoted.otherwise(cells).texts()
     return texts, changed
-
-
-def _lines(columns: Sequence[Any]) -> Any:
-    ended = join([columns[-1], text_array(["\r\n"])[0]], "")
-    return _buffers(join([*columns[:-1], ended], ","))[1]
 
 
 def _buffers(texts: Any) -> tuple[Any, Any]:

@@ -63,7 +63,9 @@ def choose(engine: Engine, mailed: Sequence[Layout], labels: Sequence[Labels]) -
         entity = own.entity[on_top]
         top[entity], best[entity] = layout.index, on_top
         # Most rows stand alone, so only the others are looked at.
-        tied.append(on_top[np.isin(entity, entity[best[entity] != on_top])])
+        has_several = np.zeros(entities, dtype=bool)
+        has_several[entity[best[entity] != on_top]] = True
+        tied.append(on_top[has_several[entity]])
     for own, rows in zip(labels, engine.each(partial(_fullest_first, engine), mailed, tied), strict=True):
         entity, first = np.unique(own.entity[rows], return_index=True)
         best[entity] = rows[first]

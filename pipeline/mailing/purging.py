@@ -38,7 +38,8 @@ class Purge:
         own = np.flatnonzero(labeller.records.list_index == index)
         records = np.empty_like(own)
         records[labeller.rows[own]] = own
-        barred, dropped = self._barred[records], self._dropped[records]
+        barred = self._barred[records] if self.suppressing else Barred.nobody(len(records))
+        dropped = self._dropped[records]
         reason = np.select(
             [barred.chance == 1, dropped, labeller.is_empty[records]],
             np.array([SUPPRESSED, POSSIBLY_SUPPRESSED, EMPTY], dtype=np.int8),

@@ -11,7 +11,6 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from matchers.records import Flags, Wide, distinct
-from matchers.threads import one_ahead
 from pipeline.common.arrays import numbers, table_of, taken, text_array, whole
 from pipeline.common.text_columns import TextColumn
 from pipeline.engines.base import Engine
@@ -52,7 +51,7 @@ class Selection:
 
         headers = [*_SOURCE, *_OF_KEPT, *(column.header for column in self._columns)]
         count = sum(int((one.reason == KEPT).sum()) for one in self.fates.values())
-        return Table(headers, count, lambda: one_ahead(batches()), {headers.index("list_count"): pa.int64()})
+        return Table(headers, count, batches, {headers.index("list_count"): pa.int64()})
 
     def dropped(self, set_aside: Mapping[int, tuple[Path, int]]) -> Table:
         """`set_aside` gives, by list, the file and the number of the rows that could not be read."""

@@ -46,7 +46,9 @@ def match_whole(
     # Training keeps one core busy, so the rows are cleaned meanwhile.
     with ThreadPoolExecutor(1) as pool:
         training = pool.submit(match, candidates, settings, links)
-        whole = WholeLists.of(engine, candidates, plan, scratch, memory.workers, progress)
+        whole = WholeLists.of(
+            engine, candidates, plan, scratch, memory.workers, memory.partition_scale, progress
+        )
     matched = training.result()
     matching = whole.match(matched, settings.entity)
     labeller = PartitionedLabeller(db, engine, candidates, matching, settings, whole=whole)

@@ -16,10 +16,11 @@ _PYTHON = 300e6
 _FOR_A_ROW = 100
 """Its keys, edges and label."""
 _WORKER = 400e6
-_DUCKDB_LEAST, _DUCKDB_THREAD, _DUCKDB_ROW = 256e6, 128e6, 50
+_DUCKDB_LEAST, _DUCKDB_THREAD, _DUCKDB_ROW = 256e6, 128e6, 20
 _DUCKDB_COLUMN = 8e6
 """One column of the row group that a thread is writing."""
 _MOST_WORKERS = 8
+_ROWS_FOR_USUAL_PARTITIONS, _MOST_PARTITION_SCALE = 4e6, 3
 _AMOUNT = re.compile(r"([\d.]+)\s*([KMGT])(I?)")
 
 
@@ -47,6 +48,11 @@ class MemoryPlan:
     def workers(self) -> int:
         most = min(self.threads or os.cpu_count() or 1, _MOST_WORKERS)
         return most if self.limit is None else min(most, 1 + int(self._spare * 0.75 // _WORKER))
+
+    @property
+    def partition_scale(self) -> float:
+        """Longer lists get larger partitions where there is no limit, since each row then goes to fewer."""
+        return 1 if self.limit else min(max(self.rows / _ROWS_FOR_USUAL_PARTITIONS, 1), _MOST_PARTITION_SCALE)
 
     @property
     def duckdb(self) -> float:

@@ -58,18 +58,26 @@ class WholeLists:
     cleaned: Cleaned
     scratch: Path
     workers: int
+    partition_scale: float
     progress: Progress
 
     @classmethod
     def of(
-        cls, engine: Engine, sample: Candidates, plan: Plan, scratch: Path, workers: int, progress: Progress
+        cls,
+        engine: Engine,
+        sample: Candidates,
+        plan: Plan,
+        scratch: Path,
+        workers: int,
+        partition_scale: float,
+        progress: Progress,
     ) -> "WholeLists":
         spill = Spill.within(scratch)
         rows = int(sample.search.records.list_sizes.sum())
         cleaned = Cleaned.of(engine, sample.layouts, rows, spill, workers, progress)
         progress("Finding candidates")
         keys = WholeKeys.of(engine, sample, plan.parts, spill)
-        return cls(engine, sample, plan, keys, cleaned, scratch, workers, progress)
+        return cls(engine, sample, plan, keys, cleaned, scratch, workers, partition_scale, progress)
 
     def match(self, trained: Matched, entity: str) -> Matching:
         """Every record, by the model of the sample. The `uncertainty` is still that of the sample."""
@@ -82,7 +90,9 @@ class WholeLists:
             Screen.learn(self.sample.search, matching, suppressing),
             _budget(self.plan, len(records)),
         )
-        partitions = deal_pairs(self.keys, self.plan, budget, screen, spill, self.workers)
+        partitions = deal_pairs(
+            self.keys, self.plan, budget, screen, spill, self.workers, self.partition_scale
+        )
         scored = score_partitions(
             self.engine,
             self.keys,

@@ -60,7 +60,9 @@ class _Blocks:
         return Pairs(self.members[has_next], self.members[has_next + 1])
 
 
-def deal_pairs(keys: WholeKeys, plan: Plan, budget: int, screen: Screen, spill: Spill, threads: int) -> int:
+def deal_pairs(
+    keys: WholeKeys, plan: Plan, budget: int, screen: Screen, spill: Spill, threads: int, scale: float
+) -> int:
     """Gives the number of partitions. `take_pairs` then gives each one's pairs."""
     marks, list_index = keys.marks(screen.parts), keys.records.list_index
 
@@ -80,7 +82,7 @@ def deal_pairs(keys: WholeKeys, plan: Plan, budget: int, screen: Screen, spill: 
     identical, crowds = _identical_rows(keys, plan)
 
     largest = next(spill.read(f"blocks-{np.argmax(counts)}"))
-    partitions = (sum(counts) + len(identical)) // PARTITION_PAIRS + 1
+    partitions = (sum(counts) + len(identical)) // round(scale * PARTITION_PAIRS) + 1
     partitions += partitions > 1 and -partitions % threads  # So that no worker is left with the last alone.
     home = np.arange(len(keys.records), dtype=np.int32) % partitions
     home[largest.members] = (

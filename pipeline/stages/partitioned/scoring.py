@@ -1,16 +1,17 @@
 """Bringing each partition's pairs and records together, and scoring them wherever the engine has room."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
 
 from matchers.fellegi_sunter.whole_lists import Edges, FittedMatcher
-from matchers.records import distinct
-from matchers.threads import in_threads
+from matchers.records import Integers, distinct
+from matchers.threads import in_order, in_threads
 from pipeline.common.notices import Progress
 from pipeline.common.progress import counting
 from pipeline.engines.base import Engine
+from pipeline.stages.partitioned.batches import Batch
 from pipeline.stages.partitioned.cleaned import Cleaned
 from pipeline.stages.partitioned.keys import WholeKeys
 from pipeline.stages.partitioned.pairs import take_pairs
@@ -57,19 +58,36 @@ def _deal_records(
 
     def deal() -> Iterator[int]:
         for index, start in enumerate(keys.starts):
-            counts, record_of_row = keys.counts(index, threads), keys.records_of_rows(index)
-            for batch in cleaned.batches(index):
-                first, last = batch.row[0], batch.row[-1]
-                place_of_row = np.full(last + 1 - first, -1)
-                place_of_row[batch.row - first] = np.arange(len(batch.row))
-                for partition in range(partitions):
-                    places = np.load(spill.folder / f"places-{partition}.npy", mmap_mode="r")
-                    bounds = np.searchsorted(places, np.array([first, last + 1], np.int32) + np.int32(start))
-                    chosen = place_of_row[places[slice(*bounds)] - (start + first)]
-                    rows = batch.row[chosen := chosen[chosen >= 0]]
-                    own = {name: count[rows] for name, count in counts.items()}
-                    spill.add(f"records-{partition}", Piece(record_of_row[rows], batch.texts(chosen), own))
-                yield len(batch.row)
+            cut = partial(
+                _pieces, spill, partitions, start, keys.records_of_rows(index), keys.counts(index, threads)
+            )
+            for rows, pieces in in_order(threads, cut, cleaned.batches(index)):
+                for partition, piece in enumerate(pieces):
+                    spill.add(f"records-{partition}", piece)
+                yield rows
 
     for _ in counting(progress, "Making partitions", deal(), len(keys.records), int):
         pass
+
+
+def _pieces(
+    spill: Spill,
+    partitions: int,
+    start: int,
+    record_of_row: Integers,
+    counts: Mapping[str, Integers],
+    batch: Batch,
+) -> tuple[int, list[Piece]]:
+    """The batch's number of rows, and each partition's piece of it. `start` is its list's first place."""
+    first, last = batch.row[0], batch.row[-1]
+    place_of_row = np.full(last + 1 - first, -1)
+    place_of_row[batch.row - first] = np.arange(len(batch.row))
+    pieces = []
+    for partition in range(partitions):
+        places = np.load(spill.folder / f"places-{partition}.npy", mmap_mode="r")
+        bounds = np.searchsorted(places, np.array([first, last + 1], np.int32) + np.int32(start))
+        chosen = place_of_row[places[slice(*bounds)] - (start + first)]
+        rows = batch.row[chosen := chosen[chosen >= 0]]
+        own = {name: count[rows] for name, count in counts.items()}
+        pieces.append(Piece(record_of_row[rows], batch.texts(chosen), own))
+    return len(batch.row), pieces
