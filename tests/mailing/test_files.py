@@ -1,5 +1,6 @@
 """Users' text stays text, and stays itself, in every format."""
 
+import csv
 import re
 
 import duckdb
@@ -11,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from python_calamine import CalamineWorkbook
 
-from pipeline.common.spreadsheet import safe_cell_sql
-from pipeline.mailing.table_files import Query, write_table
+from pipeline.common.spreadsheet import safe_cell, safe_cell_sql
+from pipeline.mailing.table_files import Table, write_table
 from tests.mailing.conftest import rows_of
 from tests.match.worlds import people
 
@@ -22,9 +23,13 @@ FORMULA = re.compile(r'(^|[;\t\r\n])[\s"]*[=+\-@＝＋－＠]')
 
 
 def written(path, headers=("=Head", "n")):
-    db = duckdb.connect()
-    db.register("cells", pa.table({"o0": AWKWARD, "o1": range(len(AWKWARD))}))
-    return write_table(db, Query("FROM cells", headers, "o1"), path, "Sheet")
+    columns = pa.array(AWKWARD), pa.array(range(len(AWKWARD)))
+    batches = [
+        [column[start:end] for column in columns] for start, end in ((0, 3), (3, 3), (3, len(AWKWARD)))
+    ]
+    return write_table(
+        duckdb.connect(), Table(headers, len(AWKWARD), lambda: batches, {1: pa.int64()}), path, "Sheet"
+    )
 
 
 def test_a_workbook_holds_every_cell_as_unchanged_text(tmp_path):
@@ -54,6 +59,17 @@ def test_no_piece_of_a_cell_can_start_a_formula(texts):
     for text, safe in db.sql(f"SELECT cell, {safe_cell_sql('cell')} FROM cells").fetchall():
         assert not FORMULA.search(safe)
         assert safe.replace("'", "") == text
+
+
+@settings(max_examples=200, deadline=None, derandomize=True)
+@given(st.lists(st.tuples(*[st.none() | st.text('aZ7_[ ",=+-@＝;\t\r\n\xa0é', max_size=4)] * 2), max_size=3))
+def test_a_csv_reads_back_as_its_guarded_cells(tmp_path_factory, rows):
+    path = tmp_path_factory.getbasetemp() / "cells.csv"
+    columns = [pa.array([row[side] for row in rows], pa.string()) for side in (0, 1)]
+    guarded = write_table(None, Table(["a", "b"], len(rows), lambda: [columns]), path, "Sheet")
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        assert list(csv.reader(file))[1:] == [[safe_cell(cell or "") for cell in row] for row in rows]
+    assert guarded == sum(safe_cell(cell) != cell for row in rows for cell in row if cell)
 
 
 @pytest.mark.parametrize("cell", ["\n=1+1", "Elm\n\n=1+1"])

@@ -1,19 +1,17 @@
 """Long lists are merged a partition at a time, and nothing about the cutting may show in the file."""
 
 import os
-import random
 from itertools import combinations
 
-import duckdb
 import numpy as np
 import pytest
 
+from matchers.fellegi_sunter import whole_lists
 from pipeline.common import progress
 from pipeline.common.console import Log
-from pipeline.common.spreadsheet import may_be_unsafe_sql, safe_cell
 from pipeline.engines.workers import in_processes
 from pipeline.runs.memory import MemoryPlan, in_bytes
-from pipeline.stages.partitioned import pairs
+from pipeline.stages.partitioned import pairs, screening
 from tests.mailing.partitions import crowded_lists, cut_small
 
 
@@ -48,6 +46,21 @@ def test_partitions_batches_workers_and_memory_change_nothing(in_one, merge, mon
     assert in_many.summary["slipped_through"] == in_one.summary["slipped_through"]
 
 
+def test_futile_kinds_of_pair_are_left_out_and_the_file_is_the_same(in_one, merge, monkeypatch):
+    scored, joined = [], whole_lists.Edges.without_hopeless
+
+    def counted(parts, spared):
+        scored.append(sum(one.scored for one in parts))
+        return joined(parts, spared)
+
+    monkeypatch.setattr(whole_lists.Edges, "without_hopeless", counted)
+    cut_small(monkeypatch, pairs=10**9, rows=10**6)
+    merge(crowded_lists(), threads=1)
+    monkeypatch.setattr(screening, "_LEAST_SEEN", 10**9)
+    assert files(merge(crowded_lists(), threads=1)) == files(in_one)
+    assert scored[0] < 0.7 * scored[1]
+
+
 def test_a_limit_that_cannot_be_kept_is_said(in_one, merge, monkeypatch):
     cut_small(monkeypatch, pairs=20_000, rows=1000)
     tight = merge(crowded_lists(), memory_limit="200MB")
@@ -62,10 +75,11 @@ def test_blocks_give_each_of_their_pairs_once(seed, monkeypatch):
     members = np.arange(sizes.sum(), dtype=np.int32)
     made = [
         pair
-        for one in pairs._Blocks(members, sizes).pairs()
-        for pair in zip(one.left, one.right, strict=True)
+        for one, size in pairs._Blocks(members, sizes).pairs()
+        for pair in zip(one.left, one.right, size, strict=True)
     ]
-    assert made == [pair for block in np.split(members, np.cumsum(sizes)) for pair in combinations(block, 2)]
+    blocks = np.split(members, np.cumsum(sizes))
+    assert made == [(*pair, len(block)) for block in blocks for pair in combinations(block, 2)]
 
 
 def test_a_higher_limit_buys_workers_and_room_for_duckdb_within_it():
@@ -117,12 +131,3 @@ def test_the_bar_gives_the_time_left_at_the_pace_so_far(monkeypatch, capsys):
     line = capsys.readouterr().err
     assert '"event": "progress", "message": "Scoring"' in line
     assert '"share": 0.25, "seconds_left": 300' in line
-
-
-def test_the_quick_test_clears_no_cell_that_a_spreadsheet_could_run():
-    rng = random.Random(1)
-    cells = ["".join(rng.choices('aZ7_[ "=+-@＝;\t\r\n\xa0é', k=rng.randrange(5))) for _ in range(3000)]
-    query = f"SELECT cell FROM unnest(?) AS t(cell) WHERE NOT {may_be_unsafe_sql('cell')}"
-    cleared = [cell for (cell,) in duckdb.execute(query, [cells]).fetchall()]
-    assert len(cleared) > 300
-    assert all(safe_cell(cell) == cell for cell in cleared)

@@ -15,7 +15,7 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 from scipy.sparse import csr_array, hstack, vstack
 
-from matchers.records import Flags, Floats, Wide, starts_run
+from matchers.records import Flags, Floats, Integers, Wide, distinct, starts_run
 from pipeline.common.arrays import numbers, table_of, taken
 from pipeline.common.digests import digest_texts
 from pipeline.engines.base import Engine
@@ -36,7 +36,7 @@ _TIE_BITS = 32
 _SURPLUS_WORD = 0.6
 """Bits taken off for each word of a row's name. It is small, as one name often contains the other."""
 _DETAILS_BESIDE_A_NAME = 6
-_AT_ONCE = 250
+_AT_ONCE = 50
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Queries:
 
         def stacked(terms: Sequence[Terms]) -> Terms:
             return Terms.stack(
-                Terms(one.row + start, one.term) for one, start in zip(terms, starts, strict=False)
+                Terms(one.row + np.int32(start), one.term) for one, start in zip(terms, starts, strict=False)
             )
 
         return cls(int(starts[-1]), stacked([p.names for p in parts]), stacked([p.details for p in parts]))
@@ -106,7 +106,7 @@ def look_up(
     return Hits(*(column[best] for column in hits))
 
 
-def places_in_runs(ordered: Wide) -> Wide:
+def places_in_runs(ordered: Wide | Integers) -> Wide:
     """Each entry's place, from 0, among the equal entries next to it."""
     first = starts_run(ordered)
     places: Wide = np.arange(len(ordered)) - np.flatnonzero(first)[np.cumsum(first) - 1]
@@ -137,15 +137,26 @@ def _search_batch(
     if within is not None:
         table = taken(table, np.flatnonzero(np.isin(numbers(table["row"], np.int64), within)))
     row = numbers(table["row"], np.int64)
-    names, details = name_terms(layout, table), detail_terms(layout, table, queries.details.term.values)
+    sought = queries.details
+    used = distinct(
+        sought.term.codes[_rarest(sought, frequencies.of(sought.term.values), frequencies.postings)].astype(
+            np.int64
+        )
+    )
+    names, details = (
+        name_terms(layout, table),
+        detail_terms(layout, table, [sought.term.values[code] for code in used]),
+    )
+    del table
     # Among equals the order is set by the names, and not by place in the file.
     digests = digest_texts(table_of({"word": names.term.values})["word"]) >> np.uint64(64 - _TIE_BITS)
     tie = np.bincount(names.row, digests[names.term.codes], len(row)).astype(np.int64) % (1 << _TIE_BITS)
-    index = vstack([_inverted(terms, len(row)) for terms in (names, details)], format="csr")
     surplus = np.rint(_SURPLUS_WORD * POINTS * np.bincount(names.row, minlength=len(row))).astype(np.int64)
     # The points for names and for details are summed at once, as the two halves of one number.
     by_name = _name_points(queries, names.term.values, frequencies) * (1 << 32)
     by_term = hstack([by_name, _detail_points(queries, details.term.values, frequencies)], format="csr")
+    names = names.only(np.bincount(by_name.indices, minlength=by_name.shape[1]) > 0)
+    index = vstack([_inverted(terms, len(row)) for terms in (names, details)], format="csr")
 
     found = [np.zeros((6, 0), np.int64)]
     for start in range(0, queries.count, _AT_ONCE):
@@ -171,7 +182,7 @@ def _highest(score: Wide, place: Wide, row: Wide, count: int) -> Wide:
 
 def _inverted(terms: Terms, rows: int) -> Any:
     """Terms by rows of the batch: 1 where the row holds the term."""
-    places = terms.term.codes, terms.row.astype(np.int32)
+    places = terms.term.codes, terms.row
     index = csr_array((np.ones(len(terms.row), np.int8), places), (len(terms.term.values), rows))
     index.data = np.ones(len(index.data), np.int64)
     return index
@@ -221,9 +232,9 @@ def _whole(bits: Floats) -> Wide:
     return np.maximum(np.rint(bits * POINTS), 1).astype(np.int64)
 
 
-def _largest(row: Wide, column: Wide, points: Wide, shape: tuple[int, int]) -> Any:
+def _largest(row: Integers, column: Wide, points: Wide, shape: tuple[int, int]) -> Any:
     """A sparse table that holds the largest of the points given for each place."""
-    key = row * shape[1] + column
+    key = row.astype(np.int64) * shape[1] + column
     order = np.lexsort((-points, key))
     first = order[starts_run(key[order])]
-    return csr_array((points[first], (row[first], column[first])), shape)
+    return csr_array((points[first], (row[first], column[first].astype(np.int32))), shape)

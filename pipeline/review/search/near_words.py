@@ -19,7 +19,7 @@ _NICKNAME = 0.85
 _TRIGRAMS_BELOW = 0.22
 """Two words are compared if their consonants agree, or their share of trigrams is this near the least."""
 _LETTERS = 14
-_AT_ONCE = 500
+_AT_ONCE = 50
 # Spellings that languages and transliterations give to one sound. The consonant classes follow Soundex.
 _SOUNDS = [
     (re.compile(spelling), sound)
@@ -100,13 +100,21 @@ def _sharing_trigrams(words: Sequence[str], wanted: int, least: float) -> list[W
     trigram = (letters[:, :-2] << 12 | letters[:, 1:-1] << 6 | letters[:, 2:])[present]
     sizes = present.sum(axis=1)
     table = csr_array(
-        (np.ones(len(trigram), np.int16), trigram, np.cumsum([0, *sizes])), shape=(len(words), 1 << 18)
+        (np.ones(len(trigram), np.int16), trigram, np.append(0, np.cumsum(sizes)).astype(np.int32)),
+        shape=(len(words), 1 << 18),
     )
     index, found = table[wanted:].T.tocsr(), []
+    # Few words share more than a trigram or two, and even the shortest partner would have to share this many.
+    fewest = np.ceil(least * sizes[:wanted] / (2 - least) - 1e-9).astype(np.int16)
     for start in range(0, wanted, _AT_ONCE):
-        shared = (table[start : min(start + _AT_ONCE, wanted)] @ index).tocoo()
-        left, right = shared.row.astype(np.int64) + start, shared.col.astype(np.int64)
-        enough = 2 * shared.data >= least * (sizes[left] + sizes[wanted + right])
+        shared = table[start : min(start + _AT_ONCE, wanted)] @ index
+        ends = shared.indptr
+        maybe = np.flatnonzero(shared.data >= np.repeat(fewest[start : start + _AT_ONCE], np.diff(ends)))
+        left, right = (
+            np.searchsorted(ends, maybe, side="right") - 1 + start,
+            shared.indices[maybe].astype(np.int64),
+        )
+        enough = 2 * shared.data[maybe] >= least * (sizes[left] + sizes[wanted + right])
         found.append(left[enough] << 32 | right[enough])
     return found
 
