@@ -18,10 +18,10 @@ from pipeline.mailing.suppression import Barred, has_names
 from pipeline.results.figures import Estimate
 from pipeline.stages.load import LoadedList
 
-SUSPECT = 0.02
+SUSPECT = 0.03
 """The probability of a match with a suppression list from which a row is dropped.
 
-It takes mailing someone who asked not to be as fifty times worse than losing a name: 1 / (1 + 49).
+It takes mailing someone who asked not to be as about thirty times worse than losing a name: 1 / (1 + 32).
 """
 _SURE = 0.9
 """A link with a lower score is doubtful."""

@@ -48,7 +48,7 @@ def test_parquet_keeps_headers_that_differ_only_in_case(tmp_path):
 def test_a_csv_changes_only_what_could_run_and_counts_it(tmp_path):
     assert written(tmp_path / "t.csv") == 4
     cells = [row["'=Head"] for row in rows_of(tmp_path / "t.csv")]
-    assert cells == ["'=1+1", "a\n'=1+1", "\n\n'@SUM(A1)", "x;'-2+3", *AWKWARD[4:]]
+    assert cells == ["'=1+1", "a\n'=1+1", "'\n'\n'@SUM(A1)", "x;'-2+3", *AWKWARD[4:]]
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)
