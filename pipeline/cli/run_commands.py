@@ -79,7 +79,7 @@ def run(
         if figures:
             save_figures(finished.report, figures)
     invocation = Invocation([str(file) for file in files], overrides or ())
-    _conclude(finished.folder, finished.report, log, invocation, as_json=as_json, quiet=quiet)
+    _conclude(finished.folder, finished.report, log, invocation, figures=figures, as_json=as_json, quiet=quiet)
 
 
 def report(
@@ -111,7 +111,7 @@ def report(
 
         check_figures_file(figures, folder)
         save_figures(latest, figures)
-    _conclude(folder, latest, Log(as_json=log_json, quiet=quiet), as_json=as_json, quiet=quiet)
+    _conclude(folder, latest, Log(as_json=log_json, quiet=quiet), figures=figures, as_json=as_json, quiet=quiet)
 
 
 def history(
@@ -151,6 +151,7 @@ def _conclude(
     log: Log,
     invocation: "Invocation | None" = None,
     *,
+    figures: Path | None,
     as_json: bool,
     quiet: bool,
 ) -> None:
@@ -164,7 +165,8 @@ def _conclude(
     else:
         named = shell.quote(str(shortest(folder)))
         if text := alert(report, named) if quiet else summary(report, named, invocation):
-            show(f"{text}\nReport: {shortest(folder / 'report.html')}")
+            saved = f"\nFigures: {figures}" if figures else ""
+            show(f"{text}{saved}\nReport: {shortest(folder / 'report.html')}")
     if as_json or log.as_json:
         for warning in report["warnings"]:
             log.event("warning", "warning", warning["message"], code=warning["code"])

@@ -16,6 +16,7 @@ class Document(StrEnum):
     job = "job"
     report = "report"
     history = "history"
+    merge = "merge"
 
 
 def demo(
@@ -78,7 +79,7 @@ def init(
 
 
 def schema(document: Annotated[Document, typer.Argument(help="Which schema to print.")]) -> None:
-    """Print the JSON Schema of a job file, a report or a history.
+    """Print the JSON Schema of a job file, a report, a history or a merge's summary.
 
     \b
     Example:

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimation.survey.incomparable import NEARLY_ALL
 from matchers.records import Flags, Pairs, Wide, distinct
-from matchers.result import Matching
+from matchers.result import Matching, in_doubt
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
 from pipeline.mailing.fates import EMPTY, KEPT, POSSIBLY_SUPPRESSED, SUPPRESSED, Labels
@@ -23,8 +23,6 @@ SUSPECT = 0.03
 
 It takes mailing someone who asked not to be as about thirty times worse than losing a name: 1 / (1 + 32).
 """
-_SURE = 0.9
-"""A link with a lower score is doubtful."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +96,7 @@ class Purge:
         resolved = labeller.resolved(labeller.settings.entity)
         matching, label = resolved.matching, resolved.label
         pairs, live = matching.pairs, labeller.is_mailed & (self._barred.chance < 1)
-        unsure = (matching.score >= min(matching.possible, matching.threshold)) & (matching.score < _SURE)
+        unsure = in_doubt(matching.score, matching.threshold, probabilities=matching.uncertainty is not None)
         pairs = pairs[unsure & resolved.open & (live[pairs.left] | live[pairs.right])]
         pairs = pairs[~np.isin(pairs.codes(), resolved.confirmed.codes())]
         return len(distinct(Pairs(label[pairs.left], label[pairs.right]).codes()))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from matchers.result import in_doubt
 from pipeline.common.errors import DataError
 from pipeline.results.store import load_metadata
 from pipeline.review.decided import decided_pairs
@@ -17,9 +18,6 @@ from pipeline.review.queue_file import Item, Queue, has_queue, pack_bands, write
 from pipeline.review.stored_lists import StoredLists, reopen_lists
 
 MOST_PAIRS = 5000
-_LEAST_DOUBT = 0.03
-"""A probability nearer than this to 0 or 1 is not worth a person's time."""
-_NEAR_THRESHOLD = 0.1
 
 
 def doubtful_queue(run: Path, earlier: Sequence[Path] = ()) -> Path:
@@ -57,9 +55,7 @@ def _most_doubtful(lists: StoredLists, threshold: float) -> list[tuple[int, int]
     """Each pair of addresses once, the nearest to the matcher's threshold first."""
     found = lists.suggestions
     distance = np.abs(found.score - threshold)
-    doubtful = (found.score >= _LEAST_DOUBT) & (found.score <= 1 - _LEAST_DOUBT)
-    if lists.findings.model is None:
-        doubtful &= distance <= _NEAR_THRESHOLD
+    doubtful = in_doubt(found.score, threshold, probabilities=lists.findings.model is not None)
     sides = np.sort(np.column_stack([lists.sampled[found.record], found.candidate])[doubtful], axis=1)
     order = np.lexsort((sides[:, 1], sides[:, 0], distance[doubtful]))[: 2 * MOST_PAIRS]
     return list(dict.fromkeys((one, other) for one, other in sides[order].tolist()))[:MOST_PAIRS]

@@ -109,7 +109,7 @@ def test_the_yaml_in_the_manual_is_valid(page, tmp_path, monkeypatch):
         check_draft(draft, base=tmp_path, source=page)
 
 
-@pytest.mark.parametrize("name", ["job", "report", "history"])
+@pytest.mark.parametrize("name", ["job", "report", "history", "merge"])
 def test_the_committed_schemas_are_current(name):
     path = f"docs/schemas/{name}.schema.json"
     jsonschema.Draft202012Validator.check_schema(json_schema(name))
