@@ -178,12 +178,11 @@ def _with_u(weights: Weights, by_chance: Tally, typical_frequency: Floats, stand
 
     # Each pair of lists departs from that as far as it has the pairs to show it.
     graded = by_chance.pairs.sum(axis=1, keepdims=True)
-    found, error = by_chance.over_frequency, np.sqrt(by_chance.variance) / weights.multiplier
-    noise = np.maximum(max(tuning.PRIOR_PAIRS, stands_for) / weights.u, error**2 / np.maximum(graded, 1))
-    prior = noise / tuning.U_VARIANCE
-    factor = (found / weights.multiplier + prior) / (graded + prior)
-    # For equal values the term frequency is u, until the pairs prove by two standard errors that it is more.
-    proven = np.maximum(factor - 2 * error / (graded + prior), 1)
+    prior = max(tuning.PRIOR_PAIRS, stands_for) / weights.u / tuning.U_VARIANCE
+    factor = (by_chance.over_frequency / weights.multiplier + prior) / (graded + prior)
+    # For equal values the term frequency is u, unless the pairs show it to be more. Taking off a standard
+    # error takes off the whole of any one sampled pair that dominates the sum.
+    proven = np.maximum(factor - np.sqrt(by_chance.variance) / (graded + prior), 1)
     return replace(weights, u_factor=np.select([kind == "identifier", kind == "equal"], [1, proven], factor))
 
 

@@ -26,8 +26,8 @@ def plausible_models(fit: Fit) -> Iterator[Model]:
     everyone = np.maximum(1 / np.maximum.outer(sizes, sizes)[np.triu_indices(len(sizes))], fit.model.rates[0])
     yield _from_rates(fit, np.where(fit.data.within, np.sqrt(everyone * fit.model.rates[0]), everyone))
     yield _from_rates(fit, fit.model.rates[0] / 100)
-    if any(weights.at_limit for weights in fit.model.weights):
-        # Training may have learnt something other than identity, such as kinship. Had it learnt no m at all:
+    if _rests_on_doubt(fit) or any(weights.at_limit for weights in fit.model.weights):
+        # Training may have learnt kinship or the likeness of namesakes, and not identity. Had it learnt no m:
         weights = tuple(_with_starting_m(one) for one in fit.model.weights)
         yield _refit(replace(fit, model=replace(fit.model, weights=weights)), _STEPS)
     # A Poisson bootstrap, in which each record brings all its pairs.
@@ -35,6 +35,13 @@ def plausible_models(fit: Fit) -> Iterator[Model]:
     for _ in range(_RESAMPLES):
         times = random.poisson(size=len(data.records))[data.pairs.left]
         yield _refit(replace(fit, data=replace(data, count=data.count * times)), 1)
+
+
+def _rests_on_doubt(fit: Fit) -> bool:
+    matches = fit.matches * ~fit.data.within[fit.data.compared.list_pair]
+    return bool(
+        matches[matches < tuning.CONFIDENT * fit.data.count].sum() > tuning.MUCH_DOUBT * matches.sum()
+    )
 
 
 def _with_starting_m(weights: Weights) -> Weights:

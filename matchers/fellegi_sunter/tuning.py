@@ -68,6 +68,8 @@ FIRM_ODDS = 30
 
 OTHER_TRAINING = ((0.03, 0.3), (0.6, 0.1))
 """STANDS_OUT and LEAST_CHANCE for the other plausible models: about the ends of the range that was tried."""
+MUCH_DOUBT = 1 / 3
+"""With this share of the matches among pairs that are not confident, what was learnt is itself in doubt."""
 DOUBT = 2.5
 """How far off every model's odds may be, either way. On the cases, pairs under 0.3 were matches from half to
 four times as often as the model said."""

@@ -79,7 +79,9 @@ def run(
         if figures:
             save_figures(finished.report, figures)
     invocation = Invocation([str(file) for file in files], overrides or ())
-    _conclude(finished.folder, finished.report, log, invocation, figures=figures, as_json=as_json, quiet=quiet)
+    _conclude(
+        finished.folder, finished.report, log, invocation, figures=figures, as_json=as_json, quiet=quiet
+    )
 
 
 def report(
@@ -111,7 +113,9 @@ def report(
 
         check_figures_file(figures, folder)
         save_figures(latest, figures)
-    _conclude(folder, latest, Log(as_json=log_json, quiet=quiet), figures=figures, as_json=as_json, quiet=quiet)
+    _conclude(
+        folder, latest, Log(as_json=log_json, quiet=quiet), figures=figures, as_json=as_json, quiet=quiet
+    )
 
 
 def history(
