@@ -8,14 +8,16 @@ The lists are made in FOLDER and kept for the next time. Splink comes with the `
 import argparse
 import csv
 import json
-import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
+
+import psutil
 
 NAMES = ("subscribers", "prospects")
 PRODUCT = (sys.executable, "-m", "pipeline")
@@ -32,16 +34,16 @@ def write_lists(folder, rows):
 def lists_of(root, rows):
     folder = root / str(rows)
     if not (folder / "overlap").exists():
-        # In another process, since a child's peak memory starts from its parent's.
-        with ProcessPoolExecutor(1) as pool:
-            pool.submit(write_lists, folder, rows).result()
+        write_lists(folder, rows)
     return folder
 
 
 def with_common_value(source, role):
     """A copy of the lists in which every other row has one postcode, or one surname."""
     folder, (headers, value) = source.with_name(f"{source.name}-{role}"), COMMON[role]
-    folder.mkdir(exist_ok=True)
+    if folder.exists():
+        return folder
+    folder.mkdir()
     for name, header in zip(NAMES, headers, strict=True):
         with (
             (source / f"{name}.csv").open(encoding="utf-8", newline="") as old,
@@ -57,14 +59,20 @@ def with_common_value(source, role):
 
 
 def timed(command):
-    """Seconds, peak megabytes and standard output."""
-    start = time.perf_counter()
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
-    output = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"Failed: {' '.join(map(str, command))}")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024, output
+    """Seconds, the peak megabytes of the process with all those that it starts, and standard output."""
+    with tempfile.TemporaryFile() as output:
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(list(map(str, command)), stdout=output, stderr=subprocess.DEVNULL)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children())))
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.1)
+        seconds = time.perf_counter() - start
+        if process.returncode:
+            raise SystemExit(f"Failed: {' '.join(map(str, command))}")
+        output.seek(0)
+        return seconds, peak / 1e6, output.read()
 
 
 def ours(folder, **settings):
@@ -117,17 +125,21 @@ def main():
         "Two lists of 1,000": (partial(ours, small), small),
         f"Default run, {rows // 10:,} a list": (partial(ours, usual), usual),
         f"Default run, {rows:,} a list": (partial(ours, large), large),
-        "Splink, same lists": (partial(splink, large, options.splink_python), large),
-        "`merge`, same lists": (partial(merged, large), None),
-        "`size: all`": (partial(ours, large, sample={"size": "all"}), large),
-        "Default run and a review queue of 400": (partial(ours, large, review={"size": 400}), None),
+        f"Splink, {rows:,} a list": (partial(splink, large, options.splink_python), large),
+        f"`merge`, {rows:,} a list": (partial(merged, large), None),
+        f"`size: all`, {rows:,} a list": (partial(ours, large, sample={"size": "all"}), large),
+        f"With a review queue of 400, {rows:,} a list": (partial(ours, large, review={"size": 400}), None),
     }
     for role in COMMON:
         works[f"One {role} on half of the rows"] = (partial(ours, with_common_value(large, role)), None)
     if options.tenfold:
         huge = lists_of(root, 10 * rows)
         works[f"Default run, {10 * rows:,} a list"] = (partial(ours, huge), huge)
-        works["The same with `memory_limit: 2GB`"] = (partial(ours, huge, memory_limit="2GB"), huge)
+        works[f"With a review queue of 400, {10 * rows:,} a list"] = (
+            partial(ours, huge, review={"size": 400}),
+            None,
+        )
+        works[f"`merge`, {10 * rows:,} a list"] = (partial(merged, huge), None)
     chosen = [label for label in works if any(word in label for word in options.only or [""])]
     show({label: works[label] for label in chosen}, options.rounds)
 

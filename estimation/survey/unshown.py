@@ -17,6 +17,8 @@ UNSHOWN_FOR_A_FAINT = 1.5
 _UNSHOWN_FOR_A_MISS = 0.2
 _LEAST_UNSHOWN_COPIES = 0.02
 """Of a list's repeats. A copy that is like none of the others leaves no faint trace."""
+_SAY_OF_OTHER_LISTS = 0.25
+"""What a match that was easily found between other lists says of these. Judged."""
 _PRIOR_MATCHES = 3.0
 """Even if no confirmed match was faint, this many more may have gone unshown: the rule of three."""
 
@@ -28,7 +30,12 @@ def unshown_matches(corrections: Corrections) -> Floats:
     missed = accepted & (cases.rereading == SURPRISE_UPHELD) & ~cases.faint & ~cases.is_copy
     suspected = UNSHOWN_FOR_A_FAINT * faint - _UNSHOWN_FOR_A_MISS * corrections.effect_of(missed).sum(axis=0)
     confirmed = np.count_nonzero(cases.by_search(accepted & cases.asked)[cases.longer])
-    share = _PRIOR_MATCHES / (confirmed + _PRIOR_MATCHES)
+    own = (
+        np.minimum(np.count_nonzero(corrections.values > 0, axis=0), confirmed)
+        if design.lists > 2
+        else confirmed
+    )
+    share = _PRIOR_MATCHES / (own + _SAY_OF_OTHER_LISTS * (confirmed - own) + _PRIOR_MATCHES)
     unsuspected = (corrections.layout.counts * share + 1) * (design.group_size - 1).clip(min=0)
     return np.asarray(suspected.clip(min=0) + unsuspected)
 

@@ -16,6 +16,8 @@ from pipeline.stages.estimate.arrays import key_of
 from pipeline.stages.estimate.forecast import SECONDS_FOR_A_PAIR, Forecast
 
 _SIZES = (100, 200, 400, 800, 1600, 3200)
+_NARROWER = 0.9
+"""A margin must fall to this share of another to be worth more reading."""
 
 
 def confidence_of(folder: Path) -> float:
@@ -67,19 +69,38 @@ def plan_lines(folder: Path, margin: float | None, run: str) -> Iterator[str]:
     forecast = Forecast.of(findings, confidence_of(folder), verdicts)
     queued = verdicts.work.records if verdicts and verdicts.work else 0
     sizes = [forecast.size_for(margin)] if margin else sorted({min(size, forecast.most) for size in _SIZES})
-    plans = [forecast.projection(size) for size in sorted({max(size, queued) for size in sizes})]
+    plans = _worth_showing(
+        [forecast.projection(size) for size in sorted({max(size, queued) for size in sizes})]
+    )
     basis = "the review so far" if forecast.review else "the matcher being about as good as it believes"
     names = key_of(findings, forecast.group).replace("&", " and ")
-    yield from wrapped(f"For {names}, where the figure is about {forecast.value:,.0f}:")
+    now = review_wording.margin(forecast.margin_now, forecast.value)
+    yield from wrapped(
+        f"For {names}, the figure is about {forecast.value:,.0f}, and its margin is now {now}."
+    )
     yield ""
     yield from _table(plans, forecast.value)
     yield ""
     yield from wrapped(
         f"The margins rest on {basis}. The times allow {SECONDS_FOR_A_PAIR} seconds a decision."
     )
-    if more := [plan["size"] - queued for plan in plans if plan["size"] > queued]:
-        by = str(more[len(more) // 2 - 1])
+    longer = [plan for plan in plans if plan["size"] > queued]
+    narrower = [plan for plan in longer if plan["half_width"] < _NARROWER * forecast.margin_now]
+    if longer and not narrower and not margin:
+        checks = "" if forecast.review else " A review would still show whether the matcher can be trusted."
+        yield from wrapped(f"None of these would narrow the margin much.{checks}")
+    if chosen := narrower or (longer if margin or not forecast.review else []):
+        by = str((chosen[0] if narrower else chosen[len(chosen) // 2])["size"] - queued)
         yield f"To queue {by}: {shell.join(['listoverlap', 'review', 'extend', run, '--by', by])}"
+
+
+def _worth_showing(plans: list[Projection]) -> list[Projection]:
+    """Without the sizes that are more work than a smaller one, for much the same margin."""
+    kept = plans[:1]
+    for plan in plans[1:]:
+        if plan["half_width"] < _NARROWER * kept[-1]["half_width"]:
+            kept.append(plan)
+    return kept
 
 
 def _table(plans: list[Projection], value: float) -> Iterator[str]:

@@ -90,6 +90,11 @@ class Forecast:
     def value(self) -> float:
         return float(self._solution.layout.counts[self.group])
 
+    @property
+    def margin_now(self) -> float:
+        figure = self._solution.count(self.group)
+        return (figure.high - figure.low) / 2
+
     def projection(self, size: int) -> Projection:
         size = min(size, self.most)
         pairs = round(size * self._pairs_for_a_record(size))
