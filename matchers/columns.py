@@ -84,13 +84,6 @@ class Column:
     def where(self, keep: NDArray[np.bool_]) -> Column:
         return Column(np.where(keep, self.codes, np.int32(MISSING)), self.values)
 
-    def compacted(self) -> Column:
-        """Without the values that no record has."""
-        used = np.flatnonzero(np.bincount(self.codes + 1, minlength=len(self.values) + 1)[1:])
-        code = np.full(len(self.values) + 1, MISSING, dtype=np.int32)
-        code[used] = np.arange(len(used))
-        return Column(code[self.codes], [self.values[place] for place in used.tolist()])
-
     def texts(self) -> NDArray[np.object_]:
         """Each record's text, or None."""
         return np.array([*self.values, None], dtype=object)[self.codes]

@@ -81,13 +81,9 @@ class Matching:
     joining: Floats | None = None
     """For each pair, the probability that its two entities are one, given all their pairs and partners."""
 
-    @property
-    def entity_score(self) -> Floats:
-        return self.score if self.joining is None else self.joining
-
 
 def in_doubt(score: Floats, threshold: float, *, probabilities: bool) -> Flags:
     """The pairs that are worth a person's time. A score of 0 or 1 never is."""
-    middle, reach = (0.5, 0.4) if probabilities else (threshold, 0.1)
-    doubtful: Flags = (abs(score - middle) <= reach) & (score > 0) & (score < 1)
+    least, most = (0.03, 0.9) if probabilities else (threshold - 0.1, threshold + 0.1)
+    doubtful: Flags = (score >= least) & (score <= most) & (score > 0) & (score < 1)
     return doubtful

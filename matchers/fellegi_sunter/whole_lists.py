@@ -49,14 +49,14 @@ class Edges:
         )
 
     @classmethod
-    def without_hopeless(cls, parts: Sequence[Edges], spared: Flags) -> Edges:
+    def without_hopeless(cls, parts: Sequence[Edges], least: float, spared: Flags) -> Edges:
         """Joined, with only the edges that could become a link or stand in the way of one.
 
-        Of the `spared` records, every faint match is kept as well.
+        Those with a probability of `least` are kept as well, and every faint one of the `spared` records.
         """
         hopeful = np.zeros(len(spared), dtype=bool)
         for one in parts:
-            likely = one.pairs[one.probability >= _HOPEFUL]
+            likely = one.pairs[one.probability >= min(_HOPEFUL, least)]
             hopeful[likely.left] = hopeful[likely.right] = True
 
         def kept(one: Edges) -> Edges:

@@ -16,7 +16,7 @@ from matchers.records import Flags, Wide
 from pipeline.common.arrays import numbers
 from pipeline.common.digests import Digests, digest_texts
 from pipeline.common.text_columns import TextColumn, join
-from pipeline.ingest.key_texts import available_texts, cells_sql, key_texts
+from pipeline.ingest.key_texts import available_texts, cells_sql, for_identity, key_texts
 from pipeline.ingest.layout import SURNAME_INITIAL, Layout
 from pipeline.ingest.name_keys import NAME_PARTS, name_keys
 
@@ -176,7 +176,8 @@ def _key_first_values(layout: Layout, parts: Sequence[str], db: DuckDBPyConnecti
     if layout.stratum == SURNAME_INITIAL:
         [stratum] = _letters(0, 1)(stratum)
     if layout.id is None:
-        who = join([one.texts() for one in (missing, *(texts[text] for text in identifying))], "|")
+        own = (for_identity(text, texts[text], table, layout) for text in identifying)
+        who = join([one.texts() for one in (missing, *own)], "|")
     else:
         who = table["id"]
     return Keyed(

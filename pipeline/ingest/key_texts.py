@@ -3,9 +3,12 @@
 from collections.abc import Collection
 from typing import Any
 
+import pyarrow.compute as pc
+
 from pipeline.common.roles import Role
 from pipeline.common.text_columns import TextColumn
 from pipeline.ingest.cleaning.fields import ANY_ADDRESS, clean_columns
+from pipeline.ingest.cleaning.plain_values import AMERICAN_PHONE, without_marks
 from pipeline.ingest.layout import Layout
 
 _ROLES_OF_TEXT: dict[str, tuple[Role, ...]] = {
@@ -22,6 +25,7 @@ _ROLES_OF_TEXT: dict[str, tuple[Role, ...]] = {
     "email": ("email",),
     "phone": ("phone",),
 }
+_USUAL_EMAIL = r"^(?:\w+@[\w-]+\.[\w.]+|[\w.]+@[^Gg][\w-]*\.[\w.]+)$"
 _BEGINS_WITH_HOUSE = "^[1-9][0-9]* (?:[A-Za-z]|[0-9]+[A-Za-z]{2} |[0-9]+ [A-Za-z]+$)"
 
 
@@ -52,6 +56,22 @@ def key_texts(table: Any, layout: Layout, texts: Collection[str]) -> dict[str, T
         for text in wanted:
             found[text] = found[text].otherwise(fields[text]) if text in found else fields[text]
     return found
+
+
+def for_identity(text: str, cleaned: TextColumn, table: Any, layout: Layout) -> TextColumn:
+    """An email or phone of the usual shape counts as written, even if it is filler.
+
+    Permanent random numbers are made from these texts, so the rule must never change.
+    """
+    if text == "email":
+        cells = TextColumn.of(table[f"c{layout.roles['email']}"])
+        return (
+            cells.replace(pc.ascii_upper(cells.values)).where(cells.matches(_USUAL_EMAIL)).otherwise(cleaned)
+        )
+    if text == "phone":
+        cells = TextColumn.of(table[f"c{layout.roles['phone']}"])
+        return without_marks(cells).where(cells.matches(AMERICAN_PHONE)).otherwise(cleaned)
+    return cleaned
 
 
 def _house(lines: TextColumn) -> TextColumn:

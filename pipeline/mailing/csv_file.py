@@ -19,7 +19,7 @@ _PHONE = r"^\+[0-9][0-9 ().-]{5,}[0-9]$"
 _THREADS = 1
 """Making the lines takes about as long as reading the next batch, so more would wait."""
 _MAY_RUN = r"^[^\pL\pN]|[;\t\r\n]"
-_BREAKS, _NEED_QUOTES = b";\t\r\n", b',"\r\n'
+_BREAKS, _NEED_QUOTES = b";\t\r\n", b',"#\r\n'
 _IS_PLAIN_START = np.array([chr(byte).isalnum() and byte < 128 for byte in range(256)])
 
 

@@ -97,7 +97,8 @@ def bound_labels(records: Records, matching: Matching, same: Pairs, different: P
     broken = np.isin(label, label[different.left[label[different.left] == label[different.right]]])
     pairs, least = matching.pairs, min(matching.possible, matching.threshold)
     inside = broken[pairs.left] & (linked[pairs.left] == linked[pairs.right]) & (matching.score >= least)
-    links = same[broken[same.left]] + pairs[inside][np.argsort(-matching.score[inside], kind="stable")]
+    strongest_first = np.lexsort((pairs[inside].codes(), -matching.score[inside]))
+    links = same[broken[same.left]] + pairs[inside][strongest_first]
     for members in _regrouped(np.flatnonzero(broken).tolist(), links, different):
         label[members] = min(members)
     return label

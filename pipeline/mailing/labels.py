@@ -1,6 +1,6 @@
 """From matched records to each one's entity, and to the suppressing row that keeps it out, if any does.
 
-This is all that the mailing file needs to know of matching. `selection.py` does the rest in SQL.
+This is all that the mailing file needs to know of matching. `fates.py` then chooses the rows.
 """
 
 from collections.abc import Mapping, Sequence
@@ -130,8 +130,9 @@ class Labeller:
             found, by = exact_matches(self.db, self._mailed, table, entity, on_extra=False)
             barred = barred.with_matches(found, layout.index, by)
             barred = barred.with_matches(np.flatnonzero(own), layout.index, rows[own])
-        pairs, score = resolved.matching.pairs[resolved.open], resolved.matching.entity_score[resolved.open]
-        barred = barred.spread(resolved.label).with_possible_matches(pairs, score).spread(resolved.label)
+        barred = barred.spread(resolved.label)
+        barred = barred.with_possible_matches(resolved.matching, resolved.open, self.records.list_index)
+        barred = barred.spread(resolved.label)
         # A person kept out with their household is kept out at their other addresses too.
         return barred.spread(self.resolved(self.settings.entity).label) if entity == "household" else barred
 

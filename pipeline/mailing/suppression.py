@@ -9,7 +9,8 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 
 from matchers.columns import Column
-from matchers.records import NAMING_FIELDS, Flags, Floats, Integers, Pairs, Wide, starts_run
+from matchers.records import NAMING_FIELDS, Flags, Floats, Integers, Wide, starts_run
+from matchers.result import Matching
 from pipeline.common.arrays import numbers
 from pipeline.common.errors import JobError
 from pipeline.common.roles import Entity
@@ -41,13 +42,20 @@ class Barred:
         lists = np.full(len(rows), list_index, dtype=np.int32)
         return self._with(records, Barred(np.ones(len(rows)), lists, rows.astype(np.int64)))
 
-    def with_possible_matches(self, pairs: Pairs, score: Floats) -> "Barred":
+    def with_possible_matches(self, matching: Matching, open_pairs: Flags, list_index: Integers) -> "Barred":
         """A record that may be the same as one that is surely kept out is kept out with that chance."""
+        pairs, chosen = matching.pairs[open_pairs], np.tile(np.flatnonzero(open_pairs), 2)
         near, far = np.concatenate([pairs.left, pairs.right]), np.concatenate([pairs.right, pairs.left])
-        sure = self.chance[far] == 1
+        near, far, chosen = (one[self.chance[far] == 1] for one in (near, far, chosen))
+        chance = matching.score[chosen]
+        if matching.joining is not None:
+            # `joining` takes the links as certain, but "J Smith" may be Jane and not the John it was given.
+            rivals = far.astype(np.int64) << 8 | list_index[near]
+            weighed = np.maximum(matching.joining[chosen], _shares(chance, rivals))
+            chance = np.where(chance >= matching.threshold, chance, weighed)
         # Kept under 1: the matcher did not link the two, however high their own score.
-        chance = np.minimum(np.tile(score, 2)[sure], np.nextafter(1, 0))
-        return self._with(near[sure], Barred(chance, self.list_index[far[sure]], self.row[far[sure]]))
+        chance = np.minimum(chance, np.nextafter(1, 0))
+        return self._with(near, Barred(chance, self.list_index[far], self.row[far]))
 
     def spread(self, label: Integers) -> "Barred":
         """Give every record of an entity the strongest reason that any of them has."""
@@ -71,6 +79,13 @@ class Barred:
         for name in ("chance", "list_index", "row"):
             getattr(found, name)[records[best]] = getattr(reasons, name)[best]
         return self.stronger(found)
+
+
+def _shares(probability: Floats, group: Wide) -> Floats:
+    """Each candidate's probability, if at most one in its group is the match."""
+    odds, which = probability / np.maximum(1 - probability, 1e-12), np.unique(group, return_inverse=True)[1]
+    shares: Floats = odds / (1 + np.bincount(which, odds)[which])
+    return shares
 
 
 def has_names(layout: Layout) -> bool:

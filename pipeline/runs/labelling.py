@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 from duckdb import DuckDBPyConnection
@@ -11,6 +12,7 @@ from pipeline.config.schema import Job
 from pipeline.engines.base import Engine
 from pipeline.mailing.labels import Labeller
 from pipeline.mailing.partitioned_labels import PartitionedLabeller
+from pipeline.mailing.purging import SUSPECT
 from pipeline.runs.memory import MemoryPlan
 from pipeline.runs.workflow import prepare
 from pipeline.stages.block import block
@@ -50,6 +52,8 @@ def match_whole(
             engine, candidates, plan, scratch, memory.workers, memory.partition_scale, progress
         )
     matched = training.result()
+    if any(spec.use == "suppress" for spec in job.lists.values()):
+        whole = replace(whole, suspect=SUSPECT)
     matching = whole.match(matched, settings.entity)
     labeller = PartitionedLabeller(db, engine, candidates, matching, settings, whole=whole)
     return labeller, [*matched.notices, *memory.notices()]

@@ -49,9 +49,9 @@ def test_partitions_batches_workers_and_memory_change_nothing(in_one, merge, mon
 def test_futile_kinds_of_pair_are_left_out_and_the_file_is_the_same(in_one, merge, monkeypatch):
     scored, joined = [], whole_lists.Edges.without_hopeless
 
-    def counted(parts, spared):
+    def counted(parts, *rest):
         scored.append(sum(one.scored for one in parts))
-        return joined(parts, spared)
+        return joined(parts, *rest)
 
     monkeypatch.setattr(whole_lists.Edges, "without_hopeless", counted)
     cut_small(monkeypatch, pairs=10**9, rows=10**6)

@@ -191,3 +191,18 @@ def test_a_customer_number_keeps_its_holder_out_but_a_shared_value_does_not(merg
     extra = {"extra": {"customer": "number", "branch": "branch"}}
     done = merge({"house": house, "out": out}, lists={"house": extra, "out": extra})
     assert set(done.dropped) == {("house", "p3")}
+
+
+def test_a_refusal_that_fits_two_housemates_keeps_out_both(merge):
+    roles = (*NAME_AND_ADDRESS, "email")
+    house, out = people(range(600), roles), people(range(550, 650))
+    house += [
+        row | {"id": f"h{n}", "given_name": "Zelda", "email": f"h{n}@post.example"}
+        for n, row in enumerate(house[:150])
+    ]
+    couples = [("John", "Jane"), ("Mark", "Mary"), ("David", "Diane"), ("Paul", "Pamela")]
+    for home, couple in zip(people(range(7000, 7004)), couples, strict=True):
+        house += [home | {"id": name, "given_name": name, "email": f"{name}@post.example"} for name in couple]
+        out.append(home | {"given_name": couple[0][0]})
+    kept = merge({"house": house, "out": out}).ids("house")
+    assert kept == ids(range(550)) | ids(range(150), "h")

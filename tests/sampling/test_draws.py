@@ -10,6 +10,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pipeline.common.digests import digest_texts, draws
+from pipeline.ingest.blocking_keys import key_rows
+from pipeline.ingest.layout import Layout
+from pipeline.ingest.readers import connect
 
 GOLDEN, MASK = 0x9E3779B97F4A7C15, 2**64 - 1
 
@@ -68,3 +71,16 @@ def test_draws_of_serial_ids_are_uniform_and_unrelated(form):
     for other in others:
         table = np.histogram2d(one, other / 2.0**64, bins=10, range=[(0, 1)] * 2)[0]
         assert stats.chisquare(table.ravel()).pvalue > 0.001
+
+
+def test_the_text_that_identifies_a_row_without_an_id_never_changes():
+    roles = {"given_name": 0, "surname": 1, "address": 2, "postcode": 3, "email": 4, "phone": 5}
+    rows = {
+        "|ANN|LEE|12|02134|ANN@GMAIL.COM|3127445000": "Dr Ann,Lee,12A Elm,2134,A.nn@gmail.com,+13127445000",
+        "|BO||BOX7||NONE@NONE.COM|9999999999": "bo,n/a,PO Box 7,,none@none.com,999-999-9999",
+    }
+    cells = zip(*(row.split(",") for row in rows.values()), strict=True)
+    with connect() as db:
+        db.register("given", pa.table({"row": [0, 1]} | {f"c{n}": own for n, own in enumerate(cells)}))
+        keyed = key_rows(Layout(0, "a", list(roles), None, roles, {}, None, False), [], db, "given")
+    assert keyed.identity.tolist() == digest_texts(pa.array(list(rows))).tolist()

@@ -38,6 +38,7 @@ class Cleaner:
     parse: Callable[[str], Any]
     """Gives a text for each of the fields, or just the text if there is one field."""
     plain: Callable[[TextColumn], Fields] | None = None
+    """From `plain_values.py`. A value that it takes is filled in every field that it gives."""
     mostly_distinct: bool = False
     """Whether it is quicker to take the plain values as they come than to find their repeats."""
 

@@ -23,7 +23,7 @@ Fields = dict[str, TextColumn]
 _EMAIL = r"^[A-Z0-9_.-]{1,200}@[A-Z0-9-]+(\.[A-Z0-9-]+)+$"
 _FILLER_MAILBOX = "^({})@".format("|".join(sorted(FILLER_MAILBOXES)))
 _SPELT_SEVERAL_WAYS = r"\..*@GMAIL\.COM$|@GOOGLEMAIL\.COM$"
-_AMERICAN_PHONE = r"^\(?[2-9]\d\d\)?[ .-]?\d{3}[ .-]?\d{4}$"
+AMERICAN_PHONE = r"^\(?[2-9]\d\d\)?[ .-]?\d{3}[ .-]?\d{4}$"
 _FILLER_PHONE = "|".join(["^9876543210", *(f"{digit}{{7}}$" for digit in range(10))])
 
 
@@ -64,11 +64,15 @@ def email(cells: TextColumn) -> Fields:
 
 
 def phone(cells: TextColumn) -> Fields:
-    values = cells.values
+    digits = without_marks(cells)
+    return {"phone": digits.where(cells.matches(AMERICAN_PHONE) & ~digits.matches(_FILLER_PHONE))}
+
+
+def without_marks(phones: TextColumn) -> TextColumn:
+    values = phones.values
     for mark in "() .-":
         values = pc.replace_substring(values, mark, "")
-    digits = cells.replace(values)
-    return {"phone": digits.where(cells.matches(_AMERICAN_PHONE) & ~digits.matches(_FILLER_PHONE))}
+    return phones.replace(values)
 
 
 def _word(cells: TextColumn, reserved: Collection[str]) -> TextColumn:

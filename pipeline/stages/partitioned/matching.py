@@ -60,6 +60,8 @@ class WholeLists:
     workers: int
     partition_scale: float
     progress: Progress
+    suspect: float = 1
+    """The score from which a pair may keep a row out of the file, if the job suppresses any."""
 
     @classmethod
     def of(
@@ -86,10 +88,9 @@ class WholeLists:
         matcher = FittedMatcher(workings.model, workings.substitutions, entity, **trained.how)
         spill = Spill.within(self.scratch)
         suppressing = np.array([one.spec.use == "suppress" for one in self.sample.lists])
-        screen, budget = (
-            Screen.learn(self.sample.search, matching, suppressing),
-            _budget(self.plan, len(records)),
-        )
+        least = min(matching.possible, matching.threshold, self.suspect)
+        screen = Screen.learn(self.sample.search, matching, least, suppressing)
+        budget = _budget(self.plan, len(records))
         partitions = deal_pairs(
             self.keys, self.plan, budget, screen, spill, self.workers, self.partition_scale
         )
@@ -107,7 +108,7 @@ class WholeLists:
         parts = list(scored)
         shutil.rmtree(spill.folder)
         self.progress("Joining rows into entities")
-        edges = Edges.without_hopeless(parts, suppressing[records.list_index])
+        edges = Edges.without_hopeless(parts, least, suppressing[records.list_index])
         del parts
         label, joining = link(records, edges, workings.priors, matching.threshold, self.workers)
         return replace(

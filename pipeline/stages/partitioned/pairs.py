@@ -83,7 +83,8 @@ def deal_pairs(
 
     largest = next(spill.read(f"blocks-{np.argmax(counts)}"))
     partitions = (sum(counts) + len(identical)) // round(scale * PARTITION_PAIRS) + 1
-    partitions += partitions > 1 and -partitions % threads  # So that no worker is left with the last alone.
+    if partitions > 1:
+        partitions += -partitions % threads  # So that no worker is left with the last alone.
     home = np.arange(len(keys.records), dtype=np.int32) % partitions
     home[largest.members] = (
         np.repeat(np.arange(len(largest.sizes), dtype=np.int32), largest.sizes) % partitions
@@ -99,6 +100,7 @@ def deal_pairs(
     for number in range(len(plan.rules)):
         for pairs in spill.read(f"made-{number}"):
             deal("pairs", pairs)
+        spill.discard(f"made-{number}", f"blocks-{number}")
     deal("pairs", identical)
     deal("crowds", crowds)
     return partitions

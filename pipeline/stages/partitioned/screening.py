@@ -35,7 +35,7 @@ _TELLING = (
 _SIZE_CLASSES = 8
 """Blocks of 2, of up to 4, of up to 8 and so on."""
 _LEAST_SEEN, _PAIRS_FOR_A_HOPE = 200, 5000
-"""A kind is futile if the sample has this many pairs of it, and at most one in so many is a possible match.
+"""A kind is futile if the sample has this many pairs of it, and at most one in so many could change the file.
 
 Both are judged. On invented mailing lists, the links lost are fewer than one in a thousand.
 """
@@ -50,12 +50,11 @@ class Screen:
     """The lists whose pairs are all scored. On a suppression list, even a faint match counts."""
 
     @classmethod
-    def learn(cls, search: Search, matching: Matching, spared: Flags) -> Screen:
+    def learn(cls, search: Search, matching: Matching, least: float, spared: Flags) -> Screen:
+        """`least` is the lowest score at which a pair could change the file."""
         parts = [part for part in _TELLING if part in search.parts]
         marks = marks_of((search.parts[part] for part in parts), len(search.records), len(parts))
-        hopeful = np.sort(
-            matching.pairs[matching.score >= min(matching.possible, matching.threshold)].codes()
-        )
+        hopeful = np.sort(matching.pairs[matching.score >= least].codes())
         futile = []
         for blocks in search.blocks:
             pairs, size = blocks.sized_pairs(search.queries)

@@ -31,5 +31,9 @@ class Spill:
     def take(self, name: str) -> list[Any]:
         """Read the values for the last time."""
         values = list(self.read(name))
-        (self.folder / name).unlink(missing_ok=True)
+        self.discard(name)
         return values
+
+    def discard(self, *names: str) -> None:
+        for name in names:
+            (self.folder / name).unlink(missing_ok=True)
