@@ -26,7 +26,7 @@ _PRIOR_MATCHES = 3.0
 def unshown_matches(corrections: Corrections) -> Floats:
     """How far the counts would rise with the most matches that are likely to have gone unshown."""
     cases, design, accepted = corrections.cases, corrections.design, corrections.accepted
-    faint = -corrections.effect_of(accepted & cases.faint & ~cases.is_copy).sum(axis=0)
+    faint = _faint_matches(corrections)
     missed = accepted & (cases.rereading == SURPRISE_UPHELD) & ~cases.faint & ~cases.is_copy
     suspected = UNSHOWN_FOR_A_FAINT * faint - _UNSHOWN_FOR_A_MISS * corrections.effect_of(missed).sum(axis=0)
     confirmed = np.count_nonzero(cases.by_search(accepted & cases.asked)[cases.longer])
@@ -38,6 +38,21 @@ def unshown_matches(corrections: Corrections) -> Floats:
     share = _PRIOR_MATCHES / (own + _SAY_OF_OTHER_LISTS * (confirmed - own) + _PRIOR_MATCHES)
     unsuspected = (corrections.layout.counts * share + 1) * (design.group_size - 1).clip(min=0)
     return np.asarray(suspected.clip(min=0) + unsuspected)
+
+
+def _faint_matches(corrections: Corrections) -> Floats:
+    """Their weighted total, winsorised.
+
+    One match from the deep search may stand for a hundred, and the review's own margin already reaches far
+    above it. So the heaviest counts for no more than the next, or than a record that is not opened.
+    """
+    cases = corrections.cases
+    effects = -corrections.effect_of(corrections.accepted & cases.faint & ~cases.is_copy)
+    top, columns = effects.argmax(axis=0), np.arange(effects.shape[1])
+    heaviest = effects[top, columns]
+    effects[top, columns] = 0
+    unopened = (corrections.weight[:, 0] * corrections.subsample.expansion)[top]
+    return np.asarray(effects.sum(axis=0) + np.minimum(heaviest, np.maximum(effects.max(axis=0), unopened)))
 
 
 def unshown_copies(corrections: Corrections) -> Floats:

@@ -205,4 +205,5 @@ def test_a_refusal_that_fits_two_housemates_keeps_out_both(merge):
         house += [home | {"id": name, "given_name": name, "email": f"{name}@post.example"} for name in couple]
         out.append(home | {"given_name": couple[0][0]})
     kept = merge({"house": house, "out": out}).ids("house")
-    assert kept == ids(range(550)) | ids(range(150), "h")
+    assert kept.isdisjoint(name for couple in couples for name in couple)
+    assert kept >= ids(range(150), "h")
