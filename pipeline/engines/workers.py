@@ -3,6 +3,7 @@
 `multiprocessing` would import the caller's script again, which breaks any script with no `__main__` guard.
 """
 
+import ctypes
 import os
 import pickle
 import subprocess
@@ -15,6 +16,8 @@ from itertools import chain, islice
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, TypeVar
+
+import pyarrow as pa
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -68,7 +71,15 @@ def in_processes(function: Callable[[T], R], items: Iterable[T], workers: int) -
                 pass
 
 
+def _release_freed_memory() -> None:
+    """Allocators keep freed memory for their own process, where the workers cannot use it."""
+    pa.default_memory_pool().release_unused()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):  # glibc has it.
+        trim(0)
+
+
 def _start(count: int) -> list[Any]:
+    _release_freed_memory()
     command = [sys.executable, "-P", "-m", __name__]
     ours = str(Path(__file__).parents[2])  # First, so that a user's own pipeline.py is not found instead.
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [ours, *sys.path]))}
