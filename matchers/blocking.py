@@ -177,6 +177,15 @@ def choose_rules(
     return rules
 
 
+def with_rule_for_doors(
+    rules: list[BlockingRule], available: Sequence[Collection[str]]
+) -> list[BlockingRule]:
+    """So that a missing or wrong postcode does not part the rows at one address, however long the lists."""
+    by_city = BlockingRule(("house", "street", "city"))
+    is_possible = sum(set(by_city.parts) <= set(has) for has in available) >= 2
+    return [*rules, by_city] if is_possible and BlockingRule(("house", "street")) not in rules else rules
+
+
 def largest_block(rule: BlockingRule, sizes: Wide, queries: Wide, budget: int) -> int:
     """The largest block that the rule can afford, given each block's size and its number of queries."""
     order = np.argsort(sizes, kind="stable")

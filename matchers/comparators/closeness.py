@@ -13,7 +13,7 @@ from matchers.columns import Column
 from matchers.comparators.edit_model import best_alignment, edit_scores
 from matchers.comparators.sounds import sound_keys
 from matchers.comparators.spelling import Spellings
-from matchers.records import Flags, Floats, Integers, Pairs, Wide, among, distinct
+from matchers.records import Flags, Floats, Integers, Pairs, Wide, among, distinct, spread
 
 SAME, SHORT_FORM, SLIP, SOUND, SIMILAR, LOOSELY_SIMILAR, INITIAL, UNRELATED = range(8)
 
@@ -51,6 +51,11 @@ class Closeness:
         self._known = distinct(Pairs(*np.array(found, dtype=np.int32).reshape(-1, 2).T).codes())
         self._is_known = np.zeros(len(length), dtype=bool)
         self._is_known[list(code.values())] = True
+        known = Pairs.from_codes(self._known)
+        ends = np.concatenate([known.left, known.right])
+        self._forms = np.concatenate([known.right, known.left])[np.argsort(ends, kind="stable")]
+        self._form_count = np.bincount(ends, minlength=len(length))
+        self._first_form = np.cumsum(self._form_count) - self._form_count
 
     def of(self, left: Integers, right: Integers, thorough: Flags) -> NDArray[np.int8]:
         """The costly levels, SIMILAR and LOOSELY_SIMILAR, are tried only where `thorough`."""
@@ -76,7 +81,11 @@ class Closeness:
         """That two words are one, by their spelling."""
         codes, which = np.unique(Pairs(left, right).codes(), return_inverse=True)
         pairs, letters = Pairs.from_codes(codes), self.spelling.letters
-        return best_alignment(letters[pairs.left], letters[pairs.right], self._edit_scores)[which]
+        misspelt, forms = self._misspelt_forms(pairs.left, pairs.right)
+        pairs += forms
+        odds = best_alignment(letters[pairs.left], letters[pairs.right], self._edit_scores)
+        np.maximum.at(odds, misspelt, odds[len(codes) :])
+        return odds[which]
 
     def _of_different(
         self, left: Integers, right: Integers, shorter: NDArray[np.int8], thorough: Flags
@@ -106,7 +115,25 @@ class Closeness:
         level[self._contractions(left, right, (start > 0) & (longer > shorter + 1))] = SHORT_FORM
         maybe = np.flatnonzero(both_known)
         level[maybe[among(Pairs(left[maybe], right[maybe]).codes(), self._known)]] = SHORT_FORM
+        far = np.flatnonzero(thorough & (level > SIMILAR))
+        level[far[self._misspelt_forms(left[far], right[far])[0]]] = SIMILAR
         return level
+
+    def _misspelt_forms(self, left: Integers, right: Integers) -> tuple[Wide, Pairs]:
+        """The pairs like Chuck and Chales, where one word is a slip for another form of the other.
+
+        Gives their places, once for each such form, and each form with its slip.
+        """
+        left_known = self._is_known.take(left)
+        maybe = np.flatnonzero(left_known != self._is_known.take(right))
+        name = np.where(left_known[maybe], left[maybe], right[maybe])
+        run, place = spread(self._first_form[name], self._form_count[name])
+        tried = Pairs(self._forms[place], (left[maybe] + right[maybe] - name)[run])
+        # Short words and those with another initial are too often one slip from a name by chance.
+        hopeful = self.initial.take(tried.left) == self.initial.take(tried.right)
+        slip = np.flatnonzero(hopeful & (self.spelling.length.take(tried.left) >= 4))
+        slip = slip[self.spelling.edits(tried.left[slip], tried.right[slip], most=1) == 1]
+        return maybe[run[slip]], tried[slip]
 
     def _contractions(self, left: Integers, right: Integers, possible: Flags) -> Wide:
         maybe = np.flatnonzero(possible)

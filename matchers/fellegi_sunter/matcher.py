@@ -169,9 +169,7 @@ def _without(model: Model, contradictions: Sequence[Contradiction]) -> Model:
 def _with_links(scores: Scores, links: Pairs) -> Scores:
     if not len(links):
         return scores
-    ones = np.ones(len(links))
-    sure = Scores(links, np.full((3, len(links)), rules.BEYOND_DOUBT), ones, ones)
-    return scores[~np.isin(scores.pairs.codes(), links.codes())] + sure
+    return scores[~np.isin(scores.pairs.codes(), links.codes())] + Scores.beyond_doubt(links)
 
 
 def _probability(odds: Floats) -> Floats:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from matchers.comparators import ComparisonSet
+from matchers.comparators import ComparisonSet, levels_of
 from matchers.fellegi_sunter import rules, tuning
 from matchers.fellegi_sunter.classes import HOUSEMATES
 from matchers.fellegi_sunter.model import MOVED, NON_MATCHES, STAYED, Compared, Model
@@ -30,13 +30,27 @@ class Scores:
     prior: Floats
     leave: Floats
     """The chance that the pair is not known to be two, such as housemates."""
+    apart: Flags
+    """Whether it is a match only if someone has moved, and no rule settles it."""
+
+    @classmethod
+    def beyond_doubt(cls, links: Pairs) -> Scores:
+        ones, never = np.ones(len(links)), np.zeros(len(links), dtype=bool)
+        return cls(links, np.full((3, len(links)), rules.BEYOND_DOUBT), ones, ones, never)
 
     def __add__(self, other: Scores) -> Scores:
         parts = ((self.odds, other.odds), (self.prior, other.prior), (self.leave, other.leave))
-        return Scores(self.pairs + other.pairs, *(np.hstack(part) for part in parts))
+        odds, prior, leave = (np.hstack(part) for part in parts)
+        return Scores(self.pairs + other.pairs, odds, prior, leave, np.append(self.apart, other.apart))
 
     def __getitem__(self, chosen: Flags) -> Scores:
-        return Scores(self.pairs[chosen], self.odds[:, chosen], self.prior[chosen], self.leave[chosen])
+        return Scores(
+            self.pairs[chosen],
+            self.odds[:, chosen],
+            self.prior[chosen],
+            self.leave[chosen],
+            self.apart[chosen],
+        )
 
 
 @dataclass(frozen=True)
@@ -83,7 +97,15 @@ class Scorer:
             relatives = may_be_relatives(self.model.comparisons, compared.states)
             odds[LOW, relatives] = np.minimum(odds[LOW, relatives], tuning.IF_RELATIVES)
         odds[:, settled] = np.maximum(odds[:, settled], tuning.SETTLED_ODDS)
-        return Scores(pairs[kept], odds, prior[kept], np.where(settled, 1, (1 + one) / (1 + one + two)))
+        leave = np.where(settled, 1, (1 + one) / (1 + one + two))
+        return Scores(pairs[kept], odds, prior[kept], leave, self._are_apart(compared) & ~settled)
+
+    def _are_apart(self, compared: Compared) -> Flags:
+        apart = np.zeros(len(compared), dtype=bool)
+        for comparison, level in zip(self.model.comparisons, levels_of(compared.states), strict=True):
+            if comparison.elsewhere is not None:
+                apart |= level >= comparison.elsewhere
+        return apart
 
     def odds_of(self, model: Model, compared: Compared) -> tuple[Floats, Floats, Floats]:
         """Against being unrelated: the odds of being one entity, and of being two. Then the prior of one."""

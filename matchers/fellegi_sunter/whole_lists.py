@@ -7,6 +7,8 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +17,10 @@ from matchers.comparators import ComparisonSet
 from matchers.comparators.closeness import Substitutions
 from matchers.entities import Graph
 from matchers.fellegi_sunter import rules, tuning
-from matchers.fellegi_sunter.model import Model
+from matchers.fellegi_sunter.housemates import Housemates, fit_ratios, tally
+from matchers.fellegi_sunter.model import Model, list_pairs
 from matchers.fellegi_sunter.resolution import Priors, chances_of_joining, merge
-from matchers.fellegi_sunter.scoring import FITTED, Scorer
+from matchers.fellegi_sunter.scoring import FITTED, Scorer, Scores
 from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, distinct
 from matchers.threads import batches, in_threads
 
@@ -35,6 +38,8 @@ class Edges:
     support: NDArray[np.float32]
     leave: NDArray[np.float32]
     """As in a `Graph`."""
+    apart: Flags
+    """As in `Scores`."""
     scored: int
     """The number of pairs that they were chosen from."""
 
@@ -45,6 +50,7 @@ class Edges:
             np.concatenate([one.probability for one in parts]),
             np.concatenate([one.support for one in parts]),
             np.concatenate([one.leave for one in parts]),
+            np.concatenate([one.apart for one in parts]),
             sum(one.scored for one in parts),
         )
 
@@ -62,10 +68,24 @@ class Edges:
         def kept(one: Edges) -> Edges:
             between = hopeful[one.pairs.left] & hopeful[one.pairs.right]
             faint = (one.probability >= _FAINT) & (spared[one.pairs.left] | spared[one.pairs.right])
-            own = np.flatnonzero(between | faint)
-            return cls(one.pairs[own], one.probability[own], one.support[own], one.leave[own], one.scored)
+            return one[np.flatnonzero(between | faint)]
 
         return cls.joined(list(map(kept, parts)))
+
+    def __getitem__(self, chosen: Wide) -> Edges:
+        return Edges(
+            self.pairs[chosen],
+            self.probability[chosen],
+            self.support[chosen],
+            self.leave[chosen],
+            self.apart[chosen],
+            self.scored,
+        )
+
+    def with_odds_times(self, ratio: Floats) -> Edges:
+        raised = self.probability * ratio
+        probability = raised / (raised + (1 - self.probability))
+        return replace(self, probability=probability, support=_as_support(self.support * ratio))
 
     def renumbered(self, number: Integers) -> Edges:
         return replace(self, pairs=Pairs(number[self.pairs.left], number[self.pairs.right]))
@@ -90,17 +110,37 @@ class FittedMatcher:
         scorer = Scorer(records, comparison_set, self.entity, self.model, ())
         sure = rules.plainly_one(records, comparison_set, crowds)
         rest = pairs[~np.isin(pairs.codes(), sure.codes())] if len(sure) else pairs
-        ones = np.ones(len(sure))
-        parts = [_edges(sure, ones * rules.BEYOND_DOUBT, ones, ones)]
+        parts = [_edges(Scores.beyond_doubt(sure))]
         for batch in batches(len(rest), _PAIRS_AT_ONCE):
-            scores = scorer.score(rest[batch], scorer.compare(rest[batch]), 1)
-            parts.append(_edges(scores.pairs, scores.odds[FITTED], scores.prior, scores.leave))
+            parts.append(_edges(scorer.score(rest[batch], scorer.compare(rest[batch]), 1)))
         return replace(Edges.joined(parts), scored=len(pairs))
 
 
-def _edges(pairs: Pairs, odds: Floats, prior: Floats, leave: Floats) -> Edges:
-    support = np.minimum(odds / prior, np.finfo(np.float32).max).astype(np.float32)
-    return Edges(pairs, odds / (1 + odds), support, leave.astype(np.float32), 0)
+def _edges(scores: Scores) -> Edges:
+    odds, leave = scores.odds[FITTED], scores.leave.astype(np.float32)
+    return Edges(scores.pairs, odds / (1 + odds), _as_support(odds / scores.prior), leave, scores.apart, 0)
+
+
+def _as_support(ratios: Floats) -> NDArray[np.float32]:
+    return np.minimum(ratios, np.finfo(np.float32).max).astype(np.float32)
+
+
+def weigh_housemates(records: Records, parts: list[Edges], housemates: Housemates) -> None:
+    """Add their evidence to all the edges. Each part is replaced in turn, so that none is held twice."""
+    numbers = list_pairs(len(records.list_sizes))
+
+    def list_pair(one: Edges) -> Wide:
+        own: Wide = numbers[records.list_index[one.pairs.left], records.list_index[one.pairs.right]]
+        return own
+
+    levels = [housemates.grade(one.pairs, one.apart) for one in parts]
+    counts = (
+        tally(list_pair(one), level, one.probability, numbers.max() + 1)
+        for one, level in zip(parts, levels, strict=True)
+    )
+    ratios = fit_ratios(reduce(add, counts))
+    for place, level in enumerate(levels):
+        parts[place] = parts[place].with_odds_times(ratios[list_pair(parts[place]), level])
 
 
 def link(

@@ -26,6 +26,7 @@ from pipeline.stages.load import KeyedList, LoadedList
 from pipeline.stages.match.dispatch import match
 from pipeline.stages.match.outside_links import OutsideLinks
 from pipeline.stages.match.settings import MatchSettings
+from pipeline.stages.match.whole import with_housemates
 
 _ROW_BITS = 48
 
@@ -131,7 +132,7 @@ class Labeller:
             barred = barred.with_matches(found, layout.index, by)
             barred = barred.with_matches(np.flatnonzero(own), layout.index, rows[own])
         barred = barred.spread(resolved.label)
-        barred = barred.with_possible_matches(resolved.matching, resolved.open, self.records.list_index)
+        barred = barred.with_possible_matches(resolved.matching, resolved.open)
         barred = barred.spread(resolved.label)
         # A person kept out with their household is kept out at their other addresses too.
         return barred.spread(self.resolved(self.settings.entity).label) if entity == "household" else barred
@@ -171,3 +172,11 @@ class Labeller:
         pair, end = np.nonzero((decisions.list_index == index) & decisions.same[:, None])
         records = self._records_at(decisions.list_index[pair, 1 - end], decisions.row[pair, 1 - end])
         return records[records >= 0], decisions.row[pair, end][records >= 0]
+
+
+class WholeLabeller(Labeller):
+    """For a merge whose records are all in memory."""
+
+    def _match(self, entity: Entity) -> Matching:
+        trained = match(self.candidates, replace(self.settings, entity=entity), self.links)
+        return with_housemates(self.candidates, trained, entity)

@@ -10,7 +10,7 @@ from duckdb import DuckDBPyConnection
 from pipeline.common.notices import Notice, Progress
 from pipeline.config.schema import Job
 from pipeline.engines.base import Engine
-from pipeline.mailing.labels import Labeller
+from pipeline.mailing.labels import Labeller, WholeLabeller
 from pipeline.mailing.partitioned_labels import PartitionedLabeller
 from pipeline.mailing.purging import SUSPECT
 from pipeline.runs.memory import MemoryPlan
@@ -18,6 +18,7 @@ from pipeline.runs.workflow import prepare
 from pipeline.stages.block import block
 from pipeline.stages.load import LoadedList
 from pipeline.stages.match.dispatch import match
+from pipeline.stages.match.whole import with_housemates
 from pipeline.stages.partitioned.matching import WholeLists, needs_partitions, training_candidates
 from pipeline.stages.sample import take_whole
 
@@ -35,14 +36,14 @@ def match_whole(
     memory = MemoryPlan(job.memory_limit, job.threads, rows, columns)
     if partitioned := needs_partitions(job.matcher, rows):
         memory.apply(db)
-    # A count can allow for the matches that it misses, but a merge mails them twice. So it searches widely.
-    settings, plan, lists, links = prepare(engine, job, loaded, None, scratch, progress, wide=True)
+    settings, plan, lists, links = prepare(engine, job, loaded, None, scratch, progress, merging=True)
     if not partitioned:
         progress("Finding candidates")
         candidates = block(engine, take_whole(engine, lists), plan, job.threads)
         progress("Matching")
         matched = match(candidates, settings, links)
-        return Labeller(db, engine, candidates, matched.matching, settings, links), matched.notices
+        matching = with_housemates(candidates, matched, settings.entity)
+        return WholeLabeller(db, engine, candidates, matching, settings, links), matched.notices
     progress("Training")
     candidates = training_candidates(engine, lists, plan, job.threads)
     # Training keeps one core busy, so the rows are cleaned meanwhile.

@@ -120,10 +120,11 @@ def prepare(
     progress: Progress,
     *,
     wide: bool = False,
+    merging: bool = False,
 ) -> tuple[MatchSettings, Plan, list[KeyedList], OutsideLinks | None]:
     """Settle how the lists are to be compared, and give their rows the keys for it."""
     settings = match_settings(job.matcher, job.entity, loaded, classifier)
-    plan = plan_blocking(settings, loaded, wide=wide)
+    plan = plan_blocking(settings, loaded, wide=wide, merging=merging)
     progress("Cleaning")
     lists = key_lists(engine, loaded, plan.parts, job.sample.seed)
     if job.matcher.path is None:

@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import Any
 
 from matchers import exact
-from matchers.blocking import PARTS, BlockingRule, choose_rules
+from matchers.blocking import PARTS, BlockingRule, choose_rules, with_rule_for_doors
 from matchers.comparators import TOPIC_FIELDS, topics_in_common
 from matchers.records import NAMING_FIELDS, Records
 from pipeline.common.errors import DataError, JobError
@@ -139,7 +139,10 @@ def exact_fields(settings: MatchSettings, layouts: Sequence[Layout]) -> Sequence
     return named or exact.usual_fields(settings.entity, set.intersection(*parts))
 
 
-def plan_blocking(settings: MatchSettings, lists: Sequence[LoadedList], *, wide: bool = False) -> Plan:
+def plan_blocking(
+    settings: MatchSettings, lists: Sequence[LoadedList], *, wide: bool = False, merging: bool = False
+) -> Plan:
+    """A count can allow for the matches that it misses, but a merge mails them twice, so it looks further."""
     layouts, rows = [source.layout for source in lists], sum(source.loaded.rows for source in lists)
     available = [available_parts(layout) for layout in layouts]
     # A rule needs two lists. The only list, or the only one with names, is paired with itself.
@@ -148,8 +151,10 @@ def plan_blocking(settings: MatchSettings, lists: Sequence[LoadedList], *, wide:
     if settings.matcher.blocking is None:
         widest = choose_rules(settings.entity, paired, rows, wide=True)
         # Only the default matcher can tell afterwards whether the loose rules were needed.
-        wide = wide or settings.matcher.kind != "fellegi_sunter"
+        wide = wide or merging or settings.matcher.kind != "fellegi_sunter"
         rules = choose_rules(settings.entity, paired, rows, wide=wide)
+        if merging:
+            rules = widest = with_rule_for_doors(rules, paired)
     else:
         rules = widest = [BlockingRule(tuple(dict.fromkeys(parts))) for parts in settings.matcher.blocking]
         for one in rules:

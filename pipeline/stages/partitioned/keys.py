@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from matchers.blocking import BlockingRule, Parts
+from matchers.blocking import BlockingRule, Keys, Parts
 from matchers.records import Integers, Records, Wide, starts_run
 from matchers.threads import in_threads
 from pipeline.engines.base import Engine
@@ -73,6 +73,11 @@ class WholeKeys:
         entries = np.concatenate(found)
         entries.sort()
         return entries
+
+    def first_keys(self, rule: BlockingRule) -> Keys:
+        """For each record, from the first value of each part."""
+        parts = (self._parts(index, rule.parts) for index in range(len(self.starts)))
+        return np.concatenate([rule.slots({name: own[name][:1] for name in own})[0] for own in parts])
 
     def counts(self, index: int, threads: int) -> dict[str, Integers]:
         """For each row of one list, in the file's order: how many of its rows share its surname and so on."""

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from matchers.blocking import usual_budget
-from matchers.entities import Entities
-from matchers.fellegi_sunter.whole_lists import Edges, FittedMatcher, link
+from matchers.fellegi_sunter.whole_lists import Edges, weigh_housemates
 from matchers.records import Integers
 from matchers.result import Matching
 from pipeline.common.notices import Progress
@@ -18,6 +17,7 @@ from pipeline.engines.base import Engine
 from pipeline.stages.block import Candidates, Plan, block
 from pipeline.stages.load import KeyedList
 from pipeline.stages.match.dispatch import Matched
+from pipeline.stages.match.whole import fitted, housemates_of, linked
 from pipeline.stages.partitioned.cleaned import Cleaned
 from pipeline.stages.partitioned.keys import WholeKeys
 from pipeline.stages.partitioned.pairs import deal_pairs
@@ -28,7 +28,7 @@ from pipeline.stages.partitioned.spill import Spill
 from pipeline.stages.sample import take_for_training
 
 MOST_ROWS_IN_MEMORY = 100_000
-"""In all the lists. Up to here they are about one partition, and are matched as in a run."""
+"""In all the lists. Up to here they are about one partition, and are matched in memory."""
 
 
 def needs_partitions(matcher: Matcher, rows: int) -> bool:
@@ -82,10 +82,9 @@ class WholeLists:
         return cls(engine, sample, plan, keys, cleaned, scratch, workers, partition_scale, progress)
 
     def match(self, trained: Matched, entity: str) -> Matching:
-        """Every record, by the model of the sample. The `uncertainty` is still that of the sample."""
+        """Every record, by the model of the sample."""
         workings, matching, records = trained.workings, trained.matching, self.keys.records
         assert workings is not None
-        matcher = FittedMatcher(workings.model, workings.substitutions, entity, **trained.how)
         spill = Spill.within(self.scratch)
         suppressing = np.array([one.spec.use == "suppress" for one in self.sample.lists])
         least = min(matching.possible, matching.threshold, self.suspect)
@@ -98,7 +97,7 @@ class WholeLists:
             self.engine,
             self.keys,
             self.cleaned,
-            matcher,
+            fitted(trained, entity),
             self._reference(workings.copy_of),
             partitions,
             spill,
@@ -108,18 +107,12 @@ class WholeLists:
         parts = list(scored)
         shutil.rmtree(spill.folder)
         self.progress("Joining rows into entities")
+        if housemates := housemates_of(entity, self.keys.parts, self.keys.first_keys):
+            weigh_housemates(records, parts, housemates)
+        del housemates
         edges = Edges.without_hopeless(parts, least, suppressing[records.list_index])
         del parts
-        label, joining = link(records, edges, workings.priors, matching.threshold, self.workers)
-        return replace(
-            matching,
-            pairs=edges.pairs,
-            score=edges.probability,
-            scored=edges.scored,
-            linked=Entities(label),
-            joining=joining,
-            explain=lambda pairs: {},
-        )
+        return linked(trained, records, edges, self.workers)
 
     def _reference(self, copy_of: Integers | None) -> Reference:
         sample, keys = self.sample.search.records, self.keys
