@@ -180,7 +180,7 @@ def choose_rules(
 def with_rule_for_doors(
     rules: list[BlockingRule], available: Sequence[Collection[str]]
 ) -> list[BlockingRule]:
-    """So that a missing or wrong postcode does not part the rows at one address, however long the lists."""
+    """So that a missing or wrong postcode does not part the rows at one address."""
     by_city = BlockingRule(("house", "street", "city"))
     is_possible = sum(set(by_city.parts) <= set(has) for has in available) >= 2
     return [*rules, by_city] if is_possible and BlockingRule(("house", "street")) not in rules else rules

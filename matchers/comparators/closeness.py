@@ -35,6 +35,11 @@ class Substitutions:
 
 class Closeness:
     def __init__(self, vocabulary: Sequence[str], substitutions: Substitutions) -> None:
+        pairs = [*_nickname_pairs(), *substitutions.words]
+        names = {name for pair in pairs for name in pair}
+        # The known names that no record bears go last. A slip for one is still a slip.
+        vocabulary = [*vocabulary, *sorted(names.difference(vocabulary))]
+        code = {name: place for place, name in enumerate(vocabulary) if name in names}
         self.spelling = Spellings(vocabulary)
         sounds = Column.of(key or "a" for key in sound_keys(vocabulary))
         self._edit_scores = edit_scores(substitutions.letters)
@@ -44,10 +49,7 @@ class Closeness:
         self._final = letters[np.arange(len(length)), np.maximum(length - 1, 0)]
         # Wm, Jas, Thos: a contraction keeps the first and last letters, and drops most of the rest.
         self._may_be_contraction = (length <= 4) & ~np.isin(self._final, list(b"AEIOUY"))
-        pairs = [*_nickname_pairs(), *substitutions.words]
-        names = {name for pair in pairs for name in pair}
-        code = {name: place for place, name in enumerate(vocabulary) if name in names}
-        found = [(code[a], code[b]) for a, b in pairs if a in code and b in code]
+        found = [(code[a], code[b]) for a, b in pairs]
         self._known = distinct(Pairs(*np.array(found, dtype=np.int32).reshape(-1, 2).T).codes())
         self._is_known = np.zeros(len(length), dtype=bool)
         self._is_known[list(code.values())] = True

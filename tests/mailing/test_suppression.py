@@ -5,6 +5,7 @@ import hashlib
 import pytest
 
 import listoverlap
+from matchers import blocking
 from pipeline import DataError
 from pipeline.review.cases import load_cases
 from tests.mailing.conftest import merge_job, write_job
@@ -207,3 +208,13 @@ def test_a_refusal_that_fits_two_housemates_keeps_out_both(merge):
     kept = merge({"house": house, "out": out}).ids("house")
     assert kept.isdisjoint(name for couple in couples for name in couple)
     assert kept >= ids(range(150), "h")
+
+
+def test_a_nickname_with_no_postcode_is_found_where_the_loose_rules_are_not_run(merge, monkeypatch):
+    monkeypatch.setattr(blocking, "LARGE_JOB_ROWS", 0)
+    house, out = people(range(600)), people(range(550, 650))
+    for row in (*house, *out):
+        row["city"] = f"Town {row['postcode'][-2:]}"
+    house[-1]["given_name"] = "William"
+    out[49] |= {"given_name": "Bill", "postcode": ""}
+    assert merge({"house": house, "out": out}).fate("house", "p599") == ("suppressed", "out", "p599")

@@ -48,6 +48,28 @@ def two_lists(rows=200, shared=60, roles=NAME_AND_ADDRESS):
     return {"a": people(range(rows), roles), "b": people(range(rows - shared, 2 * rows - shared), roles)}
 
 
+def couples(seed=1):
+    """Of 1,500 couples on each list, 300 are on both at one address and 60 more have moved together.
+
+    Names are common: there are 60 given names, and surnames follow Zipf's law.
+    """
+    rng = random.Random(seed)
+    given_names = sorted({row["given_name"] for row in people(range(2000))})[:60]
+    surnames = [row["surname"] for row in people(range(2000))]
+    by_rank = [1 / rank for rank in range(5, 2005)]
+    names = [(rng.sample(given_names, 2), *rng.choices(surnames, by_rank)) for _ in range(2640)]
+
+    def listed(numbers, moved=()):
+        return [
+            person(n + 10_000 * (n in moved))
+            | {"id": f"{n}-{place}", "given_name": name, "surname": names[n][1]}
+            for n in numbers
+            for place, name in enumerate(names[n][0])
+        ]
+
+    return {"a": listed(range(1500)), "b": listed(range(1140, 2640), moved=range(1140, 1200))}
+
+
 def mistyped(text, rng):
     place = rng.randrange(1, len(text))
     return text[:place] + rng.choice("qxj".replace(text[place], "")) + text[place + 1 :]

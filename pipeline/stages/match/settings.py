@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import Any
 
 from matchers import exact
-from matchers.blocking import PARTS, BlockingRule, choose_rules, with_rule_for_doors
+from matchers.blocking import LARGE_JOB_ROWS, PARTS, BlockingRule, choose_rules, with_rule_for_doors
 from matchers.comparators import TOPIC_FIELDS, topics_in_common
 from matchers.records import NAMING_FIELDS, Records
 from pipeline.common.errors import DataError, JobError
@@ -153,7 +153,8 @@ def plan_blocking(
         # Only the default matcher can tell afterwards whether the loose rules were needed.
         wide = wide or merging or settings.matcher.kind != "fellegi_sunter"
         rules = choose_rules(settings.entity, paired, rows, wide=wide)
-        if merging:
+        # On long lists this rule adds a sixth to the time, which only suppression is worth.
+        if merging and (rows <= LARGE_JOB_ROWS or any(one.spec.use == "suppress" for one in lists)):
             rules = widest = with_rule_for_doors(rules, paired)
     else:
         rules = widest = [BlockingRule(tuple(dict.fromkeys(parts))) for parts in settings.matcher.blocking]
