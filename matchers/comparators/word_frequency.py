@@ -33,6 +33,11 @@ class WordFrequency:
         key = cell * 3 + words.part
         seen = np.bincount(key[drawn], minlength=3 * cells)[key]
         copies = records.copies_alike(words.record, words.word * 3 + words.part)
+        if "family" in records.counts:
+            # Like its copies, its relatives at home are no sign that strangers bear the surname.
+            copies = np.maximum(
+                copies, (records.counts["family"][words.record] - 1) * (words.part == SURNAME)
+            )
         self.others: Floats = np.maximum((seen - drawn) * scale[lists] - copies, 0) + UNSEEN * scale[lists]
         # A sample says little about rare words, but whole given names and surnames were counted on every row.
         for part, field in ((GIVEN, "given"), (SURNAME, "surname")):

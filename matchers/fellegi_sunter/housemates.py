@@ -2,7 +2,7 @@
 
 A John Smith who lives with Mary at both addresses has moved. One who lives with Mary here and with Susan
 there may well be two men. How far that holds depends on the lists, so the weights are fitted to them. It
-takes every row of every list, so only a merge can use it. See docs/explanation/merging.md.
+takes every row of every list, so only a merge can use it. See docs/explanation/matching.md.
 """
 
 from __future__ import annotations

@@ -36,8 +36,6 @@ from matchers.result import Search
 
 MOST_ITERATIONS = 100
 _SIMULATE_AT = (3, 6, 10)
-_LEARN_MOVED_FROM = 8
-"""Until their rate settles, namesakes hide the movers, whose share would fall too low to recover."""
 _TOLERANCE = 1e-3
 _SEEN_AT_ALL = 1e-6
 _MATCHES = slice(MOVED + 1)
@@ -179,8 +177,7 @@ class Fit:
         classes = tuple(
             new_shares(kind, self.model, data, own) for kind, own in zip(model.classes, others, strict=True)
         )
-        moved = new_moved(data, visible) if self.iterations >= _LEARN_MOVED_FROM else model.moved
-        model = Model(weights, classes, rates, moved, by_gap)
+        model = Model(weights, classes, rates, new_moved(data, visible), by_gap)
         return replace(self, model=model, iterations=self.iterations + 1)
 
 

@@ -205,6 +205,8 @@ def counted_keys(parts: Collection[str]) -> dict[str, BlockingRule]:
     for home in (("house", "street"), ("house", "postcode")):
         if set(parts) >= set(home):
             rules["home"] = BlockingRule(home)
+    if "home" in rules and "surname" in parts:
+        rules["family"] = BlockingRule((*rules["home"].parts, "surname"))
     return rules
 
 

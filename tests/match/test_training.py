@@ -6,7 +6,7 @@ import random
 import pytest
 
 from matchers.fellegi_sunter import training
-from tests.match.worlds import NAME_AND_ADDRESS, mistyped, person, two_lists
+from tests.match.worlds import NAME_AND_ADDRESS, couples, mistyped, person, two_lists
 
 ROLES = (*NAME_AND_ADDRESS, "birth_date", "phone")
 
@@ -79,3 +79,10 @@ def test_a_column_that_means_something_else_on_one_list_is_reported(run):
     result = run(spoilt(300, 200, birth_date=1))
     assert "`birth_date` on b" in result.warnings["column_contradicts"]
     assert result.linked == 200
+
+
+@pytest.mark.parametrize("seed", [1, 4])
+def test_couples_who_moved_are_counted_though_each_makes_the_surname_look_common(run, seed):
+    overlap = run(couples(seed)).report["overlaps"]["a&b"]["D"]
+    assert overlap["low"] <= 720 <= overlap["high"]
+    assert overlap["value"] > 660
