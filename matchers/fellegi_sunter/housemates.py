@@ -85,7 +85,7 @@ def tally(list_pair: Wide, level: Levels, probability: Floats, pairs_of_lists: i
 
 
 def fit_ratios(counts: Wide) -> Floats:
-    """Pairs of lists by levels: what the odds are multiplied by. By expectation-maximisation on a `tally`.
+    """Pairs of lists by levels: what the odds are multiplied by. Fitted to a `tally`, in the manner of EM.
 
     A pair with odds o is at a level with chance (u + s o m) / (1 + s o), where u is the level's share of
     namesakes and m its share of movers. Some lists hold whole households and others do not, so each pair of

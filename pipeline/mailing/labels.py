@@ -132,7 +132,7 @@ class Labeller:
             barred = barred.with_matches(found, layout.index, by)
             barred = barred.with_matches(np.flatnonzero(own), layout.index, rows[own])
         barred = barred.spread(resolved.label)
-        barred = barred.with_possible_matches(resolved.matching, resolved.open)
+        barred = barred.with_possible_matches(resolved.matching, resolved.open, self.records.list_index)
         barred = barred.spread(resolved.label)
         # A person kept out with their household is kept out at their other addresses too.
         return barred.spread(self.resolved(self.settings.entity).label) if entity == "household" else barred

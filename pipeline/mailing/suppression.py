@@ -42,7 +42,7 @@ class Barred:
         lists = np.full(len(rows), list_index, dtype=np.int32)
         return self._with(records, Barred(np.ones(len(rows)), lists, rows.astype(np.int64)))
 
-    def with_possible_matches(self, matching: Matching, open_pairs: Flags) -> "Barred":
+    def with_possible_matches(self, matching: Matching, open_pairs: Flags, list_index: Integers) -> "Barred":
         """A record that may be the same as one that is surely kept out is kept out with that chance."""
         pairs, chosen = matching.pairs[open_pairs], np.tile(np.flatnonzero(open_pairs), 2)
         near, far = np.concatenate([pairs.left, pairs.right]), np.concatenate([pairs.right, pairs.left])
@@ -50,9 +50,8 @@ class Barred:
         chance = matching.score[chosen]
         if matching.joining is not None:
             # `joining` takes the links as certain, but "J Smith" may be Jane and not the John it was given.
-            label = matching.linked.label
-            is_linked = np.bincount(label)[label[far]] > 1
-            weighed = np.maximum(matching.joining[chosen], _shares(chance, far) * is_linked)
+            rivals = far.astype(np.int64) << 8 | list_index[near]
+            weighed = np.maximum(matching.joining[chosen], _shares(chance, rivals))
             chance = np.where(chance >= matching.threshold, chance, weighed)
         # Kept under 1: the matcher did not link the two, however high their own score.
         chance = np.minimum(chance, np.nextafter(1, 0))
@@ -82,7 +81,7 @@ class Barred:
         return self.stronger(found)
 
 
-def _shares(probability: Floats, group: Integers) -> Floats:
+def _shares(probability: Floats, group: Wide) -> Floats:
     """Each candidate's probability, if at most one in its group is the match."""
     odds, which = probability / np.maximum(1 - probability, 1e-12), np.unique(group, return_inverse=True)[1]
     shares: Floats = odds / (1 + np.bincount(which, odds)[which])

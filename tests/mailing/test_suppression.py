@@ -218,3 +218,13 @@ def test_a_nickname_with_no_postcode_is_found_where_the_loose_rules_are_not_run(
     house[-1]["given_name"] = "William"
     out[49] |= {"given_name": "Bill", "postcode": ""}
     assert merge({"house": house, "out": out}).fate("house", "p599") == ("suppressed", "out", "p599")
+
+
+def test_a_refusal_found_on_one_list_still_casts_doubt_on_another_address_on_the_next(merge):
+    house, rented = people(range(1500)), people(range(1200, 2700))
+    for row, new in zip(house[:2], people([50_000, 50_001]), strict=True):
+        rented.append(
+            row | {"id": f"moved-{row['id']}", "address": new["address"], "postcode": new["postcode"]}
+        )
+    done = merge({"house": house, "rented": rented, "out": people([*range(200), *range(90_000, 90_200)])})
+    assert done.ids("rented").isdisjoint(["moved-p0", "moved-p1"])
