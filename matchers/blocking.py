@@ -54,6 +54,8 @@ WORTH_WIDENING = 0.01
 """In between, they are run if they could add this share to the matches recognised. Judged."""
 PAIRS_FOR_A_RULE = 60_000
 PAIRS_FOR_A_RECORD = 1
+_SUPPRESSING_REACH, _MOST_SUPPRESSING_PAIRS = 4, 800_000
+"""On invented lists of 100,000 rows, this reach let a tenth fewer slip through, and more added little."""
 ENOUGH_TIGHT_RULES = 4
 NEVER_CUT = 16
 """A tight rule keeps blocks up to this size whatever its budget: they are mostly one entity or one home."""
@@ -199,6 +201,12 @@ def usual_budget(queries: int, rules: Sequence[BlockingRule]) -> int:
     tight = sum(not rule.loose for rule in rules)
     reach = 4 if tight < min(ENOUGH_TIGHT_RULES, len(rules)) else 1
     return max(reach * PAIRS_FOR_A_RULE, PAIRS_FOR_A_RECORD * queries)
+
+
+def suppressing_budget(rows: int, rules: Sequence[BlockingRule]) -> int:
+    """For a merge with a suppression list, where even a faint match in a large block keeps a row out."""
+    further = min(_SUPPRESSING_REACH * PAIRS_FOR_A_RECORD * rows, _MOST_SUPPRESSING_PAIRS)
+    return max(usual_budget(rows, rules), further)
 
 
 class KeySet:

@@ -80,10 +80,18 @@ class Matching:
     uncertainty: Uncertainty | None = None
     joining: Floats | None = None
     """For each pair, the probability that its two entities are one, given all their pairs and partners."""
+    reviewable: Flags | None = None
+    """Where a merge has changed the scores: the pairs that a run doubts, and so offers for review."""
 
 
 def in_doubt(score: Floats, threshold: float, *, probabilities: bool) -> Flags:
     """The pairs that are worth a person's time. A score of 0 or 1 never is."""
-    least, most = (0.03, 0.9) if probabilities else (threshold - 0.1, threshold + 0.1)
-    doubtful: Flags = (score >= least) & (score <= most) & (score > 0) & (score < 1)
+    if probabilities:
+        return probability_in_doubt(score)
+    doubtful: Flags = (score >= threshold - 0.1) & (score <= threshold + 0.1) & (score > 0) & (score < 1)
+    return doubtful
+
+
+def probability_in_doubt(probability: Floats) -> Flags:
+    doubtful: Flags = (probability >= 0.03) & (probability <= 0.9)
     return doubtful

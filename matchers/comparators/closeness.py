@@ -58,6 +58,9 @@ class Closeness:
         self._forms = np.concatenate([known.right, known.left])[np.argsort(ends, kind="stable")]
         self._form_count = np.bincount(ends, minlength=len(length))
         self._first_form = np.cumsum(self._form_count) - self._form_count
+        self.form_initials = np.zeros(len(length), dtype=np.int64)
+        """For each word, the `letter_bits` of the first letters of its nicknames and full forms."""
+        np.bitwise_or.at(self.form_initials, np.sort(ends), letter_bits(self.initial[self._forms]))
 
     def of(self, left: Integers, right: Integers, thorough: Flags) -> NDArray[np.int8]:
         """The costly levels, SIMILAR and LOOSELY_SIMILAR, are tried only where `thorough`."""
@@ -145,6 +148,12 @@ class Closeness:
         apart = abs(self.spelling.length[a] - self.spelling.length[b])
         found: Wide = maybe[ends & (self.spelling.similarity(a, b, Indel.distance, ends) == apart)]
         return found
+
+
+def letter_bits(letters: NDArray[np.integer]) -> Wide:
+    """A bit for each of A to Z, and none for any other character."""
+    place = letters.astype(np.int64) - ord("A")
+    return np.where((place >= 0) & (place < 26), 1 << place.clip(0, 25), 0)
 
 
 @cache

@@ -56,7 +56,8 @@ INITIAL = Comparison(
     (
         ComparisonLevel("same", 0.95, 0.07, "equal"),
         ComparisonLevel("middle name", 0.02, 0.02),
-        ComparisonLevel("different", 0.03, 0.91),
+        ComparisonLevel("another form", 0.01, 0.04),
+        ComparisonLevel("different", 0.02, 0.87),
     ),
     most_disagreement=0.2,
 )
@@ -106,6 +107,7 @@ class NameComparator:
         ]
         self._initial_only = per_record((words.part == parts.GIVEN) & ~words.optional & self._is_initial) > 0
         self._first_letter = np.append(self._closeness.initial[words.word], 0)[words.start]
+        self._form_initials = np.append(self._closeness.form_initials[words.word], 0)[words.start]
         # Of two names of one length, the one with the commoner given name is likelier to be parsed right.
         commonness = np.append(self._frequency.others, 0)[words.start]
         self._size = self._length + 0.5 / (1 + commonness)
@@ -157,7 +159,8 @@ class NameComparator:
             surname_is != parts.GIVEN,
         )
         order[(order == 0) & (self._length[shorter] != self._length[longer])] = 1
-        initial = first_true(has_given & by_initial, given_is == parts.GIVEN, given_is >= 0)
+        of_a_form = self._may_begin_a_form(shorter, longer) | self._may_begin_a_form(longer, shorter)
+        initial = first_true(has_given & by_initial, given_is == parts.GIVEN, given_is >= 0, of_a_form)
         two_sexes = self._closeness.of_two_sexes(words.word[given_word], words.word[given_partner])
         given[(given == close.SLIP) & two_sexes] = close.UNRELATED
         # An alias or a partner's name is no surer than a nickname.
@@ -178,6 +181,11 @@ class NameComparator:
             Grades(np.where(has_surname, surname, NOT_COMPARED).astype(np.int8), surname_frequency),
             Grades(order),
         )
+
+    def _may_begin_a_form(self, own: Integers, other: Integers) -> Flags:
+        """Whether the own first letter is as W for Bill, or B for William."""
+        may: Flags = (self._form_initials[other] & close.letter_bits(self._first_letter[own])) != 0
+        return may & self._initial_only[own]
 
     def _grade_further(self, aligned: Alignment, further: Flags) -> Grades:
         """Middle names and second surnames. The rarest of those that agree gives the frequency."""

@@ -7,25 +7,26 @@ takes every row of every list, so only a merge can use it. See docs/explanation/
 
 from __future__ import annotations
 
-import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
 from numpy.typing import NDArray
 
-from matchers.blocking import Keys
+from matchers.blocking import Keys, chain
+from matchers.fellegi_sunter.tallies import ODDS
 from matchers.fellegi_sunter.tuning import DOUBT, PRIOR_MATCHES
 from matchers.records import Flags, Floats, Pairs, Wide, starts_run
 
 Levels = NDArray[np.int8]
 NOT_APART, NOT_KNOWN, BOTH_ALONE, ONE_ALONE, NONE_IN_COMMON, ONE_IN_COMMON = range(6)
 """A record is alone if no other row of any list has its address."""
-_LEVELS = 6
+LEVELS = 6
 
 _MOST_HOUSEMATES = 4
 """An address with more names is taken for flats or an office. Few households have over five adults."""
-_LOG_ODDS = np.linspace(-12, 12, 241)
-"""Pairs are counted by these steps. Counts add up exactly, so partitions cannot change the weights."""
 _ROUNDS = 300
 """The scale settles slowly, but a round costs the same however long the lists are."""
 
@@ -76,14 +77,6 @@ class Housemates:
         return levels
 
 
-def tally(list_pair: Wide, level: Levels, probability: Floats, pairs_of_lists: int) -> Wide:
-    """Pairs of lists by levels by steps of the odds: how many pairs there are."""
-    between_steps = 1 / (1 + np.exp(-(_LOG_ODDS[1:] + _LOG_ODDS[:-1]) / 2))
-    shape = pairs_of_lists, _LEVELS, len(_LOG_ODDS)
-    cell = np.ravel_multi_index((list_pair, level, np.searchsorted(between_steps, probability)), shape)
-    return np.bincount(cell, minlength=math.prod(shape)).reshape(shape)
-
-
 def fit_ratios(counts: Wide) -> Floats:
     """Pairs of lists by levels: what the odds are multiplied by. Fitted to a `tally`, in the manner of EM.
 
@@ -92,20 +85,34 @@ def fit_ratios(counts: Wide) -> Floats:
     lists has its own u, and its m is that u times a tilt which all lists share. The scale s corrects the
     model's rate of movers, of whom its training saw few.
     """
-    counts, odds = counts[:, BOTH_ALONE:], np.exp(_LOG_ODDS)
+    counts = counts[:, BOTH_ALONE:]
     scale, m_over_u = np.ones((len(counts), 1)), np.ones(counts.shape[:2])
     for _ in range(_ROUNDS):
-        namesakes = (counts / (1 + (scale * m_over_u)[:, :, None] * odds)).sum(axis=2)
+        namesakes = (counts / (1 + (scale * m_over_u)[:, :, None] * ODDS)).sum(axis=2)
         movers = counts.sum(axis=2) - namesakes
         # Before any evidence, every level is as common among movers as among namesakes, and s is 1.
         prior = PRIOR_MATCHES * _as_shares(namesakes.sum(axis=0) + 1)
         u = _as_shares(namesakes + prior)
         tilt = (movers.sum(axis=0) + prior) / (movers.sum(axis=1) @ u + prior)
         m_over_u = tilt / (u @ tilt)[:, None]
-        at_unit_scale = (counts.sum(axis=1) * odds / (1 + scale * odds)).sum(axis=1, keepdims=True)
+        at_unit_scale = (counts.sum(axis=1) * ODDS / (1 + scale * ODDS)).sum(axis=1, keepdims=True)
         scale = (movers.sum(axis=1, keepdims=True) + PRIOR_MATCHES) / (at_unit_scale + PRIOR_MATCHES)
         scale = scale.clip(1 / DOUBT, DOUBT)
     return np.hstack([np.ones_like(scale), scale, scale * m_over_u])
+
+
+def homes_of(keys: Iterable[Keys]) -> Keys:
+    """A number for each record's home, or 0 for none. Records that share any of the keys are in one home."""
+    from scipy.sparse import coo_array, csgraph
+
+    links, known = [], False
+    for own in keys:
+        links.append(chain(own[own != 0], np.flatnonzero(own)))
+        known = known | (own != 0)
+    pairs = reduce(add, links)
+    graph = coo_array((np.ones(len(pairs), dtype=bool), (pairs.left, pairs.right)), np.shape(known) * 2)
+    homes: Keys = (csgraph.connected_components(graph, directed=False)[1].astype(np.uint32) + 1) * known
+    return homes
 
 
 def _as_shares(counts: Floats) -> Floats:

@@ -3,6 +3,7 @@
 How many pairs are in each class is left out: that belongs to the lists, and is fitted afresh each time.
 So are the lists' substitutions, which would put people's names in the file.
 Format 1 had no m for movers, and graded names and birth years on other levels.
+Formats 1 and 2 graded the initial of another form of a name, as W for Bill, as different.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from matchers.comparators.comparison import Comparison
+from matchers.comparators.names import INITIAL
 from matchers.fellegi_sunter.classes import NonMatchClass
 from matchers.fellegi_sunter.model import Model, Weights
 
-FORMAT = 2
+FORMAT = 3
 _REGRADED_SINCE_FORMAT_1 = ("given name", "middle name", "surname", "word order", "birth year")
 
 
@@ -57,13 +59,13 @@ def to_data(model: Model, entity: str) -> dict[str, Any]:
 def from_data(data: Any, comparisons: Sequence[Comparison], entity: str) -> SavedModel:
     """Raises ValueError, saying why, if the data is not a model for these comparisons."""
     try:
-        if data["format"] not in (1, FORMAT):
+        if data["format"] not in range(1, FORMAT + 1):
             raise ValueError(
                 f"it has format {data['format']!r}, and this version reads formats up to {FORMAT}"
             )
         if (data["entity"] == "organisation") != (entity == "organisation"):
             raise ValueError(f"it was trained for entity {data['entity']!r}")
-        stored = data["scales"]
+        stored = data["scales"] if data["format"] >= 3 else _with_another_form(data["scales"])
         if data["format"] == 1:
             comparisons = [
                 one
@@ -79,6 +81,14 @@ def from_data(data: Any, comparisons: Sequence[Comparison], entity: str) -> Save
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError("it is not a whole listoverlap model") from error
     return SavedModel(weights, classes)
+
+
+def _with_another_form(scales: Mapping[str, Any]) -> Mapping[str, Any]:
+    """That level gets the values of "different", so no pair's weight changes."""
+    if INITIAL.name not in scales:
+        return scales
+    levels = scales[INITIAL.name]
+    return {**scales, INITIAL.name: levels | {"another form": levels["different"]}}
 
 
 def _fits(comparison: Comparison, levels: Mapping[str, Any]) -> bool:

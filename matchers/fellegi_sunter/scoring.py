@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from matchers.comparators import ComparisonSet, levels_of
+from matchers.comparators import ComparisonSet
 from matchers.fellegi_sunter import rules, tuning
 from matchers.fellegi_sunter.classes import HOUSEMATES
 from matchers.fellegi_sunter.model import MOVED, NON_MATCHES, STAYED, Compared, Model
@@ -30,18 +30,18 @@ class Scores:
     prior: Floats
     leave: Floats
     """The chance that the pair is not known to be two, such as housemates."""
-    apart: Flags
-    """Whether it is a match only if someone has moved, and no rule settles it."""
+    settled: Flags
+    """Whether a rule makes it a match."""
 
     @classmethod
     def beyond_doubt(cls, links: Pairs) -> Scores:
-        ones, never = np.ones(len(links)), np.zeros(len(links), dtype=bool)
-        return cls(links, np.full((3, len(links)), rules.BEYOND_DOUBT), ones, ones, never)
+        ones = np.ones(len(links))
+        return cls(links, np.full((3, len(links)), rules.BEYOND_DOUBT), ones, ones, ones.astype(bool))
 
     def __add__(self, other: Scores) -> Scores:
         parts = ((self.odds, other.odds), (self.prior, other.prior), (self.leave, other.leave))
         odds, prior, leave = (np.hstack(part) for part in parts)
-        return Scores(self.pairs + other.pairs, odds, prior, leave, np.append(self.apart, other.apart))
+        return Scores(self.pairs + other.pairs, odds, prior, leave, np.append(self.settled, other.settled))
 
     def __getitem__(self, chosen: Flags) -> Scores:
         return Scores(
@@ -49,7 +49,7 @@ class Scores:
             self.odds[:, chosen],
             self.prior[chosen],
             self.leave[chosen],
-            self.apart[chosen],
+            self.settled[chosen],
         )
 
 
@@ -98,14 +98,7 @@ class Scorer:
             odds[LOW, relatives] = np.minimum(odds[LOW, relatives], tuning.IF_RELATIVES)
         odds[:, settled] = np.maximum(odds[:, settled], tuning.SETTLED_ODDS)
         leave = np.where(settled, 1, (1 + one) / (1 + one + two))
-        return Scores(pairs[kept], odds, prior[kept], leave, self._are_apart(compared) & ~settled)
-
-    def _are_apart(self, compared: Compared) -> Flags:
-        apart = np.zeros(len(compared), dtype=bool)
-        for comparison, level in zip(self.model.comparisons, levels_of(compared.states), strict=True):
-            if comparison.elsewhere is not None:
-                apart |= level >= comparison.elsewhere
-        return apart
+        return Scores(pairs[kept], odds, prior[kept], leave, settled)
 
     def odds_of(self, model: Model, compared: Compared) -> tuple[Floats, Floats, Floats]:
         """Against being unrelated: the odds of being one entity, and of being two. Then the prior of one."""

@@ -7,88 +7,25 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
-from operator import add
 
 import numpy as np
-from numpy.typing import NDArray
 
 from matchers.comparators import ComparisonSet
 from matchers.comparators.closeness import Substitutions
 from matchers.entities import Graph
 from matchers.fellegi_sunter import rules, tuning
-from matchers.fellegi_sunter.housemates import Housemates, fit_ratios, tally
-from matchers.fellegi_sunter.model import Model, list_pairs
+from matchers.fellegi_sunter.contact import ContactLevels
+from matchers.fellegi_sunter.edges import Edges, as_support
+from matchers.fellegi_sunter.model import Compared, Model
 from matchers.fellegi_sunter.resolution import Priors, chances_of_joining, merge
 from matchers.fellegi_sunter.scoring import FITTED, Scorer, Scores
-from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, distinct
+from matchers.records import Floats, Integers, Pairs, Records, Wide, distinct
+from matchers.result import probability_in_doubt
 from matchers.threads import batches, in_threads
 
 EDGES_AT_ONCE = 1_000_000
 """About as many are resolved together. It takes some 200 bytes for each."""
 _PAIRS_AT_ONCE = 1 << 16
-_HOPEFUL, _FAINT = 0.01, 5e-4
-"""Probabilities. The first is low enough that no prior for entities could raise it to a link."""
-
-
-@dataclass(frozen=True)
-class Edges:
-    pairs: Pairs
-    probability: Floats
-    support: NDArray[np.float32]
-    leave: NDArray[np.float32]
-    """As in a `Graph`."""
-    apart: Flags
-    """As in `Scores`."""
-    scored: int
-    """The number of pairs that they were chosen from."""
-
-    @classmethod
-    def joined(cls, parts: Sequence[Edges]) -> Edges:
-        return cls(
-            Pairs(*(np.concatenate([getattr(one.pairs, end) for one in parts]) for end in ("left", "right"))),
-            np.concatenate([one.probability for one in parts]),
-            np.concatenate([one.support for one in parts]),
-            np.concatenate([one.leave for one in parts]),
-            np.concatenate([one.apart for one in parts]),
-            sum(one.scored for one in parts),
-        )
-
-    @classmethod
-    def without_hopeless(cls, parts: Sequence[Edges], least: float, spared: Flags) -> Edges:
-        """Joined, with only the edges that could become a link or stand in the way of one.
-
-        Those with a probability of `least` are kept as well, and every faint one of the `spared` records.
-        """
-        hopeful = np.zeros(len(spared), dtype=bool)
-        for one in parts:
-            likely = one.pairs[one.probability >= min(_HOPEFUL, least)]
-            hopeful[likely.left] = hopeful[likely.right] = True
-
-        def kept(one: Edges) -> Edges:
-            between = hopeful[one.pairs.left] & hopeful[one.pairs.right]
-            faint = (one.probability >= _FAINT) & (spared[one.pairs.left] | spared[one.pairs.right])
-            return one[np.flatnonzero(between | faint)]
-
-        return cls.joined(list(map(kept, parts)))
-
-    def __getitem__(self, chosen: Wide) -> Edges:
-        return Edges(
-            self.pairs[chosen],
-            self.probability[chosen],
-            self.support[chosen],
-            self.leave[chosen],
-            self.apart[chosen],
-            self.scored,
-        )
-
-    def with_odds_times(self, ratio: Floats) -> Edges:
-        raised = self.probability * ratio
-        probability = raised / (raised + (1 - self.probability))
-        return replace(self, probability=probability, support=_as_support(self.support * ratio))
-
-    def renumbered(self, number: Integers) -> Edges:
-        return replace(self, pairs=Pairs(number[self.pairs.left], number[self.pairs.right]))
 
 
 @dataclass(frozen=True)
@@ -110,37 +47,30 @@ class FittedMatcher:
         scorer = Scorer(records, comparison_set, self.entity, self.model, ())
         sure = rules.plainly_one(records, comparison_set, crowds)
         rest = pairs[~np.isin(pairs.codes(), sure.codes())] if len(sure) else pairs
-        parts = [_edges(Scores.beyond_doubt(sure))]
+        parts = [self._edges(Scores.beyond_doubt(sure), scorer.compare(sure))]
         for batch in batches(len(rest), _PAIRS_AT_ONCE):
-            parts.append(_edges(scorer.score(rest[batch], scorer.compare(rest[batch]), 1)))
+            compared = scorer.compare(rest[batch])
+            scores = scorer.score(rest[batch], compared, 1)
+            parts.append(self._edges(scores, compared[np.isin(rest[batch].codes(), scores.pairs.codes())]))
         return replace(Edges.joined(parts), scored=len(pairs))
 
-
-def _edges(scores: Scores) -> Edges:
-    odds, leave = scores.odds[FITTED], scores.leave.astype(np.float32)
-    return Edges(scores.pairs, odds / (1 + odds), _as_support(odds / scores.prior), leave, scores.apart, 0)
-
-
-def _as_support(ratios: Floats) -> NDArray[np.float32]:
-    return np.minimum(ratios, np.finfo(np.float32).max).astype(np.float32)
-
-
-def weigh_housemates(records: Records, parts: list[Edges], housemates: Housemates) -> None:
-    """Add their evidence to all the edges. Each part is replaced in turn, so that none is held twice."""
-    numbers = list_pairs(len(records.list_sizes))
-
-    def list_pair(one: Edges) -> Wide:
-        own: Wide = numbers[records.list_index[one.pairs.left], records.list_index[one.pairs.right]]
-        return own
-
-    levels = [housemates.grade(one.pairs, one.apart) for one in parts]
-    counts = (
-        tally(list_pair(one), level, one.probability, numbers.max() + 1)
-        for one, level in zip(parts, levels, strict=True)
-    )
-    ratios = fit_ratios(reduce(add, counts))
-    for place, level in enumerate(levels):
-        parts[place] = parts[place].with_odds_times(ratios[list_pair(parts[place]), level])
+    def _edges(self, scores: Scores, compared: Compared) -> Edges:
+        odds, given_bits = scores.odds[FITTED], np.zeros(len(compared))
+        for place, weights in enumerate(self.model.weights):
+            if weights.comparison.topic == "given":
+                given_bits += np.log2(compared.look_up(place, weights.ratios))
+        probability = odds / (1 + odds)
+        return Edges(
+            scores.pairs,
+            probability,
+            as_support(odds / scores.prior),
+            scores.leave.astype(np.float32),
+            scores.settled,
+            probability_in_doubt(probability),
+            given_bits.astype(np.float16),
+            ContactLevels(self.model).of_pairs(compared.states),
+            0,
+        )
 
 
 def link(

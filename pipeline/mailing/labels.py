@@ -26,7 +26,7 @@ from pipeline.stages.load import KeyedList, LoadedList
 from pipeline.stages.match.dispatch import match
 from pipeline.stages.match.outside_links import OutsideLinks
 from pipeline.stages.match.settings import MatchSettings
-from pipeline.stages.match.whole import with_housemates
+from pipeline.stages.match.whole import reweighed
 
 _ROW_BITS = 48
 
@@ -179,4 +179,4 @@ class WholeLabeller(Labeller):
 
     def _match(self, entity: Entity) -> Matching:
         trained = match(self.candidates, replace(self.settings, entity=entity), self.links)
-        return with_housemates(self.candidates, trained, entity)
+        return reweighed(self.candidates, trained, entity)

@@ -20,6 +20,9 @@ from pipeline.engines.fetching import clean_table
 from pipeline.ingest.blocking_keys import available_parts
 from pipeline.ingest.layout import Layout
 
+_PLAUSIBLE = 0.3
+"""From this probability a pair's own score stands, however seldom an entity is on all those lists. Judged."""
+
 
 @dataclass(frozen=True)
 class Barred:
@@ -50,9 +53,10 @@ class Barred:
         chance = matching.score[chosen]
         if matching.joining is not None:
             # `joining` takes the links as certain, but "J Smith" may be Jane and not the John it was given.
-            rivals = far.astype(np.int64) << 8 | list_index[near]
-            weighed = np.maximum(matching.joining[chosen], _shares(chance, rivals))
-            chance = np.where(chance >= matching.threshold, chance, weighed)
+            rivals, joining = far.astype(np.int64) << 8 | list_index[near], matching.joining[chosen]
+            shares = _shares(chance, rivals) * np.isin(rivals, rivals[joining == 1])
+            plausible = chance >= min(matching.threshold, _PLAUSIBLE)
+            chance = np.where(plausible, chance, np.maximum(joining, shares))
         # Kept under 1: the matcher did not link the two, however high their own score.
         chance = np.minimum(chance, np.nextafter(1, 0))
         return self._with(near, Barred(chance, self.list_index[far], self.row[far]))

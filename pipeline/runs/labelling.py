@@ -18,7 +18,7 @@ from pipeline.runs.workflow import prepare
 from pipeline.stages.block import block
 from pipeline.stages.load import LoadedList
 from pipeline.stages.match.dispatch import match
-from pipeline.stages.match.whole import with_housemates
+from pipeline.stages.match.whole import reweighed
 from pipeline.stages.partitioned.matching import WholeLists, needs_partitions, training_candidates
 from pipeline.stages.sample import take_whole
 
@@ -42,7 +42,7 @@ def match_whole(
         candidates = block(engine, take_whole(engine, lists), plan, job.threads)
         progress("Matching")
         matched = match(candidates, settings, links)
-        matching = with_housemates(candidates, matched, settings.entity)
+        matching = reweighed(candidates, matched, settings.entity)
         return WholeLabeller(db, engine, candidates, matching, settings, links), matched.notices
     progress("Training")
     candidates = training_candidates(engine, lists, plan, job.threads)

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from matchers.fellegi_sunter import housemates as hm
+from matchers.fellegi_sunter.tallies import tally
 from matchers.records import Pairs
 from pipeline.stages.match import whole
 from tests.mailing.partitions import cut_small
@@ -40,13 +41,20 @@ def test_levels_are_those_of_their_definition(records):
     assert hm.Housemates.of(home, name).grade(pairs, apart).tolist() == expected
 
 
+def test_rows_that_share_any_key_are_in_one_home():
+    by_postcode, by_city = np.array([[7, 7, 0, 8, 0], [0, 5, 5, 6, 0]], dtype=np.uint32)
+    first, second, third, other, unknown = hm.homes_of([by_postcode, by_city])
+    assert first == second == third != other
+    assert (bool(first), bool(other), unknown) == (True, True, 0)
+
+
 def simulated_counts(m, u, scale, list_pair=0):
     """Pairs whose true odds are `scale` times those that they are given."""
     rng = np.random.default_rng(list_pair)
     odds = np.exp(rng.uniform(-8, 3, 60_000))
     moved = rng.random(len(odds)) < scale * odds / (1 + scale * odds)
     level = np.where(moved, *(rng.choice(4, len(odds), p=shares) for shares in (m, u))) + hm.BOTH_ALONE
-    return hm.tally(np.full(len(odds), list_pair), level, odds / (1 + odds), 2)
+    return tally(np.full(len(odds), list_pair), level, odds / (1 + odds), 2, hm.LEVELS)
 
 
 @pytest.mark.parametrize("scale", [0.6, 1, 1.8])
@@ -64,7 +72,7 @@ def test_lists_that_differ_only_in_their_households_give_no_evidence():
 
 def test_no_pairs_change_no_odds():
     nothing = np.zeros(0, dtype=np.int64)
-    assert hm.fit_ratios(hm.tally(nothing, nothing, nothing, 3)) == pytest.approx(np.ones((3, 6)))
+    assert hm.fit_ratios(tally(nothing, nothing, nothing, 3, hm.LEVELS)) == pytest.approx(np.ones((3, 6)))
 
 
 @pytest.mark.parametrize("partitioned", [False, True])
@@ -76,7 +84,7 @@ def test_couples_who_moved_together_are_told_from_their_namesakes(merge, monkeyp
     if partitioned:
         cut_small(monkeypatch, pairs=20_000, rows=2000)
     twice, lost = mistakes()
-    monkeypatch.setattr(whole, "counted_keys", lambda parts: {})
+    monkeypatch.setattr(whole, "_home_rules", lambda parts: [])
     assert twice <= 30
     assert lost <= 30
-    assert mistakes()[0] >= 80
+    assert mistakes()[0] >= 60

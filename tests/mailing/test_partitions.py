@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from matchers.fellegi_sunter import whole_lists
+from matchers.fellegi_sunter.edges import Edges
 from pipeline.common import progress
 from pipeline.common.console import Log
 from pipeline.engines.workers import in_processes
@@ -47,13 +47,13 @@ def test_partitions_batches_workers_and_memory_change_nothing(in_one, merge, mon
 
 
 def test_futile_kinds_of_pair_are_left_out_and_the_file_is_the_same(in_one, merge, monkeypatch):
-    scored, joined = [], whole_lists.Edges.without_hopeless
+    scored, joined = [], Edges.without_hopeless
 
     def counted(parts, *rest):
         scored.append(sum(one.scored for one in parts))
         return joined(parts, *rest)
 
-    monkeypatch.setattr(whole_lists.Edges, "without_hopeless", counted)
+    monkeypatch.setattr(Edges, "without_hopeless", counted)
     cut_small(monkeypatch, pairs=10**9, rows=10**6)
     merge(crowded_lists(), threads=1)
     monkeypatch.setattr(screening, "_LEAST_SEEN", 10**9)

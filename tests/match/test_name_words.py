@@ -76,6 +76,20 @@ def test_words_find_their_partners_however_the_name_was_parsed(one, other, given
         assert (found.get("given name"), found["surname"]) == (given_name, surname)
 
 
+@pytest.mark.parametrize(
+    ("one", "other", "level"),
+    [
+        ("W Holt", "William Holt", "same"),
+        ("W Holt", "Bill Holt", "another form"),
+        ("B Holt", "William Holt", "another form"),
+        ("Q Holt", "William Holt", "different"),
+        ("B Holt", "W Holt", "different"),
+    ],
+)
+def test_an_initial_may_be_that_of_a_nickname_or_a_full_form(one, other, level):
+    assert levels(one, other)["given initial"] == levels(other, one)["given initial"] == level
+
+
 def test_the_parse_is_evidence_of_its_own():
     assert levels("Dana Whitlock", "Dana|Whitlock")["word order"] == "same"
     assert levels("Whitlock Dana", "Dana|Whitlock")["word order"] == "turned round"

@@ -123,6 +123,19 @@ def test_a_saved_model_is_used_as_it_is_on_other_lists(run, trained):
     assert "few_matches_to_train" not in other.warnings
 
 
+def test_a_model_of_format_2_keeps_the_weight_of_every_initial(run, trained, tmp_path):
+    old = json.loads((trained.folder / "model.json").read_text()) | {"format": 2}
+    before = old["scales"]["given initial"]
+    del before["another form"]
+    (tmp_path / "model.json").write_text(json.dumps(old))
+
+    again = run(two_lists(), matcher={"model": str(tmp_path / "model.json")})
+
+    after = json.loads((again.folder / "model.json").read_text())["scales"]["given initial"]
+    assert after == before | {"another form": before["different"]}
+    assert "model_migrated" not in again.warnings
+
+
 def test_a_saved_model_gives_its_own_lists_the_same_count(run, trained):
     again = run(two_lists(), matcher={"model": str(trained.folder / "model.json")})
     assert again.overlap["D"]["value"] == pytest.approx(trained.overlap["D"]["value"], rel=0.002)

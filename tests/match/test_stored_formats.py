@@ -39,7 +39,8 @@ def test_the_stores_tables(result):
         "sampled_rows": ["row"],
         "candidates": [
             *("list_index", "row", "label", "sampled", "searched", "at_random"),
-            *(f"rows_with_{name}" for name in ("given", "postcode", "surname", "home")),
+            # These vary with the job, and a reader takes those that it finds.
+            *(f"rows_with_{name}" for name in ("given", "postcode", "surname", "home", "family")),
         ],
         "scored_pairs": ["pair", "score"],
         "compared_pairs": ["pair"],
@@ -54,7 +55,7 @@ def test_the_stores_tables(result):
 
 def test_the_models_keys(result):
     model = json.loads((result.folder / "model.json").read_text())
-    assert (model["format"], list(model)) == (2, ["format", "entity", "scales", "classes"])
+    assert (model["format"], list(model)) == (3, ["format", "entity", "scales", "classes"])
     assert {tuple(level) for scale in model["scales"].values() for level in scale.values()} == {
         ("m", "u", "multiplier"),
         ("m", "u", "multiplier", "m_moved"),

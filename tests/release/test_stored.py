@@ -205,7 +205,7 @@ def test_a_job_with_comparisons_and_blocking_still_runs_by_them(folder, expected
 def test_an_old_model_is_used_and_what_was_regraded_is_named(folder, expected, job):
     def m_values(report):
         return {
-            field["field"]: [round(level["m"], 6) for level in field["levels"]]
+            field["field"]: {(level["level"], round(level["m"], 6)) for level in field["levels"]}
             for field in report["matcher"]["fields"]
         }
 
@@ -219,7 +219,7 @@ def test_an_old_model_is_used_and_what_was_regraded_is_named(folder, expected, j
     assert_sensible(report, expected)
     old, new = m_values(read_json(run / "report.json")), m_values(report)
     (said,) = (each["message"] for each in report["warnings"] if each["code"] == "model_migrated")
-    afresh = {field for field in old if old[field] != new[field]}
+    afresh = {field for field in old if not old[field] <= new[field]}
     assert afresh == {field for field in old if field in said}
     assert "given name" in afresh
     assert afresh <= {"given name", "surname"}

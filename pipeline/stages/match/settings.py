@@ -7,7 +7,14 @@ from itertools import combinations
 from typing import Any
 
 from matchers import exact
-from matchers.blocking import LARGE_JOB_ROWS, PARTS, BlockingRule, choose_rules, with_rule_for_doors
+from matchers.blocking import (
+    LARGE_JOB_ROWS,
+    PARTS,
+    BlockingRule,
+    choose_rules,
+    suppressing_budget,
+    with_rule_for_doors,
+)
 from matchers.comparators import TOPIC_FIELDS, topics_in_common
 from matchers.records import NAMING_FIELDS, Records
 from pipeline.common.errors import DataError, JobError
@@ -148,13 +155,14 @@ def plan_blocking(
     # A rule needs two lists. The only list, or the only one with names, is paired with itself.
     named = [has for has in available if not has.isdisjoint(NAMING_FIELDS)]
     paired = available + (named if len(named) == 1 else available if len(available) == 1 else [])
+    suppressing = merging and any(one.spec.use == "suppress" for one in lists)
     if settings.matcher.blocking is None:
         widest = choose_rules(settings.entity, paired, rows, wide=True)
         # Only the default matcher can tell afterwards whether the loose rules were needed.
         wide = wide or merging or settings.matcher.kind != "fellegi_sunter"
         rules = choose_rules(settings.entity, paired, rows, wide=wide)
         # On long lists this rule adds a sixth to the time, which only suppression is worth.
-        if merging and (rows <= LARGE_JOB_ROWS or any(one.spec.use == "suppress" for one in lists)):
+        if suppressing or (merging and rows <= LARGE_JOB_ROWS):
             rules = widest = with_rule_for_doors(rules, paired)
     else:
         rules = widest = [BlockingRule(tuple(dict.fromkeys(parts))) for parts in settings.matcher.blocking]
@@ -184,7 +192,8 @@ def plan_blocking(
                 "phone number that is on every list. Name one, or use another kind of matcher."
             )
         return Plan(rules, uncut=[BlockingRule(parts)])
-    return Plan(rules, budget=settings.matcher.max_pairs, can_widen=rules != widest)
+    budget = settings.matcher.max_pairs or (suppressing_budget(rows, rules) if suppressing else None)
+    return Plan(rules, budget=budget, can_widen=rules != widest)
 
 
 def _require_common_ground(

@@ -5,12 +5,18 @@ from dataclasses import replace
 
 from matchers.blocking import BlockingRule, Keys
 from matchers.entities import Entities
-from matchers.fellegi_sunter.housemates import Housemates
-from matchers.fellegi_sunter.whole_lists import Edges, FittedMatcher, link, weigh_housemates
+from matchers.fellegi_sunter.contact import ContactLevels
+from matchers.fellegi_sunter.edges import Edges
+from matchers.fellegi_sunter.housemates import Housemates, homes_of
+from matchers.fellegi_sunter.reweighing import weigh_contact, weigh_given_names, weigh_housemates
+from matchers.fellegi_sunter.whole_lists import FittedMatcher, link
 from matchers.records import Records
 from matchers.result import Matching
 from pipeline.stages.block import Candidates, counted_keys
 from pipeline.stages.match.dispatch import Matched
+
+_HOMES = (("house", "street", "postcode"), ("house", "street", "city"), ("house", "postcode", "surname"))
+"""Rows that agree on any of these share a home, so one slip or gap in an address does not part them."""
 
 
 def fitted(trained: Matched, entity: str) -> FittedMatcher:
@@ -18,14 +24,33 @@ def fitted(trained: Matched, entity: str) -> FittedMatcher:
     return FittedMatcher(trained.workings.model, trained.workings.substitutions, entity, **trained.how)
 
 
-def housemates_of(
-    entity: str, parts: Collection[str], first_keys: Callable[[BlockingRule], Keys]
-) -> Housemates | None:
-    """`first_keys` gives every record's first key under a rule."""
-    home = counted_keys(parts).get("home")
-    if entity == "organisation" or home is None or "given" not in parts:
-        return None
-    return Housemates.of(first_keys(home), first_keys(BlockingRule(("given",))))
+def reweigh(
+    matcher: FittedMatcher,
+    records: Records,
+    edges: list[Edges],
+    parts: Collection[str],
+    first_keys: Callable[[BlockingRule], Keys],
+) -> None:
+    """Add what only whole lists show. `first_keys` gives every record's first key under a rule."""
+    if matcher.entity == "organisation":
+        return
+    contact = ContactLevels(matcher.model)
+    given = first_keys(BlockingRule(("given",))) if "given" in parts else None
+    # A household's members have their own names and emails, which says nothing of how one person's vary.
+    if matcher.entity == "person":
+        if given is not None and "surname" in parts and "given" in matcher.topics:
+            weigh_given_names(edges, given, first_keys(BlockingRule(("surname",))))
+        weigh_contact(records, edges, contact)
+    if given is not None and (rules := _home_rules(parts)):
+        weigh_housemates(records, edges, contact, Housemates.of(homes_of(map(first_keys, rules)), given))
+
+
+def _home_rules(parts: Collection[str]) -> list[BlockingRule]:
+    """The longest lists have no key for the street, and some lists have none for the area."""
+    rules = [BlockingRule(own) for own in _HOMES if set(own) <= set(parts)]
+    if rules and "street" in parts:
+        return rules
+    return [rule for name, rule in counted_keys(parts).items() if name == "home"]
 
 
 def linked(trained: Matched, records: Records, edges: Edges, threads: int) -> Matching:
@@ -39,17 +64,17 @@ def linked(trained: Matched, records: Records, edges: Edges, threads: int) -> Ma
         scored=edges.scored,
         linked=Entities(label),
         joining=joining,
+        reviewable=edges.reviewable,
         explain=lambda pairs: {},
     )
 
 
-def with_housemates(candidates: Candidates, trained: Matched, entity: str) -> Matching:
+def reweighed(candidates: Candidates, trained: Matched, entity: str) -> Matching:
     """For whole lists that were matched in memory."""
     search, workings = candidates.search, trained.workings
-    housemates = housemates_of(entity, search.parts, lambda rule: rule.slots(search.parts)[0])
-    if workings is None or housemates is None:
+    if workings is None or entity == "organisation":
         return trained.matching
-    records = replace(search.records, copy_of=workings.copy_of)
-    parts = [fitted(trained, entity).score(records, trained.matching.pairs, workings.crowds)]
-    weigh_housemates(records, parts, housemates)
-    return linked(trained, records, replace(parts[0], scored=trained.matching.scored), search.threads)
+    matcher, records = fitted(trained, entity), replace(search.records, copy_of=workings.copy_of)
+    edges = [matcher.score(records, trained.matching.pairs, workings.crowds)]
+    reweigh(matcher, records, edges, search.parts, lambda rule: rule.slots(search.parts)[0])
+    return linked(trained, records, replace(edges[0], scored=trained.matching.scored), search.threads)

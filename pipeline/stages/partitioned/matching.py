@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from matchers.blocking import usual_budget
-from matchers.fellegi_sunter.whole_lists import Edges, weigh_housemates
+from matchers.fellegi_sunter.edges import Edges
 from matchers.records import Integers
 from matchers.result import Matching
 from pipeline.common.notices import Progress
@@ -17,7 +17,7 @@ from pipeline.engines.base import Engine
 from pipeline.stages.block import Candidates, Plan, block
 from pipeline.stages.load import KeyedList
 from pipeline.stages.match.dispatch import Matched
-from pipeline.stages.match.whole import fitted, housemates_of, linked
+from pipeline.stages.match.whole import fitted, linked, reweigh
 from pipeline.stages.partitioned.cleaned import Cleaned
 from pipeline.stages.partitioned.keys import WholeKeys
 from pipeline.stages.partitioned.pairs import deal_pairs
@@ -93,11 +93,12 @@ class WholeLists:
         partitions = deal_pairs(
             self.keys, self.plan, budget, screen, spill, self.workers, self.partition_scale
         )
+        matcher = fitted(trained, entity)
         scored = score_partitions(
             self.engine,
             self.keys,
             self.cleaned,
-            fitted(trained, entity),
+            matcher,
             self._reference(workings.copy_of),
             partitions,
             spill,
@@ -107,9 +108,7 @@ class WholeLists:
         parts = list(scored)
         shutil.rmtree(spill.folder)
         self.progress("Joining rows into entities")
-        if housemates := housemates_of(entity, self.keys.parts, self.keys.first_keys):
-            weigh_housemates(records, parts, housemates)
-        del housemates
+        reweigh(matcher, records, parts, self.keys.parts, self.keys.first_keys)
         edges = Edges.without_hopeless(parts, least, suppressing[records.list_index])
         del parts
         return linked(trained, records, edges, self.workers)

@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from matchers.columns import MISSING, Column
-from matchers.fellegi_sunter.whole_lists import Edges, FittedMatcher
+from matchers.fellegi_sunter.edges import Edges
+from matchers.fellegi_sunter.whole_lists import FittedMatcher
 from matchers.records import Flags, Integers, Pairs, Records, Wide
 from pipeline.common.arrays import blanks, numbers
 

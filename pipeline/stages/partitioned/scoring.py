@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from matchers.fellegi_sunter.whole_lists import Edges, FittedMatcher
+from matchers.fellegi_sunter.edges import Edges
+from matchers.fellegi_sunter.whole_lists import FittedMatcher
 from matchers.records import Integers, distinct
 from matchers.threads import in_order, in_threads
 from pipeline.common.notices import Progress
