@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from matchers.blocking import Keys
 from matchers.fellegi_sunter.edges import Edges
@@ -32,8 +31,9 @@ class NamePairs:
 
     given: Keys
     surname: Keys
-    share: NDArray[np.float32]
-    """For each record, the share of all records that has its given name."""
+    names: Keys
+    share: Floats
+    """Each given name, in order, and the share of the records that have it."""
     families: Wide
     """Sorted codes, whose high half stands for the two given names and low half for the surname."""
     total_before: Floats
@@ -54,9 +54,9 @@ class NamePairs:
         best = order[starts_run(code[order])]
         once = (np.count_nonzero(probability[best] > 0.5) + 1) / (np.count_nonzero(probability > 0.5) + 1)
         matches = once * sum(np.count_nonzero(one.probability > 0.5) for one in parts)
-        _, name, rows = np.unique(given, return_inverse=True, return_counts=True)
-        share = (rows / max(int(np.count_nonzero(given)), 1)).astype(np.float32)[name]
-        return cls(given, surname, share, code[best], np.append(0, np.cumsum(probability[best])), matches)
+        names, rows = np.unique(given[given != 0], return_counts=True)
+        total_before = np.append(0, np.cumsum(probability[best]))
+        return cls(given, surname, names, rows / max(rows.sum(), 1), code[best], total_before, matches)
 
     def ratios(self, edges: Edges) -> Floats:
         """What each edge's odds are multiplied by: (seen + a) / (expected + a), where a is the prior.
@@ -67,8 +67,9 @@ class NamePairs:
         """
         differ, code = _families(edges.pairs, self.given, self.surname)
         seen = self._total(code >> 32 << 32, code | 0xFFFFFFFF) - self._total(code, code)
-        by_chance = 2 * self.share[edges.pairs.left[differ]] * self.share[edges.pairs.right[differ]]
-        expected = self.matches * np.exp2(edges.given_bits[differ], dtype=np.float64) * by_chance
+        ends = edges.pairs.left[differ], edges.pairs.right[differ]
+        left, right = (self.share[np.searchsorted(self.names, self.given[end])] for end in ends)
+        expected = self.matches * np.exp2(edges.given_bits[differ], dtype=np.float64) * 2 * left * right
         ratios = np.ones(len(edges.pairs))
         ratios[differ] = (seen + _PRIOR_MATCHES) / (expected + _PRIOR_MATCHES)
         return ratios

@@ -7,7 +7,7 @@ takes every row of every list, so only a merge can use it. See docs/explanation/
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
@@ -101,17 +101,16 @@ def fit_ratios(counts: Wide) -> Floats:
     return np.hstack([np.ones_like(scale), scale, scale * m_over_u])
 
 
-def homes_of(keys: Iterable[Keys]) -> Keys:
+def homes_of(keys: Sequence[Keys]) -> Keys:
     """A number for each record's home, or 0 for none. Records that share any of the keys are in one home."""
+    if len(keys) == 1:
+        return keys[0]
     from scipy.sparse import coo_array, csgraph
 
-    links, known = [], False
-    for own in keys:
-        links.append(chain(own[own != 0], np.flatnonzero(own)))
-        known = known | (own != 0)
-    pairs = reduce(add, links)
-    graph = coo_array((np.ones(len(pairs), dtype=bool), (pairs.left, pairs.right)), np.shape(known) * 2)
-    homes: Keys = (csgraph.connected_components(graph, directed=False)[1].astype(np.uint32) + 1) * known
+    pairs = reduce(add, (chain(own[own != 0], np.flatnonzero(own)) for own in keys))
+    graph = coo_array((np.ones(len(pairs), dtype=bool), (pairs.left, pairs.right)), (len(keys[0]),) * 2)
+    home = csgraph.connected_components(graph, directed=False)[1].astype(np.uint32) + 1
+    homes: Keys = home * np.any(keys, axis=0)
     return homes
 
 

@@ -42,7 +42,8 @@ def reweigh(
             weigh_given_names(edges, given, first_keys(BlockingRule(("surname",))))
         weigh_contact(records, edges, contact)
     if given is not None and (rules := _home_rules(parts)):
-        weigh_housemates(records, edges, contact, Housemates.of(homes_of(map(first_keys, rules)), given))
+        housemates = Housemates.of(homes_of([first_keys(rule) for rule in rules]), given)
+        weigh_housemates(records, edges, contact, housemates)
 
 
 def _home_rules(parts: Collection[str]) -> list[BlockingRule]:
