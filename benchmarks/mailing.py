@@ -12,7 +12,7 @@ import pandas as pd
 import listoverlap
 from pipeline.demo.lists import make_lists
 
-LIMITS = (None, 0.1, 0.5)
+LIMITS = (None, 0.5)
 """For `matcher.possible`. None leaves the default."""
 
 
