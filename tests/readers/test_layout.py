@@ -165,3 +165,9 @@ def test_finding_a_column():
         find_column(header, "zipcode", where="x")
     with pytest.raises(DataError, match=r"List a: there is no column 'surnme'\. Did you mean 'Surname'"):
         find_column(header, "surnme", where="List a")
+
+
+@pytest.mark.parametrize("label", ["email_sha256", "MD5", "Hashed Email", "phone (SHA-1)"])
+def test_the_name_of_a_column_of_hashes_is_surely_a_header(read, label):
+    result = read(f"{label}\n{'a1' * 16}\n{'b2' * 16}\n")
+    assert (len(result.records), result.codes) == (2, [])

@@ -25,7 +25,7 @@ _NOUNS = """
 """
 _QUALIFIERS = """
     full home work mailing billing shipping primary main post line site legal maiden e no nr of de di du da la
-    and sociale social completo complet electronico primer segundo data pocztowy famille
+    and sociale social completo complet electronico primer segundo data pocztowy famille hash hashed
 """
 _KNOWN = frozenset(_NOUNS.split())
 _ALLOWED = _KNOWN | frozenset(_QUALIFIERS.split())
@@ -48,6 +48,7 @@ _ALSO_NAMES = frozenset(
         "ort",
     ]
 )
+_ALGORITHM = re.compile(r"md5|sha[ _-]?(1|256)", re.IGNORECASE)
 _ENDING = re.compile(r"(name|address|addr|email|phone|zip|postcode|_id)\d?$")
 
 
@@ -60,6 +61,7 @@ def is_label(cell: str) -> bool:
     text = cell.strip()
     if len(text) > 40 or "@" in text or text[:1].isdigit():
         return False
+    text = _ALGORITHM.sub(" code ", text).strip()
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", text))
     words = [label_key(word) for word in re.findall(r"[^\W\d_]+", spaced)]
     if len(re.findall(r"\d", text)) > 1 or not words:

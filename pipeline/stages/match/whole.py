@@ -1,4 +1,4 @@
-"""The default matcher's last steps in a merge, which has every row and so knows who lives with whom."""
+"""The default matcher's last steps in a merge, which has every row of every list."""
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
