@@ -66,6 +66,8 @@ class NamePairs:
         unrelated records, times their m / u.
         """
         differ, code = _families(edges.pairs, self.given, self.surname)
+        order = np.argsort(code)  # A long table is searched several times faster in order.
+        differ, code = differ[order], code[order]
         seen = self._total(code >> 32 << 32, code | 0xFFFFFFFF) - self._total(code, code)
         ends = edges.pairs.left[differ], edges.pairs.right[differ]
         left, right = (self.share[np.searchsorted(self.names, self.given[end])] for end in ends)
