@@ -152,3 +152,12 @@ def connected(records: Records, links: Pairs) -> Entities:
         while (label != label[label]).any():
             label = label[label]
     return Entities(label)
+
+
+def components(pairs: Pairs, records: int) -> Integers:
+    """For each record, the number of its connected component, from 0."""
+    from scipy.sparse import coo_array, csgraph
+
+    graph = coo_array((np.ones(len(pairs), dtype=bool), (pairs.left, pairs.right)), (records, records))
+    numbers: Integers = csgraph.connected_components(graph, directed=False)[1]
+    return numbers

@@ -10,15 +10,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from matchers.comparators import ComparisonVectors, levels_of
+from matchers.comparators.comparison import Levels
 from matchers.fellegi_sunter.model import Model, Weights
 from matchers.fellegi_sunter.tallies import ODDS
 from matchers.fellegi_sunter.tuning import PRIOR_MATCHES
 from matchers.records import Flags, Floats, Wide
 
-Levels = NDArray[np.int8]
 _ROUNDS = 30
 
 

@@ -16,11 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matchers.blocking import Keys, chain
+from matchers.comparators.comparison import Levels
+from matchers.entities import components
 from matchers.fellegi_sunter.tallies import ODDS
 from matchers.fellegi_sunter.tuning import DOUBT, PRIOR_MATCHES
 from matchers.records import Flags, Floats, Pairs, Wide, starts_run
 
-Levels = NDArray[np.int8]
 NOT_APART, NOT_KNOWN, BOTH_ALONE, ONE_ALONE, NONE_IN_COMMON, ONE_IN_COMMON = range(6)
 """A record is alone if no other row of any list has its address."""
 LEVELS = 6
@@ -105,11 +106,8 @@ def homes_of(keys: Sequence[Keys]) -> Keys:
     """A number for each record's home, or 0 for none. Records that share any of the keys are in one home."""
     if len(keys) == 1:
         return keys[0]
-    from scipy.sparse import coo_array, csgraph
-
     pairs = reduce(add, (chain(own[own != 0], np.flatnonzero(own)) for own in keys))
-    graph = coo_array((np.ones(len(pairs), dtype=bool), (pairs.left, pairs.right)), (len(keys[0]),) * 2)
-    home = csgraph.connected_components(graph, directed=False)[1].astype(np.uint32) + 1
+    home = components(pairs, len(keys[0])).astype(np.uint32) + 1
     homes: Keys = home * np.any(keys, axis=0)
     return homes
 

@@ -32,6 +32,13 @@ def list_pairs(lists: int) -> Wide:
     return numbers
 
 
+def list_pair_of(records: Records, pairs: Pairs) -> Wide:
+    """For each pair of records, the number that `list_pairs` gives their lists."""
+    ends = records.list_index[pairs.left], records.list_index[pairs.right]
+    numbers: Wide = list_pairs(len(records.list_sizes))[ends]
+    return numbers
+
+
 @dataclass(frozen=True)
 class Compared:
     """Pairs as the model sees them."""
@@ -45,8 +52,7 @@ class Compared:
     def of(
         cls, records: Records, pairs: Pairs, comparisons: Sequence[Comparison], states: ComparisonVectors
     ) -> Compared:
-        ends = records.list_index[pairs.left], records.list_index[pairs.right]
-        return cls(states, list_pairs(len(records.list_sizes))[ends], has_gap(comparisons, states))
+        return cls(states, list_pair_of(records, pairs), has_gap(comparisons, states))
 
     def __len__(self) -> int:
         return len(self.list_pair)

@@ -13,15 +13,15 @@ from matchers.fellegi_sunter import housemates as home
 from matchers.fellegi_sunter.contact import ContactLevels
 from matchers.fellegi_sunter.edges import Edges
 from matchers.fellegi_sunter.given_names import NamePairs
-from matchers.fellegi_sunter.model import list_pairs
+from matchers.fellegi_sunter.model import list_pair_of, list_pairs
 from matchers.fellegi_sunter.tallies import tally
-from matchers.records import Records, Wide
+from matchers.records import Records
 
 
 def weigh_contact(records: Records, parts: list[Edges], contact: ContactLevels) -> None:
     movers = _pairs_of_lists(records)
     groups = [
-        np.where(contact.are_apart(one.contact), movers, _list_pair(records, one)).astype(np.int16)
+        np.where(contact.are_apart(one.contact), movers, list_pair_of(records, one.pairs)).astype(np.int16)
         for one in parts
     ]
     for topic in range(len(contact.topics)):
@@ -39,12 +39,12 @@ def weigh_housemates(
 ) -> None:
     levels = [housemates.grade(one.pairs, contact.are_apart(one.contact) & ~one.settled) for one in parts]
     counts = (
-        tally(_list_pair(records, one), level, one.probability, _pairs_of_lists(records), home.LEVELS)
+        tally(list_pair_of(records, one.pairs), level, one.probability, _pairs_of_lists(records), home.LEVELS)
         for one, level in zip(parts, levels, strict=True)
     )
     ratios = home.fit_ratios(reduce(add, counts))
     for place, level in enumerate(levels):
-        parts[place] = parts[place].with_odds_times(ratios[_list_pair(records, parts[place]), level])
+        parts[place] = parts[place].with_odds_times(ratios[list_pair_of(records, parts[place].pairs), level])
 
 
 def weigh_given_names(parts: list[Edges], given: Keys, surname: Keys) -> None:
@@ -55,9 +55,3 @@ def weigh_given_names(parts: list[Edges], given: Keys, surname: Keys) -> None:
 
 def _pairs_of_lists(records: Records) -> int:
     return int(list_pairs(len(records.list_sizes)).max()) + 1
-
-
-def _list_pair(records: Records, edges: Edges) -> Wide:
-    ends = records.list_index[edges.pairs.left], records.list_index[edges.pairs.right]
-    numbers: Wide = list_pairs(len(records.list_sizes))[ends]
-    return numbers

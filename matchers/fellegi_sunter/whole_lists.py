@@ -12,7 +12,7 @@ import numpy as np
 
 from matchers.comparators import ComparisonSet
 from matchers.comparators.closeness import Substitutions
-from matchers.entities import Graph
+from matchers.entities import Graph, components
 from matchers.fellegi_sunter import rules, tuning
 from matchers.fellegi_sunter.contact import ContactLevels
 from matchers.fellegi_sunter.edges import Edges, as_support
@@ -107,10 +107,6 @@ def _closed_groups(records: Records, pairs: Pairs) -> Iterator[Wide]:
     if groups == 1:
         yield np.arange(len(pairs))
         return
-    from scipy.sparse import coo_array, csgraph
-
-    graph = coo_array((np.ones(len(pairs), dtype=bool), (pairs.left, pairs.right)), (len(records),) * 2)
-    group = csgraph.connected_components(graph, directed=False)[1][pairs.left] % groups
-    del graph
+    group = components(pairs, len(records))[pairs.left] % groups
     for number in range(groups):
         yield np.flatnonzero(group == number)
