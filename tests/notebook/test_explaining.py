@@ -1,7 +1,5 @@
 """What an explanation says, from Python and from the command line."""
 
-import tarfile
-
 import pandas as pd
 import pytest
 
@@ -10,7 +8,7 @@ from matchers.comparators import frequency, word_frequency
 from pipeline.review.decided import decided_pairs
 from pipeline.runs.result import stored_result
 from tests.match.worlds import NAME_AND_ADDRESS, people, person, run_lists, two_lists
-from tests.release.driving import HERE, runs_of
+from tests.release.driving import FIRST, runs_of, unpacked
 from tests.runs.harness import listoverlap as command
 
 
@@ -108,9 +106,7 @@ def test_weights_that_no_longer_come_to_the_runs_score_are_not_shown(result, mon
 
 
 def test_a_run_of_the_first_release_shows_values_links_and_decisions(tmp_path):
-    with tarfile.open(HERE / "history.tar.xz") as archive:
-        archive.extractall(tmp_path, **({"filter": "data"} if hasattr(tarfile, "data_filter") else {}))
-    folder = runs_of(tmp_path / "example", "weekly")[-1]
+    folder = runs_of(unpacked(FIRST, tmp_path), "weekly")[-1]
     decided = next(one for one in decided_pairs(folder) if one.same)
     result = listoverlap.report(folder)
     explanation = result.explain(decided.one[:2], decided.other[:2])

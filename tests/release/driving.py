@@ -9,6 +9,7 @@ import re
 import signal
 import subprocess
 import sys
+import tarfile
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from http.client import HTTPConnection
@@ -22,7 +23,15 @@ from pipeline.cli import main
 
 HERE = Path(__file__).parent
 CODE = Path(pipeline.__file__).parents[1]
+RELEASES = FIRST, *LATER = ("e1ba3b7", "c06207f")
 Row = dict[str, str]
+
+
+def unpacked(release: str, folder: Path) -> Path:
+    """A fresh copy of a release's job history, away from where it was made."""
+    with tarfile.open(HERE / release / "history.tar.xz") as archive:
+        archive.extractall(folder, **({"filter": "data"} if hasattr(tarfile, "data_filter") else {}))
+    return folder / "example"
 
 
 def command(*arguments: object) -> str:
@@ -33,7 +42,9 @@ def command(*arguments: object) -> str:
             main(words)
         except SystemExit as stop:
             status = stop.code
-    assert not status, f"listoverlap {' '.join(words)} ended with status {status}:\n{errors.getvalue()}"
+    assert not status, (
+        f"listoverlap {' '.join(words)} ended with status {status}:\n{out.getvalue()}{errors.getvalue()}"
+    )
     return out.getvalue()
 
 
@@ -127,10 +138,10 @@ def answered(rows: list[Row], truth: Path, reviewer: str) -> list[Row]:
     return [row if row["decision"] else row | {"decision": answer(row), "reviewer": reviewer} for row in rows]
 
 
-def decisions(run: Path, scratch: Path, round: str = "first") -> dict[str, list[str]]:
+def decisions(run: Path, scratch: Path, round: str = "first", *flags: str) -> dict[str, list[str]]:
     """Each decided pair's answer and reviewer, as `review export --all` gives them."""
     sheet = scratch / "everything.csv"
-    command("review", "export", run, sheet, "--all", "--force", "--round", round)
+    command("review", "export", run, sheet, "--all", "--force", "--round", round, *flags)
     return {pair_of(row): [row["decision"], row["reviewer"]] for row in read_sheet(sheet) if row["decision"]}
 
 

@@ -1,4 +1,4 @@
-"""Writes history.tar.xz and surface.json. It must run on the released code: see README.md."""
+"""Writes a release's history.tar.xz and surface.json. It must run on that release's code: see README.md."""
 
 import json
 import os
@@ -8,15 +8,15 @@ import sys
 import tarfile
 import tempfile
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import estimation
-import pipeline
 from pipeline.demo.lists import make_lists
 from tests.release import surface
 from tests.release.driving import (
     CODE,
+    FIRST,
     HERE,
     Row,
     answered,
@@ -29,7 +29,6 @@ from tests.release.driving import (
     write_sheet,
 )
 
-COMMIT = "e1ba3b7"
 LISTS = """\
 lists:
   subscribers: {path: subscribers.csv, id: customer_no}
@@ -54,20 +53,32 @@ matcher:
   blocking: [[email], [surname, postcode], [birth_date, initial], [house, street]]
   max_pairs: 200000
 """
+# Without email addresses and birth dates, more pairs are in doubt.
+MAILING = """\
+  opted_out: {path: opted_out.csv, id: id, use: suppress}
+sample: {size: all}
+matcher:
+  comparisons:
+    email: {ignore: true}
+    birth_date: {ignore: true}
+"""
 ROUTES = {
     "GET": ["/", "/review.css", "/review.js", "/icon.svg"],
     "POST": ["/next", "/decide", "/undo", "/search"],
 }
-# The three ways in which the release spells a warning's code.
+# The ways in which the releases spell a warning's code.
 WARNING = re.compile(
-    r'(?:"code": |code=|warnings\[)"(\w+)"|\("(em_\w+|few_matches_to_train|many_matches_unseen|names_only)",'
+    r'(?:"code": |code=|warnings\[|_set_aside\(loaded, \S+ )"(\w+)"'
+    r'|\("(em_\w+|few_matches_to_train|many_matches_unseen|names_only)",'
 )
 
 
-def make_history(folder: Path, scratch: Path) -> None:
+def make_history(release: str, folder: Path, scratch: Path) -> None:
     lists = make_lists(folder, 600, overlap=0.3, birth_dates=True)
     truth, prospects = lists.truth, read_sheet(lists.paths["prospects"])
-    Path("weekly.yaml").write_text(LISTS + WEEKLY)
+    # After the first release, a half-answered review leaves any upper limit undecided.
+    weekly = WEEKLY if release == FIRST else WEEKLY.replace("below: 0.9", "above: 0.02")
+    Path("weekly.yaml").write_text(LISTS + weekly)
     Path("tuned.yaml").write_text(LISTS + TUNED)
 
     # The prospects grow from run to run. The first run is pruned into history.json by the third.
@@ -86,7 +97,7 @@ def make_history(folder: Path, scratch: Path) -> None:
     latest = runs_of(folder, "weekly")[-1]
     answer_some(latest, scratch, truth, "Ben", 45)
     answer_some(latest, scratch, truth, "Cy", 5, round="rematch")
-    replies = use_page(latest, truth)
+    replies = use_page(release, latest, truth)
     command("review", "export", latest, "outstanding.csv")
     command("report", latest)
     command("run", "tuned.yaml")
@@ -104,7 +115,29 @@ def make_history(folder: Path, scratch: Path) -> None:
         "screening": document("estimate", "screening", "screening.csv"),
         "replies": replies,
     }
+    if release != FIRST:
+        expected |= make_mailing(folder, scratch, truth, prospects)
     Path("expected.json").write_text(json.dumps(expected, indent=1) + "\n")
+
+
+def make_mailing(folder: Path, scratch: Path, truth: Path, prospects: list[Row]) -> dict[str, Any]:
+    """A run with half of its doubtful pairs decided, a merge that obeys them, and an explanation."""
+    write_sheet(Path("opted_out.csv"), prospects[:40])
+    Path("mailing.yaml").write_text(LISTS + MAILING)
+    command("run", "mailing.yaml")
+    (run,) = runs_of(folder, "mailing")
+    sheet = scratch / "doubtful.csv"
+    command("review", "export", run, sheet, "--doubtful")
+    rows = read_sheet(sheet)
+    write_sheet(sheet, answered(rows[::2], truth, "Flo"))
+    command("review", "import", run, sheet)
+    command("review", "export", run, "doubtful.csv", "--doubtful")
+    ends = [f"{rows[0][side + 'list']}:{rows[0][side + 'id']}" for side in ("", "candidate_")]
+    return {
+        "doubtful": decisions(run, scratch, "first", "--doubtful"),
+        "merge": document("merge", "mailing.yaml", "--to", "mail.csv", "--dropped", "dropped.csv"),
+        "explanation": document("explain", run, *ends),
+    }
 
 
 def answer_some(
@@ -120,7 +153,7 @@ def answer_some(
     return rows
 
 
-def use_page(run: Path, truth: Path) -> dict[str, list[str]]:
+def use_page(release: str, run: Path, truth: Path) -> dict[str, list[str]]:
     """Decide four records, one after a search, and undo the last. Returns the keys of each reply."""
     entity = {row["id"]: row["entity"] for row in read_sheet(truth)}
     with served(run) as page:
@@ -145,6 +178,8 @@ def use_page(run: Path, truth: Path) -> dict[str, list[str]]:
             )
             task, found = replies["/decide"]["task"], []
         replies["/undo"] = page.post("/undo", reviewer="Di")
+        if release != FIRST:
+            replies["/standing"] = page.post("/standing")
     return {
         route: sorted(path for path in surface.paths_in(reply) if ".cells." not in path)
         for route, reply in replies.items()
@@ -176,21 +211,28 @@ def commands(words: tuple[str, ...] = ()) -> Iterator[tuple[str, dict[str, Any]]
         yield from commands((*words, name))
 
 
-def make_surface() -> dict[str, Any]:
+def make_surface(release: str) -> dict[str, Any]:
     source = "".join(path.read_text(encoding="utf-8") for path in (CODE / "pipeline").rglob("*.py"))
-    names = [f"{module.__name__}.{name}" for module in (pipeline, estimation) for name in module.__all__]
+    packages, schemas, routes = ["pipeline", "estimation"], ["job", "report", "history"], ROUTES
+    if release != FIRST:
+        packages.append("listoverlap")
+        schemas.append("merge")
+        routes = ROUTES | {"POST": [*ROUTES["POST"], "/standing"]}
+    names = [f"{package}.{name}" for package in packages for name in import_module(package).__all__]
     names += ["pipeline.cli.main", "pipeline.demo.lists.make_lists"]
+    if release != FIRST:
+        names += [f"listoverlap.Run.{method}" for method in ("explain", "compare", "score")]
     return {
         "commands": dict(commands()),
-        **{name: surface.schema_keys(name) for name in ("job", "report", "history")},
+        **{name: surface.schema_keys(name) for name in schemas},
         "warnings": {"codes": sorted({"".join(found) for found in WARNING.findall(source)})},
-        "routes": ROUTES,
+        "routes": routes,
         "python": {name: surface.python_name(name) for name in names},
     }
 
 
-def one_entry_a_line(sections: dict[str, Any]) -> str:
-    parts = [f' "commit": "{COMMIT}"']
+def one_entry_a_line(release: str, sections: dict[str, Any]) -> str:
+    parts = [f' "commit": "{release}"']
     for name, entries in sections.items():
         lines = ",\n".join(f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
         parts.append(f' "{name}": {{\n{lines}\n }}')
@@ -202,18 +244,19 @@ def without_owner(member: tarfile.TarInfo) -> tarfile.TarInfo:
     return member
 
 
-def main(folder: Path) -> None:
-    (HERE / "surface.json").write_text(one_entry_a_line(make_surface()))
+def main(release: str, folder: Path) -> None:
+    (HERE / release).mkdir(exist_ok=True)
+    (HERE / release / "surface.json").write_text(one_entry_a_line(release, make_surface(release)))
     folder.mkdir(parents=True)
     try:
         os.chdir(folder)
         with tempfile.TemporaryDirectory() as scratch:
-            make_history(folder, Path(scratch))
-        with tarfile.open(HERE / "history.tar.xz", "w:xz", preset=9) as archive:
+            make_history(release, folder, Path(scratch))
+        with tarfile.open(HERE / release / "history.tar.xz", "w:xz", preset=9) as archive:
             archive.add(folder, "example", filter=without_owner)
     finally:
         shutil.rmtree(folder)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).absolute())
+    main(sys.argv[1], Path(sys.argv[2]).absolute())

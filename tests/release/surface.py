@@ -1,18 +1,19 @@
-"""Describing the public surface as plain data, in the same way for the release and for the present code."""
+"""Describing the public surface as plain data, in the same way for a release and for the present code."""
 
 import dataclasses
 import inspect
 import json
-import typing
 from collections.abc import Iterator
-from importlib import import_module
+from functools import cache
+from pkgutil import resolve_name
 from typing import Any
 
 from tests.release.driving import command
 
 
+@cache
 def schema_keys(name: str) -> dict[str, dict[str, Any]]:
-    """Each key of a job, report or history by its dotted path. `*` is any name, and `[]` any position."""
+    """Each key of a schema by its dotted path. `*` is any name, and `[]` any position."""
     schema = json.loads(command("schema", name))
     keys: dict[str, dict[str, Any]] = {}
 
@@ -61,15 +62,20 @@ def paths_in(value: Any, path: str = "") -> set[str]:
 
 def python_name(dotted: str) -> dict[str, Any]:
     """An exception's bases; or the parameters of a function or class, and the attributes of what it gives."""
-    module, _, name = dotted.rpartition(".")
-    thing = getattr(import_module(module), name)
+    thing = resolve_name(dotted)
     if inspect.isclass(thing) and issubclass(thing, Exception):
         return {"bases": [base.__name__ for base in thing.__mro__[1:]]}
-    result = thing if inspect.isclass(thing) else typing.get_type_hints(thing).get("return")
+    result = thing if inspect.isclass(thing) else _returned(thing)
     return {
         "parameters": [_parameter(each) for each in inspect.signature(thing).parameters.values()],
         "attributes": _attributes(result),
     }
+
+
+def _returned(function: Any) -> Any:
+    """Other libraries' types, which are imported only for type checking, are not ours to pin."""
+    hint = inspect.unwrap(function).__annotations__.get("return")
+    return inspect.unwrap(function).__globals__.get(hint) if isinstance(hint, str) else hint
 
 
 def _parameter(parameter: inspect.Parameter) -> dict[str, str]:

@@ -1,13 +1,14 @@
-"""What the first release left on disk still opens, and work goes on from it with nothing lost."""
-
-import tarfile
+"""What each release left on disk still opens, and work goes on from it with nothing lost."""
 
 import pytest
 
 import pipeline
 from pipeline.demo.lists import make_lists
 from tests.release.driving import (
+    FIRST,
     HERE,
+    LATER,
+    RELEASES,
     answered,
     command,
     decisions,
@@ -17,20 +18,25 @@ from tests.release.driving import (
     read_sheet,
     runs_of,
     served,
+    unpacked,
     write_sheet,
 )
 from tests.release.surface import paths_in
 
 BOTH = "prospects&subscribers"
+since_the_first = pytest.mark.parametrize("release", LATER)
+
+
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return request.param
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
-    """A fresh copy of the released job history, away from where it was made."""
-    with tarfile.open(HERE / "history.tar.xz") as archive:
-        archive.extractall(tmp_path, **({"filter": "data"} if hasattr(tarfile, "data_filter") else {}))
-    monkeypatch.chdir(tmp_path / "example")
-    return tmp_path / "example"
+def folder(release, tmp_path, monkeypatch):
+    folder = unpacked(release, tmp_path)
+    monkeypatch.chdir(folder)
+    return folder
 
 
 @pytest.fixture
@@ -124,7 +130,12 @@ def test_the_outstanding_sheet_imports_and_completes_the_review(folder, latest, 
     command("review", "import", latest, sheet)
 
     given = {pair_of(row): [row["decision"], row["reviewer"]] for row in rows}
-    assert decisions(latest, folder) == expected["decisions"][latest.name]["first"] | given
+    old = expected["decisions"][latest.name]["first"]
+    assert decisions(latest, folder) == given | old
+    # A pair that was decided already is on the sheet for a further reading.
+    further = [decisions(latest, folder, round) for round in ("second", "third", "rematch", "adjudication")]
+    for pair in given.keys() & old.keys():
+        assert given[pair] in [each.get(pair) for each in further]
     report = document("report", latest)
     assert report["review"]["complete"]
     assert report["basis"] == "review"
@@ -173,8 +184,8 @@ def test_decisions_carry_over_to_a_new_run(folder, latest, expected):
     assert {pair: new.get(pair) for pair in due} == due
 
 
-def test_the_page_serves_an_old_review(folder, latest, expected):
-    routes = read_json(HERE / "surface.json")["routes"]
+def test_the_page_serves_an_old_review(release, folder, latest, expected):
+    routes = read_json(HERE / release / "surface.json")["routes"]
     with served(latest) as page:
         for route in routes["GET"]:
             assert page.get(route)
@@ -184,6 +195,7 @@ def test_the_page_serves_an_old_review(folder, latest, expected):
         replies["/search"] = page.post("/search", record=task["record"], text="Smith")
         replies["/decide"] = page.post("/decide", reviewer="Eve", record=task["record"], answers=answers)
         replies["/undo"] = page.post("/undo", reviewer="Eve")
+        replies["/standing"] = page.post("/standing")
 
     for route in routes["POST"]:
         assert set(expected["replies"][route]) <= paths_in(replies[route]), route
@@ -202,7 +214,7 @@ def test_a_job_with_comparisons_and_blocking_still_runs_by_them(folder, expected
 
 
 @pytest.mark.parametrize("job", ["weekly", "tuned"])
-def test_an_old_model_is_used_and_what_was_regraded_is_named(folder, expected, job):
+def test_an_old_model_is_used_and_what_was_regraded_is_named(release, folder, expected, job):
     def m_values(report):
         return {
             field["field"]: {(level["level"], round(level["m"], 6)) for level in field["levels"]}
@@ -210,7 +222,7 @@ def test_an_old_model_is_used_and_what_was_regraded_is_named(folder, expected, j
         }
 
     run = runs_of(folder, job)[-1]
-    assert read_json(run / "model.json")["format"] == 1
+    assert read_json(run / "model.json")["format"] == (1 if release == FIRST else 3)
     # Another sample, so that training afresh could not give the same weights.
     changes = [f"matcher.model={run / 'model.json'}", "sample.size=250", "sample.seed=2", "review=null"]
 
@@ -218,12 +230,66 @@ def test_an_old_model_is_used_and_what_was_regraded_is_named(folder, expected, j
 
     assert_sensible(report, expected)
     old, new = m_values(read_json(run / "report.json")), m_values(report)
-    (said,) = (each["message"] for each in report["warnings"] if each["code"] == "model_migrated")
+    said = "".join(each["message"] for each in report["warnings"] if each["code"] == "model_migrated")
     afresh = {field for field in old if not old[field] <= new[field]}
-    assert afresh == {field for field in old if field in said}
-    assert "given name" in afresh
-    assert afresh <= {"given name", "surname"}
+    if release == FIRST:
+        assert afresh == {field for field in old if field in said}
+        assert {"given name"} <= afresh <= {"given name", "surname"}
+    else:
+        assert not said
+        # The report averages these over those who moved and the rest, whose shares vary with the sample.
+        assert afresh <= {"address", "email"}
+        for field in afresh:
+            assert dict(new[field]) == pytest.approx(dict(old[field]), rel=0.05)
     assert "address" in old
+
+
+@since_the_first
+def test_doubtful_decisions_stand_and_their_outstanding_sheet_imports(folder, expected):
+    (run,) = runs_of(folder, "mailing")
+    assert decisions(run, folder, "first", "--doubtful") == expected["doubtful"]
+    sheet = folder / "doubtful.csv"
+    rows = answered(read_sheet(sheet), folder / "truth.csv", "Eve")
+    write_sheet(sheet, rows)
+
+    command("review", "import", run, sheet)
+
+    given = {pair_of(row): [row["decision"], row["reviewer"]] for row in rows}
+    assert decisions(run, folder, "first", "--doubtful") == expected["doubtful"] | given
+
+
+@since_the_first
+def test_a_merge_obeys_old_decisions_and_keeps_its_keys_and_columns(folder, expected):
+    old = expected["merge"]
+
+    new = document("merge", "mailing.yaml", "--to", "new-mail.csv", "--dropped", "new-dropped.csv")
+
+    assert paths_in(old | {"warnings": []}) <= paths_in(new)
+    assert pick(new, "entity", "decisions") == pick(old, "entity", "decisions")
+    assert new["kept"] + new["dropped"] == old["kept"] + old["dropped"]
+    assert new["kept"] == pytest.approx(old["kept"], rel=0.02)
+    for name in ("mail.csv", "dropped.csv"):
+        assert read_sheet(folder / name)[0].keys() <= read_sheet(folder / f"new-{name}")[0].keys()
+    mailed = {row["source_id"] for row in read_sheet(folder / "new-mail.csv")}
+    assert mailed.isdisjoint(row["id"] for row in read_sheet(folder / "opted_out.csv"))
+    same = [set(pair.split()[1::2]) for pair, (answer, _) in expected["doubtful"].items() if answer == "yes"]
+    assert same
+    assert not any(pair <= mailed for pair in same)
+
+
+@since_the_first
+def test_an_old_run_explains_a_pair_as_it_did(folder, expected):
+    old = expected["explanation"]
+    ends = [f"{old[end]['list']}:{old[end]['id']}" for end in ("record", "other")]
+
+    new = document("explain", "mailing.yaml", *ends)
+
+    assert paths_in(old) <= paths_in(new)
+    facts = ("record", "other", "matcher", "threshold", "linked", "compared")
+    assert pick(new, *facts) == pick(old, *facts)
+    assert new["probability"] == pytest.approx(old["probability"])
+    weights = [{each["field"]: each["weight"] for each in one["fields"]} for one in (old, new)]
+    assert weights[1] == pytest.approx(weights[0])
 
 
 def test_the_screening_sheet_reads(expected):

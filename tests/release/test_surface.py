@@ -1,20 +1,28 @@
-"""Everything public in the first release is still there. Additions are allowed."""
+"""Everything public in a release is still there. Additions are allowed."""
 
 import re
+from importlib import import_module
 
 import pytest
 
-import estimation
-import pipeline
 from tests.release import surface
-from tests.release.driving import CODE, HERE, command, read_json
+from tests.release.driving import CODE, HERE, RELEASES, command, read_json
 
-RELEASED = read_json(HERE / "surface.json")
+SURFACES = {release: read_json(HERE / release / "surface.json") for release in RELEASES}
+every_release = pytest.mark.parametrize("released", SURFACES.values(), ids=SURFACES)
 
 
-@pytest.mark.parametrize("name", RELEASED["commands"], ids=lambda name: name or "listoverlap")
-def test_a_command_takes_the_flags_that_it_took(name):
-    old = RELEASED["commands"][name]
+def every_entry(section):
+    """Each entry of a section, as `name` and `old`. One that several releases share is tested once."""
+    cases = {}
+    for release, released in SURFACES.items():
+        for name, old in released[section].items():
+            cases.setdefault((name, str(old)), pytest.param(name, old, id=f"{release}-{name}"))
+    return pytest.mark.parametrize(("name", "old"), cases.values())
+
+
+@every_entry("commands")
+def test_a_command_takes_the_flags_that_it_took(name, old):
     # An unknown flag is refused even beside --help, so one that help no longer lists still counts.
     flags = [f"{flag}=1" if flag.startswith("--") else f"{flag}1" for flag in old["options"]]
     text = command(*name.split(), "--help", *old["switches"], *flags)
@@ -23,9 +31,17 @@ def test_a_command_takes_the_flags_that_it_took(name):
     assert text.count("required]") <= old["required"]
 
 
-@pytest.mark.parametrize("name", ["job", "report", "history"])
-def test_keys_keep_their_types_and_choices(name):
-    old, new = RELEASED[name], surface.schema_keys(name)
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        (release, name)
+        for release in RELEASES
+        for name in ("job", "report", "history", "merge")
+        if name in SURFACES[release]
+    ],
+)
+def test_keys_keep_their_types_and_choices(release, name):
+    old, new = SURFACES[release][name], surface.schema_keys(name)
     assert sorted(old.keys() - new.keys()) == []
     for key, was in old.items():
         now = new[key]
@@ -37,29 +53,32 @@ def test_keys_keep_their_types_and_choices(name):
             assert now["required"] or not was["required"], key
 
 
-def test_a_job_needs_no_further_key():
-    old = RELEASED["job"]
+@every_release
+def test_a_job_needs_no_further_key(released):
+    old = released["job"]
     for key, now in surface.schema_keys("job").items():
         if now["required"] and key.rpartition(".")[0] in old:
             assert key in old and old[key]["required"], key
 
 
-def test_warning_codes_are_still_in_the_code():
+@every_release
+def test_warning_codes_are_still_in_the_code(released):
     """No command lists the codes, and many take a rare input to raise."""
     packages = ("listoverlap", "pipeline", "matchers", "estimation")
     source = "".join(path.read_text("utf-8") for name in packages for path in (CODE / name).rglob("*.py"))
-    assert sorted(set(RELEASED["warnings"]["codes"]) - set(re.findall(r'"(\w+)"', source))) == []
+    assert sorted(set(released["warnings"]["codes"]) - set(re.findall(r'"(\w+)"', source))) == []
 
 
-@pytest.mark.parametrize("module", [pipeline, estimation], ids=lambda module: module.__name__)
-def test_public_names_are_still_exported(module):
-    names = [dotted.rpartition(".") for dotted in RELEASED["python"]]
-    assert {name for home, _, name in names if home == module.__name__} <= set(module.__all__)
+@every_release
+@pytest.mark.parametrize("package", ["listoverlap", "pipeline", "estimation"])
+def test_public_names_are_still_exported(released, package):
+    names = [dotted.rpartition(".") for dotted in released["python"]]
+    assert {name for home, _, name in names if home == package} <= set(import_module(package).__all__)
 
 
-@pytest.mark.parametrize("name", RELEASED["python"])
-def test_a_call_that_worked_still_works(name):
-    old, new = RELEASED["python"][name], surface.python_name(name)
+@every_entry("python")
+def test_a_call_that_worked_still_works(name, old):
+    new = surface.python_name(name)
     if "bases" in old:
         assert set(old["bases"]) <= set(new["bases"])
         return
