@@ -14,7 +14,7 @@ from pipeline.ingest.guessing import guess_entity
 from pipeline.ingest.readers import PREVIEW_ROWS
 from pipeline.reports.left_out import describe
 from pipeline.reports.wording import visible
-from pipeline.runs.drafting import Draft, draft_lists
+from pipeline.runs.previews import ListPreview, preview_lists
 
 _COMMENT_WIDTH = 104
 _BARE = re.compile(r"[A-Za-z_.][\w./-]*( [\w./-]+)*")
@@ -55,7 +55,7 @@ confidence: 0.95
 def job_text(job: Job, destination: Path, *, checks: bool = False) -> str:
     """`job` names the lists' files. Their roles and how to read them are guessed as a run would."""
     lines = [_HEAD.format(name=_scalar(destination.name))]
-    drafts = draft_lists(job)
+    drafts = preview_lists(job)
     for (name, spec), draft in zip(job.lists.items(), drafts, strict=True):
         given = draft.layout.job_keys()
         keys = {"path": _relative(spec.path or Path(), destination.parent), **draft.settings}
@@ -84,7 +84,7 @@ def _columns(given: Mapping[str, Any]) -> Iterator[str]:
         yield from (f"  {label}: {_scalar(column)}" for label, column in given["extra"].items())
 
 
-def _remarks(draft: Draft) -> Iterator[str]:
+def _remarks(draft: ListPreview) -> Iterator[str]:
     layout = draft.layout
     notable = {_scalar(name): kind for name, kind in layout.left_out.items()}
     among = f" in the first {draft.rows:,} rows" if draft.rows >= PREVIEW_ROWS else ""

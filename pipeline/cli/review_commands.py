@@ -87,7 +87,7 @@ def plan(run: Run, margin: Margin = None) -> None:
       listoverlap review plan job.yaml
       listoverlap review plan job.yaml --margin 0.05
     """
-    from pipeline.runs.review_standing import plan_lines
+    from pipeline.runs.reporting import plan_lines
 
     with _opened(run) as folder:
         show("\n".join(plan_lines(folder, margin, _named(folder))))
@@ -116,7 +116,7 @@ def serve(
     from pipeline.review.assignment import Assignments
     from pipeline.review.server import ReviewServer
     from pipeline.review.stored_lists import search_list
-    from pipeline.runs.review_standing import for_the_page
+    from pipeline.runs.reporting import for_the_page
 
     with _opened(run) as folder:
         queue = _queue_of(folder, doubtful)
@@ -219,8 +219,7 @@ def status(run: Run) -> None:
     from pipeline.review.progress import tally
     from pipeline.review.schedule import advance
     from pipeline.review.status import next_steps, progress_lines, reviewer_lines
-    from pipeline.runs.reporting import refresh_report
-    from pipeline.runs.review_standing import status_lines
+    from pipeline.runs.reporting import refresh_report, status_lines
 
     with _opened(run) as folder:
         queue, cases = advance(folder)
@@ -260,7 +259,7 @@ def extend(
     from pipeline.results.store import load_findings
     from pipeline.review.queue import Extension, extend_review
     from pipeline.review.status import counted
-    from pipeline.runs.review_standing import confidence_of
+    from pipeline.runs.reporting import confidence_of
 
     with _opened(run) as folder:
         with Log().progress() as progress:

@@ -132,9 +132,8 @@ def history(
     """
     from pipeline.cli.history_table import trend_table
     from pipeline.common.atomic import to_json
-    from pipeline.runs.attempts import read_failures
     from pipeline.runs.folders import is_run, job_folder_of, resolve_run
-    from pipeline.runs.history import as_history, read_history, trend_up_to
+    from pipeline.runs.history import as_history, read_failures, read_history, trend_up_to
 
     if is_run(job):
         points, failures = trend_up_to(resolve_run(job)), []

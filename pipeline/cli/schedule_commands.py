@@ -27,13 +27,13 @@ def validate(
       listoverlap validate job.yaml --no-lists
     """
     from pipeline.common.job_files import is_job_file
+    from pipeline.runs.previews import validate_job
     from pipeline.runs.requests import job_for_paths
-    from pipeline.runs.validation import validate_job
 
     if not is_job_file(job):
         raise JobError(f"{job} is not a job file. Give one whose name ends in .yaml.")
     loaded, _ = job_for_paths([job], overrides or ())
-    lines = validate_job(loaded, open_lists=not no_lists)
+    lines = validate_job(loaded, with_files=not no_lists)
     show("\n".join([f"{job} is valid.{' Its lists were not opened.' if no_lists else ''}", *lines]))
 
 

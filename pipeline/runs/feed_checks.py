@@ -9,10 +9,8 @@ from pipeline.config.checks import Check
 from pipeline.config.schema import Job
 from pipeline.reports.document import CheckResult, InputRecord, TrendPoint
 from pipeline.reports.wording import joined
-from pipeline.runs.baselines import Baseline
-from pipeline.runs.change import as_change, risk_of
-from pipeline.runs.check_results import NO_BASELINE, passing_result, percent, shown
-from pipeline.runs.snapshot import Snapshot
+from pipeline.runs.checking import NO_BASELINE, passing_result, percent, shown
+from pipeline.runs.snapshot import Baseline, Snapshot, as_change, risk_of
 
 _WORTH_WATCHING = 0.1
 """A check on every column passes over shares below this in both runs, which a few records can double."""

@@ -1,20 +1,23 @@
 """Which files a run reads: choosing them once, seeing that they hold still, and noting them for history."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
 
 from duckdb import DuckDBPyConnection
 
 from pipeline.common.errors import DataError
+from pipeline.common.notices import Notice
 from pipeline.config.checks import Check
 from pipeline.config.schema import Job
 from pipeline.engines.base import Engine
 from pipeline.ingest.readers.files import find_files, is_database, newest_match
 from pipeline.ingest.readers.unfinished import FileState, changed_error
 from pipeline.reports.document import InputRecord
+from pipeline.reports.wording import joined
+from pipeline.results.metadata import RunMetadata
+from pipeline.runs.history import timestamp
 from pipeline.stages.load import LoadedList
 
 
@@ -70,9 +73,8 @@ class Inputs:
             "content": self.contents.get(name),
         }
         if states and path:
-            written = datetime.fromtimestamp(max(state.modified_ns for state in states) / 1e9, UTC)
             record["file"] = states[0].path.name if len(states) == 1 else f"{path.name} ({len(states)} parts)"
-            record["modified"] = f"{written:%Y-%m-%dT%H:%M:%SZ}"
+            record["modified"] = timestamp(max(state.modified_ns for state in states) / 1e9)
             record["delivery"] = hashlib.sha256(repr([each[1:] for each in states]).encode()).hexdigest()[:16]
         return record
 
@@ -80,3 +82,25 @@ class Inputs:
 def _sum_of_digests(db: DuckDBPyConnection, rows: str) -> int:
     cells = f"(SELECT * EXCLUDE (row) FROM {rows})"
     return int(db.sql(f"SELECT sum(md5_number_lower(t::VARCHAR)) FROM {cells} AS t").fetchall()[0][0] or 0)
+
+
+def mix_ups(job: Job, metadata: RunMetadata) -> Iterator[Notice]:
+    """Signs that a run was given other lists than were meant."""
+    lists = metadata["lists"]
+    # One file can hold several lists: in its sheets, its members or its columns.
+    origins = {name: (each["input"], each["columns"], job.lists[name].member) for name, each in lists.items()}
+    for name, origin in origins.items():
+        same = [other for other in origins if origins[other] == origin]
+        if len(same) > 1 and name == same[0]:
+            yield {
+                "code": "same_input",
+                "message": f"Lists {joined(same)} have exactly the same content. Check that one was not "
+                "given twice, or saved over the other.",
+            }
+    unnamed = [name for name, each in lists.items() if "organisation" not in each["columns"]]
+    if unnamed and metadata["entity"] == "organisation" and job.entity is None:
+        yield {
+            "code": "entity_guessed",
+            "message": f"Organisations were counted, but no column of {joined(unnamed)} was taken for an "
+            "organisation's name. Say which it is under `columns`, or set `entity` to what is to be counted.",
+        }

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
+from pipeline.common.atomic import to_json, write_files
 from pipeline.common.errors import DataError
 from pipeline.common.locks import LOCK, Lock, locked
 from pipeline.common.notices import Progress
@@ -17,21 +18,24 @@ from pipeline.reports.document import Report, RunInfo
 from pipeline.results.findings import Findings
 from pipeline.results.store import load_metadata
 from pipeline.review.log import LOG, has_decisions
-from pipeline.runs import manifest
-from pipeline.runs.attempts import noting_failure, timestamp
-from pipeline.runs.baselines import write_baselines
-from pipeline.runs.change import overlap_changes
 from pipeline.runs.checking import FiguresAt
-from pipeline.runs.folders import MANIFEST, next_run, runs_in
-from pipeline.runs.history import prune
-from pipeline.runs.input_warnings import mix_ups
-from pipeline.runs.inputs import Inputs
-from pipeline.runs.judging import judge_run
-from pipeline.runs.past import read_past
+from pipeline.runs.folders import (
+    MANIFEST,
+    MANIFEST_FORMAT,
+    Manifest,
+    concealed,
+    next_run,
+    runs_in,
+    settings_of,
+    versions,
+)
+from pipeline.runs.history import noting_failure, prune, timestamp
+from pipeline.runs.inputs import Inputs, mix_ups
+from pipeline.runs.past import judge_run, read_past
 from pipeline.runs.publishing import check_replaceable, point_latest, publish, workspace
 from pipeline.runs.reporting import REPORT_FILES, estimator, write_report
 from pipeline.runs.result import Run
-from pipeline.runs.snapshot import Snapshot
+from pipeline.runs.snapshot import Snapshot, overlap_changes, write_baselines
 
 TREND_LENGTH = 60
 """Runs shown in a report. The job's history has them all."""
@@ -109,7 +113,7 @@ def _first_report(
         each["file"] = conceal(each["file"], secrets)
     past = read_past(last, None if run.out else run.job_folder, job.label, inputs)
     metadata["warnings"] += [*mix_ups(job, metadata), *past.warnings]
-    metadata = manifest.concealed(metadata, secrets)
+    metadata = concealed(metadata, secrets)
     unreviewed = figures_at(job.confidence)
     if unreviewed["review"]:
         unreviewed = estimator(findings, job, None)(job.confidence)
@@ -119,24 +123,24 @@ def _first_report(
         "label": job.label,
         "seconds": round(time.time() - run.started, 2),
         "seed": job.sample.seed,
-        "versions": manifest.versions(),
+        "versions": versions(),
     }
     now = Snapshot(name, findings, unreviewed, metadata, job.confidence)
     results, baselines = judge_run(job, now, info, inputs, past)
     if baselines:
         write_baselines(work, baselines)
-    record: manifest.Manifest = {
-        "format": manifest.FORMAT,
+    record: Manifest = {
+        "format": MANIFEST_FORMAT,
         "run": info,
         "facts": metadata,
-        "settings": manifest.settings_of(job),
+        "settings": settings_of(job),
         "inputs": inputs,
         "earlier": past.trend[1 - TREND_LENGTH :],
         "changes": overlap_changes(job, past.last, now) if past.last else {},
         "change_checks": results,
         "contents": sorted({*(path.name for path in work.iterdir()), MANIFEST, LOCK, LOG, *REPORT_FILES}),
     }
-    manifest.write_manifest(work, record)
+    write_files({work / MANIFEST: to_json(record)})
     return write_report(work, record, findings, figures_at)
 
 

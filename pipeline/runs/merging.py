@@ -24,11 +24,10 @@ from pipeline.mailing.table_files import as_arrow
 from pipeline.results.merge_summary import MergeSummary
 from pipeline.review.decided import DecidedPair, decided_pairs
 from pipeline.review.log import has_decisions
-from pipeline.runs.folders import in_use, resolve_run, run_order, runs_in
+from pipeline.runs.folders import in_use, read_manifest, resolve_run, run_order, runs_in
 from pipeline.runs.inputs import Inputs
 from pipeline.runs.labelling import match_whole
 from pipeline.runs.lifecycle import plain_errors
-from pipeline.runs.manifest import read_manifest
 from pipeline.runs.memory import limit_reading
 from pipeline.runs.publishing import workspace
 from pipeline.runs.table_output import write_together

@@ -1,4 +1,4 @@
-"""What a new run is compared with, and accepting a run as the new level."""
+"""What a new run is compared with, judging it against that, and accepting a run as the new level."""
 
 import time
 from collections.abc import Mapping
@@ -13,14 +13,12 @@ from pipeline.config.checks import Check
 from pipeline.config.schema import Job
 from pipeline.reports.document import CheckResult, InputRecord, RunInfo, TrendPoint
 from pipeline.results.store import load_findings
-from pipeline.runs.attempts import timestamp
-from pipeline.runs.baselines import Baseline, check_keys, read_baselines
-from pipeline.runs.checking import is_judged_once
-from pipeline.runs.folders import ACCEPTED, in_use, is_run, runs_in
-from pipeline.runs.history import read_history, trend_up_to
-from pipeline.runs.manifest import Manifest, read_manifest
+from pipeline.runs import feed_checks
+from pipeline.runs.checking import check_change, is_judged_once
+from pipeline.runs.folders import ACCEPTED, Manifest, in_use, is_run, read_manifest, runs_in
+from pipeline.runs.history import read_history, timestamp, trend_up_to
 from pipeline.runs.reporting import estimator
-from pipeline.runs.snapshot import Snapshot
+from pipeline.runs.snapshot import Baseline, Snapshot, check_keys, read_baselines
 
 RETRY_WINDOW = timedelta(hours=12)
 """Half a day tells a retry of a nightly job from the next night's run."""
@@ -109,3 +107,31 @@ def _snapshot(run: Path, manifest: Manifest) -> Snapshot:
     figures = estimator(findings, job, None)(job.confidence)
     name = manifest["run"].get("label") or manifest["run"]["started"]
     return Snapshot(name, findings, figures, manifest["facts"], job.confidence)
+
+
+def judge_run(
+    job: Job, now: Snapshot, run: RunInfo, inputs: Mapping[str, InputRecord], past: Past
+) -> tuple[list[CheckResult], dict[str, Baseline]]:
+    """The results in the job's order, and the baselines that they used."""
+    results, baselines = [], {}
+    for check, key in zip(job.checks, check_keys(job.checks), strict=True):
+        if not is_judged_once(check):
+            continue
+        baseline = past.baseline(check, key) if check.has_baseline else None
+        if check.changed:
+            others = [point for point in past.trend if not is_retry(run, inputs, point)]
+            result = feed_checks.check_changed(check, job, inputs[check.changed], others)
+        elif check.hours_old:
+            result = feed_checks.check_age(check, job, inputs[check.hours_old], run["started"])
+        elif check.no_warnings:
+            result = feed_checks.check_warnings(check, job, now, baseline)
+        elif not (check.filled or check.agreement):
+            result = check_change(check, job, now, baseline)
+        elif check.has_baseline:
+            result = feed_checks.check_share_change(check, job, now.shares(check), baseline)
+        else:
+            result = feed_checks.check_share_limits(check, job, now.shares(check))
+        results.append(result)
+        if baseline and result["compared_with"]:
+            baselines[key] = baseline
+    return results, baselines

@@ -14,8 +14,7 @@ from pipeline.common.atomic import UNFINISHED, exchange, flush
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.locks import LOCK, Lock, locked
 from pipeline.review.log import has_decisions
-from pipeline.runs.folders import ACCEPTED, LATEST, is_run
-from pipeline.runs.manifest import read_manifest
+from pipeline.runs.folders import ACCEPTED, LATEST, is_run, read_manifest
 
 _PREFIX = ".listoverlap-"
 _PATIENCE = 5.0

@@ -1,28 +1,36 @@
-"""Putting a run's report together, when it finishes and again as review decisions come in."""
+"""A run's report, when it finishes and again as decisions come in, and where its review stands."""
 
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
+from pipeline.common import shell
 from pipeline.common.atomic import to_json, write_files
 from pipeline.common.locks import locked
 from pipeline.config.schema import Job
+from pipeline.reports import review_wording, wording
 from pipeline.reports.alerts import overall, status_of
 from pipeline.reports.document import FORMAT, CheckResult, Report, TrendPoint
 from pipeline.reports.html import render
-from pipeline.results.figures import Figures, group_of
+from pipeline.reports.plain_text import table, wrapped
+from pipeline.results.figures import Figures, Projection, ReviewFigures, group_of
 from pipeline.results.findings import Findings
 from pipeline.results.store import load_findings
 from pipeline.results.verdicts import Verdicts
 from pipeline.review.outcome import load_verdicts
-from pipeline.runs.change import tracked_groups
 from pipeline.runs.checking import FiguresAt, check_limits, is_judged_once
-from pipeline.runs.folders import in_use
+from pipeline.runs.folders import Manifest, in_use, read_manifest
 from pipeline.runs.history import POINT, as_history
-from pipeline.runs.manifest import Manifest, read_manifest
+from pipeline.runs.snapshot import tracked_groups
 from pipeline.stages.estimate import compute_figures
+from pipeline.stages.estimate.arrays import key_of
+from pipeline.stages.estimate.forecast import SECONDS_FOR_A_PAIR, Forecast
 
 _TURN = ".report.lock"
 REPORT_FILES = ("report.json", "report.html", POINT, _TURN)
+_SIZES = (100, 200, 400, 800, 1600, 3200)
+_NARROWER = 0.9
+"""A margin must fall to this share of another to be worth more reading."""
 
 
 def refresh_report(folder: Path) -> Report:
@@ -94,3 +102,91 @@ def _point(manifest: Manifest, job: Job, figures: Figures, checks: list[CheckRes
         "outcome": overall(checks),
         "warned": sum(status_of(check) == "warn" for check in checks),
     }
+
+
+def confidence_of(folder: Path) -> float:
+    return float(read_manifest(folder)["settings"]["confidence"])
+
+
+def for_the_page(folder: Path) -> dict[str, str]:
+    """The margin so far, but the figure only at the end: a reviewer who saw it move might steer it."""
+    report = refresh_report(folder)
+    if not (review := report["review"]) or not review["sufficient"]:
+        return {}
+    estimate = group_of(report, review["main_overlap"])["D"]
+    standing = {"margin": review_wording.margin(wording.half_width(estimate), estimate["value"])}
+    if review["complete"]:
+        standing["headline"] = wording.headline(report)
+        standing["finding"] = " ".join([wording.adjustment(report) or "", *review_wording.slips(review)])
+    return standing
+
+
+def status_lines(report: Report, review: ReviewFigures, run: str) -> Iterator[str]:
+    """Where the main estimate stands, and what more reviews would buy."""
+    yield from wrapped(wording.headline(report))
+    if review["sufficient"]:
+        yield from wrapped(" ".join([wording.adjustment(report) or "", *review_wording.slips(review)]))
+    else:
+        needed = wording.counted(sum(band["needed"] for band in review["bands"]), "more record")
+        yield f"That is before review. The review counts after at least {needed}."
+    if (waiting := review["decided"] - review["used"]) > 0:
+        yield f"Records not used until those before them in the queue are decided: {waiting:,}."
+    if plans := review["more_reviews"]:
+        yield ""
+        yield from _table(plans, group_of(report, review["main_overlap"])["D"]["value"])
+        if review["complete"]:
+            command = [
+                "listoverlap",
+                "review",
+                "extend",
+                run,
+                "--by",
+                str(plans[0]["size"] - review["queued"]),
+            ]
+            yield f"To queue more: {shell.join(command)}"
+    yield ""
+
+
+def plan_lines(folder: Path, margin: float | None, run: str) -> Iterator[str]:
+    """What reviews of several sizes would take and leave."""
+    findings, verdicts = load_findings(folder), load_verdicts(folder)
+    forecast = Forecast.of(findings, confidence_of(folder), verdicts)
+    queued = verdicts.work.records if verdicts and verdicts.work else 0
+    sizes = [forecast.size_for(margin)] if margin else sorted({min(size, forecast.most) for size in _SIZES})
+    plans = _worth_showing(
+        [forecast.projection(size) for size in sorted({max(size, queued) for size in sizes})]
+    )
+    basis = "the review so far" if forecast.review else "the matcher being about as good as it believes"
+    names = key_of(findings, forecast.group).replace("&", " and ")
+    now = review_wording.margin(forecast.margin_now, forecast.value)
+    yield from wrapped(
+        f"For {names}, the figure is about {forecast.value:,.0f}, and its margin is now {now}."
+    )
+    yield ""
+    yield from _table(plans, forecast.value)
+    yield ""
+    yield from wrapped(
+        f"The margins rest on {basis}. The times allow {SECONDS_FOR_A_PAIR} seconds a decision."
+    )
+    longer = [plan for plan in plans if plan["size"] > queued]
+    narrower = [plan for plan in longer if plan["half_width"] < _NARROWER * forecast.margin_now]
+    if longer and not narrower and not margin:
+        checks = "" if forecast.review else " A review would still show whether the matcher can be trusted."
+        yield from wrapped(f"None of these would narrow the margin much.{checks}")
+    if chosen := narrower or (longer if margin or not forecast.review else []):
+        by = str((chosen[0] if narrower else chosen[len(chosen) // 2])["size"] - queued)
+        yield f"To queue {by}: {shell.join(['listoverlap', 'review', 'extend', run, '--by', by])}"
+
+
+def _worth_showing(plans: list[Projection]) -> list[Projection]:
+    """Without the sizes that are more work than a smaller one, for much the same margin."""
+    kept = plans[:1]
+    for plan in plans[1:]:
+        if plan["half_width"] < _NARROWER * kept[-1]["half_width"]:
+            kept.append(plan)
+    return kept
+
+
+def _table(plans: list[Projection], value: float) -> Iterator[str]:
+    header = ["Records reviewed", "Decisions", "Time to come", "Likely margin"]
+    return table(header, review_wording.projection_rows(plans, value), ">>>>")

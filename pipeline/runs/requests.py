@@ -10,8 +10,8 @@ from pipeline.common.errors import JobError
 from pipeline.common.job_files import is_job_file
 from pipeline.config.loading import LoadedJob, check_draft, draft_from_files
 from pipeline.config.yaml_text import Draft, read_draft
-from pipeline.runs.attempts import note_failure
 from pipeline.runs.folders import default_job_folder, job_folder_of
+from pipeline.runs.history import note_failure
 
 _LONGEST_NAME = 80
 

@@ -1,23 +1,189 @@
-"""A run as its checks see it: as the matcher left it, so that reviewing one of two runs is no change."""
+"""A run as its checks see it, and how far its figures have moved since an earlier run.
 
+The figures are as the matcher left them, so that reviewing one of two runs is no change. Each is also a sum
+over the sampled records, in which the records that two runs share cancel.
+"""
+
+import json
 import math
 import re
-from dataclasses import dataclass
+import zipfile
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+from pathlib import Path
 from statistics import NormalDist
+from typing import Any
 
+import numpy as np
+
+from estimation.monitoring import Difference, Total, compare_totals, ratio_of, sampled_total
 from estimation.shares import Share
+from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
 from pipeline.config.checks import Check
-from pipeline.results.figures import Estimate, Figures, group_of
-from pipeline.results.findings import Findings
+from pipeline.config.schema import Job
+from pipeline.reports.document import Change
+from pipeline.results.figures import Estimate, Figures, Uncertainty, group_of
+from pipeline.results.findings import Findings, Floats
 from pipeline.results.metadata import RunMetadata
-from pipeline.runs.baselines import Baseline
-from pipeline.runs.totals import checked_total, new_total, rows_of, uncertainties_for
+from pipeline.stages.estimate import record_values
+from pipeline.stages.estimate.arrays import best_outcomes
+from pipeline.stages.estimate.new_names import Campaign
 
+FORMAT = 1
+BASELINES = "baselines.npz"
+_ARRAYS = ("keys", "scores", "residuals", "inclusion")
 MEASURED_AS = {"full_name": "surname", "birth_year": "birth_date"}
 """Roles whose fill and agreement are those of the field that cleaning takes from them."""
 _BASIS_CODES = ("unadjusted", "unreviewed", "assumed_rates")
 """Every run has one of these before any review, so they say nothing of its lists."""
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """As much of an earlier run as one check needs.
+
+    A run keeps those that it used in `baselines.npz`, and the next takes them over when it must not compare
+    with that run. So a baseline outlives the run that it came from, which may be pruned or replaced.
+    """
+
+    run: str
+    counted: tuple[str, ...] = ()
+    """The entity and the design, where the figure depends on them."""
+    value: float = 0.0
+    """The figure as that run reported it, before any review."""
+    total: Total | None = None
+    shares: Mapping[str, Share] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    counted_from: str | None = None
+    """The list over whose sample the total of an overlap is summed."""
+
+
+def check_keys(checks: Sequence[Check]) -> list[str]:
+    """A name for each check that stays the same when its limit is edited or other checks are added."""
+    seen: Counter[str] = Counter()
+    keys = []
+    for check in checks:
+        subject = json.dumps([check.subject, check.lists, check.share_of, check.role, check.has_baseline])
+        seen[subject] += 1
+        keys.append(f"{subject} {seen[subject]}")
+    return keys
+
+
+def write_baselines(folder: Path, baselines: Mapping[str, Baseline]) -> None:
+    notes: dict[str, Any] = {}
+    arrays: dict[str, Any] = {}
+    for place, (key, baseline) in enumerate(baselines.items()):
+        total = vars(baseline.total).copy() if baseline.total else None
+        arrays |= {f"{name}_{place}": total.pop(name) for name in _ARRAYS} if total else {}
+        notes[key] = vars(baseline) | {"total": total}
+    np.savez(folder / BASELINES, about=json.dumps({"format": FORMAT, "checks": notes}), **arrays)
+
+
+def read_baselines(folder: Path) -> dict[str, Baseline]:
+    path = folder / BASELINES
+    if not path.exists():
+        return {}
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            about = json.loads(stored["about"].item())
+            if about["format"] > FORMAT:
+                raise DataError(f"{path} was written by a later listoverlap. Upgrade to read it.")
+            return {
+                key: _baseline(note, stored, at) for at, (key, note) in enumerate(about["checks"].items())
+            }
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        raise DataError(f"{path} is damaged. Restore it from a backup, or move it away.") from None
+
+
+def _baseline(note: Mapping[str, Any], stored: Any, place: int) -> Baseline:
+    total = note["total"] and Total(**note["total"], **{name: stored[f"{name}_{place}"] for name in _ARRAYS})
+    shares = {role: Share(*share) for role, share in note["shares"].items()}
+    return Baseline(**{**note, "counted": tuple(note["counted"]), "total": total, "shares": shares})
+
+
+def rows_of(findings: Findings, name: str) -> int:
+    return sum(s.rows for s in findings.strata if findings.list_names[s.list_index] == name)
+
+
+def sampled_of(findings: Findings, name: str) -> int:
+    return sum(s.sampled for s in findings.strata if findings.list_names[s.list_index] == name)
+
+
+def group_total(findings: Findings, names: Sequence[str], counted_from: str | None = None) -> Total:
+    """The overlap of some lists, or the distinct count of one, by the matcher and before any review.
+
+    It is a sum over the shortest list's sample, or under `search` over that of the list `counted_from`.
+    """
+    places = [findings.list_names.index(name) for name in names]
+    anchor, weighted = record_values(findings, places)
+    if counted_from not in (None, findings.list_names[anchor]) and findings.design == "search":
+        anchor = findings.list_names.index(counted_from)
+        weighted = _values_on(findings, anchor, places)
+    own = findings.sample.list_index == anchor
+    strata, inclusion = findings.sample.stratum[own], _inclusion(findings)[own]
+    others = [name for name in names if name != findings.list_names[anchor]]
+    met = math.prod(sampled_of(findings, name) / rows_of(findings, name) for name in others)
+    if findings.design == "independent" and met < 1:
+        # A match is seen only if the other samples drew it too, so matches turn up as rare events do.
+        return sampled_total(findings.sample.draw[own], weighted * inclusion * met, inclusion * met, None)
+    return sampled_total(findings.sample.draw[own], weighted * inclusion, inclusion, strata)
+
+
+def _values_on(findings: Findings, place: int, group: Sequence[int]) -> Floats:
+    """For each sampled record of one list: its weight, over its copies, if it is on all of the group."""
+    outcomes, own = best_outcomes(findings), findings.sample.list_index == place
+    outcomes = outcomes.rows(own[outcomes.record] & (outcomes.copies[:, group] > 0).all(axis=1))
+    values = np.bincount(outcomes.record, outcomes.probability / outcomes.copies[:, place], len(own))
+    return np.asarray(values[own] / _inclusion(findings)[own])
+
+
+def _inclusion(findings: Findings) -> Floats:
+    """Each sampled record's chance of being drawn."""
+    return np.array([s.sampled / s.rows if s.rows else 1.0 for s in findings.strata])[findings.sample.stratum]
+
+
+def new_total(findings: Findings, uses: Mapping[str, str], name: str, matcher_variance: float) -> Total:
+    """A list's new names, summed over its own sample. `uses` says what each list is for."""
+    job = Job.model_validate({"lists": {other: {"use": use} for other, use in uses.items()}})
+    place = findings.list_names.index(name)
+    own = findings.sample.list_index == place
+    strata, inclusion = findings.sample.stratum[own], _inclusion(findings)[own]
+    values = Campaign(findings, job).new_by_record(place)[own]
+    total = sampled_total(findings.sample.draw[own], values, inclusion, strata)
+    return replace(total, other_variance=matcher_variance)
+
+
+def uncertainties_for(check: Check, figures: Figures) -> list[Uncertainty]:
+    """Of the check's overlap or, for new names, of the counts that they chiefly rest on."""
+    if not check.new:
+        return [group_of(figures, "&".join(check.lists))["uncertainty"]]
+    names = list(figures["lists"])
+    higher = names[: names.index(check.new)]
+    others = [name for name in names if name in higher or figures["lists"][name]["use"] == "suppress"]
+    keys = [check.new, *("&".join(sorted((check.new, other))) for other in others)]
+    return [group_of(figures, key)["uncertainty"] for key in keys]
+
+
+def checked_total(
+    findings: Findings, check: Check, matcher_variance: float = 0.0, counted_from: str | None = None
+) -> Total:
+    """The overlap, share or repeat rate that a check is about."""
+    if check.repeat_rate:
+        distinct, rows = group_total(findings, [check.repeat_rate]), rows_of(findings, check.repeat_rate)
+        return replace(
+            distinct,
+            value=1 - distinct.value / rows,
+            scores=(1 - distinct.scores) / rows,
+            residuals=-distinct.residuals / rows,
+            step=distinct.step / rows,
+        )
+    overlap = replace(
+        group_total(findings, check.overlap or (), counted_from), other_variance=matcher_variance
+    )
+    return ratio_of(overlap, group_total(findings, [check.share_of])) if check.share_of else overlap
 
 
 @dataclass(frozen=True)
@@ -105,3 +271,51 @@ def estimate_for(check: Check, findings: Findings, figures: Figures) -> Estimate
         return figures["lists"][check.repeat_rate]["repeat_rate"]
     overlap = group_of(figures, "&".join(check.lists))
     return overlap["proportions"][check.share_of] if check.share_of else overlap["D"]
+
+
+def risk_of(check: Check, job: Job) -> float:
+    """By default a check's bounds are those of the interval in the report."""
+    return check.risk or round((1 - job.confidence) / 2, 12)
+
+
+def tracked_groups(job: Job) -> list[str]:
+    """Twelve lists make 4,083 groups: too many to follow them all. A lone list is its own group."""
+    names = sorted(job.lists)
+    checked = [sorted(check.overlap) for check in job.checks if check.overlap]
+    return list(dict.fromkeys(map("&".join, [*combinations(names, 2), names, *checked])))
+
+
+def measure_change(before: Baseline | None, after: Baseline | None, risk: float) -> Difference | None:
+    """The difference of the reported figures, or None if the two runs did not count the same thing.
+
+    The noise is that of the sums over sampled records, in which shared records cancel. A reported figure
+    also allows for matches not found, and any change in that allowance is counted as noise.
+    """
+    if before is None or after is None or before.counted != after.counted:
+        return None
+    moved = after.value - before.value
+    if before.total is None or after.total is None:
+        return Difference(moved, moved, moved, 0.0)
+    sums = compare_totals(before.total, after.total, risk)
+    margin = sums.high - sums.value + abs(moved - sums.value)
+    return Difference(moved, moved - margin, moved + margin, sums.sampling_share)
+
+
+def overlap_changes(job: Job, earlier: Snapshot, later: Snapshot) -> dict[str, Change]:
+    changes = {}
+    for key in tracked_groups(job):
+        check = Check(overlap=key.split("&"))
+        before = earlier.baseline(check)
+        if before and (change := measure_change(before, later.baseline(check, before), risk_of(check, job))):
+            changes[key] = as_change(before.value, change)
+    return changes
+
+
+def as_change(previous: float, difference: Difference) -> Change:
+    return {
+        "previous": previous,
+        "value": difference.value,
+        "low": difference.low,
+        "high": difference.high,
+        "beyond_noise": difference.beyond_noise,
+    }

@@ -14,9 +14,8 @@ import pytest
 
 import pipeline
 from pipeline.common import atomic
-from pipeline.runs.attempts import read_failures
 from pipeline.runs.folders import in_use, runs_in
-from pipeline.runs.history import read_history
+from pipeline.runs.history import read_failures, read_history
 from tests.runs import harness
 from tests.runs.harness import Command, answer_queue, figures, listoverlap, snapshot
 

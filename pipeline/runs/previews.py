@@ -1,5 +1,6 @@
-"""What a run would make of some lists' columns, for `listoverlap init` to write down."""
+"""What a run would make of some lists, without running it: for `init` and `validate`."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,19 +12,23 @@ import pyarrow as pa
 
 from pipeline.common.errors import DataError
 from pipeline.common.roles import Role
+from pipeline.config.loading import LoadedJob
 from pipeline.config.schema import Job
+from pipeline.config.variables import conceal, concealing_errors
 from pipeline.engines.fetching import clean_table
 from pipeline.ingest.guessing.shared import pair_columns
-from pipeline.ingest.laying_out import LaidOut, lay_out_lists
-from pipeline.ingest.layout import Layout
+from pipeline.ingest.laying_out import LaidOut, lay_out_lists, require_roles
+from pipeline.ingest.layout import Layout, describe
 from pipeline.ingest.not_understood import contradictions, count_not_understood, filled_in
 from pipeline.ingest.readers import connect
+from pipeline.runs.inputs import Inputs
 from pipeline.runs.workflow import open_lists
 from pipeline.stages.load import load
+from pipeline.stages.match.settings import check_names
 
 
 @dataclass(frozen=True)
-class Draft:
+class ListPreview:
     layout: Layout
     settings: dict[str, Any]
     """How the file is read, as job keys."""
@@ -34,7 +39,7 @@ class Draft:
     doubts: list[str]
 
 
-def draft_lists(job: Job) -> list[Draft]:
+def preview_lists(job: Job) -> list[ListPreview]:
     lists = lay_out_lists(job.lists, {}, None)
     extra: list[dict[str, int]] = [{} for _ in lists]
     if pair_columns({one.layout.index: (one.layout, one.table) for one in lists}):
@@ -48,10 +53,10 @@ def draft_lists(job: Job) -> list[Draft]:
             extra = [one.layout.extra for one in load(engine, job.lists, {}, None)]
     for one, own in zip(lists, extra, strict=True):
         one.layout.extra.update(own)
-    return list(map(_draft, lists))
+    return list(map(_preview, lists))
 
 
-def _draft(one: LaidOut) -> Draft:
+def _preview(one: LaidOut) -> ListPreview:
     layout = one.layout
     first = {f"c{place}": pa.array(cells, pa.string()) for place, cells in enumerate(one.seen.columns)}
     with connect() as db:
@@ -61,7 +66,7 @@ def _draft(one: LaidOut) -> Draft:
     if layout.roles:
         filled = filled_in(clean_table(layout, table), slice(None))
         counts = count_not_understood(layout, table, np.arange(len(table)), filled)
-    return Draft(
+    return ListPreview(
         layout,
         one.seen.settings,
         len(table),
@@ -69,3 +74,30 @@ def _draft(one: LaidOut) -> Draft:
         {role: unusable for role, (unusable, _) in counts.items()},
         [notice["message"] for notice in (*one.notices, *contradictions(layout, counts))],
     )
+
+
+def validate_job(loaded: LoadedJob, *, with_files: bool) -> list[str]:
+    """A line about each list. Raises what a run would, but for every list at once."""
+    with concealing_errors(loaded.secrets):
+        check_names(loaded.job.lists, loaded.job.matcher)
+        lines: list[str] = conceal(list(_try_files(loaded)) if with_files else [], loaded.secrets)
+    return lines
+
+
+def _try_files(loaded: LoadedJob) -> Iterator[str]:
+    job, faults = Inputs.of(loaded.job, {}).job, []
+    for name, spec in job.lists.items():
+        try:
+            lay_out_lists({name: spec}, {}, job.sample.stratify_by)
+        except DataError as error:
+            faults.append(str(error))
+    # Roles are guessed from all the lists together, and so only once each of them opens.
+    for one in [] if faults else lay_out_lists(job.lists, {}, job.sample.stratify_by, job.entity):
+        layout, spec = one.layout, job.lists[one.layout.name]
+        require_roles(layout, spec)
+        yield f"  {describe(layout.name, spec)}: {', '.join(layout.fields)}{' (guessed)' * layout.guessed}"
+    for key, path in (("matcher.path", job.matcher.path), ("matcher.model", job.matcher.model)):
+        if path is not None and not path.exists():
+            faults.append(f"{key}: there is no file {path}. Check its name and folder.")
+    if faults:
+        raise DataError("\n".join(faults))
