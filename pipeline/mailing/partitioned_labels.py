@@ -1,9 +1,8 @@
 """The labeller for lists that were matched a partition at a time, whose fields are on the disk."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from matchers.columns import Column
 from matchers.records import Flags, Integers, Records, Wide
 from matchers.result import Matching
 from pipeline.common.roles import Entity
-from pipeline.mailing.exact_matches import as_table
 from pipeline.mailing.identifiers import identifiers_of
 from pipeline.mailing.labels import Labeller
 from pipeline.stages.match.dispatch import match
@@ -46,13 +44,8 @@ class PartitionedLabeller(Labeller):
     def _match(self, entity: Entity) -> Matching:
         return self.whole.match(match(self.candidates, replace(self.settings, entity=entity), None), entity)
 
-    @cached_property
-    def _mailed(self) -> Any:
-        batches = (one for index in self._mailed_lists for one in self._batches(index))
-        return self._in_store("mailed", batches)
-
-    def _suppressing(self, index: int) -> Any:
-        return self._in_store("suppressing", ((batch.row, batch) for _, batch in self._batches(index)))
+    def cleaned(self, index: int) -> Iterator[tuple[Wide, Mapping[str, Column]]]:
+        return ((records, batch.columns()) for records, batch in self._batches(index))
 
     @property
     def _mailed_lists(self) -> list[int]:
@@ -62,14 +55,3 @@ class PartitionedLabeller(Labeller):
         record_of_row = self.whole.keys.records_of_rows(index)
         for batch in self.whole.cleaned.batches(index):
             yield record_of_row[batch.row].astype(np.int64), batch
-
-    def _in_store(self, name: str, batches: Iterator[tuple[Wide, Batch]]) -> Any:
-        """A table in the store of the batches' fields under the keys given with them."""
-        statement = f"CREATE OR REPLACE TABLE all_{name} AS"
-        for key, batch in batches:
-            table = as_table(batch.columns(), key, np.ones(len(key), dtype=bool), self.settings.extra)
-            self.db.register("batch", table)
-            self.db.execute(f"{statement} FROM batch")
-            self.db.unregister("batch")
-            statement = f"INSERT INTO all_{name}"
-        return self.db.table(f"all_{name}")

@@ -14,7 +14,7 @@ from pipeline.common.notices import Notice
 from pipeline.mailing.fates import EMPTY, KEPT, POSSIBLY_SUPPRESSED, SUPPRESSED, Labels
 from pipeline.mailing.labels import Labeller
 from pipeline.mailing.slipped import Check, slipped_through
-from pipeline.mailing.suppression import Barred, has_names
+from pipeline.mailing.suppression import Barred, Suppression, has_names
 from pipeline.results.figures import Estimate
 from pipeline.stages.load import LoadedList
 
@@ -106,7 +106,7 @@ class Purge:
 
     @cached_property
     def _barred(self) -> Barred:
-        return self.labeller.barred_by(self.suppressing)
+        return Suppression(self.labeller).barred_by(self.suppressing)
 
     @cached_property
     def _dropped(self) -> Flags:
@@ -118,10 +118,10 @@ class Purge:
         """For each suppression list: by list to be mailed, the share of its rows that can be compared."""
         labeller = self.labeller
         mailed = [one.layout for one in labeller.candidates.lists if one.spec.use == "mail"]
-        profiles = {layout.index: labeller.profile(layout) for layout in mailed}
+        profiles = {layout.index: Suppression(labeller).profile(layout) for layout in mailed}
         return [
             {index: profile.share_comparable(other) for index, profile in profiles.items()}
-            for other in (labeller.profile(one.layout) for one in self.suppressing)
+            for other in (Suppression(labeller).profile(one.layout) for one in self.suppressing)
         ]
 
 

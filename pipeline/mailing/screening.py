@@ -9,7 +9,7 @@ from matchers.records import Integers
 from pipeline.common.errors import DataError
 from pipeline.mailing.identifiers import comparable_shares
 from pipeline.mailing.labels import Labeller
-from pipeline.mailing.suppression import Barred, has_names, is_nameless, suppressed_entity
+from pipeline.mailing.suppression import Barred, Suppression, has_names, is_nameless, suppressed_entity
 from pipeline.results.findings import Findings
 
 
@@ -22,12 +22,14 @@ def screened(findings: Findings, labeller: Labeller) -> Findings:
         or (one.spec.use == "suppress" and suppressed_entity(one.layout.name, one.spec, entity) != entity)
     ]
     if by_rule:
-        sample = replace(findings.sample, kept_out=_kept_out(labeller, labeller.barred_by(by_rule)))
+        sample = replace(
+            findings.sample, kept_out=_kept_out(labeller, Suppression(labeller).barred_by(by_rule))
+        )
         findings = replace(findings, sample=sample, by_rule=tuple(one.layout.index for one in by_rule))
     # Another tool may have linked on columns that this job never reads.
     if labeller.links or all(has_names(one.layout) for one in lists):
         return findings
-    profiles = [labeller.profile(one.layout) for one in lists]
+    profiles = [Suppression(labeller).profile(one.layout) for one in lists]
     if not any(profile.records for profile in profiles):
         return findings
     shares = comparable_shares(profiles)

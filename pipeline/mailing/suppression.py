@@ -1,8 +1,9 @@
 """Which records the suppression lists keep out, and because of which of their rows."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,11 @@ from pipeline.engines.base import Engine
 from pipeline.engines.fetching import clean_table
 from pipeline.ingest.blocking_keys import available_parts
 from pipeline.ingest.layout import Layout
+from pipeline.mailing.decisions import Decisions
+from pipeline.mailing.exact_matches import as_table, exact_matches
+from pipeline.mailing.identifiers import Profile, identifiers_of
+from pipeline.mailing.labels import Labeller
+from pipeline.stages.load import KeyedList, LoadedList
 
 _PLAUSIBLE = 0.3
 """From this probability a pair's own score stands, however seldom an entity is on all those lists. Judged."""
@@ -83,6 +89,77 @@ class Barred:
         for name in ("chance", "list_index", "row"):
             getattr(found, name)[records[best]] = getattr(reasons, name)[best]
         return self.stronger(found)
+
+
+@dataclass(frozen=True)
+class Suppression:
+    labeller: Labeller
+
+    def barred_by(self, sources: Sequence[LoadedList | KeyedList]) -> Barred:
+        barred = Barred.nobody(len(self.labeller.records))
+        for source in sources:
+            barred = barred.stronger(self._barred_by_one(source))
+        return barred
+
+    def profile(self, layout: Layout) -> Profile:
+        """From the list's random records or, where the matcher left it out, from all its rows."""
+        labeller, extra = self.labeller, self.labeller.settings.extra
+        if layout.index < len(labeller.candidates.lists):
+            records = labeller.candidates.search.records
+            chosen = records.at_random & (records.list_index == layout.index)
+            return Profile.of(records.fields, identifiers_of(records.fields, extra), chosen)
+        batches = (
+            Profile.of(fields, identifiers_of(fields, extra), np.ones(len(rows), dtype=bool))
+            for rows, fields in cleaned_batches(labeller.engine, layout)
+        )
+        return reduce(add, batches)
+
+    def _barred_by_one(self, source: LoadedList | KeyedList) -> Barred:
+        labeller, layout = self.labeller, source.layout
+        entity = suppressed_entity(layout.name, source.spec, labeller.settings.entity)
+        resolved, barred = labeller.resolved(entity), Barred.nobody(len(labeller.rows))
+        if nameless := is_nameless(source.spec, layout):
+            batches = cleaned_batches(labeller.engine, layout)
+            known, by = self._confirmed_against(entity, layout.index)
+        else:
+            batches = (
+                (labeller.rows[own].astype(np.int64), fields)
+                for own, fields in labeller.cleaned(layout.index)
+            )
+            known = np.flatnonzero(labeller.records.list_index == layout.index)
+            by = labeller.rows[known].astype(np.int64)
+        table = self._in_store("suppressing", batches)
+        found, rows = exact_matches(labeller.db, self._mailed, table, entity, on_extra=nameless)
+        barred = barred.with_matches(found, layout.index, rows).with_matches(known, layout.index, by)
+        barred = barred.spread(resolved.label)
+        barred = barred.with_possible_matches(resolved.matching, resolved.open, labeller.records.list_index)
+        barred = barred.spread(resolved.label)
+        # A person kept out with their household is kept out at their other addresses too.
+        own_label = labeller.resolved(labeller.settings.entity).label
+        return barred.spread(own_label) if entity == "household" else barred
+
+    @cached_property
+    def _mailed(self) -> Any:
+        lists = [one.layout.index for one in self.labeller.candidates.lists if one.spec.use == "mail"]
+        return self._in_store("mailed", (batch for index in lists for batch in self.labeller.cleaned(index)))
+
+    def _in_store(self, name: str, batches: Iterable[tuple[Any, Mapping[str, Column]]]) -> Any:
+        """A table of the batches' fields under the keys given with them."""
+        db, statement = self.labeller.db, f"CREATE OR REPLACE TEMP TABLE all_{name} AS"
+        for key, fields in batches:
+            every = np.ones(len(key), dtype=bool)
+            db.register("batch", as_table(fields, key, every, self.labeller.settings.extra))
+            db.execute(f"{statement} FROM batch")
+            db.unregister("batch")
+            statement = f"INSERT INTO all_{name}"
+        return db.table(f"all_{name}")
+
+    def _confirmed_against(self, entity: Entity, index: int) -> tuple[Wide, Wide]:
+        """The records that someone found to be a row of this nameless list, and those rows."""
+        decisions = self.labeller.decisions.get(entity, Decisions())
+        pair, end = np.nonzero((decisions.list_index == index) & decisions.same[:, None])
+        records = self.labeller.records_at(decisions.list_index[pair, 1 - end], decisions.row[pair, 1 - end])
+        return records[records >= 0], decisions.row[pair, end][records >= 0]
 
 
 def _shares(probability: Floats, group: Wide) -> Floats:
