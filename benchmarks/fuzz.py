@@ -17,10 +17,9 @@ import atheris
 with atheris.instrument_imports(include=["pipeline"]):
     from matchers.columns import Column
     from pipeline.common.errors import ListOverlapError
-    from pipeline.config.error_messages import dotted
+    from pipeline.config.error_messages import dotted, job_keys
     from pipeline.config.loading import check_draft
     from pipeline.config.schema import ListSpec
-    from pipeline.config.schema_errors import job_keys
     from pipeline.config.yaml_text import Draft, read_draft
     from pipeline.ingest.cleaning import NEEDS_EVIDENCE, clean, settle
     from pipeline.ingest.laying_out import lay_out_lists

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from pipeline.calculators import estimate_app, plan_app
-from pipeline.cli import explain_command, merge_command, run_commands, schedule_commands, setup_commands
+from pipeline.cli import merge_command, run_commands, setup_commands
 from pipeline.cli.review_commands import review_app
 from pipeline.common.console import show
 from pipeline.common.errors import JobError
@@ -64,10 +64,10 @@ app.command()(merge_command.merge)
 app.command()(setup_commands.init)
 app.add_typer(review_app, name="review")
 app.command()(run_commands.report)
-app.command()(explain_command.explain)
+app.command()(run_commands.explain)
 app.command()(run_commands.history)
-app.command()(schedule_commands.validate)
-app.command()(schedule_commands.accept)
+app.command()(run_commands.validate)
+app.command()(run_commands.accept)
 app.add_typer(estimate_app, name="estimate")
 app.add_typer(plan_app, name="plan")
 app.command()(setup_commands.schema)

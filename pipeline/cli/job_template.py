@@ -1,15 +1,17 @@
-"""The commented job file that `listoverlap init` writes."""
+"""The commented job file that `listoverlap init` writes, with the checks that it offers a scheduled job."""
 
 import json
 import os
 import re
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pipeline.cli.check_template import check_lines
+from matchers.columns import Column
+from pipeline.common.roles import Role
 from pipeline.config.schema import Job
+from pipeline.ingest.cleaning import Conventions, clean
 from pipeline.ingest.guessing import guess_entity
 from pipeline.ingest.readers import PREVIEW_ROWS
 from pipeline.reports.left_out import describe
@@ -19,6 +21,20 @@ from pipeline.runs.previews import ListPreview, preview_lists
 _COMMENT_WIDTH = 104
 _BARE = re.compile(r"[A-Za-z_.][\w./-]*( [\w./-]+)*")
 _YAML_WORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null", ".nan", ".inf"}
+_WATCHED: dict[Role, str] = {
+    "surname": "surname",
+    "full_name": "surname",
+    "organisation": "organisation",
+    "postcode": "postcode",
+    "email": "email",
+}
+"""The roles that matter most to matching, and the cleaned field that shows each to be usable."""
+_LEAST_FILLED = 0.3
+_ALLOWED_FALL = 0.25
+_LOOK_BACK = f"change_within: {_ALLOWED_FALL}, since: last_pass"
+
+Cells = Mapping[Role, Sequence[str | None]]
+"""The first records of a list, by role."""
 
 _HEAD = """\
 # A listoverlap job. Check the guesses below, then: listoverlap run {name}
@@ -62,8 +78,8 @@ def job_text(job: Job, destination: Path, *, checks: bool = False) -> str:
         keys |= {"id": given["id"]} if "id" in given else {}
         lines += [f"  {_scalar(name)}:", *(f"    {key}: {_scalar(value)}" for key, value in keys.items())]
         lines += [f"    {line}" for line in (*_columns(given), *_remarks(draft))]
-    offered = "\n".join(check_lines({one.layout.name: one.cells for one in drafts}, _scalar, active=checks))
-    entity = guess_entity([one.layout.roles for one in drafts])
+    offered = "\n".join(_check_lines({draft.layout.name: draft.cells for draft in drafts}, active=checks))
+    entity = guess_entity([draft.layout.roles for draft in drafts])
     return "\n".join([*lines, _TAIL.format(entity=entity, checks=offered), ""])
 
 
@@ -114,3 +130,36 @@ def _scalar(value: Any) -> str:
         return value
     escaped = value.replace("\\", "\\\\").replace('"', '\\"').replace("${", "$${")
     return '"' + "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in escaped) + '"'
+
+
+def _check_lines(lists: Mapping[str, Cells], *, active: bool) -> Iterator[str]:
+    yield "# Checks for a scheduled job. The exit status is 3 if one fails, and 4 if one is undecided."
+    if not active:
+        yield "# To use them, remove the first `# ` of each line below, or run `listoverlap init --checks`."
+    lines = _checks({_scalar(name): cells for name, cells in lists.items()})
+    yield from (line if active else f"# {line}" for line in lines)
+
+
+def _checks(lists: Mapping[str, Cells]) -> Iterator[str]:
+    first, *others = lists
+    yield "checks:"
+    yield "  # Each list is new. Remove the line of any list that is not renewed for every run."
+    yield from (f"  - {{changed: {name}}}" for name in lists)
+    yield "  # No list is cut short, and no column has emptied."
+    for name, cells in lists.items():
+        yield f"  - {{rows: {name}, {_LOOK_BACK}}}"
+        yield f"  - {{filled: {name}, {_LOOK_BACK}}}"
+        yield from (f"  - {{filled: {name}, role: {role}, above: {low}}}" for role, low in _floors(cells))
+    yield "  # Matches are as many, and agree as well, as before. A column that slips by a row fails these."
+    yield from (f"  - {{overlap: [{first}, {name}], {_LOOK_BACK}}}" for name in others)
+    yield from (f"  - {{agreement: {name}, {_LOOK_BACK}}}" for name in others or [first])
+    yield "  - {no_warnings: new, since: last_pass}"
+
+
+def _floors(cells: Cells) -> Iterator[tuple[Role, float]]:
+    """Limits that hold from the first run, well below the fill rates that the list's first records have."""
+    for role, field in _WATCHED.items():
+        if role in cells:
+            filled = float(clean({role: Column.of(cells[role])}, Conventions())[field].present.mean())
+            if filled >= _LEAST_FILLED:
+                yield role, round(filled / 2, 1)

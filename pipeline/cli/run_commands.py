@@ -1,4 +1,4 @@
-"""The commands that run a job and report on its runs."""
+"""The commands that check and run a job, and those that look at its runs."""
 
 import json
 from contextlib import nullcontext
@@ -9,6 +9,7 @@ import typer
 
 from pipeline.common import shell
 from pipeline.common.console import Log, show
+from pipeline.common.errors import JobError
 
 if TYPE_CHECKING:
     from pipeline.reports.advice import Invocation
@@ -130,8 +131,8 @@ def history(
       listoverlap history job.yaml
       listoverlap history job.yaml --json
     """
-    from pipeline.cli.history_table import trend_table
     from pipeline.common.atomic import to_json
+    from pipeline.reports.history_table import trend_table
     from pipeline.runs.folders import is_run, job_folder_of, resolve_run
     from pipeline.runs.history import as_history, read_failures, read_history, trend_up_to
 
@@ -183,3 +184,81 @@ def _conclude(
 
 def shortest(path: Path) -> Path:
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def explain(
+    folder: Annotated[
+        Path, typer.Argument(metavar="RUN", help="A run folder, or a job file for its latest run.")
+    ],
+    record: Annotated[str, typer.Argument(metavar="LIST:ID", help="A record: its list, a colon and its id.")],
+    other: Annotated[str, typer.Argument(metavar="LIST:ID", help="The other record.")],
+    as_json: AsJson = False,
+) -> None:
+    """Show why any two records were or were not linked.
+
+    It prints both records' values, each field's weight, what else they might be, and the probability that
+    these add up to. For a pair that the run never compared, it says why. A list with no id has its data rows
+    numbered from 1.
+
+    \b
+    Examples:
+      listoverlap explain job.yaml subscribers:SU000017 prospects:PR000931
+      listoverlap explain result donors:12 donors:340 --json
+    """
+    with Log().progress() as progress:
+        progress("Reading the run")
+        from pipeline.common.atomic import to_json
+        from pipeline.runs.folders import resolve_run
+        from pipeline.runs.result import stored_result
+
+        explanation = stored_result(resolve_run(folder)).explain(record, other)
+    show(to_json(explanation.to_dict()) if as_json else str(explanation))
+
+
+def validate(
+    job: Annotated[Path, typer.Argument(metavar="JOB", help="A job file.")],
+    overrides: Overrides = None,
+    no_lists: Annotated[
+        bool, typer.Option("--no-lists", help="Check the job file alone, without opening its lists.")
+    ] = False,
+) -> None:
+    """Check a job, and that its lists open and have their columns, without running it.
+
+    Nothing is written, and only the first records of each list are read.
+
+    \b
+    Examples:
+      listoverlap validate job.yaml
+      listoverlap validate job.yaml --no-lists
+    """
+    from pipeline.common.job_files import is_job_file
+    from pipeline.runs.previews import validate_job
+    from pipeline.runs.requests import job_for_paths
+
+    if not is_job_file(job):
+        raise JobError(f"{job} is not a job file. Give one whose name ends in .yaml.")
+    loaded, _ = job_for_paths([job], overrides or ())
+    lines = validate_job(loaded, with_files=not no_lists)
+    show("\n".join([f"{job} is valid.{' Its lists were not opened.' if no_lists else ''}", *lines]))
+
+
+def accept(
+    run: Annotated[
+        Path, typer.Argument(metavar="RUN", help="A job file for its latest run, or a run folder.")
+    ],
+) -> None:
+    """Accept a run's figures as the level that later runs are compared with.
+
+    Use it when a check with `change_within` or `no_warnings: new` has failed and the change is real.
+
+    \b
+    Example:
+      listoverlap accept job.yaml
+    """
+    from pipeline.runs import past
+    from pipeline.runs.folders import resolve_run
+
+    folder = resolve_run(run)
+    accepted = [f"  {check['name']}" for check in past.accept(folder)]
+    lead = f"The next run will be compared with {shortest(folder)}."
+    show("\n".join([lead, *(["Accepted:", *accepted] if accepted else ["No check on change had failed."])]))

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, FiniteFloat
 
-from pipeline.config.section import Section
+from pipeline.config import Section
 
 LIST_SUBJECTS = ("new", "repeat_rate", "rows", "filled", "agreement", "hours_old", "changed")
 """The keys that name the one list that a check is about."""

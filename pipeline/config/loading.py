@@ -11,10 +11,9 @@ from pydantic import BaseModel, ValidationError
 
 from pipeline.common.errors import JobError
 from pipeline.common.passwords import ADVICE, holds_password
-from pipeline.config.error_messages import Key, Mistake, job_error
+from pipeline.config.error_messages import Key, Mistake, job_error, schema_mistakes
 from pipeline.config.rules import broken_rules
 from pipeline.config.schema import Job
-from pipeline.config.schema_errors import explain
 from pipeline.config.variables import conceal, expand_variables
 from pipeline.config.yaml_text import Draft, apply_overrides, read_draft
 
@@ -119,7 +118,7 @@ def _validate(data: dict[str, Any]) -> tuple[Job | None, list[Mistake]]:
         try:
             return Job.model_validate(data), mistakes
         except ValidationError as error:
-            found = explain(error, data)
+            found = schema_mistakes(error, data)
         # Unknown keys first: a misspelt key explains why the right one is missing.
         for mistake in sorted(found, key=lambda mistake: "Did you mean" not in mistake.message):
             if not _follows_from(mistake, mistakes):

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import ConfigDict, Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
 from pipeline.common.passwords import holds_password
-from pipeline.config.section import Section
+from pipeline.config import Section
 
 Format = Literal["csv", "excel", "parquet", "jsonl", "sqlite", "duckdb", "fixed_width", "vcard"]
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from pipeline.common.errors import DataError, JobError
-from pipeline.config.matcher import LinkColumns
+from pipeline.config.schema import LinkColumns
 from pipeline.config.source import Source
 from pipeline.explain.stored_run import StoredRun
 from pipeline.ingest.readers import connect, load, preview

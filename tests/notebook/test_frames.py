@@ -13,8 +13,7 @@ import pyarrow as pa
 import pytest
 
 import listoverlap
-from pipeline.config.matcher import LinkColumns, Matcher
-from pipeline.config.schema import Job, ListSpec, Review, Sampling
+from pipeline.config.schema import Job, LinkColumns, ListSpec, Matcher, Review, Sampling
 from pipeline.config.source import Source
 from pipeline.notebook import job_keys
 from tests.match.worlds import two_lists

@@ -17,9 +17,8 @@ import typer
 import yaml
 
 from pipeline.cli.app import app
-from pipeline.config.error_messages import dotted
+from pipeline.config.error_messages import dotted, job_keys
 from pipeline.config.loading import check_draft
-from pipeline.config.schema_errors import job_keys
 from pipeline.config.yaml_text import read_draft
 from pipeline.runs.schemas import json_schema
 from tests.runs.harness import ROOT, answer_queue, listoverlap

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline.common.errors import JobError
+from pipeline.config.error_messages import job_keys
 from pipeline.config.loading import check_draft, name_lists
-from pipeline.config.schema_errors import job_keys
 from pipeline.config.variables import conceal
 from pipeline.config.yaml_text import Draft, read_draft
 from pipeline.runs.folders import job_folder_of

@@ -7,7 +7,7 @@ from pathlib import Path
 from duckdb import DuckDBPyConnection
 
 from pipeline.common.errors import DataError
-from pipeline.config.matcher import LinkColumns
+from pipeline.config.schema import LinkColumns
 from pipeline.config.source import Source
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers import find_column, load, preview

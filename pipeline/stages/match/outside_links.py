@@ -17,7 +17,7 @@ from matchers.records import Floats, Integers, Pairs, Wide
 from pipeline.common.arrays import numbers, table_of
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.notices import Notice
-from pipeline.config.matcher import LinkColumns
+from pipeline.config.schema import LinkColumns
 from pipeline.engines.base import Engine
 from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.layout import Layout

@@ -20,8 +20,7 @@ from matchers.records import NAMING_FIELDS, Records
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.roles import ROLES, Entity
 from pipeline.config.error_messages import suggest
-from pipeline.config.matcher import FieldComparison, Matcher
-from pipeline.config.schema import ListSpec
+from pipeline.config.schema import FieldComparison, ListSpec, Matcher
 from pipeline.ingest.blocking_keys import available_parts
 from pipeline.ingest.cleaning import FIELDS
 from pipeline.ingest.guessing import guess_entity

@@ -12,7 +12,7 @@ from matchers.fellegi_sunter.edges import Edges
 from matchers.records import Integers
 from matchers.result import Matching
 from pipeline.common.notices import Progress
-from pipeline.config.matcher import Matcher
+from pipeline.config.schema import Matcher
 from pipeline.engines.base import Engine
 from pipeline.stages.block import Candidates, Plan, block
 from pipeline.stages.load import KeyedList
