@@ -63,9 +63,13 @@ def run(
 
         run({"ours": frame, "theirs": "prospects.csv"}, sample={"size": "all"})
 
-    The run's folder holds a copy of the lists. With `keep=False` nothing is left on the disk, and the result
-    holds that copy in memory. `compare` and `classifier` are a recordlinkage Compare and a classifier fitted
-    to its features. Raises JobError or DataError. A failed check raises nothing: it is in `report["checks"]`.
+    A list with no id has its rows numbered from 1. A named pandas index counts as a column, and
+    `lists={"ours": {"id": "index"}}` makes any index the id.
+
+    The run's folder, `out`, holds a copy of the lists. With `keep=False` nothing is left on the disk and the
+    result holds that copy in memory, so the run has no history and no review. `progress` is called with a few
+    words as the work advances. `compare` and `classifier` are a recordlinkage Compare and a classifier fitted
+    to its features. A failed check raises nothing: it is in `report["checks"]`.
     """
     keys |= given(lists=lists, entity=entity, sample=sample, matcher=matcher)
     keys |= given(review=review, confidence=confidence, checks=checks)

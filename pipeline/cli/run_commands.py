@@ -50,7 +50,8 @@ def run(
 ) -> None:
     """Estimate the overlaps of some lists, or the repeats within one.
 
-    Each run gets its own folder under listoverlap-runs/, which holds report.html and report.json.
+    Without a job file, each list is named after its file and its columns' roles are guessed. Each run gets
+    its own folder under listoverlap-runs/, which holds report.html and report.json.
 
     \b
     Examples:
@@ -244,7 +245,7 @@ def validate(
 
 def accept(
     run: Annotated[
-        Path, typer.Argument(metavar="RUN", help="A job file for its latest run, or a run folder.")
+        Path, typer.Argument(metavar="RUN", help="A run folder, or a job file for its latest run.")
     ],
 ) -> None:
     """Accept a run's figures as the level that later runs are compared with.

@@ -13,30 +13,33 @@ SUBJECTS = ("overlap", *LIST_SUBJECTS, "no_warnings")
 
 
 class Check(Section):
+    """A check has one key that says what is checked. A check on a figure also has a limit: `below`, `above`
+    or both, or else `change_within`."""
+
     name: str | None = None
     """What to call the check in reports."""
     overlap: list[str] | None = None
-    """The lists whose overlap is checked."""
+    """Two or more lists, whose overlap is checked."""
     share_of: str | None = None
     """Check the overlap as a share of this list."""
     new: str | None = None
-    """The list whose number of new names is checked: those on no higher list and no suppression list."""
+    """The list whose number of new names is checked."""
     repeat_rate: str | None = None
     """The list whose share of repeated rows is checked."""
     rows: str | None = None
     """The list whose number of rows is checked."""
     filled: str | None = None
-    """The list whose share of records with a usable value for `role` is checked."""
+    """The list whose share of records with a usable value is checked."""
     agreement: str | None = None
-    """The list whose share of matched records that agree with their match on `role` is checked."""
+    """The list whose share of matched records that agree with their match is checked."""
     role: str | None = None
-    """For `filled` and `agreement`: a role, or the label of an `extra` column. When absent, every one."""
+    """For `filled` and `agreement`: one role or `extra` label, in place of every one."""
     hours_old: str | None = None
-    """The list whose file's age, in hours since it was last written, is checked."""
+    """The list whose file's age in hours is checked."""
     changed: str | None = None
     """The list whose content must differ from what earlier runs read."""
     no_warnings: Literal["any", "new"] | None = None
-    """Fail on any warning, or on one that the earlier run did not give."""
+    """Fail on `any` warning, or on a `new` one that the earlier run did not give."""
     ignore: list[str] | None = None
     """For `no_warnings`: the codes of warnings that do not count."""
     below: FiniteFloat | None = Field(default=None, gt=0)
@@ -46,9 +49,10 @@ class Check(Section):
     change_within: FiniteFloat | None = Field(default=None, ge=0)
     """The figure may move by this share of its earlier value. 0 fails on any change beyond noise."""
     since: Literal["last_run", "last_pass"] | None = None
-    """Compare with the run before (the default), or with the last one that passed or was accepted."""
+    """The earlier run: `last_run` (the default), or `last_pass`, the last in which this check passed or was
+    accepted."""
     risk: float | None = Field(default=None, ge=0.0001, le=0.25)
-    """The chance of a wrong pass or a wrong fail at the limit. By default, half of 1 - confidence."""
+    """The chance of a wrong pass, or of a wrong fail, at the limit. By default, (1 - `confidence`) / 2."""
     warn_only: bool = False
     """Report the outcome, but leave the exit status alone."""
 

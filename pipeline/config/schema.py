@@ -33,22 +33,22 @@ class FieldComparison(Section):
     ignore: bool = False
     """Leave this field out."""
     levels: list[Share] | None = Field(None, max_length=8)
-    """For `fellegi_sunter`: compare as plain text, with a level at each of these similarities. [] is exact."""  # noqa: E501
+    """For `fellegi_sunter`: compare as plain text, with a level at each of these similarities."""
     weight: float | None = Field(None, gt=0, allow_inf_nan=False)
     """For `fuzzy`: how much this field counts."""
 
 
 class LinkColumns(Section):
     left_id: str | None = None
-    """The column with one record's id."""
+    """One record's id."""
     right_id: str | None = None
-    """The column with the other's."""
+    """The other's."""
     left_list: str | None = None
-    """The column that names the first record's list."""
+    """The name of the first record's list."""
     right_list: str | None = None
-    """The column that names the other's."""
+    """The name of the other's."""
     score: str | None = None
-    """The column with the link's score, from 0 to 1."""
+    """The link's score, from 0 to 1."""
 
 
 class Matcher(Section):
@@ -57,11 +57,11 @@ class Matcher(Section):
     threshold: Share | None = None
     """The score at which a pair is a link."""
     possible: Share | None = None
-    """The score from which a pair is a possible match."""
+    """The score from which a pair is a possible match. In a merge, it is also the limit for suppression."""
     comparisons: dict[str, FieldComparison] = Field(default_factory=dict)
     """Changes to how a field or an `extra` column is compared."""
     blocking: list[Annotated[list[str], Field(min_length=1)]] | None = Field(None, min_length=1)
-    """The blocking rules, each a list of parts, in place of the usual ones."""
+    """Rules that replace the usual ones. Records are compared if they agree on every part of a rule."""
     max_pairs: PositiveInt | None = None
     """The pairs that one blocking rule may make before its most common keys are cut."""
     model: Path | None = None
@@ -71,7 +71,7 @@ class Matcher(Section):
     path: Path | None = None
     """For `links`: the file of id pairs."""
     columns: LinkColumns | None = None
-    """For `links`: which column of the file is which, where their names do not show it."""
+    """For `links`: which column is which, where the header does not show it."""
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -112,22 +112,26 @@ def column_names(columns: Columns) -> list[str]:
 
 
 class ListSpec(Source):
+    """Whatever is not stated about a file and its columns is worked out from the file."""
+
     id: str | None = None
     """The column that identifies a row. It is never matched on."""
     columns: dict[Role, Columns] | None = None
-    """Role: column, or several columns in square brackets. Guessed when absent."""
+    """`role: column` or `role: [column, column]`. Several columns are joined in order, except for `email` and
+    `phone`, where any of a record's first three values may make a match."""
     alternatives: list[dict[AlternativeRole, Columns]] = Field(default_factory=list, max_length=2)
-    """Role: column, for a record's second and third address or surname. Any of them may make a match."""
+    """Up to two further sets of `role: column`, for other addresses and former surnames."""
     extra: dict[str, str] = Field(default_factory=dict)
-    """Label: column, for further columns to compare."""
+    """`label: column`, for further columns to compare."""
     date_order: DateOrder | None = None
-    """How to read a date such as 01/02/1980, where the column itself does not show it."""
+    """`dmy`, `mdy` or `ymd`, where a column does not show how to read 01/02/1980."""
     full_size: PositiveInt | None = None
-    """When the file is only a simple random sample: the number of rows on the whole list."""
+    """The rows of the whole list, if the file is only a simple random sample of it."""
     use: Literal["mail", "suppress"] = "mail"
     """`suppress` marks a list of those who must never be mailed."""
     suppresses: Literal["person", "household"] | None = None
-    """Whom a row of a suppression list keeps out of the mailing. By default, the job's `entity`."""
+    """Whether a row of a suppression list keeps out one `person` or the whole `household`. By default, the
+    job's `entity`."""
     price: float | None = Field(default=None, ge=0, allow_inf_nan=False)
     """What the whole list costs, in any currency."""
 
@@ -144,17 +148,18 @@ class ListSpec(Source):
 
 class Sampling(Section):
     design: Literal["search", "independent"] = "search"
-    """Look each sampled record up in the whole lists, or compare sample with sample."""
+    """`search` looks each sampled record up in the whole lists. `independent` compares sample with sample."""
     size: SampleSize | dict[str, SampleSize] = 10_000
-    """Records to draw from each list: a number, `all`, or one for each list."""
+    """Records to draw from each list: a number, `all`, or `list: size` for every list."""
     seed: int = 1
     """The same seed draws the same records."""
     stratify_by: str | None = None
     """A role, a column, or `surname_initial`."""
     allocation: Literal["proportional", "optimum"] | dict[str, PositiveInt] = "proportional"
-    """How the sample is shared among strata, or stratum: records to draw."""
+    """How strata share the sample: `proportional`, `optimum`, or `stratum: records`."""
     precision: float | None = Field(default=None, gt=0, lt=1)
-    """Size the sample from a pilot, so that sampling adds at most this share of D to either side."""
+    """Size the sample from a pilot, so that sampling adds at most this share of the overlap to either
+    side."""
 
 
 class Review(Section):
@@ -163,9 +168,10 @@ class Review(Section):
     pairs: PositiveInt | None = None
     """In place of `size`: the most decisions to ask for, in all rounds together."""
     margin: float | None = Field(default=None, gt=0, lt=1)
-    """In place of `size`: review enough to leave about this share of the main figure on either side."""
+    """In place of `size`: review enough to leave about this share of the largest overlap on either side. An
+    overlap under 5% of its shortest list is taken as that much."""
     rematch: float = Field(default=0, ge=0, le=1)
-    """The share of them that also goes, blind, to a second reviewer."""
+    """The share of the records that also goes, blind, to a second reviewer."""
 
 
 class MatchingError(Section):
@@ -179,25 +185,29 @@ class MatchingError(Section):
 
 class Output(Section):
     folder: Path | None = None
-    """Where this job's run folders go."""
+    """Where this job's run folders go, if not in `listoverlap-runs/JOB`."""
     keep: PositiveInt | None = None
     """How many runs to keep. Runs with review decisions are always kept."""
     pairs: Literal["csv", "parquet"] | None = None
-    """Also write the sampled records, each with the lists that it is on, and their pairs, in this format."""
+    """Also write the sampled records and their matched pairs, as `csv` or `parquet`."""
 
 
 class Job(Section):
     lists: dict[str, ListSpec]
-    """The lists by name, highest rank first."""
+    """From 1 to 12 lists, by name, the highest rank first."""
     entity: Entity | None = None
-    """What is counted. Inferred from the roles when absent."""
+    """What is counted: `person`, `household` or `organisation`. By default it follows from the roles."""
     sample: Sampling = Field(default_factory=Sampling)
     matcher: Matcher = Field(default_factory=lambda: Matcher.model_validate({}))
     review: Review | None = None
+    """Have people check some records. `review: {}` takes the defaults."""
     matching_error: MatchingError | None = None
+    """Correct for known error rates, in place of a `review`. Give both rates, or the table. The rates are per
+    record, for a search of the whole other list."""
     population: bool = False
     """Also estimate how many are on neither of two lists."""
     confidence: float = Field(default=0.95, ge=0.5, lt=1)
+    """The level of every interval."""
     checks: list[Check] = Field(default_factory=list)
     label: str | None = Field(default=None, min_length=1, max_length=80)
     """What to call this run in the history, such as its date. A run with the same label is a retry."""
@@ -205,7 +215,9 @@ class Job(Section):
     """The variables that are no secret, so that reports and errors may show their values."""
     output: Output = Field(default_factory=Output)
     memory_limit: str | None = None
-    """Memory for DuckDB, such as `2GB`. Past it, work spills to the run folder."""
+    """An amount such as `2GB`, past which work spills to the disk. It bounds the whole work of matching long
+    lists in full, and otherwise only DuckDB."""
     threads: PositiveInt | None = None
+    """How many cores to use, if not all. It does not change the figures."""
     spark: dict[str, str] | None = None
     """Spark settings, such as `spark.master`. When given, Spark makes the passes over whole lists."""

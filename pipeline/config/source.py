@@ -21,45 +21,45 @@ class Source(Section):
     model_config = ConfigDict(hide_input_in_errors=True)
 
     path: Path | None = None
-    """The file, or a glob of parts. Relative to the job file."""
+    """The file, or a glob of its parts."""
     newest: Literal["modified", "name"] | None = None
-    """Read only one of the files that `path` matches: the one written last, or the last by name."""
+    """Read only one file of the glob: the last `modified`, or the last by `name`."""
     format: Format | None = None
-    """What kind of file it is. Told from its content when absent."""
+    """The kind of file."""
     member: str | None = None
-    """In a zip file that holds several files: the one to read, or a glob of them."""
+    """The file, or glob of files, to read in a zip."""
     encoding: str | None = None
-    """How text is stored, such as utf-8, utf-16 or cp1252."""
+    """Such as `utf-8`, `utf-16` or `cp1252`."""
     separator: str | None = None
-    """What stands between cells: comma, semicolon, tab, pipe, space, any one character, or none."""
+    """`comma`, `semicolon`, `tab`, `pipe`, `space`, `none` or one punctuation mark."""
     quote: str | None = None
-    """The character around cells that hold a separator, or none."""
+    """The mark around cells that hold a separator, or `none`."""
     escape: Literal["doubled", "backslash"] | None = None
-    """How a quote is written inside a quoted cell."""
+    """How a quote is written inside a quoted cell: `doubled` or `backslash`."""
     line_breaks: bool | None = None
-    """Whether a quoted cell may run over several lines. When absent it may, unless they look like rows."""
+    """Whether a quoted cell may run over several lines."""
     widths: Annotated[list[PositiveInt], Field(min_length=1)] | dict[str, PositiveInt] | None = None
-    """For fixed-width text: each column's width in characters, or `column: width` if there is no header."""
+    """For fixed-width text: the columns' widths, or `column: width` if there is no header."""
     sheet: str | PositiveInt | None = None
-    """The sheet of a workbook, by name or by number from 1."""
+    """A workbook's sheet, by name or by number from 1."""
     header_row: NonNegativeInt | None = None
-    """The line that names the columns, counted from 1, or 0 if there is none."""
+    """The line that names the columns, from 1, or 0 for none."""
     first_row: PositiveInt | None = None
-    """The line of the first record, if that is not the one after the header."""
+    """The line of the first record."""
     footer_rows: NonNegativeInt | None = Field(default=None, le=1000)
-    """How many rows at the end are totals or notes. With 0, no row is taken for a total."""
+    """How many rows at the end are totals or notes."""
     short_rows: Literal["pad", "set_aside"] | None = None
-    """What to do with a row that has too few cells. When absent: pad it if its cells fit their columns."""
+    """Whether to `pad` or `set_aside` a row with too few cells."""
     database: str | None = None
-    """In place of `path`, a PostgreSQL database: postgresql://user@host:5432/name, with no password."""
+    """In place of `path`: `postgresql://user@host:5432/name`, with no password."""
     password_env: str | None = None
-    """The environment variable that holds the database's password. PGPASSWORD when absent."""
+    """The environment variable that holds the password, if not `PGPASSWORD`."""
     table: str | None = None
-    """The table or view to read, in PostgreSQL or in a SQLite or DuckDB file."""
+    """The table or view, in PostgreSQL, SQLite or DuckDB."""
     query: str | None = None
-    """A SELECT to read in place of a table."""
+    """A `SELECT`, in place of `table`."""
     time_zone: str | None = None
-    """The zone in which timestamps were written, such as Europe/London, where the source does not say."""
+    """The zone of timestamps that state none, such as `Europe/London`."""
     max_rejected: float = Field(0.01, ge=0, le=1)
     """The share of rows that may be set aside before the run fails."""
 

@@ -4,18 +4,8 @@ from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
-from pipeline.common.notices import Notice
 from pipeline.common.roles import Entity
-from pipeline.results.figures import (
-    Basis,
-    Cell,
-    Estimate,
-    ListFigures,
-    Overlap,
-    Population,
-    ReviewFigures,
-    Scores,
-)
+from pipeline.results.figures import Basis, Estimate, Figures, ListFigures
 from pipeline.results.metadata import ListMetadata, MatcherMetadata
 
 FORMAT = 1
@@ -29,7 +19,6 @@ class RunInfo(TypedDict):
     started: str
     """In UTC, as 2026-01-31T02:00:00Z."""
     label: NotRequired[str | None]
-    """The job's `label` for this run."""
     seconds: float
     seed: int
     versions: dict[str, str]
@@ -55,7 +44,6 @@ class Remedy(TypedDict):
 
 class CheckResult(TypedDict):
     name: str
-    """The job's name for the check, or else its limit in words."""
     kind: Literal[
         "overlap",
         "share",
@@ -78,16 +66,18 @@ class CheckResult(TypedDict):
     warn_only: NotRequired[bool]
     """Whether the outcome is kept out of the exit status."""
     value: float
+    """The figure. For `changed` it counts the earlier runs that read the same, and for `no_warnings` the
+    warnings."""
     low: float
-    """With `high`, the one-sided bounds at this risk."""
+    """With `high`, the figure's one-sided bounds at the check's `risk`."""
     high: float
     change: Change | None
-    """For `change_within`, when there is a run to compare with."""
+    """For `change_within`: the `previous` figure and the difference from it, both before any review."""
     compared_with: NotRequired[str | None]
-    """That run's label, or else when it started."""
+    """The earlier run's label, or else when it started."""
     outcome: Outcome
     message: str
-    """Whole sentences: what was found and, if undecided, what would settle it."""
+    """What was found and, if undecided, what would settle it."""
     remedy: Remedy | None
 
 
@@ -98,13 +88,12 @@ class TrendOverlap(TypedDict):
 
 
 class InputRecord(TypedDict):
-    """What a run read for one list. The first three are null for a frame or a database server."""
+    """What the run read. `file`, `modified` and `delivery` are null for a frame or a database server."""
 
     file: str | None
     modified: str | None
-    """When it, or the newest of its parts, was last written."""
     delivery: str | None
-    """Changes whenever a file is written or replaced, even with the same bytes."""
+    """Changes whenever the file is written, even with the same bytes."""
     sha256: str
     content: str | None
     """For a list with a `changed` check: a digest of the cells used, in any order of rows."""
@@ -118,12 +107,10 @@ class TrendPoint(TypedDict):
     rows: dict[str, int]
     repeat_rates: dict[str, Estimate]
     overlaps: dict[str, TrendOverlap]
-    """Every pair of lists, all the lists together, and any group that a check names.
-
-    A job with one list has that list's distinct count here, under its name.
-    """
+    """Every pair of lists, all the lists together, and any group that a check names. A job with one list has
+    its distinct count here."""
     outcome: Outcome | None
-    """The worst of the run's checks, counting those that only warn as passed."""
+    """The worst of the run's checks. One that only warns counts as passed."""
     warned: NotRequired[int]
     """How many checks that only warn did not pass."""
 
@@ -147,29 +134,17 @@ class ListReport(ListMetadata, ListFigures):
     """What was read, and how many distinct entities it holds."""
 
 
-class Report(TypedDict):
+class Report(Figures):
     format: int
     run: RunInfo
     job: dict[str, Any]
-    """The job as run, with guesses filled in. What a variable gave to a path or a login is `${NAME}`."""
+    """The job as run, with guesses filled in and no secrets."""
     entity: Entity
     confidence: float
-    basis: Basis
-    lists: dict[str, ListReport]
-    overlaps: dict[str, Overlap]
-    """By the group's names, sorted and joined by "&". Pairs come first, then larger groups."""
-    union: Estimate
-    matcher_only_union: Estimate
-    mailable: Estimate
-    """The entities on any list to be mailed that are not suppressed: the sum of the lists' `new`."""
-    cells: dict[str, Cell]
-    population: Population | None
-    review: ReviewFigures | None
-    scores: Scores
+    lists: dict[str, ListReport]  # type: ignore[misc]  # A list's figures, with what was read of it.
     matcher: MatcherMetadata
     files: list[str]
     """Further files in the run folder, such as `model.json`."""
-    warnings: list[Notice]
     checks: list[CheckResult]
     trend: list[TrendPoint]
     """The job's recent runs, oldest first. The last is this one."""

@@ -21,21 +21,19 @@ class Estimate(TypedDict):
 
 
 class Uncertainty(TypedDict):
-    """What each source would leave on either side of D if it stood alone, in entities.
-
-    The first four add in squares to about the interval's half-width. The other two add to that directly.
-    """
+    """What each source alone would leave on either side. `unsure` and `incomparable` add directly, and the
+    others in squares."""
 
     sampling: float
-    """Shrinks with a larger sample, to 0 when the lists are taken whole."""
+    """Shrinks with a larger sample."""
     matcher: float
     """The model's doubt, that of assumed rates, or under review the matches that were never shown."""
     review: float
-    """Shrinks as more records are reviewed."""
+    """Shrinks with a larger review."""
     clerks: float
     unsure: float
     incomparable: float
-    """Matches that nobody could find, as their records have no identifying field in common."""
+    """From records with no identifying field in common."""
 
 
 class NewNames(TypedDict):
@@ -48,58 +46,60 @@ class NewNames(TypedDict):
     suppressed: Estimate
     """Entities that a suppression list keeps out. On a suppression list, all of them."""
     on_higher_list: Estimate
-    """Entities that are not suppressed, and are on a list that comes earlier in the job."""
+    """Other entities that are on an earlier list of the job."""
     new: Estimate
-    """Entities that are on no suppression list and on no higher list."""
+    """The remaining entities. These four estimates add up to the list's rows."""
     new_if_alone: Estimate
-    """The new ones if it were the only list bought. Lists with no price, or else the first, are at hand."""
+    """`new` if only this list were bought. The lists with no price, or else the first, count as owned."""
     new_if_last: Estimate
-    """The new ones if it ranked below every other list."""
+    """`new` if the list ranked last."""
     cost_per_new: Estimate | None
-    """Price / new. Null without a price, or without a new entity."""
+    """`price` / `new`, or null. If `new` may be 0, `high` is the whole price."""
 
 
 class ListFigures(NewNames):
     distinct: Estimate
+    """Its different entities."""
     repeat_rate: Estimate
-    """The share of rows that repeat an entity: 1 - distinct / rows."""
+    """1 - `distinct` / `rows`."""
     matcher_only: Estimate
-    """The distinct count from the matcher's links alone."""
+    """`distinct` from the matcher's links alone."""
     unreviewed: Estimate
-    """The distinct count as it stood before any review."""
+    """`distinct` before any review."""
     uncertainty: Uncertainty
-    """Of the distinct count."""
 
 
 class Overlap(TypedDict):
     lists: list[str]
-    """Sorted."""
     D: Estimate
+    """The entities on every list of the group."""
     matcher_only: Estimate
+    """`D` from the matcher's links alone. Its interval is for sampling only."""
     unreviewed: Estimate
-    """D as it stood before any review."""
+    """`D` before any review."""
     proportions: dict[str, Estimate]
-    """List: D as a share of its distinct entities."""
+    """`D` as a share of each list's different entities."""
     basis: Basis
     estimated_from: str
-    """The shortest list in the group, whose sample carries the estimate (with any shorter list's)."""
+    """The group's shortest list, whose sample carries the estimate."""
     matches: int
     """Its sampled records that the matcher linked to every other list of the group."""
     uncertainty: Uncertainty
     comparable: bool
-    """False if two of the lists have no identifying field in common. D then counts only those whom a
-    further list ties together, and is no estimate of the overlap; its interval still bounds the overlap."""
+    """False if two of the lists have no identifying field in common. Only the interval of `D` then says
+    anything of the overlap."""
 
 
 class Cell(TypedDict):
-    """The entities that are on these lists and on no other."""
+    """The entities that are on a group's lists, or on a single list, and on no other."""
 
     lists: list[str]
     count: Estimate
 
 
 class Population(TypedDict):
-    """A dual-system estimate from two lists, which assumes that being on one says nothing of the other."""
+    """Null unless the job asks for it. It assumes that being on one list says nothing of being on the
+    other."""
 
     lists: list[str]
     total: Estimate
@@ -107,21 +107,19 @@ class Population(TypedDict):
 
 
 class Band(TypedDict):
+    """A band of scores, and its sampled `records`."""
+
     label: str
     records: int
-    """Sampled records in the band."""
     queued: int
     decided: int
-    """Decided in the order of the queue, and so used."""
     needed: int
     """Further decisions before the band has enough."""
     overturned: int
-    """Of those decided, the records on which the review differs from the matcher's links."""
+    """Records on which the review differs from the matcher."""
 
 
 class ErrorRates(TypedDict):
-    """The matcher against the review, for a record's search of another list. Null without cases."""
-
     label: str
     reviewed: int
     false_non_match: Estimate | None
@@ -133,37 +131,41 @@ class MatcherErrors(TypedDict):
     """Weighted to the lists: matched by both, by the matcher only, by the review only, by neither."""
     overall: ErrorRates
     by_completeness: list[ErrorRates]
+    """For records with more and with fewer fields filled."""
     net_difference_rate: Estimate
+    """The matcher's bias."""
     gross_difference_rate: Estimate
+    """How often the two differ."""
     inconsistency_index: float | None
+    """Biemer's index."""
 
 
 class RematchFigures(TypedDict):
+    """Records `drawn` for a second reviewer, and how the two readings compare."""
+
     drawn: int
     completed: int
     """Read twice and, where the readings differ, adjudicated."""
     disagreements: int
     awaiting_adjudication: int
     gross_difference_rate: float | None
-    """Between the first and second readings."""
     inconsistency_index: float | None
     corrects_estimate: bool
     """If false, error that all reviewers share is unmeasured."""
 
 
 class Projection(TypedDict):
-    """The likely half-width of the main overlap's interval with this many records reviewed in all."""
+    """The likely `half_width` of the interval at each larger `size` of review, with the `pairs` that it would
+    take in all and the `minutes` still needed."""
 
     size: int
     half_width: float
     pairs: int
-    """The decisions that so many records will probably take, in all rounds."""
     minutes: int
-    """For those of them that are still to be made."""
 
 
 class Slips(TypedDict):
-    """How often a first answer proved to be a slip. Nearly every slip is a surprise, and so is read again."""
+    """First `answers`, those `read_again`, those `overturned` by that, and their `rate`."""
 
     answers: int
     read_again: int
@@ -184,14 +186,15 @@ class ReviewFigures(TypedDict):
     pairs: int
     """Decisions so far, in all rounds."""
     pairs_to_come: int
-    """An estimate, as nobody knows which answers will need a second reading."""
+    """An estimate of those still to be made."""
     minutes_to_come: int
     extensions: int
     """How often the review was made longer after it had been finished."""
     to_top_up: int
     """Undecided records in a queue that earlier runs have mostly decided."""
     finding: Finding | None
-    """What the review says of the main overlap's `unreviewed` figure. Null until it is sufficient."""
+    """Whether the review `confirms` or `overturns` the main overlap's `unreviewed` figure, or is `too small`
+    to tell. Null until it is sufficient."""
     slips: Slips | None
     unsure: int
     """Used records with an unsure answer."""
@@ -199,25 +202,25 @@ class ReviewFigures(TypedDict):
     """Confirmed matches that were not among the candidates offered."""
     reviewers: int
     intra_clerk_correlation: float | None
+    """How alike one reviewer's errors are, or null if unmeasured."""
     bands: list[Band]
     errors: MatcherErrors | None
-    """Null until the review is sufficient."""
+    """The matcher against the review. Null until the review is sufficient."""
     rematch: RematchFigures | None
     main_overlap: str
-    """The key of the overlap that `more_reviews` speaks of, or the name of the only list."""
+    """The group, or only list, that `more_reviews` speaks of."""
     more_reviews: list[Projection]
 
 
 class ScoreBin(TypedDict):
-    """Sampled records whose best candidate on another list scores from `low` up to `high`, in log-odds."""
+    """Sampled `records` whose best candidate on another list scores from `low` to `high` in log-odds. An open
+    end is null. The matcher `linked` some, and the review `confirmed` or `rejected` some, or was `unsure`."""
 
     low: float | None
-    """Null for the first bin, which is open below."""
     high: float | None
     records: int
     linked: int
     confirmed: int
-    """Reviewed and found on another list."""
     rejected: int
     unsure: int
 
@@ -225,22 +228,24 @@ class ScoreBin(TypedDict):
 class Scores(TypedDict):
     bins: list[ScoreBin]
     no_candidate: ScoreBin
-    """Records with no candidate on any other list. Both its ends are null."""
+    """Records with no candidate on any other list."""
 
 
 class Figures(TypedDict):
     basis: Basis
     lists: dict[str, ListFigures]
     overlaps: dict[str, Overlap]
-    """By the group's names, sorted and joined by "&". Pairs come first, then larger groups."""
+    """Every group of two or more lists. It is empty for a job with one list."""
     union: Estimate
+    """The entities on any list."""
     matcher_only_union: Estimate
+    """The same from the matcher's links alone."""
     mailable: Estimate
-    """The entities on any list to be mailed that are not suppressed: the sum of the lists' `new`."""
+    """The sum of the lists' `new`."""
     cells: dict[str, Cell]
-    """Keyed like `overlaps`, with single lists too."""
     population: Population | None
     review: ReviewFigures | None
+    """Null if the run has no review."""
     scores: Scores
     warnings: list[Notice]
 

@@ -10,30 +10,31 @@ from pipeline.common.roles import Entity
 
 class Agreement(TypedDict):
     compared: int
-    """Sampled records that have a match, where both have a value."""
     same: int
-    """Those whose cleaned value is the same as their match's."""
 
 
 class ListMetadata(TypedDict):
     rows: int
+    """Records used."""
     rejected: int
+    """Rows set aside as unreadable, empty or line items."""
     sampled: int
     input: dict[str, Any]
-    """How the list was read: its digest, format, encoding, separator, header row and so on."""
+    """How the list was read: its `sha256`, `format`, `encoding` and so on."""
     id: str | None
     columns: dict[str, str]
-    """Role: column."""
+    """The column for each role."""
     guessed: bool
     """Whether the roles were guessed."""
     filled: dict[str, float]
-    """Cleaned field: the share of records, estimated from the sample, that have a usable value."""
+    """For each cleaned field, the estimated share of records with a usable value."""
     agreement: NotRequired[dict[str, Agreement]]
-    """By cleaned field. The matches are on other lists, or in a job with one list on its own."""
+    """For each cleaned field, the sampled records that could be `compared` with their match, and those that
+    were the `same`."""
     left_out: NotRequired[dict[str, str]]
     """Unused columns that look like names, addresses, emails, phones or dates of birth, and which."""
     not_understood: NotRequired[dict[str, int]]
-    """Role: the sampled records whose value is neither usable, nor blank, nor a placeholder."""
+    """For each role, the sampled records whose value is neither usable, blank nor a placeholder."""
 
 
 class LevelParameters(TypedDict):
@@ -53,7 +54,6 @@ class BlockingRuleCounts(TypedDict):
     keys: list[str]
     pairs: int
     cut_pairs: int
-    """Pairs not made because their key was too common."""
     cut_keys: int
 
 
@@ -61,13 +61,18 @@ class MatcherMetadata(TypedDict):
     kind: str
     threshold: float
     compared: list[str]
+    """The fields compared."""
     blocking: list[BlockingRuleCounts]
+    """Each rule's `keys`, the `pairs` that it made, and the `cut_keys` too common to use, with their
+    `cut_pairs`."""
     pairs: int
     """Distinct candidate pairs scored."""
     classes: dict[str, int]
     """Pairs that are a `match`, `possible` or `non_match`."""
     fields: NotRequired[list[ComparisonParameters]]
+    """With a trained model, each field's levels of agreement."""
     converged: NotRequired[bool]
+    """Whether training settled."""
     iterations: NotRequired[int]
 
 

@@ -3,6 +3,9 @@
 from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema
+from pydantic_core.core_schema import TypedDictSchema
+from typing_extensions import get_original_bases, is_typeddict
 
 from pipeline.config.schema import Job
 from pipeline.reports.document import History, Report
@@ -22,10 +25,27 @@ def json_schema(document: str) -> dict[str, Any]:
         schema["properties"]["$schema"] = {"type": "string"}
     else:
         shape = {"report": Report, "history": History, "merge": MergeSummary}[document]
-        config = ConfigDict(use_attribute_docstrings=True)
-        schema = TypeAdapter(list[shape], config=config).json_schema()  # type: ignore[valid-type]
-        schema = schema["$defs"].pop(shape.__name__) | {"$defs": schema["$defs"]}
+        schema = _schema_of(shape)
     return {"$schema": _DIALECT, **schema, "title": f"listoverlap {document}"}
+
+
+def _schema_of(shape: Any) -> dict[str, Any]:
+    # In a list, since pydantic takes no settings for a TypedDict itself.
+    adapter = TypeAdapter(list[shape], config=ConfigDict(use_attribute_docstrings=True))
+    definitions = adapter.json_schema(schema_generator=_WithInheritedDescriptions)["$defs"]
+    return {**definitions.pop(shape.__name__), "$defs": definitions}
+
+
+class _WithInheritedDescriptions(GenerateJsonSchema):
+    """Pydantic reads the docstrings of a TypedDict's own keys, and not of those that it inherits."""
+
+    def typed_dict_schema(self, schema: TypedDictSchema) -> dict[str, Any]:
+        described = super().typed_dict_schema(schema)
+        for base in filter(is_typeddict, get_original_bases(schema["cls"])):
+            for key, about in _schema_of(base)["properties"].items():
+                if "description" in about:
+                    described["properties"][key].setdefault("description", about["description"])
+        return described
 
 
 def _allow_variables(properties: dict[str, Any]) -> None:

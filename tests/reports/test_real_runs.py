@@ -84,4 +84,4 @@ def test_the_manual_names_every_key():
     schema, manual = json_schema("report"), (ROOT / "docs" / "reference" / "report.md").read_text("utf-8")
     keys = {key for shape in (schema, *schema["$defs"].values()) for key in shape.get("properties", {})}
     assert len(keys) > 50
-    assert {key for key in keys if f"`{key}`" not in manual} == set()
+    assert {key for key in keys if not re.search(rf"`{key}(\.N|\.NAME)?`", manual)} == set()

@@ -13,30 +13,19 @@ from pathlib import Path
 import jsonschema
 import pandas as pd
 import pytest
-import typer
 import yaml
 
-from pipeline.cli.app import app
+from docs.generate import commands, generated_files
 from pipeline.config.error_messages import dotted, job_keys
 from pipeline.config.loading import check_draft
 from pipeline.config.yaml_text import read_draft
 from pipeline.runs.schemas import json_schema
 from tests.runs.harness import ROOT, answer_queue, listoverlap
 
-PAGES = {
-    path.name: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
-}
+PATHS = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
+PAGES = {path.name: path.read_text(encoding="utf-8") for path in PATHS}
 EXAMPLES = sorted(path.name for path in ROOT.glob("configs/*.yaml"))
-PAGE_OF = {"review": "reviewing.md", "estimate": "calculators.md", "plan": "calculators.md"}
-
-
-def walk(command, words=()):
-    yield words, command
-    for name, inner in getattr(command, "commands", {}).items():
-        yield from walk(inner, (*words, name))
-
-
-COMMANDS = dict(walk(typer.main.get_command(app)))
+COMMANDS = dict(commands())
 
 
 def flags_of(command):
@@ -59,17 +48,20 @@ def checkout(tmp_path, monkeypatch):
     return tmp_path
 
 
+def test_the_generated_pages_and_schemas_are_current():
+    stale = [path.name for path, text in generated_files().items() if path.read_text("utf-8") != text]
+    assert stale == [], "Run `make docs`."
+
+
 @pytest.mark.parametrize("words", COMMANDS, ids=" ".join)
-def test_every_command_and_flag_is_in_its_help_and_in_the_manual(words):
+def test_every_command_has_help_with_an_example_and_its_flags_in_the_manual(words):
     command = COMMANDS[words]
-    page = PAGES[PAGE_OF.get(words[0], "commands.md") if words else "commands.md"]
-    assert " ".join(words) in page
     assert command.help
     if not hasattr(command, "commands"):
         assert f"listoverlap {' '.join(words)}" in command.help + (command.epilog or "")
-    assert [
-        names for names in flags_of(command) if not any(re.search(rf"{n}(?![\w-])", page) for n in names)
-    ] == []
+        assert all(param.help for param in command.params)
+        section = PAGES["commands.md"].split(f"\n## {' '.join(words)}\n")[1].split("\n## ")[0]
+        assert [flag for flag, *_ in flags_of(command) if not re.search(rf"{flag}(?![\w-])", section)] == []
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -87,13 +79,36 @@ def test_every_command_and_flag_in_the_manual_exists(page):
         assert set(re.findall(r"(?<=[ \[])--[a-z-]+", line)) <= known, line
 
 
-def test_the_job_reference_has_every_key_and_no_other():
+def test_the_job_reference_describes_every_key_and_no_other():
     documented = set()
     for section in re.split(r"^## ", PAGES["job-file.md"], flags=re.M):
-        above = re.match(r"`([\w.]+)`", section)
-        for key in re.findall(r"^\| `([\w.]+)` \|", section, flags=re.M):
-            documented.add(f"{above[1]}.{key}" if above else key)
-    assert documented == set(map(dotted, job_keys()))
+        heading = re.match(r"`([\w.]+)`", section)
+        above = [heading[1]] if heading else []
+        documented.update(above)
+        for indent, key in re.findall(r"^( *)- `([\w.]+)`(?: \(.*?\))?: ", section, flags=re.M):
+            above[bool(heading) + len(indent) // 2 :] = [key]
+            documented.add(".".join(above))
+    assert {re.sub(r"\.(N|NAME)$", "", key) for key in documented} == set(map(dotted, job_keys()))
+
+
+def test_every_warning_code_is_in_the_manual():
+    source = "".join(path.read_text("utf-8") for path in ROOT.glob("pipeline/**/*.py"))
+    codes = set(re.findall(r'(?:"code": |\bcode ?= ?)"(\w+)"', source))
+    assert len(codes) > 40
+    codes |= set(json.loads((ROOT / "tests/release/surface.json").read_text())["warnings"]["codes"])
+    assert sorted(code for code in codes if f"`{code}`" not in PAGES["warnings.md"]) == []
+
+
+def test_the_links_between_pages_lead_somewhere():
+    broken = []
+    for path in PATHS:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[path.name]):
+            other = path.parent / target if target else path
+            headings = re.findall(r"^#+ (.*)", PAGES.get(other.name, ""), flags=re.M)
+            anchors = {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+            if not other.exists() or (anchor and anchor not in anchors):
+                broken.append(f"{path.name}: {target}#{anchor}")
+    assert broken == []
 
 
 @pytest.mark.parametrize("page", ["job-file.md", "scheduling.md", "tutorial.md"])
@@ -109,10 +124,8 @@ def test_the_yaml_in_the_manual_is_valid(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["job", "report", "history", "merge"])
-def test_the_committed_schemas_are_current(name):
-    path = f"docs/schemas/{name}.schema.json"
+def test_the_schemas_are_valid(name):
     jsonschema.Draft202012Validator.check_schema(json_schema(name))
-    assert json.loads((ROOT / path).read_text()) == json_schema(name), f"listoverlap schema {name} > {path}"
 
 
 def test_the_job_schema_takes_variables_and_refuses_unknown_keys():
