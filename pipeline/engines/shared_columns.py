@@ -15,7 +15,7 @@ from duckdb import DuckDBPyConnection
 from pipeline.common.roles import Role
 from pipeline.engines.base import Engine
 from pipeline.ingest.cleaning import fold
-from pipeline.ingest.guessing.shared import BY_CHANCE, Pair
+from pipeline.ingest.guessing.unused import BY_CHANCE, Pair
 from pipeline.ingest.layout import Layout
 
 _ROWS = 20_000

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
+from zlib import crc32
 
 import numpy as np
 import pyarrow.compute as pc
@@ -12,13 +14,16 @@ from duckdb import DuckDBPyConnection
 
 from matchers.blocking import Keys, Parts
 from matchers.columns import Column
+from matchers.comparators.name_words import NameWords
+from matchers.comparators.sounds import sound_keys
 from matchers.records import Flags, Wide
 from pipeline.common.arrays import numbers
 from pipeline.common.digests import Digests, digest_texts
+from pipeline.common.roles import Role
 from pipeline.common.text_columns import TextColumn, join
-from pipeline.ingest.key_texts import available_texts, cells_sql, for_identity, key_texts
+from pipeline.ingest.cleaning import clean_columns
+from pipeline.ingest.cleaning.fields import AMERICAN_PHONE, ANY_ADDRESS, without_marks
 from pipeline.ingest.layout import SURNAME_INITIAL, Layout
-from pipeline.ingest.name_keys import NAME_PARTS, name_keys
 
 _WORDS = 8
 
@@ -201,3 +206,135 @@ def id_sql(layout: Layout) -> str:
 def _trimmed(text: str) -> str:
     """trim() is slow, and seldom needed."""
     return f"if(contains({text}, ' '), trim({text}), {text})"
+
+
+_ROLES_OF_TEXT: dict[str, tuple[Role, ...]] = {
+    "given": ("given_name", "full_name"),
+    "surname": ("surname", "full_name"),
+    "organisation": ("organisation",),
+    "house": ("address", "address2"),
+    "street": ("address", "address2"),
+    "postcode": ("postcode",),
+    "city": ("city",),
+    "region": ("region",),
+    "birth_date": ("birth_date", "birth_year"),
+    "sex": ("sex",),
+    "email": ("email",),
+    "phone": ("phone",),
+}
+_USUAL_EMAIL = r"^(?:\w+@[\w-]+\.[\w.]+|[\w.]+@[^Gg][\w-]*\.[\w.]+)$"
+_BEGINS_WITH_HOUSE = "^[1-9][0-9]* (?:[A-Za-z]|[0-9]+[A-Za-z]{2} |[0-9]+ [A-Za-z]+$)"
+
+
+def available_texts(layout: Layout) -> list[str]:
+    return [text for text in _ROLES_OF_TEXT if _roles_of(text, layout)] + list(layout.extra)
+
+
+def cells_sql(layout: Layout, texts: Collection[str]) -> list[str]:
+    """The columns that `key_texts` needs."""
+    places = sorted({layout.roles[role] for role in _needs(layout, texts)})
+    extra = sorted({place for label, place in layout.extra.items() if label in texts})
+    return [*(f"c{place}" for place in places), *(f"upper(trim(c{n})) AS extra{n}" for n in extra)]
+
+
+def key_texts(table: Any, layout: Layout, texts: Collection[str]) -> dict[str, TextColumn]:
+    """Each role is cleaned on its own, so a text does not depend on which others were asked for."""
+    found = {
+        label: TextColumn.of(table[f"extra{place}"])
+        for label, place in layout.extra.items()
+        if label in texts
+    }
+    for role, wanted in _needs(layout, texts).items():
+        cells = TextColumn.of(table[f"c{layout.roles[role]}"])
+        if role == "address" and wanted == ["house"]:
+            fields = {"house": _house(cells)}
+        else:
+            fields = clean_columns({role: cells}, layout.conventions)
+        for text in wanted:
+            found[text] = found[text].otherwise(fields[text]) if text in found else fields[text]
+    return found
+
+
+def for_identity(text: str, cleaned: TextColumn, table: Any, layout: Layout) -> TextColumn:
+    """An email or phone of the usual shape counts as written, even if it is filler.
+
+    Permanent random numbers are made from these texts, so the rule must never change.
+    """
+    if text == "email":
+        cells = TextColumn.of(table[f"c{layout.roles['email']}"])
+        return (
+            cells.replace(pc.ascii_upper(cells.values)).where(cells.matches(_USUAL_EMAIL)).otherwise(cleaned)
+        )
+    if text == "phone":
+        cells = TextColumn.of(table[f"c{layout.roles['phone']}"])
+        return without_marks(cells).where(cells.matches(AMERICAN_PHONE)).otherwise(cleaned)
+    return cleaned
+
+
+def _house(lines: TextColumn) -> TextColumn:
+    """Without reading the streets, which would take twice as long."""
+    is_plain = lines.matches(_BEGINS_WITH_HOUSE)
+    others = ANY_ADDRESS(lines.where(~is_plain)).get("house", TextColumn.missing(len(lines)))
+    return lines.words(2)[0].where(is_plain).distinct().otherwise(others)
+
+
+def _needs(layout: Layout, texts: Collection[str]) -> dict[Role, list[str]]:
+    return {
+        role: wanted
+        for role in layout.roles
+        if (wanted := [text for text in texts if role in _roles_of(text, layout)])
+    }
+
+
+def _roles_of(text: str, layout: Layout) -> list[Role]:
+    own = [role for role in _ROLES_OF_TEXT.get(text, ()) if role in layout.roles]
+    return [layout.inside[text]] if text in layout.inside else own
+
+
+NAME_ROLES: tuple[Role, ...] = ("given_name", "middle_name", "surname", "full_name")
+_SLOTS = 4
+
+# Part: what stands for each word.
+_FORMS: dict[str, Callable[[Sequence[str]], Sequence[str]]] = {
+    "name_word": list,
+    "name_sound": sound_keys,
+    "name_start": lambda words: [key.replace("a", "")[:2] for key in sound_keys(words)],
+    "name_initial": lambda words: [key[:1] for key in sound_keys(words)],
+}
+NAME_PARTS = ("whole_name", *_FORMS)
+
+
+def name_keys(
+    layout: Layout, parts: Sequence[str], db: DuckDBPyConnection, rows: str
+) -> tuple[Wide, dict[str, Keys]]:
+    """The numbers of the subquery's rows, and each part's slots for them. Initials make no key."""
+    roles = {role: f"c{place}" for role, place in layout.roles.items() if role in NAME_ROLES}
+    table = db.sql(
+        f"SELECT {', '.join(dict.fromkeys(['row', *roles.values()]))} FROM {rows}"
+    ).to_arrow_table()
+    raw = {role: TextColumn.of(table[column]) for role, column in roles.items()}
+    fields = {name: one.column() for name, one in clean_columns(raw, layout.conventions).items()}
+    words = NameWords.of(fields if roles else {}, len(table))
+    in_full = np.array([len(word) > 1 for word in words.vocabulary], dtype=bool)[words.word] & ~words.optional
+    record, word = words.record[in_full], words.word[in_full]
+    count = np.bincount(record, minlength=len(table))
+    # A long name keeps its first words and its last.
+    slot = np.minimum(np.arange(len(record)) - (np.cumsum(count) - count)[record], _SLOTS - 1)
+
+    keys: dict[str, Keys] = {}
+    for part in parts:
+        forms = _FORMS.get(part, list)(words.vocabulary)
+        hashes = np.array([_hash(form) for form in forms], dtype=np.uint32)[word]
+        keys[part] = np.zeros(
+            (1 if part == "whole_name" else slot.max(initial=0) + 1, len(table)), dtype=np.uint32
+        )
+        if part == "whole_name":
+            np.add.at(keys[part][0], record, hashes)
+        else:
+            keys[part][slot, record] = hashes
+    return numbers(table["row"], np.int64), keys
+
+
+def _hash(text: str) -> int:
+    """The same in every process. A checksum is linear, so it is scrambled before keys are summed."""
+    return (crc32(text.encode()) * 0x9E3779B97F4A7C15 >> 29) & 0xFFFFFFFF if text else 0

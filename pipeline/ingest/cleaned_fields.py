@@ -1,8 +1,14 @@
-"""All the cleaned fields of some rows of a list."""
+"""All the cleaned fields of some rows of a list, and a count of the cells that gave none."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
+from matchers.columns import Column
+from matchers.records import Flags, Wide
+from pipeline.common.arrays import coded, taken
+from pipeline.common.notices import Notice
 from pipeline.common.roles import Role
 from pipeline.common.text_columns import TextColumn
 from pipeline.ingest.cleaning import clean_columns, fold, is_filler
@@ -34,3 +40,55 @@ def cleaned_texts(layout: Layout, table: Any) -> dict[str, TextColumn]:
 def _plain_text(text: str) -> str:
     folded = fold(text)
     return "" if is_filler(folded) else folded
+
+
+_NAME = ("given", "middle", "surname")
+_FIELDS: dict[Role, tuple[str, ...]] = {
+    "given_name": _NAME[:2],
+    "surname": _NAME[2:],
+    "full_name": (*_NAME, "organisation"),
+    "address": ("house", "street", "unit"),
+    "birth_year": ("birth_date",),
+    **{role: (role,) for role in ("postcode", "birth_date", "sex", "email", "phone")},
+}
+_CONTRADICTED = 0.3
+"""Of a column's values. Real lists have a few percent of slips and placeholders."""
+_FEWEST = 5
+
+
+def count_not_understood(
+    layout: Layout, table: Any, rows: Wide, filled: Mapping[str, Flags]
+) -> dict[Role, tuple[int, int]]:
+    """Role: the cells not understood, and all that hold something. Blanks and placeholders are neither.
+
+    `rows` are places in the Arrow `table`, and `filled` says which of those rows have each cleaned field.
+    """
+    counts = {}
+    for role in filter(layout.roles.__contains__, _FIELDS):
+        usable = np.logical_or.reduce([filled[field] for field in _FIELDS[role]])
+        if usable.all():
+            continue
+        written = np.zeros(len(rows) - usable.sum(), dtype=bool)
+        for place in layout.sources(layout.roles[role]):
+            cells = coded(taken(table[f"c{place}"], rows[~usable]))
+            written |= cells.map(lambda text: None if is_filler(fold(text)) else text).present
+        if written.any():
+            counts[role] = int(written.sum()), int(written.sum() + usable.sum())
+    return counts
+
+
+def filled_in(fields: Mapping[str, Column], chosen: Flags | slice) -> dict[str, Flags]:
+    length = len(next(iter(fields.values())))
+    wanted = {field for own in _FIELDS.values() for field in own}
+    return {field: fields.get(field, Column.missing(length)).present[chosen] for field in wanted}
+
+
+def contradictions(layout: Layout, counts: Mapping[Role, tuple[int, int]]) -> Iterator[Notice]:
+    for role, (unusable, written) in counts.items():
+        if unusable >= max(_FEWEST, _CONTRADICTED * written):
+            message = (
+                f"In list {layout.name}, `{layout.column_names()[role]}` was used as {role}, but "
+                f"{unusable / written:.0%} of its values could not be understood as that. Check the "
+                "column, and its role under `columns`."
+            )
+            yield {"code": "column_doubtful", "message": message}

@@ -11,8 +11,8 @@ from pipeline.common.roles import ROLES, Entity, Role
 from pipeline.config.schema import Columns, ListSpec, column_names
 from pipeline.ingest.cleaning import Conventions, clean
 from pipeline.ingest.derived import Derived, holds_firm_and_person, side_of_firm
-from pipeline.ingest.guessing import Guess, Table, guess_lists, known_table
-from pipeline.ingest.guessing.left_out import left_out
+from pipeline.ingest.guessing import Guess, GuessingTable, guess_lists, known_table
+from pipeline.ingest.guessing.unused import left_out
 from pipeline.ingest.hashes import guess_hashed
 from pipeline.ingest.layout import SURNAME_INITIAL, Layout, derive, describe
 from pipeline.ingest.readers import Preview, find_column, preview
@@ -26,7 +26,7 @@ _EXAMINED = 400
 class LaidOut:
     layout: Layout
     seen: Preview
-    table: Table
+    table: GuessingTable
     """The columns that were open to guessing, or all of them where the job gives the roles."""
     notices: list[Notice]
 
@@ -71,7 +71,7 @@ class _List:
             free = {
                 name: free[name] for name in free if not any(name in own for own in self._hashed.values())
             }
-            self.table = Table(list(free), list(free.values()))
+            self.table = GuessingTable(list(free), list(free.values()))
         else:
             roles = {
                 role: [seen.header[place] for place in self._places(own)]

@@ -9,7 +9,7 @@ from anyascii import anyascii
 from rapidfuzz.distance import Indel
 
 from pipeline.common.roles import ROLES
-from pipeline.ingest.cleaning.street_words import DIRECTIONS, NAME_WORDS, STREET_TYPES
+from pipeline.ingest.cleaning.streets import DIRECTIONS, NAME_WORDS, STREET_TYPES
 from pipeline.ingest.cleaning.text import spellings
 from pipeline.review.shortlist import ShownRecord
 

@@ -16,10 +16,10 @@ from pipeline.config.loading import LoadedJob
 from pipeline.config.schema import Job
 from pipeline.config.variables import conceal, concealing_errors
 from pipeline.engines.fetching import clean_table
-from pipeline.ingest.guessing.shared import pair_columns
+from pipeline.ingest.cleaned_fields import contradictions, count_not_understood, filled_in
+from pipeline.ingest.guessing.unused import pair_columns
 from pipeline.ingest.laying_out import LaidOut, lay_out_lists, require_roles
 from pipeline.ingest.layout import Layout, describe
-from pipeline.ingest.not_understood import contradictions, count_not_understood, filled_in
 from pipeline.ingest.readers import connect
 from pipeline.runs.inputs import Inputs
 from pipeline.runs.workflow import open_lists

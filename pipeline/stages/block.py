@@ -28,9 +28,8 @@ from matchers.threads import in_threads
 from pipeline.common.digests import Digests
 from pipeline.engines.base import Engine
 from pipeline.engines.fetching import clean_table, fetch_unordered, stack_fields
-from pipeline.ingest.blocking_keys import Keyed
+from pipeline.ingest.blocking_keys import NAME_PARTS, Keyed
 from pipeline.ingest.layout import Layout
-from pipeline.ingest.name_keys import NAME_PARTS
 from pipeline.results.metadata import BlockingRuleCounts
 from pipeline.stages.load import KeyedList
 from pipeline.stages.sample import Drawn, Samples

@@ -23,7 +23,7 @@ from pipeline.engines.several_values import split_values
 from pipeline.engines.shared_columns import with_shared_columns
 from pipeline.ingest.blocking_keys import Keyed, key_rows
 from pipeline.ingest.cleaning import NEEDS_EVIDENCE, settle
-from pipeline.ingest.guessing.shared import pair_columns
+from pipeline.ingest.guessing.unused import pair_columns
 from pipeline.ingest.laying_out import LaidOut, lay_out_lists, require_roles
 from pipeline.ingest.layout import Layout, describe
 from pipeline.ingest.readers import Loaded

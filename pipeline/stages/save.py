@@ -14,8 +14,8 @@ from pipeline.common.arrays import taken
 from pipeline.common.roles import Role
 from pipeline.config.schema import Job
 from pipeline.config.variables import conceal, conceal_connections
+from pipeline.ingest.cleaned_fields import contradictions, count_not_understood, filled_in
 from pipeline.ingest.layout import Layout
-from pipeline.ingest.not_understood import contradictions, count_not_understood, filled_in
 from pipeline.results.findings import Findings
 from pipeline.results.linkage import Linkage, save_linkage
 from pipeline.results.metadata import ListMetadata, RunMetadata

@@ -2,13 +2,13 @@
 
 import pytest
 
-from pipeline.ingest.guessing import Table, guess_columns, guess_entity, guess_lists
+from pipeline.ingest.guessing import GuessingTable, guess_columns, guess_entity, guess_lists
 from tests.cleaning.exports import export
 from tests.cleaning.test_export_layouts import expected_roles, roles_of
 
 
 def guessed(*lists, entity=None):
-    return guess_lists([Table(list(cells), list(cells.values())) for cells in lists], entity=entity)
+    return guess_lists([GuessingTable(list(cells), list(cells.values())) for cells in lists], entity=entity)
 
 
 # Country, layout, and the roles expected. Headers such as "xa" are in no language.

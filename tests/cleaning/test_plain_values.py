@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline.common.text_columns import TextColumn
+from pipeline.ingest.blocking_keys import key_texts
 from pipeline.ingest.cleaning import Conventions, clean_columns
 from pipeline.ingest.cleaning.fields import STREET, cleaners
-from pipeline.ingest.key_texts import key_texts
 from pipeline.ingest.layout import Layout
 
 NAMES = "MARY|j|Mr|Dr|José|unknown|Jr|J.|de|Van|xxx|Test|NULL|Nan|O'Brien|King|Lee-Park|St|Smith,|North|| "

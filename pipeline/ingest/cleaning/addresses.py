@@ -5,8 +5,7 @@ from functools import lru_cache
 
 from pipeline.ingest.cleaning import continental
 from pipeline.ingest.cleaning.places import LAST_COUNTRY, clean_city, split_region_and_postcode
-from pipeline.ingest.cleaning.roads import read_numbered_road
-from pipeline.ingest.cleaning.street_words import (
+from pipeline.ingest.cleaning.streets import (
     BARE_UNITS,
     DIRECTIONS,
     DOORS,
@@ -15,10 +14,12 @@ from pipeline.ingest.cleaning.street_words import (
     NAME_WORDS,
     NUMBER_MARKS,
     NUMBERED_TYPES,
+    ORDINAL,
     STREET_TYPES,
     UNIT_WORDS,
+    read_numbered_road,
+    read_street,
 )
-from pipeline.ingest.cleaning.streets import ORDINAL, read_street
 from pipeline.ingest.cleaning.text import LONGEST, fold, is_filler
 
 ADDRESS_FIELDS = ("house", "street", "street_kind", "unit", "city", "region", "postcode")

@@ -6,7 +6,7 @@ The house number follows the street, except in France, and the postcode comes be
 import re
 
 from pipeline.ingest.cleaning.places import clean_postcode
-from pipeline.ingest.cleaning.street_words import (
+from pipeline.ingest.cleaning.streets import (
     DIRECTIONS,
     DOORS,
     LEADING_TYPES,

@@ -1,24 +1,31 @@
-"""From a list's raw columns to its cleaned fields. A value that is not plain is parsed once."""
+"""From a list's raw columns to its cleaned fields.
 
-from collections.abc import Callable, Mapping, Sequence
+Plain values, such as surnames of letters alone, are cleaned a whole column at once, and every other value is
+parsed once. A `_plain_` function leaves blank what it is not sure of. On the rest it must agree with the
+role's parser, which tests/cleaning/test_plain_values.py checks.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from matchers.columns import Column
-from pipeline.common.arrays import text_array
+from pipeline.common.arrays import flags, text_array
 from pipeline.common.roles import Role
 from pipeline.common.text_columns import TextColumn
-from pipeline.ingest.cleaning import plain_values
 from pipeline.ingest.cleaning.addresses import ADDRESS_FIELDS, ordinary_house, ordinary_street, parse_address
-from pipeline.ingest.cleaning.contacts import clean_email, clean_phone, clean_sex
+from pipeline.ingest.cleaning.contacts import FILLER_MAILBOXES, clean_email, clean_phone, clean_sex
 from pipeline.ingest.cleaning.conventions import Conventions
 from pipeline.ingest.cleaning.dates import clean_date, clean_year
-from pipeline.ingest.cleaning.name_parts import NAME_FIELDS
+from pipeline.ingest.cleaning.name_words import PARTICLES
 from pipeline.ingest.cleaning.names import (
+    NAME_FIELDS,
+    NO_PLAIN_NAMES,
     parse_full_name,
     parse_given,
     parse_middle,
@@ -26,10 +33,19 @@ from pipeline.ingest.cleaning.names import (
     parse_surname,
 )
 from pipeline.ingest.cleaning.organisations import clean_organisation
-from pipeline.ingest.cleaning.places import clean_postcode, clean_region, parse_city
-from pipeline.ingest.cleaning.plain_values import Fields
+from pipeline.ingest.cleaning.places import CITY_WORDS, clean_postcode, clean_region, parse_city
+from pipeline.ingest.cleaning.streets import STREET_TYPES
+from pipeline.ingest.cleaning.text import FILLERS, LONGEST
 
 FIELDS = (*NAME_FIELDS, "organisation", *ADDRESS_FIELDS, "birth_date", "email", "phone")
+
+Fields = dict[str, TextColumn]
+
+_EMAIL = r"^[A-Z0-9_.-]{1,200}@[A-Z0-9-]+(\.[A-Z0-9-]+)+$"
+_FILLER_MAILBOX = "^({})@".format("|".join(sorted(FILLER_MAILBOXES)))
+_SPELT_SEVERAL_WAYS = r"\..*@GMAIL\.COM$|@GOOGLEMAIL\.COM$"
+AMERICAN_PHONE = r"^\(?[2-9]\d\d\)?[ .-]?\d{3}[ .-]?\d{4}$"
+_FILLER_PHONE = "|".join(["^9876543210", *(f"{digit}{{7}}$" for digit in range(10))])
 
 
 @dataclass(frozen=True)
@@ -38,7 +54,7 @@ class Cleaner:
     parse: Callable[[str], Any]
     """Gives a text for each of the fields, or just the text if there is one field."""
     plain: Callable[[TextColumn], Fields] | None = None
-    """From `plain_values.py`. A value that it takes is filled in every field that it gives."""
+    """A value that it takes is filled in every field that it gives."""
     mostly_distinct: bool = False
     """Whether it is quicker to take the plain values as they come than to find their repeats."""
 
@@ -58,10 +74,6 @@ class Cleaner:
         return {name: column[cells.codes] for name, column in found.items()}
 
 
-STREET = Cleaner(ADDRESS_FIELDS[1:4], ordinary_street, plain_values.street)
-ANY_ADDRESS = Cleaner(ADDRESS_FIELDS, parse_address)
-
-
 def cleaners(conventions: Conventions) -> dict[Role, Cleaner]:
     """For every role but the address. Where several give a field, the earliest counts."""
     surname_first = conventions.surname_first
@@ -72,24 +84,24 @@ def cleaners(conventions: Conventions) -> dict[Role, Cleaner]:
         "postcode": Cleaner(
             ["postcode"],
             partial(clean_postcode, brazilian=conventions.brazilian_postcodes),
-            plain_values.postcode,
+            _plain_postcode,
         ),
         "region": Cleaner(["region"], clean_region),
         "birth_date": Cleaner(["birth_date"], date),
         "birth_year": Cleaner(["birth_date"], clean_year),
-        "email": Cleaner(["email"], clean_email, plain_values.email, mostly_distinct=True),
-        "phone": Cleaner(["phone"], clean_phone, plain_values.phone, mostly_distinct=True),
+        "email": Cleaner(["email"], clean_email, _plain_email, mostly_distinct=True),
+        "phone": Cleaner(["phone"], clean_phone, _plain_phone, mostly_distinct=True),
         "suffix": Cleaner(NAME_FIELDS, parse_suffix),
-        "middle_name": Cleaner(NAME_FIELDS, parse_middle, partial(plain_values.one_name, "middle")),
-        "given_name": Cleaner(NAME_FIELDS, parse_given, partial(plain_values.one_name, "given")),
-        "surname": Cleaner(NAME_FIELDS, parse_surname, partial(plain_values.one_name, "surname")),
+        "middle_name": Cleaner(NAME_FIELDS, parse_middle, partial(_plain_one_name, "middle")),
+        "given_name": Cleaner(NAME_FIELDS, parse_given, partial(_plain_one_name, "given")),
+        "surname": Cleaner(NAME_FIELDS, parse_surname, partial(_plain_one_name, "surname")),
         "full_name": Cleaner(
             NAME_FIELDS,
             partial(parse_full_name, surname_first=surname_first),
-            partial(plain_values.two_names, surname_first=surname_first),
+            partial(_plain_two_names, surname_first=surname_first),
             mostly_distinct=True,
         ),
-        "city": Cleaner(("city", "region", "postcode"), parse_city, plain_values.city),
+        "city": Cleaner(("city", "region", "postcode"), parse_city, _plain_city),
     }
 
 
@@ -139,3 +151,65 @@ def _without_exported_nulls(surname: TextColumn, given: TextColumn) -> TextColum
     keep = np.ones(len(surname), dtype=bool)
     keep[rows] = [own != other.strip().upper() for own, other in both]
     return surname.where(keep)
+
+
+def _plain_one_name(field: str, cells: TextColumn) -> Fields:
+    return {field: _word(cells, NO_PLAIN_NAMES)}
+
+
+def _plain_two_names(cells: TextColumn, *, surname_first: bool) -> Fields:
+    first, second = (_word(word.distinct(), NO_PLAIN_NAMES) for word in cells.words(2))
+    is_plain = first.present & second.present
+    if surname_first:
+        is_plain &= ~first.is_in(PARTICLES)
+        first, second = second, first
+    return {"given": first.where(is_plain), "surname": second.where(is_plain)}
+
+
+def _plain_city(cells: TextColumn) -> Fields:
+    return {"city": _word(cells, FILLERS | CITY_WORDS.keys())}
+
+
+def _plain_street(cells: TextColumn) -> Fields:
+    """A name of one word and a type, after the house number. Each is read once, whatever the other is."""
+    name, kind = (_upper(word.distinct()) for word in cells.words(2))
+    name = name.map(lambda word: ordinary_street(f"{word} ST")[0] if word.isalnum() else "")
+    kind = kind.where(kind.is_in(STREET_TYPES)).map(STREET_TYPES.__getitem__)
+    return {"street": name.where(kind.present), "street_kind": kind.where(name.present)}
+
+
+def _plain_postcode(cells: TextColumn) -> Fields:
+    padded = cells.replace(pc.ascii_lpad(cells.values, 5, "0"))
+    return {"postcode": padded.where(cells.matches("^[0-9]{3,5}$") & ~padded.is_in(("00000", "99999")))}
+
+
+def _plain_email(cells: TextColumn) -> Fields:
+    upper = _upper(cells)
+    is_plain = upper.matches(_EMAIL) & ~upper.matches(f"{_FILLER_MAILBOX}|{_SPELT_SEVERAL_WAYS}")
+    return {"email": upper.where(is_plain)}
+
+
+def _plain_phone(cells: TextColumn) -> Fields:
+    digits = without_marks(cells)
+    return {"phone": digits.where(cells.matches(AMERICAN_PHONE) & ~digits.matches(_FILLER_PHONE))}
+
+
+def without_marks(phones: TextColumn) -> TextColumn:
+    values = phones.values
+    for mark in "() .-":
+        values = pc.replace_substring(values, mark, "")
+    return phones.replace(values)
+
+
+def _word(cells: TextColumn, reserved: Collection[str]) -> TextColumn:
+    upper = _upper(cells)
+    is_word = upper.holds(flags(pc.ascii_is_alpha(upper.values))) & (upper.lengths() <= LONGEST)
+    return upper.where(is_word & ~upper.is_in(reserved))
+
+
+def _upper(cells: TextColumn) -> TextColumn:
+    return TextColumn(cells.codes, pc.ascii_upper(cells.values))
+
+
+STREET = Cleaner(ADDRESS_FIELDS[1:4], ordinary_street, _plain_street)
+ANY_ADDRESS = Cleaner(ADDRESS_FIELDS, parse_address)

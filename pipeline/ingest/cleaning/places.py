@@ -2,7 +2,7 @@
 
 import re
 
-from pipeline.ingest.cleaning.street_words import STREET_TYPES, UNIT_WORDS
+from pipeline.ingest.cleaning.streets import STREET_TYPES, UNIT_WORDS
 from pipeline.ingest.cleaning.text import fold, is_filler, spellings, words_of
 
 _REGION_NAMES = """AL Alabama Ala, AK Alaska, AZ Arizona Ariz, AR Arkansas Ark, CA California Calif Cal, CO

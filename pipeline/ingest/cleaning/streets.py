@@ -1,18 +1,66 @@
-"""A street's name, told apart from its direction and type."""
+"""The words of a street address, and a street's name told apart from its direction and type."""
 
 import re
 from functools import lru_cache
 
-from pipeline.ingest.cleaning.roads import read_numbered_road
-from pipeline.ingest.cleaning.street_words import (
-    DIRECTIONS,
-    LEADING_TYPES,
-    LINKING_WORDS,
-    NAME_WORDS,
-    NUMBERED_TYPES,
-    STREET_ENDINGS,
-    STREET_TYPES,
+from pipeline.ingest.cleaning.text import spellings, word_set
+
+DIRECTIONS = spellings(
+    "N NORTH, S SOUTH SO, E EAST, W WEST, NE NORTHEAST, NW NORTHWEST, SE SOUTHEAST, SW SOUTHWEST"
 )
+
+STREET_TYPES = spellings(
+    """ST STREET STR STRASSE STRAAT, AVE AVENUE AV AVEN AVN AVENIDA AVDA, RD ROAD, DR DRIVE DRV, LN LANE,
+    CT COURT CRT, PL PLACE, BLVD BOULEVARD BOUL BLV BD BLD BVD, WAY WY, CIR CIRCLE CIRC, TER TERRACE TERR TCE,
+    PKWY PARKWAY PKY, HWY HIGHWAY, TRL TRAIL, CL CLOSE, CRES CRESCENT, SQ SQUARE, PLZ PLAZA, ALY ALLEY,
+    EXPY EXPRESSWAY EXPWY, FWY FREEWAY, TPKE TURNPIKE, RTE ROUTE RT, PDE PARADE, CCT CIRCUIT, LOOP, PIKE"""
+)
+"""Left out of a street's name. Park, Grove and Hill stay in it: Cottage Grove may be Cottage Grove Avenue."""
+
+LEADING_TYPES = spellings(
+    """RUE R, CHEMIN CHEM CHE CH, ALLEE ALL, IMPASSE IMP, QUAI, COURS CRS, PASSAGE, RUELLE, FAUBOURG FG FBG,
+    VIA, VIALE VLE, CORSO CSO, PIAZZA PZZA PZA, PIAZZALE PZLE, LARGO LGO, VICOLO, STRADA, CONTRADA, LUNGOMARE,
+    CALLE CLL, PASEO PSO, CARRER, CAMINO CNO, CARRETERA CTRA, CARRERA CRA, RONDA RDA, RAMBLA, TRAVESIA,
+    GLORIETA, PASAJE, AVINGUDA, PASSEIG, PLACA, CALZADA, RUA, TRAVESSA TRAV TV, ALAMEDA AL, PRACA PCA PC,
+    ESTRADA ESTR, RODOVIA ROD, BECO, UL ULICA ULITSA, ALEJA, PROSPEKT"""
+)
+"""Types that stand before a street's name."""
+STREET_ENDINGS = tuple(
+    """STRASSE STR WEG PLATZ GASSE ALLEE DAMM UFER STRAAT LAAN PLEIN GRACHT KADE DIJK SINGEL DREEF STEEG GATAN
+    VAGEN GADE VEJ VEIEN KATU""".split()  # noqa: SIM905
+)
+"""German, Dutch and Nordic streets end in their type, joined to the name or not."""
+NUMBER_MARKS = word_set("N NO NR NUM NUMERO D DOM")
+DOORS = spellings("I IZQ IZDA IZQDA IZQUIERDA ESQ ESQUERDO, D DCHA DRCHA DERECHA DTO DIREITO, H HS HUIS, BIS")
+"""Words for one door of a building or a landing: left, right, the ground floor."""
+NUMBERED_TYPES = word_set("HWY RTE")
+"""A number after one of these names the road."""
+LINKING_WORDS = word_set(
+    "DE DU DES LA LE LES DEL DELLA DELLE DELLO DEGLI DEI DI DA DAS DO DOS EL LAS LOS OF THE"
+)
+
+NAME_WORDS = spellings(
+    """ST SAINT SANKT SINT, MT MOUNT, FT FORT, DR DOCTOR DOUTOR DOCTEUR, JR JUNIOR,
+    PARK PK, GROVE GRV GR, GARDENS GDNS, GREEN GRN,
+    HILL HL, HILLS HLS, HEIGHTS HTS, LAKE LK, CREEK CRK, RIDGE RDG, VALLEY VLY, VIEW VW, POINT PT, COVE CV,
+    CROSSING XING, CENTER CTR CENTRE, SPRINGS SPGS, SPRING SPG, MEADOW MDW, MEADOWS MDWS, MOUNTAIN MTN,
+    ISLAND IS, HARBOR HBR HARBOUR, LANDING LNDG, MANOR MNR, TRACE TRCE, BEND BND, HOLLOW HOLW, GLEN GLN,
+    ESTATES ESTS, VILLAGE VLG, STATION STA, JUNCTION JCT, EXTENSION EXT, BYPASS BYP, CAUSEWAY CSWY,
+    COMMONS CMNS, RIVER RIV, FOREST FRST, BROADWAY BWAY, COUNTY CO CNTY,
+    STE SAINTE, GEN GENERAL GAL GRAL, PROF PROFESSOR, PRES PRESIDENTE PRESIDENT, BURG BURGEMEESTER,
+    1 FIRST, 2 SECOND, 3 THIRD, 4 FOURTH, 5 FIFTH, 6 SIXTH, 7 SEVENTH, 8 EIGHTH, 9 NINTH, 10 TENTH,
+    11 ELEVENTH, 12 TWELFTH, 13 THIRTEENTH, 14 FOURTEENTH, 15 FIFTEENTH, 16 SIXTEENTH, 17 SEVENTEENTH,
+    18 EIGHTEENTH, 19 NINETEENTH, 20 TWENTIETH"""
+)
+HOUSE_WORDS = spellings("1 ONE, 2 TWO, 3 THREE, 4 FOUR, 5 FIVE, 6 SIX, 7 SEVEN, 8 EIGHT, 9 NINE, 10 TEN")
+
+UNIT_WORDS = word_set(
+    """APT APARTMENT APPT APP UNIT STE SUITE FLAT RM ROOM FL FLR FLOOR LEVEL BLDG BUILDING LOT SPC SPACE TRLR
+    TRAILER DEPT OFC OFFICE PMB SHOP WHG WOHNUNG PISO ETAGE APPARTEMENT BAT BATIMENT ESC ESCALIER ESCALERA
+    PLANTA PUERTA PTA DPTO DEPTO APTO AP APARTAMENTO BLOCO SALA CONJ ANDAR INT INTERNO SCALA KV"""
+)
+BARE_UNITS = spellings("REAR, FRONT FRNT, BASEMENT BSMT, UPPER UPPR, LOWER LOWR, PH PENTHOUSE, LOBBY LBBY")
+
 
 ORDINAL = re.compile(r"(\d+)(?:ST|ND|RD|TH)")
 _JOINED_STREET = re.compile(r"([A-Z]{3,}?)(?:STRASSE|STRAAT|STR)")
@@ -120,3 +168,32 @@ def _name_word(word: str) -> str:
         return _STANDARD.get(word, word)
     ordinal = ORDINAL.fullmatch(word)
     return ordinal[1] if ordinal else word.replace("-", "").replace("/", "")
+
+
+_ROAD = r"(?:ROAD|RD|ROUTE|RTE?|HIGHWAY|HWY|HY)"
+_SYSTEMS = {
+    "COUNTY": rf"(?:COUNTY|CNTY|CTY|CO|PARISH)(?: TRUNK)? {_ROAD}|C ?R|CTH|COUNTY",
+    "TOWNSHIP": rf"(?:TOWNSHIP|TWP|TOWN) {_ROAD}|TR",
+    "FARM": rf"(?:FARM|RANCH)(?: TO)?(?: MARKET| MKT)?(?: {_ROAD})?|F ?M(?: {_ROAD})?|RM",
+    "PRIVATE": rf"(?:PRIVATE|PVT) {_ROAD}|PR",
+    # People call one road State Route 9, US 9 and Highway 9, so these systems are not told apart.
+    "": rf"(?:(?:STATE|ST|U ?S|INTERSTATE) )?{_ROAD}|S ?R|SH|STH|U ?S|INTERSTATE|IH?",
+}
+_NUMBERED = re.compile(
+    "(?:" + "|".join(f"({spellings})" for spellings in _SYSTEMS.values()) + ")"
+    r"(?:[ -]?(?:NO )?0*(\d{1,5}[A-Z]?)|(?<=[A-Z]{2}) ([A-Z]{1,2})$)(?= |$)"
+)
+
+
+def read_numbered_road(words: list[str]) -> tuple[str, str, list[str]] | None:
+    """The road's name, its type and the words after it. The number leads the name, as it matters most."""
+    text = " ".join(words)
+    found = _NUMBERED.match(text)
+    if not found:
+        return None
+    *systems, number, letters = found.groups()
+    system = next(name for name, written in zip(_SYSTEMS, systems, strict=True) if written)
+    # Wisconsin's county roads have letters. Elsewhere letters are a street's type, as in "Ranch Dr".
+    if letters and (system != "COUNTY" or words[:-1] == ["COUNTY"]):
+        return None
+    return f"{number or letters} {system}".rstrip(), "RD" if system else "HWY", text[found.end() :].split()

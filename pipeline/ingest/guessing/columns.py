@@ -1,10 +1,10 @@
 """Giving each role to the column of one list with the best claim, by header, values and position."""
 
 from pipeline.common.roles import ROLES, Role
-from pipeline.ingest.cleaning.street_words import DIRECTIONS, LEADING_TYPES, STREET_TYPES, UNIT_WORDS
+from pipeline.ingest.cleaning.streets import DIRECTIONS, LEADING_TYPES, STREET_TYPES, UNIT_WORDS
 from pipeline.ingest.derived import holds_firm_and_person
-from pipeline.ingest.guessing.table import NAMES, Candidate, Table
-from pipeline.ingest.guessing.values import Profile
+from pipeline.ingest.guessing.table import NAMES, CandidateColumn, GuessingTable
+from pipeline.ingest.guessing.values import ValueProfile
 
 _SURE_SIGNS: list[tuple[Role, str, float]] = [
     ("email", "emails", 0.6),
@@ -19,17 +19,17 @@ _SURE_SIGNS: list[tuple[Role, str, float]] = [
 _NO_TOWNS = {*STREET_TYPES, *LEADING_TYPES, *DIRECTIONS, *UNIT_WORDS}
 
 
-def holds_organisations(values: Profile) -> bool:
+def holds_organisations(values: ValueProfile) -> bool:
     if values.organisations >= max(0.15, 0.7 * values.full_names):
         return True
     return values.full_names < 0.25 and values.organisations > 0.05
 
 
-def _holds_whole_names(values: Profile) -> bool:
+def _holds_whole_names(values: ValueProfile) -> bool:
     return values.full_names > 0.6 and values.given_names < 0.3
 
 
-def assign_by_header(table: Table) -> None:
+def assign_by_header(table: GuessingTable) -> None:
     roles = table.roles
     for role in ROLES:
         table.give(role, next(iter(table.headed(role)), None))
@@ -61,7 +61,7 @@ def assign_by_header(table: Table) -> None:
         roles["organisation"] = roles.pop("full_name")
 
 
-def take_id(table: Table) -> None:
+def take_id(table: GuessingTable) -> None:
     headed = [column for column in table.headed("id") if column.values.single_words > 0.9]
     first = [
         column
@@ -81,7 +81,7 @@ def take_id(table: Table) -> None:
             return
 
 
-def assign_names(table: Table) -> None:
+def assign_names(table: GuessingTable) -> None:
     """Columns headed only "Name", which may hold any part of a person's name, or a firm's."""
     roles = table.roles
     for column in table.headed("name"):
@@ -112,18 +112,18 @@ def assign_names(table: Table) -> None:
             table.give("full_name", column)
 
 
-def _are_foreign_names(table: Table, values: Profile) -> bool:
+def _are_foreign_names(table: GuessingTable, values: ValueProfile) -> bool:
     return "organisation" not in table.roles and values.name_shaped > 0.6 and values.variety > 0.5
 
 
-def drop_sole_organisation(table: Table) -> None:
+def drop_sole_organisation(table: GuessingTable) -> None:
     """One firm beside every person, such as a shop's own name on its orders, identifies nobody."""
     firm = table.roles.get("organisation")
     if firm and table.is_named and firm.values.is_constant:
         table.release("organisation")
 
 
-def split_firm_and_person(table: Table) -> None:
+def split_firm_and_person(table: GuessingTable) -> None:
     """A column of "Acme Ltd, Ann Lee" has both roles."""
     if {"given_name", "surname"} <= table.roles.keys():
         return
@@ -132,7 +132,7 @@ def split_firm_and_person(table: Table) -> None:
         table.roles["organisation"] = table.roles["full_name"] = column
 
 
-def assign_by_sure_signs(table: Table) -> None:
+def assign_by_sure_signs(table: GuessingTable) -> None:
     varied = [column for column in table.unexplained() if not column.values.is_constant]
     for role, measure, least in _SURE_SIGNS:
         columns = table.unexplained() if role in ("sex", "suffix") else varied
@@ -157,7 +157,7 @@ def assign_by_sure_signs(table: Table) -> None:
     _give_best(table, "phone", "dialled", 0.85, varied + table.numbered())
 
 
-def assign_names_by_values(table: Table) -> None:
+def assign_names_by_values(table: GuessingTable) -> None:
     """Once the list has a name, other columns of names are other people's."""
     words = [
         column
@@ -177,14 +177,16 @@ def assign_names_by_values(table: Table) -> None:
         _give_best(table, "organisation", "organisations", 0.05, firms)
 
 
-def _give_best(table: Table, role: Role, measure: str, least: float, columns: list[Candidate]) -> None:
+def _give_best(
+    table: GuessingTable, role: Role, measure: str, least: float, columns: list[CandidateColumn]
+) -> None:
     if role not in table.roles:
         free = [column for column in columns if column in table.free]
         best = max(free, key=lambda column: getattr(column.values, measure), default=None)
         table.give(role, best if best and getattr(best.values, measure) >= least else None)
 
 
-def assign_by_position(table: Table) -> None:
+def assign_by_position(table: GuessingTable) -> None:
     """Surnames, cities and ZIP codes have no look of their own, but always keep the same company."""
     roles, beside = table.roles, table.beside
     places = beside("region", 1) + beside("city", 1, -1) + beside("address", 1, 2, 3, 4)
@@ -217,7 +219,7 @@ def assign_by_position(table: Table) -> None:
             table.give("full_name", names)
 
 
-def _give_street_beside_its_type(table: Table) -> None:
+def _give_street_beside_its_type(table: GuessingTable) -> None:
     """A column of St, Ave and Rd follows the streets' names, and one of Rue or Calle comes before them."""
     by_place = {column.place: column for column in table.unexplained()}
     for column in list(table.free):
@@ -230,7 +232,7 @@ def _give_street_beside_its_type(table: Table) -> None:
                 table.give("address", _first_of_words([by_place[column.place + step]], 0.1))
 
 
-def _first_of_words(columns: list[Candidate], variety: float) -> Candidate | None:
+def _first_of_words(columns: list[CandidateColumn], variety: float) -> CandidateColumn | None:
     wordy = (
         column
         for column in columns

@@ -1,12 +1,13 @@
-"""Names, addresses and dates that are spread over several columns."""
+"""Roles that take several columns: the parts of one value, and further values such as a second email."""
 
 from collections.abc import Callable, Iterable
 
 from pipeline.common.roles import Role
 from pipeline.ingest.cleaning.dates import MONTHS
-from pipeline.ingest.cleaning.street_words import DIRECTIONS, LEADING_TYPES, STREET_TYPES, UNIT_WORDS
-from pipeline.ingest.guessing.header_words import NUMBER_WORDS
-from pipeline.ingest.guessing.table import Candidate, Table
+from pipeline.ingest.cleaning.streets import DIRECTIONS, LEADING_TYPES, STREET_TYPES, UNIT_WORDS
+from pipeline.ingest.cleaning.text import fold, words_of
+from pipeline.ingest.guessing.headers import AT_WORK, NUMBER_WORDS, SOMEONE_ELSES
+from pipeline.ingest.guessing.table import NAMES, CandidateColumn, GuessingTable
 
 _REACH = 8
 """Columns to either side of a street in which its other parts are looked for."""
@@ -14,7 +15,7 @@ _AFTER = {"POST", "POSTDIR", "SUFFIX", "SUF", "SUFF"}
 _BEFORE = {"PRE", "PREDIR", "PREFIX"}
 
 
-def join_surname(table: Table) -> None:
+def join_surname(table: GuessingTable) -> None:
     """A prefix such as "van der", and a second surname."""
     surname = table.roles.get("surname")
     if surname is None:
@@ -35,7 +36,7 @@ def join_surname(table: Table) -> None:
     table.several["surname"] = table.take([*prefixes[:1], surname, *seconds[:1]])
 
 
-def _is_second_surname(column: Candidate, surname: Candidate) -> bool:
+def _is_second_surname(column: CandidateColumn, surname: CandidateColumn) -> bool:
     """The same names as in the first, which a town's would not be."""
     known = set(surname.values.texts)
     return (
@@ -45,7 +46,7 @@ def _is_second_surname(column: Candidate, surname: Candidate) -> bool:
     )
 
 
-def join_birth_date(table: Table) -> None:
+def join_birth_date(table: GuessingTable) -> None:
     """A day and a month beside the year of birth."""
     if "birth_date" in table.roles:
         return
@@ -63,7 +64,9 @@ def join_birth_date(table: Table) -> None:
             return
 
 
-def address_columns(table: Table, street: Candidate, unit: Candidate | None) -> dict[Role, list[Candidate]]:
+def address_columns(
+    table: GuessingTable, street: CandidateColumn, unit: CandidateColumn | None
+) -> dict[Role, list[CandidateColumn]]:
     """The street's line in the order of writing, and the columns that follow it, such as the unit."""
     near = [
         column
@@ -74,11 +77,11 @@ def address_columns(table: Table, street: Candidate, unit: Candidate | None) -> 
     ]
     near.sort(key=lambda column: abs(column.place - street.place))
 
-    def take(test: Callable[[Candidate], bool], most: int = 1) -> list[Candidate]:
+    def take(test: Callable[[CandidateColumn], bool], most: int = 1) -> list[CandidateColumn]:
         return table.take([column for column in near if column in table.free and test(column)][:most])
 
     line = [street]
-    suffixes: list[Candidate] = []
+    suffixes: list[CandidateColumn] = []
     if street.values.numbered < 0.4 or (street.values.numbered < 0.9 and table.headed("house_number")):
         number = take(lambda column: column.hint.meaning == "house_number") or take(
             lambda column: _is_house_number(column, street)
@@ -100,14 +103,14 @@ def address_columns(table: Table, street: Candidate, unit: Candidate | None) -> 
     units = units or take(lambda column: column.place in beside and _is_flat_number(column, bool(kinds)))
     units = [one for one in units if one.values.may_be_filled or one is unit]
     units.sort(key=lambda column: column.place)
-    found: dict[Role, list[Candidate]] = {
+    found: dict[Role, list[CandidateColumn]] = {
         "address": line,
         "address2": [*suffixes, *kinds * bool(units), *units],
     }
     return {role: columns for role, columns in found.items() if columns}
 
 
-def _is_house_number(column: Candidate, street: Candidate) -> bool:
+def _is_house_number(column: CandidateColumn, street: CandidateColumn) -> bool:
     steps = abs(column.place - street.place)
     is_numbered = not NUMBER_WORDS.isdisjoint(column.hint.words) or column.hint.words == {"N"}
     may_be = column.hint.meaning in ("unknown", "blank") or column.hint.strength == 0.2
@@ -115,7 +118,7 @@ def _is_house_number(column: Candidate, street: Candidate) -> bool:
     return may_be and is_near and column.values.house_numbers > 0.8 and column.values.filled > 0.5
 
 
-def _is_flat_number(column: Candidate, has_kind: bool) -> bool:
+def _is_flat_number(column: CandidateColumn, has_kind: bool) -> bool:
     """Short labels under a header that we do not know. Only some homes have one, or it is called a number."""
     values = column.values
     is_open = column.hint.meaning in ("unknown", "blank") or column.hint.strength == 0.2
@@ -126,16 +129,125 @@ def _is_flat_number(column: Candidate, has_kind: bool) -> bool:
     return is_open and are_labels and (has_kind or values.filled < 0.9 or is_numbered)
 
 
-def _is_direction(column: Candidate) -> bool:
+def _is_direction(column: CandidateColumn) -> bool:
     is_headed = any("DIR" in word for word in column.hint.words)
     return column.values.made_of(DIRECTIONS) > 0.9 and (is_headed or len(set(column.values.texts)) > 2)
 
 
-def _is_type(column: Candidate, further: Iterable[str]) -> bool:
+def _is_type(column: CandidateColumn, further: Iterable[str]) -> bool:
     """Lists have rarer types than we know, so a majority will do."""
     return column.values.made_of({*STREET_TYPES, *further}) > 0.6
 
 
-def _comes_before(direction: Candidate, street: Candidate) -> bool:
+def _comes_before(direction: CandidateColumn, street: CandidateColumn) -> bool:
     words = direction.hint.words
     return _AFTER.isdisjoint(words) and (direction.place < street.place or not _BEFORE.isdisjoint(words))
+
+
+_PLACES: tuple[Role, ...] = ("city", "region", "postcode")
+_MOST_ALTERNATIVES = 2
+
+
+def add_contacts(table: GuessingTable, *, at_work: bool) -> None:
+    """`at_work` says whether a workplace's email or phone may stand for the record."""
+    for role in ("email", "phone"):
+        main = table.roles.get(role)
+        if main is None:
+            continue
+        others = table.headed(role)
+        if role == "email":
+            others += [column for column in table.unexplained() if _has_own_mailboxes(table, column)]
+        else:
+            others += [column for column in table.unexplained() if _is_written_like(column, main)]
+        own = [main]
+        for column in others:
+            if _is_own(column, main, at_work) and not any(column.repeats(one) for one in own):
+                own.append(column)
+        areas = {one.place + 1: one for one in table.free if role == "phone" and _is_area_code(one)}
+        table.several[role] = table.take(
+            [part for one in own for part in (areas.get(one.place), one) if part]
+        )
+
+
+def _is_written_like(column: CandidateColumn, phone: CandidateColumn) -> bool:
+    """Under a header that we do not know, numbers are phones if they start and run as the known ones do."""
+
+    def form(text: str) -> tuple[str, int]:
+        return text[:2], len(text)
+
+    known, texts = set(map(form, phone.values.texts)), column.values.texts
+    return (
+        column.values.phones > 0.8
+        and sum(form(text) in known for text in texts) > 0.8 * len(texts)
+        and (column.values.punctuated > 0.5 or column.values.dialled > 0.85)
+    )
+
+
+def _is_area_code(column: CandidateColumn) -> bool:
+    is_headed = not {"AREA", "AREACODE", "DDD", "VORWAHL", "NETNUMMER", "PREFISSO"}.isdisjoint(
+        column.hint.words
+    )
+    return is_headed and column.values.whole_numbers(1, 99_999) > 0.9
+
+
+def _is_own(column: CandidateColumn, main: CandidateColumn, at_work: bool) -> bool:
+    further = column.hint.qualifiers - main.hint.qualifiers
+    is_staffs = len(column.values.texts) >= 20 and column.values.variety < 0.3
+    is_foreign = not SOMEONE_ELSES.isdisjoint(further) or (not at_work and not AT_WORK.isdisjoint(further))
+    return not is_staffs and not is_foreign and column.values.may_be_filled
+
+
+def _has_own_mailboxes(table: GuessingTable, column: CandidateColumn) -> bool:
+    """Under a header that we do not know, addresses are the record's own if they often spell its name."""
+    if column.values.emails < 0.6:
+        return False
+    names = [table.roles[role].values.cells for role in NAMES if role in table.roles]
+    rows = [row for row in zip(column.values.cells, *names, strict=True) if row[0]][:200]
+    spelt = sum(
+        any(len(word) > 2 and word in email.upper() for word in words_of(fold(" ".join(name))))
+        for email, *name in rows
+    )
+    return not names or spelt > 0.3 * len(rows)
+
+
+def add_addresses(table: GuessingTable) -> None:
+    main = table.roles.get("address")
+    if main is None:
+        return
+    found = [
+        _with_its_parts(table, street)
+        for street in table.headed("address")
+        if table.street_of(street) is street and _is_own(street, main, at_work=True)
+    ]
+    # Where one address is given both whole and in parts, the parts are the surer.
+    found.sort(key=lambda own: (-round(own[0].values.filled, 1), -len(own[1])))
+    streets = [main]
+    for street, columns in found:
+        if len(streets) <= _MOST_ALTERNATIVES and not any(map(street.repeats, streets)):
+            _add(table, len(streets) - 1, {role: table.take(own) for role, own in columns.items()})
+            streets.append(street)
+
+
+def _with_its_parts(
+    table: GuessingTable, street: CandidateColumn
+) -> tuple[CandidateColumn, dict[Role, list[CandidateColumn]]]:
+    columns = address_columns(table, street, None)
+    for role in _PLACES:
+        if own := [one for one in table.headed(role) if table.street_of(one) is street]:
+            columns[role] = own[:1]
+    return street, columns
+
+
+def add_surnames(table: GuessingTable) -> None:
+    if table.roles.keys().isdisjoint(("surname", "full_name")):
+        return
+    taken = sum("surname" in roles for roles in table.alternatives)
+    former = [column for column in table.headed("former_surname") if column.values.texts]
+    for number, column in enumerate(former[: _MOST_ALTERNATIVES - taken], start=taken):
+        _add(table, number, {"surname": table.take([column])})
+
+
+def _add(table: GuessingTable, number: int, roles: dict[Role, list[CandidateColumn]]) -> None:
+    if number == len(table.alternatives):
+        table.alternatives.append({})
+    table.alternatives[number] |= roles

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from pipeline.common.roles import Role
-from pipeline.ingest.cleaning.street_words import LEADING_TYPES, STREET_TYPES
-from pipeline.ingest.guessing.header_words import Meaning
-from pipeline.ingest.guessing.headers import Hint, read_header
-from pipeline.ingest.guessing.values import Profile
+from pipeline.ingest.cleaning.streets import LEADING_TYPES, STREET_TYPES
+from pipeline.ingest.guessing.headers import Hint, Meaning, read_header
+from pipeline.ingest.guessing.values import ValueProfile
 
 NAMES: tuple[Role, ...] = ("given_name", "surname", "full_name")
 _WORDY = (*NAMES, "name", "organisation", "city")
@@ -18,38 +17,38 @@ _TYPES = STREET_TYPES | LEADING_TYPES
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class CandidateColumn:
     place: int
     name: str
     headed: Hint
     """What the header says."""
     hint: Hint
     """The same, unless the values contradict it."""
-    values: Profile
+    values: ValueProfile
 
-    def repeats(self, other: "Candidate") -> bool:
+    def repeats(self, other: "CandidateColumn") -> bool:
         """Whether this column says nothing that the other does not."""
         pairs = [pair for pair in zip(self.values.cells, other.values.cells, strict=True) if pair[0]]
         return bool(pairs) and all(own in theirs or (theirs and theirs in own) for own, theirs in pairs)
 
 
-class Table:
+class GuessingTable:
     """The columns that are still free, and the roles given so far."""
 
     def __init__(self, header: Sequence[str], columns: Sequence[Sequence[str | None]]) -> None:
-        hints, profiles = map(read_header, header), map(Profile, columns)
+        hints, profiles = map(read_header, header), map(ValueProfile, columns)
         self.columns = [
-            Candidate(place, name, hint, _checked(hint, values), values)
+            CandidateColumn(place, name, hint, _checked(hint, values), values)
             for place, (name, hint, values) in enumerate(zip(header, hints, profiles, strict=True))
         ]
         self.columns = _with_second_address(self.columns)
         self.free = list(self.columns)
-        self.id: Candidate | None = None
-        self.roles: dict[Role, Candidate] = {}
+        self.id: CandidateColumn | None = None
+        self.roles: dict[Role, CandidateColumn] = {}
         """Each role's main column."""
-        self.several: dict[Role, list[Candidate]] = {}
+        self.several: dict[Role, list[CandidateColumn]] = {}
         """All the columns of a role that has more than one, in order."""
-        self.alternatives: list[dict[Role, list[Candidate]]] = []
+        self.alternatives: list[dict[Role, list[CandidateColumn]]] = []
         # Without a word that we know for a name or an address, the header is in a language that we do not.
         meanings = {column.hint.meaning for column in self.columns}
         self.is_headless = meanings.isdisjoint((*NAMES, "name", "organisation", "address"))
@@ -58,7 +57,7 @@ class Table:
     def is_named(self) -> bool:
         return "full_name" in self.roles or {"given_name", "surname"} <= self.roles.keys()
 
-    def give(self, role: Role, column: Candidate | None) -> None:
+    def give(self, role: Role, column: CandidateColumn | None) -> None:
         if column and role not in self.roles:
             self.roles[role] = column
             self.free.remove(column)
@@ -66,15 +65,15 @@ class Table:
     def release(self, role: Role) -> None:
         self.free = sorted([*self.free, self.roles.pop(role)], key=lambda column: column.place)
 
-    def take(self, columns: Sequence[Candidate]) -> list[Candidate]:
+    def take(self, columns: Sequence[CandidateColumn]) -> list[CandidateColumn]:
         self.free = [column for column in self.free if column not in columns]
         return list(columns)
 
-    def headed(self, meaning: Meaning) -> list[Candidate]:
+    def headed(self, meaning: Meaning) -> list[CandidateColumn]:
         """Best first: a plain header counts for much, and a column that is nearly empty for little."""
         address = self.roles.get("address") if meaning in _ADDRESS_PARTS else None
 
-        def claim(column: Candidate) -> float:
+        def claim(column: CandidateColumn) -> float:
             # A few names or numbers down a whole column are those of the staff who own the records.
             is_staff = meaning in _PERSONAL and column.values.variety < 0.1
             belongs = 0.0
@@ -87,7 +86,7 @@ class Table:
             (column for column in self.free if column.hint.meaning == meaning), key=claim, reverse=True
         )
 
-    def street_of(self, part: Candidate) -> Candidate | None:
+    def street_of(self, part: CandidateColumn) -> CandidateColumn | None:
         """The street that a city or the like goes with: by the words of their headers, then by place."""
         main = self.roles.get("address")
         others = [
@@ -101,35 +100,35 @@ class Table:
         streets = [main, *others] if main else others
         telling = frozenset[str]().union(*(street.hint.qualifiers for street in streets))
 
-        def kinship(street: Candidate) -> tuple[int, int]:
+        def kinship(street: CandidateColumn) -> tuple[int, int]:
             return -len((part.hint.words & telling) ^ street.hint.qualifiers), _nearness(part, street)
 
         return max(streets, key=kinship, default=None)
 
-    def unexplained(self) -> list[Candidate]:
+    def unexplained(self) -> list[CandidateColumn]:
         return [
             column
             for column in self.free
             if column.hint.meaning in ("blank", "unknown") and column.values.texts
         ]
 
-    def numbered(self) -> list[Candidate]:
+    def numbered(self) -> list[CandidateColumn]:
         """Those headed as a number or a code of some kind, such as "Mobilnummer"."""
         return [column for column in self.free if column.hint.meaning == "id" and column.hint.strength == 0.2]
 
-    def unlabelled(self, columns: Sequence[Candidate]) -> list[Candidate]:
+    def unlabelled(self, columns: Sequence[CandidateColumn]) -> list[CandidateColumn]:
         """Those whose header says nothing, not even that they are something else."""
         silent = ("blank", "unknown") if self.is_headless else ("blank",)
         return [column for column in columns if column.hint.meaning in silent]
 
-    def beside(self, role: Role, *steps: int) -> list[Candidate]:
+    def beside(self, role: Role, *steps: int) -> list[CandidateColumn]:
         if role not in self.roles:
             return []
         free = {column.place: column for column in self.unexplained()}
         return [free[place] for step in steps if (place := self.roles[role].place + step) in free]
 
 
-def _with_second_address(columns: list[Candidate]) -> list[Candidate]:
+def _with_second_address(columns: list[CandidateColumn]) -> list[CandidateColumn]:
     """Beside "City 2", an "Address 2" that holds streets is another address, and not a second line."""
     if not any(one.hint.meaning in ("city", "postcode") and "2" in one.hint.words for one in columns):
         return columns
@@ -141,13 +140,13 @@ def _with_second_address(columns: list[Candidate]) -> list[Candidate]:
     ]
 
 
-def _nearness(part: Candidate, street: Candidate) -> int:
+def _nearness(part: CandidateColumn, street: CandidateColumn) -> int:
     """The parts of an address mostly stand just after its street."""
     steps = part.place - street.place
     return -min(steps if steps >= 0 else 3 - steps, 10)
 
 
-def _checked(hint: Hint, values: Profile) -> Hint:
+def _checked(hint: Hint, values: ValueProfile) -> Hint:
     """The header's word, unless the values plainly contradict it."""
     if values.is_constant and hint.meaning in _IDENTIFYING and len(set(values.texts)) < 20:
         return replace(hint, meaning="other")
@@ -169,7 +168,7 @@ def _checked(hint: Hint, values: Profile) -> Hint:
     return replace(hint, meaning="id" if is_id else "unknown", strength=0.1 * is_id)
 
 
-def _fits(meaning: Meaning, values: Profile) -> bool:
+def _fits(meaning: Meaning, values: ValueProfile) -> bool:
     match meaning:
         case "organisation":
             return values.wordy > 0.5 and values.addresses < 0.5 and values.variety > 0.05

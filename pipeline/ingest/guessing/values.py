@@ -18,7 +18,7 @@ from pipeline.ingest.cleaning.name_words import (
 )
 from pipeline.ingest.cleaning.organisations import ORGANISATION_WORDS
 from pipeline.ingest.cleaning.places import REGIONS, UK_OR_CANADIAN
-from pipeline.ingest.cleaning.street_words import LEADING_TYPES, STREET_ENDINGS, STREET_TYPES, UNIT_WORDS
+from pipeline.ingest.cleaning.streets import LEADING_TYPES, STREET_ENDINGS, STREET_TYPES, UNIT_WORDS
 from pipeline.ingest.cleaning.text import fold, is_filler, words_of
 from pipeline.ingest.readers import PREVIEW_ROWS
 
@@ -38,7 +38,7 @@ _EAST_ASIAN_NAME = re.compile("[\u3040-\u30ff\u4e00-\u9fff\uac00-\ud7af][ \u3000
 _IDENTIFIER = re.compile(r"(?=.*\d)[A-Z0-9_{}:-]{1,64}")
 
 
-class Profile:
+class ValueProfile:
     """The share of a column's filled cells that look like each kind of thing."""
 
     def __init__(self, cells: Sequence[str | None]) -> None:

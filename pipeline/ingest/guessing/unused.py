@@ -1,19 +1,69 @@
-"""Columns with no role that two lists may have in common, such as a member's number or an occupation.
+"""Columns with no role: those that a user would want to hear of, and those that two lists may have in common.
 
-Their first rows only nominate them. `pipeline.engines.shared_columns` tests them on the whole lists.
+The first rows only nominate a pair of columns, such as a member's number or an occupation.
+`pipeline.engines.shared_columns` tests it on the whole lists.
 """
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import combinations, product
 
 from rapidfuzz import fuzz
 
 from pipeline.common.roles import Role
 from pipeline.ingest.cleaning.text import fold, words_of
-from pipeline.ingest.guessing.table import NAMES, Candidate, Table
+from pipeline.ingest.guessing.table import NAMES, CandidateColumn, GuessingTable
 from pipeline.ingest.layout import Layout
+
+_KINDS = {
+    "names": """given_name middle_name surname second_surname former_surname surname_prefix full_name
+        organisation""",
+    "addresses": "address address2 house_number house_suffix city postcode",
+    "emails": "email",
+    "phones": "phone",
+    "dates of birth": "birth_date",
+}
+_KIND_OF_MEANING = {meaning: kind for kind, meanings in _KINDS.items() for meaning in meanings.split()}
+
+
+def left_out(table: GuessingTable, used: Collection[str]) -> dict[str, str]:
+    """Column: what it seems to hold. A copy of a column that is used loses nothing."""
+    compared = [column for column in table.columns if column.name in used]
+    kinds = {
+        column.name: _kind(column)
+        for column in table.columns
+        if column.name not in used and not any(_says_the_same(column, one) for one in compared)
+    }
+    return {name: kind for name, kind in kinds.items() if kind}
+
+
+def _says_the_same(column: CandidateColumn, used: CandidateColumn) -> bool:
+    """A display name holds the given name, and a formatted address the street."""
+    is_telling = used.hint.meaning in ("given_name", "full_name", "address")
+    return column.values.cells == used.values.cells or (is_telling and column.repeats(used))
+
+
+def _kind(column: CandidateColumn) -> str | None:
+    values = column.values
+    if not values.texts or values.is_constant:
+        return None
+    if column.hint.meaning in _KIND_OF_MEANING:
+        return _KIND_OF_MEANING[column.hint.meaning]
+    if values.emails > 0.3:
+        return "emails"
+    if (values.phones > 0.7 and values.punctuated > 0.5 and values.dates < 0.5) or values.dialled > 0.85:
+        return "phones"
+    if max(values.streets, values.unmistakable_postcodes) > 0.4:
+        return "addresses"
+    if column.hint.meaning in ("unknown", "blank") and values.births > 0.7:
+        return "dates of birth"
+    if values.wordy < 0.8:
+        return None
+    is_headed = column.hint.meaning == "name" and values.variety > 0.5
+    is_known = values.full_names > 0.4 or values.given_names > 0.3 or values.surnames > 0.08
+    return "names" if is_headed or (is_known and values.variety > 0.05) else None
+
 
 Pair = dict[int, int]
 """For each of two lists, by its index, the place of its column."""
@@ -37,7 +87,7 @@ _NEAR_NAME = 70
 """Of 100. Rows with names more alike than this may be one person's, and would agree on anything."""
 
 
-def pair_columns(lists: Mapping[int, tuple[Layout, Table]]) -> list[Pair]:
+def pair_columns(lists: Mapping[int, tuple[Layout, GuessingTable]]) -> list[Pair]:
     spare = {index: _spare(layout, table) for index, (layout, table) in lists.items()}
     pairs: list[Pair] = []
     for both in combinations(lists, 2):
@@ -52,7 +102,7 @@ def pair_columns(lists: Mapping[int, tuple[Layout, Table]]) -> list[Pair]:
     return pairs
 
 
-def _spare(layout: Layout, table: Table) -> list[Candidate]:
+def _spare(layout: Layout, table: GuessingTable) -> list[CandidateColumn]:
     """A column that was only guessed to be the id may be a number that both lists take from one register."""
     compared = {layout.header[source] for place in layout.fields.values() for source in layout.sources(place)}
     return [
@@ -64,7 +114,7 @@ def _spare(layout: Layout, table: Table) -> list[Candidate]:
     ]
 
 
-def _could_identify(column: Candidate) -> bool:
+def _could_identify(column: CandidateColumn) -> bool:
     texts = column.values.texts
     if len(texts) < 10 or column.values.filled < 0.2:
         return False
@@ -83,7 +133,7 @@ def _counts_the_rows(cells: list[str]) -> bool:
     )
 
 
-def _likeness(one: Candidate, other: Candidate) -> float:
+def _likeness(one: CandidateColumn, other: CandidateColumn) -> float:
     """The share of values in common. The first rows of long lists may share no codes, but show their form."""
     own, theirs = ({cell.upper() for cell in column.values.cells if cell} for column in (one, other))
     if len(own & theirs) >= 5:
@@ -93,7 +143,7 @@ def _likeness(one: Candidate, other: Candidate) -> float:
     return 1e-6 if is_partly_seen and are_codes and _form(one) == _form(other) else 0
 
 
-def _form(column: Candidate) -> str:
+def _form(column: CandidateColumn) -> str:
     """Such as M-999999."""
     forms = (
         re.sub(r"\d", "9", re.sub(r"(?<=\d)[A-Z]|(?<=[A-Z]{3})[A-Z]", "9", text))
@@ -102,7 +152,7 @@ def _form(column: Candidate) -> str:
     return Counter(forms).most_common(1)[0][0]
 
 
-def _is_implied(column: Candidate, table: Table) -> bool:
+def _is_implied(column: CandidateColumn, table: GuessingTable) -> bool:
     """Whether it follows from what is compared, as a county does from a postcode, and would count twice."""
     cells = column.values.cells
     names = [
