@@ -12,7 +12,7 @@ import estimation
 from pipeline.common.atomic import write_files
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.notices import Notice
-from pipeline.common.spreadsheet import Row, read_sheet, safe_cell
+from pipeline.common.spreadsheet import SheetRow, read_sheet, safe_cell
 
 FORMAT = 1
 
@@ -118,7 +118,7 @@ def _written(checks: list[str], order: tuple[int, ...]) -> str:
     return " > ".join(checks[c] for c in order)
 
 
-def _read_plan(path: Path, rows: Sequence[Row]) -> tuple[int, int, list[str]]:
+def _read_plan(path: Path, rows: Sequence[SheetRow]) -> tuple[int, int, list[str]]:
     if not rows:
         raise DataError(f"{path} has no rows. Give the sheet that `plan screening` wrote.")
     [(plan, _)] = Counter(row.cells["plan"] for row in rows).most_common(1)
@@ -138,7 +138,7 @@ def _read_plan(path: Path, rows: Sequence[Row]) -> tuple[int, int, list[str]]:
     return int(details[1]), int(details[2]), details[3].split()
 
 
-def _check_draws(path: Path, rows: Sequence[Row], size: int) -> None:
+def _check_draws(path: Path, rows: Sequence[SheetRow], size: int) -> None:
     seen: dict[int, int] = {}
     for row in rows:
         digits = re.fullmatch(r"(\d{1,15})(\.0*)?", row.cells["draw"])
@@ -156,7 +156,7 @@ def _check_draws(path: Path, rows: Sequence[Row], size: int) -> None:
         )
 
 
-def _hit(path: Path, row: Row, column: str) -> bool | None:
+def _hit(path: Path, row: SheetRow, column: str) -> bool | None:
     answer = row.cells[column].lower()
     if answer and answer not in _HITS:
         raise DataError(f"{path}, row {row.number}: `{column}` must be yes, no or blank.")

@@ -54,8 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 def _report_failure(error: BaseException, signals: Sequence[int], *, as_json: bool) -> int:
     from pipeline.common.console import Log, abandon
-    from pipeline.common.errors import ListOverlapError
-    from pipeline.common.system_errors import machine_trouble
+    from pipeline.common.errors import ListOverlapError, machine_trouble
 
     if signals:
         message, status = (

@@ -1,6 +1,8 @@
 """What a stage has to tell the user: warnings for the report, and progress while it works."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
 from typing_extensions import TypedDict
 
@@ -18,3 +20,40 @@ Progress = Callable[[str], None]
 
 def silent(stage: str) -> None:
     """Progress for callers who want none."""
+
+
+T = TypeVar("T")
+_WIDTH = 20
+
+
+class Advance(str):
+    """A stage with its bar and the time left. It is text, so any `Progress` can show it as it is."""
+
+    stage: str
+    share: float
+    seconds_left: float
+
+    @classmethod
+    def of(cls, stage: str, share: float, seconds_left: float) -> "Advance":
+        filled = int(share * _WIDTH)
+        bar = "#" * filled + "-" * (_WIDTH - filled)
+        advance = cls(f"{stage} [{bar}] {int(share * 100)}%, about {_duration(seconds_left)} left")
+        advance.stage, advance.share, advance.seconds_left = stage, share, seconds_left
+        return advance
+
+
+def counting(
+    progress: Progress, stage: str, items: Iterable[T], total: int, size: Callable[[T], int] = lambda _: 1
+) -> Iterator[T]:
+    """The items, with word of each. The rest are expected to come at the pace of those so far."""
+    progress(stage)
+    began, done = time.monotonic(), 0
+    for item in items:
+        done += size(item)
+        if 0 < done < total:
+            progress(Advance.of(stage, done / total, (time.monotonic() - began) * (total - done) / done))
+        yield item
+
+
+def _duration(seconds: float) -> str:
+    return f"{max(round(seconds), 1)} s" if seconds < 90 else f"{round(seconds / 60)} min"

@@ -11,8 +11,6 @@ from pathlib import Path
 
 from pipeline.common.errors import DataError
 
-__all__ = ["Row", "Sheet", "could_become", "read_sheet", "safe_cell", "safe_cell_sql"]
-
 # Where lists are separated by semicolons, Excel starts a new cell at each one, whatever the quotes say.
 _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?([eE][+-]?\d+)?")
@@ -28,7 +26,7 @@ _EXCEL_DIGITS = 15
 
 
 @dataclass(frozen=True)
-class Row:
+class SheetRow:
     number: int
     """As a spreadsheet shows it: the file's first row is 1."""
     cells: dict[str, str]
@@ -39,7 +37,7 @@ class Row:
 class Sheet:
     header: tuple[str, ...]
     """In lower case, with `_` for spaces."""
-    rows: tuple[Row, ...]
+    rows: tuple[SheetRow, ...]
     """Without blank rows and repeats of the header."""
 
 
@@ -113,7 +111,7 @@ def _below_header(table: list[list[str]], having: str | None) -> Sheet | None:
         header = tuple("_".join(cell.lower().split()) for cell in cells)
         if having in header if having else any(header):
             rows = (
-                Row(number, dict(zip(header, [*map(str.strip, row), *[""] * len(header)], strict=False)))
+                SheetRow(number, dict(zip(header, [*map(str.strip, row), *[""] * len(header)], strict=False)))
                 for number, row in enumerate(table[place + 1 :], place + 2)
                 if row != cells and any(map(str.strip, row))
             )

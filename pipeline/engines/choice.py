@@ -25,7 +25,7 @@ def open_engine(
     if job.spark is None:
         yield LocalEngine(db, folder, scratch, keep_all=keep_all or job.review is not None)
         return
-    from pipeline.engines.spark.startup import open_spark
+    from pipeline.engines.spark.engine import open_spark
 
     with open_spark(job, db, folder, scratch) as engine:
         yield engine
@@ -40,7 +40,7 @@ def reopen_engine(
         with _with_lists_restored(metadata, layouts, db, folder) as local:
             yield with_plain_values(local, db)
         return
-    from pipeline.engines.spark.startup import reopen_spark
+    from pipeline.engines.spark.engine import reopen_spark
 
     with reopen_spark(metadata, layouts, db, folder) as engine:
         yield with_plain_values(engine, db)

@@ -11,8 +11,7 @@ from duckdb import DuckDBPyConnection
 
 from pipeline.common.arrays import text_array
 from pipeline.common.errors import JobError
-from pipeline.common.notices import Progress, silent
-from pipeline.common.progress import counting
+from pipeline.common.notices import Progress, counting, silent
 from pipeline.mailing.csv_file import write_csv
 from pipeline.mailing.workbook import check_shape, write_workbook
 

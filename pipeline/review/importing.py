@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from pipeline.common.errors import DataError
-from pipeline.common.spreadsheet import Row, read_sheet
+from pipeline.common.spreadsheet import SheetRow, read_sheet
 from pipeline.results.verdicts import Answer
 from pipeline.review.cases import Case, load_cases
 from pipeline.review.log import DOUBTFUL, UNNAMED, Decision, Effect, Round, open_log, reviewer_name
@@ -45,7 +45,7 @@ class Imported:
 
 @dataclass(frozen=True)
 class _Reply:
-    row: Row
+    row: SheetRow
     asked: Asked
     answer: Answer
     reviewer: str
@@ -119,7 +119,7 @@ def is_spent(path: Path, queue: Queue, cases: Collection[Case]) -> bool:
     return not lapsed and all(reply.kind in ("known", "overtaken") for reply in replies)
 
 
-def _read_rows(path: Path) -> list[Row]:
+def _read_rows(path: Path) -> list[SheetRow]:
     sheet = read_sheet(path, having="decision")
     if missing := [column for column in PAIR_COLUMNS if column not in sheet.header]:
         raise DataError(f"{path} has no column `{missing[0]}`. Use a sheet from `listoverlap review export`.")
@@ -127,7 +127,7 @@ def _read_rows(path: Path) -> list[Row]:
 
 
 def _replies(
-    path: Path, rows: list[Row], queue: Queue, cases: Collection[Case], round: Round, stand_in: str
+    path: Path, rows: list[SheetRow], queue: Queue, cases: Collection[Case], round: Round, stand_in: str
 ) -> tuple[list[_Reply], int]:
     """The answers, each with its reviewer, and how many more are on pairs that no longer stand."""
     questions, problems, lapsed = Questions(queue, cases, round), {}, 0
@@ -160,18 +160,18 @@ def _replies(
     return [replace(reply, reviewer=reply.reviewer or stand_in) for reply in replies.values()], lapsed
 
 
-def _answer(row: Row) -> Answer:
+def _answer(row: SheetRow) -> Answer:
     typed = row.cells["decision"]
     if answer := _ANSWERS.get(" ".join(unicodedata.normalize("NFKC", typed).lower().split()).rstrip(".")):
         return answer
     raise BadRow(f"the decision {typed[:40]!r} is not yes, no or unsure")
 
 
-def _reviewer(row: Row) -> str:
+def _reviewer(row: SheetRow) -> str:
     return reviewer_name(row.cells.get("reviewer", "").removeprefix("'"))
 
 
-def _refuse(path: Path, rows: list[Row], problems: dict[int, str]) -> None:
+def _refuse(path: Path, rows: list[SheetRow], problems: dict[int, str]) -> None:
     if not problems:
         return
     lines = [

@@ -12,8 +12,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Literal
 
+from pipeline.common.atomic import locked
 from pipeline.common.errors import DataError
-from pipeline.common.locks import locked
 from pipeline.results.verdicts import Answer
 from pipeline.review import storage
 from pipeline.review.shortlist import ShownRecord

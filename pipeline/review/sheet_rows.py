@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from pipeline.common.spreadsheet import Row, could_become
+from pipeline.common.spreadsheet import SheetRow, could_become
 from pipeline.review.cases import Case
 from pipeline.review.log import READINGS, ROUNDS, Round
 from pipeline.review.queue_file import Queue
@@ -28,7 +28,7 @@ class Asked:
     names: tuple[str, ...]
     """What is written under `PAIR_COLUMNS`."""
 
-    def fits(self, row: Row) -> bool:
+    def fits(self, row: SheetRow) -> bool:
         return all(map(could_become, self.names, _names(row)))
 
 
@@ -42,7 +42,7 @@ class Questions:
     def is_foreign(self, key: Key | None) -> bool:
         return key is not None and key.run != run_part(self._queue)
 
-    def find(self, row: Row, key: Key | None) -> Asked | None:
+    def find(self, row: SheetRow, key: Key | None) -> Asked | None:
         """None for a row from another run whose pair has changed since, or is not in this run's queue."""
         if key is None:
             return self._without_key(row)
@@ -56,7 +56,7 @@ class Questions:
                 raise BadRow("its ids do not go with its key; was a cell edited, or one column sorted alone?")
         return found[0]
 
-    def _without_key(self, row: Row) -> Asked:
+    def _without_key(self, row: SheetRow) -> Asked:
         if row.cells.get("key"):
             raise BadRow("its key is not in this run's queue")
         alike = self._by_names.get((self._keyless_round, _roughly(_names(row))), ())
@@ -66,7 +66,7 @@ class Questions:
             raise BadRow("its ids fit several pairs" if fitting else "this run's queue has no such pair")
         return fitting[0]
 
-    def _from_another_run(self, row: Row, key: Key) -> Asked | None:
+    def _from_another_run(self, row: SheetRow, key: Key) -> Asked | None:
         if key.content:
             same = self._by_content.get(key.content, [])
             # Only their ids tell identical rows apart.
@@ -115,7 +115,7 @@ def _may_be_retyped(written: str, read: str) -> bool:
     return could_become(written, read) or (one == other and not written.isalnum())
 
 
-def _shows(row: Row, asked: Asked) -> bool:
+def _shows(row: SheetRow, asked: Asked) -> bool:
     """Whether the row has every field of the two records as they are now."""
     return all(
         any(could_become(text, cell) for column, cell in row.cells.items() if column.startswith(side))
@@ -124,7 +124,7 @@ def _shows(row: Row, asked: Asked) -> bool:
     )
 
 
-def _names(row: Row) -> tuple[str, ...]:
+def _names(row: SheetRow) -> tuple[str, ...]:
     return tuple(row.cells[column] for column in PAIR_COLUMNS)
 
 

@@ -14,10 +14,9 @@ from typing import Any, NotRequired
 
 from typing_extensions import TypedDict
 
-from pipeline.common.atomic import read_versioned
+from pipeline.common.atomic import LOCK, locked, read_versioned
 from pipeline.common.errors import DataError
 from pipeline.common.job_files import JOB_SUFFIXES
-from pipeline.common.locks import LOCK, locked
 from pipeline.common.passwords import without_passwords
 from pipeline.config.loading import read_output_folder
 from pipeline.config.schema import Job

@@ -9,10 +9,8 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-from pipeline.common.atomic import read_versioned, to_json, write_files
-from pipeline.common.errors import DataError, ListOverlapError
-from pipeline.common.locks import LOCK, locked
-from pipeline.common.system_errors import machine_trouble
+from pipeline.common.atomic import LOCK, locked, read_versioned, to_json, write_files
+from pipeline.common.errors import DataError, ListOverlapError, machine_trouble
 from pipeline.reports.document import Failure, History, TrendPoint
 from pipeline.runs.folders import read_manifest, run_order, runs_in
 from pipeline.runs.publishing import discard, reason_to_keep

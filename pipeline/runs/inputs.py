@@ -12,8 +12,7 @@ from pipeline.common.notices import Notice
 from pipeline.config.checks import Check
 from pipeline.config.schema import Job
 from pipeline.engines.base import Engine
-from pipeline.ingest.readers.files import find_files, is_database, newest_match
-from pipeline.ingest.readers.unfinished import FileState, changed_error
+from pipeline.ingest.readers.files import FileState, changed_error, find_files, is_database, newest_match
 from pipeline.reports.document import InputRecord
 from pipeline.reports.wording import joined
 from pipeline.results.metadata import RunMetadata

@@ -7,11 +7,9 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from pipeline.common.atomic import to_json, write_files
-from pipeline.common.errors import DataError
-from pipeline.common.locks import LOCK, Lock, locked
+from pipeline.common.atomic import LOCK, Lock, locked, to_json, write_files
+from pipeline.common.errors import DataError, machine_trouble, out_of_room
 from pipeline.common.notices import Progress
-from pipeline.common.system_errors import machine_trouble, out_of_room
 from pipeline.config.loading import LoadedJob
 from pipeline.config.variables import conceal, concealing_errors
 from pipeline.reports.document import Report, RunInfo

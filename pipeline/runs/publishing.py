@@ -9,10 +9,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from pipeline.common import locks
-from pipeline.common.atomic import UNFINISHED, exchange, flush
+from pipeline.common import atomic
+from pipeline.common.atomic import LOCK, UNFINISHED, Lock, exchange, flush, locked
 from pipeline.common.errors import DataError, JobError
-from pipeline.common.locks import LOCK, Lock, locked
 from pipeline.review.log import has_decisions
 from pipeline.runs.folders import ACCEPTED, LATEST, is_run, read_manifest
 
@@ -48,7 +47,7 @@ def sweep(parent: Path) -> None:
 def _is_between_locks(folder: Path) -> bool:
     """Whether a live run may be about to lock it or, on Windows, has just let go in order to move it."""
     is_unused = set(os.listdir(folder)) <= {LOCK}  # noqa: PTH208
-    is_moving = locks.OPEN_FILES_PIN_FOLDERS and is_run(folder)
+    is_moving = atomic.OPEN_FILES_PIN_FOLDERS and is_run(folder)
     return (is_unused or is_moving) and time.time() - folder.stat().st_mtime < 60
 
 
@@ -124,7 +123,7 @@ def point_latest(run: Path) -> None:
     try:
         link.unlink(missing_ok=True)
         link.symlink_to(run.name, target_is_directory=True)
-        if locks.OPEN_FILES_PIN_FOLDERS:  # Nor will Windows put one link to a folder over another.
+        if atomic.OPEN_FILES_PIN_FOLDERS:  # Nor will Windows put one link to a folder over another.
             latest.unlink(missing_ok=True)
         link.replace(latest)
     except OSError:

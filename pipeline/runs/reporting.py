@@ -5,8 +5,7 @@ from functools import cache
 from pathlib import Path
 
 from pipeline.common import shell
-from pipeline.common.atomic import to_json, write_files
-from pipeline.common.locks import locked
+from pipeline.common.atomic import locked, to_json, write_files
 from pipeline.config.schema import Job
 from pipeline.reports import review_wording, wording
 from pipeline.reports.alerts import overall, status_of

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from matchers.fellegi_sunter.edges import Edges
-from pipeline.common import progress
+from pipeline.common import notices
 from pipeline.common.console import Log
 from pipeline.engines.workers import in_processes
 from pipeline.runs.memory import MemoryPlan, in_bytes
@@ -119,8 +119,8 @@ def test_what_a_worker_fails_at_is_done_here():
 def test_the_bar_gives_the_time_left_at_the_pace_so_far(monkeypatch, capsys):
     clock, said = iter([0, 100, 110]), []
     with monkeypatch.context() as patch:
-        patch.setattr(progress.time, "monotonic", lambda: next(clock))
-        assert list(progress.counting(said.append, "Scoring", [1, 2, 1], 4, int)) == [1, 2, 1]
+        patch.setattr(notices.time, "monotonic", lambda: next(clock))
+        assert list(notices.counting(said.append, "Scoring", [1, 2, 1], 4, int)) == [1, 2, 1]
     assert said == [
         "Scoring",
         "Scoring [#####---------------] 25%, about 5 min left",

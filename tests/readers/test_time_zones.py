@@ -7,7 +7,7 @@ import duckdb
 import pandas as pd
 import pytest
 
-from pipeline.ingest.readers.time_zones import MIDNIGHTS, guess_zone
+from pipeline.ingest.readers.values import MIDNIGHTS, guess_zone
 
 DATES = ["1931-01-02", "1947-07-15", "1969-12-31", "1980-05-01", "2001-11-30"]
 ZONES = ["UTC", "Asia/Tokyo", "America/New_York", "Europe/London", "Europe/Stockholm", "+05:30", "-03:30"]

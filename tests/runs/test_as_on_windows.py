@@ -11,7 +11,7 @@ import mslex
 import pytest
 
 import pipeline
-from pipeline.common import atomic, locks, shell
+from pipeline.common import atomic, shell
 from pipeline.runs.folders import in_use, resolve_run, runs_in
 from pipeline.runs.history import read_history
 
@@ -44,7 +44,7 @@ def windows(monkeypatch):
     def no_links(*_):
         raise OSError(errno.EPERM, "A privilege is not held")
 
-    monkeypatch.setattr(locks, "OPEN_FILES_PIN_FOLDERS", True)
+    monkeypatch.setattr(atomic, "OPEN_FILES_PIN_FOLDERS", True)
     monkeypatch.setattr(atomic, "_swap", lambda *_: False)
     monkeypatch.setattr(os, "rename", strict_rename)
     monkeypatch.setattr(shutil, "rmtree", strict_rmtree)
@@ -78,7 +78,7 @@ def test_a_killed_runs_folder_is_swept_and_a_live_one_is_not(job):
     for folder in (killed, live):
         folder.mkdir(parents=True)
         (folder / "store.duckdb").touch()
-    with locks.locked(live / locks.LOCK):
+    with atomic.locked(live / atomic.LOCK):
         pipeline.run("job.yaml")
     assert (killed.exists(), live.exists()) == (False, True)
 

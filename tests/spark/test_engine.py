@@ -15,9 +15,8 @@ from pipeline.common.errors import DataError
 from pipeline.config.schema import Job
 from pipeline.demo.lists import make_lists
 from pipeline.engines.choice import open_engine
-from pipeline.engines.spark.session import get_session
-from pipeline.engines.spark.settings import check_settings
-from pipeline.engines.spark.startup import release
+from pipeline.engines.spark.engine import release
+from pipeline.engines.spark.session import check_settings, get_session
 from pipeline.ingest.laying_out import lay_out_lists
 from pipeline.results.store import create_store, load_arrays, load_findings, open_store
 from pipeline.review.queue import Extension, extend_review

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from pipeline.common.errors import DataError
 from pipeline.config.schema import ListSpec
-from pipeline.engines.spark.splitting import cut_files
+from pipeline.engines.spark.pieces import cut_files
 from pipeline.ingest.readers import connect, load
 
 HEADER = b"id,first name,surname\n"

@@ -7,7 +7,7 @@ import pytest
 
 import pipeline
 from pipeline.common.errors import JobError, ListOverlapError
-from pipeline.engines.spark.settings import check_settings
+from pipeline.engines.spark.session import check_settings
 
 LOCAL = {"spark.master": "local[2]"}
 

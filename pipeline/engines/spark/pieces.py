@@ -1,8 +1,10 @@
-"""The stretches of a file that an executor can read by itself, by the rules of `pipeline.ingest.readers`."""
+"""Cutting a list's files into pieces that an executor can read by itself, by the readers' own rules."""
 
 import tempfile
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,12 +12,15 @@ import duckdb
 from duckdb import DuckDBPyConnection
 
 from pipeline.common.errors import DataError
-from pipeline.ingest.readers import connect
-from pipeline.ingest.readers.direct import load_directly
-from pipeline.ingest.readers.target import Target, select_text, sql_path
-from pipeline.ingest.readers.text import TextPlan
-from pipeline.ingest.readers.time_zones import Zones
-from pipeline.ingest.readers.unfinished import ZERO_RUN
+from pipeline.config.schema import ListSpec
+from pipeline.ingest.readers import connect, limits
+from pipeline.ingest.readers.files import ZERO_RUN, Part
+from pipeline.ingest.readers.formats import list_parts, open_readers
+from pipeline.ingest.readers.reader import Reader
+from pipeline.ingest.readers.target import Target, is_plain_path, select_text, sql_path
+from pipeline.ingest.readers.text import TextPlan, TextReader, load_directly
+from pipeline.ingest.readers.typed import ParquetReader
+from pipeline.ingest.readers.values import MIDNIGHTS, Zones, sql_text
 
 
 class Stamp(NamedTuple):
@@ -47,7 +52,7 @@ def executor_db() -> DuckDBPyConnection:
 
 
 @dataclass(frozen=True)
-class Piece(ABC):
+class FilePiece(ABC):
     file: Stamp
     columns: dict[str, int]
     """Each column's name in the list, such as c3, and its place in this file."""
@@ -69,7 +74,7 @@ class Piece(ABC):
 
 
 @dataclass(frozen=True)
-class StagedPiece(Piece):
+class StagedPiece(FilePiece):
     """A Parquet file of records that the driver has read already."""
 
     def _read(self, db: DuckDBPyConnection) -> Any:
@@ -77,7 +82,7 @@ class StagedPiece(Piece):
 
 
 @dataclass(frozen=True)
-class ParquetPiece(Piece):
+class ParquetPiece(FilePiece):
     rows: range
     zones: Zones
 
@@ -93,7 +98,7 @@ class ParquetPiece(Piece):
 
 
 @dataclass(frozen=True)
-class TextPiece(Piece):
+class TextPiece(FilePiece):
     """Whole lines of a delimited file, which are read as a file of their own under the same header.
 
     They stand only if reading's strict path takes them and each line gives one record. Then no quoted cell
@@ -119,7 +124,96 @@ class TextPiece(Piece):
             )
             path.write_bytes(self.header + text)
             del text
-            is_regular = load_directly(
-                path, 1, self.plan.dialect, self.plan.layout, target, lambda: lines + 1
-            )
+            is_regular = load_directly(path, 1, self.plan.dialect, self.plan.shape, target, lambda: lines + 1)
         return db.table("piece").to_arrow_table() if is_regular and target.count() == lines else None
+
+
+# Reading looks for footers in this much of a file's end, so the last piece must hold all of it.
+_LAST_BYTES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Cut:
+    pieces: list[FilePiece]
+    files: list[Stamp]
+    header: list[str]
+    metadata: dict[str, Any]
+    """How the list is read, as in `Loaded.input`."""
+
+
+def cut_files(spec: ListSpec, kept: Sequence[int], rows: int) -> Cut | None:
+    """Pieces of about `rows` records, or None unless every file is Parquet or looks like clean text."""
+    try:
+        parts = list_parts(spec, None)
+        if not parts or any(part.packing or not is_plain_path(part.path) for part in parts):
+            return None
+        files = {part: Stamp.of(part.path) for part in parts}
+        cut = None
+        for reader, places in open_readers(spec, None, parts):
+            if not isinstance(reader.where, Part):
+                return None
+            columns = {f"c{place}": places[place] for place in kept}
+            pieces, metadata = _cut_file(reader, spec, files[reader.where], columns, rows), reader.settings
+            if isinstance(reader, TextReader):
+                metadata = {"format": "csv", "encoding": reader.plan.encoding} | metadata
+            metadata = metadata | ({"parts": len(parts)} if len(parts) > 1 else {})
+            cut = cut or Cut([], list(files.values()), reader.header, metadata)
+            if pieces is None or metadata != cut.metadata:
+                return None
+            cut.pieces.extend(pieces)
+    except DataError:
+        return None  # The driver will meet it again, and word it as usual.
+    return cut if cut and cut.pieces else None
+
+
+def _cut_file(
+    reader: Reader, spec: ListSpec, file: Stamp, columns: dict[str, int], rows: int
+) -> Sequence[FilePiece] | None:
+    if isinstance(reader, TextReader):
+        return _cut_text(reader, file, columns, rows) if not spec.footer_rows else None
+    # A column of that name would hide DuckDB's own numbering of the rows.
+    if not isinstance(reader, ParquetReader) or "file_row_number" in map(str.lower, reader.header):
+        return None
+    # Only the driver gives warnings, such as that a zone was guessed.
+    if MIDNIGHTS in map(reader.zones.get, columns.values()):
+        return None
+    with connect() as db:
+        total = db.sql(f"SELECT num_rows FROM parquet_file_metadata({sql_path(file.path)})").fetchall()[0][0]
+    return [ParquetPiece(file, columns, span, reader.zones) for span in _even_spans(total, rows)]
+
+
+def _cut_text(reader: TextReader, file: Stamp, columns: dict[str, int], rows: int) -> list[TextPiece] | None:
+    plan, shape = reader.plan, reader.plan.shape
+    is_plain = plan.encoding == "utf-8" and (plan.dialect.separator + plan.dialect.quote).isascii()
+    if not (is_plain and shape.is_sure and (shape.header_row, shape.first_row) == (1, 2)):
+        return None
+    with file.path.open("rb") as text:
+        header, start = text.readline(limits.MAX_LINE), text.read(limits.CHUNK)
+        if not header.endswith(b"\n") or b"\r" in header[:-2] or b"\n" not in start:
+            return None
+        ends = [len(header)]
+        for span in _even_spans(file.size - len(header), rows * len(start) // start.count(b"\n"))[1:]:
+            text.seek(len(header) + span.start)
+            if (
+                text.readline(limits.MAX_LINE).endswith(b"\n")
+                and ends[-1] < text.tell() < file.size - _LAST_BYTES
+            ):
+                ends.append(text.tell())
+    return [TextPiece(file, columns, plan, header, range(*span)) for span in pairwise([*ends, file.size])]
+
+
+def stage(db: DuckDBPyConnection, table: str, folder: Path, rows: int) -> list[FilePiece]:
+    """Write a loaded list out as Parquet files of at most `rows` records."""
+    columns = {name: place for place, name in enumerate(db.table(table).columns)}
+    pieces: list[FilePiece] = []
+    for span in _even_spans(db.sql(f"SELECT count(*) FROM {table}").fetchall()[0][0], rows):
+        path = folder.absolute() / f"part-{len(pieces)}.parquet"
+        within = f"rowid >= {span.start} AND rowid < {span.stop}"
+        db.execute(f"COPY (FROM {table} WHERE {within}) TO {sql_text(str(path))} (FORMAT parquet)")
+        pieces.append(StagedPiece(Stamp.of(path), columns))
+    return pieces
+
+
+def _even_spans(total: int, most: int) -> list[range]:
+    count = -(-total // most)
+    return [range(total * place // count, total * (place + 1) // count) for place in range(count)]

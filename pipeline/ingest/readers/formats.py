@@ -6,28 +6,32 @@ from typing import Any
 from pipeline.common.errors import DataError, JobError
 from pipeline.config.schema import ListSpec
 from pipeline.config.source import Source
-from pipeline.ingest.readers.databases import SQLiteReader
-from pipeline.ingest.readers.files import Part, Scan, find_parts, fingerprint, tell_format
+from pipeline.ingest.readers.databases import PostgresReader, SQLiteReader
+from pipeline.ingest.readers.files import (
+    Part,
+    Scan,
+    check_text_is_finished,
+    find_parts,
+    fingerprint,
+    tell_format,
+)
 from pipeline.ingest.readers.fixed_width import FixedWidthReader, looks_fixed
-from pipeline.ingest.readers.frames import frame_reader
 from pipeline.ingest.readers.headers import align
 from pipeline.ingest.readers.jsonlines import JsonLinesReader
-from pipeline.ingest.readers.layout import NoRowsError
-from pipeline.ingest.readers.postgres import PostgresReader
 from pipeline.ingest.readers.reader import Reader
+from pipeline.ingest.readers.table_shape import NoRowsError
 from pipeline.ingest.readers.text import TextReader
-from pipeline.ingest.readers.typed import DuckDBReader, ParquetReader
-from pipeline.ingest.readers.unfinished import check_text_is_finished
+from pipeline.ingest.readers.typed import DuckDBReader, ParquetReader, frame_reader
 from pipeline.ingest.readers.vcards import VCardReader
 from pipeline.ingest.readers.workbooks import WorkbookReader
 
 TEXT_FORMATS = ("csv", "jsonl", "fixed_width", "vcard")
-_LAYOUT_KEYS = {"header_row", "first_row", "footer_rows"}
+_SHAPE_KEYS = {"header_row", "first_row", "footer_rows"}
 _FORMAT_KEYS = {
-    "csv": {"encoding", "separator", "quote", "escape", "line_breaks", "short_rows", *_LAYOUT_KEYS},
-    "fixed_width": {"encoding", "widths", *_LAYOUT_KEYS},
+    "csv": {"encoding", "separator", "quote", "escape", "line_breaks", "short_rows", *_SHAPE_KEYS},
+    "fixed_width": {"encoding", "widths", *_SHAPE_KEYS},
     "vcard": {"encoding"},
-    "excel": {"sheet", *_LAYOUT_KEYS},
+    "excel": {"sheet", *_SHAPE_KEYS},
     "jsonl": {"encoding"},
     "parquet": {"time_zone"},
     "sqlite": {"table", "query"},

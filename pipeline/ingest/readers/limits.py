@@ -18,5 +18,5 @@ USUAL_WORKBOOK_EXPANSION = 30
 """A list that LibreOffice saved unpacked to 10 times its size as xlsx, and 21 times as ods."""
 
 SAMPLE_ROWS = 2_000
-"""Rows from which a file's dialect and layout are worked out."""
+"""Rows from which a file's dialect and shape are worked out."""
 CHUNK = 1 << 20

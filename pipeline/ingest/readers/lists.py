@@ -13,14 +13,11 @@ from typing import TYPE_CHECKING, Any
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
 from pipeline.config.source import Source
-from pipeline.ingest.readers.files import Part, Scan, fingerprint, is_database
+from pipeline.ingest.readers.files import Part, Scan, fingerprint, is_database, unchanging, zeros_error
 from pipeline.ingest.readers.formats import TEXT_FORMATS, list_parts, open_readers
-from pipeline.ingest.readers.reader import Reader
-from pipeline.ingest.readers.rejects import Ledger
+from pipeline.ingest.readers.reader import Ledger, Reader
 from pipeline.ingest.readers.target import Target
-from pipeline.ingest.readers.time_zones import zone_notices
-from pipeline.ingest.readers.unfinished import unchanging, zeros_error
-from pipeline.ingest.readers.values import sql_name
+from pipeline.ingest.readers.values import sql_name, zone_notices
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection

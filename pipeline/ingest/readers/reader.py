@@ -1,18 +1,75 @@
-"""What every format's reader offers. Making one works out the dialect and layout, and loads nothing."""
+"""What every format's reader offers, and the account that it keeps of the rows that are not used."""
 
+import csv
 from abc import ABC, abstractmethod
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from itertools import islice
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 
 from pipeline.common.notices import Notice
-from pipeline.ingest.readers.rejects import Ledger
+from pipeline.common.spreadsheet import safe_cell
 from pipeline.ingest.readers.target import Target
-from pipeline.ingest.readers.time_zones import Zones
+from pipeline.ingest.readers.values import Zones
+
+Remark = Literal["title", "repeated_header", "footer", "padded"]
+
+_PLACES_SHOWN = 5
+
+
+class Ledger:
+    def __init__(self, path: Path | None = None) -> None:
+        """Rows that are set aside go to the file at `path`, which is made only if there are some."""
+        self.path = path
+        self.reasons: Counter[str] = Counter()
+        self.remarks: Counter[str] = Counter()
+        self.name_files = False
+        """Whether a place needs its file's name, as it does in a list of several parts."""
+        self._places: dict[str, list[str]] = defaultdict(list)
+        self._file: Any = None
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        try:
+            yield
+        finally:
+            if self._file:
+                self._file.close()
+
+    def set_aside(self, file: str, line: int, reason: str, text: str) -> None:
+        self.reasons[reason] += 1
+        self._remember(reason, file, line)
+        if self.path is None:
+            return
+        if self._file is None:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = self.path.open("w", encoding="utf-8", errors="replace", newline="")
+            csv.writer(self._file).writerow(["file", "line", "reason", "text"])
+        csv.writer(self._file).writerow([safe_cell(file), line, reason, safe_cell(text)])
+
+    def remark(self, file: str, line: int, remark: Remark) -> None:
+        self.remarks[remark] += 1
+        self._remember(remark, file, line)
+
+    def _remember(self, key: str, file: str, line: int) -> None:
+        if len(self._places[key]) < _PLACES_SHOWN:
+            self._places[key].append(f"{line} of {file}" if self.name_files else str(line))
+
+    def lines(self, key: str) -> str:
+        """Such as "lines 4, 9 and 12 more", for a reason or a remark."""
+        places, count = self._places[key], self.reasons[key] + self.remarks[key]
+        more = f" and {count - len(places):,} more" if count > len(places) else ""
+        return f"{'line' if count == 1 else 'lines'} {', '.join(places)}{more}"
+
+    def explain(self) -> str:
+        return " ".join(f"On {self.lines(reason)}, {reason}." for reason, _ in self.reasons.most_common())
 
 
 class Reader(ABC):
+    """Making one works out the dialect and the table's shape, and loads nothing."""
+
     def __init__(self, where: object, header: list[str], settings: dict[str, Any]) -> None:
         self.where = where
         self.header = header

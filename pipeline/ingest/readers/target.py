@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING
 
 from pipeline.common.errors import DataError
 from pipeline.ingest.readers import limits
-from pipeline.ingest.readers.time_zones import Zones
-from pipeline.ingest.readers.values import as_text_sql, sql_text
+from pipeline.ingest.readers.values import Zones, as_text_sql, sql_text
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection

@@ -7,8 +7,7 @@ from typing import Any
 from pipeline.config.source import Source
 from pipeline.ingest.readers.encodings import Encoding, open_text, read_lines
 from pipeline.ingest.readers.files import Part
-from pipeline.ingest.readers.reader import Reader
-from pipeline.ingest.readers.rejects import Ledger
+from pipeline.ingest.readers.reader import Ledger, Reader
 
 _NAME = {"Given Name": "given", "Middle Name": "additional", "Surname": "family", "Suffix": "suffix"}
 _ADDRESS = {

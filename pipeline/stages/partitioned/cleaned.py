@@ -9,8 +9,7 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 
 from pipeline.common.arrays import numbers, taken
-from pipeline.common.notices import Progress
-from pipeline.common.progress import counting
+from pipeline.common.notices import Progress, counting
 from pipeline.engines.base import Engine
 from pipeline.ingest.layout import Layout
 from pipeline.stages.partitioned.batches import Batch, clean_batch

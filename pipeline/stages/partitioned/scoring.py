@@ -9,8 +9,7 @@ from matchers.fellegi_sunter.edges import Edges
 from matchers.fellegi_sunter.whole_lists import FittedMatcher
 from matchers.records import Integers, distinct
 from matchers.threads import in_order, in_threads
-from pipeline.common.notices import Progress
-from pipeline.common.progress import counting
+from pipeline.common.notices import Progress, counting
 from pipeline.engines.base import Engine
 from pipeline.stages.partitioned.batches import Batch
 from pipeline.stages.partitioned.cleaned import Cleaned
