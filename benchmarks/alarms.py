@@ -13,7 +13,7 @@ import numpy as np
 
 from pipeline.config.checks import Check
 from pipeline.config.schema import Job
-from pipeline.results.findings import Findings, Model, Outcomes, Sample, Stratum
+from pipeline.results.findings import Findings, ModelOutcomes, Outcomes, Sample, Stratum
 from pipeline.runs.checking import check_change, check_limits
 from pipeline.runs.reporting import estimator
 from pipeline.runs.snapshot import Snapshot
@@ -81,7 +81,7 @@ def find(lists, setting):
         chance = np.where(doubted, 0.5, matched)
         both = np.column_stack([chance, 1 - chance]).ravel()
         expected = outcomes(np.repeat(record, 2), both, np.tile([True, False], 2 * n))
-        model = Model(expected, expected, expected, np.zeros((2, 2)))
+        model = ModelOutcomes(expected, expected, expected, np.zeros((2, 2)))
     scores = np.where(linked.copies > 0, 9.0, -np.inf)
     sample = Sample(side, side, lists.draws[side, rows], np.ones(2 * n), scores)
     strata = tuple(Stratum(index, "", setting.rows, n) for index in range(2))

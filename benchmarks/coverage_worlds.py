@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from pipeline.config.schema import Job
-from pipeline.results.findings import Findings, Model, Outcomes, Sample, Stratum
+from pipeline.results.findings import Findings, ModelOutcomes, Outcomes, Sample, Stratum
 from pipeline.results.verdicts import Candidate, Reading, Verdict, Verdicts
 from pipeline.stages.estimate import allocate, plan_review
 
@@ -159,7 +159,7 @@ def with_model(findings, rng, separation=4.0, *, lost=0.0):
     return replace(
         findings,
         linked=_with_links(findings, score > 0),
-        model=Model(outcomes(0.0), outcomes(-0.2), outcomes(0.2), missed),
+        model=ModelOutcomes(outcomes(0.0), outcomes(-0.2), outcomes(0.2), missed),
         sample=replace(findings.sample, best_score=score),
     )
 

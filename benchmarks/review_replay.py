@@ -18,16 +18,14 @@ import numpy as np
 from pipeline.config.schema import Job
 from pipeline.results.findings import Findings
 from pipeline.review.cases import apply_entries, build_cases
-from pipeline.review.log import READINGS, Entry
-from pipeline.review.offers import shortlists
 from pipeline.review.outcome import verdicts_of
 from pipeline.review.queue import depth_of, lot, records_in_reach
-from pipeline.review.queue_file import Item, Queue, pack_bands
 from pipeline.review.schedule import due, with_next_wave
-from pipeline.review.shortlist import DEEP, Shortlist, ShownRecord
+from pipeline.review.shortlists import shortlists
+from pipeline.review.storage import DEEP, READINGS, Entry, Item, Queue, Shortlist, ShownRecord, pack_bands
 from pipeline.review.stored_lists import reopen_lists
 from pipeline.stages.estimate import compute_figures, plan_review
-from pipeline.stages.estimate.forecast import opening_chances
+from pipeline.stages.estimate.plans import opening_chances
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ Result classes other than `Estimate` and `Interval` are to be read, not built.
 """
 
 from estimation.allocation import neyman_allocation
-from estimation.matching_error.budget import error_budget
 from estimation.matching_error.clerks import (
     clerk_analysis,
     clerk_covariance,
@@ -14,17 +13,29 @@ from estimation.matching_error.clerks import (
     largest_clerk_covariance,
     post_stratified_clerk_covariance,
 )
-from estimation.matching_error.errors import correct_match_rate, match_rate_error, post_stratified_error
-from estimation.matching_error.population import dual_system, dual_system_from_counts, population_error
-from estimation.matching_error.rematch import expected_rematch_table, rematch_study
+from estimation.matching_error.population import (
+    dual_system,
+    dual_system_from_counts,
+    error_budget,
+    population_error,
+)
+from estimation.matching_error.rates import (
+    correct_match_rate,
+    expected_rematch_table,
+    match_rate_error,
+    post_stratified_error,
+    rematch_study,
+)
 from estimation.overlap.distribution import match_distribution, match_moments
-from estimation.overlap.estimate import (
+from estimation.overlap.inference import (
     overlap_estimate,
+    overlap_interval,
+    overlap_test,
     overlap_variance,
     stratified_overlap_estimate,
+    stratified_overlap_interval,
     stratified_overlap_variance,
 )
-from estimation.overlap.inference import overlap_interval, overlap_test, stratified_overlap_interval
 from estimation.overlap.planning import (
     overlap_cost,
     overlap_plan,
@@ -48,18 +59,21 @@ from estimation.replication import (
     jackknife_ratio,
 )
 from estimation.results import Estimate, Interval, proportion_interval
-from estimation.screening.chains import many_character_estimate, screening_orders
-from estimation.screening.cyclic import (
+from estimation.screening import (
     cyclic_bounds,
+    many_character_estimate,
     screening_allocation,
+    screening_covariances,
+    screening_estimate,
+    screening_interval,
+    screening_likelihood,
+    screening_likelihood_covariances,
+    screening_orders,
+    screening_variance,
     three_character_estimate,
     three_character_variance,
 )
-from estimation.screening.interval import screening_interval
-from estimation.screening.likelihood import screening_likelihood, screening_likelihood_covariances
-from estimation.screening.two import screening_covariances, screening_estimate, screening_variance
-from estimation.two_phase.estimate import two_phase_estimate
-from estimation.two_phase.planning import subsampling_variance, two_phase_plan, two_phase_variance
+from estimation.two_phase import subsampling_variance, two_phase_estimate, two_phase_plan, two_phase_variance
 from estimation.validation import InputError
 
 __all__ = [

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from estimation import validation as check
-from estimation.overlap.samples import Samples
+from estimation.overlap.distribution import SampleSizes
 from estimation.results import Estimate
 from estimation.validation import InputError
 
@@ -117,7 +117,7 @@ def jackknife_overlap(
     as 1. Cutting two about doubles the variance estimate, since a match can be lost through either
     record. For the overlap itself, prefer the variance of `overlap_estimate`.
     """
-    samples = Samples.checked(list_sizes, sample_sizes)
+    samples = SampleSizes.checked(list_sizes, sample_sizes)
     matches = samples.possible_matches(matches)
     k = len(matches_left)
     if k < 2:
@@ -132,7 +132,7 @@ def expected_jackknife_variance(
     list_sizes: Iterable[int], sample_sizes: Iterable[int], overlap: int, groups: int, *, samples_cut: int = 1
 ) -> float:
     """The exact mean of `jackknife_overlap`'s variance, when the first `samples_cut` samples are grouped."""
-    samples = Samples.checked(list_sizes, sample_sizes)
+    samples = SampleSizes.checked(list_sizes, sample_sizes)
     overlap = samples.possible_overlap(overlap)
     samples_cut = check.count("samples_cut", samples_cut, 1, len(samples.pairs))
     k = check.count("groups", groups, 2, min(samples.sample_sizes[:samples_cut]))

@@ -14,10 +14,21 @@ from pipeline.common.roles import Entity
 from pipeline.config.loading import LoadedJob
 from pipeline.config.yaml_text import Draft, read_draft
 from pipeline.explain.explanation import Explanation
+from pipeline.notebook.arguments import (
+    AS_IN_THE_JOB,
+    ListKeys,
+    ListSource,
+    MatcherKeys,
+    ReviewKeys,
+    SampleKeys,
+    check_source,
+    given,
+    in_memory,
+    is_path,
+)
 from pipeline.notebook.comparison import Comparison
-from pipeline.notebook.job_keys import AS_IN_THE_JOB, ListKeys, MatcherKeys, ReviewKeys, SampleKeys, given
 from pipeline.notebook.progress import in_a_notebook, showing
-from pipeline.notebook.sources import ListSource, check_source, in_memory, is_path
+from pipeline.notebook.run import Run, taken_into_memory
 from pipeline.runs.folders import resolve_run
 from pipeline.runs.reporting import refresh_report
 from pipeline.runs.requests import (
@@ -27,7 +38,6 @@ from pipeline.runs.requests import (
     job_for_file,
     job_for_lists,
 )
-from pipeline.runs.result import Run, taken_into_memory
 from pipeline.runs.workflow import execute
 
 if TYPE_CHECKING:
@@ -88,7 +98,8 @@ def run(
     with showing(progress) as show:
         start = partial(execute, loaded, job_folders[0], frames=frames or None, classifier=own, progress=show)
         if keep:
-            return start(out=None if out is None else Path(out))
+            finished = start(out=None if out is None else Path(out))
+            return Run(finished.folder, finished.report)
         with TemporaryDirectory(prefix="listoverlap-") as temporary:
             return taken_into_memory(start(out=Path(temporary, "run")))
 

@@ -1,4 +1,4 @@
-"""The distribution of the number of matches between samples.
+"""The distribution of the number of matches between independent simple random samples of several lists.
 
 The paper's alternating sum (eqs 42, 47) is useless in floating point. The same law arises by thinning:
 the first sample keeps a hypergeometric number of the shared names, the second a hypergeometric number
@@ -9,14 +9,67 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from estimation import validation as check
-from estimation.overlap.samples import LAWS, Law, Samples
 from estimation.validation import InputError
+
+# The law of the number of matches: exact, or the paper's Case 1 (binomial) or Case 2 (Poisson) limit.
+Law = Literal["exact", "binomial", "poisson"]
+LAWS: tuple[Law, ...] = ("exact", "binomial", "poisson")
+
+
+@dataclass(frozen=True)
+class SampleSizes:
+    list_sizes: tuple[int, ...]
+    sample_sizes: tuple[int, ...]
+
+    @classmethod
+    def checked(cls, list_sizes: Iterable[int], sample_sizes: Iterable[int]) -> Self:
+        samples = cls(
+            check.counts("list_sizes", list_sizes, 1), check.counts("sample_sizes", sample_sizes, 1)
+        )
+        if not samples.list_sizes:
+            raise InputError("list_sizes", "is empty")
+        check.length("sample_sizes", samples.sample_sizes, len(samples.list_sizes), "one for each list")
+        for size, drawn in samples.pairs:
+            if drawn > size:
+                raise InputError("sample_sizes", f"has a sample of {drawn:,} from a list of only {size:,}")
+        return samples
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        return list(zip(self.list_sizes, self.sample_sizes, strict=True))
+
+    def chance(self, caught: int = 0) -> Fraction:
+        """The chance that a shared name is in every sample, given that `caught` others are.
+
+        These are the paper's f (none caught) and g (one). Fractions, because 1 - f/g cancels badly.
+        """
+        return math.prod((inclusion(size, drawn, caught) for size, drawn in self.pairs), start=Fraction(1))
+
+    def possible_overlap(self, overlap: int, name: str = "overlap") -> int:
+        if check.count(name, overlap) > min(self.list_sizes):
+            raise InputError(name, f"is {overlap:,}, more than the shortest list ({min(self.list_sizes):,})")
+        return int(overlap)
+
+    def possible_matches(self, matches: int, name: str = "matches") -> int:
+        if check.count(name, matches) > min(self.sample_sizes):
+            raise InputError(
+                name, f"is {matches:,}, more than the smallest sample ({min(self.sample_sizes):,})"
+            )
+        return int(matches)
+
+
+def inclusion(size: int, drawn: int, caught: int = 0) -> Fraction:
+    """The chance that a record is drawn from one list, given that `caught` others are."""
+    if drawn == size:
+        return Fraction(1)
+    return Fraction(drawn - caught, size - caught) if drawn > caught else Fraction(0)
+
 
 # By Bernstein's inequality, under 1e-19 of the mass lies beyond 10 standard deviations plus 30.
 _REACH_SDS, _REACH_EXTRA = 10, 30
@@ -62,7 +115,7 @@ def match_distribution(
     >>> round(match_distribution([7, 6], [5, 4], 5).pmf(2), 4)
     0.4762
     """
-    samples = Samples.checked(list_sizes, sample_sizes)
+    samples = SampleSizes.checked(list_sizes, sample_sizes)
     overlap = samples.possible_overlap(overlap)
     check.choice("law", law, LAWS)
     distribution = MatchDistribution(overlap, np.ones(1))
@@ -79,7 +132,7 @@ def match_moments(
     list_sizes: Iterable[int], sample_sizes: Iterable[int], overlap: int, *, law: Law = "exact"
 ) -> Moments:
     """The first four moments of the number of matches: eqs 25-31, with the misprint in 30 mended."""
-    samples = Samples.checked(list_sizes, sample_sizes)
+    samples = SampleSizes.checked(list_sizes, sample_sizes)
     overlap = samples.possible_overlap(overlap)
     check.choice("law", law, LAWS)
     f = samples.chance()

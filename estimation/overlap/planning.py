@@ -7,7 +7,7 @@ from itertools import combinations
 
 from estimation import validation as check
 from estimation.allocation import neyman_allocation
-from estimation.overlap.estimate import overlap_variance
+from estimation.overlap.inference import overlap_variance
 from estimation.validation import InputError
 
 

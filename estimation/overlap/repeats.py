@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation import validation as check
-from estimation.overlap.samples import Samples, inclusion
+from estimation.overlap.distribution import SampleSizes, inclusion
 from estimation.results import Estimate, Interval
 from estimation.validation import InputError
 
@@ -23,7 +23,7 @@ def goodman_weights(list_size: int, sample_size: int, copies: int) -> tuple[floa
     >>> goodman_weights(10, 5, 2)
     (0.0, 2.0, -0.5)
     """
-    [(size, drawn)] = Samples.checked([list_size], [sample_size]).pairs
+    [(size, drawn)] = SampleSizes.checked([list_size], [sample_size]).pairs
     return tuple(map(_float, _weights(size, drawn, check.count("copies", copies, 0, drawn))))
 
 
@@ -38,7 +38,7 @@ def goodman_estimate(list_sizes: Iterable[int], sample_sizes: Iterable[int], cop
     >>> goodman_estimate([10], [5], [[1], [1], [1], [2]]).value
     5.5
     """
-    samples = Samples.checked(list_sizes, sample_sizes)
+    samples = SampleSizes.checked(list_sizes, sample_sizes)
     names = _tally(samples, copies)
     tables = [
         _weights(size, drawn, min(2 * max((row[place] for row in names), default=0), drawn))
@@ -64,7 +64,7 @@ def goodman_noise(list_sizes: Iterable[int], sample_sizes: Iterable[int], copies
     >>> round(goodman_noise([1000], [100], [5]))
     59049
     """
-    samples = Samples.checked(list_sizes, sample_sizes)
+    samples = SampleSizes.checked(list_sizes, sample_sizes)
     copies = check.counts("copies", copies, 1)
     check.length("copies", copies, len(samples.pairs), "one for each list")
     odds = [(size - drawn) / drawn for size, drawn in samples.pairs]
@@ -113,7 +113,7 @@ def counted_overlap_estimate(
     >>> counted_overlap_estimate([100, 80], [50, 40], [[1, 1], [2, 1]], [[1, 1], [2, 2]]).value
     6.0
     """
-    samples = Samples.checked(list_sizes, sample_sizes)
+    samples = SampleSizes.checked(list_sizes, sample_sizes)
     f, g = samples.chance(), samples.chance(1)
     if not g:
         raise InputError("sample_sizes", "must be at least 2, for a variance")
@@ -148,7 +148,7 @@ def _weights(size: int, drawn: int, most: int) -> list[Fraction]:
     return [1 - z for z in missed]
 
 
-def _tally(samples: Samples, copies: Copies, name: str = "copies") -> Counter[tuple[int, ...]]:
+def _tally(samples: SampleSizes, copies: Copies, name: str = "copies") -> Counter[tuple[int, ...]]:
     """How many names have each row of copies, leaving out those missing from a sample."""
     rows = copies if isinstance(copies, Mapping) else Counter(map(tuple, copies))
     names: Counter[tuple[int, ...]] = Counter()

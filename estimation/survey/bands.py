@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimation.results import critical_point
-from estimation.survey.design import Design, add_up
+from estimation.survey.contributions import contributions, own_shares, patterns
+from estimation.survey.design import Design, Outcomes, add_up
 from estimation.survey.groups import Floats, Places
-from estimation.survey.outcomes import Outcomes
 from estimation.survey.sampling import match_weights
-from estimation.survey.tally import own_shares, patterns, tally
 
 ENOUGH = 5
 """Decisions that a band needs, unless its queue holds fewer."""
@@ -25,7 +24,7 @@ FOR_COPIES, _FOR_COPIES_INDEPENDENT = 0.12, 0.25
 _HIDDEN = 1.5
 
 
-class Kind(IntEnum):
+class BandKind(IntEnum):
     SURE_MATCH = 0
     REPEATED_MATCH = 1
     DOUBTFUL = 2
@@ -37,13 +36,13 @@ class Kind(IntEnum):
 
 # The variance of a record's error beyond what the machine admits to, with and without probabilities.
 _UNADMITTED = {
-    Kind.SURE_MATCH: (0.008, 0.02),
-    Kind.REPEATED_MATCH: (0.02, 0.03),
-    Kind.DOUBTFUL: (0.04, 0.1),
-    Kind.NEAR_MISS: (0.01, 0.15),
-    Kind.NO_MATCH: (0.005, 0.03),
-    Kind.REPEATED: (0.02, 0.02),
-    Kind.NOT_REPEATED: (0.005, 0.01),
+    BandKind.SURE_MATCH: (0.008, 0.02),
+    BandKind.REPEATED_MATCH: (0.02, 0.03),
+    BandKind.DOUBTFUL: (0.04, 0.1),
+    BandKind.NEAR_MISS: (0.01, 0.15),
+    BandKind.NO_MATCH: (0.005, 0.03),
+    BandKind.REPEATED: (0.02, 0.02),
+    BandKind.NOT_REPEATED: (0.005, 0.01),
 }
 
 
@@ -79,16 +78,22 @@ def form_bands(design: Design, machine: Outcomes, best_score: Floats, *, probabi
     longest = design.longer[design.list_of] == 0
     kind = np.select(
         [longest & repeated, longest, matched <= _SURE, (doubt > _SURE) | (matched < 0.5), repeated],
-        [Kind.REPEATED, Kind.NOT_REPEATED, Kind.NO_MATCH, Kind.DOUBTFUL, Kind.REPEATED_MATCH],
-        Kind.SURE_MATCH,
+        [
+            BandKind.REPEATED,
+            BandKind.NOT_REPEATED,
+            BandKind.NO_MATCH,
+            BandKind.DOUBTFUL,
+            BandKind.REPEATED_MATCH,
+        ],
+        BandKind.SURE_MATCH,
     )
     thin = np.zeros(records, dtype=bool)
     for place in range(design.lists):
         mine = design.list_of == place
-        rest = np.flatnonzero(mine & (kind == Kind.NO_MATCH))
+        rest = np.flatnonzero(mine & (kind == BandKind.NO_MATCH))
         if len(rest) >= _LEAST_TO_SPLIT:
             score = best_score[rest][:, design.rank > design.rank[place]].max(axis=1)
-            kind[rest[score > np.quantile(score, 1 - _NEAR_MISS_SHARE, method="lower")]] = Kind.NEAR_MISS
+            kind[rest[score > np.quantile(score, 1 - _NEAR_MISS_SHARE, method="lower")]] = BandKind.NEAR_MISS
         for each in np.unique(kind[mine]):
             band = np.flatnonzero(mine & (kind == each))
             weight = design.weight[band]
@@ -99,12 +104,14 @@ def form_bands(design: Design, machine: Outcomes, best_score: Floats, *, probabi
             ):
                 thin[band] = heavy
 
-    keys, band = np.unique((design.list_of * len(Kind) + kind) * 2 + thin, return_inverse=True)
-    kinds = keys // 2 % len(Kind)
+    keys, band = np.unique((design.list_of * len(BandKind) + kind) * 2 + thin, return_inverse=True)
+    kinds = keys // 2 % len(BandKind)
     value = np.where(longer == 0, 1.0, counted) * share
     admitted = add_up(band, mean(value**2) - mean(value) ** 2, len(keys)) / np.bincount(band)
-    unadmitted = np.array([_UNADMITTED[Kind(each)][not probabilities] for each in kinds])
-    return Banding(band, keys // 2 // len(Kind), kinds, keys % 2 == 1, np.maximum(admitted, 0) + unadmitted)
+    unadmitted = np.array([_UNADMITTED[BandKind(each)][not probabilities] for each in kinds])
+    return Banding(
+        band, keys // 2 // len(BandKind), kinds, keys % 2 == 1, np.maximum(admitted, 0) + unadmitted
+    )
 
 
 def review_order(design: Design, machine: Outcomes, banding: Banding, draw: NDArray[np.uint64]) -> Places:
@@ -119,7 +126,7 @@ def review_order(design: Design, machine: Outcomes, banding: Banding, draw: NDAr
     band = band[order]
     taken = np.arange(len(order)) - (np.cumsum(sizes) - sizes)[band]
 
-    counts = tally(design, machine).counts
+    counts = contributions(design, machine).counts
     pairs = np.flatnonzero(design.group_size == 2)
     anchors = design.anchor[pairs]
     # A matcher that finds next to nothing must not make its list seem all-important.

@@ -32,14 +32,14 @@ def most_hidden(found: float, comparable: float, ceiling: float) -> float:
 
 def with_hidden_matches(solution: Solution, comparable: Floats) -> Solution:
     """Widen the intervals. `comparable` is lists by lists: the share of pairs with a field in common."""
-    layout = solution.layout
+    vector = solution.vector
     if comparable.min() >= AS_GOOD_AS_ALL:
         return solution
-    groups, cells = np.arange(layout.design.masks), exact_cells(layout.counts)
+    groups, cells = np.arange(vector.design.masks), exact_cells(vector.counts)
     filled = [int(group) for group in groups[1:] if cells[group] >= 0.5]
     # For each cell and list: how well its entities can be compared with that list, by their best record.
     best = {group: comparable[members(group)].max(axis=0) for group in filled}
-    below, above = np.zeros((2, len(layout.change(cells))))
+    below, above = np.zeros((2, len(vector.change(cells))))
     for one in filled:
         for other in (other for other in filled if other < one and not other & one):
             ceiling = min(solution.cell(one).high, solution.cell(other).high)
@@ -47,7 +47,7 @@ def with_hidden_matches(solution: Solution, comparable: Floats) -> Solution:
             if hidden:
                 # Each hidden match makes one entity on both sets of lists out of one on each.
                 both, first, second = (groups & ~cell == 0 for cell in (one | other, one, other))
-                change = layout.change(hidden * (1.0 * both - first - second) * (groups > 0))
+                change = vector.change(hidden * (1.0 * both - first - second) * (groups > 0))
                 below, above = below + np.maximum(-change, 0), above + np.maximum(change, 0)
     margins = Margins(below, above, np.zeros(len(below)))
     return replace(solution, sources=solution.sources | {"incomparable": margins})

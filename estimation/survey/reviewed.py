@@ -4,6 +4,7 @@ Each count is the machine's, plus the review's estimate of the machine's error. 
 wrong the machine is, and the more precise the less wrong it is.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -11,8 +12,16 @@ from itertools import product
 import numpy as np
 
 from estimation.matching_error.clerks import clerk_score_analysis
-from estimation.survey.corrections import Corrections
-from estimation.survey.decisions import UNSURE, extreme
+from estimation.survey.allowances import (
+    UNSHOWN_FOR_A_FAINT,
+    slip_margins,
+    unconfirmed_margins,
+    uneven_copies,
+    unshown_copies,
+    unshown_matches,
+)
+from estimation.survey.contributions import contributions
+from estimation.survey.corrections import UNSURE, Corrections, Flags, extreme
 from estimation.survey.design import add_up
 from estimation.survey.groups import Floats, Places
 from estimation.survey.margins import (
@@ -31,18 +40,15 @@ from estimation.survey.sampling import (
     sampling_covariance,
     sampling_steps,
 )
-from estimation.survey.second_phase import clerk_margins
-from estimation.survey.slips import slip_margins, unconfirmed_margins
-from estimation.survey.solution import Solution, Source
-from estimation.survey.tally import tally
-from estimation.survey.unshown import uneven_copies, unshown_copies, unshown_matches
+from estimation.survey.second_phase import Phase, clerk_margins
+from estimation.survey.solution import ErrorSource, Figure, Solution
 
 # A stratum's mean is estimated through the few of its records that were reviewed, so small ones are pooled.
 _LEAST_STRATUM = 30
 
 
 @dataclass(frozen=True)
-class Review:
+class ReviewedEstimate:
     corrections: Corrections
     confidence: float
     gaps: Floats
@@ -50,7 +56,7 @@ class Review:
 
     @cached_property
     def solution(self) -> Solution:
-        sources: dict[Source, Margins] = {
+        sources: dict[ErrorSource, Margins] = {
             "sampling": self._sampling_margins,
             "review": self._review_margins(self.corrections.subsample.taken),
             "matcher": self._unshown_margins(),
@@ -60,7 +66,7 @@ class Review:
         if bounds := self._open_questions():
             below, above = np.sum([(bound.below, bound.above) for bound in bounds], axis=0)
             sources["unsure"] = Margins(below, above, np.zeros(len(below)))
-        return Solution(self.corrections.layout, sources, self._leave_outs())
+        return Solution(self.corrections.vector, sources, self._leave_outs())
 
     def half_width_with(self, taken: Places, group: int) -> float:
         """A count's likely half-width if this many of each band were fully reviewed, and erred as now."""
@@ -96,17 +102,17 @@ class Review:
 
     @cached_property
     def _sampling_margins(self) -> Margins:
-        layout = self.corrections.layout
+        vector = self.corrections.vector
         covariance = sampling_covariance(self.corrections.corrected, of_outcomes=True, least=_LEAST_STRATUM)
-        return layout.margins(covariance, sampling_steps(layout, upward=False), self.confidence)
+        return vector.margins(covariance, sampling_steps(vector, upward=False), self.confidence)
 
     def _review_margins(self, taken: Places) -> Margins:
-        found, layout = self.corrections, self.corrections.layout
-        steps = layout.steps(self._steps(taken))
-        later = [phase._replace(changes=layout.change(phase.changes)) for phase in found.later_phases]
+        found, vector = self.corrections, self.corrections.vector
+        steps = vector.steps(self._steps(taken))
+        later = [phase._replace(changes=vector.change(phase.changes)) for phase in found.later_phases]
         margins = widest(
             found.subsample.margins(
-                layout.change(errors),
+                vector.change(errors),
                 steps,
                 self.confidence,
                 taken=taken,
@@ -117,7 +123,7 @@ class Review:
         )
         # With no match confirmed, all that speaks for one is the matcher, which the review is there to doubt.
         unconfirmed = ~(found.values > 0).any(axis=0) & (found.design.group_size > 1)
-        to_none = scenario_margins(layout.change(-layout.counts * unconfirmed)[None, :], SCENARIO_CONFIDENCE)
+        to_none = scenario_margins(vector.change(-vector.counts * unconfirmed)[None, :], SCENARIO_CONFIDENCE)
         return widest([margins, Margins(to_none.below, to_none.above, margins.variance)])
 
     def _steps(self, taken: Places) -> Steps:
@@ -141,23 +147,23 @@ class Review:
 
     def _unshown_margins(self) -> Margins:
         found = self.corrections
-        design, layout = found.design, found.layout
+        design, vector = found.design, found.vector
         moves = [move[None, :] for move in (unshown_matches(found), *unshown_copies(found))]
         if design.independent:
             # The correction for candidates' copies has the error of a distinct count.
             errors = found.subsample.deviations(found.errors)[:, design.single]
             noise = np.sqrt(((errors * found.subsample.expansion[:, None]) ** 2).sum(axis=0))
-            doubt = 2 * noise / layout.counts[design.single]
-            move = layout.counts * (design.over_searched(1 + doubt * (design.heaviest > 1)) - 1)
-            moves += [np.array([-move, move]), uneven_copies(design, layout.counts, found.thinning)]
-        return in_squares(scenario_margins(layout.change(move), self.confidence) for move in moves)
+            doubt = 2 * noise / vector.counts[design.single]
+            move = vector.counts * (design.over_searched(1 + doubt * (design.heaviest > 1)) - 1)
+            moves += [np.array([-move, move]), uneven_copies(design, vector.counts, found.thinning)]
+        return in_squares(scenario_margins(vector.change(move), self.confidence) for move in moves)
 
     def _clerk_margins(self, other_variance: Floats) -> list[Margins]:
         """Slips that got through and, unless a rematch corrects them, differences between reviewers."""
         found, cases = self.corrections, self.corrections.cases
         parts = [slip_margins(found, self.confidence)]
         if cases.clerk.any() and not cases.rematch_weight.any():
-            errors = found.layout.change(found.errors)
+            errors = found.vector.change(found.errors)
             reread = bool(cases.expected.mean() > 0.5)
             parts.append(
                 clerk_margins(
@@ -170,7 +176,7 @@ class Review:
     def _unsure_margins(self) -> Margins | None:
         found = self.corrections
         moves = np.array([found.expand(errors - found.errors) for errors in self._errors])
-        return scenario_margins(found.layout.change(moves), SCENARIO_CONFIDENCE) if len(moves) > 1 else None
+        return scenario_margins(found.vector.change(moves), SCENARIO_CONFIDENCE) if len(moves) > 1 else None
 
     def _open_questions(self) -> list[Margins]:
         """Bounds for unsure answers, for surprises not yet read again, and for records passed over."""
@@ -179,7 +185,7 @@ class Review:
         if self.gaps.any():
             # Those records are new or changed. The matcher may be right on them all, or twice as wrong.
             share = (self.gaps[found.subsample.band] * found.subsample.expansion)[:, None]
-            reach = np.abs(found.layout.change(found.errors * share)).sum(axis=0)
+            reach = np.abs(found.vector.change(found.errors * share)).sum(axis=0)
             bounds.append(Margins(reach, reach, np.zeros(len(reach))))
         return [bound for bound in bounds if bound]
 
@@ -191,4 +197,96 @@ class Review:
         held = np.zeros((REPLICATES, found.design.masks))
         np.add.at(held, deal(subsample.band), scores)
         second = (held.mean(axis=0) - held) * (REPLICATES / (REPLICATES - 1))
-        return np.asarray(leave_out_changes(tally(found.design, found.machine)) + second)
+        return np.asarray(leave_out_changes(contributions(found.design, found.machine)) + second)
+
+
+# Each figure is a ratio of sums over the four cells of the table.
+_FALSE_NON_MATCH = (0, 0, 1, 0), (1, 0, 1, 0)
+_FALSE_MATCH = (0, 1, 0, 0), (0, 1, 0, 1)
+_NET = (0, 1, -1, 0), (1, 1, 1, 1)
+_GROSS = (0, 1, 1, 0), (1, 1, 1, 1)
+
+_Cells = tuple[int, int, int, int]
+
+
+@dataclass(frozen=True)
+class RematchTable:
+    """Of the chosen cases' searches of longer lists, which are those that the overlaps rest on."""
+
+    review: Corrections
+    chosen: Flags
+    confidence: float
+
+    def _cells(self, accepted: Flags) -> list[tuple[Floats, Floats]]:
+        """For each depth, the cases' cells and their factors."""
+        cases = self.review.cases
+        linked = self.review.linked.copies[cases.record] > 0
+        searches, tables = cases.longer & self.chosen[:, None], []
+        for shown, factor in cases.at_depths(accepted):
+            confirmed = cases.by_search(shown) > 0
+            cells = [linked & confirmed, linked & ~confirmed, ~linked & confirmed, ~linked & ~confirmed]
+            tables.append((np.column_stack([(cell & searches).sum(axis=1) * 1.0 for cell in cells]), factor))
+        return tables
+
+    def _by_case(self, accepted: Flags) -> Floats:
+        """Searches that matched for both, for the matcher only, for the review only, and for neither."""
+        return np.asarray(sum(cells * factor[:, None] for cells, factor in self._cells(accepted)))
+
+    def _table(self, by_case: Floats) -> Floats:
+        return np.asarray((by_case * (self._weight * self.review.subsample.expansion)[:, None]).sum(axis=0))
+
+    @cached_property
+    def by_case(self) -> Floats:
+        return self._by_case(self.review.accepted)
+
+    @property
+    def reviewed(self) -> int:
+        return int(np.count_nonzero(self.review.cases.longer.any(axis=1) & self.chosen))
+
+    @cached_property
+    def table(self) -> Floats:
+        """What a deep search finds counts many times over, so a cell that falls below 0 is clipped."""
+        return np.asarray(self._table(self.by_case).clip(min=0))
+
+    def false_non_match(self) -> Figure | None:
+        return self._ratio(*_FALSE_NON_MATCH)
+
+    def false_match(self) -> Figure | None:
+        return self._ratio(*_FALSE_MATCH)
+
+    def net_difference(self) -> Figure | None:
+        return self._ratio(*_NET)
+
+    def gross_difference(self) -> Figure | None:
+        return self._ratio(*_GROSS)
+
+    @property
+    def _weight(self) -> Floats:
+        return self.review.design.weight[self.review.cases.record]
+
+    def _ratio(self, top: _Cells, bottom: _Cells) -> Figure | None:
+        base = float((self.table * bottom).sum())
+        if not base:
+            return None
+        value = float((self.table * top).sum()) / base
+        effect = (np.array(top) - value * np.array(bottom)) / base
+        subsample = self.review.subsample
+        scores = (self.by_case * effect).sum(axis=1) * self._weight
+        # A record not reviewed may differ from those that were in the review's answer, not in the matcher's.
+        flips = effect[[1, 0, 3, 2]] - effect
+        unreviewed = (self._weight * (subsample.expansion - 1))[:, None] * (self.by_case > 0)
+        moves = unreviewed.max(axis=0) * flips
+        steps = Steps(np.array([max(-moves.min(), 0.0)]), np.array([max(moves.max(), 0.0)]))
+        cases, accepted = self.review.cases, self.review.accepted
+        depths = [(cells * effect).sum(axis=1) * self._weight for cells, _ in self._cells(accepted)]
+        later = [
+            Phase.of((after - before)[:, None], 1 / chance)
+            for before, after, chance in zip(depths, depths[1:], cases.chances, strict=False)
+        ]
+        margins = subsample.margins(scores[:, None], steps, self.confidence, later=later)
+        # Matches never shown would move searches from the last cell to the one before.
+        faint = self._table(self.by_case - self._by_case(accepted & ~cases.faint))[[0, 2]].sum()
+        unshown = UNSHOWN_FOR_A_FAINT * max(float(faint), 0.0) * float(effect[2] - effect[3])
+        low = value - math.hypot(float(margins.below[0]), min(unshown, 0))
+        high = value + math.hypot(float(margins.above[0]), max(unshown, 0))
+        return Figure(value, max(low, float(min(top))), min(high, 1.0), float(np.sqrt(margins.variance[0])))

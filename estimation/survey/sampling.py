@@ -4,17 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimation.survey.design import Design, add_up
+from estimation.survey.contributions import Contributions, own_shares, patterns, presence
+from estimation.survey.design import Design, Integers, add_up
 from estimation.survey.groups import Floats, Places
-from estimation.survey.layout import Layout, mapped
 from estimation.survey.margins import Steps
-from estimation.survey.outcomes import Integers
-from estimation.survey.tally import Tally, own_shares, patterns, presence
+from estimation.survey.solution import FigureVector, mapped
 
 REPLICATES = 20
 
 
-def sampling_covariance(table: Tally, *, of_outcomes: bool = False, least: int = 2) -> Floats:
+def sampling_covariance(table: Contributions, *, of_outcomes: bool = False, least: int = 2) -> Floats:
     """The covariance of the counts over samples.
 
     It is that of the records' expected values or, with `of_outcomes`, of the outcomes themselves, whose
@@ -35,12 +34,12 @@ def sampling_covariance(table: Tally, *, of_outcomes: bool = False, least: int =
     return covariance
 
 
-def sampling_steps(layout: Layout, *, upward: bool) -> Steps:
-    design = layout.design
+def sampling_steps(vector: FigureVector, *, upward: bool) -> Steps:
+    design = vector.design
     weights = heaviest_records(design, design.heaviest, upward=upward) * match_weights(design)
     # A sample alone shows a repeat only if it holds both records.
     weights[design.single] **= np.where(design.sample_only, 2, 1) if design.sample_to_sample else 1
-    return layout.count_steps(weights - 1)
+    return vector.count_steps(weights - 1)
 
 
 def heaviest_records(design: Design, weights: Floats, *, upward: bool) -> Floats:
@@ -56,7 +55,7 @@ def match_weights(design: Design) -> Floats:
     return design.over_searched(design.heaviest if design.independent else design.file_weight)
 
 
-def outcome_covariance(table: Tally) -> Floats:
+def outcome_covariance(table: Contributions) -> Floats:
     """The covariance of the true counts about the expected ones, if the probabilities are right."""
     design, upper = table.design, np.zeros((table.design.masks, table.design.masks))
     for piece in table.pieces():
@@ -73,7 +72,7 @@ def outcome_covariance(table: Tally) -> Floats:
     return mapped(_symmetric(upper), table.to_counts)
 
 
-def leave_out_changes(table: Tally) -> Floats:
+def leave_out_changes(table: Contributions) -> Floats:
     """Replicates by masks: how the counts move without each of the groups dealt out within strata.
 
     The moves shrink with the unsampled share of a stratum, so a list taken whole has no bias to correct.
@@ -112,7 +111,7 @@ def _variance_groups(design: Design, least: int) -> Places:
     return groups
 
 
-def _stratified_covariance(table: Tally, of_outcomes: bool, least: int) -> Floats:
+def _stratified_covariance(table: Contributions, of_outcomes: bool, least: int) -> Floats:
     """Of the totals: within each group, n / (n - 1) times the sum of w (w - 1) (y - mean)(y - mean)'."""
     design, outcomes = table.design, table.outcomes
     group = _variance_groups(design, least)[design.stratum]
@@ -132,7 +131,7 @@ def _stratified_covariance(table: Tally, of_outcomes: bool, least: int) -> Float
     return _symmetric(upper)
 
 
-def _searched_samples_covariance(table: Tally) -> Floats:
+def _searched_samples_covariance(table: Contributions) -> Floats:
     """Of the overlaps of two files that are both samples, from the luck of the one that is searched.
 
     An entity on that list counts W with chance 1 / W, and so adds W - 1 to the variance.
@@ -147,7 +146,7 @@ def _searched_samples_covariance(table: Tally) -> Floats:
     return covariance
 
 
-def _matching_samples_covariance(table: Tally) -> Floats:
+def _matching_samples_covariance(table: Contributions) -> Floats:
     """Of the overlaps, when sample meets sample. For simple samples without repeats it is eq 56.
 
     An entity's estimate Y for a group is unbiased for 0 or 1, so Y_g Y_h - Y_(g or h) is unbiased for its
@@ -190,7 +189,7 @@ def _fixed_size_terms(design: Design) -> Floats:
     return np.where(design.sample_only, 0.0, terms)
 
 
-def _goodman_variances(table: Tally) -> Floats:
+def _goodman_variances(table: Contributions) -> Floats:
     """Goodman's count is the list's rows plus a term d for each repeat seen, which adds about d (d + 1)."""
     design, outcomes = table.design, table.outcomes
     if outcomes.seen is None or not any(design.sample_only):

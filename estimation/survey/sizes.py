@@ -8,10 +8,9 @@ import numpy as np
 from estimation.allocation import neyman_allocation
 from estimation.overlap.planning import overlap_plan
 from estimation.results import critical_point
-from estimation.survey.design import Design, add_up
+from estimation.survey.contributions import contributions
+from estimation.survey.design import Design, Outcomes, add_up
 from estimation.survey.groups import Floats, members
-from estimation.survey.outcomes import Outcomes
-from estimation.survey.tally import tally
 
 # A pilot's variance in a stratum is drawn towards that of its list, as if by this many records, or by enough
 # to hold this many matches. Otherwise rare matches would share the sample out by luck.
@@ -31,7 +30,7 @@ def stratum_spreads(design: Design, outcomes: Outcomes) -> Floats:
 
     The longest list carries no overlap, so there it is that of its part in the distinct count.
     """
-    table = tally(design, outcomes)
+    table = contributions(design, outcomes)
     longest = design.longer[design.list_of[table.record]] == 0
     used = longest | (design.group_size[table.column] > 1)
     values = add_up(table.record[used], table.expected[used], len(design.stratum))
@@ -47,7 +46,7 @@ def stratum_spreads(design: Design, outcomes: Outcomes) -> Floats:
 
 def precise_sizes(design: Design, outcomes: Outcomes, precision: float, confidence: float) -> list[int]:
     """From a pilot, sizes at which every pair's sampling margin is at most `precision` of its overlap."""
-    table = tally(design, outcomes)
+    table = contributions(design, outcomes)
     # The interval is a little skewed and ends on whole numbers, so aim slightly inside it.
     cv = precision / critical_point(confidence) / (1 + precision / 2)
     sizes = design.sampled.copy()

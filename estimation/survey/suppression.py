@@ -11,17 +11,15 @@ from functools import cached_property
 
 import numpy as np
 
-from estimation.survey.design import Design, add_up
-from estimation.survey.groups import Floats, members
+from estimation.survey.contributions import own_shares, presence
+from estimation.survey.design import Design, Integers, Outcomes, add_up
+from estimation.survey.groups import Floats, Portion, members
 from estimation.survey.margins import Steps, skewed_margins
-from estimation.survey.outcomes import Integers, Outcomes
-from estimation.survey.portions import Portion
 from estimation.survey.solution import Figure
-from estimation.survey.tally import own_shares, presence
 
 
 @dataclass(frozen=True)
-class Rules:
+class SuppressionRules:
     design: Design
     outcomes: Outcomes
     lists: int

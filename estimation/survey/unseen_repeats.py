@@ -11,10 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimation.survey.design import Design
+from estimation.survey.design import Design, Outcomes
 from estimation.survey.groups import Floats
 from estimation.survey.margins import SCENARIO_CONFIDENCE, Margins, in_squares, scenario_margins
-from estimation.survey.outcomes import Outcomes
 from estimation.survey.solution import Solution
 
 _TAILS = np.array([1 - SCENARIO_CONFIDENCE, 1 + SCENARIO_CONFIDENCE]) / 2
@@ -77,27 +76,27 @@ class _Seen:
 
 def with_unseen_repeats(solution: Solution, linked: Outcomes, confidence: float) -> Solution:
     """The figures less the repeats that samples do not show. Between samples, Goodman's weights did that."""
-    design = solution.layout.design
+    design = solution.vector.design
     for place in np.flatnonzero(design.looked_up_samples):
         solution = _for_one_list(solution, _Seen.on(design, linked, int(place)), int(place), confidence)
     return solution
 
 
 def _for_one_list(solution: Solution, seen: _Seen, place: int, confidence: float) -> Solution:
-    design, raw = solution.layout.design, solution.layout.raw_counts
+    design, raw = solution.vector.design, solution.vector.raw_counts
 
     def factors(ratio: float, leaning: float) -> Floats:
         of_overlaps = max(1 - (1 - ratio) * leaning, seen.fraction)
         return np.where(design.member[:, place], np.where(design.group_size > 1, of_overlaps, ratio), 1)
 
     (ratio, *other_ratios), (leaning, *other_leanings) = seen.ratios(), seen.leanings()
-    layout = replace(solution.layout, raw_counts=raw * factors(ratio, leaning))
+    vector = replace(solution.vector, raw_counts=raw * factors(ratio, leaning))
     scenarios = (
         [raw * factors(other, leaning) for other in other_ratios],
         [raw * factors(ratio, other) for other in other_leanings],
     )
     doubts = [
-        scenario_margins(layout.change(np.array(ends) - layout.raw_counts), confidence) for ends in scenarios
+        scenario_margins(vector.change(np.array(ends) - vector.raw_counts), confidence) for ends in scenarios
     ]
     # A count's margins shrink with it. Those of the figures made from several counts are left as they were.
     scale = np.ones(len(doubts[0].below))
@@ -107,4 +106,4 @@ def _for_one_list(solution: Solution, seen: _Seen, place: int, confidence: float
         for source, one in solution.sources.items()
     }
     sources["sampling"] = in_squares([sources["sampling"], *doubts])
-    return replace(solution, layout=layout, sources=sources, certain=None)
+    return replace(solution, vector=vector, sources=sources, certain=None)

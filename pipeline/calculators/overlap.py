@@ -4,7 +4,7 @@ import math
 
 import estimation
 from estimation import validation as check
-from estimation.overlap.samples import LAWS
+from estimation.overlap.distribution import LAWS
 from pipeline.calculators.answer import Answer, amount, interval, percent, whole
 
 _FEW_MATCHES = 10

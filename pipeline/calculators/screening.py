@@ -6,8 +6,7 @@ from string import ascii_uppercase
 
 import estimation
 from estimation import validation as check
-from estimation.screening.chains import MOST_CHARACTERS
-from estimation.screening.two import ESTIMATORS
+from estimation.screening import ESTIMATORS, MOST_CHARACTERS
 from pipeline.calculators.answer import Answer, interval, percent, whole
 from pipeline.calculators.screening_sheet import read_screening
 from pipeline.common.errors import JobError

@@ -9,8 +9,7 @@ from string import ascii_uppercase
 
 import estimation
 from estimation import validation as check
-from estimation.screening.chains import MOST_CHARACTERS
-from estimation.screening.two import ESTIMATORS
+from estimation.screening import ESTIMATORS, MOST_CHARACTERS
 from pipeline.calculators.answer import Answer, percent, whole
 from pipeline.calculators.screening_sheet import check_destination, write_screening
 from pipeline.common import shell

@@ -61,7 +61,7 @@ def _queue_of(run: Path, doubtful: bool) -> Path:
     if not doubtful:
         return run
     from pipeline.review.doubtful import doubtful_queue
-    from pipeline.review.log import has_decisions
+    from pipeline.review.storage import has_decisions
     from pipeline.runs.folders import runs_in
 
     earlier = runs_in(run.parent)
@@ -69,12 +69,11 @@ def _queue_of(run: Path, doubtful: bool) -> Path:
 
 
 def _show_standing(run: Path, folder: Path) -> None:
-    from pipeline.review.progress import tally
+    from pipeline.review.progress import next_steps, progress_lines, progress_of
     from pipeline.review.schedule import advance
-    from pipeline.review.status import next_steps, progress_lines
 
     queue, cases = advance(folder)
-    counts = tally(queue, cases.values())
+    counts = progress_of(queue, cases.values())
     show("\n".join([*progress_lines(counts), *next_steps(counts, _named(run))]))
 
 
@@ -152,8 +151,8 @@ def export(
       listoverlap review export job.yaml rematch.csv --round rematch --reviewer Sam
     """
     from pipeline.review.exporting import export_sheet
-    from pipeline.review.log import Round
-    from pipeline.review.status import counted
+    from pipeline.review.progress import counted
+    from pipeline.review.storage import Round
 
     with _opened(run) as folder:
         queue = _queue_of(folder, doubtful)
@@ -195,7 +194,7 @@ def import_(
       listoverlap review import job.yaml review.xlsx --reviewer Sam
     """
     from pipeline.review.importing import folder_for, import_sheet
-    from pipeline.review.status import import_lines
+    from pipeline.review.progress import import_lines
     from pipeline.runs.folders import runs_in
 
     if not run.exists() and run.name != "latest" and (later := runs_in(run.parent)):
@@ -216,14 +215,13 @@ def status(run: Run) -> None:
     Example:
       listoverlap review status job.yaml
     """
-    from pipeline.review.progress import tally
+    from pipeline.review.progress import next_steps, progress_lines, progress_of, reviewer_lines
     from pipeline.review.schedule import advance
-    from pipeline.review.status import next_steps, progress_lines, reviewer_lines
     from pipeline.runs.reporting import refresh_report, status_lines
 
     with _opened(run) as folder:
         queue, cases = advance(folder)
-        counts, report = tally(queue, cases.values()), refresh_report(folder)
+        counts, report = progress_of(queue, cases.values()), refresh_report(folder)
     lines = [*progress_lines(counts), *reviewer_lines(counts), ""]
     if review := report["review"]:
         lines += status_lines(report, review, _named(folder))
@@ -257,8 +255,8 @@ def extend(
     """
     from pipeline.config.schema import Review
     from pipeline.results.store import load_findings
+    from pipeline.review.progress import counted
     from pipeline.review.queue import Extension, extend_review
-    from pipeline.review.status import counted
     from pipeline.runs.reporting import confidence_of
 
     with _opened(run) as folder:

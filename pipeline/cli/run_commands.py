@@ -209,8 +209,8 @@ def explain(
     with Log().progress() as progress:
         progress("Reading the run")
         from pipeline.common.atomic import to_json
+        from pipeline.notebook.run import stored_result
         from pipeline.runs.folders import resolve_run
-        from pipeline.runs.result import stored_result
 
         explanation = stored_result(resolve_run(folder)).explain(record, other)
     show(to_json(explanation.to_dict()) if as_json else str(explanation))

@@ -20,7 +20,7 @@ from pipeline.explain.search import why_not_compared
 from pipeline.explain.stored_run import StoredRun
 from pipeline.explain.values import TOPIC_OF_FIELD, field_rows
 from pipeline.results.linkage import Linkage
-from pipeline.review.decided import decided_pairs
+from pipeline.review.outcome import decided_pairs
 
 _NO_WEIGHTS = {
     "recordlinkage": "The score is a recordlinkage classifier's, which a run does not keep, so it cannot be "

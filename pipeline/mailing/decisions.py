@@ -17,8 +17,8 @@ from pipeline.common.arrays import table_of
 from pipeline.engines.base import Engine
 from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.layout import Layout
-from pipeline.review.decided import DecidedPair, Row
-from pipeline.review.shortlist import content_digest
+from pipeline.review.outcome import DecidedPair, DecidedRow
+from pipeline.review.storage import content_digest
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def locate(engine: Engine, layouts: Sequence[Layout], decided: Sequence[DecidedP
     return Decisions(ends[:, :, 0], ends[:, :, 1], np.array(list(answers.values()), dtype=bool), stale)
 
 
-def _find(engine: Engine, layout: Layout, rows: Collection[Row]) -> dict[Row, int]:
+def _find(engine: Engine, layout: Layout, rows: Collection[DecidedRow]) -> dict[DecidedRow, int]:
     """By id and content. Row numbers shift when a file is edited, so there the content alone will do."""
     if not rows:
         return {}

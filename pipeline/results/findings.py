@@ -9,11 +9,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from estimation.survey.design import Integers, ModelOutcomes, Outcomes
 from estimation.survey.groups import Floats
-from estimation.survey.outcomes import Integers, Model, Outcomes
 from pipeline.common.roles import Entity
 
-__all__ = ["Findings", "Floats", "Integers", "Model", "Outcomes", "Sample", "Stratum"]
+__all__ = ["Findings", "Floats", "Integers", "ModelOutcomes", "Outcomes", "Sample", "Stratum"]
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Findings:
     sample: Sample
     linked: Outcomes
     """From the links over the matcher's threshold: one row for each record."""
-    model: Model | None
+    model: ModelOutcomes | None
     by_rule: tuple[int, ...] = ()
     """The suppression lists whose rows do not stand for the job's entities, such as a list of addresses."""
     comparable: Floats | None = None

@@ -14,7 +14,7 @@ from duckdb import DuckDBPyConnection
 from pipeline.common.arrays import table_of
 from pipeline.common.errors import DataError
 from pipeline.ingest.readers import connect
-from pipeline.results.findings import Findings, Model, Outcomes, Sample, Stratum
+from pipeline.results.findings import Findings, ModelOutcomes, Outcomes, Sample, Stratum
 from pipeline.results.metadata import RunMetadata
 
 STORE = "store.duckdb"
@@ -105,7 +105,7 @@ def load_findings(folder: Path) -> Findings:
         model = None
         if note["missed"] is not None:
             expected, fewer, more = map(outcomes, _SCENARIOS[:3])
-            model = Model(expected, fewer, more, np.array(note["missed"]), note["unexplained"])
+            model = ModelOutcomes(expected, fewer, more, np.array(note["missed"]), note["unexplained"])
             if "too_weak" in note:  # Format 1 lacks these.
                 fewer, more = map(outcomes, _SCENARIOS[3:])
                 weak, lookalikes = np.array(note["too_weak"]), note["lookalikes"]

@@ -9,13 +9,21 @@ from pathlib import Path
 
 from pipeline.common.errors import DataError
 from pipeline.results.verdicts import Answer
-from pipeline.review.carry_over import Search
+from pipeline.review.carry_over import ListSearch
 from pipeline.review.cases import Case, Place, Question, apply_entries, build_cases, place_of
-from pipeline.review.log import Entry, Round, open_log, read_log, stage_of
-from pipeline.review.progress import Tally, tally
-from pipeline.review.queue_file import QUEUE, Queue, read_queue
+from pipeline.review.progress import ReviewProgress, progress_of
 from pipeline.review.schedule import advance, due, is_wave_over
-from pipeline.review.shortlist import ShownRecord
+from pipeline.review.storage import (
+    QUEUE,
+    Entry,
+    Queue,
+    Round,
+    ShownRecord,
+    open_log,
+    read_log,
+    read_queue,
+    stage_of,
+)
 
 LEASE_SECONDS = 600
 BETWEEN_READINGS = 15
@@ -43,7 +51,7 @@ class Task:
 @dataclass(frozen=True)
 class Deal:
     task: Task | None
-    tally: Tally
+    progress: ReviewProgress
     held_by_others: int
     """Records that others have in hand, or that wait for one of them to read again."""
     can_undo: bool
@@ -52,7 +60,7 @@ class Deal:
 class Assignments:
     """The log is the only record of who decided what. Leases live in memory, and a restart frees them."""
 
-    def __init__(self, folder: Path, search: Search, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, folder: Path, search: ListSearch, clock: Callable[[], float] = time.monotonic) -> None:
         self._folder = folder
         self._search = search
         self._clock = clock
@@ -95,7 +103,8 @@ class Assignments:
             )
             self._in_hand[name], self._last_seen[name] = case.item.record if case else None, now
             task = Task(case, case.due(), case.turn) if case else None
-            return Deal(task, tally(self.queue, self._cases.values()), len(waiting) - len(free), bool(own))
+            progress = progress_of(self.queue, self._cases.values())
+            return Deal(task, progress, len(waiting) - len(free), bool(own))
 
     def submit(
         self,

@@ -11,14 +11,23 @@ from pipeline.common.roles import Entity
 from pipeline.results.verdicts import Answer
 from pipeline.review import storage
 from pipeline.review.cases import load_cases, place_of
-from pipeline.review.log import READINGS, ROUNDS, STAGES, Decision, Round, has_decisions, stage_of
-from pipeline.review.queue_file import has_queue
-from pipeline.review.shortlist import Shortlist, ShownRecord
+from pipeline.review.storage import (
+    READINGS,
+    ROUNDS,
+    STAGES,
+    Decision,
+    Round,
+    Shortlist,
+    ShownRecord,
+    has_decisions,
+    has_queue,
+    stage_of,
+)
 
 CARRIED = "review-carried.json"
 _SEARCH_LIMIT = 25
 
-Search = Callable[[int, str, int], list[ShownRecord]]
+ListSearch = Callable[[int, str, int], list[ShownRecord]]
 """Given a list, some text and a limit: the records most like the text."""
 Content = tuple[str, str]
 """A list's name, and the digest of a record's fields."""
@@ -117,7 +126,7 @@ class Carrier:
     """Applies what earlier runs decided to the records of a new queue."""
 
     def __init__(
-        self, memory: Memory, lists: Sequence[str], search: Search, at_hand: Iterable[ShownRecord] = ()
+        self, memory: Memory, lists: Sequence[str], search: ListSearch, at_hand: Iterable[ShownRecord] = ()
     ) -> None:
         """`at_hand` are rows that may be earlier matches. Each one saves a search."""
         self._lists = lists

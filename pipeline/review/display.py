@@ -11,7 +11,7 @@ from rapidfuzz.distance import Indel
 from pipeline.common.roles import ROLES
 from pipeline.ingest.cleaning.streets import DIRECTIONS, NAME_WORDS, STREET_TYPES
 from pipeline.ingest.cleaning.text import spellings
-from pipeline.review.shortlist import ShownRecord
+from pipeline.review.storage import ShownRecord
 
 # Lists divide names and addresses among columns in different ways, so the parts are put together again.
 _HEADINGS = {

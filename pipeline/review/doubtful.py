@@ -12,9 +12,8 @@ import numpy as np
 from matchers.result import in_doubt
 from pipeline.common.errors import DataError
 from pipeline.results.store import load_metadata
-from pipeline.review.decided import decided_pairs
-from pipeline.review.log import DOUBTFUL, open_log
-from pipeline.review.queue_file import Item, Queue, has_queue, pack_bands, write_queue
+from pipeline.review.outcome import decided_pairs
+from pipeline.review.storage import DOUBTFUL, Item, Queue, has_queue, open_log, pack_bands, write_queue
 from pipeline.review.stored_lists import StoredLists, reopen_lists
 
 MOST_PAIRS = 5000

@@ -13,12 +13,9 @@ from pipeline.common.spreadsheet import safe_cell
 from pipeline.review import storage
 from pipeline.review.cases import Case
 from pipeline.review.importing import is_spent
-from pipeline.review.log import Round, read_log, reviewer_name, stage_of
-from pipeline.review.queue_file import Queue
 from pipeline.review.schedule import Due, advance, budget_left, due
-from pipeline.review.sheet_keys import row_key
-from pipeline.review.sheet_rows import PAIR_COLUMNS
-from pipeline.review.shortlist import ShownRecord
+from pipeline.review.sheet_rows import PAIR_COLUMNS, row_key
+from pipeline.review.storage import Queue, Round, ShownRecord, read_log, reviewer_name, stage_of
 
 _SHEETS_WITH_SPOT_CHECKS = 5
 """A later one could end in a tie that the seventh sheet would not settle."""

@@ -11,11 +11,20 @@ from pipeline.common.errors import DataError
 from pipeline.common.spreadsheet import SheetRow, read_sheet
 from pipeline.results.verdicts import Answer
 from pipeline.review.cases import Case, load_cases
-from pipeline.review.log import DOUBTFUL, UNNAMED, Decision, Effect, Round, open_log, reviewer_name
-from pipeline.review.queue_file import Queue, has_queue, read_queue
 from pipeline.review.schedule import advance
-from pipeline.review.sheet_keys import parse_key, run_part
-from pipeline.review.sheet_rows import PAIR_COLUMNS, Asked, BadRow, Questions
+from pipeline.review.sheet_rows import PAIR_COLUMNS, Asked, BadRow, SheetQuestions, parse_key, run_part
+from pipeline.review.storage import (
+    DOUBTFUL,
+    UNNAMED,
+    Decision,
+    Effect,
+    Queue,
+    Round,
+    has_queue,
+    open_log,
+    read_queue,
+    reviewer_name,
+)
 
 _MOST_ROWS_NAMED = 20
 _SPELLINGS: dict[Answer, tuple[str, ...]] = {
@@ -130,7 +139,7 @@ def _replies(
     path: Path, rows: list[SheetRow], queue: Queue, cases: Collection[Case], round: Round, stand_in: str
 ) -> tuple[list[_Reply], int]:
     """The answers, each with its reviewer, and how many more are on pairs that no longer stand."""
-    questions, problems, lapsed = Questions(queue, cases, round), {}, 0
+    questions, problems, lapsed = SheetQuestions(queue, cases, round), {}, 0
     replies: dict[Asked, _Reply] = {}
     for row in (row for row in rows if row.cells["decision"]):
         key = parse_key(row.cells.get("key", ""))

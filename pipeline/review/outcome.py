@@ -1,16 +1,24 @@
-"""The review as the estimates see it: answers, and no names from the lists."""
+"""What a review hands on: verdicts without names for the estimates, and decided pairs for a merge."""
 
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from pipeline.results.verdicts import NEVER, Candidate, Reading, Rereading, Verdict, Verdicts
-from pipeline.review.cases import Case, load_cases, place_of
-from pipeline.review.log import Round
-from pipeline.review.queue_file import Queue, has_queue, unpack_bands
+from pipeline.results.verdicts import NEVER, Answer, Candidate, Reading, Rereading, Verdict, Verdicts
+from pipeline.review.cases import Case, Votes, load_cases, place_of
 from pipeline.review.schedule import workload
-from pipeline.review.shortlist import FIRST_SIGHT, Offer
-from pipeline.review.votes import Votes
+from pipeline.review.storage import (
+    DOUBTFUL,
+    FIRST_SIGHT,
+    Offer,
+    Queue,
+    Round,
+    ShownRecord,
+    has_queue,
+    unpack_bands,
+)
 
 
 def load_verdicts(folder: Path) -> Verdicts | None:
@@ -83,3 +91,46 @@ def _rereading(votes: Votes, offer: Offer) -> Rereading:
     if votes.answer == "yes" and any(decision.answer == "no" for decision in votes.standing):
         return "narrowly upheld"
     return "surprise upheld" if offer.contradicts(votes.answer) and not offer.likely else "upheld"
+
+
+class DecidedRow(NamedTuple):
+    list_name: str
+    id: str
+    """The user's id, or the row number where the list has none."""
+    content: str
+    """`content_digest` of its compared cells, which tells whether the row has changed since."""
+
+
+@dataclass(frozen=True)
+class DecidedPair:
+    one: DecidedRow
+    other: DecidedRow
+    same: bool
+
+
+def decided_pairs(folder: Path) -> list[DecidedPair]:
+    """A run's standing yes and no decisions, with those that it took over from earlier runs.
+
+    The doubtful pairs that were settled are among them. Each pair comes once, in a fixed order. Pairs that
+    are unsure or in dispute are left out.
+    """
+    answers: dict[tuple[DecidedRow, DecidedRow], set[bool]] = {}
+    for queue, cases in map(load_cases, filter(has_queue, (folder, folder / DOUBTFUL))):
+        for case in cases.values():
+            for candidate in case.candidates if case.turn else ():
+                if (answer := _standing(case, candidate)) in ("yes", "no"):
+                    records = case.item.subject, candidate
+                    one, other = sorted(
+                        DecidedRow(queue.lists[r.list_index], r.id, r.content) for r in records
+                    )
+                    answers.setdefault((one, other), set()).add(answer == "yes")
+    return [
+        DecidedPair(*pair, same=given.pop()) for pair, given in sorted(answers.items()) if len(given) == 1
+    ]
+
+
+def _standing(case: Case, candidate: ShownRecord) -> Answer | None:
+    if last_word := case.votes("adjudication", candidate):
+        return last_word.answer
+    votes = case.votes("first", candidate)
+    return votes.answer if votes and not votes.tied and candidate not in case.disputed() else None

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BaseModel, Field
 from pipeline.results.verdicts import Answer
 from pipeline.review.assignment import Assignments, Task
 from pipeline.review.display import headings, view
-from pipeline.review.log import Round, reviewer_name
+from pipeline.review.storage import Round, reviewer_name
 
 Reply = dict[str, Any]
 
@@ -68,7 +68,7 @@ def _search(desk: Assignments, body: bytes) -> Reply:
 
 def _dealt(desk: Assignments, who: _Reviewer) -> Reply:
     deal = desk.deal(who.reviewer, adjudicating=who.adjudicating)
-    counts = deal.tally
+    counts = deal.progress
     return {
         "entity": desk.queue.entity,
         "task": _shown(desk, deal.task) if deal.task else None,

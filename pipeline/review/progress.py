@@ -1,17 +1,19 @@
-"""How far a review has come."""
+"""How far a review has come, in figures and in words, and what to do next."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
+from pipeline.common import shell
 from pipeline.results.verdicts import Workload
 from pipeline.review.cases import Case
-from pipeline.review.queue_file import Queue
+from pipeline.review.importing import Imported
 from pipeline.review.schedule import workload
+from pipeline.review.storage import Queue
 
 
 @dataclass(frozen=True)
-class Tally:
+class ReviewProgress:
     """Every figure but `work` counts records."""
 
     work: Workload
@@ -30,7 +32,7 @@ class Tally:
     """Name: the records on which they gave any answer."""
 
 
-def tally(queue: Queue, every_case: Collection[Case]) -> Tally:
+def progress_of(queue: Queue, every_case: Collection[Case]) -> ReviewProgress:
     cases = [case for case in every_case if case.queued]
     decided, drawn = [case for case in cases if case.decided], [case for case in cases if case.in_rematch]
     disputes = [case for case in drawn if case.disputed()]
@@ -40,7 +42,7 @@ def tally(queue: Queue, every_case: Collection[Case]) -> Tally:
         for case in cases
         for name in {spellings.setdefault(d.reviewer.casefold(), d.reviewer) for d in case.decisions}
     )
-    return Tally(
+    return ReviewProgress(
         work=workload(queue, every_case),
         sampled=queue.sampled,
         queued=len(cases),
@@ -53,3 +55,63 @@ def tally(queue: Queue, every_case: Collection[Case]) -> Tally:
         adjudicated=sum(not case.awaits("adjudication") for case in disputes),
         reviewers=dict(names),
     )
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def progress_lines(counts: ReviewProgress) -> Iterator[str]:
+    notes = [f"{counts.carried:,} in earlier runs"] if counts.carried else []
+    notes += [f"{counts.unsure:,} with an unsure answer"] if counts.unsure else []
+    aside = f" ({', '.join(notes)})" if notes else ""
+    noun = "record" if counts.sampled else "doubtful pair"
+    yield f"Decided: {counts.decided:,} of {counted(counts.queued, noun)}{aside}."
+    if counts.sampled and counts.work.to_come:
+        kinds = "further records, " * (counts.work.records > counts.queued)
+        yield (
+            f"About {counted(counts.work.to_come, 'decision')} to come, with {kinds}further candidates and "
+            "second readings."
+        )
+    if counts.rematches:
+        yield (
+            f"Rematch: {counts.rematched:,} of {counts.rematches:,} read by a second person; "
+            f"{counted(counts.disputes, 'disagreement')}, {counts.adjudicated:,} settled."
+        )
+
+
+def next_steps(counts: ReviewProgress, run: str) -> Iterator[str]:
+    """`run` is the run as the user named it."""
+    named = shell.join([run] if counts.sampled else [run, "--doubtful"])
+    if counts.work.to_come:
+        yield f"To go on: listoverlap review serve {named}"
+        yield f"Or on a new sheet: listoverlap review export {named} next.csv"
+    elif counts.sampled:
+        yield "Nothing more is due."
+    if counts.decided and counts.sampled:
+        yield f"For the estimate: listoverlap report {named}"
+    elif counts.decided:
+        yield "These answers bind `listoverlap merge`. They do not change the estimates."
+
+
+def reviewer_lines(counts: ReviewProgress) -> Iterator[str]:
+    if counts.reviewers:
+        yield f"Reviewers: {', '.join(f'{name} ({n:,})' for name, n in sorted(counts.reviewers.items()))}."
+
+
+def import_lines(took: Imported, file: str) -> Iterator[str]:
+    notes = {"changed": took.changed, "already imported": took.known, "left blank": took.blank}
+    aside = "".join(f"; {number:,} {note}" for note, number in notes.items() if number)
+    yield f"Imported {counted(took.new + took.disputed, 'new decision')} from {file}{aside}."
+    if took.disputed:
+        yield f"Different from someone else's answer, and so to be read again: {took.disputed:,}."
+    if took.overtaken:
+        yield (
+            f"Corrected since they were first imported: {took.overtaken:,}. The corrections stand. "
+            "To change one, use a sheet from `review export --all`."
+        )
+    if took.lapsed:
+        yield (
+            f"Not imported, because the sheet is from another run and the pair has changed or is not in "
+            f"this run's queue: {took.lapsed:,}."
+        )

@@ -12,23 +12,23 @@ from pipeline.config.schema import Job, Review
 from pipeline.results.findings import Findings
 from pipeline.review.carry_over import Carrier, gather, load_memory, save_memory
 from pipeline.review.cases import load_cases
-from pipeline.review.log import open_log
-from pipeline.review.offers import shortlists
 from pipeline.review.outcome import load_verdicts
-from pipeline.review.queue_file import (
+from pipeline.review.schedule import advance, first_wave, workload
+from pipeline.review.shortlists import shortlists
+from pipeline.review.storage import (
     Item,
     Queue,
     has_queue,
+    open_log,
     pack_bands,
     read_queue,
     unpack_bands,
     write_queue,
 )
-from pipeline.review.schedule import advance, first_wave, workload
 from pipeline.review.stored_lists import reopen_lists
 from pipeline.stages.estimate import plan_review
 from pipeline.stages.estimate.arrays import design_of
-from pipeline.stages.estimate.forecast import Forecast, opening_chances
+from pipeline.stages.estimate.plans import Forecast, opening_chances
 
 _RECORDS_FOR_A_PAIR = 0.75
 """The most records that a budget can reach, for each pair in it. So many get a shortlist."""

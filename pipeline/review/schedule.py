@@ -13,8 +13,7 @@ import numpy as np
 
 from pipeline.results.verdicts import Workload
 from pipeline.review.cases import Case, Question, build_cases, load_cases
-from pipeline.review.log import open_log
-from pipeline.review.queue_file import Queue, write_queue
+from pipeline.review.storage import Queue, open_log, write_queue
 
 _WAVES = (0.4, 0.85, 0.97)
 """The share of the budget that each wave is meant to bring the review to."""

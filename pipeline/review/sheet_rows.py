@@ -1,17 +1,75 @@
-"""Finding the question that a row of a review sheet answers, though the sheet has been through Excel."""
+"""Finding the question that a row of a review sheet answers, though the sheet has been through Excel.
 
+Each row has a key, whose parts identify the run, the pair by its ids, and the pair by its content. A sheet
+for correcting, or for one round alone, adds how many decisions the pair had had. Sheets of format 1 have only
+the first two parts. A key is made of consonants, which no spreadsheet takes for a number, date or formula.
+"""
+
+import hashlib
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from pipeline.common.spreadsheet import SheetRow, could_become
 from pipeline.review.cases import Case
-from pipeline.review.log import READINGS, ROUNDS, Round
-from pipeline.review.queue_file import Queue
-from pipeline.review.sheet_keys import Key, content_part, ids_part, run_part
-from pipeline.review.shortlist import ShownRecord
+from pipeline.review.storage import READINGS, ROUNDS, Queue, Round, ShownRecord
+
+_LETTERS = "bcdfghjkmnpqrstv"
+_DIGITS = "0123456789abcdef"
+_SPELT, _UNSPELT = str.maketrans(_DIGITS, _LETTERS), str.maketrans(_LETTERS, _DIGITS)
+_KEY = re.compile("({0}{{8}})-({0}{{12}})(?:-({0}{{12}})(?:-({0}{{1,4}}))?)?".format(f"[{_LETTERS}]"))
+
+
+class SheetKey(NamedTuple):
+    run: str
+    ids: str
+    content: str = ""
+    revision: int | None = None
+
+    def __str__(self) -> str:
+        revision = [] if self.revision is None else [f"{self.revision:x}".translate(_SPELT)]
+        return "-".join([self.run, self.ids, self.content, *revision])
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the sheet mixed the rounds, so that its reviewer could not know which a row was for."""
+        return bool(self.content) and self.revision is None
+
+
+def parse_key(text: str) -> SheetKey | None:
+    if not (parts := _KEY.fullmatch(text.lower())):
+        return None
+    return SheetKey(
+        parts[1], parts[2], parts[3] or "", int(parts[4].translate(_UNSPELT), 16) if parts[4] else None
+    )
+
+
+def run_part(queue: Queue) -> str:
+    return queue.run[:8].translate(_SPELT)
+
+
+def ids_part(round: Round, subject: ShownRecord, candidate: ShownRecord) -> str:
+    return _digest((round, subject.list_index, subject.id, candidate.list_index, candidate.id))
+
+
+def content_part(queue: Queue, round: Round, subject: ShownRecord, candidate: ShownRecord) -> str:
+    rows = [(queue.lists[record.list_index], record.content) for record in (subject, candidate)]
+    return _digest((round, queue.entity, *rows))
+
+
+def row_key(
+    queue: Queue, round: Round, subject: ShownRecord, candidate: ShownRecord, revision: int | None
+) -> SheetKey:
+    pair = round, subject, candidate
+    return SheetKey(run_part(queue), ids_part(*pair), content_part(queue, *pair), revision)
+
+
+def _digest(value: tuple[object, ...]) -> str:
+    return hashlib.sha256(ascii(value).encode()).hexdigest()[:12].translate(_SPELT)
+
 
 PAIR_COLUMNS = ("list", "id", "candidate_list", "candidate_id")
 
@@ -32,17 +90,17 @@ class Asked:
         return all(map(could_become, self.names, _names(row)))
 
 
-class Questions:
+class SheetQuestions:
     """Every question that a sheet of this run can hold."""
 
     def __init__(self, queue: Queue, cases: Collection[Case], keyless_round: Round) -> None:
         self._queue, self._keyless_round = queue, keyless_round
         self._all = [asked for case in cases for asked in _questions(queue, case)]
 
-    def is_foreign(self, key: Key | None) -> bool:
+    def is_foreign(self, key: SheetKey | None) -> bool:
         return key is not None and key.run != run_part(self._queue)
 
-    def find(self, row: SheetRow, key: Key | None) -> Asked | None:
+    def find(self, row: SheetRow, key: SheetKey | None) -> Asked | None:
         """None for a row from another run whose pair has changed since, or is not in this run's queue."""
         if key is None:
             return self._without_key(row)
@@ -66,7 +124,7 @@ class Questions:
             raise BadRow("its ids fit several pairs" if fitting else "this run's queue has no such pair")
         return fitting[0]
 
-    def _from_another_run(self, row: SheetRow, key: Key) -> Asked | None:
+    def _from_another_run(self, row: SheetRow, key: SheetKey) -> Asked | None:
         if key.content:
             same = self._by_content.get(key.content, [])
             # Only their ids tell identical rows apart.

@@ -4,10 +4,8 @@ import csv
 from pathlib import Path
 
 from pipeline.common.errors import DataError
-from pipeline.review.log import READINGS, open_log
-from pipeline.review.queue_file import Queue
 from pipeline.review.schedule import advance, due
-from pipeline.review.shortlist import ShownRecord
+from pipeline.review.storage import READINGS, Queue, ShownRecord, open_log
 
 
 def answer_from_truth(folder: Path, truth_csv: Path, *, column: str | None = None) -> int:

@@ -22,7 +22,7 @@ from pipeline.ingest.layout import Layout
 from pipeline.results.findings import Findings
 from pipeline.results.store import load_arrays, load_findings, load_note, open_store
 from pipeline.review.search.typed import search_words
-from pipeline.review.shortlist import ShownRecord, content_digest
+from pipeline.review.storage import ShownRecord, content_digest
 from pipeline.stages.estimate.arrays import design_of
 
 _ROW_BITS = 48

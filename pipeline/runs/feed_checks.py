@@ -3,8 +3,7 @@
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 
-from estimation.monitoring import judge_change, judge_limits, worst
-from estimation.shares import Share, compare_shares
+from estimation.monitoring import Share, compare_shares, judge_change, judge_limits, worst
 from pipeline.config.checks import Check
 from pipeline.config.schema import Job
 from pipeline.reports.document import CheckResult, InputRecord, TrendPoint

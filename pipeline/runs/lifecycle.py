@@ -15,7 +15,7 @@ from pipeline.config.variables import conceal, concealing_errors
 from pipeline.reports.document import Report, RunInfo
 from pipeline.results.findings import Findings
 from pipeline.results.store import load_metadata
-from pipeline.review.log import LOG, has_decisions
+from pipeline.review.storage import LOG, has_decisions
 from pipeline.runs.checking import FiguresAt
 from pipeline.runs.folders import (
     MANIFEST,
@@ -32,11 +32,16 @@ from pipeline.runs.inputs import Inputs, mix_ups
 from pipeline.runs.past import judge_run, read_past
 from pipeline.runs.publishing import check_replaceable, point_latest, publish, workspace
 from pipeline.runs.reporting import REPORT_FILES, estimator, write_report
-from pipeline.runs.result import Run
 from pipeline.runs.snapshot import Snapshot, overlap_changes, write_baselines
 
 TREND_LENGTH = 60
 """Runs shown in a report. The job's history has them all."""
+
+
+@dataclass(frozen=True)
+class FinishedRun:
+    folder: Path
+    report: Report
 
 
 @dataclass(frozen=True)
@@ -77,7 +82,9 @@ def pending_run(
         )
 
 
-def publish_report(run: PendingRun, findings: Findings, figures_at: FiguresAt, progress: Progress) -> Run:
+def publish_report(
+    run: PendingRun, findings: Findings, figures_at: FiguresAt, progress: Progress
+) -> FinishedRun:
     """Write the report, and give the run's folder its name."""
     job, job_folder = run.loaded.job, run.job_folder
     run.inputs.check_unchanged()
@@ -85,7 +92,7 @@ def publish_report(run: PendingRun, findings: Findings, figures_at: FiguresAt, p
         report = _first_report(run, run.out.name, findings, figures_at, run.out)
         progress("Saving")
         publish(run.work, run.lock, run.out)
-        return Run(run.out, report)
+        return FinishedRun(run.out, report)
     # Runs of one job take turns from here on, so that each follows exactly one other.
     with locked(job_folder / LOCK):
         folder = next_run(job_folder, datetime.fromtimestamp(run.started, UTC))
@@ -96,7 +103,7 @@ def publish_report(run: PendingRun, findings: Findings, figures_at: FiguresAt, p
         point_latest(folder)
         if job.output.keep:
             prune(job_folder, job.output.keep)
-        return Run(folder, report)
+        return FinishedRun(folder, report)
 
 
 def _first_report(

@@ -22,8 +22,8 @@ from pipeline.mailing.selection import Selection
 from pipeline.mailing.suppression import is_nameless
 from pipeline.mailing.table_files import as_arrow
 from pipeline.results.merge_summary import MergeSummary
-from pipeline.review.decided import DecidedPair, decided_pairs
-from pipeline.review.log import has_decisions
+from pipeline.review.outcome import DecidedPair, decided_pairs
+from pipeline.review.storage import has_decisions
 from pipeline.runs.folders import in_use, read_manifest, resolve_run, run_order, runs_in
 from pipeline.runs.inputs import Inputs
 from pipeline.runs.labelling import match_whole

@@ -12,7 +12,7 @@ from pathlib import Path
 from pipeline.common import atomic
 from pipeline.common.atomic import LOCK, UNFINISHED, Lock, exchange, flush, locked
 from pipeline.common.errors import DataError, JobError
-from pipeline.review.log import has_decisions
+from pipeline.review.storage import has_decisions
 from pipeline.runs.folders import ACCEPTED, LATEST, is_run, read_manifest
 
 _PREFIX = ".listoverlap-"

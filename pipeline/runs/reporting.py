@@ -23,7 +23,7 @@ from pipeline.runs.history import POINT, as_history
 from pipeline.runs.snapshot import tracked_groups
 from pipeline.stages.estimate import compute_figures
 from pipeline.stages.estimate.arrays import key_of
-from pipeline.stages.estimate.forecast import SECONDS_FOR_A_PAIR, Forecast
+from pipeline.stages.estimate.plans import SECONDS_FOR_A_PAIR, Forecast
 
 _TURN = ".report.lock"
 REPORT_FILES = ("report.json", "report.html", POINT, _TURN)

@@ -18,8 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from estimation.monitoring import Difference, Total, compare_totals, ratio_of, sampled_total
-from estimation.shares import Share
+from estimation.monitoring import Difference, Share, Total, compare_totals, ratio_of, sampled_total
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
 from pipeline.config.checks import Check

@@ -21,9 +21,8 @@ from pipeline.mailing.screening import screened
 from pipeline.results.findings import Findings
 from pipeline.results.store import create_store
 from pipeline.review.outcome import load_verdicts
-from pipeline.runs.lifecycle import PendingRun, pending_run, publish_report
+from pipeline.runs.lifecycle import FinishedRun, PendingRun, pending_run, publish_report
 from pipeline.runs.reporting import estimator
-from pipeline.runs.result import Run
 from pipeline.stages.block import Plan, block
 from pipeline.stages.hashed_lists import find_plain_values
 from pipeline.stages.load import KeyedList, LoadedList, key_lists, load
@@ -43,7 +42,7 @@ def execute(
     frames: Mapping[str, Any] | None = None,
     classifier: Any = None,
     progress: Progress = silent,
-) -> Run:
+) -> FinishedRun:
     """Run a job into `out`, or else into a new folder in `job_folder`, as part of the job's history."""
     with pending_run(loaded, job_folder, out, frames or {}) as run:
         return run_stages(run.loaded.job, run, frames or {}, classifier, progress)
@@ -51,7 +50,7 @@ def execute(
 
 def run_stages(
     job: Job, run: PendingRun, frames: Mapping[str, Any], classifier: Any, progress: Progress
-) -> Run:
+) -> FinishedRun:
     check_names(job.lists, job.matcher)
     with open_lists(job, run.work) as (db, engine, scratch):
         engine, loaded, run = _load(job, run, db, engine, frames, progress)

@@ -2,7 +2,7 @@
 
 import random
 
-from pipeline.demo.words import MEN, WOMEN
+from pipeline.demo.population import MEN, WOMEN
 from pipeline.ingest.cleaning.name_words import COMMON_SURNAMES
 from tests.match.worlds import word
 

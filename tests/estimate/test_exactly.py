@@ -7,13 +7,11 @@ import pytest
 
 import estimation
 from benchmarks.coverage_worlds import draw, make_job, make_world, with_errors
-from estimation.survey.corrections import Corrections
-from estimation.survey.decisions import NO, YES, Cases
-from estimation.survey.design import Design
+from estimation.survey.contributions import contributions
+from estimation.survey.corrections import NO, YES, Cases, Corrections
+from estimation.survey.design import Design, Outcomes
 from estimation.survey.margins import Steps, skewed_margins
-from estimation.survey.outcomes import Outcomes
 from estimation.survey.sampling import outcome_covariance, sampling_covariance
-from estimation.survey.tally import tally
 from pipeline.stages.estimate import compute_figures
 
 # The entity of each row, by list and stratum. Entities 0 and 1 are repeated, and 2 changes stratum.
@@ -40,7 +38,9 @@ def every_sample(sizes, independent):
 
 @pytest.mark.parametrize("upward", [False, True])
 def test_search_counts_and_their_covariance_are_unbiased(upward):
-    tables = [tally(*sample, upward=upward) for sample in every_sample([2, 2, 2, 6], independent=False)]
+    tables = [
+        contributions(*sample, upward=upward) for sample in every_sample([2, 2, 2, 6], independent=False)
+    ]
     counts = np.array([table.counts for table in tables])
     assert counts.mean(axis=0) == pytest.approx(TRUTH)
     estimated = np.mean([sampling_covariance(table) for table in tables], axis=0)
@@ -48,7 +48,7 @@ def test_search_counts_and_their_covariance_are_unbiased(upward):
 
 
 def test_independent_counts_are_unbiased_though_an_entity_changes_stratum():
-    counts = [tally(*sample).counts for sample in every_sample([2, 2, 1, 5], independent=True)]
+    counts = [contributions(*sample).counts for sample in every_sample([2, 2, 1, 5], independent=True)]
     assert np.mean(counts, axis=0) == pytest.approx(TRUTH)
 
 
@@ -95,7 +95,7 @@ def test_a_review_is_unbiased_however_wrong_the_matcher_and_however_deep_the_mat
             )
             mean += chance * Corrections(cases, design.list_of, linked, linked).layout.raw_counts
         estimates.append(mean)
-    assert tally(design, linked).counts != pytest.approx(TRUTH)
+    assert contributions(design, linked).counts != pytest.approx(TRUTH)
     assert np.mean(estimates, axis=0) == pytest.approx(TRUTH)
 
 
@@ -105,7 +105,9 @@ def test_the_outcomes_own_variance_is_that_of_independent_coins():
     )
     copies = np.array([[1, 1], [1, 0], [1, 1], [1, 0], [0, 1], [0, 1], [0, 1]])
     outcomes = Outcomes(np.array([0, 0, 1, 1, 2, 3, 4]), np.array([0.5, 0.5, 0.9, 0.1, 1, 1, 1]), copies)
-    assert outcome_covariance(tally(design, outcomes)).diagonal() == pytest.approx([0, 0, 0, 0.25 + 0.09])
+    assert outcome_covariance(contributions(design, outcomes)).diagonal() == pytest.approx(
+        [0, 0, 0, 0.25 + 0.09]
+    )
 
 
 @pytest.mark.parametrize(("count", "low", "high"), [(0, 0, 3.689), (4, 1.090, 10.242), (16, 9.145, 25.983)])

@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 
 from benchmarks.coverage_new_names import CAMPAIGN, coverage, job_for, study, true_figures
 from benchmarks.coverage_worlds import draw, make_job, make_world, with_model
-from estimation.survey.design import Design
-from estimation.survey.outcomes import Outcomes
-from estimation.survey.tally import tally
+from estimation.survey.contributions import contributions
+from estimation.survey.design import Design, Outcomes
 from pipeline.stages.estimate import compute_figures
 
 GROUPS = ["".join(group) for size in range(1, 5) for group in combinations("abcd", size)]
@@ -74,7 +73,9 @@ def test_two_samples_and_a_whole_list_give_unbiased_overlaps():
     counts = []
     for files in product([members[0]], combinations(members[1], 2), combinations(members[2], 2)):
         copies = np.array([[entity in file for file in files] for entity in np.concatenate(files)], np.int32)
-        counts.append(tally(design, Outcomes(np.arange(7, dtype=np.int32), np.ones(7), copies)).counts)
+        counts.append(
+            contributions(design, Outcomes(np.arange(7, dtype=np.int32), np.ones(7), copies)).counts
+        )
     assert np.mean(counts, axis=0) == pytest.approx([0, 3, 4, 2, 5, 2, 2, 1])
 
 

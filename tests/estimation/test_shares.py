@@ -3,7 +3,7 @@
 import pytest
 from scipy.stats import binomtest
 
-from estimation.shares import Share, compare_shares
+from estimation.monitoring import Share, compare_shares
 
 
 @pytest.mark.parametrize(("successes", "trials"), [(81, 263), (0, 20), (1, 29), (40, 40)])

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from pipeline.demo.words import MEN, WOMEN
+from pipeline.demo.population import MEN, WOMEN
 from tests.match.worlds import NAME_AND_ADDRESS, mistyped, people, person, two_lists
 
 # Split names on one list (given, middle, surname, suffix), and a full name at the same address on the other.

@@ -9,7 +9,7 @@ from tempfile import mkdtemp
 
 import pipeline
 from pipeline.common.roles import ROLES
-from pipeline.demo.words import MEN, WOMEN
+from pipeline.demo.population import MEN, WOMEN
 
 NAME_AND_ADDRESS = ("given_name", "surname", "address", "postcode")
 _GIVEN = [*MEN, *WOMEN]

@@ -15,7 +15,7 @@ from pipeline.demo.lists import make_lists
 from pipeline.explain import replay
 from pipeline.explain.parts import probability_of
 from pipeline.explain.stored_run import open_run
-from pipeline.runs.result import stored_result
+from pipeline.notebook.run import stored_result
 from tests.match.worlds import NAME_AND_ADDRESS, people, person, run_lists, two_lists
 
 KINDS = ("people", "households", "organisations", "sampled", "awkward", "contradicted")

@@ -5,8 +5,8 @@ import pytest
 
 import listoverlap
 from matchers.comparators import frequency, word_frequency
-from pipeline.review.decided import decided_pairs
-from pipeline.runs.result import stored_result
+from pipeline.notebook.run import stored_result
+from pipeline.review.outcome import decided_pairs
 from tests.match.worlds import NAME_AND_ADDRESS, people, person, run_lists, two_lists
 from tests.release.driving import FIRST, runs_of, unpacked
 from tests.runs.harness import listoverlap as command

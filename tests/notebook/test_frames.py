@@ -15,7 +15,7 @@ import pytest
 import listoverlap
 from pipeline.config.schema import Job, LinkColumns, ListSpec, Matcher, Review, Sampling
 from pipeline.config.source import Source
-from pipeline.notebook import job_keys
+from pipeline.notebook import arguments
 from tests.match.worlds import two_lists
 
 FORMS = {
@@ -124,9 +124,11 @@ def test_the_typed_arguments_are_the_jobs_keys():
         "LinkColumnKeys": LinkColumns,
     }
     for name, section in sections.items():
-        assert get_type_hints(getattr(job_keys, name)).keys() == section.model_fields.keys()
+        assert get_type_hints(getattr(arguments, name)).keys() == section.model_fields.keys()
     assert (
-        get_type_hints(job_keys.ListKeys).keys() == ListSpec.model_fields.keys() - Source.model_fields.keys()
+        get_type_hints(arguments.ListKeys).keys() == ListSpec.model_fields.keys() - Source.model_fields.keys()
     )
     parameters = inspect.signature(listoverlap.run).parameters.values()
-    assert {one.name for one in parameters if one.default is job_keys.AS_IN_THE_JOB} < Job.model_fields.keys()
+    assert {
+        one.name for one in parameters if one.default is arguments.AS_IN_THE_JOB
+    } < Job.model_fields.keys()

@@ -4,8 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from pipeline.review.queue_file import Item, Queue, pack_bands, write_queue
-from pipeline.review.shortlist import ShownRecord
+from pipeline.review.storage import Item, Queue, ShownRecord, pack_bands, write_queue
 
 AWKWARD_IDS = ["007", "7", "1234567890123456", "1234567890123457", "=1+1", "Zoë-Ł", "3-4", "1E5"]
 

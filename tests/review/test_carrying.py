@@ -2,8 +2,7 @@ import pytest
 
 from pipeline.review.carry_over import Carrier, gather
 from pipeline.review.cases import load_cases
-from pipeline.review.log import open_log
-from pipeline.review.shortlist import Shortlist
+from pipeline.review.storage import Shortlist, open_log
 
 
 def decide(run, answers, *, found=None, round="first", reviewer="Ann"):

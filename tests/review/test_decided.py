@@ -1,6 +1,6 @@
-from pipeline.review.decided import decided_pairs
 from pipeline.review.exporting import export_sheet
 from pipeline.review.importing import import_sheet
+from pipeline.review.outcome import decided_pairs
 
 
 def test_only_yes_and_no_bind(make_queue, sheets, tmp_path):

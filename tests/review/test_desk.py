@@ -7,9 +7,8 @@ from pipeline.review.cases import place_of
 from pipeline.review.display import spans, view
 from pipeline.review.exporting import export_sheet
 from pipeline.review.importing import import_sheet
-from pipeline.review.log import read_log
 from pipeline.review.outcome import load_verdicts
-from pipeline.review.shortlist import ShownRecord
+from pipeline.review.storage import ShownRecord, read_log
 
 
 def no_search(list_index, text, limit):
@@ -32,7 +31,7 @@ def test_an_abandoned_record_is_dealt_again(make_queue):
     held = desk.deal("Ann").task
     assert desk.deal("ann").task == held
     work_through(desk, "Bo")
-    assert (desk.deal("Bo").tally.decided, desk.deal("Bo").held_by_others) == (3, 1)
+    assert (desk.deal("Bo").progress.decided, desk.deal("Bo").held_by_others) == (3, 1)
     now[0] += LEASE_SECONDS + 1
     assert desk.deal("Bo").task == held
     answer(desk, "Bo", held)
@@ -74,7 +73,7 @@ def test_undo_returns_ones_own_last_record_even_after_a_restart(make_queue):
     desk = Assignments(run, no_search)
     desk.undo("Ann")
     deal = desk.deal("Ann")
-    assert (deal.task.case.item, deal.tally.reviewers, deal.can_undo) == (task.case.item, {"Bo": 1}, False)
+    assert (deal.task.case.item, deal.progress.reviewers, deal.can_undo) == (task.case.item, {"Bo": 1}, False)
 
 
 def test_a_match_that_one_reader_found_is_hidden_from_the_other_and_disputed(make_queue, shown):

@@ -5,8 +5,8 @@ import json
 import numpy as np
 
 from pipeline.demo.lists import make_lists
-from pipeline.review.decided import decided_pairs
-from pipeline.review.log import has_decisions
+from pipeline.review.outcome import decided_pairs
+from pipeline.review.storage import has_decisions
 from pipeline.review.stored_lists import reopen_lists
 
 

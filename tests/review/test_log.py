@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from pipeline.common.errors import DataError
-from pipeline.review.log import LOG, Decision, has_decisions, open_log, read_log, reviewer_name
+from pipeline.review.storage import LOG, Decision, has_decisions, open_log, read_log, reviewer_name
 
 
 def note(folder, record):
@@ -73,7 +73,7 @@ def test_a_line_that_cannot_be_read_is_never_passed_over(tmp_path, line, message
 
 COUNT_UP = """
 import pathlib, sys
-from pipeline.review.log import Decision, open_log, read_log
+from pipeline.review.storage import Decision, open_log, read_log
 folder = pathlib.Path(sys.argv[1])
 for _ in range(40):
     with open_log(folder) as log:

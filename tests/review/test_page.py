@@ -11,11 +11,9 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from pipeline.review.log import LOG, read_log
-from pipeline.review.offers import shortlists
 from pipeline.review.outcome import load_verdicts
-from pipeline.review.queue_file import read_queue, write_queue
-from pipeline.review.shortlist import DEEP
+from pipeline.review.shortlists import shortlists
+from pipeline.review.storage import DEEP, LOG, read_log, read_queue, write_queue
 from pipeline.review.stored_lists import reopen_lists
 
 MARKUP = " <script>alert(1)</script><img src=x>"

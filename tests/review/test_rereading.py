@@ -12,11 +12,19 @@ from pipeline.review.assignment import BETWEEN_READINGS, Assignments
 from pipeline.review.cases import Case, apply_entries, build_cases, place_of
 from pipeline.review.exporting import export_sheet
 from pipeline.review.importing import import_sheet
-from pipeline.review.log import Entry
 from pipeline.review.outcome import load_verdicts
-from pipeline.review.queue_file import Item, Queue, read_queue, write_queue
 from pipeline.review.schedule import due, with_next_wave
-from pipeline.review.shortlist import DEEP, SHORTLIST, Offer, ShownRecord
+from pipeline.review.storage import (
+    DEEP,
+    SHORTLIST,
+    Entry,
+    Item,
+    Offer,
+    Queue,
+    ShownRecord,
+    read_queue,
+    write_queue,
+)
 
 LINKED, STRANGER = Offer(linked=True), Offer(linked=False)
 HELD, DEEPLY_HELD = (Offer(depth, linked=False, faint=True) for depth in (SHORTLIST, DEEP))

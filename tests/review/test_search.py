@@ -5,8 +5,8 @@ import json
 import pytest
 
 from pipeline.engines import base
-from pipeline.review.offers import shortlists
 from pipeline.review.search.near_words import near_words
+from pipeline.review.shortlists import shortlists
 from pipeline.review.stored_lists import reopen_lists
 from tests.review.conftest import GIVEN, SURNAMES
 

@@ -5,8 +5,8 @@ import random
 from pipeline.common.errors import DataError
 from pipeline.review.exporting import export_sheet
 from pipeline.review.importing import import_sheet
-from pipeline.review.log import read_log
 from pipeline.review.outcome import load_verdicts
+from pipeline.review.storage import read_log
 
 PIECES = [
     b'"',

@@ -9,11 +9,10 @@ import pytest
 from pipeline.common.errors import DataError
 from pipeline.common.spreadsheet import read_sheet
 from pipeline.results.verdicts import Reading
-from pipeline.review.decided import decided_pairs
 from pipeline.review.exporting import export_sheet
 from pipeline.review.importing import Imported, import_sheet
-from pipeline.review.log import LOG, has_decisions
-from pipeline.review.outcome import load_verdicts
+from pipeline.review.outcome import decided_pairs, load_verdicts
+from pipeline.review.storage import LOG, has_decisions
 
 TYPED = {"yes": ["Y", "yes", "YES."], "no": ["No ", "n", "0"], "unsure": ["?", "Unsure", "u"]}
 

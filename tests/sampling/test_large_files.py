@@ -6,7 +6,7 @@ import pytest
 import pipeline
 from pipeline.common.errors import DataError
 from pipeline.engines import base as engine
-from pipeline.review import offers
+from pipeline.review.shortlists import shortlists as draw_shortlists
 from pipeline.review.stored_lists import reopen_lists
 from tests.match.worlds import two_lists, write_csv
 
@@ -18,7 +18,7 @@ def paths(tmp_path):
 
 def shortlists(folder, records):
     with reopen_lists(folder) as lists:
-        return offers.shortlists(lists, records, [2] * len(records))
+        return draw_shortlists(lists, records, [2] * len(records))
 
 
 def stored_lists(folder):

@@ -20,7 +20,7 @@ from pipeline.engines.spark.session import check_settings, get_session
 from pipeline.ingest.laying_out import lay_out_lists
 from pipeline.results.store import create_store, load_arrays, load_findings, open_store
 from pipeline.review.queue import Extension, extend_review
-from pipeline.review.queue_file import read_queue
+from pipeline.review.storage import read_queue
 from pipeline.review.stored_lists import search_list
 from tests.cleaning.exports import export
 from tests.match.worlds import write_csv

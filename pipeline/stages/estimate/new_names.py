@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from estimation.survey.groups import members
+from estimation.survey.groups import Portion, members
 from estimation.survey.incomparable import most_hidden
-from estimation.survey.portions import Portion
 from estimation.survey.solution import Figure, Solution
-from estimation.survey.suppression import Rules
+from estimation.survey.suppression import SuppressionRules
 from pipeline.config.schema import Job, ListSpec
 from pipeline.results.figures import Estimate, NewNames
 from pipeline.results.findings import Findings, Floats
@@ -40,7 +39,7 @@ class Campaign:
                 key: self._figure(solution, portion, [portion], rises=key == "suppressed")
                 for key, portion in self._portions_of(place).items()
             }
-        rows = float(solution.layout.design.rows[place])
+        rows = float(solution.vector.design.rows[place])
         repeats = Figure(rows - distinct.value, rows - distinct.high, rows - distinct.low, distinct.se)
         return {
             "use": spec.use,
@@ -100,10 +99,12 @@ class Campaign:
         }
 
     @cached_property
-    def _rules(self) -> Rules:
+    def _rules(self) -> SuppressionRules:
         sample = self.findings.sample
         kept_out = np.zeros_like(sample.list_index) if sample.kept_out is None else sample.kept_out
-        return Rules(design_of(self.findings), best_outcomes(self.findings), self._by_rule, kept_out)
+        return SuppressionRules(
+            design_of(self.findings), best_outcomes(self.findings), self._by_rule, kept_out
+        )
 
     def _figure(self, solution: Solution, portion: Portion, parts: list[Portion], *, rises: bool) -> Figure:
         """`parts` are single lists' portions that add up to it. It `rises` with suppression, or falls."""

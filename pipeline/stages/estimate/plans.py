@@ -1,26 +1,45 @@
-"""What to draw from each list, and what to review."""
+"""What to draw from each list, what to review, and what a review will cost and achieve."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from estimation.overlap.planning import stratum_weights
-from estimation.survey.bands import Kind, form_bands, review_order
+from estimation.survey.bands import (
+    ENOUGH,
+    FOR_COPIES,
+    Banding,
+    BandKind,
+    form_bands,
+    likely_margin,
+    review_order,
+)
+from estimation.survey.design import Design
+from estimation.survey.groups import Places
+from estimation.survey.reviewed import ReviewedEstimate
 from estimation.survey.sizes import precise_sizes, share_out, stratum_spreads
+from estimation.survey.solution import Solution
+from estimation.survey.unreviewed import solve_links, solve_model
 from pipeline.common.errors import JobError
 from pipeline.config.schema import Sampling
+from pipeline.results.figures import Projection
 from pipeline.results.findings import Findings
-from pipeline.results.verdicts import ReviewPlan
+from pipeline.results.verdicts import ReviewPlan, Verdicts
 from pipeline.stages.estimate.arrays import best_outcomes, design_of
+from pipeline.stages.estimate.queue import assess
 
 _BAND_NAMES = {
-    Kind.SURE_MATCH: "clear matches",
-    Kind.REPEATED_MATCH: "clear matches with copies",
-    Kind.DOUBTFUL: "doubtful matches",
-    Kind.NEAR_MISS: "near misses",
-    Kind.NO_MATCH: "no likely match",
-    Kind.REPEATED: "likely copies",
-    Kind.NOT_REPEATED: "no likely copy",
+    BandKind.SURE_MATCH: "clear matches",
+    BandKind.REPEATED_MATCH: "clear matches with copies",
+    BandKind.DOUBTFUL: "doubtful matches",
+    BandKind.NEAR_MISS: "near misses",
+    BandKind.NO_MATCH: "no likely match",
+    BandKind.REPEATED: "likely copies",
+    BandKind.NOT_REPEATED: "no likely copy",
 }
 
 
@@ -104,7 +123,150 @@ def plan_review(findings: Findings, size: int) -> ReviewPlan:
     )
     order = review_order(design, machine, banding, findings.sample.draw)
     labels = tuple(
-        f"{findings.list_names[place]}: {_BAND_NAMES[Kind(kind)]}{', thinly sampled strata' if thin else ''}"
+        f"{findings.list_names[place]}: {_BAND_NAMES[kind]}{', thinly sampled strata' if thin else ''}"
         for place, kind, thin in zip(banding.list_index, banding.kind, banding.thin, strict=True)
     )
     return ReviewPlan(banding.band.astype(np.int32), labels, order[:size].astype(np.int32))
+
+
+SECONDS_FOR_A_PAIR = 4
+"""An assumption: most pairs are settled at a glance, and a few take a minute."""
+
+_CHANCES = ((0.25, 0.08), (0.5, 0.15), (1.0, 0.3), (1.0, 0.6), (1.0, 1.0))
+"""The chances of opening a record to its shortlist and to its deep search. The first is the usual."""
+_SMALL_OVERLAP = 0.05
+_LEAST_UNSHOWN, _UNSHOWN_FOR_DOUBT = 0.01, 0.4
+"""Before a review, matches never shown are expected to leave this share of the overlap on either side, or
+this share of the matcher's own margin. Both were set on the lists in docs/explanation/review.md."""
+
+
+def minutes_for(pairs: int) -> int:
+    return math.ceil(pairs * SECONDS_FOR_A_PAIR / 60)
+
+
+def main_group(solution: Solution) -> int:
+    """The pair of lists that shares the most, or the only list."""
+    vector = solution.vector
+    pairs_or_the_list = vector.design.group_size == min(2, vector.design.lists)
+    return int(np.argmax(np.where(pairs_or_the_list, vector.counts, -1)))
+
+
+def pairs_for_a_record(findings: Findings, chances: tuple[float, float]) -> float:
+    """The decisions that a record usually takes in all rounds, from the sizes of the shortlists."""
+    design = design_of(findings)
+    longer = design.rank[None, :] > design.rank[design.list_of][:, None]
+    carrying = longer.any(axis=1) if design.lists > 1 else np.ones(len(longer), dtype=bool)
+    unmatched = (longer & (findings.linked.copies == 0)).sum(axis=1)[carrying].mean()
+    at_first_sight = max(longer.sum(axis=1)[carrying].mean(), 1) + 0.2
+    opened = chances[0] * (0.5 + 2 * unmatched) + chances[1] * (2 + 6 * unmatched)
+    return float(1.15 * (at_first_sight + opened))
+
+
+def opening_chances(findings: Findings, size: int, pairs: int | None) -> tuple[float, float]:
+    """Where a review can read every record that the overlaps rest on, what is left goes into depth."""
+    design = design_of(findings)
+    carrying = np.count_nonzero(design.longer[design.list_of]) or len(design.list_of)
+    records = min(carrying / (1 - FOR_COPIES), len(design.list_of))
+    if pairs is None:
+        return _CHANCES[-1] if size >= len(design.list_of) else _CHANCES[2 if size >= records else 0]
+    affordable = [each for each in _CHANCES if records * pairs_for_a_record(findings, each) <= pairs]
+    return affordable[-1] if affordable else _CHANCES[0]
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """For the main overlap. It rests on the review so far where that is in use, and else on the matcher."""
+
+    findings: Findings
+    confidence: float
+    verdicts: Verdicts | None = None
+    review: ReviewedEstimate | None = None
+
+    @classmethod
+    def of(cls, findings: Findings, confidence: float, verdicts: Verdicts | None) -> "Forecast":
+        review = assess(findings, design_of(findings), verdicts, confidence).review if verdicts else None
+        return cls(findings, confidence, verdicts, review)
+
+    @property
+    def most(self) -> int:
+        return len(self.findings.sample.draw)
+
+    @cached_property
+    def group(self) -> int:
+        return main_group(self._solution)
+
+    @property
+    def value(self) -> float:
+        return float(self._solution.vector.counts[self.group])
+
+    @property
+    def margin_now(self) -> float:
+        figure = self._solution.count(self.group)
+        return (figure.high - figure.low) / 2
+
+    def projection(self, size: int) -> Projection:
+        size = min(size, self.most)
+        pairs = round(size * self._pairs_for_a_record(size))
+        done = self.verdicts.work.done if self.verdicts and self.verdicts.work else 0
+        return {
+            "size": size,
+            "half_width": self.half_width(size),
+            "pairs": pairs,
+            "minutes": minutes_for(max(pairs - done, 0)),
+        }
+
+    def half_width(self, size: int) -> float:
+        band = self._banding.band if self.verdicts is None else self.verdicts.band
+        taken = np.bincount(band[self._order[:size]], minlength=band.max() + 1)
+        if self.review:
+            return self.review.half_width_with(taken, self.group)
+        taken = np.bincount(self._banding.band[self._order[:size]], minlength=len(self._banding.kind))
+        review = likely_margin(self._design, self._banding, taken, self.group, self.confidence)
+        sampling, doubt = (
+            self._solution.half_width(source, self.group) for source in ("sampling", "matcher")
+        )
+        return math.hypot(review, sampling, max(_LEAST_UNSHOWN * self.value, _UNSHOWN_FOR_DOUBT * doubt))
+
+    def size_for(self, margin: float) -> int:
+        """The least size, to two figures, that leaves this share of the figure on either side."""
+        design = self._design
+        wanted = margin * max(self.value, _SMALL_OVERLAP * design.rows[design.anchor[self.group]])
+        if (least := self.half_width(self.most)) > wanted:
+            remedy = "" if design.whole else ", or a larger `sample.size`"
+            raise JobError(
+                f"A margin of {margin:.1%} is out of reach: a review of the whole sample would leave about "
+                f"{least / wanted * margin:.1%}. Ask for a wider margin{remedy}."
+            )
+        sizes: list[int] = [
+            n * 10**power for power in range(8) for n in range(10, 100) if n * 10**power < self.most
+        ]
+        sizes = [*(size for size in sizes if size >= ENOUGH * len(self._banding.kind)), self.most]
+        return sizes[bisect_left(sizes, True, key=lambda size: self.half_width(size) <= wanted)]
+
+    def _pairs_for_a_record(self, size: int) -> float:
+        if self.verdicts and (work := self.verdicts.work) and work.records:
+            return (work.done + work.to_come) / work.records
+        return pairs_for_a_record(self.findings, opening_chances(self.findings, size, None))
+
+    @cached_property
+    def _design(self) -> Design:
+        return design_of(self.findings)
+
+    @cached_property
+    def _solution(self) -> Solution:
+        if self.review:
+            return self.review.solution
+        if self.findings.model:
+            return solve_model(self._design, self.findings.model, self.confidence)
+        return solve_links(self._design, self.findings.linked, self.confidence)
+
+    @cached_property
+    def _banding(self) -> Banding:
+        findings = self.findings
+        machine, scores = best_outcomes(findings), findings.sample.best_score
+        return form_bands(self._design, machine, scores, probabilities=findings.model is not None)
+
+    @cached_property
+    def _order(self) -> Places:
+        machine, draw = best_outcomes(self.findings), self.findings.sample.draw
+        return review_order(self._design, machine, self._banding, draw)

@@ -6,24 +6,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.survey import decisions
 from estimation.survey.bands import ENOUGH
-from estimation.survey.corrections import Corrections
-from estimation.survey.decisions import NO, UNSURE, YES, Cases
+from estimation.survey.corrections import (
+    DUE,
+    NO,
+    OVERTURNED,
+    READ_ONCE,
+    SURPRISE_UPHELD,
+    UNSURE,
+    UPHELD,
+    YES,
+    Cases,
+    Corrections,
+)
 from estimation.survey.design import Design
-from estimation.survey.reviewed import Review
+from estimation.survey.reviewed import ReviewedEstimate
 from pipeline.results.figures import Band
 from pipeline.results.findings import Findings, Floats
 from pipeline.results.verdicts import Answer, Candidate, Reading, Rereading, Verdict, Verdicts
 from pipeline.stages.estimate.arrays import best_outcomes
 
 _REREADINGS: dict[Rereading, int] = {
-    "none": decisions.READ_ONCE,
-    "due": decisions.DUE,
-    "upheld": decisions.UPHELD,
-    "surprise upheld": decisions.SURPRISE_UPHELD,
-    "narrowly upheld": decisions.SURPRISE_UPHELD,
-    "overturned": decisions.OVERTURNED,
+    "none": READ_ONCE,
+    "due": DUE,
+    "upheld": UPHELD,
+    "surprise upheld": SURPRISE_UPHELD,
+    "narrowly upheld": SURPRISE_UPHELD,
+    "overturned": OVERTURNED,
 }
 CODES: dict[Answer, int] = {"no": NO, "unsure": UNSURE, "yes": YES}
 
@@ -32,15 +41,15 @@ LEAST_REMATCH = 10
 
 
 @dataclass(frozen=True)
-class Progress:
+class UsableReview:
     verdicts: Verdicts
     used: list[Verdict]
     bands: list[Band]
-    review: Review | None
+    review: ReviewedEstimate | None
     """None until every band has enough decisions."""
 
 
-def assess(findings: Findings, design: Design, verdicts: Verdicts, confidence: float) -> Progress:
+def assess(findings: Findings, design: Design, verdicts: Verdicts, confidence: float) -> UsableReview:
     # Which records earlier runs decided is nobody's choice, so all of those count, wherever they stand.
     carried = {verdict.record for verdict in verdicts.queue if verdict.carried and verdict.first}
     rest = [verdict for verdict in verdicts.queue if verdict.record not in carried]
@@ -48,10 +57,12 @@ def assess(findings: Findings, design: Design, verdicts: Verdicts, confidence: f
     used = [verdict for verdict in verdicts.queue if verdict.record in counted]
     bands = _bands(findings, verdicts, used)
     if any(band["needed"] for band in bands):
-        return Progress(verdicts, used, bands, None)
+        return UsableReview(verdicts, used, bands, None)
     cases = cases_of(design, used, rematch_weights(verdicts, used), verdicts.chances)
     corrections = Corrections(cases, verdicts.band.astype(np.intp), best_outcomes(findings), findings.linked)
-    return Progress(verdicts, used, bands, Review(corrections, confidence, _gaps(verdicts, counted)))
+    return UsableReview(
+        verdicts, used, bands, ReviewedEstimate(corrections, confidence, _gaps(verdicts, counted))
+    )
 
 
 def _gaps(verdicts: Verdicts, counted: set[int]) -> Floats:

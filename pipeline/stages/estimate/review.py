@@ -7,11 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimation.matching_error.rematch import rematch_study
+from estimation.matching_error.rates import rematch_study
+from estimation.survey.allowances import slip_counts
 from estimation.survey.bands import ENOUGH
-from estimation.survey.error_rates import Comparison
-from estimation.survey.reviewed import Review
-from estimation.survey.slips import slip_counts
+from estimation.survey.reviewed import RematchTable, ReviewedEstimate
 from estimation.survey.solution import Figure, Solution
 from pipeline.common.notices import Notice
 from pipeline.results.figures import (
@@ -27,8 +26,8 @@ from pipeline.results.figures import (
 from pipeline.results.findings import Findings
 from pipeline.results.verdicts import NEVER, Answer, Verdicts, Workload
 from pipeline.stages.estimate.arrays import as_estimate, key_of
-from pipeline.stages.estimate.forecast import Forecast, main_group, minutes_for
-from pipeline.stages.estimate.queue import Progress, accepted_by_list, disputed, last_word, rematched
+from pipeline.stages.estimate.plans import Forecast, main_group, minutes_for
+from pipeline.stages.estimate.queue import UsableReview, accepted_by_list, disputed, last_word, rematched
 
 _COMPLETENESS = (
     ("under 60% of fields filled", 0.0, 0.6),
@@ -55,7 +54,7 @@ def found_elsewhere(findings: Findings, verdicts: Verdicts) -> dict[int, Answer]
 
 
 def review_figures(
-    findings: Findings, progress: Progress, solution: Solution, unreviewed: Solution, confidence: float
+    findings: Findings, progress: UsableReview, solution: Solution, unreviewed: Solution, confidence: float
 ) -> ReviewFigures:
     queue, review, main = progress.verdicts.queue, progress.review, main_group(solution)
     readings = [(verdict, reading) for verdict in progress.used if (reading := last_word(verdict))]
@@ -159,7 +158,7 @@ def review_cautions(figures: ReviewFigures) -> Iterator[Notice]:
         }
 
 
-def _to_top_up(progress: Progress) -> int:
+def _to_top_up(progress: UsableReview) -> int:
     queue, review = progress.verdicts.queue, progress.review
     return sum(verdict.first is None for verdict in queue) if review and review.gaps.any() else 0
 
@@ -179,7 +178,7 @@ def _finding(reviewed: Solution, unreviewed: Solution, group: int) -> Finding:
     return "confirms" if (after.high - after.low) / 2 <= telling else "too small"
 
 
-def _slips(progress: Progress) -> Slips | None:
+def _slips(progress: UsableReview) -> Slips | None:
     if not progress.review:
         return None
     caught, checked = slip_counts(progress.review.corrections.cases)
@@ -190,9 +189,9 @@ def _slips(progress: Progress) -> Slips | None:
     return {"answers": checked, "read_again": again, "overturned": caught, "rate": caught / checked}
 
 
-def _errors(findings: Findings, review: Review) -> MatcherErrors | None:
+def _errors(findings: Findings, review: ReviewedEstimate) -> MatcherErrors | None:
     completeness = findings.sample.completeness[review.corrections.cases.record]
-    overall = Comparison(review.corrections, np.ones(len(completeness), dtype=bool), review.confidence)
+    overall = RematchTable(review.corrections, np.ones(len(completeness), dtype=bool), review.confidence)
     net, gross = overall.net_difference(), overall.gross_difference()
     if net is None or gross is None:
         return None
@@ -210,7 +209,7 @@ def _errors(findings: Findings, review: Review) -> MatcherErrors | None:
     }
 
 
-def _rates(label: str, comparison: Comparison) -> ErrorRates:
+def _rates(label: str, comparison: RematchTable) -> ErrorRates:
     def optional(figure: Figure | None) -> Estimate | None:
         return None if figure is None else as_estimate(figure)
 
@@ -222,7 +221,7 @@ def _rates(label: str, comparison: Comparison) -> ErrorRates:
     }
 
 
-def _rematch(findings: Findings, progress: Progress) -> RematchFigures | None:
+def _rematch(findings: Findings, progress: UsableReview) -> RematchFigures | None:
     drawn = [verdict for verdict in progress.verdicts.queue if verdict.in_rematch]
     if not drawn:
         return None
@@ -250,6 +249,6 @@ def _rematch(findings: Findings, progress: Progress) -> RematchFigures | None:
     }
 
 
-def _projections(forecast: Forecast, progress: Progress, work: Workload) -> list[Projection]:
+def _projections(forecast: Forecast, progress: UsableReview, work: Workload) -> list[Projection]:
     sizes = sorted({min(round(work.records * factor), forecast.most) for factor in _LARGER_REVIEWS})
     return [forecast.projection(size) for size in sizes if size > len(progress.used)]

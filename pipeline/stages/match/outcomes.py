@@ -11,7 +11,7 @@ from matchers.result import Matching
 from matchers.threads import in_threads
 from pipeline.common.roles import Entity
 from pipeline.config.schema import Sampling
-from pipeline.results.findings import Findings, Model, Outcomes, Sample, Stratum
+from pipeline.results.findings import Findings, ModelOutcomes, Outcomes, Sample, Stratum
 from pipeline.stages.block import Candidates
 from pipeline.stages.load import KeyedList
 from pipeline.stages.match.dispatch import Matched
@@ -47,7 +47,7 @@ def make_findings(
     linked, *modelled = in_threads(candidates.search.threads, outcomes, scenarios)
     if doubt:
         expected, fewer, more, fewer_copies, more_copies = modelled
-        model = Model(
+        model = ModelOutcomes(
             expected,
             fewer,
             more,

@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.overlap.repeats import goodman_weights
-from estimation.survey.design import Design, add_up
+from estimation.survey.design import Design, Integers, Outcomes, add_up
 from estimation.survey.groups import Floats, Places, superset_sums
-from estimation.survey.outcomes import Integers, Outcomes
 
 # Goodman's weights grow geometrically. Long before this many copies they say nothing, and later overflow.
 _MOST_GOODMAN_COPIES = 8
@@ -32,7 +31,7 @@ class Entries(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Tally:
+class Contributions:
     design: Design
     outcomes: Outcomes
     upward: bool
@@ -79,7 +78,7 @@ class Tally:
             totals += add_up(piece.column, piece.expected * design.weight[piece.record], design.masks)
         return self.to_counts(totals)
 
-    def pieces(self) -> Iterator["Tally"]:
+    def pieces(self) -> Iterator["Contributions"]:
         """The same in small parts, none of which ends between neighbouring rows of one record."""
         record, start = self.outcomes.record, 0
         while start < len(record):
@@ -122,8 +121,8 @@ class Tally:
         return add_up(self.record[used], self.expected[used] * stands_for, len(design.stratum))
 
 
-def tally(design: Design, outcomes: Outcomes, *, upward: bool = False) -> Tally:
-    return Tally(design, outcomes, upward or design.upward)
+def contributions(design: Design, outcomes: Outcomes, *, upward: bool = False) -> Contributions:
+    return Contributions(design, outcomes, upward or design.upward)
 
 
 def patterns(outcomes: Outcomes) -> Places:

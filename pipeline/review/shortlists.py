@@ -1,4 +1,9 @@
-"""Which of a record's candidates are put before a reviewer at once, and which are held back."""
+"""Finding each queued record's candidates, and choosing which are shown at once and which are held back.
+
+The candidates are the matcher's own and those of a search that does not use it. They are ranked by the
+comparators' starting weights and by the search's score, never by the fitted model alone, so that a matcher
+which has gone wrong cannot hide the true match.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -8,10 +13,113 @@ from itertools import chain
 
 import numpy as np
 
-from matchers.records import distinct
-from pipeline.review.candidates import Found, find_candidates
-from pipeline.review.shortlist import DEEP, FIRST_SIGHT, SHORTLIST, Offer, Shortlist, ShownRecord
-from pipeline.review.stored_lists import StoredLists, list_and_row
+from matchers.records import Wide, distinct
+from pipeline.ingest.layout import Layout
+from pipeline.review.search.index import POINTS, Queries, look_up, places_in_runs, queries_of
+from pipeline.review.storage import DEEP, FIRST_SIGHT, SHORTLIST, Offer, Shortlist, ShownRecord
+from pipeline.review.stored_lists import StoredLists, address, list_and_row
+
+_HITS = 16
+"""Rows that the search gives in each of its two views."""
+_COMPARED = 3
+"""Of those, how many are compared field by field. The rest are for the deep search, in the search's order."""
+_LIKELY_COPY_BITS = 2
+_LEAST_ODDS = 1e-12
+
+_Hit = tuple[int, int, int, int, float]
+"""A place among the subjects, a candidate, its list, its rank and its bits."""
+
+
+@dataclass
+class Found:
+    """A candidate, and what speaks for it."""
+
+    address: int
+    list_index: int
+    linked: bool = False
+    score: float = 0.0
+    """The matcher's."""
+    odds: float | None = None
+    """The rough odds of a match, if the pair was compared field by field."""
+    rank: int = _HITS
+    """Its best place, from 0, in the search's views."""
+    bits: float = -20.0
+    """The search's score, less the bits that it takes to single out a row of the list."""
+
+    @property
+    def evidence(self) -> float:
+        """Rough log-odds, in bits. On lists with known truth, this mix ranked better than either part."""
+        return (2 * self.bits + math.log2(max(self.odds or 0, _LEAST_ODDS))) / 3
+
+
+def find_candidates(lists: StoredLists, subjects: Wide) -> list[list[Found]]:
+    """For each of these distinct addresses, its candidates on each list that the estimates need."""
+    found: list[dict[int, Found]] = [{} for _ in subjects]
+
+    def entry(asker: int, where: int, list_index: int) -> Found:
+        return found[asker].setdefault(where, Found(where, list_index))
+
+    for asker, where, list_index, rank, bits in _search(lists, subjects):
+        candidate = entry(asker, where, list_index)
+        candidate.rank, candidate.bits = min(rank, candidate.rank), bits
+    for asker, where, list_index, linked, score in _suggested(lists, subjects):
+        candidate = entry(asker, where, list_index)
+        candidate.linked, candidate.score = linked, score
+
+    compared = [
+        (subject, candidate)
+        for subject, home, own in zip(subjects.tolist(), list_and_row(subjects)[0], found, strict=True)
+        for candidate in own.values()
+        if candidate.rank < _COMPARED
+        or candidate.linked
+        or candidate.score
+        or (candidate.list_index == home and candidate.bits >= _LIKELY_COPY_BITS)
+    ]
+    sides = np.array([(subject, each.address) for subject, each in compared], np.int64).reshape(-1, 2).T
+    for (_, candidate), odds in zip(compared, lists.odds(*sides).tolist(), strict=True):
+        candidate.odds = odds
+    return [list(own.values()) for own in found]
+
+
+def _suggested(lists: StoredLists, subjects: Wide) -> list[tuple[int, int, int, bool, float]]:
+    suggestions, order = lists.suggestions, np.argsort(subjects)
+    asking, there = lists.sampled[suggestions.record], list_and_row(suggestions.candidate)[0]
+    wanted = np.isin(asking, subjects) & lists.is_searched(list_and_row(asking)[0], there)
+    if lists.findings.design == "independent":
+        wanted &= (there == list_and_row(asking)[0]) | np.isin(suggestions.candidate, lists.sampled)
+    asker = order[np.searchsorted(subjects[order], asking[wanted])]
+    columns = (suggestions.candidate, there, suggestions.linked, suggestions.score)
+    return list(zip(asker.tolist(), *(column[wanted].tolist() for column in columns), strict=True))
+
+
+def _search(lists: StoredLists, subjects: Wide) -> list[_Hit]:
+    order = np.argsort(subjects)
+    homes = list_and_row(subjects[order])[0]
+    queries = list(map(queries_of, lists.layouts, lists.tables(subjects[order])))
+    sampled_list, sampled_row = list_and_row(lists.sampled)
+
+    def search(target: Layout) -> list[_Hit]:
+        askers: dict[bool, list[int]] = defaultdict(list)
+        for home in distinct(homes).tolist():
+            if lists.is_searched(home, target.index):
+                askers[home != target.index and lists.findings.design == "independent"].append(home)
+        rows, found = int(lists.sizes[target.index]), list[_Hit]()
+        for only_sample, own in askers.items():
+            within = sampled_row[sampled_list == target.index] if only_sample else None
+            asked = Queries.stack([queries[home] for home in own])
+            hits = look_up(lists.engine, target, rows, asked, _HITS + 1, within)
+            asker, where = order[np.isin(homes, own)][hits.query], address(target.index, hits.row)
+            # Colleagues and housemates share every detail, so people are told apart by name.
+            points = hits.by_name if lists.findings.entity == "person" else hits.by_all
+            other = where != subjects[asker]
+            rank = places_in_runs((hits.query * 2 + hits.view)[other])
+            columns = asker[other], where[other], np.full(len(rank), target.index), rank
+            bits = points[other] / POINTS - np.log2(rows)
+            found += zip(*(column[rank < _HITS].tolist() for column in (*columns, bits)), strict=True)
+        return found
+
+    return [hit for found in lists.engine.each(search, lists.layouts) for hit in found]
+
 
 _MATCHES = (2, 6)
 """On another list: the candidates that the shortlist adds to the best, and that the deep search adds."""
@@ -38,7 +146,7 @@ _Offered = list[tuple[Found, Offer]]
 
 
 @dataclass(frozen=True)
-class _Search:
+class _OnOneList:
     """One record's candidates on one list, the likeliest first."""
 
     home: int
@@ -52,8 +160,8 @@ def shortlists(lists: StoredLists, records: Sequence[int], depths: Sequence[int]
     subjects = lists.sampled[np.array(records, dtype=np.int64)]
     homes = list_and_row(subjects)[0].tolist()
     searches = list(map(_by_list, homes, find_candidates(lists, subjects)))
-    judge = _Judge(lists, list(chain.from_iterable(searches)), len(records))
-    offered = [[pair for search in own for pair in judge.offers(search)] for own in searches]
+    rules = _OfferRules(lists, list(chain.from_iterable(searches)), len(records))
+    offered = [[pair for search in own for pair in rules.offers(search)] for own in searches]
     if lists.sizes.sum() <= _LEADS_UP_TO_ROWS:
         offered = _with_copies_of_copies(lists, subjects.tolist(), homes, offered)
     offered = [
@@ -68,18 +176,18 @@ def shortlists(lists: StoredLists, records: Sequence[int], depths: Sequence[int]
     ]
 
 
-def _by_list(home: int, found: list[Found]) -> list[_Search]:
+def _by_list(home: int, found: list[Found]) -> list[_OnOneList]:
     groups: dict[int, list[Found]] = defaultdict(list)
     for each in sorted(found, key=lambda f: (0, -f.evidence) if f.odds is not None else (1, f.rank)):
         groups[each.list_index].append(each)
     return [
-        _Search(home, list_index, [f for f in own if f.linked], [f for f in own if not f.linked])
+        _OnOneList(home, list_index, [f for f in own if f.linked], [f for f in own if not f.linked])
         for list_index, own in sorted(groups.items())
     ]
 
 
-class _Judge:
-    def __init__(self, lists: StoredLists, searches: Sequence[_Search], records: int) -> None:
+class _OfferRules:
+    def __init__(self, lists: StoredLists, searches: Sequence[_OnOneList], records: int) -> None:
         self._rank = lists.design.rank
         self._probabilities = lists.findings.model is not None
         self._independent = lists.design.independent
@@ -90,7 +198,7 @@ class _Judge:
         )
         self._bar = max([_LEAST_PROMOTED, *promise[round(_PROMOTED * records) :][:1]])
 
-    def _priors(self, lists: StoredLists, searches: Sequence[_Search]) -> dict[tuple[int, int], float]:
+    def _priors(self, lists: StoredLists, searches: Sequence[_OnOneList]) -> dict[tuple[int, int], float]:
         """For one list's records and another list: log2 of the share that have a match or a copy there."""
         made = Counter((search.home, search.list_index) for search in searches)
         likely = Counter((s.home, s.list_index) for s in searches if any(map(self._is_likely, s.others[:1])))
@@ -101,7 +209,7 @@ class _Judge:
             priors[home, there] = math.log2(max(linked, likely[home, there] / count, least))
         return priors
 
-    def offers(self, search: _Search) -> Iterator[tuple[Found, Offer]]:
+    def offers(self, search: _OnOneList) -> Iterator[tuple[Found, Offer]]:
         copies = search.list_index == search.home
         if copies:
             # If the least likely of the linked copies is right, the others very probably are.
@@ -130,7 +238,7 @@ class _Judge:
             faint = found.evidence < _FAINT or (place > 0 and not copies) or depth == DEEP
             yield found, Offer(depth, linked=False, likely=self._is_likely(found), faint=faint)
 
-    def _leads(self, search: _Search) -> bool:
+    def _leads(self, search: _OnOneList) -> bool:
         """Whether the best unlinked candidate is shown at once, as likely or as what the record is for."""
         own, there = self._rank[search.home], self._rank[search.list_index]
         is_needed = there > own or there == self._rank.max()
@@ -140,17 +248,17 @@ class _Judge:
         """A matcher with probabilities has weighed the pair already. Any other may miss plain matches."""
         return not self._probabilities and found.evidence >= _LIKELY
 
-    def _runners_up(self, search: _Search) -> list[Found]:
+    def _runners_up(self, search: _OnOneList) -> list[Found]:
         others = [found for found in search.others[self._leads(search) :] if found.odds is not None]
         if search.list_index == search.home or self._independent:
             return others
         settled = search.linked or (self._leads(search) and self._is_likely(search.others[0]))
         return [] if settled else others
 
-    def _promise(self, search: _Search, found: Found) -> float:
+    def _promise(self, search: _OnOneList, found: Found) -> float:
         return found.evidence + self._prior[search.home, search.list_index]
 
-    def _is_promoted(self, search: _Search, found: Found) -> bool:
+    def _is_promoted(self, search: _OnOneList, found: Found) -> bool:
         return self._promise(search, found) > self._bar or (self._probabilities and found.score >= _DOUBTFUL)
 
 

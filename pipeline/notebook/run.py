@@ -14,6 +14,7 @@ from pipeline.common.errors import DataError, JobError
 from pipeline.reports.document import FORMAT, Report
 from pipeline.reports.terminal import summary
 from pipeline.runs.folders import in_use, is_run
+from pipeline.runs.lifecycle import FinishedRun
 
 # The rest is imported when it is asked for, so that a run from the command line does not load pandas.
 if TYPE_CHECKING:
@@ -22,9 +23,8 @@ if TYPE_CHECKING:
     from pipeline.explain.explanation import Explanation
     from pipeline.explain.replay import Replay
     from pipeline.explain.stored_run import StoredRun
+    from pipeline.notebook.arguments import LinkColumnKeys, ListSource
     from pipeline.notebook.comparison import Comparison
-    from pipeline.notebook.job_keys import LinkColumnKeys
-    from pipeline.notebook.sources import ListSource
 
 RecordName = tuple[str, str | int] | str
 """A list and an id: `("donors", "D17")` or `"donors:D17"`."""
@@ -159,7 +159,7 @@ def stored_result(folder: Path) -> Run:
     return Run(folder, read_versioned(folder / "report.json", FORMAT))
 
 
-def taken_into_memory(run: Run) -> Run:
+def taken_into_memory(run: FinishedRun) -> Run:
     """The same run, which outlives its folder."""
     paths = (path for path in run.folder.rglob("*") if path.is_file())
     return Run(run.folder, run.report, {path.relative_to(run.folder): path.read_bytes() for path in paths})

@@ -1,1 +1,0 @@
-"""Tests that destroy the unit, such as screening against suppression lists: Ghosh (1966)."""
