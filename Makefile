@@ -1,5 +1,6 @@
 # make demo   install into .venv and run a whole job on made-up lists
 # make test   install the test tools, then check style and types and run the tests
+# make docs   write the reference pages and the schemas from the code
 #
 # PYTHON=/path/to/python chooses the interpreter. EXTRAS="postgres spark" installs those extras too.
 
@@ -10,7 +11,7 @@ PYTHON ?= $(shell for name in python3 python python3.14 python3.13 python3.12 py
 	$$name $(NEW_ENOUGH) 2>/dev/null && echo $$name && exit; done; echo python3)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test lint install clean
+.PHONY: docs demo test lint install clean
 .NOTPARALLEL:
 
 demo: install
@@ -24,6 +25,9 @@ lint: install .venv/.extra-test $(EXTRAS:%=.venv/.extra-%)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: install
+	$(BIN)/python -m docs.generate
 
 install: .venv/.installed $(EXTRAS:%=.venv/.extra-%)
 

@@ -14,8 +14,7 @@ from pipeline.config.schema import Job
 from pipeline.ingest.cleaning import Conventions, clean
 from pipeline.ingest.guessing import guess_entity
 from pipeline.ingest.readers import PREVIEW_ROWS
-from pipeline.reports.left_out import describe
-from pipeline.reports.wording import visible
+from pipeline.reports.wording import describe_left_out, visible
 from pipeline.runs.previews import ListPreview, preview_lists
 
 _COMMENT_WIDTH = 104
@@ -106,7 +105,7 @@ def _remarks(draft: ListPreview) -> Iterator[str]:
     among = f" in the first {draft.rows:,} rows" if draft.rows >= PREVIEW_ROWS else ""
     counts = {str(role): count for role, count in draft.not_understood.items()}
     unused = [name for place, name in enumerate(layout.header) if place not in layout.places]
-    remarks = [*map(visible, draft.doubts), *describe(notable, counts, among)]
+    remarks = [*map(visible, draft.doubts), *describe_left_out(notable, counts, among)]
     if others := [_scalar(name) for name in unused if name not in layout.left_out]:
         remarks.append(f"{'Also not' if notable else 'Not'} used: {', '.join(others)}")
     for remark in remarks:

@@ -133,7 +133,7 @@ def history(
       listoverlap history job.yaml --json
     """
     from pipeline.common.atomic import to_json
-    from pipeline.reports.history_table import trend_table
+    from pipeline.reports.terminal import trend_table
     from pipeline.runs.folders import is_run, job_folder_of, resolve_run
     from pipeline.runs.history import as_history, read_failures, read_history, trend_up_to
 
@@ -161,8 +161,8 @@ def _conclude(
     quiet: bool,
 ) -> None:
     from pipeline.common.atomic import to_json
-    from pipeline.reports.alerts import alert, overall, status_of
-    from pipeline.reports.terminal import summary
+    from pipeline.reports.document import overall, status_of
+    from pipeline.reports.terminal import alert, summary
 
     status = _EXIT_STATUS.get(overall(report["checks"]) or "", 0)
     if as_json:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from pipeline.explain.parts import chance
 from pipeline.reports import plain_text
-from pipeline.reports.page.blocks import Cell, Label, Row, Table
+from pipeline.reports.page.blocks import Label, Row, Table, TableCell
 from pipeline.reports.rounding import count
 from pipeline.reports.wording import counted
 
@@ -128,4 +128,4 @@ class Comparison:
 
 
 def _row(label: str, *cells: str) -> Row:
-    return Row(Label(label), [Cell(text) for text in cells])
+    return Row(Label(label), [TableCell(text) for text in cells])

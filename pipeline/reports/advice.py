@@ -7,8 +7,7 @@ from pathlib import Path
 from pipeline.common import shell
 from pipeline.common.job_files import is_job_file
 from pipeline.reports import review_wording, wording
-from pipeline.reports.alerts import can_be_accepted, status_of
-from pipeline.reports.document import Report
+from pipeline.reports.document import Report, can_be_accepted, status_of
 from pipeline.reports.new_names import is_campaign
 from pipeline.reports.rounding import roughly
 from pipeline.reports.wording import counted, joined

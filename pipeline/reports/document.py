@@ -1,9 +1,11 @@
 """The shapes of `report.json` and of a job's history. Neither holds any value of a record."""
 
+from collections.abc import Sequence
 from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
+from estimation.monitoring import worst
 from pipeline.common.roles import Entity
 from pipeline.results.figures import Basis, Estimate, Figures, ListFigures
 from pipeline.results.metadata import ListMetadata, MatcherMetadata
@@ -148,3 +150,21 @@ class Report(Figures):
     checks: list[CheckResult]
     trend: list[TrendPoint]
     """The job's recent runs, oldest first. The last is this one."""
+
+
+def overall(checks: Sequence[CheckResult]) -> Outcome | None:
+    """The worst outcome, where a check that only warns counts as passed. None if there are no checks."""
+    return worst(["pass" if check.get("warn_only") else check["outcome"] for check in checks])
+
+
+def status_of(check: CheckResult) -> str:
+    """pass, fail or undecided; or warn, for a check that only warns and did not pass."""
+    return "warn" if check.get("warn_only") and check["outcome"] != "pass" else check["outcome"]
+
+
+def can_be_accepted(report: Report) -> bool:
+    """Whether a check did not pass because the run differs from an earlier one."""
+    return any(
+        check["outcome"] != "pass" and check.get("compared_with") and check["kind"] != "changed"
+        for check in report["checks"]
+    )

@@ -1,22 +1,22 @@
-"""The summary that `listoverlap run` prints: plain text, with no colour and no markup."""
+"""What the terminal shows of a run: its summary, the alert of a quiet run, and its job's history."""
 
-from collections.abc import Iterable, Iterator
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
 
 from rich.cells import cell_len
 
-from pipeline.reports import new_names, selection, wording
+from pipeline.reports import new_names, wording
 from pipeline.reports.advice import Invocation, next_steps
-from pipeline.reports.alerts import check_lines
-from pipeline.reports.document import Report
-from pipeline.reports.left_out import left_out_of
+from pipeline.reports.document import CheckResult, Failure, Report, TrendPoint, can_be_accepted, status_of
 from pipeline.reports.plain_text import INDENT, table, wrapped
 from pipeline.reports.rounding import count, level, share
-from pipeline.reports.wording import visible
+from pipeline.reports.wording import counted, left_out_of, visible
 from pipeline.results.figures import Overlap
 
-__all__ = ["summary"]
-
 _WIDEST_GROUP = 36
+_HISTORY_FIGURES = ("rows", "overlap", "distinct", "interval", "change")
+_HISTORY_KEY = "Change is from the line above. * marks a move beyond noise, judged before any review."
+_LONGEST_ERROR = 200
 
 
 def summary(report: Report, folder: str | None = "RUN", invocation: Invocation | None = None) -> str:
@@ -76,7 +76,7 @@ def _answer(report: Report) -> Iterator[str]:
 
 
 def _lists(report: Report, lettered: bool) -> Iterator[str]:
-    letters = selection.letters(report)
+    letters = wording.letters(report)
     shares = wording.main_overlap(report)["proportions"] if len(report["lists"]) == 2 else {}
     header = ["List", "Rows", f"Different {wording.plural(report)}", "Repeats"]
     rows = [
@@ -95,7 +95,7 @@ def _lists(report: Report, lettered: bool) -> Iterator[str]:
 def _overlaps(report: Report, lettered: bool) -> Iterator[str]:
     if len(report["lists"]) <= 2:
         return
-    letters, shown = selection.letters(report), selection.shown_overlaps(report)
+    letters, shown = wording.letters(report), wording.shown_overlaps(report)
     reviewed = report["basis"] == "review"
 
     def row(overlap: Overlap) -> list[str]:
@@ -112,7 +112,7 @@ def _overlaps(report: Report, lettered: bool) -> Iterator[str]:
     counts = ["Before review", "After"] if reviewed else [wording.plural(report).capitalize()]
     header = ["Shared by", *counts, f"{level(report['confidence'])} interval", "Share of each"]
     yield from table(header, [row(overlap) for overlap in shown], f"<{'>' * len(counts)}<<")
-    if note := selection.left_out(report, shown):
+    if note := wording.groups_not_shown(report, shown):
         yield note
 
 
@@ -143,7 +143,7 @@ def _trust(report: Report) -> Iterator[str]:
 def _checks(report: Report) -> Iterator[str]:
     if report["checks"]:
         yield "Checks"
-    yield from check_lines(report["checks"], INDENT)
+    yield from _check_lines(report["checks"], INDENT)
 
 
 def _warnings(report: Report) -> Iterator[str]:
@@ -159,5 +159,79 @@ def _advice(report: Report, folder: str, invocation: Invocation | None) -> Itera
 
 
 def _needs_letters(report: Report) -> bool:
-    groups = (" + ".join(overlap["lists"]) for overlap in selection.shown_overlaps(report))
+    groups = (" + ".join(overlap["lists"]) for overlap in wording.shown_overlaps(report))
     return len(report["lists"]) > 2 and any(cell_len(group) > _WIDEST_GROUP for group in groups)
+
+
+def _check_lines(checks: Sequence[CheckResult], indent: str = "") -> Iterator[str]:
+    width = max((len(status_of(check)) for check in checks), default=0)
+    for check in checks:
+        lead = f"{indent}{status_of(check).upper():{width}}  "
+        for first, text in ((lead, check["name"]), (" " * len(lead), check["message"])):
+            yield from wrapped(text, first, " " * len(lead))
+
+
+def alert(report: Report, folder: str) -> str:
+    """Empty if every check passed. Otherwise the gravest comes first, to serve as a message's subject."""
+    order = ["fail", "undecided", "warn"]
+    raised = [check for check in report["checks"] if check["outcome"] != "pass"]
+    if not raised:
+        return ""
+    lines = list(_check_lines(sorted(raised, key=lambda check: order.index(status_of(check)))))
+    run = visible(report["run"].get("label") or report["run"]["started"])
+    lines.append(
+        f"{len(raised)} of {counted(len(report['checks']), 'check')} did not pass in the run of {run}."
+    )
+    if can_be_accepted(report):
+        lines.append(f"If the change is real: listoverlap accept {visible(folder)}")
+    return "\n".join(lines)
+
+
+def trend_table(points: Sequence[TrendPoint], failures: Sequence[Failure] = ()) -> str:
+    tables = [_titled_table("Runs", ("started", "label", "checks", "read"), _run_rows(points, failures))]
+    for group in dict.fromkeys(group for point in reversed(points) for group in point["overlaps"]):
+        figure = "overlap" if "&" in group else "distinct"
+        header = ("run", "label", "rows", figure, "interval", "basis", "change")
+        tables.append(_titled_table(group.replace("&", " & "), header, list(_figure_rows(points, group))))
+    return "\n\n".join([*tables, _HISTORY_KEY] if points else tables)
+
+
+def _run_rows(points: Sequence[TrendPoint], failures: Sequence[Failure]) -> list[tuple[str, ...]]:
+    rows: list[tuple[str, ...]] = [
+        (
+            point["started"],
+            point.get("label") or "",
+            "warn" if point["outcome"] == "pass" and point.get("warned") else point["outcome"] or "",
+            ", ".join(each["file"] or name for name, each in point.get("inputs", {}).items()),
+        )
+        for point in points
+    ]
+    for failure in failures:
+        error = textwrap.shorten(failure["error"], _LONGEST_ERROR, placeholder=" ...")
+        rows.append((failure["started"], failure["label"] or "", "could not run", error))
+    return sorted(rows, key=lambda row: row[0])
+
+
+def _figure_rows(points: Sequence[TrendPoint], group: str) -> Iterator[tuple[str, ...]]:
+    above = None
+    for point in points:
+        if overlap := point["overlaps"].get(group):
+            estimate, change = overlap["D"], overlap["change"]
+            value, mark = round(estimate["value"]), "*" if change and change["beyond_noise"] else " "
+            yield (
+                point["run"],
+                point.get("label") or "",
+                " & ".join(f"{point['rows'][name]:,}" for name in group.split("&")),
+                f"{value:,}",
+                f"{estimate['low']:,.0f} to {estimate['high']:,.0f}",
+                overlap["basis"],
+                f"{f'{value - above:+,}' if value != above else 0}{mark}"
+                if change and above is not None
+                else "",
+            )
+            above = value
+
+
+def _titled_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    alignments = "".join(">" if name in _HISTORY_FIGURES else "<" for name in header)
+    return "\n".join([title, *(INDENT + line for line in table(header, rows, alignments))])

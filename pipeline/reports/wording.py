@@ -1,7 +1,8 @@
 """The words that the terminal and the page share: what was found, and how far to trust it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from string import ascii_uppercase
 
 from pipeline.common.roles import Entity
 from pipeline.reports import review_wording
@@ -24,10 +25,12 @@ _TRACE = 0.005
 # A margin is wide when it is over this share of the overlap, this share of a list, and this many entities.
 _WIDE, _WIDE_OF_A_LIST, _WIDE_IN_ENTITIES = 0.125, 0.02, 10
 _NUMBERS = ("three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve")
+# Five lists have 16 groups of three or more, so up to five nothing is left out.
+_MOST_LARGER_GROUPS = 16
 
 
 @dataclass(frozen=True)
-class Source:
+class UncertaintySource:
     """A source of uncertainty, and what it would leave on either side of an overlap if it stood alone."""
 
     key: str
@@ -198,7 +201,7 @@ def warnings(report: Report) -> list[str]:
     return [each["message"] for each in report["warnings"] if each["code"] not in said]
 
 
-def sources(report: Report, overlap: Overlap) -> list[Source]:
+def sources(report: Report, overlap: Overlap) -> list[UncertaintySource]:
     """The sources that leave any uncertainty, largest first."""
     sizes = overlap["uncertainty"]
     doubt = {
@@ -206,14 +209,20 @@ def sources(report: Report, overlap: Overlap) -> list[Source]:
         "assumed": "Doubt about the error rates that the job gives",
     }.get(report["basis"], "Matches that the matcher may have missed or invented")
     every = [
-        Source("sampling", "Sampling", "Only some of the records were drawn", sizes["sampling"]),
-        Source("matcher", "Matching", doubt, sizes["matcher"]),
-        Source("review", "Size of the review", "Only some of the records were reviewed", sizes["review"]),
-        Source(
+        UncertaintySource("sampling", "Sampling", "Only some of the records were drawn", sizes["sampling"]),
+        UncertaintySource("matcher", "Matching", doubt, sizes["matcher"]),
+        UncertaintySource(
+            "review", "Size of the review", "Only some of the records were reviewed", sizes["review"]
+        ),
+        UncertaintySource(
             "clerks", "Reviewers", "Reviewers slip, and differ in what they call a match", sizes["clerks"]
         ),
-        Source("unsure", "Open questions", "Unsure answers, and readings still due", sizes["unsure"]),
-        Source("incomparable", "Missing fields", "Some records cannot be compared", sizes["incomparable"]),
+        UncertaintySource(
+            "unsure", "Open questions", "Unsure answers, and readings still due", sizes["unsure"]
+        ),
+        UncertaintySource(
+            "incomparable", "Missing fields", "Some records cannot be compared", sizes["incomparable"]
+        ),
     ]
     return sorted((source for source in every if source.size >= 0.05), key=lambda source: -source.size)
 
@@ -328,3 +337,40 @@ def only_samples_at_hand(report: Report) -> bool:
 def taken_whole(report: Report) -> bool:
     whole_files = all(metadata["sampled"] >= metadata["rows"] for metadata in report["lists"].values())
     return whole_files and not only_samples_at_hand(report)
+
+
+def letters(report: Report) -> dict[str, str]:
+    """A letter for each list, for where its name would not fit."""
+    return dict(zip(report["lists"], ascii_uppercase, strict=False))
+
+
+def shown_overlaps(report: Report) -> list[Overlap]:
+    """Every pair, then the largest of the larger groups. Within a size of group, the largest come first."""
+    ranked = sorted(report["overlaps"].values(), key=lambda overlap: -overlap["D"]["value"])
+    pairs = [overlap for overlap in ranked if len(overlap["lists"]) == 2]
+    larger = [overlap for overlap in ranked if len(overlap["lists"]) > 2]
+    if len(larger) > _MOST_LARGER_GROUPS:
+        larger = [overlap for overlap in larger[: _MOST_LARGER_GROUPS // 2] if not is_none(overlap["D"])]
+    return pairs + sorted(larger, key=lambda overlap: len(overlap["lists"]))
+
+
+def groups_not_shown(report: Report, shown: list[Overlap]) -> str | None:
+    rest = len(report["overlaps"]) - len(shown)
+    return f"report.json has {counted(rest, 'more group')} of three or more lists." if rest else None
+
+
+def left_out_of(metadata: ListReport) -> list[str]:
+    among = "" if metadata["sampled"] == metadata["rows"] else f" in the {metadata['sampled']:,} sampled rows"
+    return list(describe_left_out(metadata.get("left_out", {}), metadata.get("not_understood", {}), among))
+
+
+def describe_left_out(
+    columns: Mapping[str, str], not_understood: Mapping[str, int], among: str
+) -> Iterator[str]:
+    """Whole sentences. `among` says which rows were counted, unless all were."""
+    if columns:
+        named = ", ".join(f"{name} ({kind})" for name, kind in columns.items())
+        yield f"Unused columns that might have helped: {named}."
+    if not_understood:
+        counts = ", ".join(f"{role} {count:,}" for role, count in not_understood.items())
+        yield f"Values not understood{among}: {counts}."

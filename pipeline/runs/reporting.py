@@ -8,8 +8,7 @@ from pipeline.common import shell
 from pipeline.common.atomic import locked, to_json, write_files
 from pipeline.config.schema import Job
 from pipeline.reports import review_wording, wording
-from pipeline.reports.alerts import overall, status_of
-from pipeline.reports.document import FORMAT, CheckResult, Report, TrendPoint
+from pipeline.reports.document import FORMAT, CheckResult, Report, TrendPoint, overall, status_of
 from pipeline.reports.html import render
 from pipeline.reports.plain_text import table, wrapped
 from pipeline.results.figures import Figures, Projection, ReviewFigures, group_of

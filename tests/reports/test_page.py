@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from playwright.sync_api import sync_playwright
 
 from pipeline.reports.html import render
+from pipeline.reports.page.blocks import scale_over
 from pipeline.reports.page.diagrams import distance_for_lens
-from pipeline.reports.page.scales import scale_over
 
 ODD_NAMES = (
     "<script>alert(1)</script>",

@@ -13,7 +13,7 @@ import pytest
 import pipeline
 from pipeline.cli.job_template import job_text
 from pipeline.demo.lists import make_lists
-from pipeline.reports.alerts import overall
+from pipeline.reports.document import overall
 from pipeline.runs.past import accept
 from pipeline.runs.requests import draft_from_lists, job_for_lists
 from tests.runs.harness import listoverlap

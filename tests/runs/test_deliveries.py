@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import pipeline
-from pipeline.reports.history_table import trend_table
+from pipeline.reports.terminal import trend_table
 from pipeline.runs.folders import resolve_run
 from pipeline.runs.history import read_history
 from tests.runs import harness

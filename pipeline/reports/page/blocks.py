@@ -4,12 +4,13 @@ Charts give places in percent of their width or height, so they stretch to a pho
 while their text keeps its size. A tone is a class in the style sheet.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from pipeline.reports.advice import Step
 from pipeline.reports.document import Report
-from pipeline.reports.selection import letters
+from pipeline.reports.wording import letters
 
 _MOST_COLOURED_LISTS = 3
 
@@ -27,7 +28,7 @@ class Label(NamedTuple):
     tags: Sequence[Tag] = ()
 
 
-class Cell(NamedTuple):
+class TableCell(NamedTuple):
     text: str
     note: str = ""
     tone: str = ""
@@ -35,7 +36,7 @@ class Cell(NamedTuple):
 
 class Row(NamedTuple):
     label: Label
-    cells: Sequence[Cell]
+    cells: Sequence[TableCell]
 
 
 class Table(NamedTuple):
@@ -133,7 +134,7 @@ class Combination(NamedTuple):
     members: Sequence[bool]
     description: str
     length: float
-    figure: Cell
+    figure: TableCell
 
 
 class UpSet(NamedTuple):
@@ -150,7 +151,7 @@ class Finding(NamedTuple):
     kind: str = "finding"
 
 
-class Steps(NamedTuple):
+class AdviceList(NamedTuple):
     steps: Sequence[Step]
     kind: str = "steps"
 
@@ -162,7 +163,7 @@ class Columns(NamedTuple):
     kind: str = "columns"
 
 
-Block = Table | Text | Bars | Plot | Venn | UpSet | Finding | Steps | Columns
+Block = Table | Text | Bars | Plot | Venn | UpSet | Finding | AdviceList | Columns
 
 
 def tags(report: Report, names: Sequence[str]) -> list[Tag]:
@@ -173,3 +174,34 @@ def tags(report: Report, names: Sequence[str]) -> list[Tag]:
         for name, letter in letters(report).items()
         if name in names
     ]
+
+
+class Scale(NamedTuple):
+    low: int
+    high: int
+    step: int
+
+    def at(self, value: float) -> float:
+        """In percent from the low end."""
+        return 100 * (value - self.low) / (self.high - self.low)
+
+    def from_top(self, value: float) -> float:
+        return 100 - self.at(value)
+
+    def ticks(self) -> list[Tick]:
+        values = range(self.low, self.high + 1, self.step)
+        return [Tick(self.at(value), f"{value:,}".replace("-", "−")) for value in values]
+
+    def ticks_from_top(self) -> list[Tick]:
+        return [Tick(100 - tick.at, tick.text) for tick in self.ticks()]
+
+
+def scale_over(low: float, high: float, steps: int = 4) -> Scale:
+    """The finest scale of whole, round numbers that covers both in at most `steps` steps (2 or more)."""
+    power = 1
+    while True:
+        for step in (power, 2 * power, 5 * power):
+            first, last = math.floor(low / step), math.ceil(high / step)
+            if last - first <= steps:
+                return Scale(first * step, max(last, first + 1) * step, step)
+        power *= 10

@@ -3,24 +3,24 @@
 import math
 from collections.abc import Iterator
 
-from pipeline.reports import selection, wording
+from pipeline.reports import wording
 from pipeline.reports.document import Report
 from pipeline.reports.page.blocks import (
     Block,
-    Cell,
     Circle,
     Columns,
     Combination,
     Label,
     Row,
     Table,
+    TableCell,
     Text,
     UpSet,
     Venn,
     tags,
 )
 from pipeline.reports.rounding import count, level, roughly, share
-from pipeline.results import figures as shapes
+from pipeline.results.figures import Cell, Estimate, Overlap
 
 _WIDTH = 400
 _LARGEST_RADIUS = 105
@@ -125,13 +125,13 @@ def _description(report: Report) -> str:
     return f"Venn diagram of {wording.joined(report['lists'])}. The table after it has the same figures."
 
 
-def _figure(estimate: shapes.Estimate) -> Cell:
+def _figure(estimate: Estimate) -> TableCell:
     figure = count(estimate)
-    return Cell(figure.value, figure.interval)
+    return TableCell(figure.value, figure.interval)
 
 
 def _regions(report: Report) -> Table:
-    def row(cell: shapes.Cell) -> Row:
+    def row(cell: Cell) -> Row:
         everywhere = len(cell["lists"]) == len(report["lists"])
         return Row(Label("" if everywhere else "only", tags(report, cell["lists"])), [_figure(cell["count"])])
 
@@ -165,15 +165,15 @@ def _upset(report: Report) -> Iterator[Block]:
 def _matrix(report: Report) -> Table:
     every = tags(report, list(report["lists"]))
 
-    def cell(own: str, other: str) -> Cell:
+    def cell(own: str, other: str) -> TableCell:
         if own == other:
-            return Cell("")
+            return TableCell("")
         overlap = report["overlaps"]["&".join(sorted((own, other)))]
         if not overlap["comparable"]:
-            return Cell("?", tone="aside")
+            return TableCell("?", tone="aside")
         part = overlap["proportions"][own]
         shade = sum(part["value"] >= least for least in _SHADES)
-        return Cell(share(part, coarse=True).value, tone=f"shade-{shade}")
+        return TableCell(share(part, coarse=True).value, tone=f"shade-{shade}")
 
     rows = [Row(Label(tags=[own]), [cell(own.name, other.name) for other in every]) for own in every]
     return Table("The share of each list that is also on another", ["Of", *every], rows, "matrix")
@@ -187,26 +187,29 @@ def _overlaps(report: Report) -> Iterator[Block]:
         for tag in tags(report, list(report["lists"])):
             part = share(parts[tag.name])
             distinct = _figure(report["lists"][tag.name]["distinct"])
-            rows.append(Row(Label(tags=[tag]), [distinct, Cell(part.value, part.interval)]))
+            rows.append(Row(Label(tags=[tag]), [distinct, TableCell(part.value, part.interval)]))
         yield Table("", ["List", f"Different {wording.plural(report)}", "Also on the other"], rows)
     else:
-        shown = selection.shown_overlaps(report)
+        shown = wording.shown_overlaps(report)
         header = ["Shared by", wording.plural(report).capitalize(), "Share of each"]
         title = "Overlaps, whether or not on further lists"
         yield Table(title, header, [_overlap_row(report, overlap) for overlap in shown], "figures groups")
-        if note := selection.left_out(report, shown):
+        if note := wording.groups_not_shown(report, shown):
             yield Text(note, "aside")
     yield Text(f"The range with each figure is its {confidence} interval. Figures are rounded.", "aside")
 
 
-def _overlap_row(report: Report, overlap: shapes.Overlap) -> Row:
+def _overlap_row(report: Report, overlap: Overlap) -> Row:
     members = tags(report, overlap["lists"])
     if not overlap["comparable"]:
-        return Row(Label(tags=members), [Cell("unknown", count(overlap["D"]).interval), Cell("")])
+        return Row(Label(tags=members), [TableCell("unknown", count(overlap["D"]).interval), TableCell("")])
     parts = (
         f"{share(overlap['proportions'][tag.name], coarse=True).value} of {tag.letter}" for tag in members
     )
     return Row(
         Label(tags=members),
-        [_figure(overlap["D"]), Cell(", ".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in parts))],
+        [
+            _figure(overlap["D"]),
+            TableCell(", ".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in parts)),
+        ],
     )

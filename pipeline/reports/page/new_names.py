@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pipeline.reports import new_names, wording
 from pipeline.reports.document import ListReport, Report
-from pipeline.reports.page.blocks import Block, Cell, Label, Row, Table, Text, tags
+from pipeline.reports.page.blocks import Block, Label, Row, Table, TableCell, Text, tags
 from pipeline.reports.rounding import Rounded, count
 
 
@@ -22,10 +22,13 @@ def tables(report: Report) -> Iterator[Block]:
     # New names come first, where a phone shows them without scrolling.
     shown = [3, 2, 1, 0] if barring else [3, 2, 0]
     rows = [
-        Row(label, [*(_cell(own[place]) for place in shown), Cell(f"{wording.whole_rows(report, name):,}")])
+        Row(
+            label,
+            [*(_cell(own[place]) for place in shown), TableCell(f"{wording.whole_rows(report, name):,}")],
+        )
         for label, name, own in zip(labels, lists, parts, strict=True)
     ]
-    total = Row(Label("To be mailed"), [_cell(count(report["mailable"])), *[Cell("")] * len(shown)])
+    total = Row(Label("To be mailed"), [_cell(count(report["mailable"])), *[TableCell("")] * len(shown)])
     header = ["List", *(new_names.PARTS[place] for place in shown), "Rows"]
     yield Table("", header, [*rows, total], "figures summed")
 
@@ -37,11 +40,11 @@ def tables(report: Report) -> Iterator[Block]:
         yield Text(new_names.alone_and_last(report), "aside")
 
 
-def _worth(one: ListReport, priced: bool) -> list[Cell]:
-    cost = _cell(new_names.money(one["cost_per_new"])) if one["cost_per_new"] else Cell("")
+def _worth(one: ListReport, priced: bool) -> list[TableCell]:
+    cost = _cell(new_names.money(one["cost_per_new"])) if one["cost_per_new"] else TableCell("")
     added = [_cell(count(one["new_if_alone"])), _cell(count(one["new_if_last"]))]
-    return [Cell(new_names.price_of(one)), cost, *added] if priced else added
+    return [TableCell(new_names.price_of(one)), cost, *added] if priced else added
 
 
-def _cell(figure: Rounded) -> Cell:
-    return Cell(figure.value, figure.interval)
+def _cell(figure: Rounded) -> TableCell:
+    return TableCell(figure.value, figure.interval)
