@@ -25,7 +25,7 @@ from pipeline.stages.load import key_lists, load
 from pipeline.stages.match.dispatch import match
 from pipeline.stages.match.outcomes import make_findings
 from pipeline.stages.match.settings import match_settings, plan_blocking
-from pipeline.stages.sample import Samples, draw
+from pipeline.stages.sample import DrawnLists, draw
 
 ROWS = (3000, 1500, 2200)
 SIZES = {"search": 300, "independent": 700}
@@ -95,7 +95,7 @@ def matched_once(job):
         plan = plan_blocking(settings, loaded)
         lists = key_lists(engine, loaded, plan.parts, job.sample.seed)
         rows = [source.loaded.rows for source in lists]
-        whole = block(engine, Samples(lists, [draw(engine, one, one.strata) for one in lists]), plan, 1)
+        whole = block(engine, DrawnLists(lists, [draw(engine, one, one.strata) for one in lists]), plan, 1)
         matched = match(whole, settings, None)
         where = list(zip(lists, np.split(whole.row, np.cumsum(rows)[:-1]), strict=True))
 

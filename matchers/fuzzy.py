@@ -7,7 +7,7 @@ from rapidfuzz import fuzz
 from rapidfuzz.distance import OSA, JaroWinkler
 
 from matchers.comparators.names import GIVEN, INITIAL, NameComparator
-from matchers.comparators.spelling import Text, both, conflict
+from matchers.comparators.spelling import SpeltColumn, both, conflict
 from matchers.entities import by_average
 from matchers.records import Flags, Floats, Pairs, Records
 from matchers.result import Matching, Search
@@ -68,10 +68,10 @@ class Similarity:
         self._topics = {topic: fields[:2] for topic, fields in topics.items()}
         self._weights = {topic: {**WEIGHTS, **weights}.get(topic, _FURTHER_WEIGHT) for topic in topics}
         wanted = [name for fields in self._topics.values() for name in fields]
-        self._texts = {name: Text(records.column(name)) for name in (*wanted, "house", "unit")}
+        self._texts = {name: SpeltColumn(records.column(name)) for name in (*wanted, "house", "unit")}
         dates = records.column("birth_date")
-        self._texts["birth_date"] = Text(dates.map(lambda date: None if "?" in date else date))
-        self._years = Text(dates.map(lambda date: None if "?" in date[:4] else date[:4]))
+        self._texts["birth_date"] = SpeltColumn(dates.map(lambda date: None if "?" in date else date))
+        self._years = SpeltColumn(dates.map(lambda date: None if "?" in date[:4] else date[:4]))
         self._names = NameComparator(records) if "given" in topics else None
 
     def score(self, pairs: Pairs) -> Floats:
@@ -107,7 +107,7 @@ class Similarity:
         return alike, present
 
 
-def _spelling(text: Text, pairs: Pairs, how: _Scorer) -> tuple[Floats, Flags]:
+def _spelling(text: SpeltColumn, pairs: Pairs, how: _Scorer) -> tuple[Floats, Flags]:
     scorer, unrelated, equal = how
     left, right = text.of(pairs)
     present = both(left, right)

@@ -43,7 +43,7 @@ class Search:
 
 
 @dataclass(frozen=True)
-class Uncertainty:
+class MatchUncertainty:
     """The entities under a model of match probabilities."""
 
     expected: Entities
@@ -77,7 +77,7 @@ class Matching:
     linked: Entities
     explain: Callable[[Pairs], Mapping[str, Floats]]
     """Each field's contribution to the scores of some pairs."""
-    uncertainty: Uncertainty | None = None
+    uncertainty: MatchUncertainty | None = None
     joining: Floats | None = None
     """For each pair, the probability that its two entities are one, given all their pairs and partners."""
     reviewable: Flags | None = None

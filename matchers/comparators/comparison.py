@@ -32,7 +32,7 @@ class ComparisonLevel:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ComparisonScale:
     """Levels from the closest agreement to none.
 
     Comparisons of one topic exclude each other: a pair is graded on the one that its filled fields allow.
@@ -68,7 +68,7 @@ class Grades:
 
 
 class Comparator(Protocol):
-    comparisons: tuple[Comparison, ...]
+    comparisons: tuple[ComparisonScale, ...]
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
         """Grades on each of `comparisons`."""

@@ -4,9 +4,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from matchers.columns import Column
-from matchers.records import Flags, Floats, Pairs, Records
+from matchers.comparators.closeness import INITIAL, SAME, SHORT_FORM, Closeness
+from matchers.comparators.name_words import GIVEN, SURNAME, NameWords
+from matchers.records import Flags, Floats, Pairs, Records, Wide
 
 UNSEEN = 0.25
 """How many other rows are taken to have a value that no other row was seen to have."""
@@ -82,3 +85,86 @@ def only_where(wanted: Flags, frequency: Callable[[Pairs], Floats], pairs: Pairs
     chosen, chance = np.flatnonzero(wanted), np.ones(len(pairs))
     chance[chosen] = frequency(pairs[chosen])
     return chance
+
+
+# Term frequencies for the words of names: how likely two records are to share a word by chance.
+
+_NEIGHBOURS = 0.05
+_SPELLING_SAY = 0.7
+"""A list's share of words as close to a rare one is about _NEIGHBOURS exp(-_SPELLING_SAY log-odds)."""
+_FEWEST_NEIGHBOURS = 5e-6
+_SHORT_FORM_LOG_ODDS = 8.0
+"""Spelling says nothing of a nickname, which is taken to be about as close as a slip in a long word."""
+_TWO_NAMES = 20
+"""How much less it tells that two words are close, if each is a name in its own right."""
+
+
+class WordFrequency:
+    """A word is counted on its own list and in its own part: James is a common given name, not surname."""
+
+    def __init__(self, records: Records, words: NameWords, closeness: Closeness) -> None:
+        self._words, self._list_index = words, (lists := records.list_index[words.record])
+        drawn = records.at_random[words.record]
+        scale = records.list_sizes / np.maximum(records.tally(records.at_random), 1)
+        self._filled = np.maximum(records.tally(records.at_random & (words.count > 0)), 1) * scale
+        self._closeness = closeness
+        cell, cells = words.word * len(scale) + lists, len(words.vocabulary) * len(scale)
+        self._seen = np.bincount(cell[drawn], minlength=cells).reshape(-1, len(scale))
+
+        key = cell * 3 + words.part
+        seen = np.bincount(key[drawn], minlength=3 * cells)[key]
+        copies = records.copies_alike(words.record, words.word * 3 + words.part)
+        if "family" in records.counts:
+            # Like its copies, its relatives at home are no sign that strangers bear the surname.
+            copies = np.maximum(
+                copies, (records.counts["family"][words.record] - 1) * (words.part == SURNAME)
+            )
+        self.others: Floats = np.maximum((seen - drawn) * scale[lists] - copies, 0) + UNSEEN * scale[lists]
+        # A sample says little about rare words, but whole given names and surnames were counted on every row.
+        for part, field in ((GIVEN, "given"), (SURNAME, "surname")):
+            if field in records.counts:
+                own = (words.part == part) & ~words.optional
+                alone = np.bincount(words.record[own], minlength=len(records)) == 1
+                counted = np.where(alone, records.counts[field], 0)[words.record]
+                whole = own & (counted > 0) & (scale[lists] > 1) & (words.word == words.joined)
+                self.others[whole] = np.maximum(counted - 1 - copies, 0)[whole] + UNSEEN
+        letters = np.bincount(closeness.initial[words.word[drawn & (words.part == GIVEN)]], minlength=256)
+        self._initials: Floats = (letters + 1) / (letters.sum() + 26)
+
+    def of(self, left: Wide, right: Wide, closeness: NDArray[np.int8]) -> Floats:
+        """For aligned words, given by their places. It is 1 where they are not close."""
+        frequency = np.ones(len(left))
+        equal = np.flatnonzero(closeness == SAME)
+        near = np.flatnonzero((closeness > SAME) & (closeness < INITIAL))
+        frequency[equal] = self.of_equal(left[equal], right[equal])
+        frequency[near] = self._of_near(left[near], right[near], closeness[near])
+        return frequency
+
+    def of_equal(self, left: Wide, right: Wide) -> Floats:
+        return self._ends(self.others, left, right).of_equal()
+
+    def of_initial(self, letter: Wide) -> Floats:
+        return self._initials[letter]
+
+    def _of_near(self, left: Wide, right: Wide, closeness: NDArray[np.int8]) -> Floats:
+        ends = self._ends(self.others, left, right)
+        in_place = self._words.part[left] == self._words.part[right]
+        chance = np.where(in_place, ends.of_alike(), ends.of_equal())
+        # Jean and Zhan are each on one list only. John and Jane are on both, so they are two names.
+        on_both = np.minimum(self._share_on_list_of(left, right), self._share_on_list_of(right, left))
+        chance *= np.where(closeness == SHORT_FORM, 1, 1 + _TWO_NAMES * on_both)
+        log_odds, spelt = np.full(len(left), _SHORT_FORM_LOG_ODDS), closeness != SHORT_FORM
+        log_odds[spelt] = self._closeness.log_odds(*(self._words.word[end[spelt]] for end in (left, right)))
+        chance += _FEWEST_NEIGHBOURS + _NEIGHBOURS * np.exp(-_SPELLING_SAY * log_odds)
+        return chance
+
+    def _share_on_list_of(self, own: Wide, other: Wide) -> Floats:
+        """How common a word is on the other word's list, against that word itself; at most 1."""
+        there, word = self._list_index[other], self._words.word
+        rows = self._seen[word[own], there] - (self._list_index[own] == there)
+        share: Floats = np.clip(rows / np.maximum(self._seen[word[other], there], 2), 0, 1)
+        return share
+
+    def _ends(self, others: Floats, left: Wide, right: Wide) -> Ends:
+        a, b = self._list_index[left], self._list_index[right]
+        return Ends((others[left], others[right]), (self._filled[a], self._filled[b]), a == b)

@@ -5,6 +5,7 @@ further words are each graded by how close their partners are. Where the partner
 the word order, so a wrong parse costs one piece of evidence and not the match.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,15 +13,15 @@ from numpy.typing import NDArray
 
 from matchers.comparators import closeness as close
 from matchers.comparators import name_words as parts
-from matchers.comparators.alignment import Alignment, align
-from matchers.comparators.closeness import Closeness, Substitutions
-from matchers.comparators.comparison import NOT_COMPARED, Comparison, ComparisonLevel, Grades, first_true
+from matchers.comparators.closeness import Alignment, Closeness, Substitutions, align
+from matchers.comparators.comparison import NOT_COMPARED, ComparisonLevel, ComparisonScale, Grades, first_true
+from matchers.comparators.frequency import WordFrequency
 from matchers.comparators.name_words import NameWords
-from matchers.comparators.word_frequency import WordFrequency
+from matchers.comparators.spelling import count_edits
 from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide
 
 # The levels of the first two follow those of `closeness`.
-GIVEN = Comparison(
+GIVEN = ComparisonScale(
     "given name",
     "given",
     (
@@ -35,7 +36,7 @@ GIVEN = Comparison(
     ),
     most_disagreement=0.2,
 )
-SURNAME = Comparison(
+SURNAME = ComparisonScale(
     "surname",
     "surname",
     (
@@ -50,7 +51,7 @@ SURNAME = Comparison(
     ),
     most_disagreement=0.25,
 )
-INITIAL = Comparison(
+INITIAL = ComparisonScale(
     "given initial",
     "given",
     (
@@ -61,7 +62,7 @@ INITIAL = Comparison(
     ),
     most_disagreement=0.2,
 )
-MIDDLE = Comparison(
+MIDDLE = ComparisonScale(
     "middle name",
     "middle",
     (
@@ -73,7 +74,7 @@ MIDDLE = Comparison(
     ),
     most_disagreement=0.3,
 )
-ORDER = Comparison(
+ORDER = ComparisonScale(
     "word order",
     "word order",
     (
@@ -90,7 +91,7 @@ ORDER = Comparison(
 
 
 class NameComparator:
-    comparisons: tuple[Comparison, ...] = (GIVEN, INITIAL, MIDDLE, SURNAME, ORDER)
+    comparisons: tuple[ComparisonScale, ...] = (GIVEN, INITIAL, MIDDLE, SURNAME, ORDER)
 
     def __init__(self, records: Records, substitutions: Substitutions | None = None) -> None:
         self.words = words = NameWords.of(records.fields, len(records))
@@ -204,3 +205,52 @@ class NameComparator:
                 frequency[counts], self._frequency.of_equal(own[counts], other[counts])
             )
         return Grades(level, frequency)
+
+
+# Learning what two lists write in place of one another, from the names of their confident matches.
+#
+# Whole words are learnt (Jose and Ze) where they recur in several different matches, and in a fair share of
+# the chances that they had, which housemates do not. Letters are learnt (W and V) where the lists often spell
+# apart.
+
+_LEAST_MATCHES = 3
+_LEAST_SHARE = 0.25
+# Less than these would hardly change a count, and comparing every pair again takes time.
+_WORDS_WORTH_LEARNING = 0.01
+_SPELLINGS_WORTH_LEARNING = 0.2
+
+
+def learn_substitutions(names: NameComparator, matches: Pairs) -> Substitutions:
+    words, text = names.words, names.words.vocabulary
+    met: Counter[str] = Counter()
+    swaps: Counter[tuple[str, str]] = Counter()
+    spellings: Counter[tuple[str, str]] = Counter()
+    seen: set[frozenset[int]] = set()
+    aligned_words = 0
+    for aligned, _, _ in names.alignments(matches):
+        ends = words.word[aligned.own], words.word[aligned.other]
+        in_given = (words.part[aligned.own] == parts.GIVEN) & (words.part[aligned.other] == parts.GIVEN)
+        tables = (table.T.tolist() for table in (*ends, aligned.closeness, in_given))
+        for own, other, closeness, given in zip(*tables, strict=True):
+            if (whole := frozenset(own + other)) in seen:
+                continue  # Copies of one match are one piece of evidence.
+            seen.add(whole)
+            aligned_words += len(own)
+            for a, b, level, is_given in zip(own, other, closeness, given, strict=True):
+                pair = min(text[a], text[b]), max(text[a], text[b])
+                met.update(set(pair))
+                if is_given and level > close.SLIP and min(map(len, pair)) > 1:
+                    swaps[pair] += 1
+                if close.SHORT_FORM < level < close.INITIAL:
+                    spellings[pair] += 1
+    learnt = {
+        pair: count
+        for pair, count in swaps.items()
+        if count >= max(_LEAST_MATCHES, _LEAST_SHARE * min(met[word] for word in pair))
+    }
+    return Substitutions(
+        tuple(sorted(learnt)) if sum(learnt.values()) > _WORDS_WORTH_LEARNING * len(seen) else (),
+        count_edits(sorted(spellings))
+        if spellings.total() > _SPELLINGS_WORTH_LEARNING * aligned_words
+        else None,
+    )

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from matchers.columns import Column
-from matchers.comparators.comparison import Comparison, ComparisonLevel, Grades, first_true
+from matchers.comparators.comparison import ComparisonLevel, ComparisonScale, Grades, first_true
 from matchers.comparators.frequency import TermFrequency
-from matchers.comparators.spelling import Text, both, conflict, same
+from matchers.comparators.spelling import SpeltColumn, both, conflict, same
 from matchers.records import Flags, Floats, Integers, Pairs, Records, among, distinct, spread
 
-ORGANISATION = Comparison(
+ORGANISATION = ComparisonScale(
     "organisation",
     "organisation",
     (
@@ -32,15 +32,15 @@ _DISTINCTIVE = 0.005
 
 
 class OrganisationComparator:
-    comparisons: tuple[Comparison, ...] = (ORGANISATION,)
+    comparisons: tuple[ComparisonScale, ...] = (ORGANISATION,)
 
     def __init__(self, records: Records) -> None:
         names = records.column("organisation")
-        self._name = Text(names)
-        self._joined = Text(names.map(lambda name: name.replace(" ", "")))
-        self._sorted = Text(names.map(lambda name: " ".join(sorted(set(name.split())))))
-        self._numbers = Text(names.map(lambda name: " ".join(filter(str.isdigit, name.split()))))
-        self._acronym = Text(Column.stack([names.map(_acronym), names]))
+        self._name = SpeltColumn(names)
+        self._joined = SpeltColumn(names.map(lambda name: name.replace(" ", "")))
+        self._sorted = SpeltColumn(names.map(lambda name: " ".join(sorted(set(name.split())))))
+        self._numbers = SpeltColumn(names.map(lambda name: " ".join(filter(str.isdigit, name.split()))))
+        self._acronym = SpeltColumn(Column.stack([names.map(_acronym), names]))
         typical = np.zeros((len(records.list_sizes), len(names.values) + 1), dtype=bool)
         typical[records.list_index[records.at_random], names.codes[records.at_random]] = True
         self._words = _Bags(names.values, str.split, typical[:, :-1])

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from rapidfuzz import fuzz
 
-from matchers.comparators.comparison import Comparison, ComparisonLevel, Grades, first_true
+from matchers.comparators.comparison import ComparisonLevel, ComparisonScale, Grades, first_true
 from matchers.comparators.frequency import TermFrequency, only_where
-from matchers.comparators.spelling import Text, both, conflict, same
+from matchers.comparators.spelling import SpeltColumn, both, conflict, same
 from matchers.records import Flags, Integers, Pairs, Records
 
 _NEXT_DOOR = 15
-ADDRESS = Comparison(
+ADDRESS = ComparisonScale(
     "address",
     "place",
     (
@@ -29,7 +29,7 @@ ADDRESS = Comparison(
     m_moved=(0.005, 0.02, 0.005, 0.03, 0.005, 0.1, 0.2, 0.235, 0.4),
     elsewhere=5,
 )
-STREET = Comparison(
+STREET = ComparisonScale(
     "street address",
     "place",
     (
@@ -43,7 +43,7 @@ STREET = Comparison(
     m_moved=(0.005, 0.02, 0.005, 0.03, 0.94),
     elsewhere=4,
 )
-POSTCODE = Comparison(
+POSTCODE = ComparisonScale(
     "postcode",
     "place",
     (
@@ -57,7 +57,7 @@ POSTCODE = Comparison(
     m_moved=(0.15, 0.02, 0.2, 0.23, 0.4),
     elsewhere=2,
 )
-CITY = Comparison(
+CITY = ComparisonScale(
     "city",
     "place",
     (
@@ -69,7 +69,7 @@ CITY = Comparison(
     m_moved=(0.35, 0.25, 0.4),
     elsewhere=1,
 )
-REGION = Comparison(
+REGION = ComparisonScale(
     "region",
     "place",
     (ComparisonLevel("same", 0.995, 0.05, "equal"), ComparisonLevel("different", 0.005, 0.95)),
@@ -84,14 +84,15 @@ _DIRECTIONS = frozenset(["N", "S", "E", "W", "NE", "NW", "SE", "SW"])
 
 
 class PlaceComparator:
-    comparisons: tuple[Comparison, ...] = (ADDRESS, STREET, POSTCODE, CITY, REGION)
+    comparisons: tuple[ComparisonScale, ...] = (ADDRESS, STREET, POSTCODE, CITY, REGION)
 
     def __init__(self, records: Records) -> None:
         self._house, self._street, self._unit, self._postcode, self._city, self._region = (
-            Text(records.column(name)) for name in ("house", "street", "unit", "postcode", "city", "region")
+            SpeltColumn(records.column(name))
+            for name in ("house", "street", "unit", "postcode", "city", "region")
         )
-        self._direction = Text(records.column("street_kind").map(_direction))
-        self._street_number = Text(records.column("street").map(_leading_digits))
+        self._direction = SpeltColumn(records.column("street_kind").map(_direction))
+        self._street_number = SpeltColumn(records.column("street").map(_leading_digits))
         self._has_line = records.filled("line")
         self._postcode_frequency = TermFrequency(records, records.column("postcode"), "postcode")
         self._city_frequency = TermFrequency(records, records.column("city"))

@@ -1,16 +1,16 @@
-"""Fields that are compared on their own: email, phone, sex, suffix and a job's further columns."""
+"""Fields that are compared on their own: email, phone, birth date, sex, suffix and further columns."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from rapidfuzz.distance import Indel
 
-from matchers.comparators.comparison import Comparison, ComparisonLevel, Grades, first_true
+from matchers.comparators.comparison import ComparisonLevel, ComparisonScale, Grades, first_true
 from matchers.comparators.frequency import TermFrequency, only_where
-from matchers.comparators.spelling import Text, both, same
+from matchers.comparators.spelling import SpeltColumn, both, same
 from matchers.records import Pairs, Records
 
-EMAIL = Comparison(
+EMAIL = ComparisonScale(
     "email",
     "email",
     (
@@ -21,7 +21,7 @@ EMAIL = Comparison(
     most_disagreement=0.9,
     m_moved=(0.45, 0.01, 0.54),
 )
-PHONE = Comparison(
+PHONE = ComparisonScale(
     "phone",
     "phone",
     (
@@ -32,10 +32,10 @@ PHONE = Comparison(
     most_disagreement=0.9,
     m_moved=(0.3, 0.02, 0.68),
 )
-SEX = Comparison(
+SEX = ComparisonScale(
     "sex", "sex", (ComparisonLevel("same", 0.98, 0.5, "equal"), ComparisonLevel("different", 0.02, 0.5)), 0.15
 )
-SUFFIX = Comparison(
+SUFFIX = ComparisonScale(
     "suffix",
     "suffix",
     (ComparisonLevel("same", 0.9995, 0.5), ComparisonLevel("different", 0.0005, 0.5)),
@@ -47,10 +47,10 @@ _NO_DIGITS = str.maketrans("", "", "0123456789")
 
 
 class EmailComparator:
-    comparisons: tuple[Comparison, ...] = (EMAIL,)
+    comparisons: tuple[ComparisonScale, ...] = (EMAIL,)
 
     def __init__(self, records: Records) -> None:
-        self._email = Text(records.column("email"))
+        self._email = SpeltColumn(records.column("email"))
         self._frequency = TermFrequency(records, records.column("email"), "email")
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
@@ -67,12 +67,12 @@ class EmailComparator:
 
 
 class PhoneComparator:
-    comparisons: tuple[Comparison, ...] = (PHONE,)
+    comparisons: tuple[ComparisonScale, ...] = (PHONE,)
 
     def __init__(self, records: Records) -> None:
         phones = records.column("phone")
-        self._whole = Text(phones)
-        self._local = Text(phones.map(lambda number: number[-_LOCAL_NUMBER:]))
+        self._whole = SpeltColumn(phones)
+        self._local = SpeltColumn(phones.map(lambda number: number[-_LOCAL_NUMBER:]))
         self._frequency = TermFrequency(records, phones, "phone")
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
@@ -85,10 +85,10 @@ class PhoneComparator:
 
 
 class SexComparator:
-    comparisons: tuple[Comparison, ...] = (SEX,)
+    comparisons: tuple[ComparisonScale, ...] = (SEX,)
 
     def __init__(self, records: Records) -> None:
-        self._sex, self._given = Text(records.column("sex")), Text(records.column("given"))
+        self._sex, self._given = SpeltColumn(records.column("sex")), SpeltColumn(records.column("given"))
         self._frequency = TermFrequency(records, records.column("sex"))
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
@@ -100,10 +100,12 @@ class SexComparator:
 
 
 class SuffixComparator:
-    comparisons: tuple[Comparison, ...] = (SUFFIX,)
+    comparisons: tuple[ComparisonScale, ...] = (SUFFIX,)
 
     def __init__(self, records: Records) -> None:
-        self._suffix = Text(records.column("suffix").map(lambda suffix: "JR" if suffix == "II" else suffix))
+        self._suffix = SpeltColumn(
+            records.column("suffix").map(lambda suffix: "JR" if suffix == "II" else suffix)
+        )
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
         suffixes = self._suffix.of(pairs)
@@ -114,7 +116,7 @@ class TextComparator:
     """Equal; then at least each of the given similarities, from 0 to 1; then different."""
 
     def __init__(self, records: Records, field: str, topic: str, similarities: Sequence[float]) -> None:
-        self._text = Text(records.column(field))
+        self._text = SpeltColumn(records.column(field))
         self._frequency = TermFrequency(records, records.column(field), field)
         self._similarities = sorted(similarities, reverse=True)
         near = [
@@ -126,7 +128,7 @@ class TextComparator:
             *near,
             ComparisonLevel("different", 0.07, 0.98),
         )
-        self.comparisons: tuple[Comparison, ...] = (Comparison(field, topic, levels),)
+        self.comparisons: tuple[ComparisonScale, ...] = (ComparisonScale(field, topic, levels),)
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
         a, b = self._text.of(pairs)
@@ -134,3 +136,69 @@ class TextComparator:
         similarity = self._text.similarity(a, b, Indel.normalized_similarity, wanted)
         level = first_true(both(a, b), same(a, b), *(similarity >= least for least in self._similarities))
         return [Grades(level, self._frequency.of_equal(pairs))]
+
+
+# Dates of birth, written YYYYMMDD with ? for an unknown digit.
+
+DATE = ComparisonScale(
+    "birth date",
+    "birth",
+    (
+        ComparisonLevel("same", 0.907, 5e-5, "equal"),
+        ComparisonLevel("one slip", 0.05, 0.001, "proportional"),
+        ComparisonLevel("two parts of three", 0.025, 0.003, "proportional"),
+        ComparisonLevel("within two years", 0.01, 0.06),
+        ComparisonLevel("different", 0.008, 0.935),
+    ),
+    most_disagreement=0.2,
+)
+YEAR = ComparisonScale(
+    "birth year",
+    "birth",
+    (
+        ComparisonLevel("same", 0.89, 0.015, "equal"),
+        ComparisonLevel("a year apart", 0.05, 0.03),
+        ComparisonLevel("two years apart", 0.015, 0.03),
+        ComparisonLevel("within five years", 0.015, 0.08),
+        ComparisonLevel("one slip", 0.015, 0.09),
+        ComparisonLevel("different", 0.015, 0.755),
+    ),
+    most_disagreement=0.2,
+)
+
+
+class DateComparator:
+    comparisons: tuple[ComparisonScale, ...] = (DATE, YEAR)
+
+    def __init__(self, records: Records) -> None:
+        dates = records.column("birth_date")
+        whole = dates.map(lambda date: None if "?" in date else date)
+        years = dates.map(lambda date: None if "?" in date[:4] else date[:4])
+        self._date, self._year = SpeltColumn(whole), SpeltColumn(years)
+        self._year_number = np.array([*map(int, years.values), 0])
+        self._month, self._day = np.array([(int(d[4:6]), int(d[6:])) for d in whole.values] + [(0, 0)]).T
+        self._date_frequency = TermFrequency(records, whole, "birth_date")
+        self._year_frequency = TermFrequency(records, years)
+
+    def grade(self, pairs: Pairs) -> Sequence[Grades]:
+        (a, b), years = self._date.of(pairs), self._year.of(pairs)
+        same_year = same(*years)
+        month, day = self._month, self._day
+        parts = same_year.astype(np.int8) + (month[a] == month[b]) + (day[a] == day[b])
+        years_apart = abs(self._year_number[years[0]] - self._year_number[years[1]])
+        turned_round = same_year & (month[a] == day[b]) & (day[a] == month[b])
+        date = first_true(
+            both(a, b), same(a, b), (self._date.edits(a, b) == 1) | turned_round, parts == 2, years_apart <= 2
+        )
+        year = first_true(
+            both(*years) & ~both(a, b),
+            same_year,
+            years_apart == 1,
+            years_apart == 2,
+            years_apart <= 5,
+            self._year.edits(*years) == 1,
+        )
+        return (
+            Grades(date, self._date_frequency.by_agreement(pairs, same(a, b))),
+            Grades(year, self._year_frequency.of_equal(pairs)),
+        )

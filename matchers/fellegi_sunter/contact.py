@@ -13,7 +13,7 @@ import numpy as np
 
 from matchers.comparators import ComparisonVectors, levels_of
 from matchers.comparators.comparison import Levels
-from matchers.fellegi_sunter.model import Model, Weights
+from matchers.fellegi_sunter.model import MatchModel, Weights
 from matchers.fellegi_sunter.tallies import ODDS
 from matchers.fellegi_sunter.tuning import PRIOR_MATCHES
 from matchers.records import Flags, Floats, Wide
@@ -25,7 +25,7 @@ _ROUNDS = 30
 class ContactLevels:
     """The levels of all the comparisons that moving changes, numbered from 1. A 0 means not compared."""
 
-    model: Model
+    model: MatchModel
 
     @cached_property
     def _comparisons(self) -> list[tuple[int, Weights, slice]]:

@@ -18,8 +18,7 @@ import numpy as np
 from matchers.comparators import levels_of, state_frequencies
 from matchers.entities import Graph
 from matchers.fellegi_sunter import rules, tuning
-from matchers.fellegi_sunter.classes import HOUSEMATES
-from matchers.fellegi_sunter.model import MOVED, NON_MATCHES, STAYED, Compared
+from matchers.fellegi_sunter.model import HOUSEMATES, MOVED, NON_MATCHES, STAYED, Compared
 from matchers.fellegi_sunter.resolution import Priors
 from matchers.fellegi_sunter.scoring import Scorer
 from matchers.records import Flags, Floats, Pairs, Wide

@@ -7,30 +7,26 @@ import numpy as np
 
 from matchers.comparators import ComparisonSet
 from matchers.comparators.closeness import Substitutions
-from matchers.comparators.substitutions import learn_substitutions
+from matchers.comparators.names import learn_substitutions
 from matchers.entities import Entities, Graph, connected
 from matchers.fellegi_sunter import rules, tuning
-from matchers.fellegi_sunter.classes import classes_for
-from matchers.fellegi_sunter.competition import Competition
-from matchers.fellegi_sunter.contradictions import Contradiction, find_contradictions
-from matchers.fellegi_sunter.model import Compared, Model
+from matchers.fellegi_sunter.model import Compared, MatchModel, classes_for
 from matchers.fellegi_sunter.model_file import SavedModel
 from matchers.fellegi_sunter.resolution import (
+    OddsRows,
     Priors,
-    Reading,
     chances_of_joining,
     merge,
     resolve,
     without_hopeless,
 )
 from matchers.fellegi_sunter.scoring import FITTED, HIGH, LOW, Scorer, Scores
-from matchers.fellegi_sunter.sensitivity import plausible_models
-from matchers.fellegi_sunter.training import Fit, starting_model, train
-from matchers.fellegi_sunter.training_data import TrainingData
-from matchers.fellegi_sunter.unseen import recognisable_share, unseen_share
+from matchers.fellegi_sunter.training import Competition, Fit, starting_model, train
+from matchers.fellegi_sunter.training_data import Contradiction, TrainingData, find_contradictions
+from matchers.fellegi_sunter.uncertainty import plausible_models, recognisable_share, unseen_share
 from matchers.fellegi_sunter.workings import Workings
 from matchers.records import Floats, Integers, Pairs
-from matchers.result import Matching, Search, Uncertainty
+from matchers.result import Matching, MatchUncertainty, Search
 from matchers.threads import in_threads
 
 THRESHOLD = 0.5
@@ -48,7 +44,7 @@ class Trained:
     unseen: float
     """The share of matching pairs that blocking is thought to miss."""
     contradictions: Sequence[Contradiction]
-    passed_over: Sequence[Model]
+    passed_over: Sequence[MatchModel]
     """The fits from other starting points, which the plain evidence speaks against."""
     copy_of: Integers | None
     """The copies that the comparators were told of."""
@@ -83,11 +79,11 @@ def match(
 
     link_odds = threshold / max(1 - threshold, 1e-12)
     graph = Graph.of(records, scores.pairs, scores.odds / scores.prior, scores.leave)
-    graph = merge(graph, priors, max(tuning.FIRM_ODDS, link_odds), Reading(LOW, LOW))
-    graph = without_hopeless(graph, priors, Reading(HIGH, HIGH))
+    graph = merge(graph, priors, max(tuning.FIRM_ODDS, link_odds), OddsRows(LOW, LOW))
+    graph = without_hopeless(graph, priors, OddsRows(HIGH, HIGH))
     readings = [(FITTED, FITTED), (LOW, FITTED), (HIGH, FITTED), (FITTED, LOW), (FITTED, HIGH)]
     expected, *edges = in_threads(
-        search.threads, lambda rows: resolve(graph, priors, Reading(*rows)), readings
+        search.threads, lambda rows: resolve(graph, priors, OddsRows(*rows)), readings
     )
     linked = merge(graph, priors, link_odds)
     matching = Matching(
@@ -98,7 +94,7 @@ def match(
         possible,
         Entities(linked.label),
         scorer.match_weights,
-        Uncertainty(
+        MatchUncertainty(
             expected,
             edges[0],
             edges[1],
@@ -154,7 +150,7 @@ def _train(
     ), compared
 
 
-def _without(model: Model, contradictions: Sequence[Contradiction]) -> Model:
+def _without(model: MatchModel, contradictions: Sequence[Contradiction]) -> MatchModel:
     weights = []
     for one in model.weights:
         aside = [

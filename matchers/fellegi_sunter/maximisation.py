@@ -8,9 +8,8 @@ import numpy as np
 from matchers.comparators import levels_of
 from matchers.comparators.places import ADDRESS, STREET
 from matchers.fellegi_sunter import tuning
-from matchers.fellegi_sunter.classes import BRANCH_LEVELS, NonMatchClass
-from matchers.fellegi_sunter.model import Compared, Model, Weights
-from matchers.fellegi_sunter.training_data import Tally, TrainingData
+from matchers.fellegi_sunter.model import BRANCH_LEVELS, Compared, MatchModel, NonMatchClass, Weights
+from matchers.fellegi_sunter.training_data import LevelCounts, TrainingData
 from matchers.records import Flags, Floats, Wide
 
 _EVERY = 25
@@ -67,9 +66,9 @@ class Visible:
 
 
 def new_rates(
-    model: Model, data: TrainingData, matches: Floats, others: Floats, within_only: bool
+    model: MatchModel, data: TrainingData, matches: Floats, others: Floats, within_only: bool
 ) -> tuple[Floats, Floats]:
-    """`Model.rates` and `Model.by_gap`, given how many pairs of each class each pair stands for."""
+    """`MatchModel.rates` and `MatchModel.by_gap`, given how many pairs of each class each pair stands for."""
     observed = np.bincount(data.compared.gap, matches, 2)
     expected = np.array([1 - data.gap_share, data.gap_share]) @ (model.rates[0] * data.exposure)
     whole, thin = (observed + tuning.PRIOR_PAIRS) / (expected + tuning.PRIOR_PAIRS)
@@ -154,7 +153,7 @@ def _capped(m: Floats, start: Weights) -> Floats:
     return shares
 
 
-def new_u(model: Model, data: TrainingData, unrelated: Floats) -> tuple[Weights, ...]:
+def new_u(model: MatchModel, data: TrainingData, unrelated: Floats) -> tuple[Weights, ...]:
     return tuple(
         _with_u(weights, aside + live, typical, data.stands_for)
         for weights, aside, live, typical in zip(
@@ -163,7 +162,9 @@ def new_u(model: Model, data: TrainingData, unrelated: Floats) -> tuple[Weights,
     )
 
 
-def _with_u(weights: Weights, by_chance: Tally, typical_frequency: Floats, stands_for: float) -> Weights:
+def _with_u(
+    weights: Weights, by_chance: LevelCounts, typical_frequency: Floats, stands_for: float
+) -> Weights:
     levels, counts = weights.comparison.levels, by_chance.pairs.sum(axis=0)
     kind = np.array([level.frequency or "" for level in levels])
     if not weights.fixed:
@@ -186,7 +187,7 @@ def _with_u(weights: Weights, by_chance: Tally, typical_frequency: Floats, stand
     return replace(weights, u_factor=np.select([kind == "identifier", kind == "equal"], [1, proven], factor))
 
 
-def new_shares(kind: NonMatchClass, model: Model, data: TrainingData, members: Floats) -> NonMatchClass:
+def new_shares(kind: NonMatchClass, model: MatchModel, data: TrainingData, members: Floats) -> NonMatchClass:
     if kind.fixed:
         return kind
     shares, own_levels = dict(kind.shares), {}

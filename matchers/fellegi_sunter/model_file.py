@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from matchers.comparators.comparison import Comparison
+from matchers.comparators.comparison import ComparisonScale
 from matchers.comparators.names import INITIAL
-from matchers.fellegi_sunter.classes import NonMatchClass
-from matchers.fellegi_sunter.model import Model, Weights
+from matchers.fellegi_sunter.model import MatchModel, NonMatchClass, Weights
 
 FORMAT = 3
 _REGRADED_SINCE_FORMAT_1 = ("given name", "middle name", "surname", "word order", "birth year")
@@ -28,7 +27,7 @@ class SavedModel:
     classes: tuple[NonMatchClass, ...]
 
 
-def to_data(model: Model, entity: str) -> dict[str, Any]:
+def to_data(model: MatchModel, entity: str) -> dict[str, Any]:
     def levels(weights: Weights) -> dict[str, dict[str, float]]:
         columns = {
             "m": weights.m,
@@ -56,7 +55,7 @@ def to_data(model: Model, entity: str) -> dict[str, Any]:
     }
 
 
-def from_data(data: Any, comparisons: Sequence[Comparison], entity: str) -> SavedModel:
+def from_data(data: Any, comparisons: Sequence[ComparisonScale], entity: str) -> SavedModel:
     """Raises ValueError, saying why, if the data is not a model for these comparisons."""
     try:
         if data["format"] not in range(1, FORMAT + 1):
@@ -91,11 +90,11 @@ def _with_another_form(scales: Mapping[str, Any]) -> Mapping[str, Any]:
     return {**scales, INITIAL.name: levels | {"another form": levels["different"]}}
 
 
-def _fits(comparison: Comparison, levels: Mapping[str, Any]) -> bool:
+def _fits(comparison: ComparisonScale, levels: Mapping[str, Any]) -> bool:
     return set(levels) == {level.name for level in comparison.levels}
 
 
-def _weights(comparison: Comparison, levels: Mapping[str, Mapping[str, float]]) -> Weights:
+def _weights(comparison: ComparisonScale, levels: Mapping[str, Mapping[str, float]]) -> Weights:
     if not _fits(comparison, levels):
         raise ValueError(f"its levels for {comparison.name} are not this job's")
     # Format 1 has one m for all matches, which then serves for those that moved as well.
@@ -113,7 +112,7 @@ def _weights(comparison: Comparison, levels: Mapping[str, Mapping[str, float]]) 
 
 
 def _class(
-    name: str, about: Mapping[str, Any], comparisons: Sequence[Comparison], version: int
+    name: str, about: Mapping[str, Any], comparisons: Sequence[ComparisonScale], version: int
 ) -> NonMatchClass:
     shares = {topic: float(chance) for topic, chance in about["shares"].items()}
     if not all(0 <= chance <= 1 for chance in shares.values()):

@@ -9,21 +9,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from matchers.comparators import ComparisonVectors, levels_of
-from matchers.comparators.comparison import Comparison
-from matchers.comparators.dates import DATE, YEAR
+from matchers.comparators.comparison import ComparisonScale
 from matchers.comparators.names import GIVEN, ORDER
 from matchers.comparators.places import ADDRESS, STREET
-from matchers.comparators.simple import EMAIL, SEX
+from matchers.comparators.simple import DATE, EMAIL, SEX, YEAR
 from matchers.records import Flags
 
 
-def may_be_relatives(comparisons: Sequence[Comparison], states: ComparisonVectors) -> Flags:
+def may_be_relatives(comparisons: Sequence[ComparisonScale], states: ComparisonVectors) -> Flags:
     levels, never = (
         dict(zip(comparisons, levels_of(states), strict=True)),
         np.zeros(states.shape[1], dtype=bool),
     )
 
-    def at(level: str, *wanted: Comparison) -> Flags:
+    def at(level: str, *wanted: ComparisonScale) -> Flags:
         return sum((levels[one] == one.index(level) for one in wanted if one in levels), never)
 
     personal = sum((level >= 0 for one, level in levels.items() if one.topic in ("given", "birth")), never)

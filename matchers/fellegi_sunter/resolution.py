@@ -22,7 +22,7 @@ _HOPEFUL = 0.1
 _GOLDEN = 0.6180339887498949
 
 
-class Reading(NamedTuple):
+class OddsRows(NamedTuple):
     """Which row of a graph's support to believe, for merges that join lists and for those that make
     copies.
     """
@@ -31,7 +31,7 @@ class Reading(NamedTuple):
     copying: int = 0
 
 
-FITTED = Reading()
+FITTED = OddsRows()
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Priors:
         repeat = np.maximum(1 - distinct / records.list_sizes, 0.5 / records.list_sizes)
         return cls(entities, available, np.where(member, repeat / (1 - repeat), 1).prod(axis=1))
 
-    def odds(self, graph: Graph, reading: Reading = FITTED) -> Floats:
+    def odds(self, graph: Graph, reading: OddsRows = FITTED) -> Floats:
         """That the two ends of each edge are one entity.
 
         The graph's support is a sum of likelihood ratios.
@@ -91,7 +91,7 @@ class Priors:
         return odds
 
 
-def merge(graph: Graph, priors: Priors, least_odds: float, reading: Reading = FITTED) -> Graph:
+def merge(graph: Graph, priors: Priors, least_odds: float, reading: OddsRows = FITTED) -> Graph:
     return graph.merged(lambda part: priors.odds(part, reading) / least_odds - 1)
 
 
@@ -107,7 +107,7 @@ def chances_of_joining(graph: Graph, priors: Priors, pairs: Pairs) -> Floats:
     return chance
 
 
-def without_hopeless(graph: Graph, priors: Priors, reading: Reading) -> Graph:
+def without_hopeless(graph: Graph, priors: Priors, reading: OddsRows) -> Graph:
     """Only the edges that could become a merge, or stand in the way of one."""
     odds, edges = priors.odds(graph, reading), graph.edges
     hopeful = np.zeros(len(graph.label), dtype=bool)
@@ -115,7 +115,7 @@ def without_hopeless(graph: Graph, priors: Priors, reading: Reading) -> Graph:
     return graph.only((odds >= _LEAST_PROBABILITY) | (hopeful[edges.left] & hopeful[edges.right]))
 
 
-def resolve(graph: Graph, priors: Priors, reading: Reading = FITTED) -> Entities:
+def resolve(graph: Graph, priors: Priors, reading: OddsRows = FITTED) -> Entities:
     """Merge what is firm, and share probability among the rest."""
     graph = merge(graph, priors, FIRM_ODDS, reading)
     odds = priors.odds(graph, reading)

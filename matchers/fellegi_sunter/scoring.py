@@ -9,8 +9,7 @@ import numpy as np
 
 from matchers.comparators import ComparisonSet
 from matchers.fellegi_sunter import rules, tuning
-from matchers.fellegi_sunter.classes import HOUSEMATES
-from matchers.fellegi_sunter.model import MOVED, NON_MATCHES, STAYED, Compared, Model
+from matchers.fellegi_sunter.model import HOUSEMATES, MOVED, NON_MATCHES, STAYED, Compared, MatchModel
 from matchers.fellegi_sunter.relatives import may_be_relatives
 from matchers.records import Flags, Floats, Pairs, Records
 from matchers.threads import batches, in_threads
@@ -58,8 +57,8 @@ class Scorer:
     records: Records
     comparison_set: ComparisonSet
     entity: str
-    model: Model
-    others: Sequence[Model]
+    model: MatchModel
+    others: Sequence[MatchModel]
 
     def compare(self, pairs: Pairs, threads: int = 1) -> Compared:
         return Compared.of(
@@ -100,7 +99,7 @@ class Scorer:
         leave = np.where(settled, 1, (1 + one) / (1 + one + two))
         return Scores(pairs[kept], odds, prior[kept], leave, settled)
 
-    def odds_of(self, model: Model, compared: Compared) -> tuple[Floats, Floats, Floats]:
+    def odds_of(self, model: MatchModel, compared: Compared) -> tuple[Floats, Floats, Floats]:
         """Against being unrelated: the odds of being one entity, and of being two. Then the prior of one."""
         odds = model.odds(compared)
         at_home = np.array(

@@ -14,7 +14,7 @@ import numpy as np
 
 from matchers.blocking import BlockingRule
 from matchers.comparators import ComparisonVectors
-from matchers.fellegi_sunter.model import Compared, Model, has_gap
+from matchers.fellegi_sunter.model import Compared, MatchModel, has_gap
 from matchers.fellegi_sunter.training_data import TrainingData
 from matchers.fellegi_sunter.tuning import LEAST_FOUND, LEAST_SEEN
 from matchers.records import Flags, Floats, Wide, distinct
@@ -57,7 +57,7 @@ class SimulatedMatches:
     @classmethod
     def draw(
         cls,
-        model: Model,
+        model: MatchModel,
         search: Search,
         data: TrainingData,
         seen: Floats,

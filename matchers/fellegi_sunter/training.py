@@ -1,6 +1,6 @@
 """Fitting the model by expectation-maximisation.
 
-It differs from the textbook in two ways. A record's candidates compete (`competition.py`). And it learns
+It differs from the textbook in two ways. A record's candidates compete (`Competition`). And it learns
 about matches only from pairs that stand out, allowing for the rest by simulation (`simulation.py`): doubtful
 pairs are so many that a slight misfit of the unrelated ones would draw the match class off among them.
 """
@@ -17,13 +17,12 @@ from matchers.comparators import NAME_TOPICS
 from matchers.comparators.closeness import INITIAL, SOUND
 from matchers.comparators.names import SURNAME
 from matchers.fellegi_sunter import tuning
-from matchers.fellegi_sunter.classes import NonMatchClass
-from matchers.fellegi_sunter.competition import Competition
 from matchers.fellegi_sunter.maximisation import Visible, new_m, new_moved, new_rates, new_shares, new_u
 from matchers.fellegi_sunter.model import (
     MOVED,
     NON_MATCHES,
-    Model,
+    MatchModel,
+    NonMatchClass,
     Weights,
     list_pairs,
     match_odds,
@@ -31,7 +30,8 @@ from matchers.fellegi_sunter.model import (
 )
 from matchers.fellegi_sunter.simulation import SimulatedMatches
 from matchers.fellegi_sunter.training_data import TrainingData
-from matchers.records import Flags, Floats
+from matchers.fellegi_sunter.tuning import LEAST_UNMATCHED
+from matchers.records import Flags, Floats, Pairs, Records, Wide
 from matchers.result import Search
 
 MOST_ITERATIONS = 100
@@ -43,7 +43,7 @@ _MATCHES = slice(MOVED + 1)
 
 @dataclass(frozen=True)
 class Fit:
-    model: Model
+    model: MatchModel
     data: TrainingData
     simulated: SimulatedMatches | None = None
     stands_out: float = tuning.STANDS_OUT
@@ -177,13 +177,13 @@ class Fit:
         classes = tuple(
             new_shares(kind, self.model, data, own) for kind, own in zip(model.classes, others, strict=True)
         )
-        model = Model(weights, classes, rates, new_moved(data, visible), by_gap)
+        model = MatchModel(weights, classes, rates, new_moved(data, visible), by_gap)
         return replace(self, model=model, iterations=self.iterations + 1)
 
 
 def starting_model(
     data: TrainingData, classes: tuple[NonMatchClass, ...], saved: Mapping[str, Weights]
-) -> Model:
+) -> MatchModel:
     """A fifth of the shorter list is shared, and a list repeats one record in twenty."""
     sizes = data.records.list_sizes
     first, second = np.triu_indices(len(sizes))
@@ -194,7 +194,7 @@ def starting_model(
         replace(saved.get(one.comparison.name, one), m_factor=one.m_factor, u_factor=one.u_factor)
         for one in weights
     ]
-    model = Model(tuple(weights), classes, rates, np.full(len(first), tuning.MOVED_AT_FIRST), np.ones(2))
+    model = MatchModel(tuple(weights), classes, rates, np.full(len(first), tuning.MOVED_AT_FIRST), np.ones(2))
     # At first, a candidate is unrelated unless the usual weights say otherwise.
     ratio = untrained_ratios(data.comparisons, data.compared.states).prod(axis=0)
     return replace(
@@ -202,7 +202,7 @@ def starting_model(
     )
 
 
-def train(model: Model, data: TrainingData, search: Search, *, within_only: bool = False) -> Fit:
+def train(model: MatchModel, data: TrainingData, search: Search, *, within_only: bool = False) -> Fit:
     """Fit from a starting model. Its `fixed` weights are kept."""
     fit = Fit(
         model,
@@ -222,8 +222,63 @@ def train(model: Model, data: TrainingData, search: Search, *, within_only: bool
     return fit
 
 
-def _change(before: Model, after: Model, data: TrainingData) -> float:
+def _change(before: MatchModel, after: MatchModel, data: TrainingData) -> float:
     """The larger of the change in any m, and the relative change in the number of matches."""
     old, new = (model.rates[0] * data.exposure for model in (before, after))
     in_m = max(abs(a.m - b.m).max() for a, b in zip(before.weights, after.weights, strict=True))
     return float(max(in_m, abs(new - old).sum() / (new.sum() + tuning.PRIOR_MATCHES)))
+
+
+# A record that has found its match is unlikely to have another, and one that has not is likelier to.
+#
+# Textbook training treats pairs as independent. Then the weak candidates of records that are already matched
+# count as much as those of records that are not, though the first are decoys and the second hold the matches
+# still to be found. The difference between the two is what tells weak matches from chance.
+
+_SURE = 1e9
+"""Odds are capped here, so that a pair's own can be subtracted from a sum without losing the rest."""
+_ROUNDS = 2
+
+
+@dataclass(frozen=True)
+class Competition:
+    """The tables are the two ends by pairs."""
+
+    sizes: Wide
+    contest: Wide
+    """A number for each record and other list. The pairs that share one compete."""
+    lists: Wide
+    """The end's own list times the number of lists, plus the other end's."""
+    counts: Flags
+    """Whether the other end is on another list, and all this end's candidates are known."""
+
+    @classmethod
+    def of(cls, records: Records, pairs: Pairs, searched: Flags) -> Competition:
+        ends, lists = np.array([pairs.left, pairs.right], dtype=np.int64), len(records.list_sizes)
+        own = records.list_index[ends].astype(np.int64)
+        return cls(
+            records.list_sizes,
+            ends * lists + own[::-1],
+            own * lists + own[::-1],
+            searched[ends] & (own != own[::-1]),
+        )
+
+    def factors(self, odds: Floats, rates: Floats) -> Floats:
+        """What each pair's odds of a match are multiplied by. `rates` are of matches, by pairs of lists.
+
+        For one end, with T the summed odds of its other candidates, the factor is (first + further T') /
+        (1 + T'), where T' = first T. `first` and `further` compare the prior odds of a first partner, and of
+        one more, with the average. This is belief propagation for a matching that allows a few copies.
+        """
+        partners = rates[list_pairs(len(self.sizes))] * self.sizes
+        copies = np.diag(partners)
+        unmatched = np.maximum(1 - partners / (1 + copies), LEAST_UNMATCHED)
+        first = (1 / (unmatched * (1 + copies))).ravel()[self.lists]
+        further = np.minimum((copies + 0.5 / self.sizes) / partners, 1).ravel()[self.lists]
+        factor = np.ones(self.contest.shape)
+        for _ in range(_ROUNDS):
+            bid = np.minimum(odds * factor[::-1], _SURE)
+            others = first * (np.bincount(self.contest.ravel(), bid.ravel()).take(self.contest) - bid)
+            factor = np.where(self.counts, (first + further * others) / (1 + others), 1)
+        product: Floats = factor[0] * factor[1]
+        return product

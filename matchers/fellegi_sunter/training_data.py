@@ -6,22 +6,23 @@ counted, and the pairs that blocking never made are represented by a sample.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from matchers.comparators import STEPS, ComparisonSet, ComparisonVectors, levels_of, state_frequencies
-from matchers.comparators.comparison import Comparison
+from matchers.comparators.comparison import ComparisonScale
 from matchers.fellegi_sunter import tuning
-from matchers.fellegi_sunter.model import Compared
+from matchers.fellegi_sunter.model import Compared, MatchModel
 from matchers.records import Flags, Floats, Pairs, Records, Wide, among
 
 _RANDOM_PAIRS = 60_000
 
 
 @dataclass(frozen=True)
-class Tally:
+class LevelCounts:
     """Pairs on one comparison, as tables of pairs of lists by levels."""
 
     pairs: Floats
@@ -30,8 +31,8 @@ class Tally:
     variance: Floats | float = 0.0
     """Of that sum, where the pairs are a sample. One pair with a rare value can be most of it."""
 
-    def __add__(self, other: Tally) -> Tally:
-        return Tally(
+    def __add__(self, other: LevelCounts) -> LevelCounts:
+        return LevelCounts(
             self.pairs + other.pairs,
             self.over_frequency + other.over_frequency,
             self.variance + other.variance,
@@ -39,13 +40,13 @@ class Tally:
 
 
 def tally(
-    comparisons: tuple[Comparison, ...],
+    comparisons: tuple[ComparisonScale, ...],
     compared: Compared,
     weight: Floats,
     list_pairs: int,
     *,
     sampled: bool = False,
-) -> list[Tally]:
+) -> list[LevelCounts]:
     tallies = []
     for comparison, state in zip(comparisons, compared.states, strict=True):
         frequency = state_frequencies(comparison)
@@ -55,19 +56,21 @@ def tally(
         tables = [counts, counts / frequency]
         if sampled:
             tables.append(np.bincount(cell, weight**2, list_pairs * size).reshape(-1, size) / frequency**2)
-        tallies.append(Tally(*(one.reshape(list_pairs, -1, STEPS)[:, 1:].sum(axis=2) for one in tables)))
+        tallies.append(
+            LevelCounts(*(one.reshape(list_pairs, -1, STEPS)[:, 1:].sum(axis=2) for one in tables))
+        )
     return tallies
 
 
 @dataclass(frozen=True)
 class TrainingData:
     records: Records
-    comparisons: tuple[Comparison, ...]
+    comparisons: tuple[ComparisonScale, ...]
     pairs: Pairs
     compared: Compared
     count: Floats
     """A half for each of a pair's records that was randomly chosen."""
-    unrelated: list[Tally]
+    unrelated: list[LevelCounts]
     """The pairs that are taken to be unrelated, without being in `pairs`."""
     stands_for: float
     """Pairs that each sampled non-candidate represents."""
@@ -133,7 +136,7 @@ class TrainingData:
         far_above: Flags = count >= np.maximum(tuning.LEAST_PLAIN_MATCHES, tuning.TIMES_CHANCE * by_chance)
         return far_above & ~self.within
 
-    def tally(self, weight: Floats) -> list[Tally]:
+    def tally(self, weight: Floats) -> list[LevelCounts]:
         return tally(self.comparisons, self.compared, weight, len(self.exposure))
 
     def setting_aside(self, unrelated: Flags) -> TrainingData:
@@ -159,9 +162,78 @@ def _random_pairs(records: Records, wanted: int) -> Pairs:
     )
 
 
-def _typical_frequency(comparison: Comparison, states: ComparisonVectors) -> Floats:
+def _typical_frequency(comparison: ComparisonScale, states: ComparisonVectors) -> Floats:
     frequency = state_frequencies(comparison)
     counts = np.bincount(states, minlength=len(frequency)).reshape(-1, STEPS)
     logs = (counts * np.log(frequency).reshape(-1, STEPS)).sum(axis=1)
     typical: Floats = np.exp(logs / np.maximum(counts.sum(axis=1), 1))[1:]
     return typical
+
+
+# Finding a column that contradicts the rest, as when it was sorted apart from its rows.
+#
+# Training would conclude that the lists share nobody. So before it, each field is left out in turn, to see
+# whether the pairs that plainly match without it agree on it any more than strangers do. Plain matches also
+# arise by chance, as namesakes. They do so within a list as often as between lists, which tells the two
+# apart.
+
+_TOO_SLIGHT = frozenset(["middle", "word order", "suffix"])
+
+
+@dataclass(frozen=True)
+class Contradiction:
+    topics: frozenset[str]
+    list_pair: int
+    plain_matches: int
+    agreeing: int
+
+    @property
+    def set_aside(self) -> bool:
+        """Two lists of spouses differ in given name and agree on the rest, so that column is believed."""
+        return "given" not in self.topics
+
+
+def find_contradictions(model: MatchModel, data: TrainingData) -> list[Contradiction]:
+    """By the starting `model`. Fields that move together are tried together, and then one by one."""
+    compared, topics = data.compared, np.array([one.topic for one in data.comparisons])
+    log_ratios = np.log([compared.look_up(place, one.ratios) for place, one in enumerate(model.weights)])
+    evidence = np.log(model.rates[0, compared.list_pair]) + log_ratios.sum(axis=0)
+    contact = frozenset(one.topic for one in data.comparisons if one.m_moved)
+    groups = [
+        contact,
+        *(frozenset([str(topic)]) for topic in dict.fromkeys(topics) if topic not in _TOO_SLIGHT),
+    ]
+    found: list[Contradiction] = []
+    for group in filter(None, dict.fromkeys(groups)):
+        own = np.flatnonzero(np.isin(topics, list(group)))
+        plain = np.flatnonzero(evidence - log_ratios[own].sum(axis=0) >= np.log(tuning.PLAIN_ODDS))
+        plain = plain[compared.states[own][:, plain].any(axis=0)]
+        levels = data.levels[own][:, plain]
+        agrees = (log_ratios[own][:, plain] > np.log(tuning.CHANCE_AGREEMENT**-1 / 2)).any(axis=0)
+        # A field with few values, such as sex, cannot give that much evidence, and does little harm.
+        telling = any(
+            model.weights[place].u[0] < tuning.CHANCE_AGREEMENT for place in own[levels.any(axis=1)]
+        )
+        if telling:
+            found += [
+                one
+                for one in _judge(group, data, plain, agrees)
+                if not any(one.list_pair == other.list_pair and group <= other.topics for other in found)
+            ]
+    return found
+
+
+def _judge(
+    group: frozenset[str], data: TrainingData, plain: np.ndarray, agrees: Flags
+) -> Iterator[Contradiction]:
+    def by_lists(chosen: Flags) -> Floats:
+        pairs = plain[chosen]
+        return np.bincount(data.compared.list_pair[pairs], data.count[pairs], len(data.exposure)).astype(
+            np.float64
+        )
+
+    agreeing, disagreeing = by_lists(agrees), by_lists(~agrees)
+    many = data.far_above_chance(disagreeing)
+    for list_pair in np.flatnonzero(many & (agreeing <= tuning.CHANCE_AGREEMENT * disagreeing)):
+        total = agreeing[list_pair] + disagreeing[list_pair]
+        yield Contradiction(group, int(list_pair), round(total), round(agreeing[list_pair]))

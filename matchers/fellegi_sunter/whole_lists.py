@@ -16,7 +16,7 @@ from matchers.entities import Graph, components
 from matchers.fellegi_sunter import rules, tuning
 from matchers.fellegi_sunter.contact import ContactLevels
 from matchers.fellegi_sunter.edges import Edges, as_support
-from matchers.fellegi_sunter.model import Compared, Model
+from matchers.fellegi_sunter.model import Compared, MatchModel
 from matchers.fellegi_sunter.resolution import Priors, chances_of_joining, merge
 from matchers.fellegi_sunter.scoring import FITTED, Scorer, Scores
 from matchers.records import Floats, Integers, Pairs, Records, Wide, distinct
@@ -32,7 +32,7 @@ _PAIRS_AT_ONCE = 1 << 16
 class FittedMatcher:
     """All that another process needs to score pairs. The last three are for `ComparisonSet.choose`."""
 
-    model: Model
+    model: MatchModel
     substitutions: Substitutions
     entity: str
     topics: Mapping[str, Sequence[str]]

@@ -10,16 +10,15 @@ from typing import Any
 import numpy as np
 
 from matchers.comparators.closeness import Substitutions
-from matchers.comparators.comparison import Comparison
-from matchers.fellegi_sunter.classes import NonMatchClass
-from matchers.fellegi_sunter.model import Model, Weights
+from matchers.comparators.comparison import ComparisonScale
+from matchers.fellegi_sunter.model import MatchModel, NonMatchClass, Weights
 from matchers.fellegi_sunter.resolution import Priors
 from matchers.records import Integers, Pairs
 
 
 @dataclass(frozen=True)
 class Workings:
-    model: Model
+    model: MatchModel
     substitutions: Substitutions
     priors: Priors
     copy_of: Integers | None
@@ -43,7 +42,7 @@ def read_priors(parameters: Mapping[str, Any]) -> Priors:
     return Priors(**_with_arrays(parameters["priors"]))
 
 
-def read_model(parameters: Mapping[str, Any], comparisons: Sequence[Comparison]) -> Model:
+def read_model(parameters: Mapping[str, Any], comparisons: Sequence[ComparisonScale]) -> MatchModel:
     """Raises ValueError if the model was fitted to other comparisons than these."""
     data = parameters["model"]
     if [one["comparison"] for one in data["weights"]] != _plain(comparisons):
@@ -53,11 +52,11 @@ def read_model(parameters: Mapping[str, Any], comparisons: Sequence[Comparison])
         for one, comparison in zip(data["weights"], comparisons, strict=True)
     )
     classes = tuple(NonMatchClass(**one | {"learns": frozenset(one["learns"])}) for one in data["classes"])
-    return Model(**_with_arrays(data, weights=weights, classes=classes))
+    return MatchModel(**_with_arrays(data, weights=weights, classes=classes))
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Comparison):
+    if isinstance(value, ComparisonScale):
         return [value.name, *(level.name for level in value.levels)]
     if isinstance(value, np.ndarray):
         return {"array": value.tolist()}

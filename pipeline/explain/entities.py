@@ -8,10 +8,9 @@ from matchers.fellegi_sunter.explanation import joining
 from matchers.fellegi_sunter.scoring import Scorer
 from matchers.fellegi_sunter.workings import read_priors
 from matchers.records import Wide
-from pipeline.explain.parts import Partner, RecordId, Step, chance, in_bits
+from pipeline.explain.parts import Partner, RecordId, WeightStep, chance, in_bits
 from pipeline.explain.stored_run import StoredRun
-from pipeline.results.linkage import Linkage
-from pipeline.results.store import load_arrays
+from pipeline.results.store import Linkage, load_arrays
 
 _MOST_PARTNERS = 5
 
@@ -29,7 +28,9 @@ def partners_of(run: StoredRun, linkage: Linkage, own: int, but: int | None) -> 
     return [Partner(*itself, *id, score.get(one), one in mates) for one, id in zip(best, named, strict=True)]
 
 
-def entity_steps(run: StoredRun, linkage: Linkage, scorer: Scorer, scored: int, bits: float) -> list[Step]:
+def entity_steps(
+    run: StoredRun, linkage: Linkage, scorer: Scorer, scored: int, bits: float
+) -> list[WeightStep]:
     """From the odds of the pair at this place among the scored ones to the odds of joining its entities.
 
     Empty for a pair within an entity of three or more, since the order of its merges is not kept.
@@ -64,7 +65,7 @@ def entity_steps(run: StoredRun, linkage: Linkage, scorer: Scorer, scored: int, 
 def link_reason(
     ends: Sequence[RecordId],
     partners: Sequence[Partner],
-    steps: Sequence[Step],
+    steps: Sequence[WeightStep],
     *,
     linked: bool,
     score: float | None,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from pipeline.explain.parts import FieldRow, NotCompared, Partner, RecordId, Rival, Step, chance
+from pipeline.explain.parts import FieldRow, NotCompared, Partner, RecordId, Rival, WeightStep, chance
 from pipeline.explain.rendering import Sections, as_html, as_text
 
 if TYPE_CHECKING:
@@ -31,8 +31,8 @@ class Explanation:
     """Whether they ended in one entity, before any review."""
     reasons: Sequence[str] = ()
     field_rows: Sequence[FieldRow] = ()
-    step_rows: Sequence[Step] = ()
-    entity_step_rows: Sequence[Step] = ()
+    step_rows: Sequence[WeightStep] = ()
+    entity_step_rows: Sequence[WeightStep] = ()
     rival_rows: Sequence[Rival] = ()
     partner_rows: Sequence[Partner] = ()
 
@@ -49,12 +49,12 @@ class Explanation:
     @property
     def steps(self) -> "DataFrame":
         """The weights that add up to the score. In bits, their sum w is the probability 1 / (1 + 2**-w)."""
-        return _frame(self.step_rows, Step._fields)
+        return _frame(self.step_rows, WeightStep._fields)
 
     @property
     def entity_steps(self) -> "DataFrame":
         """The further weights that lead from the pair's probability to that of joining the two entities."""
-        return _frame(self.entity_step_rows, Step._fields)
+        return _frame(self.entity_step_rows, WeightStep._fields)
 
     @property
     def rivals(self) -> "DataFrame":

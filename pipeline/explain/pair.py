@@ -14,12 +14,12 @@ from pipeline.engines.fetching import stack_fields
 from pipeline.explain import first_release, weights
 from pipeline.explain.entities import entity_steps, link_reason, partners_of
 from pipeline.explain.explanation import Explanation
-from pipeline.explain.parts import RecordId, Scoring, Step
+from pipeline.explain.parts import RecordId, Scoring, WeightStep
 from pipeline.explain.replay import Replay, cleaned_row
 from pipeline.explain.search import why_not_compared
 from pipeline.explain.stored_run import StoredRun
 from pipeline.explain.values import TOPIC_OF_FIELD, field_rows
-from pipeline.results.linkage import Linkage
+from pipeline.results.store import Linkage
 from pipeline.review.outcome import decided_pairs
 
 _NO_WEIGHTS = {
@@ -74,7 +74,7 @@ def _from_linkage(
         pair = linkage.pairs[scored : scored + 1]
     linked = not outsiders and bool(linkage.label[known[0]] == linkage.label[known[1]])
 
-    kind, compared, steps = blank.matcher, scored is not None, list[Step]()
+    kind, compared, steps = blank.matcher, scored is not None, list[WeightStep]()
     if kind == "fellegi_sunter":
         compared = compared or run.has_pair("compared_pairs", pair.codes()[0])
         scoring = Scoring(limits=[_OTHER_VERSION])

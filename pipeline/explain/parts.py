@@ -25,7 +25,7 @@ class FieldRow(NamedTuple):
     weight: float | None
 
 
-class Step(NamedTuple):
+class WeightStep(NamedTuple):
     step: str
     weight: float
     total: float
@@ -63,18 +63,18 @@ class Scoring:
 
     score: float | None = None
     grades: dict[str, Grade] = field(default_factory=dict)
-    steps: list[Step] = field(default_factory=list)
+    steps: list[WeightStep] = field(default_factory=list)
     rivals: list[Rival] = field(default_factory=list)
     limits: list[str] = field(default_factory=list)
     """What cannot be shown, and why."""
 
 
-def in_bits(terms: Iterable[tuple[str, float, str]], start: float = 0) -> Iterator[Step]:
+def in_bits(terms: Iterable[tuple[str, float, str]], start: float = 0) -> Iterator[WeightStep]:
     """Steps from each one's name, weight and note."""
     total = start
     for name, weight, note in terms:
         total += weight
-        yield Step(name, weight, total, probability_of(total), note)
+        yield WeightStep(name, weight, total, probability_of(total), note)
 
 
 def probability_of(bits: float) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from pipeline.explain.parts import FieldRow, Partner, RecordId, Rival, Step, chance
+from pipeline.explain.parts import FieldRow, Partner, RecordId, Rival, WeightStep, chance
 from pipeline.reports.plain_text import INDENT, table, wrapped
 
 _TEMPLATE = Path(__file__).with_name("explanation.html.jinja")
@@ -19,8 +19,8 @@ class Sections(NamedTuple):
     names: tuple[str, str]
     threshold: float
     fields: Sequence[FieldRow]
-    steps: Sequence[Step]
-    entity_steps: Sequence[Step]
+    steps: Sequence[WeightStep]
+    entity_steps: Sequence[WeightStep]
     rivals: Sequence[Rival]
     partners: Sequence[Partner]
 
@@ -45,7 +45,7 @@ class Sections(NamedTuple):
         ]
 
 
-class Bar(NamedTuple):
+class WaterfallBar(NamedTuple):
     """In percent of the chart's width. A sum runs from 0, and a step from the total before it."""
 
     label: str
@@ -61,7 +61,9 @@ def as_text(it: Sections) -> str:
     sections = [
         [line for text in (it.headline, *it.reasons) for line in wrapped(text)],
         list(_values(it)),
-        _steps(it, "Step", it.steps) + wrapped(_IN_BITS if it.in_bits else _IN_SCORE) if it.steps else [],
+        _steps(it, "WeightStep", it.steps) + wrapped(_IN_BITS if it.in_bits else _IN_SCORE)
+        if it.steps
+        else [],
         _steps(it, "From pair to entity", it.entity_steps),
     ]
     if it.rivals:
@@ -92,7 +94,7 @@ def _values(it: Sections) -> Iterator[str]:
             yield from lines
 
 
-def _steps(it: Sections, title: str, steps: Sequence[Step]) -> list[str]:
+def _steps(it: Sections, title: str, steps: Sequence[WeightStep]) -> list[str]:
     rows = [
         [
             one.step,
@@ -106,7 +108,7 @@ def _steps(it: Sections, title: str, steps: Sequence[Step]) -> list[str]:
     return list(table([title, "Weight", "Total", "Chance", "Why"], rows, "<>>><")) if rows else []
 
 
-def _waterfall(it: Sections) -> tuple[list[Bar], float]:
+def _waterfall(it: Sections) -> tuple[list[WaterfallBar], float]:
     """The bars, and the place of the threshold."""
     share = min(max(it.threshold, 1e-9), 1 - 1e-9)
     limit = math.log2(share / (1 - share)) if it.in_bits else it.threshold
@@ -117,10 +119,10 @@ def _waterfall(it: Sections) -> tuple[list[Bar], float]:
     def at(value: float) -> float:
         return 100 * (value - low) / (high - low)
 
-    def bar(one: Step, tone: str) -> Bar:
+    def bar(one: WeightStep, tone: str) -> WaterfallBar:
         start, end = sorted((at(one.total - one.weight), at(one.total)))
         shown = "" if one.probability is None else chance(one.probability)
-        return Bar(one.step, one.note, start, end - start, tone, it.weight(one.weight), shown)
+        return WaterfallBar(one.step, one.note, start, end - start, tone, it.weight(one.weight), shown)
 
     bars = []
     for title, steps in (("The pair", it.steps), ("Joining their entities", it.entity_steps)):

@@ -20,8 +20,7 @@ from pipeline.engines.fetching import clean_table, fetch, stack_fields
 from pipeline.explain.stored_run import StoredRun
 from pipeline.ingest.blocking_keys import Keyed, key_rows
 from pipeline.ingest.layout import Layout
-from pipeline.results.linkage import Linkage
-from pipeline.results.store import load_arrays
+from pipeline.results.store import Linkage, load_arrays
 from pipeline.review.stored_lists import list_and_row
 from pipeline.stages.block import counted_keys
 

@@ -13,9 +13,8 @@ from matchers.records import Wide
 from pipeline.common.errors import JobError
 from pipeline.config.error_messages import suggest
 from pipeline.engines.fetching import fetch
-from pipeline.results.linkage import Linkage, load_linkage
 from pipeline.results.metadata import RunMetadata
-from pipeline.results.store import load_note
+from pipeline.results.store import Linkage, load_linkage, load_note
 from pipeline.review.stored_lists import StoredLists, address, reopen_lists
 
 

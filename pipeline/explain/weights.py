@@ -10,7 +10,7 @@ from matchers.fellegi_sunter import tuning
 from matchers.fellegi_sunter.explanation import Breakdown, TopicWeight
 from matchers.fuzzy import Similarity
 from matchers.records import Pairs, Records
-from pipeline.explain.parts import Grade, Rival, Scoring, Step, in_bits, probability_of
+from pipeline.explain.parts import Grade, Rival, Scoring, WeightStep, in_bits, probability_of
 from pipeline.reports.rounding import percent, roughly
 from pipeline.reports.wording import joined
 from pipeline.stages.match.settings import name_of
@@ -39,7 +39,7 @@ def from_model(parts: Breakdown, entity: str) -> Scoring:
 def from_similarity(similarity: Similarity, pair: Pairs) -> Scoring:
     shares = {topic: float(share[0]) for topic, share in similarity.contributions(pair).items()}
     steps = [
-        Step(name_of(topic), share, total, None, "")
+        WeightStep(name_of(topic), share, total, None, "")
         for (topic, share), total in zip(shares.items(), accumulate(shares.values()), strict=True)
     ]
     grades = {topic: Grade(None, share) for topic, share in shares.items()}

@@ -15,7 +15,7 @@ from duckdb import DuckDBPyConnection
 from matchers.blocking import Keys, Parts
 from matchers.columns import Column
 from matchers.comparators.name_words import NameWords
-from matchers.comparators.sounds import sound_keys
+from matchers.comparators.spelling import sound_keys
 from matchers.records import Flags, Wide
 from pipeline.common.arrays import numbers
 from pipeline.common.digests import Digests, digest_texts

@@ -13,7 +13,7 @@ from pipeline.common.roles import Entity
 from pipeline.mailing.identifiers import identifiers_of
 from pipeline.mailing.labels import Labeller
 from pipeline.stages.match.dispatch import match
-from pipeline.stages.partitioned.batches import Batch
+from pipeline.stages.partitioned.batches import CleanedBatch
 from pipeline.stages.partitioned.matching import WholeLists
 
 
@@ -51,7 +51,7 @@ class PartitionedLabeller(Labeller):
     def _mailed_lists(self) -> list[int]:
         return [one.layout.index for one in self.candidates.lists if one.spec.use == "mail"]
 
-    def _batches(self, index: int) -> Iterator[tuple[Wide, Batch]]:
+    def _batches(self, index: int) -> Iterator[tuple[Wide, CleanedBatch]]:
         record_of_row = self.whole.keys.records_of_rows(index)
         for batch in self.whole.cleaned.batches(index):
             yield record_of_row[batch.row].astype(np.int64), batch

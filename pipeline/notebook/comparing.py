@@ -25,7 +25,7 @@ from pipeline.ingest.readers import connect, load, preview
 from pipeline.notebook.arguments import check_source, in_memory, is_path
 from pipeline.notebook.comparison import Comparison
 from pipeline.reports.document import Report
-from pipeline.results.linkage import Linkage
+from pipeline.results.store import Linkage
 from pipeline.review.stored_lists import address, list_and_row
 from pipeline.stages.match.outside_links import read_links
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from matchers.records import Wide, distinct
 from pipeline.ingest.layout import Layout
-from pipeline.review.search.index import POINTS, Queries, look_up, places_in_runs, queries_of
+from pipeline.neighbours.index import POINTS, Queries, look_up, places_in_runs, queries_of
 from pipeline.review.storage import DEEP, FIRST_SIGHT, SHORTLIST, Offer, Shortlist, ShownRecord
 from pipeline.review.stored_lists import StoredLists, address, list_and_row
 

@@ -21,7 +21,7 @@ from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.layout import Layout
 from pipeline.results.findings import Findings
 from pipeline.results.store import load_arrays, load_findings, load_note, open_store
-from pipeline.review.search.typed import search_words
+from pipeline.review.search_box import search_words
 from pipeline.review.storage import ShownRecord, content_digest
 from pipeline.stages.estimate.arrays import design_of
 

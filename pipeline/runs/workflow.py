@@ -30,7 +30,7 @@ from pipeline.stages.match.dispatch import match
 from pipeline.stages.match.outcomes import make_findings
 from pipeline.stages.match.outside_links import OutsideLinks, read_links
 from pipeline.stages.match.settings import MatchSettings, check_names, match_settings, plan_blocking
-from pipeline.stages.sample import Samples, sample
+from pipeline.stages.sample import DrawnLists, sample
 from pipeline.stages.save import save_results
 
 
@@ -104,7 +104,12 @@ def _load(
 
 
 def _pilot(
-    engine: Engine, job: Job, settings: MatchSettings, plan: Plan, links: OutsideLinks | None, pilot: Samples
+    engine: Engine,
+    job: Job,
+    settings: MatchSettings,
+    plan: Plan,
+    links: OutsideLinks | None,
+    pilot: DrawnLists,
 ) -> Findings:
     found = block(engine, pilot, plan, job.threads)
     return make_findings(found, match(found, settings, links), settings, job.sample)

@@ -32,7 +32,7 @@ from pipeline.ingest.blocking_keys import NAME_PARTS, Keyed
 from pipeline.ingest.layout import Layout
 from pipeline.results.metadata import BlockingRuleCounts
 from pipeline.stages.load import KeyedList
-from pipeline.stages.sample import Drawn, Samples
+from pipeline.stages.sample import Drawn, DrawnLists
 
 _MOST_THREADS = 8
 _COUNTED = ("given", "surname", "organisation", "postcode", "birth_date", "email", "phone")
@@ -92,7 +92,7 @@ class Candidates:
         return self.stratum >= 0
 
 
-def block(engine: Engine, samples: Samples, plan: Plan, threads: int | None) -> Candidates:
+def block(engine: Engine, samples: DrawnLists, plan: Plan, threads: int | None) -> Candidates:
     lists, drawn = samples.lists, samples.drawn
     threads = threads or min(os.cpu_count() or 1, _MOST_THREADS)
     sought = Keyed.stack([one.keyed for one in drawn])

@@ -30,7 +30,7 @@ class Drawn:
 
 
 @dataclass(frozen=True)
-class Samples:
+class DrawnLists:
     lists: Sequence[KeyedList]
     drawn: Sequence[Drawn]
 
@@ -40,8 +40,8 @@ def sample(
     lists: Sequence[KeyedList],
     settings: Sampling,
     confidence: float,
-    try_out: Callable[[Samples], Findings],
-) -> Samples:
+    try_out: Callable[[DrawnLists], Findings],
+) -> DrawnLists:
     """Draw from every list. `try_out` matches a pilot sample, where the sizes depend on one."""
     sizes, pilot = [_asked_size(source, settings) for source in lists], None
     if needs_pilot(settings):
@@ -54,11 +54,11 @@ def sample(
     return _draw_all(engine, lists, sizes, settings, pilot)
 
 
-def take_whole(engine: Engine, lists: Sequence[KeyedList]) -> Samples:
+def take_whole(engine: Engine, lists: Sequence[KeyedList]) -> DrawnLists:
     return _draw_all(engine, lists, [source.loaded.rows for source in lists], Sampling(), None)
 
 
-def take_for_training(engine: Engine, lists: Sequence[KeyedList]) -> Samples:
+def take_for_training(engine: Engine, lists: Sequence[KeyedList]) -> DrawnLists:
     sizes = [min(TRAINING_ROWS, source.loaded.rows) for source in lists]
     return _draw_all(engine, lists, sizes, Sampling(), None)
 
@@ -75,9 +75,9 @@ def _draw_all(
     sizes: Sequence[int],
     settings: Sampling,
     pilot: Findings | None,
-) -> Samples:
+) -> DrawnLists:
     shares = allocate([source.strata for source in lists], sizes, settings, pilot)
-    return Samples(lists, engine.each(partial(draw, engine), lists, shares))
+    return DrawnLists(lists, engine.each(partial(draw, engine), lists, shares))
 
 
 def draw(engine: Engine, source: KeyedList, sizes: Mapping[str, int]) -> Drawn:

@@ -10,7 +10,7 @@ from matchers.comparators.simple import EMAIL
 from matchers.fellegi_sunter.contact import ContactLevels
 from matchers.fellegi_sunter.edges import Edges
 from matchers.fellegi_sunter.given_names import NamePairs
-from matchers.fellegi_sunter.model import Model, Weights
+from matchers.fellegi_sunter.model import MatchModel, Weights
 from matchers.fellegi_sunter.tallies import tally
 from matchers.records import Pairs
 
@@ -66,7 +66,7 @@ def test_a_pair_that_a_rule_settles_keeps_its_odds():
 
 
 def contact_of(weights):
-    return ContactLevels(Model((weights,), (), np.ones((1, 1)), np.ones(1), np.ones(2)))
+    return ContactLevels(MatchModel((weights,), (), np.ones((1, 1)), np.ones(1), np.ones(2)))
 
 
 def movers(true_m, model_m, u):

@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from matchers.fellegi_sunter.unseen import chao
+from matchers.fellegi_sunter.uncertainty import chao
 from pipeline.reports.wording import headline
 from tests.match.worlds import NAME_AND_ADDRESS, mistyped, people, person, two_lists, word
 

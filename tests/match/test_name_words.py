@@ -8,9 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from matchers.columns import Column
-from matchers.comparators.edit_model import best_alignment, count_edits, edit_scores
 from matchers.comparators.names import NameComparator
-from matchers.comparators.spelling import Spellings
+from matchers.comparators.spelling import Spellings, best_alignment, count_edits, edit_scores
 from matchers.records import Pairs, Records
 from pipeline.engines.fetching import stack_fields
 from pipeline.ingest.cleaning import Conventions, clean

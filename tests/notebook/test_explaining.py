@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import listoverlap
-from matchers.comparators import frequency, word_frequency
+from matchers.comparators import frequency
 from pipeline.notebook.run import stored_result
 from pipeline.review.outcome import decided_pairs
 from tests.match.worlds import NAME_AND_ADDRESS, people, person, run_lists, two_lists
@@ -97,8 +97,7 @@ def test_values_stay_text_in_a_notebook_and_a_terminal(tmp_path):
 
 
 def test_weights_that_no_longer_come_to_the_runs_score_are_not_shown(result, monkeypatch):
-    for module in (frequency, word_frequency):
-        monkeypatch.setattr(module, "UNSEEN", 50)
+    monkeypatch.setattr(frequency, "UNSEEN", 50)
     row = result.pairs.sort_values("score").iloc[0]
     explanation = stored_result(result.folder).explain(tuple(row.iloc[:2]), tuple(row.iloc[2:4]))
     assert explanation.probability == row["score"] and explanation.steps.empty

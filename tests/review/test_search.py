@@ -5,7 +5,7 @@ import json
 import pytest
 
 from pipeline.engines import base
-from pipeline.review.search.near_words import near_words
+from pipeline.neighbours.near_words import near_words
 from pipeline.review.shortlists import shortlists
 from pipeline.review.stored_lists import reopen_lists
 from tests.review.conftest import GIVEN, SURNAMES

@@ -13,7 +13,7 @@ from matchers.records import Floats, Pairs
 from pipeline.common.arrays import table_of
 from pipeline.common.spreadsheet import safe_cell, safe_cell_sql
 from pipeline.ingest.layout import Layout
-from pipeline.results.linkage import Linkage
+from pipeline.results.store import Linkage
 from pipeline.stages.match.settings import name_of
 
 

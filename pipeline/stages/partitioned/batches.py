@@ -16,7 +16,7 @@ from pipeline.ingest.layout import Layout
 
 
 @dataclass(frozen=True)
-class Batch:
+class CleanedBatch:
     """Some rows of one list, in ascending order."""
 
     list_index: int
@@ -36,11 +36,11 @@ class Batch:
         }
 
 
-def clean_batch(task: tuple[Layout, Any]) -> Batch:
+def clean_batch(task: tuple[Layout, Any]) -> CleanedBatch:
     layout, table = task
     fields = {
         name: (column.codes, pa.concat_arrays([column.values.cast(pa.string()), blanks(1)]))
         for name, texts in cleaned_texts(layout, table).items()
         for column in [texts.compacted()]
     }
-    return Batch(layout.index, numbers(table["row"], np.int64), fields)
+    return CleanedBatch(layout.index, numbers(table["row"], np.int64), fields)

@@ -12,7 +12,7 @@ from pipeline.common.arrays import numbers, taken
 from pipeline.common.notices import Progress, counting
 from pipeline.engines.base import Engine
 from pipeline.ingest.layout import Layout
-from pipeline.stages.partitioned.batches import Batch, clean_batch
+from pipeline.stages.partitioned.batches import CleanedBatch, clean_batch
 from pipeline.stages.partitioned.spill import Spill
 
 BATCH_ROWS = 250_000
@@ -39,7 +39,7 @@ class Cleaned:
             spill.add(f"cleaned-{batch.list_index}", batch)
         return cls(spill)
 
-    def batches(self, list_index: int) -> Iterator[Batch]:
+    def batches(self, list_index: int) -> Iterator[CleanedBatch]:
         return self.spill.read(f"cleaned-{list_index}")
 
 

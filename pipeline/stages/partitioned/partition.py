@@ -27,7 +27,7 @@ class Reference:
 
 
 @dataclass(frozen=True)
-class Piece:
+class PartitionPiece:
     """The records that one partition needs from one batch."""
 
     records: Integers
@@ -39,7 +39,7 @@ class Piece:
 class Partition:
     pairs: Pairs
     crowds: Pairs
-    pieces: Sequence[Piece]
+    pieces: Sequence[PartitionPiece]
     list_index: Integers
     at_random: Flags
 

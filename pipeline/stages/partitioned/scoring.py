@@ -11,11 +11,11 @@ from matchers.records import Integers, distinct
 from matchers.threads import in_order, in_threads
 from pipeline.common.notices import Progress, counting
 from pipeline.engines.base import Engine
-from pipeline.stages.partitioned.batches import Batch
+from pipeline.stages.partitioned.batches import CleanedBatch
 from pipeline.stages.partitioned.cleaned import Cleaned
 from pipeline.stages.partitioned.keys import WholeKeys
 from pipeline.stages.partitioned.pairs import take_pairs
-from pipeline.stages.partitioned.partition import Partition, Piece, Reference, score_partition
+from pipeline.stages.partitioned.partition import Partition, PartitionPiece, Reference, score_partition
 from pipeline.stages.partitioned.spill import Spill
 
 
@@ -76,8 +76,8 @@ def _pieces(
     start: int,
     record_of_row: Integers,
     counts: Mapping[str, Integers],
-    batch: Batch,
-) -> tuple[int, list[Piece]]:
+    batch: CleanedBatch,
+) -> tuple[int, list[PartitionPiece]]:
     """The batch's number of rows, and each partition's piece of it. `start` is its list's first place."""
     first, last = batch.row[0], batch.row[-1]
     place_of_row = np.full(last + 1 - first, -1)
@@ -89,5 +89,5 @@ def _pieces(
         chosen = place_of_row[places[slice(*bounds)] - (start + first)]
         rows = batch.row[chosen := chosen[chosen >= 0]]
         own = {name: count[rows] for name, count in counts.items()}
-        pieces.append(Piece(record_of_row[rows], batch.texts(chosen), own))
+        pieces.append(PartitionPiece(record_of_row[rows], batch.texts(chosen), own))
     return len(batch.row), pieces

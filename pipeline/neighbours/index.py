@@ -20,8 +20,8 @@ from pipeline.common.arrays import numbers, table_of, taken
 from pipeline.common.digests import digest_texts
 from pipeline.engines.base import Engine
 from pipeline.ingest.layout import Layout
-from pipeline.review.search.near_words import LEAST_LIKENESS, near_words
-from pipeline.review.search.terms import DETAIL_WEIGHTS, Terms, detail_terms, name_terms
+from pipeline.neighbours.near_words import LEAST_LIKENESS, near_words
+from pipeline.neighbours.terms import DETAIL_WEIGHTS, Terms, detail_terms, name_terms
 
 _COUNTED_ROWS = 100_000
 """Term frequencies come from about this many rows, evenly spaced through the list."""

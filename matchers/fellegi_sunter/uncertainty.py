@@ -1,4 +1,4 @@
-"""Other models that these lists could have given. The interval spans what they make of each pair."""
+"""What a fit leaves in doubt: the other models that are plausible, and the matches that were never paired."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,15 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from matchers.fellegi_sunter import tuning
-from matchers.fellegi_sunter.model import Model, Weights
+from matchers.fellegi_sunter.model import MatchModel, Weights, match_odds
 from matchers.fellegi_sunter.training import Fit
 from matchers.records import Floats
+from matchers.result import Search
+
+# Other models that these lists could have given. The interval spans what they make of each pair.
 
 _STEPS = 3
 _RESAMPLES = 3
 
 
-def plausible_models(fit: Fit) -> Iterator[Model]:
+def plausible_models(fit: Fit) -> Iterator[MatchModel]:
     if fit.simulated is None:
         return
     # Weak matches teach it more, or less.
@@ -49,14 +52,54 @@ def _with_starting_m(weights: Weights) -> Weights:
     return replace(weights, m=start.m, m_moved=start.m_moved, m_factor=start.m_factor, fixed=True)
 
 
-def _refit(fit: Fit, steps: int) -> Model:
+def _refit(fit: Fit, steps: int) -> MatchModel:
     for _ in range(steps):
         fit = fit.step(with_u=False)
     return fit.model
 
 
-def _from_rates(fit: Fit, rates: Floats) -> Model:
+def _from_rates(fit: Fit, rates: Floats) -> MatchModel:
     for _ in range(2):
         fit = replace(fit, model=replace(fit.model, rates=np.vstack([rates, fit.model.rates[1:]])))
         rates = (fit.data.by_lists(fit.matches) + 0.1) / (fit.data.exposure + 1)
     return replace(fit.model, rates=np.vstack([rates, fit.model.rates[1:]]))
+
+
+# The share of matches that blocking missed, estimated in two ways. Each can only fall short.
+
+_MOST_PAIRS = 5000
+
+
+def unseen_share(fit: Fit, search: Search) -> float:
+    between = ~fit.data.within[fit.data.compared.list_pair]
+    if fit.simulated is None or not between.any():
+        return 0.0
+    simulated = ~fit.data.within[fit.simulated.compared.list_pair]
+    by_simulation = (simulated & ~fit.simulated.found).sum() / max(simulated.sum(), 1)
+    likely = np.flatnonzero(between & (fit.matches > 0.01))
+    likely = likely[:: len(likely) // _MOST_PAIRS + 1]
+    rules = search.rules_finding(fit.data.pairs[likely])
+    matches, times = fit.matches[likely], rules.sum(axis=0)
+    by_recapture = chao(rules @ (matches * (times == 1)), float(matches[times == 2].sum()))
+    return float(
+        min(max(by_simulation, by_recapture / (matches.sum() + by_recapture + 1)), tuning.MOST_UNSEEN)
+    )
+
+
+def recognisable_share(fit: Fit) -> float:
+    """Of the matches that blocking missed. Movers with a common name would not be known even if found."""
+    if fit.simulated is None:
+        return 1.0
+    missed = fit.simulated.compared[~fit.simulated.found & ~fit.data.within[fit.simulated.compared.list_pair]]
+    odds = match_odds(fit.model.odds(missed))
+    return float(((odds / (1 + odds)).sum() + 1) / (len(odds) + 1))
+
+
+def chao(alone: Floats, twice: float) -> float:
+    """The matches that no rule found, from those that each rule `alone` found and those that just two did.
+
+    This is Chao's (1989) estimator for capture occasions of unequal reach, (f1^2 - sum Z^2) / 2 (f2 + 1),
+    where f1 = sum Z. Rules that share a part find the same pairs, which empties f2, so it is held to f1 / 2.
+    """
+    once = float(alone.sum())
+    return min(float(once**2 - alone @ alone) / (2 * (twice + 1)), once / 2)
