@@ -7,6 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
+from pipeline.common.console import in_a_notebook, showing
 from pipeline.common.errors import JobError
 from pipeline.common.job_files import is_job_file
 from pipeline.common.notices import Progress
@@ -27,7 +28,6 @@ from pipeline.notebook.arguments import (
     is_path,
 )
 from pipeline.notebook.comparison import Comparison
-from pipeline.notebook.progress import in_a_notebook, showing
 from pipeline.notebook.run import Run, taken_into_memory
 from pipeline.runs.folders import resolve_run
 from pipeline.runs.reporting import refresh_report

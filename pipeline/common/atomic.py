@@ -2,39 +2,54 @@
 
 import errno
 import json
+import math
 import os
 import sys
 import tempfile
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import portalocker
+from portalocker import LockFlags
 
 from pipeline.common.errors import DataError
 
 UNFINISHED = ".unfinished"
 """Ends the name of every file or folder that is still being written."""
-
+PRIVATE = 0o600
+"""The mode of a file that only its owner may read."""
+LOCK = ".lock"
+"""The file that stands for its folder."""
+OPEN_FILES_PIN_FOLDERS = sys.platform == "win32"
+"""Windows will not move or delete a folder while any file in it is open, even its lock."""
+_RETRY_SECONDS = 0.05
 _AT_FDCWD = -100
 _EXCHANGE = 2  # RENAME_EXCHANGE on Linux, RENAME_SWAP on macOS
 
 
-def write_files(contents: dict[Path, str]) -> None:
-    """Replace files, each readable by its owner alone. None is replaced until all are on the disk."""
+def replace_together(drafts: Mapping[Path, Path], mode: int = PRIVATE) -> None:
+    """Replace each file by its draft, which is on the same disk. None is replaced until all are written."""
+    for draft in drafts.values():
+        flush(draft)
+        draft.chmod(mode)
+    for path, draft in drafts.items():
+        draft.replace(path)
+    for folder in {path.parent for path in drafts}:
+        flush(folder)
+
+
+def write_files(contents: Mapping[Path, str | bytes], mode: int = PRIVATE) -> None:
+    """`replace_together` for contents that are in memory. Text is written as UTF-8."""
     drafts: dict[Path, Path] = {}
     try:
-        for path, text in contents.items():
+        for path, content in contents.items():
             descriptor, name = tempfile.mkstemp(prefix=f".{path.name}.", suffix=UNFINISHED, dir=path.parent)
             drafts[path] = Path(name)
             with os.fdopen(descriptor, "wb") as file:
-                file.write(text.encode("utf-8", "backslashreplace"))
-                file.flush()
-                os.fsync(file.fileno())
-        for path, draft in drafts.items():
-            draft.replace(path)
+                file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+        replace_together(drafts, mode)
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
@@ -45,23 +60,34 @@ def to_json(document: object) -> str:
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
 
+def check_format(found: int, newest: int, where: object) -> None:
+    """Refuse something stored whose format's number is above the newest that this release knows."""
+    if found > newest:
+        raise DataError(
+            f"{where} was written by a later listoverlap: it has format {found}, and this version reads "
+            f"formats up to {newest}. Upgrade to read it."
+        )
+
+
 def read_versioned(path: Path, newest: int) -> Any:
     """Read one of our JSON files, refusing one that is damaged or from a later release."""
     try:
         document = json.loads(path.read_bytes())
-        later = document["format"] > newest
+        check_format(document["format"], newest, path)
     except (ValueError, KeyError, TypeError):
         raise DataError(f"{path} is damaged. Restore it from a backup, or move it away.") from None
-    if later:
-        raise DataError(f"{path} was written by a later listoverlap. Upgrade to read it.")
     return document
 
 
 def flush(path: Path) -> None:
     """Make a file, or a folder's list of names, survive a power cut."""
-    if sys.platform == "win32":
+    on_windows = sys.platform == "win32"  # It flushes only files, and only those opened for writing.
+    if on_windows and path.is_dir():
         return
-    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        descriptor = os.open(path, os.O_RDWR if on_windows else os.O_RDONLY)
+    except PermissionError:
+        return  # A drop folder may be written to but not read.
     try:
         os.fsync(descriptor)
     except OSError as error:
@@ -96,28 +122,11 @@ def _swap(first: Path, second: Path) -> bool:
     return hasattr(system, "renamex_np") and not system.renamex_np(bytes(first), bytes(second), _EXCHANGE)
 
 
-LOCK = ".lock"
-"""The file that stands for its folder."""
-OPEN_FILES_PIN_FOLDERS = sys.platform == "win32"
-"""Windows will not move or delete a folder while any file in it is open, even its lock."""
-_RETRY_SECONDS = 0.05
-
-
-class Lock:
-    """True while it is held."""
-
-    def __init__(self, descriptor: int | None) -> None:
-        self._descriptor = descriptor
+class Lock(portalocker.Lock[IO[str]]):
+    """True while it is held. The system frees it when a process dies, so none is ever stale."""
 
     def __bool__(self) -> bool:
-        return self._descriptor is not None
-
-    def release(self) -> None:
-        if self._descriptor is not None:
-            with suppress(portalocker.LockException):  # Closing frees it too, but on Windows not at once.
-                portalocker.unlock(self._descriptor)
-            os.close(self._descriptor)
-            self._descriptor = None
+        return self.fh is not None
 
     def allow_move(self) -> None:
         """Call before moving or deleting the folder. On Windows, the move fails if another has come in."""
@@ -126,40 +135,29 @@ class Lock:
 
 
 @contextmanager
-def locked(path: Path, *, shared: bool = False, patience: float | None = None) -> Iterator[Lock]:
-    """Hold a lock on `path`. It is false if another holder outlasts `patience` (None: wait for ever)."""
-    lock = _acquire(path, shared, time.monotonic() + (float("inf") if patience is None else patience))
+def locked(path: Path, *, shared: bool = False, patience: float = math.inf) -> Iterator[Lock]:
+    """Hold a lock on `path`. It is false if another holder outlasts `patience`, in seconds."""
+    flags = (LockFlags.SHARED if shared else LockFlags.EXCLUSIVE) | LockFlags.NON_BLOCKING
+    lock = Lock(path, timeout=patience, check_interval=_RETRY_SECONDS, flags=flags, opener=_open)
+    try:
+        # During the wait another file may have taken the name: then lock that instead.
+        while not os.path.samestat(os.fstat(lock.acquire().fileno()), path.stat()):
+            lock.release()
+    except portalocker.AlreadyLocked:
+        pass
+    except portalocker.LockException as error:
+        raise OSError(errno.ENOLCK, "This disk cannot lock files", str(path)) from error
     try:
         yield lock
     finally:
         lock.release()
 
 
-def _acquire(path: Path, shared: bool, deadline: float) -> Lock:
-    mode = portalocker.LockFlags.SHARED if shared else portalocker.LockFlags.EXCLUSIVE
-    while True:
-        descriptor, held = _open(path), False
-        try:
-            portalocker.lock(descriptor, mode | portalocker.LockFlags.NON_BLOCKING)
-            # Meanwhile something else may have taken the name: then lock that instead.
-            if held := os.path.samestat(os.fstat(descriptor), path.stat()):
-                return Lock(descriptor)
-        except portalocker.AlreadyLocked:
-            if time.monotonic() >= deadline:
-                return Lock(None)
-        except portalocker.LockException as error:
-            raise OSError(errno.ENOLCK, "This disk cannot lock files", str(path)) from error
-        finally:
-            if not held:
-                os.close(descriptor)
-        time.sleep(_RETRY_SECONDS)
-
-
-def _open(path: Path) -> int:
+def _open(path: str, flags: int) -> int:
     """For writing if possible: NFS gives an exclusive lock on nothing else."""
     try:
-        return os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+        return os.open(path, os.O_RDWR | os.O_CREAT, PRIVATE)
     except OSError as error:
-        if error.errno in (errno.EACCES, errno.EROFS) and path.exists():
+        if error.errno in (errno.EACCES, errno.EROFS) and Path(path).exists():
             return os.open(path, os.O_RDONLY)
         raise

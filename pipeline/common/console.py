@@ -4,13 +4,15 @@ import json
 import os
 import re
 import sys
+import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from datetime import UTC, datetime
+from importlib import import_module
 from typing import TextIO
 
-from pipeline.common.notices import Advance
+from pipeline.common.notices import Advance, Progress, silent
 
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -51,40 +53,70 @@ class Log:
         elif level == "error" or (level == "warning" and self.watched):
             show(message, sys.stderr)
 
-    @contextmanager
-    def progress(self) -> Iterator["Stages"]:
-        stages = Stages(self)
-        try:
-            yield stages
-        finally:
-            stages.clear()
+    def progress(self) -> "Stages":
+        return Stages(self, _draw_in_terminal if self.watched else None)
 
 
 class Stages:
-    """Shows the stage in hand on one line of the terminal, which is wiped at the end."""
+    """A `Progress` that logs each stage, and shows the one in hand on a line that is wiped at the end."""
 
-    def __init__(self, log: Log) -> None:
-        self._log = log
-        self._began = time.monotonic()
-        self._width = 0
+    def __init__(self, log: Log, draw: Callable[[str], None] | None) -> None:
+        self._log, self._draw = log, draw
+        self._stage, self._began = "", time.monotonic()
+        self._done = threading.Event()
+        self._clock = threading.Thread(target=self._tick, daemon=True)
 
-    def __call__(self, stage: str) -> None:
-        seconds = time.monotonic() - self._began
-        if isinstance(stage, Advance):
-            details = {"share": round(stage.share, 3), "seconds_left": round(stage.seconds_left, 1)}
-            self._log.event("info", "progress", stage.stage, seconds=round(seconds, 3), **details)
-        else:
-            self._log.event("info", "stage", stage, seconds=round(seconds, 3))
-            stage += "..."
-        if self._log.watched:
-            columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
-            self._draw(inert(f"[{seconds:3.0f} s] {stage}")[: columns - 1])
+    def __enter__(self) -> "Stages":
+        if self._draw:
+            self._clock.start()
+        return self
 
-    def clear(self) -> None:
-        if self._width:
+    def __exit__(self, *_: object) -> None:
+        if self._draw:
+            self._done.set()
+            self._clock.join()
             self._draw("")
 
-    def _draw(self, line: str) -> None:
-        sys.stderr.write(f"\r{' ' * self._width}\r{line}")
+    def __call__(self, stage: str) -> None:
+        seconds = round(time.monotonic() - self._began, 3)
+        if isinstance(stage, Advance):
+            details = {"share": round(stage.share, 3), "seconds_left": round(stage.seconds_left, 1)}
+            self._log.event("info", "progress", stage.stage, seconds=seconds, **details)
+        else:
+            self._log.event("info", "stage", stage, seconds=seconds)
+            stage += "..."
+        self._stage = stage
+        self._redraw()
+
+    def _tick(self) -> None:
+        """One stage can take minutes, so a thread keeps the clock moving."""
+        while not self._done.wait(1):
+            self._redraw()
+
+    def _redraw(self) -> None:
+        if self._draw and self._stage:
+            self._draw(inert(f"[{time.monotonic() - self._began:3.0f} s] {self._stage}"))
+
+
+def _draw_in_terminal(line: str) -> None:
+    with suppress(OSError):  # The terminal may have been closed.
+        room = (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
+        sys.stderr.write(f"\r{line[:room].ljust(room)}\r")
         sys.stderr.flush()
-        self._width = len(line)
+
+
+def in_a_notebook(stage: str) -> None:
+    """The default for `progress`: a line under the cell in a notebook, and nothing anywhere else."""
+
+
+def showing(progress: Progress | None) -> AbstractContextManager[Progress]:
+    # A kernel has imported IPython already, so nobody else pays for the import.
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if progress is not in_a_notebook or not hasattr(shell, "kernel"):
+        return nullcontext(progress or silent)
+    handle = import_module("IPython.display").display({"text/plain": ""}, raw=True, display_id=True)
+
+    def draw(line: str) -> None:
+        handle.update({"text/plain": line} if line else {"text/plain": "", "text/html": ""}, raw=True)
+
+    return Stages(Log(quiet=True), draw if handle else None)

@@ -49,19 +49,6 @@ def safe_cell(text: str) -> str:
     return f"'{escaped}" if escaped.startswith(("\t", "\r")) else escaped
 
 
-def safe_cell_sql(cell: str) -> str:
-    """`safe_cell` in DuckDB's SQL.
-
-    Its regular expressions cannot look ahead, so the gap before the sign must not swallow the next break.
-    """
-    signs = r"=+\-@＝＋－＠"
-    start = rf'(^|[;\t\r\n])([\pZ\f\v\x1c-\x1f\x85"]*[{signs}])'
-    harmless = _NEGATIVE_NUMBER.pattern
-    escaped = rf"regexp_replace(regexp_replace({cell}, '{start}', '\1''\2', 'g'), '^[\t\r]', '''\0')"
-    is_plain = rf"NOT regexp_matches({cell}, '[{signs}\t\r]') OR regexp_full_match({cell}, '{harmless}')"
-    return f"CASE WHEN {is_plain} THEN {cell} ELSE {escaped} END"
-
-
 def could_become(written: str, read: str) -> bool:
     """Whether a cell that we wrote could come back from a spreadsheet as `read` with nobody editing it."""
     original = written.strip()

@@ -20,7 +20,7 @@ from pipeline.ingest.readers.target import sql_path
 from pipeline.mailing.columns import Output, list_columns
 from pipeline.mailing.fates import KEPT, REASONS, Fates
 from pipeline.mailing.suppression import select_columns
-from pipeline.mailing.table_files import Table
+from pipeline.mailing.table_files import OutputTable
 
 _SOURCE = ("source_list", "source_id")
 _OF_KEPT = ("on_lists", "list_count")
@@ -38,7 +38,7 @@ class Selection:
     fates: Mapping[int, Fates]
     """Of those to be mailed, the highest first."""
 
-    def kept(self) -> Table:
+    def kept(self) -> OutputTable:
         def batches() -> Iterator[list[Any]]:
             for index, fates in self.fates.items():
                 for rows, source, cells in self._rows(index, fates.reason == KEPT):
@@ -51,9 +51,9 @@ class Selection:
 
         headers = [*_SOURCE, *_OF_KEPT, *(column.header for column in self._columns)]
         count = sum(int((one.reason == KEPT).sum()) for one in self.fates.values())
-        return Table(headers, count, batches, {headers.index("list_count"): pa.int64()})
+        return OutputTable(headers, count, batches, {headers.index("list_count"): pa.int64()})
 
-    def dropped(self, set_aside: Mapping[int, tuple[Path, int]]) -> Table:
+    def dropped(self, set_aside: Mapping[int, tuple[Path, int]]) -> OutputTable:
         """`set_aside` gives, by list, the file and the number of the rows that could not be read."""
         reasons = text_array([reason or "" for reason in REASONS])
         names = TextColumn.of(text_array([one.name for one in self.layouts]))
@@ -71,7 +71,7 @@ class Selection:
 
         headers = [*_SOURCE, *_OF_DROPPED, *(column.header for column in self._columns), *unread]
         count = sum(int((one.reason != KEPT).sum()) for one in self.fates.values())
-        return Table(headers, count + sum(rows for _, rows in set_aside.values()), batches)
+        return OutputTable(headers, count + sum(rows for _, rows in set_aside.values()), batches)
 
     @cached_property
     def _columns(self) -> list[Output]:

@@ -1,25 +1,35 @@
 """Writing a table as CSV, as a workbook or as Parquet, a batch at a time."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cache
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from duckdb import DuckDBPyConnection
 
 from pipeline.common.arrays import text_array
-from pipeline.common.errors import JobError
+from pipeline.common.csv_file import write_csv
+from pipeline.common.errors import DataError, JobError
 from pipeline.common.notices import Progress, counting, silent
-from pipeline.mailing.csv_file import write_csv
-from pipeline.mailing.workbook import check_shape, write_workbook
 
 ENDINGS = (".csv", ".xlsx", ".parquet")
+_MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_575, 16_384, 32_767
+"""Excel's limits: rows below the header, columns, and characters in a cell."""
+_WIDTH = 18
+_INSIDE_AN_ESCAPE = re.compile("(?<=_)(?=x[0-9A-Fa-f]{4})")
+"""A workbook reads `_x0041_` as A. XlsxWriter guards such text, but not where two overlap, as they do in
+`_x0041_x0042_`. Cut here into runs of one style, the text holds none."""
+_CREATED = datetime(1980, 1, 1)
+"""A fixed date, so that the same rows give the same bytes."""
 
 
 @dataclass(frozen=True)
-class Table:
+class OutputTable:
     headers: Sequence[str]
     rows: int
     batches: Callable[[], Iterable[Sequence[Any]]]
@@ -32,25 +42,41 @@ class Table:
         return pa.schema((header, self.numbers.get(n, pa.string())) for n, header in enumerate(self.headers))
 
 
+class FormattedNumber(NamedTuple):
+    value: float
+    number_format: str
+    """As Excel writes it, such as `#,##0.00` or `0.0%`."""
+
+
+@dataclass(frozen=True)
+class Worksheet:
+    name: str
+    headers: Sequence[str]
+    rows: Iterable[Sequence[str | float | FormattedNumber | None]]
+    widths: Sequence[int] = ()
+    """Of the first columns, in characters."""
+
+
 def check_ending(path: Path) -> None:
     if path.suffix.lower() not in ENDINGS:
         raise JobError(f"The format of {path} follows its ending. End its name in {' or '.join(ENDINGS)}.")
 
 
-def as_arrow(table: Table) -> Any:
+def as_arrow(table: OutputTable) -> Any:
     return pa.Table.from_batches(_typed(table, table.batches()), table.schema)
 
 
-def write_table(
-    db: DuckDBPyConnection, table: Table, path: Path, sheet: str, progress: Progress = silent
-) -> int:
+def write_table(table: OutputTable, path: Path, sheet: str, progress: Progress = silent) -> int:
     """Write the file, in a scratch folder. Gives the number of cells that got an apostrophe."""
     filled = (columns for columns in table.batches() if len(columns[0]))
     batches = counting(progress, "Writing", filled, table.rows, lambda columns: len(columns[0]))
     if path.suffix.lower() == ".csv":
         return write_csv(table.headers, batches, path)
     if path.suffix.lower() == ".xlsx":
-        _write_workbook(db, table, _typed(table, batches), path, sheet)
+        if table.rows > _MOST_ROWS or len(table.headers) > _MOST_COLUMNS:
+            raise _too_large(path, f"it would have {table.rows:,} rows and {len(table.headers):,} columns")
+        rows = (zip(*(column.to_pylist() for column in columns), strict=True) for columns in batches)
+        write_workbook(path, [Worksheet(sheet, table.headers, chain.from_iterable(rows))])
         return 0
     from pyarrow.parquet import ParquetWriter
 
@@ -60,7 +86,7 @@ def write_table(
     return 0
 
 
-def _typed(table: Table, batches: Iterable[Sequence[Any]]) -> Iterator[Any]:
+def _typed(table: OutputTable, batches: Iterable[Sequence[Any]]) -> Iterator[Any]:
     """Record batches, with a null for every blank."""
     empty, null = text_array([""]).cast(pa.string())[0], pa.nulls(1, pa.string())[0]
 
@@ -69,21 +95,47 @@ def _typed(table: Table, batches: Iterable[Sequence[Any]]) -> Iterator[Any]:
         return pc.if_else(pc.equal(column, empty), null, column)
 
     for columns in batches:
-        arrays = [one if place in table.numbers else text(one) for place, one in enumerate(columns)]
+        arrays = [column if place in table.numbers else text(column) for place, column in enumerate(columns)]
         yield pa.RecordBatch.from_arrays(arrays, schema=table.schema)
 
 
-def _write_workbook(
-    db: DuckDBPyConnection, table: Table, batches: Iterable[Any], path: Path, sheet: str
-) -> None:
-    check_shape(table.rows, len(table.headers), path.name)
-    # DuckDB would not tell the header `Email` from `email`.
-    names = [f"o{place}" for place in range(len(table.headers))]
-    db.register("batch", pa.Table.from_batches([], table.schema).rename_columns(names))
-    db.execute("CREATE OR REPLACE TABLE sheet AS FROM batch")
-    for batch in batches:
-        db.register("batch", pa.Table.from_batches([batch]).rename_columns(names))
-        db.execute("INSERT INTO sheet FROM batch")
-    db.unregister("batch")
-    is_text = [place not in table.numbers for place in range(len(names))]
-    write_workbook(db, "FROM sheet", table.headers, is_text, path, sheet)
+def write_workbook(path: Path, sheets: Iterable[Worksheet]) -> None:
+    """Write the file, in a scratch folder. Text is marked as such, so Excel never evaluates or trims it."""
+    from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
+
+    book = Workbook(path, {"constant_memory": True, "tmpdir": path.parent, "use_zip64": True})
+    book.set_properties({"created": _CREATED})
+    style = cache(lambda number_format: book.add_format({"num_format": number_format}))
+    text, heading = style("@"), book.add_format({"num_format": "@", "bold": True})
+    for sheet in sheets:
+        page = book.add_worksheet(sheet.name)
+        page.freeze_panes(1, 0)
+        for place, header in enumerate(sheet.headers):
+            page.set_column(place, place, sheet.widths[place] if place < len(sheet.widths) else _WIDTH)
+            _write_text(page, 0, place, header, heading)
+        for line, cells in enumerate(sheet.rows, 1):
+            for place, cell in enumerate(cells):
+                if isinstance(cell, str):
+                    if cell and not _write_text(page, line, place, cell, text):
+                        problem = f"has a cell of more than {_MOST_LETTERS:,} characters"
+                        raise _too_large(path, f"the column `{sheet.headers[place]}` {problem}")
+                elif isinstance(cell, FormattedNumber):
+                    page.write_number(line, place, cell.value, style(cell.number_format))
+                elif cell is not None:
+                    page.write_number(line, place, cell)
+    try:
+        book.close()
+    except FileCreateError as error:
+        raise error.args[0] from None  # The system's own error, such as a full disk.
+
+
+def _write_text(page: Any, line: int, place: int, text: str, style: Any) -> bool:
+    """Whether it fits in a cell."""
+    if "_x" in text and len(runs := _INSIDE_AN_ESCAPE.split(text)) > 1:
+        return not page.write_rich_string(line, place, runs[0], style, *runs[1:], style)
+    return not page.write_string(line, place, text, style)
+
+
+def _too_large(path: Path, problem: str) -> DataError:
+    return DataError(f"Excel could not open {path.name}, as {problem}. End the name in .csv or .parquet.")

@@ -54,7 +54,7 @@ def evidence(run: StoredRun, which: str) -> pd.DataFrame:
     with connect() as db:
         if run.linkage is not None:
             known = Evidence(run.lists.layouts, run.candidate_rows(run.linkage), run.linkage, lambda _: {})
-            query = evidence_queries(db, known, for_spreadsheets=False)[which]
+            query = evidence_queries(db, known)[which]
             return db.sql(query).to_arrow_table().to_pandas()
         if (file := saved_file(run, which)) is None:
             raise DataError(f"{KEPT_LITTLE} its {which} unless `output.pairs` was set. Run the job again.")

@@ -99,7 +99,7 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
         tables = {"to": selection.kept(), "dropped": selection.dropped(set_aside)}
         table = as_arrow(tables["to"]) if request.as_table else None
         files = {paths[name]: (tables[name], _SHEETS[name]) for name in reversed(paths)}
-        guarded = write_together(db, files, progress)
+        guarded = write_together(files, progress)
     if guarded:
         summary["warnings"].append(_guarded_notice(guarded))
     summary["files"] = {name: str(path) for name, path in paths.items()}

@@ -1,19 +1,16 @@
 """Writing tables where the user asks for them, whole or not at all."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from duckdb import DuckDBPyConnection
+import pyarrow as pa
 
-from pipeline.common.arrays import table_of, whole
-from pipeline.common.atomic import flush
+from pipeline.common.atomic import PRIVATE, replace_together
 from pipeline.common.notices import Progress, silent
-from pipeline.ingest.readers import connect
 from pipeline.mailing.destinations import check_destinations
-from pipeline.mailing.table_files import Table, write_table
+from pipeline.mailing.table_files import OutputTable, write_table
 from pipeline.reports.document import Report
 from pipeline.reports.new_names import mailed
 from pipeline.reports.wording import whole_rows
@@ -24,25 +21,27 @@ _ESTIMATES = ("repeats", "suppressed", "on_higher_list", "new", "new_if_alone", 
 _ENDS = {"value": "", "low": "_low", "high": "_high"}
 
 
+FileContent = tuple[OutputTable, str] | Callable[[Path], object]
+"""A table and the name of its sheet, or a function that writes the file at the path that it is given."""
+
+
 def write_together(
-    db: DuckDBPyConnection, tables: Mapping[Path, tuple[Table, str]], progress: Progress = silent
+    files: Mapping[Path, FileContent], progress: Progress = silent, *, mode: int = PRIVATE
 ) -> int:
-    """Write each table to its path, under its sheet's name. None is replaced until all are on the disk.
+    """Write the files, and replace them in this order once all are on the disk.
 
     Gives the number of cells that were kept from being formulas.
     """
+    drafts, guarded = {}, 0
     with ExitStack() as stack:
-        drafts = {
-            path: stack.enter_context(workspace(path.absolute().parent))[0] / path.name for path in tables
-        }
-        guarded = sum(
-            write_table(db, table, drafts[path], sheet, progress) for path, (table, sheet) in tables.items()
-        )
-        for draft in drafts.values():
-            draft.chmod(0o600)
-            flush(draft)
-        for path, draft in drafts.items():
-            draft.replace(path)
+        for path, content in files.items():
+            drafts[path] = stack.enter_context(workspace(path.absolute().parent))[0] / path.name
+            if isinstance(content, tuple):
+                table, sheet = content
+                guarded += write_table(table, drafts[path], sheet, progress)
+            else:
+                content(drafts[path])
+        replace_together(drafts, mode)
     return guarded
 
 
@@ -58,21 +57,18 @@ def save_figures(report: Report, path: Path) -> None:
     lists: Mapping[str, Mapping[str, Any]] = mailed(report)
     numbers: dict[str, list[float | None]] = {
         "rows": [whole_rows(report, name) for name in lists],
-        "price": [one["price"] for one in lists.values()],
+        "price": [listed["price"] for listed in lists.values()],
     }
     for key in _ESTIMATES:
         for end, ending in _ENDS.items():
-            figures = (one[key] and one[key][end] for one in lists.values())
+            figures = (listed[key] and listed[key][end] for listed in lists.values())
             digits = 6 if key == "cost_per_new" else 0
             numbers[key + ending] = [None if figure is None else round(figure, digits) for figure in figures]
-    columns = {f"o{n}": np.array(values, dtype=np.float64) for n, values in enumerate(numbers.values(), 1)}
-    kinds = ["DOUBLE" if name.startswith(("price", "cost")) else "BIGINT" for name in numbers]
-    cells = [
-        f"nullif({one}, 'NaN'::DOUBLE)::{kind} AS {one}" for one, kind in zip(columns, kinds, strict=True)
+    columns = [pa.array(list(lists), pa.string())] + [
+        pa.array(figures, pa.float64()).cast("float64" if name.startswith(("price", "cost")) else "int64")
+        for name, figures in numbers.items()
     ]
-    with connect() as db:
-        db.register("figures", table_of({"rank": np.arange(len(lists)), "o0": list(lists), **columns}))
-        found = db.sql(f"SELECT o0, {', '.join(cells)} FROM figures ORDER BY rank").to_arrow_table()
-        types = dict(enumerate(found.schema.types[1:], start=1))
-        table = Table(["list", *numbers], len(found), lambda: [list(map(whole, found.columns))], types)
-        write_together(db, {path: (table, "New names")})
+    types = {place: column.type for place, column in enumerate(columns) if place}
+    write_together(
+        {path: (OutputTable(["list", *numbers], len(lists), lambda: [columns], types), "New names")}
+    )

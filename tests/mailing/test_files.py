@@ -1,9 +1,9 @@
 """Users' text stays text, and stays itself, in every format."""
 
 import csv
+import io
 import re
 
-import duckdb
 import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -12,13 +12,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from python_calamine import CalamineWorkbook
 
-from pipeline.common.spreadsheet import safe_cell, safe_cell_sql
-from pipeline.mailing.table_files import Table, write_table
+from pipeline.common.csv_file import csv_bytes
+from pipeline.common.errors import DataError
+from pipeline.common.spreadsheet import safe_cell
+from pipeline.mailing.table_files import FormattedNumber, OutputTable, Worksheet, write_table, write_workbook
 from tests.mailing.conftest import rows_of
 from tests.match.worlds import people
 
 AWKWARD = ["=1+1", "a\n=1+1", "\n\n@SUM(A1)", "x;-2+3", "007", "1E5", "+44 20 7946 0958", "-12.50", " é 王 "]
 AWKWARD += ['<a href="x">&amp;</a>', "_x0041_", "bell\x07", "two\r\nlines", "2020-01-02"]
+AWKWARD += ["_x0041_x0042_", "<r><t>a</t></r>", "{=1+1}", "http://example.org"]
 FORMULA = re.compile(r'(^|[;\t\r\n])[\s"]*[=+\-@＝＋－＠]')
 
 
@@ -27,9 +30,7 @@ def written(path, headers=("=Head", "n")):
     batches = [
         [column[start:end] for column in columns] for start, end in ((0, 3), (3, 3), (3, len(AWKWARD)))
     ]
-    return write_table(
-        duckdb.connect(), Table(headers, len(AWKWARD), lambda: batches, {1: pa.int64()}), path, "Sheet"
-    )
+    return write_table(OutputTable(headers, len(AWKWARD), lambda: batches, {1: pa.int64()}), path, "Sheet")
 
 
 def test_a_workbook_holds_every_cell_as_unchanged_text(tmp_path):
@@ -38,6 +39,23 @@ def test_a_workbook_holds_every_cell_as_unchanged_text(tmp_path):
     assert rows == [["=Head", "n"], *([cell, number] for number, cell in enumerate(AWKWARD))]
     sheet = openpyxl.load_workbook(tmp_path / "t.xlsx").active
     assert {(cell.data_type, cell.number_format) for cell in sheet["A"]} == {("s", "@")}
+
+
+def test_a_workbook_has_several_sheets_with_formatted_numbers_and_the_same_bytes_each_time(tmp_path):
+    sheets = [Worksheet("Cost", ["a", "b", "c"], [[3, None, FormattedNumber(1234.5, "#,##0.00")]])]
+    sheets.append(Worksheet("Notes", ["note"], [["=1"]]))
+    for name in "ab":
+        write_workbook(tmp_path / f"{name}.xlsx", sheets)
+    book = openpyxl.load_workbook(tmp_path / "a.xlsx")
+    cells = [(cell.value, cell.number_format) for cell in book["Cost"][2]]
+    assert cells == [(3, "General"), (None, "General"), (1234.5, "#,##0.00")]
+    assert (book["Notes"]["A2"].value, book["Notes"]["A2"].data_type) == ("=1", "s")
+    assert (tmp_path / "a.xlsx").read_bytes() == (tmp_path / "b.xlsx").read_bytes()
+
+
+def test_a_cell_that_excel_would_cut_short_is_refused(tmp_path):
+    with pytest.raises(DataError, match="`note` has a cell of more than 32,767"):
+        write_workbook(tmp_path / "t.xlsx", [Worksheet("Notes", ["note"], [["x" * 32_768]])])
 
 
 def test_parquet_keeps_headers_that_differ_only_in_case(tmp_path):
@@ -54,9 +72,8 @@ def test_a_csv_changes_only_what_could_run_and_counts_it(tmp_path):
 @settings(max_examples=20, deadline=None, derandomize=True)
 @given(st.lists(st.text('=+-@＝;\t\r\n "a\u00a0\x0b', max_size=6), min_size=50, max_size=50))
 def test_no_piece_of_a_cell_can_start_a_formula(texts):
-    db = duckdb.connect()
-    db.register("cells", pa.table({"cell": texts}))
-    for text, safe in db.sql(f"SELECT cell, {safe_cell_sql('cell')} FROM cells").fetchall():
+    lines = io.StringIO(csv_bytes(list(enumerate(texts))).decode(), newline="")
+    for text, (_, safe) in zip(texts, csv.reader(lines), strict=True):
         assert not FORMULA.search(safe)
         assert safe.replace("'", "") == text
 
@@ -66,14 +83,14 @@ def test_no_piece_of_a_cell_can_start_a_formula(texts):
 def test_a_csv_reads_back_as_its_guarded_cells(tmp_path_factory, rows):
     path = tmp_path_factory.getbasetemp() / "cells.csv"
     columns = [pa.array([row[side] for row in rows], pa.string()) for side in (0, 1)]
-    guarded = write_table(None, Table(["a", "b"], len(rows), lambda: [columns]), path, "Sheet")
+    guarded = write_table(OutputTable(["a", "b"], len(rows), lambda: [columns]), path, "Sheet")
     with path.open(encoding="utf-8-sig", newline="") as file:
         assert list(csv.reader(file))[1:] == [[safe_cell(cell or "") for cell in row] for row in rows]
     assert guarded == sum(safe_cell(cell) != cell for row in rows for cell in row if cell)
 
 
-@pytest.mark.parametrize("cell", ["\n=1+1", "Elm\n\n=1+1"])
-def test_a_runs_records_stay_text_after_a_line_break(run, cell):
+@pytest.mark.parametrize(("cell", "safe"), [("\n=1+1", "'\n'=1+1"), ("Elm\n\n=1+1", "Elm\n'\n'=1+1")])
+def test_a_runs_records_stay_text_after_a_line_break(run, cell, safe):
     rows = people(range(20))
     rows[0]["address"] = cell
-    assert run({"a": rows}).records["a", "p0"]["address"] == cell.replace("=", "'=")
+    assert run({"a": rows}).records["a", "p0"]["address"] == safe

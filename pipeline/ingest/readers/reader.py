@@ -1,6 +1,5 @@
 """What every format's reader offers, and the account that it keeps of the rows that are not used."""
 
-import csv
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -10,13 +9,13 @@ from pathlib import Path
 from typing import Any, Literal
 
 from pipeline.common.notices import Notice
-from pipeline.common.spreadsheet import safe_cell
 from pipeline.ingest.readers.target import Target
 from pipeline.ingest.readers.values import Zones
 
 Remark = Literal["title", "repeated_header", "footer", "padded"]
 
 _PLACES_SHOWN = 5
+_ROWS_AT_ONCE = 1_000
 
 
 class Ledger:
@@ -28,26 +27,33 @@ class Ledger:
         self.name_files = False
         """Whether a place needs its file's name, as it does in a list of several parts."""
         self._places: dict[str, list[str]] = defaultdict(list)
-        self._file: Any = None
+        self._unwritten: list[Sequence[object]] = []
 
     @contextmanager
     def writing(self) -> Iterator[None]:
         try:
             yield
         finally:
-            if self._file:
-                self._file.close()
+            self._write()
 
     def set_aside(self, file: str, line: int, reason: str, text: str) -> None:
+        if self.path is not None:
+            if not self.reasons:
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+                self.path.write_bytes(b"file,line,reason,text\r\n")
+            self._unwritten.append([file, line, reason, text])
+            if len(self._unwritten) >= _ROWS_AT_ONCE:
+                self._write()
         self.reasons[reason] += 1
         self._remember(reason, file, line)
-        if self.path is None:
-            return
-        if self._file is None:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = self.path.open("w", encoding="utf-8", errors="replace", newline="")
-            csv.writer(self._file).writerow(["file", "line", "reason", "text"])
-        csv.writer(self._file).writerow([safe_cell(file), line, reason, safe_cell(text)])
+
+    def _write(self) -> None:
+        if self.path and self._unwritten:
+            from pipeline.common.csv_file import csv_bytes
+
+            with self.path.open("ab") as file:
+                file.write(csv_bytes(self._unwritten))
+            self._unwritten.clear()
 
     def remark(self, file: str, line: int, remark: Remark) -> None:
         self.remarks[remark] += 1

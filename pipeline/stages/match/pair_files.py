@@ -11,10 +11,12 @@ from duckdb import DuckDBPyConnection
 
 from matchers.records import Floats, Pairs
 from pipeline.common.arrays import table_of
-from pipeline.common.spreadsheet import safe_cell, safe_cell_sql
+from pipeline.common.csv_file import write_csv
 from pipeline.ingest.layout import Layout
 from pipeline.results.store import Linkage
 from pipeline.stages.match.settings import name_of
+
+_BATCH_ROWS = 100_000
 
 
 @dataclass(frozen=True)
@@ -28,14 +30,18 @@ class Evidence:
 
 def write_evidence(db: DuckDBPyConnection, folder: Path, suffix: str, evidence: Evidence) -> list[str]:
     """Write both files, and give their names."""
-    queries = evidence_queries(db, evidence, for_spreadsheets=suffix == "csv")
+    queries = evidence_queries(db, evidence)
     for stem, query in queries.items():
         result, path = db.sql(query), (folder / f"{stem}.{suffix}").absolute()
-        (result.write_csv if suffix == "csv" else result.write_parquet)(str(path))
+        if suffix == "csv":
+            batches = (batch.columns for batch in result.to_arrow_reader(_BATCH_ROWS))
+            write_csv(result.columns, batches, path, for_mailing=False)
+        else:
+            result.write_parquet(str(path))
     return [f"{stem}.{suffix}" for stem in queries]
 
 
-def evidence_queries(db: DuckDBPyConnection, evidence: Evidence, *, for_spreadsheets: bool) -> dict[str, str]:
+def evidence_queries(db: DuckDBPyConnection, evidence: Evidence) -> dict[str, str]:
     """The SQL that gives `pairs` and `records` on this connection."""
     layouts = evidence.layouts
     fields = list(dict.fromkeys(name for layout in layouts for name in layout.fields))
@@ -43,8 +49,6 @@ def evidence_queries(db: DuckDBPyConnection, evidence: Evidence, *, for_spreadsh
     db.register("evidence_pairs", _pairs(evidence))
 
     def text(sql: str, name: str) -> str:
-        if for_spreadsheets:
-            sql, name = safe_cell_sql(sql), safe_cell(name)
         return f"{sql} AS {_quoted(name)}"
 
     weights = [

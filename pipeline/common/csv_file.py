@@ -2,6 +2,7 @@
 
 import codecs
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,25 +24,35 @@ _BREAKS, _NEED_QUOTES = b";\t\r\n", b',"#\r\n'
 _IS_PLAIN_START = np.array([chr(byte).isalnum() and byte < 128 for byte in range(256)])
 
 
-def write_csv(headers: Sequence[str], batches: Iterable[Sequence[Any]], path: Path) -> int:
-    """Gives the number of cells that got an apostrophe. The byte order mark makes Excel read UTF-8."""
+def write_csv(
+    headers: Sequence[str], batches: Iterable[Sequence[Any]], path: Path, *, for_mailing: bool = True
+) -> int:
+    """Gives the number of cells that got an apostrophe. Each batch is an Arrow array for each header.
+
+    A file `for_mailing` keeps its phone numbers unchanged, and has the mark that makes Excel read UTF-8.
+    """
     guarded = 0
     with path.open("wb") as file:
-        file.write(codecs.BOM_UTF8)
-        file.write(_lines([text_array([header]) for header in headers])[0])
-        for lines, changed in in_order(_THREADS, _lines, batches):
+        file.write((codecs.BOM_UTF8 if for_mailing else b"") + csv_bytes([headers]))
+        for lines, changed in in_order(_THREADS, partial(_lines, keep_phones=for_mailing), batches):
             file.write(lines)
             guarded += changed
     return guarded
 
 
-def _lines(columns: Sequence[Any]) -> tuple[Any, int]:
-    cells, changed = zip(*map(_cells, columns), strict=True)
+def csv_bytes(rows: Sequence[Sequence[object]]) -> bytes:
+    """The lines of one or more rows that are in memory, with no byte-order mark."""
+    columns = [text_array(list(map(str, cells))) for cells in zip(*rows, strict=True)]
+    return bytes(_lines(columns, keep_phones=False)[0])
+
+
+def _lines(columns: Sequence[Any], *, keep_phones: bool) -> tuple[Any, int]:
+    cells, changed = zip(*(_cells(column, keep_phones) for column in columns), strict=True)
     ended = join([cells[-1], text_array(["\r\n"])[0]], "")
     return _buffers(join([*cells[:-1], ended], ","))[1], sum(changed)
 
 
-def _cells(column: Any) -> tuple[Any, int]:
+def _cells(column: Any, keep_phones: bool) -> tuple[Any, int]:
     """The column as it is to be written, and how many cells were guarded. Most columns need no change."""
     texts = column.cast(pa.large_string())
     texts = pc.fill_null(texts, text_array([""])[0]) if texts.null_count else texts
@@ -52,7 +63,7 @@ def _cells(column: Any) -> tuple[Any, int]:
     starts = np.frombuffer(content, np.uint8)[ends[:-1][ends[:-1] < ends[1:]]]
     if not _IS_PLAIN_START[starts].all() or any(byte in content for byte in _BREAKS):
         cells = TextColumn.of(texts)
-        safe = cells.where(cells.matches(_MAY_RUN) & ~cells.matches(_PHONE)).map(safe_cell)
+        safe = cells.where(cells.matches(_MAY_RUN) & ~(cells.matches(_PHONE) & keep_phones)).map(safe_cell)
         before, texts = texts, safe.otherwise(cells).texts()
         changed = int(flags(pc.not_equal(before, texts)).sum())
     if any(byte in content for byte in _NEED_QUOTES):
