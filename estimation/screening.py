@@ -279,6 +279,10 @@ def cyclic_bounds(arms: Sequence[Iterable[int]]) -> Interval:
 MOST_CHARACTERS = 10
 
 
+def rotations(k: int) -> list[tuple[int, ...]]:
+    return [tuple((start + step) % k for step in range(k)) for start in range(k)]
+
+
 def screening_orders(characters: int) -> tuple[tuple[int, ...], ...]:
     """The fewest testing orders such that every subset of the characters opens one of them.
 
@@ -290,7 +294,7 @@ def screening_orders(characters: int) -> tuple[tuple[int, ...], ...]:
     """
     k = check.count("characters", characters, 2, MOST_CHARACTERS)
     if k <= 3:
-        return tuple(tuple((start + step) % k for step in range(k)) for start in range(k))
+        return tuple(rotations(k))
     # A chain is its smallest subset and the characters then added one by one.
     chains: list[tuple[tuple[int, ...], tuple[int, ...]]] = [((), (0,))]
     for new in range(1, k):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
 
@@ -10,20 +10,47 @@ import typer
 
 from pipeline.common.errors import JobError
 
-
-def option(metavar: str, help: str, *names: str) -> Any:
-    """A flag whose text is parsed here, so that every mistake gets the same kind of message."""
-    return typer.Option(*names, metavar=metavar, help=help)
-
-
-AsJson = Annotated[bool, typer.Option("--json", help="Print every figure as one JSON document.")]
-Confidence = Annotated[str, option("SHARE", "The confidence level of the interval.")]
-
 _ARGUMENT = re.compile(r"[a-z]+(_[a-z]+)+")
 _AFTER_THOUSANDS_COMMA = re.compile(r"0\d\d")
 
 
-def numbers(flag: str, text: str) -> list[float]:
+class NumberList(list[float]):
+    """The value of one flag. typer takes a plain `list` to mean that the flag is repeated."""
+
+
+class CountList(list[int]):
+    """The same, of whole numbers."""
+
+
+def number(help: str, metavar: str = "SHARE") -> Any:
+    return _option(_one_number, help, metavar)
+
+
+def count(help: str, metavar: str = "COUNT") -> Any:
+    return _option(lambda flag, text: _whole(flag, _one_number(flag, text)), help, metavar)
+
+
+def numbers(help: str, metavar: str, *names: str) -> Any:
+    return _option(_numbers, help, metavar, *names)
+
+
+def counts(help: str, metavar: str) -> Any:
+    return _option(lambda flag, text: [_whole(flag, value) for value in _numbers(flag, text)], help, metavar)
+
+
+def _option(parse: Callable[[str, str], object], help: str, metavar: str, *names: str) -> Any:
+    """A flag whose text is parsed here, so that every mistake gets the same kind of message."""
+
+    def read(param: typer.CallbackParam, value: Any) -> object:
+        if value is None:
+            return None
+        flag = param.opts[0]
+        return [parse(flag, text) for text in value] if param.multiple else parse(flag, value)
+
+    return typer.Option(*names, metavar=metavar, help=help, parser=str, callback=read)
+
+
+def _numbers(flag: str, text: str) -> list[float]:
     """Numbers separated by commas. `5%` is 0.05."""
     parts = [part.strip() for part in text.split(",")]
     if any(map(_AFTER_THOUSANDS_COMMA.fullmatch, parts[1:])):
@@ -40,26 +67,14 @@ def numbers(flag: str, text: str) -> list[float]:
     return values
 
 
-def counts(flag: str, text: str) -> list[int]:
-    return [_whole(flag, value) for value in numbers(flag, text)]
-
-
-def number(flag: str, text: str) -> float:
+def _one_number(flag: str, text: str) -> float:
     if "," in text:
         raise JobError(f"{flag} takes one number, with no commas, such as 40000 or 0.05; got {text!r}.")
-    return numbers(flag, text)[0]
+    return _numbers(flag, text)[0]
 
 
-def count(flag: str, text: str) -> int:
-    return _whole(flag, number(flag, text))
-
-
-def optional_number(flag: str, text: str | None) -> float | None:
-    return None if text is None else number(flag, text)
-
-
-def optional_count(flag: str, text: str | None) -> int | None:
-    return None if text is None else count(flag, text)
+AsJson = Annotated[bool, typer.Option("--json", help="Print every figure as one JSON document.")]
+Confidence = Annotated[float, number("The confidence level of the interval.")]
 
 
 def exactly_one(**given: object) -> None:

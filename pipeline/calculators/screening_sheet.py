@@ -1,4 +1,4 @@
-"""The sheet on which screening is recorded: writing it, and reading it back from a spreadsheet."""
+"""The sheet on which screening is recorded: drawing its records, writing it, and reading it back."""
 
 import csv
 import io
@@ -13,6 +13,8 @@ from pipeline.common.atomic import write_files
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.notices import Notice
 from pipeline.common.spreadsheet import SheetRow, read_sheet, safe_cell
+from pipeline.config.source import Source
+from pipeline.ingest.readers import connect, load
 
 FORMAT = 1
 
@@ -23,7 +25,7 @@ _HITS = {"yes": True, "y": True, "true": True, "1": True, "no": False, "n": Fals
 
 
 @dataclass(frozen=True)
-class Sample:
+class DrawnRecords:
     header: list[str]
     records: list[list[str]]
     list_size: int
@@ -54,7 +56,11 @@ def check_destination(path: Path) -> None:
 
 
 def write_screening(
-    path: Path, checks: list[str], orders: Sequence[tuple[int, ...]], sizes: Sequence[int], sample: Sample
+    path: Path,
+    checks: list[str],
+    orders: Sequence[tuple[int, ...]],
+    sizes: Sequence[int],
+    sample: DrawnRecords,
 ) -> None:
     # Arms are interleaved, so that the top of an unfinished sheet is still a fair sample for each.
     slots = sorted(((slot + 0.5) / size, arm) for arm, size in enumerate(sizes) for slot in range(size))
@@ -161,3 +167,29 @@ def _hit(path: Path, row: SheetRow, column: str) -> bool | None:
     if answer and answer not in _HITS:
         raise DataError(f"{path}, row {row.number}: `{column}` must be yes, no or blank.")
     return _HITS.get(answer)
+
+
+def draw_sample(path: Path, size: int, seed: int, folder: Path) -> DrawnRecords:
+    """Up to `size` records in random order. The draw depends on the seed and the cells, not on row order.
+
+    Rows that cannot be read are set aside in `folder`.
+    """
+    with connect() as db:
+        loaded = load(db, "records", path.stem, Source.model_validate({"path": path}), folder=folder)
+        cells = ", ".join(f"c{place}" for place in range(len(loaded.header)))
+        # Identical records are numbered, or they would all be drawn together and land side by side.
+        records = db.execute(
+            f"""
+            WITH digests AS (SELECT rowid AS place, md5(to_json([{cells}])::VARCHAR) AS content FROM records),
+            ranked AS (
+                SELECT place, md5(concat_ws(':', 'screening', $seed, content,
+                    row_number() OVER (PARTITION BY content ORDER BY place))) AS rank
+                FROM digests ORDER BY rank LIMIT $size
+            )
+            SELECT {cells} FROM ranked JOIN records ON records.rowid = ranked.place ORDER BY rank
+            """,
+            {"seed": str(seed), "size": size},
+        ).fetchall()
+    return DrawnRecords(
+        loaded.header, [[cell or "" for cell in record] for record in records], loaded.rows, loaded.notices
+    )

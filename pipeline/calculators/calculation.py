@@ -14,7 +14,7 @@ _WIDTH = 88
 
 
 @dataclass
-class Answer:
+class Calculation:
     headline: str
     figures: dict[str, object]
     rows: list[tuple[str, str]] = field(default_factory=list)
