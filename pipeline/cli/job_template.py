@@ -77,7 +77,7 @@ def job_text(job: Job, destination: Path, *, checks: bool = False) -> str:
         keys |= {"id": given["id"]} if "id" in given else {}
         lines += [f"  {_scalar(name)}:", *(f"    {key}: {_scalar(value)}" for key, value in keys.items())]
         lines += [f"    {line}" for line in (*_columns(given), *_remarks(draft))]
-    offered = "\n".join(_check_lines({draft.layout.name: draft.cells for draft in drafts}, active=checks))
+    offered = "\n".join(_check_lines(drafts, active=checks))
     entity = guess_entity([draft.layout.roles for draft in drafts])
     return "\n".join([*lines, _TAIL.format(entity=entity, checks=offered), ""])
 
@@ -131,27 +131,35 @@ def _scalar(value: Any) -> str:
     return '"' + "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in escaped) + '"'
 
 
-def _check_lines(lists: Mapping[str, Cells], *, active: bool) -> Iterator[str]:
+def _check_lines(drafts: Sequence[ListPreview], *, active: bool) -> Iterator[str]:
     yield "# Checks for a scheduled job. The exit status is 3 if one fails, and 4 if one is undecided."
     if not active:
         yield "# To use them, remove the first `# ` of each line below, or run `listoverlap init --checks`."
-    lines = _checks({_scalar(name): cells for name, cells in lists.items()})
+    lines = _checks({_scalar(draft.layout.name): draft for draft in drafts})
     yield from (line if active else f"# {line}" for line in lines)
 
 
-def _checks(lists: Mapping[str, Cells]) -> Iterator[str]:
+def _checks(lists: Mapping[str, ListPreview]) -> Iterator[str]:
     first, *others = lists
     yield "checks:"
     yield "  # Each list is new. Remove the line of any list that is not renewed for every run."
     yield from (f"  - {{changed: {name}}}" for name in lists)
     yield "  # No list is cut short, and no column has emptied."
-    for name, cells in lists.items():
+    for name, draft in lists.items():
         yield f"  - {{rows: {name}, {_LOOK_BACK}}}"
         yield f"  - {{filled: {name}, {_LOOK_BACK}}}"
-        yield from (f"  - {{filled: {name}, role: {role}, above: {low}}}" for role, low in _floors(cells))
+        yield from (
+            f"  - {{filled: {name}, role: {role}, above: {low}}}" for role, low in _floors(draft.cells)
+        )
     yield "  # Matches are as many, and agree as well, as before. A column that slips by a row fails these."
     yield from (f"  - {{overlap: [{first}, {name}], {_LOOK_BACK}}}" for name in others)
     yield from (f"  - {{agreement: {name}, {_LOOK_BACK}}}" for name in others or [first])
+    yield "  # Repeats are within two points of what they were."
+    for name in lists:
+        yield f"  - {{repeat_rate: {name}, change_within: 0, tolerance: 0.02, since: last_pass}}"
+    if with_ids := [name for name, draft in lists.items() if draft.layout.id is not None]:
+        yield "  # Ids still belong to the same people. Remove the line of any list that is numbered anew."
+        yield from (f"  - {{reassigned_ids: {name}, below: 0.05, since: last_pass}}" for name in with_ids)
     yield "  - {no_warnings: new, since: last_pass}"
 
 

@@ -6,7 +6,16 @@ from pydantic import Field, FiniteFloat
 
 from pipeline.config import Section
 
-LIST_SUBJECTS = ("new", "repeat_rate", "rows", "filled", "agreement", "hours_old", "changed")
+LIST_SUBJECTS = (
+    "new",
+    "repeat_rate",
+    "rows",
+    "filled",
+    "agreement",
+    "hours_old",
+    "changed",
+    "reassigned_ids",
+)
 """The keys that name the one list that a check is about."""
 SUBJECTS = ("overlap", *LIST_SUBJECTS, "no_warnings")
 """A check has exactly one of these keys, which says what is checked."""
@@ -38,6 +47,8 @@ class Check(Section):
     """The list whose file's age in hours is checked."""
     changed: str | None = None
     """The list whose content must differ from what earlier runs read."""
+    reassigned_ids: str | None = None
+    """The list whose share of ids that belong to someone else than in the earlier run is checked."""
     no_warnings: Literal["any", "new"] | None = None
     """Fail on `any` warning, or on a `new` one that the earlier run did not give."""
     ignore: list[str] | None = None
@@ -48,6 +59,8 @@ class Check(Section):
     """The figure must be more than this."""
     change_within: FiniteFloat | None = Field(default=None, ge=0)
     """The figure may move by this share of its earlier value. 0 fails on any change beyond noise."""
+    tolerance: FiniteFloat | None = Field(default=None, gt=0)
+    """For `change_within`: a further move that is allowed, in the figure's units. 0.02 is two points."""
     since: Literal["last_run", "last_pass"] | None = None
     """The earlier run: `last_run` (the default), or `last_pass`, the last in which this check passed or was
     accepted."""
@@ -68,9 +81,12 @@ class Check(Section):
 
     @property
     def is_share(self) -> bool:
-        return bool(self.share_of or self.repeat_rate or self.filled or self.agreement)
+        return bool(self.share_of or self.repeat_rate or self.filled or self.agreement or self.reassigned_ids)
 
     @property
     def has_baseline(self) -> bool:
         """Whether it compares the run with one earlier run."""
-        return self.change_within is not None or self.no_warnings == "new"
+        return self.change_within is not None or self.no_warnings == "new" or bool(self.reassigned_ids)
+
+    def allowed_move(self, earlier: float) -> float:
+        return (self.change_within or 0) * abs(earlier) + (self.tolerance or 0)

@@ -116,6 +116,8 @@ def _check_rules(key: Key, check: Check, job: Job, frames: Collection[str]) -> I
         )
     if check.ignore is not None and not check.no_warnings:
         yield Mistake((*key, "ignore"), "lists the codes of warnings, so it needs `no_warnings`.")
+    if check.tolerance and check.change_within is None:
+        yield Mistake((*key, "tolerance"), "adds to what `change_within` allows. Add `change_within: 0`.")
     if check.since and not check.has_baseline:
         yield Mistake((*key, "since"), "needs `change_within` or `no_warnings: new`, which look back.")
     yield from _role_rules((*key, "role"), check, job)
@@ -142,6 +144,8 @@ def _limit_rules(key: Key, check: Check) -> Iterator[Mistake]:
         return
     if check.hours_old and (not limits or check.change_within is not None):
         yield Mistake(key, "needs a limit in hours, such as `below: 26`, and takes no `change_within`.")
+    elif check.reassigned_ids and (check.below is None or check.change_within is not None):
+        yield Mistake(key, "needs a limit such as `below: 0.05`, and takes no `change_within`.")
     elif bool(limits) == (check.change_within is not None):
         yield Mistake(key, "needs a limit: either `below` and/or `above`, or else `change_within`.")
     if len(limits) == 2 and limits["above"] >= limits["below"]:

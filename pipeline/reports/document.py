@@ -56,6 +56,7 @@ class CheckResult(TypedDict):
         "agreement",
         "hours_old",
         "changed",
+        "reassigned_ids",
         "no_warnings",
     ]
     lists: list[str]
@@ -64,6 +65,7 @@ class CheckResult(TypedDict):
     above: float | None
     below: float | None
     change_within: float | None
+    tolerance: NotRequired[float | None]
     risk: float
     warn_only: NotRequired[bool]
     """Whether the outcome is kept out of the exit status."""

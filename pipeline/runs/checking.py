@@ -44,6 +44,7 @@ def passing_result(check: Check, job: Job, value: float, low: float, high: float
         "above": check.above,
         "below": check.below,
         "change_within": check.change_within,
+        "tolerance": check.tolerance,
         "risk": risk_of(check, job),
         "warn_only": check.warn_only,
         "value": value,
@@ -74,6 +75,9 @@ def _name(check: Check) -> str:
         return f"There are no {'new ' if check.no_warnings == 'new' else ''}warnings"
     if check.change_within is not None:
         within = f"moves by at most {percent(check.change_within)}" if check.change_within else "stays steady"
+        if check.tolerance:
+            further = f"{100 * check.tolerance:g} points" if check.is_share else f"{check.tolerance:,.15g}"
+            within += f", give or take {further}"
         return f"{_subject(check)} {within}"
     written = percent if check.is_share else "{:,.15g}".format
     limits = [(word, getattr(check, word)) for word in ("above", "below") if getattr(check, word) is not None]
@@ -87,6 +91,8 @@ def _subject(check: Check) -> str:
         return f"The share of {check.share_of} also on {joined(others)}"
     if check.new:
         return f"The number of new names on {check.new}"
+    if check.reassigned_ids:
+        return f"The share of ids on {check.reassigned_ids} that now belong to someone else"
     role = check.role or "each column"
     if check.filled:
         return f"The fill rate of {role} on {check.filled}"
@@ -149,9 +155,11 @@ def check_change(check: Check, job: Job, now: Snapshot, baseline: Baseline | Non
     change = measure_change(baseline, now.baseline(check, baseline), risk_of(check, job))
     if baseline is None or change is None:
         return result | {"message": NO_BASELINE}
-    allowed = (check.change_within or 0) * abs(baseline.value)
+    allowed = check.allowed_move(baseline.value)
     result["change"], result["compared_with"] = as_change(baseline.value, change), baseline.run
     result["outcome"] = judge_change(change, allowed)
+    if result["outcome"] == "undecided" and not check.change_within:  # An alarm, whatever its tolerance.
+        result["outcome"] = "pass"
     result["message"] = (
         f"Since the run of {baseline.run}, it went from {shown(check, baseline.value)} to "
         f"{shown(check, result['value'])}{' before any review' if job.review and not check.rows else ''}"

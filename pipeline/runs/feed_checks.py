@@ -9,6 +9,7 @@ from pipeline.config.schema import Job
 from pipeline.reports.document import CheckResult, InputRecord, TrendPoint
 from pipeline.reports.wording import joined
 from pipeline.runs.checking import NO_BASELINE, passing_result, percent, shown
+from pipeline.runs.id_holders import share_reassigned
 from pipeline.runs.snapshot import Baseline, Snapshot, as_change, risk_of
 
 _WORTH_WATCHING = 0.1
@@ -60,7 +61,7 @@ def check_share_change(
     # The risk is shared among the columns (Bonferroni).
     changes = {role: compare_shares(before[role], shares[role], risk / len(roles)) for role in roles}
     roles.sort(key=lambda role: -abs(changes[role].value))
-    allowed = {role: (check.change_within or 0) * before[role].value for role in roles}
+    allowed = {role: check.allowed_move(before[role].value) for role in roles}
     failed = [role for role in roles if judge_change(changes[role], allowed[role]) == "fail"]
     lead = (failed or roles)[0]
     moves = [
@@ -78,6 +79,26 @@ def check_share_change(
         "change": as_change(before[lead].value, changes[lead]),
         "compared_with": baseline.run,
     }
+
+
+def check_ids(check: Check, job: Job, now: Snapshot, baseline: Baseline | None) -> CheckResult:
+    (name,) = check.lists
+    result = passing_result(check, job, 0.0, 0.0, 0.0)
+    result["compared_with"] = baseline.run if baseline else None
+    if now.metadata["lists"][name]["id"] is None:
+        message = "It has no usable id column. Name one with `id`, or remove this check."
+        return result | {"outcome": "undecided", "high": 1.0, "message": message}
+    if baseline is None or baseline.id_holders is None:
+        return result | {"message": NO_BASELINE, "compared_with": None}
+    share = share_reassigned(baseline.id_holders, now.id_holders[name])
+    if share is None:
+        return result | {"message": f"It has none of the ids that it had in the run of {baseline.run}."}
+    low, high = share.bounds(risk_of(check, job))
+    outcome = judge_limits(low, high, above=check.above, below=check.below)
+    message = f"Since the run of {baseline.run}, it is {'about ' * (low < high)}{shown(check, share.value)}."
+    if outcome != "pass":
+        message += " Check that the id column is in step with its rows, and that ids are not given out anew."
+    return result | {"value": share.value, "low": low, "high": high, "outcome": outcome, "message": message}
 
 
 def check_age(check: Check, job: Job, record: InputRecord, started: str) -> CheckResult:

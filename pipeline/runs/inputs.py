@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from duckdb import DuckDBPyConnection
 
+from pipeline.common.digests import Digests
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
 from pipeline.config.checks import Check
@@ -17,6 +18,7 @@ from pipeline.reports.document import InputRecord
 from pipeline.reports.wording import joined
 from pipeline.results.metadata import RunMetadata
 from pipeline.runs.history import timestamp
+from pipeline.runs.id_holders import id_holders
 from pipeline.stages.load import LoadedList
 
 
@@ -28,6 +30,8 @@ class Inputs:
     """By list, as they were before anything was read. Frames and servers have none."""
     contents: Mapping[str, str] = field(default_factory=dict)
     """For the lists that must have `changed`: a digest of the cells used, in any order of rows."""
+    id_holders: Mapping[str, Digests] = field(default_factory=dict)
+    """For the lists with a check on `reassigned_ids`."""
 
     @classmethod
     def of(cls, job: Job, frames: Mapping[str, object]) -> "Inputs":
@@ -60,7 +64,10 @@ class Inputs:
             for one in lists
             if any(check.changed == one.layout.name for check in checks)
         }
-        return replace(self, contents=contents)
+        watched = {check.reassigned_ids for check in checks}
+        layouts = [source.layout for source in lists if source.layout.id is not None]
+        holders = {layout.name: id_holders(engine, layout) for layout in layouts if layout.name in watched}
+        return replace(self, contents=contents, id_holders=holders)
 
     def record(self, name: str, sha256: str) -> InputRecord:
         states, path = self.files.get(name), self.job.lists[name].path

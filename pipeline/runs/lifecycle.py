@@ -32,7 +32,7 @@ from pipeline.runs.inputs import Inputs, mix_ups
 from pipeline.runs.past import judge_run, read_past
 from pipeline.runs.publishing import check_replaceable, point_latest, publish, workspace
 from pipeline.runs.reporting import REPORT_FILES, estimator, write_report
-from pipeline.runs.snapshot import Snapshot, overlap_changes, write_baselines
+from pipeline.runs.snapshot import BASELINES, ID_HOLDERS, Baseline, Snapshot, overlap_changes, write_baselines
 
 TREND_LENGTH = 60
 """Runs shown in a report. The job's history has them all."""
@@ -130,10 +130,13 @@ def _first_report(
         "seed": job.sample.seed,
         "versions": versions(),
     }
-    now = Snapshot(name, findings, unreviewed, metadata, job.confidence)
+    now = Snapshot(name, findings, unreviewed, metadata, job.confidence, run.inputs.id_holders)
     results, baselines = judge_run(job, now, info, inputs, past)
     if baselines:
-        write_baselines(work, baselines)
+        write_baselines(work / BASELINES, baselines)
+    if now.id_holders:
+        own = {listed: Baseline(name, id_holders=holders) for listed, holders in now.id_holders.items()}
+        write_baselines(work / ID_HOLDERS, own)
     record: Manifest = {
         "format": MANIFEST_FORMAT,
         "run": info,

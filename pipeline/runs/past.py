@@ -18,7 +18,7 @@ from pipeline.runs.checking import check_change, is_judged_once
 from pipeline.runs.folders import ACCEPTED, Manifest, in_use, is_run, read_manifest, runs_in
 from pipeline.runs.history import read_history, timestamp, trend_up_to
 from pipeline.runs.reporting import estimator
-from pipeline.runs.snapshot import Baseline, Snapshot, check_keys, read_baselines
+from pipeline.runs.snapshot import BASELINES, ID_HOLDERS, Baseline, Snapshot, check_keys, read_baselines
 
 RETRY_WINDOW = timedelta(hours=12)
 """Half a day tells a retry of a nightly job from the next night's run."""
@@ -59,7 +59,7 @@ def read_past(
                 manifest = read_manifest(last)
                 past.last = _snapshot(last, manifest)
                 past.failed = {key for key, result in _results(manifest) if result["outcome"] != "pass"}
-                past.inherited = {} if (last / ACCEPTED).exists() else read_baselines(last)
+                past.inherited = {} if (last / ACCEPTED).exists() else read_baselines(last / BASELINES)
                 digests = {name: each["input"]["sha256"] for name, each in manifest["facts"]["lists"].items()}
                 same_lists = digests == {name: each["sha256"] for name, each in inputs.items()}
                 past.is_repeated = same_lists or (label is not None and label == manifest["run"].get("label"))
@@ -106,7 +106,9 @@ def _snapshot(run: Path, manifest: Manifest) -> Snapshot:
     job, findings = Job.model_validate(manifest["settings"]), load_findings(run)
     figures = estimator(findings, job, None)(job.confidence)
     name = manifest["run"].get("label") or manifest["run"]["started"]
-    return Snapshot(name, findings, figures, manifest["facts"], job.confidence)
+    stored = read_baselines(run / ID_HOLDERS).items()
+    holders = {listed: kept.id_holders for listed, kept in stored if kept.id_holders is not None}
+    return Snapshot(name, findings, figures, manifest["facts"], job.confidence, holders)
 
 
 def judge_run(
@@ -123,6 +125,8 @@ def judge_run(
             result = feed_checks.check_changed(check, job, inputs[check.changed], others)
         elif check.hours_old:
             result = feed_checks.check_age(check, job, inputs[check.hours_old], run["started"])
+        elif check.reassigned_ids:
+            result = feed_checks.check_ids(check, job, now, baseline)
         elif check.no_warnings:
             result = feed_checks.check_warnings(check, job, now, baseline)
         elif not (check.filled or check.agreement):

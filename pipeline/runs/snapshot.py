@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from estimation.monitoring import Difference, Share, Total, compare_totals, ratio_of, sampled_total
+from pipeline.common.digests import Digests
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
 from pipeline.config.checks import Check
@@ -33,6 +34,8 @@ from pipeline.stages.estimate.new_names import Campaign
 
 FORMAT = 1
 BASELINES = "baselines.npz"
+ID_HOLDERS = "ids.npz"
+"""The run's own baselines for `reassigned_ids`, by list, which could not be made again from its store."""
 _ARRAYS = ("keys", "scores", "residuals", "inclusion")
 MEASURED_AS = {"full_name": "surname", "birth_year": "birth_date"}
 """Roles whose fill and agreement are those of the field that cleaning takes from them."""
@@ -58,6 +61,7 @@ class Baseline:
     warnings: Sequence[str] = ()
     counted_from: str | None = None
     """The list over whose sample the total of an overlap is summed."""
+    id_holders: Digests | None = None
 
 
 def check_keys(checks: Sequence[Check]) -> list[str]:
@@ -71,18 +75,19 @@ def check_keys(checks: Sequence[Check]) -> list[str]:
     return keys
 
 
-def write_baselines(folder: Path, baselines: Mapping[str, Baseline]) -> None:
+def write_baselines(path: Path, baselines: Mapping[str, Baseline]) -> None:
     notes: dict[str, Any] = {}
     arrays: dict[str, Any] = {}
     for place, (key, baseline) in enumerate(baselines.items()):
         total = vars(baseline.total).copy() if baseline.total else None
         arrays |= {f"{name}_{place}": total.pop(name) for name in _ARRAYS} if total else {}
-        notes[key] = vars(baseline) | {"total": total}
-    np.savez(folder / BASELINES, about=json.dumps({"format": FORMAT, "checks": notes}), **arrays)
+        if baseline.id_holders is not None:
+            arrays[f"id_holders_{place}"] = baseline.id_holders
+        notes[key] = vars(baseline) | {"total": total, "id_holders": None}
+    np.savez(path, about=json.dumps({"format": FORMAT, "checks": notes}), **arrays)
 
 
-def read_baselines(folder: Path) -> dict[str, Baseline]:
-    path = folder / BASELINES
+def read_baselines(path: Path) -> dict[str, Baseline]:
     if not path.exists():
         return {}
     try:
@@ -100,7 +105,8 @@ def read_baselines(folder: Path) -> dict[str, Baseline]:
 def _baseline(note: Mapping[str, Any], stored: Any, place: int) -> Baseline:
     total = note["total"] and Total(**note["total"], **{name: stored[f"{name}_{place}"] for name in _ARRAYS})
     shares = {role: Share(*share) for role, share in note["shares"].items()}
-    return Baseline(**{**note, "counted": tuple(note["counted"]), "total": total, "shares": shares})
+    restored = {"counted": tuple(note["counted"]), "total": total, "shares": shares}
+    return Baseline(**{**note, **restored, "id_holders": stored.get(f"id_holders_{place}")})
 
 
 def rows_of(findings: Findings, name: str) -> int:
@@ -193,6 +199,7 @@ class Snapshot:
     """Before any review."""
     metadata: RunMetadata
     confidence: float
+    id_holders: Mapping[str, Digests] = field(default_factory=dict)
 
     def baseline(self, check: Check, like: Baseline | None = None) -> Baseline | None:
         """None if this run did not have the check's lists.
@@ -203,6 +210,8 @@ class Snapshot:
             return None
         if check.no_warnings:
             return Baseline(self.name, warnings=list(self.warnings()))
+        if check.reassigned_ids:
+            return Baseline(self.name, id_holders=self.id_holders.get(check.reassigned_ids))
         if check.filled or check.agreement:
             return Baseline(self.name, shares=self.shares(check))
         value = estimate_for(check, self.findings, self.figures)["value"]

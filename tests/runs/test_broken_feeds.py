@@ -8,12 +8,14 @@ import time
 from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pipeline
 from pipeline.cli.job_template import job_text
 from pipeline.demo.lists import make_lists
 from pipeline.reports.document import overall
+from pipeline.runs.id_holders import share_reassigned
 from pipeline.runs.past import accept
 from pipeline.runs.requests import draft_from_lists, job_for_lists
 from tests.runs.harness import listoverlap
@@ -87,6 +89,24 @@ def test_sound_nights_pass_and_each_broken_feed_fails(feed):
 
     feed.deliver()
     assert failed() == set()
+
+
+def test_new_repeats_and_a_slipped_id_column_fail(feed):
+    key = pipeline.report("job.yaml").report["lists"]["prospects"]["id"]
+    feed.deliver(lambda rows: rows + [row | {key: f"X{row[key]}"} for row in rows[::17]])
+    assert failed() == {"repeat_rate"}
+    feed.deliver(lambda rows: [row | {key: rows[place - 1][key]} for place, row in enumerate(rows)])
+    assert failed() == {"reassigned_ids"}
+    feed.deliver()
+    assert failed() == set()
+
+
+def test_an_id_is_reassigned_only_if_a_name_and_most_fields_differ():
+    # id, given, surname, organisation, street, birth date, email, phone
+    before = np.array([[number, 1, 1, 0, 1, 0, 1, 1] for number in range(5)], dtype=np.uint64)
+    moved, married, other = [0, 1, 1, 0, 2, 0, 2, 2], [1, 1, 2, 0, 1, 0, 2, 1], [2, 2, 1, 0, 2, 0, 2, 0]
+    after = np.array([moved, married, other, before[3], [9, 2, 2, 0, 2, 0, 2, 2]], dtype=np.uint64)
+    assert share_reassigned(before, after) == (0.25, 0.0)
 
 
 def test_a_slipped_column_is_caught_by_agreement_when_the_overlap_holds(feed):
