@@ -1,7 +1,6 @@
 """The sheet on which screening is recorded: drawing its records, writing it, and reading it back."""
 
-import csv
-import io
+import codecs
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -9,10 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import estimation
-from pipeline.common.atomic import write_files
+from pipeline.common.atomic import check_format, write_files
+from pipeline.common.csv_file import csv_bytes
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.notices import Notice
-from pipeline.common.spreadsheet import SheetRow, read_sheet, safe_cell
+from pipeline.common.spreadsheet import SheetRow, read_sheet
 from pipeline.config.source import Source
 from pipeline.ingest.readers import connect, load
 
@@ -65,17 +65,13 @@ def write_screening(
     # Arms are interleaved, so that the top of an unfinished sheet is still a fair sample for each.
     slots = sorted(((slot + 0.5) / size, arm) for arm, size in enumerate(sizes) for slot in range(size))
     plan = f"v{FORMAT} {len(slots)} of {sample.list_size} against {' '.join(checks)}"
-    text = io.StringIO()
-    writer = csv.writer(text)
     # The list's own columns are numbered, since they may repeat one another's names or ours.
     fields = [f"({place}) {name}" for place, name in enumerate(sample.header, start=1)]
-    writer.writerow(map(safe_cell, ["draw", "order", *(f"on_{name}" for name in checks), *fields, "plan"]))
+    rows: list[list[object]] = [["draw", "order", *(f"on_{name}" for name in checks), *fields, "plan"]]
     for draw, ((_, arm), record) in enumerate(zip(slots, sample.records, strict=True), start=1):
-        writer.writerow(
-            [draw, _written(checks, orders[arm]), *[""] * len(checks), *map(safe_cell, record), plan]
-        )
+        rows.append([draw, _written(checks, orders[arm]), *[""] * len(checks), *record, plan])
     try:
-        write_files({path: "\ufeff" + text.getvalue()})
+        write_files({path: codecs.BOM_UTF8 + csv_bytes(rows)})
     except OSError as error:
         raise DataError(f"Cannot write {path}: {error.strerror}. Choose another --out.") from error
 
@@ -129,8 +125,8 @@ def _read_plan(path: Path, rows: Sequence[SheetRow]) -> tuple[int, int, list[str
         raise DataError(f"{path} has no rows. Give the sheet that `plan screening` wrote.")
     [(plan, _)] = Counter(row.cells["plan"] for row in rows).most_common(1)
     versioned = _PLAN.fullmatch(plan)
-    if versioned and int(versioned[1]) > FORMAT:
-        raise DataError(f"{path} was written by a later listoverlap. Upgrade to read it.")
+    if versioned:
+        check_format(int(versioned[1]), FORMAT, path)
     details = _PLAN_DETAILS.fullmatch(versioned[2]) if versioned else None
     if not details or int(details[1]) > int(details[2]):
         raise DataError(

@@ -14,6 +14,7 @@ from duckdb import DuckDBPyConnection
 from matchers.fellegi_sunter.workings import Workings
 from matchers.records import Flags, Floats, Integers, Pairs, Wide
 from pipeline.common.arrays import table_of
+from pipeline.common.atomic import check_format
 from pipeline.common.errors import DataError
 from pipeline.ingest.readers import connect
 from pipeline.results.findings import Findings, ModelOutcomes, Outcomes, Sample, Stratum
@@ -43,11 +44,7 @@ def open_store(folder: Path) -> Iterator[DuckDBPyConnection]:
     except duckdb.Error as error:
         raise DataError(f"{path} is missing or damaged. Run the job again.") from error
     with db:
-        if (found := load_note(db, "format")) not in range(1, FORMAT + 1):
-            raise DataError(
-                f"{path} has format {found}, and this version reads formats up to {FORMAT}. Upgrade "
-                "listoverlap."
-            )
+        check_format(load_note(db, "format"), FORMAT, path)
         yield db
 
 

@@ -1,15 +1,14 @@
 """What is due as a spreadsheet: a row for each record and candidate, with no score and no round."""
 
-import csv
+import codecs
 import hashlib
-import io
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from pipeline.common.csv_file import csv_bytes
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.roles import ROLES
-from pipeline.common.spreadsheet import safe_cell
 from pipeline.review import storage
 from pipeline.review.cases import Case
 from pipeline.review.importing import is_spent
@@ -61,12 +60,9 @@ def export_sheet(
     pairs = [(case, asked, candidate) for case, questions in chosen for asked, candidate in questions]
     fields = _fields(record for case, _, candidate in pairs for record in (case.item.subject, candidate))
     rows = [_row(queue, *pair, fields, name, only=round, answered=everything) for pair in pairs]
-    text = io.StringIO(newline="")
-    csv.writer(text).writerows(
-        [map(safe_cell, row) for row in (_header(fields, round == "adjudication"), *rows)]
-    )
+    lines = csv_bytes([_header(fields, round == "adjudication"), *rows])
     # Without a byte-order mark, Excel reads UTF-8 as the local code page.
-    storage.write_private(path, text.getvalue().encode("utf-8-sig"))
+    storage.write_private(path, codecs.BOM_UTF8 + lines)
     return Exported(len(chosen), len(rows), sum(open[0][0] == "rematch" for _, open in chosen))
 
 

@@ -9,8 +9,6 @@ import hashlib
 import json
 import os
 import secrets
-import sys
-import tempfile
 import unicodedata
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -25,7 +23,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from pipeline.common import shell
-from pipeline.common.atomic import locked
+from pipeline.common.atomic import check_format, flush, locked, write_files
 from pipeline.common.errors import DataError
 from pipeline.common.roles import Entity
 from pipeline.results.findings import Integers
@@ -48,8 +46,7 @@ def encode(value: object) -> bytes:
 def decode(kind: type[T], data: bytes, where: str) -> T:
     try:
         document = json.loads(data)
-        if document["format"] > FORMAT:
-            raise DataError(f"{where} was written by a newer listoverlap. Upgrade to read it.")
+        check_format(document["format"], FORMAT, where)
         value: T = _adapter(kind).validate_python(document)
     except (ValueError, KeyError, TypeError):
         raise DataError(f"{where} is damaged. Restore it from a backup.") from None
@@ -65,29 +62,9 @@ def read(path: Path) -> bytes:
 
 def write_private(path: Path, data: bytes) -> None:
     try:
-        descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-        try:
-            with os.fdopen(descriptor, "wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(descriptor)
-            Path(draft).replace(path)
-        finally:
-            Path(draft).unlink(missing_ok=True)
-        sync_folder(path.parent)
+        write_files({path: data})
     except OSError as error:
         raise DataError(f"Cannot write {path}: {error.strerror}.") from error
-
-
-def sync_folder(folder: Path) -> None:
-    """Make a new file's name as durable as its content."""
-    if sys.platform == "win32":
-        return
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 FIRST_SIGHT, SHORTLIST, DEEP = 0, 1, 2
@@ -265,7 +242,7 @@ class OpenLog:
                     line = line[os.write(self._descriptor, line) :]
                 os.fsync(self._descriptor)
                 if not kept:
-                    sync_folder(self._path.parent)
+                    flush(self._path.parent)
             except OSError:
                 os.ftruncate(self._descriptor, len(kept))
                 raise

@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from estimation.monitoring import Difference, Share, Total, compare_totals, ratio_of, sampled_total
+from pipeline.common.atomic import check_format
 from pipeline.common.digests import Digests
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
@@ -93,8 +94,7 @@ def read_baselines(path: Path) -> dict[str, Baseline]:
     try:
         with np.load(path, allow_pickle=False) as stored:
             about = json.loads(stored["about"].item())
-            if about["format"] > FORMAT:
-                raise DataError(f"{path} was written by a later listoverlap. Upgrade to read it.")
+            check_format(about["format"], FORMAT, path)
             return {
                 key: _baseline(note, stored, at) for at, (key, note) in enumerate(about["checks"].items())
             }

@@ -63,7 +63,7 @@ def test_a_full_disk_refuses_the_entry_and_keeps_the_rest(tmp_path, monkeypatch,
     assert records(tmp_path) == [1, 3]
 
 
-@pytest.mark.parametrize(("line", "message"), [(b"{oops\n", "Line 2.*damaged"), (b'{"format":3}\n', "newer")])
+@pytest.mark.parametrize(("line", "message"), [(b"{oops\n", "Line 2.*damaged"), (b'{"format":3}\n', "later")])
 def test_a_line_that_cannot_be_read_is_never_passed_over(tmp_path, line, message):
     note(tmp_path, 1)
     (tmp_path / LOG).write_bytes((tmp_path / LOG).read_bytes() + line)
