@@ -89,7 +89,7 @@ def _review(report: Report, folder: str) -> Iterator[Step]:
     if review is None:
         if report["basis"] != "assumed":
             plan, draw = (f"listoverlap review {verb} {folder}" for verb in ("plan", "extend"))
-            text = "Before a costly decision, have some records checked by eye. `plan` says how many."
+            text = "Before a costly decision, have some records checked by eye. The plan says how many."
             yield Step(text, [plan, draw, serve])
         return
     if review["pairs_to_come"]:

@@ -1,6 +1,7 @@
 """Figures with no more digits than their intervals support. An interval's ends round outward."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_UP, Decimal
 
 from pipeline.results.figures import Estimate
@@ -36,13 +37,11 @@ def count(estimate: Estimate) -> Rounded:
     def shown(number: Decimal, direction: str) -> str:
         return _at_place(number, max(0, min(place, _second_digit(number))), direction)
 
-    if high == low:
-        return Rounded(*[shown(value, ROUND_HALF_UP)] * 3)
-    return Rounded(shown(value, ROUND_HALF_UP), shown(low, ROUND_FLOOR), shown(high, ROUND_CEILING))
+    return _rounded(shown, value, low, high)
 
 
 def share(estimate: Estimate, *, coarse: bool = False) -> Rounded:
-    """`coarse` drops the tenths from 10% up, for shares that are read side by side."""
+    """`coarse` drops the tenths from 10% up and the digits of slivers, for shares that are read side by side."""
     value, low, high = _decimals(estimate, 100)
     place = 0 if coarse or high - low >= 2 else -1
 
@@ -54,9 +53,11 @@ def share(estimate: Estimate, *, coarse: bool = False) -> Rounded:
         finest = _second_digit(nearest_end) if 1 <= round(number, 1) < 10 else nearest_end.adjusted()
         return f"{_at_place(number, max(_FINEST_PERCENT, min(place, finest)), direction)}%"
 
-    if high == low:
-        return Rounded(*[shown(value, ROUND_HALF_UP)] * 3)
-    return Rounded(shown(value, ROUND_HALF_UP), shown(low, ROUND_FLOOR), shown(high, ROUND_CEILING))
+    rounded = _rounded(shown, value, low, high)
+    # A model's faint chances leave slivers such as 0.0001%, which the interval does not support.
+    if coarse and 0 < min(value, 100 - value) < min(Decimal("0.1"), (high - low) / _STEPS_IN_INTERVAL):
+        return replace(rounded, value="<0.1%" if value < 1 else ">99.9%")
+    return rounded
 
 
 def roughly(number: float) -> str:
@@ -74,6 +75,12 @@ def percent(fraction: float) -> str:
 
 def level(confidence: float) -> str:
     return f"{confidence * 100:.6g}%"
+
+
+def _rounded(shown: Callable[[Decimal, str], str], value: Decimal, low: Decimal, high: Decimal) -> Rounded:
+    if high == low:
+        return Rounded(*[shown(value, ROUND_HALF_UP)] * 3)
+    return Rounded(shown(value, ROUND_HALF_UP), shown(low, ROUND_FLOOR), shown(high, ROUND_CEILING))
 
 
 def _decimals(estimate: Estimate, scale: int) -> list[Decimal]:

@@ -111,9 +111,10 @@ def _overlaps(report: Report, lettered: bool) -> Iterator[str]:
 
     counts = ["Before review", "After"] if reviewed else [wording.plural(report).capitalize()]
     header = ["Shared by", *counts, f"{level(report['confidence'])} interval", "Share of each"]
-    yield from table(header, [row(overlap) for overlap in shown], f"<{'>' * len(counts)}<<")
+    if shown:
+        yield from table(header, [row(overlap) for overlap in shown], f"<{'>' * len(counts)}<<")
     if note := wording.groups_not_shown(report, shown):
-        yield note
+        yield from wrapped(note)
 
 
 def _guesses(report: Report) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from heapq import nlargest
 from string import ascii_uppercase
 
 from pipeline.common.roles import Entity
@@ -25,7 +26,7 @@ _TRACE = 0.005
 # A margin is wide when it is over this share of the overlap, this share of a list, and this many entities.
 _WIDE, _WIDE_OF_A_LIST, _WIDE_IN_ENTITIES = 0.125, 0.02, 10
 _NUMBERS = ("three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve")
-# Five lists have 16 groups of three or more, so up to five nothing is left out.
+# Five lists have 16 groups of three or more, so up to five only empty groups are left out.
 _MOST_LARGER_GROUPS = 16
 
 
@@ -344,19 +345,38 @@ def letters(report: Report) -> dict[str, str]:
     return dict(zip(report["lists"], ascii_uppercase, strict=False))
 
 
+def ranked_overlaps(report: Report) -> list[Overlap]:
+    """Every pair, then the larger groups. Within a size of group, the largest come first."""
+    return sorted(report["overlaps"].values(), key=lambda group: (len(group["lists"]), -group["D"]["value"]))
+
+
 def shown_overlaps(report: Report) -> list[Overlap]:
-    """Every pair, then the largest of the larger groups. Within a size of group, the largest come first."""
-    ranked = sorted(report["overlaps"].values(), key=lambda overlap: -overlap["D"]["value"])
-    pairs = [overlap for overlap in ranked if len(overlap["lists"]) == 2]
-    larger = [overlap for overlap in ranked if len(overlap["lists"]) > 2]
-    if len(larger) > _MOST_LARGER_GROUPS:
-        larger = [overlap for overlap in larger[: _MOST_LARGER_GROUPS // 2] if not is_none(overlap["D"])]
-    return pairs + sorted(larger, key=lambda overlap: len(overlap["lists"]))
+    """The groups worth a row. Twelve lists make 4,083 groups, and most of them hold nobody."""
+    ranked = ranked_overlaps(report)
+    if len(report["lists"]) <= 3:
+        return ranked
+    found = [overlap for overlap in ranked if not _is_empty(overlap)]
+    larger = [overlap for overlap in found if len(overlap["lists"]) > 2]
+    if len(larger) <= _MOST_LARGER_GROUPS:
+        return found
+    largest = nlargest(_MOST_LARGER_GROUPS // 2, larger, key=lambda overlap: overlap["D"]["value"])
+    return [overlap for overlap in found if len(overlap["lists"]) == 2 or overlap in largest]
 
 
 def groups_not_shown(report: Report, shown: list[Overlap]) -> str | None:
-    rest = len(report["overlaps"]) - len(shown)
-    return f"report.json has {counted(rest, 'more group')} of three or more lists." if rest else None
+    rest = [overlap for overlap in report["overlaps"].values() if overlap not in shown]
+    if not rest:
+        return None
+    where = f"report.json has {counted(len(rest), 'more group')} of lists."
+    if not all(map(_is_empty, rest)):
+        return where
+    bound = count(max((overlap["D"] for overlap in rest), key=lambda estimate: estimate["high"])).high
+    hedge = f", though one could still hold up to {bound}" if bound != "0" else ""
+    return f"{where} No {plural(report)} were found in {'it' if len(rest) == 1 else 'them'}{hedge}."
+
+
+def _is_empty(overlap: Overlap) -> bool:
+    return overlap["comparable"] and none_found(overlap)
 
 
 def left_out_of(metadata: ListReport) -> list[str]:

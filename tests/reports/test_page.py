@@ -86,6 +86,11 @@ def test_it_states_how_each_file_was_laid_out(make_report):
     assert "excel · sheet: March · no header" in text
 
 
+def test_keys_in_advice_are_set_as_code(make_report):
+    report = make_report()
+    assert "<code>columns</code>" in render(report) and "`" not in Page(report).text
+
+
 def test_warnings_reach_the_reader(make_report):
     assert (
         "Rows were set aside."
@@ -160,6 +165,7 @@ def test_it_fits_a_phone_and_paper_and_asks_for_nothing(browser, make_report, tm
     page.goto(path.as_uri())
     assert events == [path.as_uri()]
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.eval_on_selector_all(".scroll", "all => all.every(it => it.scrollWidth <= it.clientWidth)")
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 672, "height": 1000})  # A4 within its margins
     assert page.evaluate("document.documentElement.scrollWidth") == 672

@@ -72,3 +72,9 @@ def test_figures_without_intervals():
     assert [roughly(x) for x in (0.2, 7.4, 164, 12_345)] == ["0", "7", "160", "12,000"]
     assert [percent(x) for x in (0, 0.001, 0.42, 0.999, 1)] == ["0%", "<1%", "42%", ">99%", "100%"]
     assert [level(x) for x in (0.95, 0.9, 0.999)] == ["95%", "90%", "99.9%"]
+
+
+def test_a_sliver_is_shown_only_where_its_interval_supports_it():
+    assert share({"value": 1e-6, "low": 0, "high": 0.01, "se": 0}, coarse=True).value == "<0.1%"
+    assert share({"value": 0.999992, "low": 0.97, "high": 1, "se": 0}, coarse=True).value == ">99.9%"
+    assert share({"value": 0.0004, "low": 0.00038, "high": 0.00042, "se": 0}, coarse=True).value == "0.04%"

@@ -62,6 +62,16 @@ def test_every_overlap_of_four_lists_has_a_row(make_report):
             assert labels.count(" + ".join(group)) == 1
 
 
+def test_groups_that_hold_nobody_share_one_sentence(make_report):
+    report = make_report(tuple("abcde"))
+    for overlap in report["overlaps"].values():
+        if "e" in overlap["lists"]:
+            overlap["D"] = {"value": 0.001, "low": 0, "high": 4.2, "se": 1}
+    assert sum(" + " in line for line in summary(report).splitlines()) == 11
+    note = "15 more groups of lists. No people were found in them, though one could still hold up to 5."
+    assert note in prose(report)
+
+
 def test_twelve_lists_with_long_names_stay_readable(make_report):
     lines = summary(make_report([f"regional_branch_number_{n}" for n in range(12)], shared=100)).splitlines()
     assert sum(line.split("  ")[0].count("+") == 1 for line in lines) == 66

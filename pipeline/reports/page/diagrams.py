@@ -193,7 +193,8 @@ def _overlaps(report: Report) -> Iterator[Block]:
         shown = wording.shown_overlaps(report)
         header = ["Shared by", wording.plural(report).capitalize(), "Share of each"]
         title = "Overlaps, whether or not on further lists"
-        yield Table(title, header, [_overlap_row(report, overlap) for overlap in shown], "figures groups")
+        if shown:
+            yield Table(title, header, [_overlap_row(report, overlap) for overlap in shown], "figures groups")
         if note := wording.groups_not_shown(report, shown):
             yield Text(note, "aside")
     yield Text(f"The range with each figure is its {confidence} interval. Figures are rounded.", "aside")

@@ -57,7 +57,7 @@ def adjustments(report: Report) -> Iterator[Block]:
         for each in wording.shown_overlaps(report)[:_MOST_ADJUSTMENTS]
     ]
     union = _before_and_after(report, Label("On any list"), report["matcher_only_union"], report["union"])
-    yield Columns([*charts, union] if charts else [union._replace(title=Label("On the list"))])
+    yield Columns([*charts, union] if report["overlaps"] else [union._replace(title=Label("On the list"))])
 
 
 def uncertainty(report: Report) -> Iterator[Block]:
@@ -80,7 +80,7 @@ def trend(report: Report) -> Iterator[Block]:
     points = report["trend"]
     tracked = [
         overlap
-        for overlap in wording.shown_overlaps(report) or [wording.main_overlap(report)]
+        for overlap in wording.ranked_overlaps(report) or [wording.main_overlap(report)]
         if sum(_key(overlap) in point["overlaps"] for point in points) > 1
     ]
     if not tracked:
