@@ -41,7 +41,7 @@ def count(estimate: Estimate) -> Rounded:
 
 
 def share(estimate: Estimate, *, coarse: bool = False) -> Rounded:
-    """`coarse` drops the tenths from 10% up and the digits of slivers, for shares that are read side by side."""
+    """`coarse` drops the tenths from 10% up and the digits of slivers, for shares read side by side."""
     value, low, high = _decimals(estimate, 100)
     place = 0 if coarse or high - low >= 2 else -1
 
