@@ -95,7 +95,8 @@ def test_every_warning_code_is_in_the_manual():
     source = "".join(path.read_text("utf-8") for path in ROOT.glob("pipeline/**/*.py"))
     codes = set(re.findall(r'(?:"code": |\bcode ?= ?)"(\w+)"', source))
     assert len(codes) > 40
-    codes |= set(json.loads((ROOT / "tests/release/surface.json").read_text())["warnings"]["codes"])
+    for surface in ROOT.glob("tests/release/*/surface.json"):
+        codes |= set(json.loads(surface.read_text())["warnings"]["codes"])
     assert sorted(code for code in codes if f"`{code}`" not in PAGES["warnings.md"]) == []
 
 
