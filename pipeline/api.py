@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from pipeline.common.console import in_a_notebook, showing
@@ -12,6 +11,7 @@ from pipeline.common.errors import JobError
 from pipeline.common.job_files import is_job_file
 from pipeline.common.notices import Progress
 from pipeline.common.roles import Entity
+from pipeline.common.scratch import workspace
 from pipeline.config.loading import LoadedJob
 from pipeline.config.yaml_text import Draft, read_draft
 from pipeline.explain.explanation import Explanation
@@ -100,8 +100,8 @@ def run(
         if keep:
             finished = start(out=None if out is None else Path(out))
             return Run(finished.folder, finished.report)
-        with TemporaryDirectory(prefix="listoverlap-") as temporary:
-            return taken_into_memory(start(out=Path(temporary, "run")))
+        with workspace() as (temporary, _):
+            return taken_into_memory(start(out=temporary / "run"))
 
 
 def merge(

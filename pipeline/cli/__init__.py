@@ -4,12 +4,12 @@ import atexit
 import gc
 import io
 import os
-import signal
 import sys
 import traceback
 from collections.abc import Sequence
 from pathlib import Path
-from types import FrameType
+
+from pipeline.common.stopping import received, stop_on_signals
 
 __all__ = ["main"]
 
@@ -19,16 +19,8 @@ _SIGNALLED = 128
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit with its status. Whatever goes wrong ends in a message, not a traceback."""
     arguments = sys.argv[1:] if arguments is None else list(arguments)
-    received: list[int] = []
-
-    def stop(number: int, frame: FrameType | None) -> None:
-        # Noted here because DuckDB turns the interruption into an error of its own.
-        received.append(number)
-        raise KeyboardInterrupt
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, stop)
+    as_json = "--log-json" in arguments
+    stop_on_signals(lambda: _report_failure(KeyboardInterrupt(), received, as_json=as_json))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -49,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             raise
         if isinstance(error, Exception) and os.environ.get("LISTOVERLAP_DEBUG"):
             raise
-        sys.exit(_report_failure(error, received, as_json="--log-json" in arguments))
+        sys.exit(_report_failure(error, received, as_json=as_json))
 
 
 def _report_failure(error: BaseException, signals: Sequence[int], *, as_json: bool) -> int:

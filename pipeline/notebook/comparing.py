@@ -6,7 +6,6 @@ only if it sampled one of the two, so all other pairs are left out on both sides
 
 from collections.abc import Mapping
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 
 from matchers.records import Wide
 from pipeline.common.errors import DataError, JobError
+from pipeline.common.scratch import workspace
 from pipeline.config.schema import LinkColumns
 from pipeline.config.source import Source
 from pipeline.explain.first_release import KEPT_LITTLE
@@ -164,8 +164,7 @@ def read_pairs(run: StoredRun, source: Any, columns: Mapping[str, Any], what: st
     if isinstance(source, pd.MultiIndex):  # as recordlinkage gives its links
         source = source.set_names([f"end {n}" for n in range(source.nlevels)]).to_frame(index=False)
     check_source(f"`{what}`", source)
-    with TemporaryDirectory(prefix="listoverlap-") as temporary:
-        scratch = Path(temporary)
+    with workspace() as (scratch, _):
         path = Path(source) if is_path(source) else _as_file(in_memory(f"`{what}`", source), what, scratch)
         if path is None:
             return pd.DataFrame({"one": [], "other": [], "score": []}).astype(

@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from pipeline.common import shell
 from pipeline.common.atomic import read_versioned
 from pipeline.common.errors import DataError, JobError
+from pipeline.common.scratch import workspace
 from pipeline.reports.document import FORMAT, Report
 from pipeline.reports.terminal import summary
 from pipeline.runs.folders import in_use, is_run
@@ -172,11 +172,11 @@ def _identity(report: Report) -> tuple[Any, ...]:
 
 @contextmanager
 def _unpacked(files: Mapping[Path, bytes]) -> Iterator[Path]:
-    with TemporaryDirectory(prefix="listoverlap-") as temporary:
+    with workspace() as (temporary, _):
         for name, content in files.items():
             (path := temporary / name).parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
-        yield Path(temporary)
+        yield temporary
 
 
 def _list_and_id(record: RecordName, report: Report) -> tuple[str, str]:

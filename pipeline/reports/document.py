@@ -8,6 +8,7 @@ from typing_extensions import TypedDict
 from estimation.monitoring import worst
 from pipeline.common.roles import Entity
 from pipeline.results.figures import Basis, Estimate, Figures, ListFigures
+from pipeline.results.merge_summary import EntityChanges
 from pipeline.results.metadata import ListMetadata, MatcherMetadata
 
 FORMAT = 1
@@ -103,6 +104,16 @@ class InputRecord(TypedDict):
     """For a list with a `changed` check: a digest of the cells used, in any order of rows."""
 
 
+class MergeNote(TypedDict):
+    """What came of the merge for which a run judged the checks."""
+
+    format: int
+    written: bool
+    """False if a check failed or the merge could not finish."""
+    kept: NotRequired[int]
+    crosswalk: NotRequired[EntityChanges | None]
+
+
 class TrendPoint(TypedDict):
     run: str
     started: str
@@ -117,6 +128,7 @@ class TrendPoint(TypedDict):
     """The worst of the run's checks. One that only warns counts as passed."""
     warned: NotRequired[int]
     """How many checks that only warn did not pass."""
+    merge: NotRequired[MergeNote]
 
 
 class Failure(TypedDict):

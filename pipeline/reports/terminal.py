@@ -189,7 +189,9 @@ def alert(report: Report, folder: str) -> str:
 
 
 def trend_table(points: Sequence[TrendPoint], failures: Sequence[Failure] = ()) -> str:
-    tables = [_titled_table("Runs", ("started", "label", "checks", "read"), _run_rows(points, failures))]
+    tables = [
+        _titled_table("Runs", ("started", "label", "checks", "merge", "read"), _run_rows(points, failures))
+    ]
     for group in dict.fromkeys(group for point in reversed(points) for group in point["overlaps"]):
         figure = "overlap" if "&" in group else "distinct"
         header = ("run", "label", "rows", figure, "interval", "basis", "change")
@@ -203,14 +205,21 @@ def _run_rows(points: Sequence[TrendPoint], failures: Sequence[Failure]) -> list
             point["started"],
             point.get("label") or "",
             "warn" if point["outcome"] == "pass" and point.get("warned") else point["outcome"] or "",
+            _merge_cell(point),
             ", ".join(each["file"] or name for name, each in point.get("inputs", {}).items()),
         )
         for point in points
     ]
     for failure in failures:
         error = textwrap.shorten(failure["error"], _LONGEST_ERROR, placeholder=" ...")
-        rows.append((failure["started"], failure["label"] or "", "could not run", error))
+        rows.append((failure["started"], failure["label"] or "", "could not run", "", error))
     return sorted(rows, key=lambda row: row[0])
+
+
+def _merge_cell(point: TrendPoint) -> str:
+    if "merge" not in point:
+        return ""
+    return f"{point['merge']['kept']:,} kept" if point["merge"]["written"] else "not written"
 
 
 def _figure_rows(points: Sequence[TrendPoint], group: str) -> Iterator[tuple[str, ...]]:

@@ -26,6 +26,25 @@ class MergedList(TypedDict):
     guessed: bool
 
 
+class EntityChanges(TypedDict):
+    """Since the last crosswalk: `entities` is `before` + `new` + `returned` + `split` - `joined` - `gone`."""
+
+    before: int
+    new: int
+    """Entities none of whose rows was known."""
+    returned: int
+    """Entities that were absent from the last crosswalk, and have their old ids back."""
+    split: int
+    """Entities that broke away from another, and so have new ids."""
+    joined: int
+    """Ids that are no longer used because their rows are now in other entities."""
+    gone: int
+    """Entities none of whose rows is left."""
+    entities: int
+    changed_rows: int
+    """Rows with a `former_entity`."""
+
+
 class MergeSummary(TypedDict):
     format: int
     entity: Entity

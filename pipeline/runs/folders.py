@@ -27,6 +27,7 @@ from pipeline.results.metadata import RunMetadata
 MANIFEST = "run.json"
 LATEST = "latest"
 ACCEPTED = "accepted.json"
+MERGE = "merge.json"
 RUNS = "listoverlap-runs"
 
 _RUN_NAME = re.compile(r"(\d{8}T\d{6}Z)(?:-(\d+))?")

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from pipeline.common.atomic import LOCK, locked, read_versioned, to_json, write_files
 from pipeline.common.errors import DataError, ListOverlapError, machine_trouble
-from pipeline.reports.document import Failure, History, TrendPoint
-from pipeline.runs.folders import read_manifest, run_order, runs_in
+from pipeline.reports.document import Failure, History, MergeNote, TrendPoint
+from pipeline.runs.folders import MERGE, read_manifest, run_order, runs_in
 from pipeline.runs.publishing import discard, reason_to_keep
 
 FORMAT = 1
@@ -44,7 +44,7 @@ def read_history(job_folder: Path) -> list[TrendPoint]:
 
 def trend_up_to(run: Path) -> list[TrendPoint]:
     """The runs that led to this one, as it recorded them, and then itself."""
-    return read_manifest(run)["earlier"] + read_points(run / POINT)
+    return read_manifest(run)["earlier"] + _with_merge(read_points(run / POINT), run)
 
 
 def prune(job_folder: Path, keep: int) -> None:
@@ -61,7 +61,19 @@ def prune(job_folder: Path, keep: int) -> None:
 
 def _points_of(run: Path) -> list[TrendPoint]:
     """Under the folder's present name, for it may have been moved here."""
-    return [{**point, "run": run.name} for point in read_points(run / POINT)]
+    return [{**point, "run": run.name} for point in _with_merge(read_points(run / POINT), run)]
+
+
+def _with_merge(points: list[TrendPoint], run: Path) -> list[TrendPoint]:
+    try:
+        note: MergeNote = read_versioned(run / MERGE, FORMAT)
+    except FileNotFoundError:
+        return points
+    return [{**point, "merge": note} for point in points]
+
+
+def is_unwritten_merge(point: TrendPoint) -> bool:
+    return "merge" in point and not point["merge"]["written"]
 
 
 def timestamp(seconds: float) -> str:

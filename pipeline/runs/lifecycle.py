@@ -10,6 +10,7 @@ from pathlib import Path
 from pipeline.common.atomic import LOCK, Lock, locked, to_json, write_files
 from pipeline.common.errors import DataError, machine_trouble, out_of_room
 from pipeline.common.notices import Progress
+from pipeline.common.scratch import NoRoomError, workspace
 from pipeline.config.loading import LoadedJob
 from pipeline.config.variables import conceal, concealing_errors
 from pipeline.reports.document import Report, RunInfo
@@ -30,7 +31,7 @@ from pipeline.runs.folders import (
 from pipeline.runs.history import noting_failure, prune, timestamp
 from pipeline.runs.inputs import Inputs, mix_ups
 from pipeline.runs.past import judge_run, read_past
-from pipeline.runs.publishing import check_replaceable, point_latest, publish, workspace
+from pipeline.runs.publishing import check_replaceable, point_latest, publish
 from pipeline.runs.reporting import REPORT_FILES, estimator, write_report
 from pipeline.runs.snapshot import BASELINES, ID_HOLDERS, Baseline, Snapshot, overlap_changes, write_baselines
 
@@ -159,7 +160,7 @@ def plain_errors(parent: Path, secrets: Mapping[str, str]) -> Iterator[None]:
         try:
             yield
         except Exception as error:
-            if out_of_room(error):
+            if out_of_room(error) and not isinstance(error, NoRoomError):
                 raise DataError(f"Cannot write in {parent}. {machine_trouble(error)}") from error
             if isinstance(error, OSError) and error.filename:
                 error.filename = conceal(str(error.filename), secrets)

@@ -8,6 +8,7 @@ from typing import Any
 
 from pipeline.common.notices import Notice, Progress, silent
 from pipeline.common.roles import Entity
+from pipeline.common.scratch import workspace
 from pipeline.config.loading import LoadedJob
 from pipeline.config.schema import Job, ListSpec
 from pipeline.config.variables import conceal
@@ -29,7 +30,6 @@ from pipeline.runs.inputs import Inputs
 from pipeline.runs.labelling import match_whole
 from pipeline.runs.lifecycle import plain_errors
 from pipeline.runs.memory import limit_reading
-from pipeline.runs.publishing import workspace
 from pipeline.runs.table_output import write_together
 from pipeline.runs.workflow import open_lists
 from pipeline.stages.hashed_lists import find_plain_values

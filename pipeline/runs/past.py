@@ -4,6 +4,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from itertools import filterfalse
 from pathlib import Path
 
 from pipeline.common.atomic import to_json, write_files
@@ -11,12 +12,12 @@ from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
 from pipeline.config.checks import Check
 from pipeline.config.schema import Job
-from pipeline.reports.document import CheckResult, InputRecord, RunInfo, TrendPoint
+from pipeline.reports.document import CheckResult, InputRecord, RunInfo, TrendPoint, overall
 from pipeline.results.store import load_findings
 from pipeline.runs import feed_checks
 from pipeline.runs.checking import check_change, is_judged_once
 from pipeline.runs.folders import ACCEPTED, Manifest, in_use, is_run, read_manifest, runs_in
-from pipeline.runs.history import read_history, timestamp, trend_up_to
+from pipeline.runs.history import is_unwritten_merge, read_history, timestamp, trend_up_to
 from pipeline.runs.reporting import estimator
 from pipeline.runs.snapshot import BASELINES, ID_HOLDERS, Baseline, Snapshot, check_keys, read_baselines
 
@@ -32,6 +33,9 @@ class Past:
     warnings: list[Notice] = field(default_factory=list)
     is_repeated: bool = False
     """Whether the new run has the last one's label, or just the same lists."""
+    is_unsound: bool = False
+    """Whether the last run was for a merge that was not written, or had its ids out of step, and has not been
+    accepted. Its other figures then make no baseline, even where they passed."""
     failed: set[str] = field(default_factory=set)
     """The keys of the last run's checks that did not pass."""
     inherited: Mapping[str, Baseline] = field(default_factory=dict)
@@ -39,6 +43,8 @@ class Past:
 
     def baseline(self, check: Check, key: str) -> Baseline | None:
         """A repeated run is compared with what the first one was, and so gets the same verdict."""
+        if self.is_unsound and (key in self.inherited or not self.inherited):
+            return self.inherited.get(key)
         passes_over_last = self.is_repeated or (check.since == "last_pass" and key in self.failed)
         if passes_over_last and key in self.inherited:
             return self.inherited[key]
@@ -59,7 +65,9 @@ def read_past(
                 manifest = read_manifest(last)
                 past.last = _snapshot(last, manifest)
                 past.failed = {key for key, result in _results(manifest) if result["outcome"] != "pass"}
-                past.inherited = {} if (last / ACCEPTED).exists() else read_baselines(last / BASELINES)
+                if not (last / ACCEPTED).exists():
+                    past.inherited = read_baselines(last / BASELINES)
+                    past.is_unsound = _is_unsound(manifest, trend_up_to(last)[-1:])
                 digests = {name: each["input"]["sha256"] for name, each in manifest["facts"]["lists"].items()}
                 same_lists = digests == {name: each["sha256"] for name, each in inputs.items()}
                 past.is_repeated = same_lists or (label is not None and label == manifest["run"].get("label"))
@@ -67,6 +75,11 @@ def read_past(
         message = f"This run could not be compared with earlier ones. {error}"
         past.warnings.append({"code": "history_unreadable", "message": message})
     return past
+
+
+def _is_unsound(manifest: Manifest, points: list[TrendPoint]) -> bool:
+    of_ids = [result for result in manifest["change_checks"] if result["kind"] == "reassigned_ids"]
+    return overall(of_ids) == "fail" or any(map(is_unwritten_merge, points))
 
 
 def is_retry(run: RunInfo, inputs: Mapping[str, InputRecord], earlier: TrendPoint) -> bool:
@@ -121,7 +134,9 @@ def judge_run(
             continue
         baseline = past.baseline(check, key) if check.has_baseline else None
         if check.changed:
-            others = [point for point in past.trend if not is_retry(run, inputs, point)]
+            # What a refused merge read was never published, so it is still new.
+            published = filterfalse(is_unwritten_merge, past.trend)
+            others = [point for point in published if not is_retry(run, inputs, point)]
             result = feed_checks.check_changed(check, job, inputs[check.changed], others)
         elif check.hours_old:
             result = feed_checks.check_age(check, job, inputs[check.hours_old], run["started"])

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,7 @@ import pyarrow as pa
 
 from pipeline.common.errors import DataError
 from pipeline.common.roles import Role
+from pipeline.common.scratch import workspace
 from pipeline.config.loading import LoadedJob
 from pipeline.config.schema import Job
 from pipeline.config.variables import conceal, concealing_errors
@@ -47,8 +46,8 @@ def preview_lists(job: Job) -> list[ListPreview]:
         # is still wanted, since it is where that is mended.
         with (
             suppress(DataError),
-            TemporaryDirectory() as folder,
-            open_lists(job, Path(folder)) as (_, engine, _),
+            workspace() as (folder, _),
+            open_lists(job, folder) as (_, engine, _),
         ):
             extra = [one.layout.extra for one in load(engine, job.lists, {}, None)]
     for one, own in zip(lists, extra, strict=True):

@@ -3,52 +3,19 @@
 import errno
 import os
 import shutil
-import tempfile
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from pipeline.common import atomic
 from pipeline.common.atomic import LOCK, UNFINISHED, Lock, exchange, flush, locked
 from pipeline.common.errors import DataError, JobError
+from pipeline.common.scratch import PREFIX
 from pipeline.review.storage import has_decisions
-from pipeline.runs.folders import ACCEPTED, LATEST, is_run, read_manifest
+from pipeline.runs.folders import ACCEPTED, LATEST, MERGE, is_run, read_manifest
 
-_PREFIX = ".listoverlap-"
 _PATIENCE = 5.0
 """Seconds to wait for a run folder: long enough for a `report`, but not for a review."""
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
-
-
-@contextmanager
-def workspace(parent: Path) -> Iterator[tuple[Path, Lock]]:
-    """A private folder beside where the run will stand. It is removed unless it has been published."""
-    sweep(parent)
-    folder = Path(tempfile.mkdtemp(prefix=_PREFIX, suffix=UNFINISHED, dir=parent))
-    try:
-        with locked(folder / LOCK) as lock:
-            yield folder, lock
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-
-
-def sweep(parent: Path) -> None:
-    """Remove the workspaces of killed runs, which hold personal data. A live run holds its lock."""
-    for folder in parent.glob(f"{_PREFIX}*{UNFINISHED}"):
-        with suppress(OSError):
-            if not folder.is_symlink() and not _is_between_locks(folder):
-                with locked(folder / LOCK, patience=0) as abandoned:
-                    if abandoned:
-                        abandoned.allow_move()
-                        shutil.rmtree(folder)
-
-
-def _is_between_locks(folder: Path) -> bool:
-    """Whether a live run may be about to lock it or, on Windows, has just let go in order to move it."""
-    is_unused = set(os.listdir(folder)) <= {LOCK}  # noqa: PTH208
-    is_moving = atomic.OPEN_FILES_PIN_FOLDERS and is_run(folder)
-    return (is_unused or is_moving) and time.time() - folder.stat().st_mtime < 60
 
 
 def check_replaceable(out: Path) -> None:
@@ -70,7 +37,7 @@ def reason_to_keep(run: Path) -> str | None:
     """Why a run must be neither replaced nor pruned."""
     if has_decisions(run):
         return "it holds review decisions"
-    ours = {*read_manifest(run)["contents"], ACCEPTED, *_LITTER}
+    ours = {*read_manifest(run)["contents"], ACCEPTED, MERGE, *_LITTER}
     added = sorted(path.name for path in run.iterdir() if path.name not in ours and path.suffix != UNFINISHED)
     return f"it holds {added[0]}, which the run did not write" if added else None
 
@@ -111,7 +78,7 @@ def _claim(work: Path, target: Path) -> bool:
 
 def discard(run: Path) -> None:
     """Delete a run. It loses its name first, so a kill cannot leave half of one."""
-    shutil.rmtree(run.rename(run.with_name(f"{_PREFIX}{run.name}{UNFINISHED}")), ignore_errors=True)
+    shutil.rmtree(run.rename(run.with_name(f"{PREFIX}{run.name}{UNFINISHED}")), ignore_errors=True)
 
 
 def point_latest(run: Path) -> None:

@@ -9,13 +9,14 @@ import pyarrow as pa
 
 from pipeline.common.atomic import PRIVATE, replace_together
 from pipeline.common.notices import Progress, silent
+from pipeline.common.scratch import workspace
+from pipeline.common.stopping import uninterrupted
 from pipeline.mailing.destinations import check_destinations
 from pipeline.mailing.table_files import OutputTable, write_table
 from pipeline.reports.document import Report
 from pipeline.reports.new_names import mailed
 from pipeline.reports.wording import whole_rows
 from pipeline.results.store import load_metadata
-from pipeline.runs.publishing import workspace
 
 _ESTIMATES = ("repeats", "suppressed", "on_higher_list", "new", "new_if_alone", "new_if_last", "cost_per_new")
 _ENDS = {"value": "", "low": "_low", "high": "_high"}
@@ -35,13 +36,14 @@ def write_together(
     drafts, guarded = {}, 0
     with ExitStack() as stack:
         for path, content in files.items():
-            drafts[path] = stack.enter_context(workspace(path.absolute().parent))[0] / path.name
+            drafts[path] = stack.enter_context(workspace(path.absolute().parent, path))[0] / path.name
             if isinstance(content, tuple):
                 table, sheet = content
                 guarded += write_table(table, drafts[path], sheet, progress)
             else:
                 content(drafts[path])
-        replace_together(drafts, mode)
+        with uninterrupted():
+            replace_together(drafts, mode)
     return guarded
 
 

@@ -8,6 +8,8 @@ import resource
 import signal
 import sys
 import tempfile
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -83,6 +85,24 @@ def signal_at_step(step, number=signal.SIGKILL):
 
     Stages.__call__ = reached
     sys.addaudithook(lambda event, _: event in ("os.rename", "os.symlink", "shutil.rmtree") and reached())
+
+
+def signal_in_a_long_query(number):
+    """Signal this process while it waits for a thread whose query would take days."""
+    import duckdb
+
+    from pipeline.common.console import Stages
+
+    def query():
+        threading.Timer(0.2, os.kill, (os.getpid(), number)).start()
+        duckdb.connect().sql("SELECT max(hash(range)) FROM range(100_000_000_000_000)").fetchall()
+
+    def stage(_, words, *rest):
+        if words == "Matching":
+            with ThreadPoolExecutor(1) as pool:
+                pool.submit(query).result()
+
+    Stages.__call__ = stage
 
 
 def limit_file_size(size):

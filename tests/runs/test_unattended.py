@@ -14,8 +14,10 @@ import pytest
 
 import pipeline
 from pipeline.common import atomic
+from pipeline.common.scratch import workspace
 from pipeline.runs.folders import in_use, runs_in
 from pipeline.runs.history import read_failures, read_history
+from pipeline.runs.table_output import write_together
 from tests.runs import harness
 from tests.runs.harness import Command, answer_queue, figures, listoverlap, snapshot
 
@@ -66,11 +68,39 @@ def test_a_killed_run_leaves_out_wholly_old_or_wholly_new(job, make_list):
     assert (done.status, seen, leftovers(Path())) == (0, {50, 60}, [])
 
 
-@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize(
+    ("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGHUP, 129)]
+)
 def test_an_interrupted_run_says_so_and_tidies_up(job, number, status):
     done = listoverlap("run", "job.yaml", status=status, fault=partial(harness.signal_at_step, 3, number))
     assert (done.out, done.err.split(".")[0], list(RUNS.iterdir())) == ("", "Stopped", [RUNS / "failures"])
     assert [failure["error"] for failure in read_failures(RUNS)] == ["It was stopped."]
+
+
+def test_a_long_query_does_not_hold_up_a_stop(job):
+    fault = partial(harness.signal_in_a_long_query, signal.SIGTERM)
+    done = listoverlap("run", "job.yaml", "--out", "out", status=143, fault=fault)
+    assert (done.err.split(".")[0], leftovers(Path())) == ("Stopped", [])
+
+
+def test_only_abandoned_scratch_folders_are_swept(tmp_path):
+    with workspace(tmp_path) as (live, _):
+        (bare := tmp_path / ".listoverlap-killed.unfinished").mkdir()
+        (bare / ".lock").touch()
+        with workspace(tmp_path) as (other, _):
+            assert set(leftovers(tmp_path)) == {live, other}
+
+
+def test_errors_name_the_users_file_and_not_the_scratch_folder(job):
+    def write(draft):
+        draft.write_text("a list of names")
+        Path("mail.csv").mkdir()
+
+    with pytest.raises(IsADirectoryError) as refused:
+        write_together({Path("mail.csv"): write})
+    with pytest.raises(FileNotFoundError) as missing:
+        write_together({Path("gone/mail.csv"): write})
+    assert (str(refused.value.filename), missing.value.filename) == ("mail.csv", "gone/mail.csv")
 
 
 @pytest.mark.parametrize("room", [1_000, 20_000])
