@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PositiveInt, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, PositiveInt, ValidationError, model_validator
 
 from pipeline.common.roles import AlternativeRole, DateOrder, Entity, Role
 from pipeline.config import Section
@@ -111,6 +111,16 @@ def column_names(columns: Columns) -> list[str]:
     return [columns] if isinstance(columns, str) else columns
 
 
+def _known_country(code: object) -> str:
+    from phonenumbers import SUPPORTED_REGIONS
+
+    # YAML reads Norway's code as false.
+    country = "NO" if code is False else str(code).upper().replace("UK", "GB")
+    if country not in SUPPORTED_REGIONS:
+        raise ValueError("must be a country's two-letter code, such as US, GB or BR")
+    return country
+
+
 class ListSpec(Source):
     """Whatever is not stated about a file and its columns is worked out from the file."""
 
@@ -125,6 +135,9 @@ class ListSpec(Source):
     """`label: column`, for further columns to compare."""
     date_order: DateOrder | None = None
     """`dmy`, `mdy` or `ymd`, where a column does not show how to read 01/02/1980."""
+    country: Annotated[str, BeforeValidator(_known_country)] | None = None
+    """Where its phone numbers are dialled from, as a code such as BR. By default, the calling codes found
+    on the lists are tried."""
     full_size: PositiveInt | None = None
     """The rows of the whole list, if the file is only a simple random sample of it."""
     use: Literal["mail", "suppress"] = "mail"

@@ -1,4 +1,4 @@
-"""Matching hashed email addresses and phone numbers against the plain ones on the job's lists.
+"""Matching hashed email addresses, phone numbers and names against the plain ones on the job's lists.
 
 The plain values are hashed in each usual way. Wherever that gives a hash on some list, the list is read as if
 it held the plain value. So plain lists are compared as ever, and one job can mix algorithms and conventions.
@@ -18,6 +18,7 @@ from pipeline.common.roles import Role
 from pipeline.config.schema import ListSpec
 from pipeline.engines.base import Engine, OnRows
 from pipeline.ingest.blocking_keys import Keyed
+from pipeline.ingest.hashes import as_hex_sql, digest_sql
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers import Loaded
 
@@ -25,10 +26,6 @@ T = TypeVar("T")
 U = TypeVar("U")
 PLAIN_VALUES = "plain_values"
 """The store's table of (list, role, hash, plain). It exists only if some list is hashed."""
-
-
-def digest_sql(cell: str) -> str:
-    return f"regexp_replace(lower(trim({cell})), '^0x', '')"
 
 
 def places_of(layout: Layout, role: Role) -> list[int]:
@@ -89,6 +86,6 @@ def _replacing(
 ) -> T:
     for place, table in tables:
         db.register(f"plain_{place}", table)
-        rows = f"""(SELECT r.* REPLACE (coalesce(plain, c{place}) AS c{place})
+        rows = f"""(SELECT r.* REPLACE (coalesce(plain, {as_hex_sql(f"c{place}")}) AS c{place})
             FROM {rows} r LEFT JOIN plain_{place} ON hash = {digest_sql(f"c{place}")})"""
     return function(db, rows)

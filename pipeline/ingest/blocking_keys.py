@@ -22,7 +22,7 @@ from pipeline.common.digests import Digests, digest_texts
 from pipeline.common.roles import Role
 from pipeline.common.text_columns import TextColumn, join
 from pipeline.ingest.cleaning import clean_columns
-from pipeline.ingest.cleaning.fields import AMERICAN_PHONE, ANY_ADDRESS, without_marks
+from pipeline.ingest.cleaning.fields import AMERICAN_PHONE, ANY_ADDRESS, ROUGH_PHONE, without_marks
 from pipeline.ingest.layout import SURNAME_INITIAL, Layout
 
 _WORDS = 8
@@ -248,6 +248,8 @@ def key_texts(table: Any, layout: Layout, texts: Collection[str]) -> dict[str, T
         cells = TextColumn.of(table[f"c{layout.roles[role]}"])
         if role == "address" and wanted == ["house"]:
             fields = {"house": _house(cells)}
+        elif role == "phone":
+            fields = {"phone": TextColumn.missing(len(cells))} | ROUGH_PHONE(cells)
         else:
             fields = clean_columns({role: cells}, layout.conventions)
         for text in wanted:

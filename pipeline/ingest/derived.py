@@ -8,18 +8,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pipeline.common.roles import Role
+from pipeline.ingest.cleaning.contacts import EMAIL
 from pipeline.ingest.cleaning.name_words import known_given_names
 from pipeline.ingest.cleaning.organisations import LEGAL_FORMS, ORGANISATION_WORDS
+from pipeline.ingest.cleaning.phones import PHONE
 from pipeline.ingest.cleaning.text import fold, words_of
-from pipeline.ingest.hashes import HASH
+from pipeline.ingest.hashes import HEX, as_hex_sql
 
 MOST_VALUES = 3
 """Values compared for one role: its own, and two further ones."""
 
-_EMAIL = r'[^\s,;:<>|/()"]+ ?@ ?[^\s,;:<>|/()"]+'
-# A spreadsheet's 3.1E+09; or six digits or more, perhaps after an area code and a slash, as in 030/123456.
-_PHONE = r"\d[.,]\d+[Ee]\+?\d+|\+?\(?(?:\d{2,5}\)? ?/ ?)?(?:\d[ ().\x{a0}\x{2010}-\x{2015}-]{0,3}){5,}\d"
-_PATTERNS: dict[Role, str] = {"email": f"{_EMAIL}|{HASH}", "phone": f"{HASH}|{_PHONE}"}
+_PATTERNS: dict[Role, str] = {"email": f"{EMAIL}|{HEX}", "phone": f"{HEX}|{PHONE}"}
 SEVERAL_IN_A_CELL = tuple(_PATTERNS)
 """Roles whose columns each hold whole values. The columns of any other role are parts of one value."""
 
@@ -105,7 +104,14 @@ def count_sql(role: Role, places: Sequence[int]) -> str:
 
 
 def _values(role: Role, places: Sequence[int]) -> str:
-    return f"regexp_extract_all({_joined(role, places)}, '{_PATTERNS[role]}')"
+    # A spreadsheet writes an area code as 206.0.
+    trimmed = (
+        rf"nullif(regexp_replace({as_hex_sql(f'c{place}')}, '^ +|(\.0| +)$', '', 'g'), '')"
+        for place in places
+    )
+    cells = ", ".join(trimmed)
+    pattern = _PATTERNS[role].replace("'", "''")
+    return f"regexp_extract_all(concat_ws('{_BETWEEN[role]}', {cells}), '{pattern}')"
 
 
 def _joined(role: Role, places: Sequence[int]) -> str:

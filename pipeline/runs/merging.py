@@ -32,7 +32,7 @@ from pipeline.runs.lifecycle import plain_errors
 from pipeline.runs.memory import limit_reading
 from pipeline.runs.table_output import write_together
 from pipeline.runs.workflow import open_lists
-from pipeline.stages.hashed_lists import find_plain_values
+from pipeline.stages.contacts import settle_contacts
 from pipeline.stages.load import load
 from pipeline.stages.match.settings import check_names
 
@@ -70,7 +70,7 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
         db.execute("PRAGMA disable_checkpoint_on_shutdown")  # The store is thrown away.
         specs = _nameless_last(job, request.frames)
         loaded = load(raw, specs, request.frames, None, entity=job.entity, every_column=True, every_row=True)
-        loaded = find_plain_values(db, raw, loaded)
+        loaded = settle_contacts(db, raw, loaded)
         engine, layouts = with_plain_values(raw, db), [one.layout for one in loaded]
         check_suppression_lists(loaded)
         # Lists without names act by rule alone, so they stay out of the matcher and cannot sway it.

@@ -24,7 +24,7 @@ from pipeline.review.outcome import load_verdicts
 from pipeline.runs.lifecycle import FinishedRun, PendingRun, pending_run, publish_report
 from pipeline.runs.reporting import estimator
 from pipeline.stages.block import Plan, block
-from pipeline.stages.hashed_lists import find_plain_values
+from pipeline.stages.contacts import settle_contacts
 from pipeline.stages.load import KeyedList, LoadedList, key_lists, load
 from pipeline.stages.match.dispatch import match
 from pipeline.stages.match.outcomes import make_findings
@@ -99,7 +99,7 @@ def _load(
     is_linked = job.matcher.kind == "links"
     loaded = load(engine, job.lists, frames, job.sample.stratify_by, entity=job.entity, every_row=is_linked)
     run = replace(run, inputs=run.inputs.with_contents(engine, loaded, job.checks))
-    loaded = find_plain_values(db, engine, loaded)
+    loaded = settle_contacts(db, engine, loaded)
     return with_plain_values(engine, db), loaded, run
 
 

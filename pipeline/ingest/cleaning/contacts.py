@@ -1,22 +1,28 @@
-"""Phone numbers, email addresses and sex."""
+"""Email addresses, and sex."""
 
+import html
 import re
+import unicodedata
+from collections.abc import Container
+from contextlib import suppress
+from urllib.parse import unquote
 
 from pipeline.ingest.cleaning.name_words import SEX_OF_TITLE
 from pipeline.ingest.cleaning.text import FILLERS, fold, word_set
 from pipeline.ingest.hashes import is_hash, token
 
-_SCIENTIFIC = re.compile(r"(\d)[.,](\d+)E\+?(\d{1,2})")
-_AFTER_NUMBER = re.compile(r"(?<=\d)\W*(?:X|EXT|#|POSTE|OR\b).*|[.,]0+$(?<=\d{6}[.,]0)|\.00$(?<=\d{6}\.00)")
-_SECOND_NUMBER = re.compile(r"((?:\D*\d){7,}?) ?[/,;|](?:\D*\d){7}.*")
-_NOT_DIGIT = re.compile(r"\D")
-_TWO_DIGIT_COUNTRIES = word_set(
-    """20 27 30 31 32 33 34 36 39 40 41 43 44 45 46 47 48 49 51 52 53 54 55 56 57 58 60 61 62 63 64 65 66 81
-    82 84 86 90 91 92 93 94 95 98"""
+# Of any script, so all that lies outside ASCII but the blocks of punctuation and symbols.
+_LETTERS = "A-Za-z0-9\u00c0-\u1fff\u3040-\ud7ff"
+_MAILBOX = rf"[{_LETTERS}.!#$%&'*+=?^_`{{}}~’-]"
+_DOMAIN = rf"[{_LETTERS}-]+(?:\.[{_LETTERS}-]+)+"
+EMAIL = (
+    rf'^[A-Za-z](?:{_MAILBOX}|[/|]){{0,200}}@{_DOMAIN}$|(?:"[^"@]{{1,64}}"|{_MAILBOX}{{1,200}}) ?@ ?{_DOMAIN}'
 )
-_FILLER_PHONES = word_set("1234567 123456789 1234567890 9876543210")
-
-_EMAIL = re.compile(r"([A-Z0-9_%+'.-]+) ?@ ?([A-Z0-9-]+(?:\.[A-Z0-9-]+)+)")
+"""One address (RFC 5322 and 6532), for Python and for DuckDB. A slash or a bar is part of the mailbox only in
+a cell that holds nothing else."""
+_EMAIL = re.compile(EMAIL)
+_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
+_ENTITY = re.compile(r"&#?\w{2,8};")
 FILLER_MAILBOXES = FILLERS - word_set("NAN NAT FAMILY BLANK") | word_set(
     "NO NOEMAIL NO.EMAIL NO-EMAIL NO_EMAIL NOMAIL NOREPLY NO-REPLY DONOTREPLY NOBODY"
 )
@@ -32,43 +38,47 @@ SEXES = {
 }
 
 
-def clean_phone(text: str) -> str:
-    """The national number without its leading zero, which a spreadsheet would have dropped."""
-    if is_hash(text):
-        return token(text)
-    international = False
-    digits = text.replace("-", "").replace(" ", "").replace("(", "").replace(")", "")
-    if not (digits.isascii() and digits.isdigit()):
-        folded = fold(text)
-        if number := _SCIENTIFIC.fullmatch(folded):
-            # Rounded by a spreadsheet, many different numbers would look the same.
-            lost = int(number[3]) - len(number[2])
-            folded = number[1] + number[2] + "0" * lost if 0 <= lost <= 1 else ""
-        if len(folded) > 14 and (first := _SECOND_NUMBER.fullmatch(folded[:80])):
-            folded = first[1]
-        folded = _AFTER_NUMBER.sub("", folded)
-        international = "+" in folded[:6]
-        digits = _NOT_DIGIT.sub("", folded)
-    if len(digits) > 11 and digits.startswith(("00", "011")):
-        international, digits = True, digits[2 if digits[1] == "0" else 3 :]
-    if digits and (international or (len(digits) > 10 and digits[0] != "0")):
-        digits = digits[1 if digits[0] in "17" else 2 if digits[:2] in _TWO_DIGIT_COUNTRIES else 3 :]
-    digits = digits.lstrip("0")
-    if not 6 <= len(digits) <= 14 or digits in _FILLER_PHONES or not digits[-7:].strip(digits[-1]):
-        return ""
-    return digits
+def emails_in(text: str) -> list[str]:
+    """Every address in a cell, without whatever stands around it: a name, brackets, `mailto:` or prose."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", _INVISIBLE.sub("", text))
+    if ";" in text:
+        text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), text)
+    if "%" in text and "mailto:" in text.lower():
+        text = unquote(text)
+    found = _EMAIL.findall(text.strip()) if "@" in text else []
+    addresses = (address.replace("’", "'").lstrip("'`*{=.-").rstrip("-") for address in found)
+    return [re.sub(" ?@ ?", "@", address) for address in addresses if address[0] != "@"]
 
 
-def clean_email(text: str) -> str:
-    found = (_EMAIL.fullmatch(text.upper()) or _EMAIL.search(fold(text))) if "@" in text else None
-    if not found:
+def without_emails(text: str) -> str:
+    return _EMAIL.sub(";", text) if "@" in text else text
+
+
+def clean_email(text: str, real_fillers: Container[str] = ()) -> str:
+    """An address such as no@ or test@ is filler, unless its cleaned form is among `real_fillers`."""
+    address = comparable_email(text)
+    if not address:
         return token(text) if is_hash(text) else ""
-    mailbox, domain = found[1].lstrip("'"), found[2]
-    if mailbox in FILLER_MAILBOXES:
-        return ""
-    if domain in ("GMAIL.COM", "GOOGLEMAIL.COM"):
-        return mailbox.partition("+")[0].replace(".", "") + "@GMAIL.COM"
-    return f"{mailbox}@{domain}"
+    return "" if is_filler_email(address) and address not in real_fillers else address
+
+
+def comparable_email(text: str) -> str:
+    """The cell's first address in upper-case ASCII, and in one spelling where its provider allows several."""
+    for address in emails_in(text):
+        mailbox, domain = address.split("@")
+        if "xn--" in domain.lower():
+            with suppress(UnicodeError):
+                domain = domain.lower().encode().decode("idna")
+        mailbox, domain = (fold(part).replace(" ", "") for part in (mailbox.strip('"'), domain))
+        if domain in ("GMAIL.COM", "GOOGLEMAIL.COM"):
+            return mailbox.partition("+")[0].replace(".", "") + "@GMAIL.COM"
+        return f"{mailbox}@{domain}"
+    return ""
+
+
+def is_filler_email(comparable: str) -> bool:
+    return comparable.partition("@")[0] in FILLER_MAILBOXES
 
 
 def sex_code(text: str) -> str:

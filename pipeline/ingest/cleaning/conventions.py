@@ -1,7 +1,7 @@
 """What no single cell can tell, settled once for a column from the evidence of its values."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
@@ -29,6 +29,10 @@ class Conventions:
     """The sex column's own code for women: 2 beside 1, or M (mujer) beside H (hombre)."""
     brazilian_postcodes: bool = False
     """Postcodes of eight digits are CEPs, and not ZIP+4 codes that have lost a leading zero."""
+    phone_countries: list[str] = field(default_factory=list)
+    """Where a number without a plus sign may be dialled from, the likeliest first."""
+    real_fillers: list[str] = field(default_factory=list)
+    """Cleaned addresses such as NO@ACME.NO that look like filler, but that somebody has opted out with."""
 
 
 def settle(

@@ -19,7 +19,7 @@ from pipeline.common.arrays import flags, text_array
 from pipeline.common.roles import Role
 from pipeline.common.text_columns import TextColumn
 from pipeline.ingest.cleaning.addresses import ADDRESS_FIELDS, ordinary_house, ordinary_street, parse_address
-from pipeline.ingest.cleaning.contacts import FILLER_MAILBOXES, clean_email, clean_phone, clean_sex
+from pipeline.ingest.cleaning.contacts import FILLER_MAILBOXES, clean_email, clean_sex
 from pipeline.ingest.cleaning.conventions import Conventions
 from pipeline.ingest.cleaning.dates import clean_date, clean_year
 from pipeline.ingest.cleaning.name_words import PARTICLES
@@ -33,6 +33,7 @@ from pipeline.ingest.cleaning.names import (
     parse_surname,
 )
 from pipeline.ingest.cleaning.organisations import clean_organisation
+from pipeline.ingest.cleaning.phones import clean_phone, rough_phone, rules_of
 from pipeline.ingest.cleaning.places import CITY_WORDS, clean_postcode, clean_region, parse_city
 from pipeline.ingest.cleaning.streets import STREET_TYPES
 from pipeline.ingest.cleaning.text import FILLERS, LONGEST
@@ -41,9 +42,9 @@ FIELDS = (*NAME_FIELDS, "organisation", *ADDRESS_FIELDS, "birth_date", "email", 
 
 Fields = dict[str, TextColumn]
 
-_EMAIL = r"^[A-Z0-9_.-]{1,200}@[A-Z0-9-]+(\.[A-Z0-9-]+)+$"
+_EMAIL = r"^[A-Z0-9_][A-Z0-9_.-]{0,199}@[A-Z0-9-]+(\.[A-Z0-9-]+)*\.[A-Z]+$"
 _FILLER_MAILBOX = "^({})@".format("|".join(sorted(FILLER_MAILBOXES)))
-_SPELT_SEVERAL_WAYS = r"\..*@GMAIL\.COM$|@GOOGLEMAIL\.COM$"
+_SPELT_SEVERAL_WAYS = r"\..*@GMAIL\.COM$|@GOOGLEMAIL\.COM$|XN--"
 AMERICAN_PHONE = r"^\(?[2-9]\d\d\)?[ .-]?\d{3}[ .-]?\d{4}$"
 _FILLER_PHONE = "|".join(["^9876543210", *(f"{digit}{{7}}$" for digit in range(10))])
 
@@ -76,7 +77,7 @@ class Cleaner:
 
 def cleaners(conventions: Conventions) -> dict[Role, Cleaner]:
     """For every role but the address. Where several give a field, the earliest counts."""
-    surname_first = conventions.surname_first
+    surname_first, countries = conventions.surname_first, conventions.phone_countries
     date = partial(clean_date, order=conventions.date_order, serials=conventions.serial_dates)
     return {
         "organisation": Cleaner(["organisation"], clean_organisation),
@@ -89,8 +90,18 @@ def cleaners(conventions: Conventions) -> dict[Role, Cleaner]:
         "region": Cleaner(["region"], clean_region),
         "birth_date": Cleaner(["birth_date"], date),
         "birth_year": Cleaner(["birth_date"], clean_year),
-        "email": Cleaner(["email"], clean_email, _plain_email, mostly_distinct=True),
-        "phone": Cleaner(["phone"], clean_phone, _plain_phone, mostly_distinct=True),
+        "email": Cleaner(
+            ["email"],
+            partial(clean_email, real_fillers=frozenset(conventions.real_fillers)),
+            _plain_email,
+            mostly_distinct=True,
+        ),
+        "phone": Cleaner(
+            ["phone"],
+            partial(clean_phone, countries=countries),
+            partial(_plain_phone, countries=countries),
+            mostly_distinct=True,
+        ),
         "suffix": Cleaner(NAME_FIELDS, parse_suffix),
         "middle_name": Cleaner(NAME_FIELDS, parse_middle, partial(_plain_one_name, "middle")),
         "given_name": Cleaner(NAME_FIELDS, parse_given, partial(_plain_one_name, "given")),
@@ -189,9 +200,12 @@ def _plain_email(cells: TextColumn) -> Fields:
     return {"email": upper.where(is_plain)}
 
 
-def _plain_phone(cells: TextColumn) -> Fields:
+def _plain_phone(cells: TextColumn, countries: Sequence[str] = ()) -> Fields:
     digits = without_marks(cells)
-    return {"phone": digits.where(cells.matches(AMERICAN_PHONE) & ~digits.matches(_FILLER_PHONE))}
+    is_plain = cells.matches(AMERICAN_PHONE) & ~digits.matches(_FILLER_PHONE)
+    if codes := {str(rules_of(country).country_code) for country in countries} - {"1"}:
+        is_plain &= ~digits.matches(f"^(?:{'|'.join(codes)})")
+    return {"phone": digits.where(is_plain)}
 
 
 def without_marks(phones: TextColumn) -> TextColumn:
@@ -212,4 +226,5 @@ def _upper(cells: TextColumn) -> TextColumn:
 
 
 STREET = Cleaner(ADDRESS_FIELDS[1:4], ordinary_street, _plain_street)
+ROUGH_PHONE = Cleaner(["phone"], rough_phone, _plain_phone, mostly_distinct=True)
 ANY_ADDRESS = Cleaner(ADDRESS_FIELDS, parse_address)

@@ -59,6 +59,7 @@ def guess_lists(
         by_itself.assign_names(table)
         by_itself.assign_by_sure_signs(table)
         by_itself.assign_names_by_values(table)
+        parts.assign_number_after_its_area_code(table)
     learn_from_the_others()
     for table in tables:
         by_itself.assign_by_position(table)

@@ -1,11 +1,13 @@
 """Roles that take several columns: the parts of one value, and further values such as a second email."""
 
+import re
 from collections.abc import Callable, Iterable
 
 from pipeline.common.roles import Role
 from pipeline.ingest.cleaning.dates import MONTHS
+from pipeline.ingest.cleaning.phones import COUNTRY_OF_CODE, dialled, is_valid
 from pipeline.ingest.cleaning.streets import DIRECTIONS, LEADING_TYPES, STREET_TYPES, UNIT_WORDS
-from pipeline.ingest.cleaning.text import fold, words_of
+from pipeline.ingest.cleaning.text import fold, word_set, words_of
 from pipeline.ingest.guessing.headers import AT_WORK, NUMBER_WORDS, SOMEONE_ELSES
 from pipeline.ingest.guessing.table import NAMES, CandidateColumn, GuessingTable
 
@@ -146,6 +148,11 @@ def _comes_before(direction: CandidateColumn, street: CandidateColumn) -> bool:
 
 _PLACES: tuple[Role, ...] = ("city", "region", "postcode")
 _MOST_ALTERNATIVES = 2
+_DIALLING_WORDS = word_set(
+    "AREA AREACODE NPA STD DIAL DIALING DIALLING CALLING DDD DDI VORWAHL NETNUMMER PREFISSO INDICATIF LADA"
+)
+_DIALLING_CODE = r"\(?\+?\d{1,5}\)?(?:\.0)?"
+_LOCAL_NUMBER = r"(?:\d[ .-]?){5,9}\d(?:\.0)?"
 
 
 def add_contacts(table: GuessingTable, *, at_work: bool) -> None:
@@ -163,10 +170,59 @@ def add_contacts(table: GuessingTable, *, at_work: bool) -> None:
         for column in others:
             if _is_own(column, main, at_work) and not any(column.repeats(one) for one in own):
                 own.append(column)
-        areas = {one.place + 1: one for one in table.free if role == "phone" and _is_area_code(one)}
-        table.several[role] = table.take(
-            [part for one in own for part in (areas.get(one.place), one) if part]
-        )
+        whole = [_with_dialling_codes(table, column) if role == "phone" else [column] for column in own]
+        table.several[role] = table.take([part for parts in whole for part in parts])
+
+
+def _with_dialling_codes(table: GuessingTable, number: CandidateColumn) -> list[CandidateColumn]:
+    """After the calling code and the area code, where those have the columns just before it."""
+    free = {column.place: column for column in table.free}
+    parts = [number]
+    while (
+        (before := free.get(parts[0].place - 1))
+        and len(parts) < 3
+        and _is_dialling_code(table, before, parts)
+    ):
+        parts.insert(0, before)
+    return parts
+
+
+def assign_number_after_its_area_code(table: GuessingTable) -> None:
+    """Without its area code, a column of local numbers may not have passed for phones."""
+    if "phone" in table.roles:
+        return
+    by_place = {column.place: column for column in table.free}
+    for column in [*table.unexplained(), *table.headed("id"), *filter(None, [table.id])]:
+        area = by_place.get(column.place - 1)
+        if area and _share_matching(column, _LOCAL_NUMBER) > 0.8 and _is_dialling_code(table, area, [column]):
+            table.id = None if table.id is column else table.id
+            (table.roles["phone"],) = table.take([column])
+            return
+
+
+def _is_dialling_code(table: GuessingTable, column: CandidateColumn, rest: list[CandidateColumn]) -> bool:
+    """By its header; or, under one that says nothing, by turning the next column into valid numbers."""
+    if _share_matching(column, _DIALLING_CODE) < 0.9:
+        return False
+    words = column.hint.words
+    if not _DIALLING_WORDS.isdisjoint(words) or {"PHONE", "PREFIX"} <= words or {"COUNTRY", "CODE"} <= words:
+        return True
+    if column.hint.meaning not in ("blank", "unknown") or len(rest) > 1 or column.values.is_unique:
+        return False
+    rows = [row for row in zip(column.values.cells, rest[0].values.cells, strict=True) if all(row)][:20]
+    numbers = [(dialled(" ".join(row)), dialled(row[1])) for row in rows]
+    # Almost any digits are valid somewhere, so other countries are tried only where the list has little else.
+    countries = COUNTRY_OF_CODE.values() if table.is_headless and len(table.columns) <= 3 else ["US"]
+    local = [(whole, own) for whole, own in numbers if len(own) < 10 and len(whole) - len(own) < 5]
+    return any(
+        sum(is_valid(whole, country) and not is_valid(own, country) for whole, own in local) > 0.7 * len(rows)
+        for country in countries
+    )
+
+
+def _share_matching(column: CandidateColumn, pattern: str) -> float:
+    texts = column.values.texts
+    return sum(bool(re.fullmatch(pattern, text)) for text in texts) / max(1, len(texts))
 
 
 def _is_written_like(column: CandidateColumn, phone: CandidateColumn) -> bool:
@@ -181,13 +237,6 @@ def _is_written_like(column: CandidateColumn, phone: CandidateColumn) -> bool:
         and sum(form(text) in known for text in texts) > 0.8 * len(texts)
         and (column.values.punctuated > 0.5 or column.values.dialled > 0.85)
     )
-
-
-def _is_area_code(column: CandidateColumn) -> bool:
-    is_headed = not {"AREA", "AREACODE", "DDD", "VORWAHL", "NETNUMMER", "PREFISSO"}.isdisjoint(
-        column.hint.words
-    )
-    return is_headed and column.values.whole_numbers(1, 99_999) > 0.9
 
 
 def _is_own(column: CandidateColumn, main: CandidateColumn, at_work: bool) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Container, Sequence
 from functools import cached_property
 
 from pipeline.ingest.cleaning import continental
-from pipeline.ingest.cleaning.contacts import SEXES, clean_phone, sex_code
+from pipeline.ingest.cleaning.contacts import SEXES, sex_code
 from pipeline.ingest.cleaning.dates import clean_date
 from pipeline.ingest.cleaning.name_words import (
     COMMON_SURNAMES,
@@ -17,6 +17,7 @@ from pipeline.ingest.cleaning.name_words import (
     known_given_names,
 )
 from pipeline.ingest.cleaning.organisations import ORGANISATION_WORDS
+from pipeline.ingest.cleaning.phones import rough_phone
 from pipeline.ingest.cleaning.places import REGIONS, UK_OR_CANADIAN
 from pipeline.ingest.cleaning.streets import LEADING_TYPES, STREET_ENDINGS, STREET_TYPES, UNIT_WORDS
 from pipeline.ingest.cleaning.text import fold, is_filler, words_of
@@ -29,7 +30,7 @@ _LETTER_POSTCODE = re.compile(
     rf"{UK_OR_CANADIAN}|[A-Z]{{1,2}}\d{{2,3}} ?[A-Z]{{2}}|\d{{5}}-\d{{3,4}}|\d{{4}} ?[A-Z]{{2}}"
 )
 _ZIP = re.compile(r"\d{4,5}(?:\.0|-\d{4})?|\d{9}")
-_PHONE = re.compile(r"\+?[\d ().-]{7,20}(?: ?(?:X|EXT)\.? ?\d+)?")
+_PHONE = re.compile(r"\+?[\d ().-]{7,20}(?: ?(?:[,;#]+|[A-Z]{1,9}\.?) ?\d{1,6})?")
 _NOT_PHONE = re.compile(r"-?\d+\.\d+|\d{3}-\d\d-\d{4}|\d{5}-\d{4}|[\d.-]{8,10}(?<!\d{10})(?<!\d{3}-\d{4})")
 # Ten digits that North America could have issued, or a national number with its trunk 0.
 _DIALLED = re.compile(r"1?[2-9][0-8]\d[2-9]\d{6}|0[1-9]\d{7,9}")
@@ -264,7 +265,7 @@ class ValueProfile:
     @cached_property
     def phones(self) -> float:
         return self._share(
-            lambda text: _PHONE.fullmatch(text) and not _NOT_PHONE.fullmatch(text) and clean_phone(text)
+            lambda text: _PHONE.fullmatch(text) and not _NOT_PHONE.fullmatch(text) and rough_phone(text)
         )
 
     @cached_property

@@ -16,6 +16,9 @@ from pathlib import Path
 from pipeline.common.notices import Notice
 
 _EXACT = 1e18
+_DIGEST_BYTES = (16, 20, 32)
+"""Of MD5, SHA-1 and SHA-256. A binary value of such a length is written in hexadecimal, unless it is text."""
+_NOT_TEXT = "[\\x00-\\x08\\x0e-\\x1f\ufffd]"
 INSTANTS = ("TIMESTAMP WITH TIME ZONE", "TIMESTAMPTZ_NS")
 """DuckDB's types whose text would depend on the machine's time zone."""
 
@@ -35,7 +38,9 @@ def as_text(value: object) -> str:
     if isinstance(value, datetime.datetime):
         return value.replace(tzinfo=None).isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(value, bytes):
-        return value.decode(errors="replace")
+        text = value.decode(errors="replace")
+        is_digest = len(value) in _DIGEST_BYTES and re.search(_NOT_TEXT, text)
+        return value.hex() if is_digest else text
     return str(value)
 
 
@@ -51,7 +56,12 @@ def as_text_sql(column: str, kind: str, zone: str = "UTC") -> str:
         moment = _wall_clock(column, zone) if kind in INSTANTS else column
         return f"replace({moment}::VARCHAR, ' 00:00:00', '')"
     if kind == "BLOB":
-        return f"coalesce(try(decode({column})), {column}::VARCHAR)"
+        text = f"try(decode({column}))"
+        is_text = f"coalesce(NOT regexp_matches({text}, '{_NOT_TEXT}'), false)"
+        return (
+            f"CASE WHEN octet_length({column}) IN {_DIGEST_BYTES} AND NOT {is_text} "
+            f"THEN lower(hex({column})) ELSE coalesce({text}, {column}::VARCHAR) END"
+        )
     return f"{column}::VARCHAR"
 
 
