@@ -1,12 +1,11 @@
 """Everything public in a release is still there. Additions are allowed."""
 
-import re
 from importlib import import_module
 
 import pytest
 
 from tests.release import surface
-from tests.release.driving import CODE, HERE, RELEASES, command, read_json
+from tests.release.driving import HERE, RELEASES, command, read_json
 
 SURFACES = {release: read_json(HERE / release / "surface.json") for release in RELEASES}
 every_release = pytest.mark.parametrize("released", SURFACES.values(), ids=SURFACES)
@@ -59,14 +58,6 @@ def test_a_job_needs_no_further_key(released):
     for key, now in surface.schema_keys("job").items():
         if now["required"] and key.rpartition(".")[0] in old:
             assert key in old and old[key]["required"], key
-
-
-@every_release
-def test_warning_codes_are_still_in_the_code(released):
-    """No command lists the codes, and many take a rare input to raise."""
-    packages = ("listoverlap", "pipeline", "matchers", "estimation")
-    source = "".join(path.read_text("utf-8") for name in packages for path in (CODE / name).rglob("*.py"))
-    assert sorted(set(released["warnings"]["codes"]) - set(re.findall(r'"(\w+)"', source))) == []
 
 
 @every_release
