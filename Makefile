@@ -1,6 +1,7 @@
-# make demo   install into .venv and run a whole job on made-up lists
-# make test   install the test tools, then check style and types and run the tests
-# make docs   write the reference pages and the schemas from the code
+# make demo       install into .venv and run a whole job on made-up lists
+# make test       install the test tools, then check style and types and run the tests
+# make test-slow  run the other tests: long simulations and Spark
+# make docs       write the reference pages and the schemas from the code
 #
 # PYTHON=/path/to/python chooses the interpreter. EXTRAS="postgres spark" installs those extras too.
 
@@ -11,16 +12,19 @@ PYTHON ?= $(shell for name in python3 python python3.14 python3.13 python3.12 py
 	$$name $(NEW_ENOUGH) 2>/dev/null && echo $$name && exit; done; echo python3)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: docs demo test lint install clean
+.PHONY: docs demo test test-slow test-tools lint install clean
 .NOTPARALLEL:
 
 demo: install
 	$(BIN)/listoverlap demo
 
 test: lint
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
-lint: install .venv/.extra-test $(EXTRAS:%=.venv/.extra-%)
+test-slow: test-tools
+	$(BIN)/pytest -n 2 --dist loadgroup -m slow
+
+lint: test-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -30,6 +34,8 @@ docs: install
 	$(BIN)/python -m docs.generate
 
 install: .venv/.installed $(EXTRAS:%=.venv/.extra-%)
+
+test-tools: install .venv/.extra-test
 
 clean:
 	rm -rf .venv .mypy_cache .ruff_cache .pytest_cache .hypothesis

@@ -22,6 +22,7 @@ QUICK = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "replicates"), QUICK.items())
 def test_estimates_are_unbiased_and_intervals_cover(name, replicates):
     results = study(name, replicates)

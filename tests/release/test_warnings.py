@@ -1,4 +1,4 @@
-"""Every released warning code is still raised: each has a small input that provokes it through the command."""
+"""Every released warning code is still raised: a small input provokes each through the command."""
 
 import hashlib
 import json

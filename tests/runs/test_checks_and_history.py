@@ -78,21 +78,25 @@ def test_a_smaller_risk_needs_more_evidence():
     assert wary["low"] < bold["low"] < bold["high"] < wary["high"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["Overlap of 20%", "Overlap of 0.3%"])
 def test_a_check_errs_no_more_often_than_its_risk(case):
     # 5% of 200 is 10, and 18 is exceeded by chance once in 170 times.
     assert max(alarms.check_errors(*alarms.CHECKS[case], 200)) <= 18 / 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", alarms.CHANGES)
 def test_turnover_alone_raises_the_alarm_no_more_often_than_its_risk(case):
     assert alarms.change_alarms(*alarms.CHANGES[case], 0.3, 200) <= 18 / 200
 
 
+@pytest.mark.slow
 def test_a_stray_missed_match_on_whole_lists_is_no_alarm():
     assert alarms.change_alarms(*alarms.CHANGES["Whole lists, 20% of matches missed"], 0.002, 200) <= 10 / 200
 
 
+@pytest.mark.slow
 def test_shared_records_reveal_a_change_that_fresh_samples_would_hide():
     steady, fresh = (
         alarms.change_alarms(alarms.Setting(), BOTH, share, 100, lost=0.1) for share in (0.01, 1)

@@ -25,7 +25,7 @@ from pipeline.review.stored_lists import search_list
 from tests.cleaning.exports import export
 from tests.match.worlds import write_csv
 
-pytestmark = pytest.mark.xdist_group("spark")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spark")]
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import pytest
 import pipeline
 from tests.match.worlds import people, write_csv
 
-pytestmark = pytest.mark.xdist_group("spark")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spark")]
 
 
 def test_the_explanation_is_the_same(spark, tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ from matchers.fellegi_sunter.whole_lists import FittedMatcher
 from tests.mailing.partitions import crowded_lists, cut_small
 from tests.match.worlds import NAME_AND_ADDRESS, people, write_csv
 
-pytestmark = pytest.mark.xdist_group("spark")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spark")]
 
 
 def test_the_mailing_file_is_the_same(spark, tmp_path):
