@@ -19,10 +19,10 @@ from pipeline.config.schema import Job
 from pipeline.results.findings import Findings
 from pipeline.review.cases import apply_entries, build_cases
 from pipeline.review.outcome import verdicts_of
-from pipeline.review.queue import depth_of, lot, records_in_reach
-from pipeline.review.schedule import due, with_next_wave
+from pipeline.review.queue import depth_of, records_in_reach
+from pipeline.review.schedule import due, lot, with_next_wave
 from pipeline.review.shortlists import shortlists
-from pipeline.review.storage import DEEP, READINGS, Entry, Item, Queue, Shortlist, ShownRecord, pack_bands
+from pipeline.review.storage import DEEP, READINGS, Entry, Item, Queue, ShownRecord, pack_bands
 from pipeline.review.stored_lists import reopen_lists
 from pipeline.stages.estimate import compute_figures, plan_review
 from pipeline.stages.estimate.plans import opening_chances
@@ -31,7 +31,7 @@ from pipeline.stages.estimate.plans import opening_chances
 @dataclass(frozen=True)
 class Prepared:
     findings: Findings
-    shortlists: dict[int, Shortlist]
+    shortlists: dict[int, Item]
     """Each record's `content` is its true entity."""
     entities: list[set[str]]
 

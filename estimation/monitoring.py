@@ -9,20 +9,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = [
-    "Difference",
-    "Outcome",
-    "Total",
-    "compare_totals",
-    "enlargement_to_settle",
-    "judge_change",
-    "judge_limits",
-    "ratio_of",
-    "risk_at_a_look",
-    "sampled_total",
-    "worst",
-]
-
 Outcome = Literal["pass", "fail", "undecided"]
 Floats = NDArray[np.float64]
 

@@ -36,7 +36,7 @@ def slip_margins(corrections: Corrections, confidence: float) -> Margins | None:
     if not caught:
         return None
     rate = caught / checked
-    # The truth lies against the effect that reversing an answer of either kind would have.
+    # A correction has the opposite sign to the effect of reversing an answer of either kind.
     lost, repeated = (
         -corrections.effect_of((cases.rereading == kind) & (cases.depth == 0))
         for kind in (SURPRISE_UPHELD, OVERTURNED)
@@ -72,12 +72,13 @@ def unconfirmed_margins(corrections: Corrections) -> Margins | None:
 
 
 UNSHOWN_FOR_A_FAINT = 1.5
-"""The most matches, or copies, that are plausibly unshown for each faint one. See explanation/review.md."""
+"""The most matches, or copies, that are plausibly unshown for each faint one."""
 _UNSHOWN_FOR_A_MISS = 0.2
+"""The same for each other missed match. Both were set on the real lists of explanation/review.md."""
 _LEAST_UNSHOWN_COPIES = 0.02
-"""Of a list's repeats. A copy that is like none of the others leaves no faint trace."""
-_SAY_OF_OTHER_LISTS = 0.25
-"""What a match that was easily found between other lists says of these. Judged."""
+"""Of a list's repeats. A copy that resembles none of the others is never confirmed, even as a faint one."""
+_OTHER_LISTS_WEIGHT = 0.25
+"""The weight of a match confirmed between other lists, against one between these. Judged."""
 _PRIOR_MATCHES = 3.0
 """Even if no confirmed match was faint, this many more may have gone unshown: the rule of three."""
 
@@ -94,7 +95,7 @@ def unshown_matches(corrections: Corrections) -> Floats:
         if design.lists > 2
         else confirmed
     )
-    share = _PRIOR_MATCHES / (own + _SAY_OF_OTHER_LISTS * (confirmed - own) + _PRIOR_MATCHES)
+    share = _PRIOR_MATCHES / (own + _OTHER_LISTS_WEIGHT * (confirmed - own) + _PRIOR_MATCHES)
     unsuspected = (corrections.vector.counts * share + 1) * (design.group_size - 1).clip(min=0)
     return np.asarray(suspected.clip(min=0) + unsuspected)
 
@@ -102,8 +103,9 @@ def unshown_matches(corrections: Corrections) -> Floats:
 def _faint_matches(corrections: Corrections) -> Floats:
     """Their weighted total, winsorised.
 
-    One match from the deep search may stand for a hundred, and the review's own margin already reaches far
-    above it. So the heaviest counts for no more than the next, or than a record that is not opened.
+    One match from the deep search may stand for a hundred, and the review's own margin allows for that
+    already. So the largest weight is cut to the second largest, or to its record's weight before opening if
+    that is more: weights of 125, 10 and 10 add up to 30.
     """
     cases = corrections.cases
     effects = -corrections.effect_of(corrections.accepted & cases.faint & ~cases.is_copy)

@@ -16,12 +16,13 @@ ENOUGH = 5
 """Decisions that a band needs, unless its queue holds fewer."""
 
 _SURE = 0.02
+"""A probability within this of 0 or 1 counts as certain."""
 _NEAR_MISS_SHARE = 0.1
 _LEAST_TO_SPLIT = 40
 FOR_COPIES, _FOR_COPIES_INDEPENDENT = 0.12, 0.25
-"""The longest list's share of a review. It shows only that list's copies."""
-# The variance that a band with no error seen is charged for one hidden error, in squared steps.
-_HIDDEN = 1.5
+"""The longest list's share of a review. It shows only that list's copies. Judged."""
+_UNSEEN_ERROR = 1.5
+"""The variance allowed for errors too rare to be seen, over the squared weight of one such error. Judged."""
 
 
 class BandKind(IntEnum):
@@ -34,8 +35,9 @@ class BandKind(IntEnum):
     NOT_REPEATED = 6
 
 
-# The variance of a record's error beyond what the machine admits to, with and without probabilities.
-_UNADMITTED = {
+# The variance of a record's error beyond the p (1 - p) of its own probability, for a matcher with and without
+# probabilities. These are judged. They steer the allocation and the forecast, and cannot bias an estimate.
+_EXTRA_VARIANCE = {
     BandKind.SURE_MATCH: (0.008, 0.02),
     BandKind.REPEATED_MATCH: (0.02, 0.03),
     BandKind.DOUBTFUL: (0.04, 0.1),
@@ -89,13 +91,13 @@ def form_bands(design: Design, machine: Outcomes, best_score: Floats, *, probabi
     )
     thin = np.zeros(records, dtype=bool)
     for place in range(design.lists):
-        mine = design.list_of == place
-        rest = np.flatnonzero(mine & (kind == BandKind.NO_MATCH))
+        on_list = design.list_of == place
+        rest = np.flatnonzero(on_list & (kind == BandKind.NO_MATCH))
         if len(rest) >= _LEAST_TO_SPLIT:
             score = best_score[rest][:, design.rank > design.rank[place]].max(axis=1)
             kind[rest[score > np.quantile(score, 1 - _NEAR_MISS_SHARE, method="lower")]] = BandKind.NEAR_MISS
-        for each in np.unique(kind[mine]):
-            band = np.flatnonzero(mine & (kind == each))
+        for band_kind in np.unique(kind[on_list]):
+            band = np.flatnonzero(on_list & (kind == band_kind))
             weight = design.weight[band]
             heavy = weight > np.sqrt((weight**2).mean())
             if (
@@ -107,19 +109,18 @@ def form_bands(design: Design, machine: Outcomes, best_score: Floats, *, probabi
     keys, band = np.unique((design.list_of * len(BandKind) + kind) * 2 + thin, return_inverse=True)
     kinds = keys // 2 % len(BandKind)
     value = np.where(longer == 0, 1.0, counted) * share
-    admitted = add_up(band, mean(value**2) - mean(value) ** 2, len(keys)) / np.bincount(band)
-    unadmitted = np.array([_UNADMITTED[BandKind(each)][not probabilities] for each in kinds])
-    return Banding(
-        band, keys // 2 // len(BandKind), kinds, keys % 2 == 1, np.maximum(admitted, 0) + unadmitted
-    )
+    modelled = add_up(band, mean(value**2) - mean(value) ** 2, len(keys)) / np.bincount(band)
+    extra = np.array([_EXTRA_VARIANCE[BandKind(band_kind)][not probabilities] for band_kind in kinds])
+    return Banding(band, keys // 2 // len(BandKind), kinds, keys % 2 == 1, np.maximum(modelled, 0) + extra)
 
 
 def review_order(design: Design, machine: Outcomes, banding: Banding, draw: NDArray[np.uint64]) -> Places:
     """All the sampled records, in an order whose every beginning is a good allocation of that many.
 
-    After a few from every band, each place goes to the band where it lowers the overlaps' relative variance
-    most: Neyman (1938), eq 41, with a charge for errors too rare to have been seen. The longest list carries
-    no overlap, and gets a fixed share for the sake of its copies.
+    After `ENOUGH` from every band, each place goes to the band where it lowers the overlaps' relative
+    variance most: Neyman (1938), eq 41. With m of N records read and e = N / m - 1, a band's part is in
+    proportion to e N s^2 + `_UNSEEN_ERROR` e^2. No overlap is estimated from the longest list, so that gets a
+    fixed share, to measure its copies.
     """
     band, sizes = banding.band, np.bincount(banding.band)
     order = np.lexsort((_remix(draw), band))
@@ -129,7 +130,7 @@ def review_order(design: Design, machine: Outcomes, banding: Banding, draw: NDAr
     counts = contributions(design, machine).counts
     pairs = np.flatnonzero(design.group_size == 2)
     anchors = design.anchor[pairs]
-    # A matcher that finds next to nothing must not make its list seem all-important.
+    # A matcher that finds next to nothing must not make its list take the whole review.
     overlaps = np.maximum(counts[pairs], 0.05 * design.rows[anchors])
     importance = add_up(anchors, (match_weights(design)[pairs] / overlaps) ** 2, design.lists)
     longest = design.longer[banding.list_index] == 0
@@ -138,7 +139,7 @@ def review_order(design: Design, machine: Outcomes, banding: Banding, draw: NDAr
 
     def loss(reviewed: Places) -> Floats:
         step = sizes[band] / reviewed - 1
-        return np.asarray(scale[band] * step * (sizes[band] * banding.variance[band] + _HIDDEN * step))
+        return np.asarray(scale[band] * step * (sizes[band] * banding.variance[band] + _UNSEEN_ERROR * step))
 
     gain = loss(np.maximum(taken, 1)) - loss(np.maximum(taken, 1) + 1)
     for_copies = _FOR_COPIES_INDEPENDENT if design.independent else FOR_COPIES
@@ -153,13 +154,11 @@ def review_order(design: Design, machine: Outcomes, banding: Banding, draw: NDAr
 def likely_margin(design: Design, banding: Banding, taken: Places, group: int, confidence: float) -> float:
     """What reviewing `taken` of each band should leave on either side of a count, before any is read."""
     sizes = np.bincount(banding.band)
-    weight = add_up(banding.band, design.weight**2, len(sizes)) / add_up(
-        banding.band, design.weight, len(sizes)
-    )
+    weight = design.band_weights(banding.band)
     weight *= match_weights(design)[group] * (banding.list_index == design.anchor[group])
     step = weight * (sizes / np.maximum(taken, 1) - 1)
     variance = (weight * step * sizes * banding.variance).sum()
-    return float(critical_point(confidence) * np.sqrt(variance + _HIDDEN * step.max() ** 2))
+    return float(critical_point(confidence) * np.sqrt(variance + _UNSEEN_ERROR * step.max() ** 2))
 
 
 def _remix(draw: NDArray[np.uint64]) -> NDArray[np.uint64]:

@@ -225,7 +225,10 @@ class Corrections:
 
     @cached_property
     def thinning(self) -> Floats:
-        """Between samples nobody checks a candidate's copies: take them to be as wrong as its list's."""
+        """For each list, its reviewed distinct count over its linked one.
+
+        Between samples nobody checks a candidate's copies, so its weight is corrected by this ratio.
+        """
         design, unchanged = self.design, np.ones(self.design.lists)
         if not design.independent:
             return unchanged
@@ -238,7 +241,7 @@ class Corrections:
 
     @cached_property
     def corrected(self) -> Contributions:
-        """The difference estimator as outcomes: a case takes its expansion's worth from the machine's."""
+        """The difference estimator: a case with expansion e counts e y(review) + (1 - e) y(machine)."""
         expansion = np.zeros(len(self.band))
         expansion[self.cases.record] = self.subsample.expansion
         machine, judged = self.machine, self._outcomes

@@ -65,7 +65,7 @@ class ModelOutcomes:
     too_weak: Floats | None = None
     """Lists by lists: further matches, for each one counted, that may lie below what the model can see."""
     lookalikes: float = 0.0
-    """The share of a list that may have a double whom no field tells apart, if its repeats are that many."""
+    """The share of a list that may have a namesake whom no field tells apart, if it has so many repeats."""
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,7 @@ class Design:
     @cached_property
     def portion_coefficients(self) -> Floats:
         """Portions by masks."""
-        return np.reshape([one.coefficients(self.lists) for one in self.portions], (-1, self.masks))
+        return np.reshape([portion.coefficients(self.lists) for portion in self.portions], (-1, self.masks))
 
     @cached_property
     def member(self) -> NDArray[np.bool_]:
@@ -181,6 +181,10 @@ class Design:
     def longer(self) -> Places:
         """For each list, the mask of the lists that are longer."""
         return np.asarray(((self.rank[None, :] > self.rank[:, None]) * self.single).sum(axis=1))
+
+    def band_weights(self, band: Places) -> Floats:
+        """For each band of sampled records, the weighted mean of their weights: sum w^2 / sum w."""
+        return add_up(band, self.weight**2, 0) / add_up(band, self.weight, 0)
 
     def over_searched(self, factors: Floats) -> Floats:
         """For each group, the product of its searched lists' `factors`."""

@@ -40,13 +40,13 @@ def with_hidden_matches(solution: Solution, comparable: Floats) -> Solution:
     # For each cell and list: how well its entities can be compared with that list, by their best record.
     best = {group: comparable[members(group)].max(axis=0) for group in filled}
     below, above = np.zeros((2, len(vector.change(cells))))
-    for one in filled:
-        for other in (other for other in filled if other < one and not other & one):
-            ceiling = min(solution.cell(one).high, solution.cell(other).high)
-            hidden = most_hidden(max(cells[one | other], 0), best[one][members(other)].max(), ceiling)
+    for cell_a in filled:
+        for cell_b in (cell_b for cell_b in filled if cell_b < cell_a and not cell_b & cell_a):
+            ceiling = min(solution.cell(cell_a).high, solution.cell(cell_b).high)
+            hidden = most_hidden(max(cells[cell_a | cell_b], 0), best[cell_a][members(cell_b)].max(), ceiling)
             if hidden:
                 # Each hidden match makes one entity on both sets of lists out of one on each.
-                both, first, second = (groups & ~cell == 0 for cell in (one | other, one, other))
+                both, first, second = (groups & ~cell == 0 for cell in (cell_a | cell_b, cell_a, cell_b))
                 change = vector.change(hidden * (1.0 * both - first - second) * (groups > 0))
                 below, above = below + np.maximum(-change, 0), above + np.maximum(change, 0)
     margins = Margins(below, above, np.zeros(len(below)))

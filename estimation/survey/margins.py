@@ -34,18 +34,20 @@ class Steps:
 def skewed_margins(
     variance: Floats, third: Floats, steps: Steps, confidence: float, *, jeffreys: bool = False
 ) -> Margins:
-    """Gamma limits, which hold when the error comes from a few heavy records or from none yet seen.
+    """Gamma limits for a weighted count, like those of Fay and Feuer (1997), on either side of the estimate.
 
-    `third` is the sum of the cubes of the records' contributions, as `variance` is of their squares. Each
-    limit imagines one more record, a step in its own direction: for a count of equal records, these are the
-    exact Poisson limits. With `jeffreys`, both limits imagine half a record in each direction instead.
+    They hold when the error comes from a few heavy records, or from none yet seen. `third` is the sum of the
+    cubes of the records' contributions, as `variance` is of their squares. Each limit adds one record of
+    weight w, the step in its own direction: it is w plus the quantile of a centred gamma law with variance
+    `variance` + w^2 and third moment 2 (`third` + w^3). For a count of equal records that is the Poisson
+    limit. With `jeffreys`, both limits add half a record in each direction instead.
     """
     z = critical_point(confidence)
     variance = np.maximum(variance, 0.0)
     towards, against = (0.5, 0.5) if jeffreys else (1.0, 0.0)
 
     def reach(cubes: Floats, step: Floats, back: Floats) -> Floats:
-        # A much heavier record imagined the other way would pull this limit in on no evidence.
+        # A much heavier record added the other way would pull this limit in on no evidence.
         back = np.minimum(back, step)
         spread = np.sqrt(variance + towards * step**2 + against * back**2)
         cubes = cubes + towards * step**3 - against * back**3

@@ -22,7 +22,6 @@ from estimation.survey.allowances import (
 )
 from estimation.survey.contributions import contributions
 from estimation.survey.corrections import UNSURE, Corrections, Flags, extreme
-from estimation.survey.design import add_up
 from estimation.survey.groups import Floats, Places
 from estimation.survey.margins import (
     SCENARIO_CONFIDENCE,
@@ -83,7 +82,7 @@ class ReviewedEstimate:
         errors = found.errors_if(found.first_accepted, found.first_accepted) / found.weight
         residuals = found.subsample.deviations(errors)[:, group]
         return clerk_score_analysis(
-            residuals[clerk == each].tolist() for each in np.unique(clerk)
+            residuals[clerk == number].tolist() for number in np.unique(clerk)
         ).correlation
 
     @cached_property
@@ -104,7 +103,7 @@ class ReviewedEstimate:
     def _sampling_margins(self) -> Margins:
         vector = self.corrections.vector
         covariance = sampling_covariance(self.corrections.corrected, of_outcomes=True, least=_LEAST_STRATUM)
-        return vector.margins(covariance, sampling_steps(vector, upward=False), self.confidence)
+        return vector.margins(covariance, sampling_steps(vector), self.confidence)
 
     def _review_margins(self, taken: Places) -> Margins:
         found, vector = self.corrections, self.corrections.vector
@@ -121,7 +120,7 @@ class ReviewedEstimate:
             )
             for errors in self._errors
         )
-        # With no match confirmed, all that speaks for one is the matcher, which the review is there to doubt.
+        # If no match was confirmed, only the matcher says that there is any, so the interval reaches to 0.
         unconfirmed = ~(found.values > 0).any(axis=0) & (found.design.group_size > 1)
         to_none = scenario_margins(vector.change(-vector.counts * unconfirmed)[None, :], SCENARIO_CONFIDENCE)
         return widest([margins, Margins(to_none.below, to_none.above, margins.variance)])
@@ -130,8 +129,7 @@ class ReviewedEstimate:
         """The most that one error of a kind not yet met, in any band, would move each count."""
         found = self.corrections
         design, band, sizes = found.design, found.band, found.subsample.sizes
-        weight = add_up(band, design.weight**2, len(sizes)) / add_up(band, design.weight, len(sizes))
-        step = (weight * (sizes / np.maximum(taken, 1) - 1))[:, None]
+        step = (design.band_weights(band) * (sizes / np.maximum(taken, 1) - 1))[:, None]
 
         band_list = np.zeros(len(sizes), dtype=np.intp)
         band_list[band] = design.list_of
@@ -201,17 +199,20 @@ class ReviewedEstimate:
 
 
 # Each figure is a ratio of sums over the four cells of the table.
-_FALSE_NON_MATCH = (0, 0, 1, 0), (1, 0, 1, 0)
-_FALSE_MATCH = (0, 1, 0, 0), (0, 1, 0, 1)
-_NET = (0, 1, -1, 0), (1, 1, 1, 1)
-_GROSS = (0, 1, 1, 0), (1, 1, 1, 1)
+FALSE_NON_MATCH = (0, 0, 1, 0), (1, 0, 1, 0)
+FALSE_MATCH = (0, 1, 0, 0), (0, 1, 0, 1)
+NET_DIFFERENCE = (0, 1, -1, 0), (1, 1, 1, 1)
+GROSS_DIFFERENCE = (0, 1, 1, 0), (1, 1, 1, 1)
 
 _Cells = tuple[int, int, int, int]
 
 
 @dataclass(frozen=True)
 class RematchTable:
-    """Of the chosen cases' searches of longer lists, which are those that the overlaps rest on."""
+    """The matcher against the review, as a weighted rematch study: Biemer (1988), eqs 19-29.
+
+    It counts the chosen cases' searches of longer lists, which are those that the overlaps rest on.
+    """
 
     review: Corrections
     chosen: Flags
@@ -248,23 +249,12 @@ class RematchTable:
         """What a deep search finds counts many times over, so a cell that falls below 0 is clipped."""
         return np.asarray(self._table(self.by_case).clip(min=0))
 
-    def false_non_match(self) -> Figure | None:
-        return self._ratio(*_FALSE_NON_MATCH)
-
-    def false_match(self) -> Figure | None:
-        return self._ratio(*_FALSE_MATCH)
-
-    def net_difference(self) -> Figure | None:
-        return self._ratio(*_NET)
-
-    def gross_difference(self) -> Figure | None:
-        return self._ratio(*_GROSS)
-
     @property
     def _weight(self) -> Floats:
         return self.review.design.weight[self.review.cases.record]
 
-    def _ratio(self, top: _Cells, bottom: _Cells) -> Figure | None:
+    def ratio(self, top: _Cells, bottom: _Cells) -> Figure | None:
+        """One of the four figures above. None if its denominator is 0."""
         base = float((self.table * bottom).sum())
         if not base:
             return None

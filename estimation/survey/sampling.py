@@ -34,20 +34,18 @@ def sampling_covariance(table: Contributions, *, of_outcomes: bool = False, leas
     return covariance
 
 
-def sampling_steps(vector: FigureVector, *, upward: bool) -> Steps:
+def sampling_steps(vector: FigureVector, *, upward: bool = False) -> Steps:
+    """How far the heaviest record that can add to each count would move it."""
     design = vector.design
-    weights = heaviest_records(design, design.heaviest, upward=upward) * match_weights(design)
+    weights = design.heaviest[design.anchor]
+    if not (upward or design.upward):
+        # An overlap then takes records from every list that is no longer than its anchor.
+        up_to = np.where(design.rank[None, :] <= design.rank[:, None], design.heaviest, 0.0).max(axis=1)
+        weights = np.where(design.group_size > 1, up_to[design.anchor], weights)
+    weights = weights * match_weights(design)
     # A sample alone shows a repeat only if it holds both records.
     weights[design.single] **= np.where(design.sample_only, 2, 1) if design.sample_to_sample else 1
     return vector.count_steps(weights - 1)
-
-
-def heaviest_records(design: Design, weights: Floats, *, upward: bool) -> Floats:
-    """For each count, the largest of the `weights` of the lists whose records add to it."""
-    if upward or design.upward:
-        return weights[design.anchor]
-    up_to = np.where(design.rank[None, :] <= design.rank[:, None], weights, 0.0).max(axis=1)
-    return np.where(design.group_size > 1, up_to[design.anchor], weights[design.anchor])
 
 
 def match_weights(design: Design) -> Floats:
@@ -132,7 +130,7 @@ def _stratified_covariance(table: Contributions, of_outcomes: bool, least: int) 
 
 
 def _searched_samples_covariance(table: Contributions) -> Floats:
-    """Of the overlaps of two files that are both samples, from the luck of the one that is searched.
+    """Of the overlaps of two files that are both samples, from the sampling of the one that is searched.
 
     An entity on that list counts W with chance 1 / W, and so adds W - 1 to the variance.
     """

@@ -12,7 +12,7 @@ from estimation.results import critical_point
 from estimation.survey.groups import Floats, Places
 from estimation.survey.margins import Margins, Steps, skewed_margins
 
-# On fewer, a t interval would be several times too wide whenever two or three clerks really are alike.
+# On fewer degrees of freedom, a t interval is several times too wide when two or three clerks are alike.
 _LEAST_FREEDOM = 3
 LEAST_LOAD = 30
 """A clerk with fewer records says too little about how clerks differ, and can do little harm."""
@@ -75,7 +75,7 @@ class Subsample:
         later: Sequence[Phase] = (),
         beside: Margins | None = None,
     ) -> Margins:
-        """Of each column's expanded total: Rao's (1973) second-phase term. `taken` asks "what if?".
+        """Of each column's total: Rao's (1973) second-phase term. `taken` gives other sizes, to forecast.
 
         The values carry the noise of any `later` phases only for the share of each band that was left
         unreviewed, so the rest is added.

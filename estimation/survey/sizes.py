@@ -12,8 +12,8 @@ from estimation.survey.contributions import contributions
 from estimation.survey.design import Design, Outcomes, add_up
 from estimation.survey.groups import Floats, members
 
-# A pilot's variance in a stratum is drawn towards that of its list, as if by this many records, or by enough
-# to hold this many matches. Otherwise rare matches would share the sample out by luck.
+# A pilot's variance in a stratum is shrunk towards that of its list, as if by this many records, or by enough
+# to hold this many matches. Otherwise a few chance matches would decide the allocation.
 _POOLED_RECORDS = 20
 _POOLED_MATCHES = 2
 

@@ -330,7 +330,7 @@ def population(
     union = surveyed.value + counted.value - shared.value
     size = max(size, union)
 
-    # Even whole lists catch their entities by chance. This is the classical relative variance.
+    # Being on a list is itself random, with the classical relative variance (1 - D/n)(1 - D/m) / D.
     capture = (1 - shared.value / surveyed.value) * (1 - shared.value / counted.value) / shared.value
     chance = critical_point(confidence) * math.sqrt(max(capture, 0.0))
     down = math.hypot(math.log(rate.high / rate.value), math.log(counted.value / counted.low), chance)

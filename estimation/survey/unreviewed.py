@@ -33,7 +33,7 @@ def solve_links(design: Design, linked: Outcomes, confidence: float) -> Solution
     """Every figure if the links are right, with sampling error alone."""
     table = contributions(design, linked)
     vector = FigureVector(design, table.counts)
-    margins = vector.margins(sampling_covariance(table), sampling_steps(vector, upward=False), confidence)
+    margins = vector.margins(sampling_covariance(table), sampling_steps(vector), confidence)
     if design.independent:
         margins = _with_exact_intervals(vector, table, margins, confidence)
     return Solution(vector, {"sampling": margins}, leave_out_changes(table), _seen_counts(table))
@@ -49,7 +49,7 @@ def solve_model(design: Design, model: ModelOutcomes, confidence: float) -> Solu
     table = contributions(design, model.expected)
     vector = FigureVector(design, allow(table.counts))
     covariance = mapped(sampling_covariance(table), allow)
-    sampling = vector.margins(covariance, sampling_steps(vector, upward=False), confidence)
+    sampling = vector.margins(covariance, sampling_steps(vector), confidence)
 
     chance = vector.margins(outcome_covariance(table), vector.count_steps(np.ones(design.masks)), confidence)
     edges = [
@@ -57,24 +57,25 @@ def solve_model(design: Design, model: ModelOutcomes, confidence: float) -> Solu
         for both in ((model.fewer, model.more), (model.fewer_copies, model.more_copies))
         if all(both)
     ]
-    # Even the strictest reading of the odds links doubles, so they come on top of it.
-    edges[0][0] -= _doubles(design, model.lookalikes, vector.counts)
+    # The `fewer` scenario still links namesakes who agree on every field, so subtract them from it.
+    edges[0][0] -= _false_by_namesakes(design, model.lookalikes, vector.counts)
     allowance = vector.raw_counts - table.counts
     # An entity on k lists is lost if any of its k - 1 links is, so larger groups may lack more.
     allowances = np.array([-allowance, allowance * (2 * design.group_size - 3)])
-    doubts = [
+    errors = [
         scenario_margins(vector.change(moves), confidence)
         for moves in (*edges, allowances, *_beyond_the_model(design, model, vector.counts))
     ]
-    sources = in_squares([chance, *doubts])
+    sources = in_squares([chance, *errors])
     return Solution(vector, {"sampling": sampling, "matcher": sources}, allow(leave_out_changes(table)))
 
 
-def _doubles(design: Design, most: float, counts: Floats) -> Floats:
+def _false_by_namesakes(design: Design, most: float, counts: Floats) -> Floats:
     """For each group, the entities that may be two whom no field tells apart.
 
-    They are as common between lists as within one, where they pass for repeats, so the repeats bound them. A
-    list that was cleared of repeats has lost its doubles too, so a fifth of the allowance always stays.
+    Such namesakes are as common between lists as within one, where they pass for repeats. So their rate is
+    taken as twice that of repeats, up to `most`. A list that was cleared of repeats has lost its namesakes
+    too, so the rate is never below a fifth of `most`.
     """
     repeats = np.maximum(design.rows - counts[design.single], 0).sum()
     rate = np.clip(2 * (repeats + 1) / design.rows.sum(), most / 5, most)
@@ -83,7 +84,7 @@ def _doubles(design: Design, most: float, counts: Floats) -> Floats:
 
 
 def _beyond_the_model(design: Design, model: ModelOutcomes, counts: Floats) -> list[Floats]:
-    """Moves of the counts, down and up, for errors that no reading of the model's odds reaches.
+    """Moves of the counts, down and up, for errors that the model's own scenarios do not cover.
 
     A wrong match moves an overlap one way, and a wrong copy moves a distinct count the other. They are
     separate errors, so each has a move of its own.
@@ -98,7 +99,7 @@ def _beyond_the_model(design: Design, model: ModelOutcomes, counts: Floats) -> l
     # Any one list's links may be off. If all overlaps moved alike, the cells between them would hardly move.
     by_list = model.unexplained / np.sqrt(2) * design.member.T * shared
     return [
-        *(np.array([-own, own]) for own in by_list),
+        *(np.array([-move, move]) for move in by_list),
         np.array([weak_links * shared]),
         np.array(
             [model.unexplained * repeats + false_copies, -np.hypot(model.unexplained, weak_copies) * repeats]
@@ -186,7 +187,7 @@ def solve_assumed(design: Design, linked: Outcomes, rates: AssumedRates, confide
     magnified = design.over_searched(1 / gain)
     steps = sampling_steps(observed, upward=True)
     steps = Steps(steps.down * magnified, steps.up * magnified)
-    doubts = [
+    errors = [
         vector.margins(
             np.diag(_matching_variances(vector, rates, gain)),
             vector.count_steps((magnified - 1) * (design.group_size > 1)),
@@ -200,9 +201,9 @@ def solve_assumed(design: Design, linked: Outcomes, rates: AssumedRates, confide
         if ends is not None:
             others = [replace(rates, **{name: end}) for end in ends]  # type: ignore[arg-type]
             moves = np.array([correct(table.counts, other) for other in others]) - vector.raw_counts
-            doubts.append(scenario_margins(vector.change(moves), confidence))
+            errors.append(scenario_margins(vector.change(moves), confidence))
     sampling = vector.margins(mapped(sampling_covariance(table), correct), steps, confidence)
-    sources = in_squares(doubts)
+    sources = in_squares(errors)
     return Solution(vector, {"sampling": sampling, "matcher": sources}, correct(leave_out_changes(table)))
 
 

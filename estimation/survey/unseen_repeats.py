@@ -1,8 +1,8 @@
 """The repeats of a list that is only at hand as a sample, and whose records were looked up in whole lists.
 
 A sample of a share f of the rows holds both records of a repeated entity with chance f squared, so it shows
-almost none of the repeats. Goodman's unbiased weights charge each repeat that it does show, 1 / f squared
-times over, to that entity's own lists. With 2,000 of 100,000 rows, one repeat then moves a quarter's overlap
+almost none of the repeats. Goodman's unbiased weights count each repeat that it does show 1 / f squared
+times, against that entity's own lists. With 2,000 of 100,000 rows, one repeat then moves a quarter's overlap
 by a tenth. Here the few repeats seen give one rate for the list, which shared entities depart from only as
 far as the sample shows.
 """
@@ -18,14 +18,14 @@ from estimation.survey.solution import Solution
 
 _TAILS = np.array([1 - SCENARIO_CONFIDENCE, 1 + SCENARIO_CONFIDENCE]) / 2
 _EVEN_REPEATS = 8.0
-"""The belief that shared entities are repeated as often as others counts for this many repeats seen.
+"""The weight, in repeats seen, of the beta prior that shared entities are repeated as often as others.
 
 It is a judgement. With a quarter shared, it allows the shared ones from a seventh to over twice the rate.
 """
 
 
 @dataclass(frozen=True)
-class _Seen:
+class _SampleRepeats:
     """The entities in one list's sample."""
 
     fraction: float
@@ -35,7 +35,7 @@ class _Seen:
     repeated_and_shared: float
 
     @classmethod
-    def on(cls, design: Design, linked: Outcomes, place: int) -> "_Seen":
+    def on(cls, design: Design, linked: Outcomes, place: int) -> "_SampleRepeats":
         copies = linked.copies[design.list_of[linked.record] == place]
         part, repeated, shared = 1 / copies[:, place], copies[:, place] > 1, (copies > 0).sum(axis=1) > 1
         sums = (float(part[chosen].sum()) for chosen in (repeated, shared, repeated & shared))
@@ -61,7 +61,7 @@ class _Seen:
         fewest = max(fewest, 0.0) if self.repeated else 0.0
         return self.if_geometric(self.repeated), self.if_equal(most), self.if_geometric(fewest)
 
-    def leanings(self) -> tuple[float, float, float]:
+    def relative_rates(self) -> tuple[float, float, float]:
         """The repeat rate of shared entities over that of all, and its ends, from a beta posterior."""
         from scipy.special import betaincinv
 
@@ -78,32 +78,34 @@ def with_unseen_repeats(solution: Solution, linked: Outcomes, confidence: float)
     """The figures less the repeats that samples do not show. Between samples, Goodman's weights did that."""
     design = solution.vector.design
     for place in np.flatnonzero(design.looked_up_samples):
-        solution = _for_one_list(solution, _Seen.on(design, linked, int(place)), int(place), confidence)
+        solution = _for_one_list(
+            solution, _SampleRepeats.on(design, linked, int(place)), int(place), confidence
+        )
     return solution
 
 
-def _for_one_list(solution: Solution, seen: _Seen, place: int, confidence: float) -> Solution:
+def _for_one_list(solution: Solution, seen: _SampleRepeats, place: int, confidence: float) -> Solution:
     design, raw = solution.vector.design, solution.vector.raw_counts
 
-    def factors(ratio: float, leaning: float) -> Floats:
-        of_overlaps = max(1 - (1 - ratio) * leaning, seen.fraction)
+    def factors(ratio: float, relative_rate: float) -> Floats:
+        of_overlaps = max(1 - (1 - ratio) * relative_rate, seen.fraction)
         return np.where(design.member[:, place], np.where(design.group_size > 1, of_overlaps, ratio), 1)
 
-    (ratio, *other_ratios), (leaning, *other_leanings) = seen.ratios(), seen.leanings()
-    vector = replace(solution.vector, raw_counts=raw * factors(ratio, leaning))
+    (ratio, *other_ratios), (relative_rate, *other_rates) = seen.ratios(), seen.relative_rates()
+    vector = replace(solution.vector, raw_counts=raw * factors(ratio, relative_rate))
     scenarios = (
-        [raw * factors(other, leaning) for other in other_ratios],
-        [raw * factors(ratio, other) for other in other_leanings],
+        [raw * factors(other, relative_rate) for other in other_ratios],
+        [raw * factors(ratio, other) for other in other_rates],
     )
-    doubts = [
+    errors = [
         scenario_margins(vector.change(np.array(ends) - vector.raw_counts), confidence) for ends in scenarios
     ]
     # A count's margins shrink with it. Those of the figures made from several counts are left as they were.
-    scale = np.ones(len(doubts[0].below))
-    scale[: design.masks] = factors(ratio, leaning)
+    scale = np.ones(len(errors[0].below))
+    scale[: design.masks] = factors(ratio, relative_rate)
     sources = {
-        source: Margins(one.below * scale, one.above * scale, one.variance * scale**2)
-        for source, one in solution.sources.items()
+        source: Margins(margins.below * scale, margins.above * scale, margins.variance * scale**2)
+        for source, margins in solution.sources.items()
     }
-    sources["sampling"] = in_squares([sources["sampling"], *doubts])
+    sources["sampling"] = in_squares([sources["sampling"], *errors])
     return replace(solution, vector=vector, sources=sources, certain=None)

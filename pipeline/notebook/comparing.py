@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from matchers.records import Wide
+from matchers.entities import components
+from matchers.records import Pairs, Wide
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.scratch import workspace
 from pipeline.config.schema import LinkColumns
@@ -102,8 +101,7 @@ def _comparison(
 def _entities(links: pd.DataFrame) -> "pd.Series":
     """By address: a number that the records joined by any chain of links share."""
     records, ends = np.unique(links[_ENDS].to_numpy(dtype=np.int64).T.ravel(), return_inverse=True)
-    graph = coo_array((np.ones(len(links)), tuple(ends.reshape(2, -1))), shape=(len(records),) * 2)
-    return pd.Series(connected_components(graph, directed=False)[1], records)
+    return pd.Series(components(Pairs(*ends.reshape(2, -1).astype(np.int32)), len(records)), records)
 
 
 def _pairs_within(entity: "pd.Series", who: str) -> pd.DataFrame:
@@ -120,8 +118,12 @@ def _pairs_within(entity: "pd.Series", who: str) -> pd.DataFrame:
 
 def _counts(run: StoredRun, report: Report, entity: "pd.Series | None") -> pd.DataFrame:
     """Each overlap, and each list's distinct entities, by the run and by the other side."""
-    figures = {key: (one["lists"], one["D"], one["matcher_only"]) for key, one in report["overlaps"].items()}
-    figures |= {name: ([name], one["distinct"], one["matcher_only"]) for name, one in report["lists"].items()}
+    figures = {
+        key: (entry["lists"], entry["D"], entry["matcher_only"]) for key, entry in report["overlaps"].items()
+    }
+    figures |= {
+        name: ([name], entry["distinct"], entry["matcher_only"]) for name, entry in report["lists"].items()
+    }
 
     def theirs(group: list[str]) -> float:
         if entity is None:
@@ -145,7 +147,7 @@ def _differences(run: StoredRun, linkage: Linkage, pairs: pd.DataFrame) -> pd.Da
     scores = pd.DataFrame({"one": ends[0], "other": ends[1], "score": linkage.score})
     pairs = pairs.merge(scores.drop_duplicates(_ENDS), how="left")
     named = run.ids(pairs[_ENDS].to_numpy().T.ravel())
-    rows = [one + other for one, other in zip(named[: len(pairs)], named[len(pairs) :], strict=True)]
+    rows = [first + second for first, second in zip(named[: len(pairs)], named[len(pairs) :], strict=True)]
     ours = (pairs["side"] == "left_only").to_numpy()
     table = pd.DataFrame(rows, columns=["list", "id", "other_list", "other_id"])
     return table.assign(ours=ours, theirs=~ours, score=pairs["score"].to_numpy())

@@ -97,21 +97,21 @@ class Comparison:
         other = "Labels" if self.against == "labels" else "Other tool"
         counts = [
             _row(
-                one["group"].replace("&", " + "),
-                str(count({"value": one["D"], "low": one["low"], "high": one["high"], "se": 0})),
-                f"{one['matcher_only']:,.0f}",
-                f"{one['theirs']:,.0f}",
+                row["group"].replace("&", " + "),
+                str(count({"value": row["D"], "low": row["low"], "high": row["high"], "se": 0})),
+                f"{row['matcher_only']:,.0f}",
+                f"{row['theirs']:,.0f}",
             )
-            for one in self.counts.dropna().to_dict("records")
+            for row in self.counts.dropna().to_dict("records")
         ]
         differences = [
             _row(
-                f"{one['list']}:{one['id']}",
-                f"{one['other_list']}:{one['other_id']}",
-                "the run" if one["ours"] else f"the {other.lower()}",
-                "none kept" if math.isnan(one["score"]) else chance(one["score"]),
+                f"{row['list']}:{row['id']}",
+                f"{row['other_list']}:{row['other_id']}",
+                "the run" if row["ours"] else f"the {other.lower()}",
+                "none kept" if math.isnan(row["score"]) else chance(row["score"]),
             )
-            for one in self.differences.head(_MOST_SHOWN).to_dict("records")
+            for row in self.differences.head(_MOST_SHOWN).to_dict("records")
         ]
         some = f": the first {_MOST_SHOWN} of {len(self.differences):,}" * (
             len(self.differences) > _MOST_SHOWN

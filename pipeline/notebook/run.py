@@ -167,7 +167,7 @@ def taken_into_memory(run: FinishedRun) -> Run:
 
 def _identity(report: Report) -> tuple[Any, ...]:
     """What no review changes. Two quick runs can have one time, but then differ in their job or lists."""
-    return report["run"], report["job"], [one["input"] for one in report["lists"].values()]
+    return report["run"], report["job"], [entry["input"] for entry in report["lists"].values()]
 
 
 @contextmanager

@@ -20,15 +20,15 @@ def overlaps(report: Report) -> pd.DataFrame:
     rows = [
         {
             "group": key,
-            "lists": tuple(one["lists"]),
-            "D": one["D"]["value"],
-            **{end: one["D"][end] for end in ("low", "high", "se")},
-            **{name: one[name]["value"] for name in ("matcher_only", "unreviewed")},
-            "basis": one["basis"],
-            "comparable": one["comparable"],
-            **{f"share_of_{name}": share["value"] for name, share in one["proportions"].items()},
+            "lists": tuple(overlap["lists"]),
+            "D": overlap["D"]["value"],
+            **{end: overlap["D"][end] for end in ("low", "high", "se")},
+            **{name: overlap[name]["value"] for name in ("matcher_only", "unreviewed")},
+            "basis": overlap["basis"],
+            "comparable": overlap["comparable"],
+            **{f"share_of_{name}": share["value"] for name, share in overlap["proportions"].items()},
         }
-        for key, one in report["overlaps"].items()
+        for key, overlap in report["overlaps"].items()
     ]
     columns = [*_OVERLAP_COLUMNS, "comparable", *(f"share_of_{name}" for name in report["lists"])]
     return pd.DataFrame(rows, columns=columns)
@@ -36,15 +36,15 @@ def overlaps(report: Report) -> pd.DataFrame:
 
 def lists(report: Report) -> pd.DataFrame:
     figures = ["distinct", "repeat_rate", "new"]
-    if any(one["price"] is not None for one in report["lists"].values()):
+    if any(entry["price"] is not None for entry in report["lists"].values()):
         figures.append("cost_per_new")
     rows = []
-    for name, one in report["lists"].items():
-        own: Mapping[str, Any] = one
-        row = {"list": name, **{key: own[key] for key in ("use", "rows", "rejected", "sampled")}}
+    for name, entry in report["lists"].items():
+        untyped: Mapping[str, Any] = entry
+        row = {"list": name, **{key: untyped[key] for key in ("use", "rows", "rejected", "sampled")}}
         for figure in figures:
             for end, suffix in (("value", ""), ("low", "_low"), ("high", "_high")):
-                row[figure + suffix] = own[figure][end] if own[figure] else float("nan")
+                row[figure + suffix] = untyped[figure][end] if untyped[figure] else float("nan")
         rows.append(row)
     return pd.DataFrame(rows)
 

@@ -16,8 +16,8 @@ from pipeline.review.storage import (
     ROUNDS,
     STAGES,
     Decision,
+    Item,
     Round,
-    Shortlist,
     ShownRecord,
     has_decisions,
     has_queue,
@@ -138,42 +138,42 @@ class Carrier:
         for precedent in memory.precedents:
             self._known[precedent.round, precedent.subject].append(precedent)
 
-    def carry(self, shortlist: Shortlist) -> tuple[Decision, ...]:
+    def carry(self, item: Item) -> tuple[Decision, ...]:
         if not self._known:
             return ()
-        *readings, rematch, adjudication = (self._carry_round(shortlist, round) for round in ROUNDS)
+        *readings, rematch, adjudication = (self._carry_round(item, round) for round in ROUNDS)
         first = list(chain.from_iterable(readings))
         if {d.reviewer.casefold() for d in first} & {d.reviewer.casefold() for d in rematch}:
             return tuple(first)
         return (*first, *rematch, *adjudication)
 
-    def _carry_round(self, shortlist: Shortlist, round: Round) -> list[Decision]:
-        unoffered = self._unoffered_matches(shortlist, round)
+    def _carry_round(self, item: Item, round: Round) -> list[Decision]:
+        unoffered = self._unoffered_matches(item, round)
         if unoffered is None:
             return []
         return [
             Decision(
                 round,
-                shortlist.record,
+                item.record,
                 *place_of(candidate),
                 precedent.answer,
                 precedent.reviewer,
                 candidate if candidate in unoffered else None,
                 "corrects" if precedent.corrects else "replaces",
             )
-            for candidate in (*shortlist.candidates, *unoffered)
-            if (precedent := self._precedent(round, shortlist.subject, candidate))
+            for candidate in (*item.candidates, *unoffered)
+            if (precedent := self._precedent(round, item.subject, candidate))
         ]
 
-    def _unoffered_matches(self, shortlist: Shortlist, round: Round) -> list[ShownRecord] | None:
+    def _unoffered_matches(self, item: Item, round: Round) -> list[ShownRecord] | None:
         """Earlier matches that are still on their lists. None if one that took a search is not.
 
         It may only have changed, and no shortlist is likely to offer it, so someone must look again.
         """
-        offered = {_content(candidate, self._lists) for candidate in shortlist.candidates}
-        shown = {place_of(record) for record in (shortlist.subject, *shortlist.candidates)}
+        offered = {_content(candidate, self._lists) for candidate in item.candidates}
+        shown = {place_of(record) for record in (item.subject, *item.candidates)}
         matches: dict[tuple[int, str], ShownRecord] = {}
-        for precedent in self._known.get((round, _content(shortlist.subject, self._lists)), ()):
+        for precedent in self._known.get((round, _content(item.subject, self._lists)), ()):
             name, content = precedent.candidate
             if not precedent.text or name not in self._lists:
                 continue
@@ -190,12 +190,12 @@ class Carrier:
 
     def _precedent(self, round: Round, subject: ShownRecord, candidate: ShownRecord) -> Precedent | None:
         # A rematch checks one reading of one record, so only readings hold the other way round too.
-        for one, other in [(subject, candidate), (candidate, subject)][: 2 if round in READINGS else 1]:
-            known = self._known.get((round, _content(one, self._lists)), ())
-            alike = [p for p in known if p.candidate == _content(other, self._lists)]
+        for first, second in [(subject, candidate), (candidate, subject)][: 2 if round in READINGS else 1]:
+            known = self._known.get((round, _content(first, self._lists)), ())
+            alike = [p for p in known if p.candidate == _content(second, self._lists)]
             if len({p.answer for p in alike}) > 1:
                 # Identical rows were told apart, which only their ids can have done.
-                alike = [p for p in alike if p.ids == (one.id, other.id)]
+                alike = [p for p in alike if p.ids == (first.id, second.id)]
             if alike:
                 return alike[-1]
         return None

@@ -62,9 +62,8 @@ class Votes:
         first, *others = self.standing
         lone_surprise = not others and first.effect != "corrects" and offer.surprises(first.answer)
         heavy = len(others) == 1 and self.answer == "yes" and offer.depth > FIRST_SIGHT and offer.faint
-        return self.free_reading() if lone_surprise or heavy or self._awaits_third else None
-
-    def free_reading(self) -> Round | None:
+        if not (lone_surprise or heavy or self._awaits_third):
+            return None
         had = {decision.round for decision in self.standing}
         return next((round for round in READINGS if round not in had), None)
 
@@ -215,7 +214,9 @@ class Case:
     def leading_to(self, asked: list[ShownRecord]) -> list[ShownRecord]:
         """The record's confirmed copies through which any of these were found, if not themselves asked."""
         ids = {
-            offer.through for each, offer in zip(self.candidates, self.offers, strict=True) if each in asked
+            offer.through
+            for candidate, offer in zip(self.candidates, self.offers, strict=True)
+            if candidate in asked
         }
         own = self.item.subject.list_index
         return [c for c in self.item.candidates if c.list_index == own and c.id in ids and c not in asked]
@@ -288,22 +289,19 @@ class Case:
         return not any(candidate in self.first_sight for candidate in unread)
 
     def reading(self, round: Round) -> Reading | None:
-        """An answer for each of `candidates`. One that was never asked about follows the matcher."""
+        """An answer for each of `candidates`. If never asked, it is yes only for a linked copy."""
         if not (self.decided if round == "first" else self.questions(round) and not self.awaits(round)):
             return None
         # An adjudicator answers only where the readings differ; elsewhere their common answer stands.
         answers = tuple(
             self.answer(round, candidate)
             or self.answer("first", candidate)
-            or self.presumed(candidate, offer)
+            or ("yes" if offer.linked and candidate.list_index == self.item.subject.list_index else "no")
             for candidate, offer in zip(self.candidates, self.offers, strict=True)
         )
         given = [d for d in self.decisions if stage_of(d.round) == round]
         authors = Counter(d.reviewer for d in [d for d in given if d.round == round] or given)
         return Reading(authors.most_common(1)[0][0] if authors else "", answers)
-
-    def presumed(self, candidate: ShownRecord, offer: Offer) -> Answer:
-        return "yes" if offer.linked and candidate.list_index == self.item.subject.list_index else "no"
 
 
 def build_cases(queue: Queue, entries: Iterable[Entry]) -> dict[int, Case]:

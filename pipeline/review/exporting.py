@@ -1,7 +1,6 @@
 """What is due as a spreadsheet: a row for each record and candidate, with no score and no round."""
 
 import codecs
-import hashlib
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ from pipeline.common.roles import ROLES
 from pipeline.review import storage
 from pipeline.review.cases import Case
 from pipeline.review.importing import is_spent
-from pipeline.review.schedule import Due, advance, budget_left, due
+from pipeline.review.schedule import Due, advance, budget_left, due, lot
 from pipeline.review.sheet_rows import PAIR_COLUMNS, row_key
 from pipeline.review.storage import Queue, Round, ShownRecord, read_log, reviewer_name, stage_of
 
@@ -71,7 +70,9 @@ def _due(queue: Queue, cases: Collection[Case], round: Round | None) -> Due:
     if round == "rematch" and queue.pairs is None:
         # The second reviewer need not wait for the first.
         waiting = [
-            (case, [(round, each) for each in case.unanswered(round)]) for case in cases if case.queued
+            (case, [(round, candidate) for candidate in case.unanswered(round)])
+            for case in cases
+            if case.queued
         ]
     else:
         waiting = [(case, [q for q in open if round in (None, q[0])]) for case, open in due(queue, cases)]
@@ -83,7 +84,9 @@ def _all_of(cases: Collection[Case], stage: Round) -> Due:
     chosen: Due = []
     for case in cases:
         asked = case.questions(stage) if case.queued else []
-        if pairs := [(stage, each) for each in case.candidates if case.votes(stage, each) or each in asked]:
+        if pairs := [
+            (stage, shown) for shown in case.candidates if case.votes(stage, shown) or shown in asked
+        ]:
             chosen.append((case, pairs))
     return chosen
 
@@ -119,7 +122,7 @@ def _mixed(chosen: Due) -> Due:
 
 
 def _lot(case: Case) -> float:
-    return int.from_bytes(hashlib.sha256(f"sheet {case.item.lot}".encode()).digest()[:6]) / 2**48
+    return lot("sheet", case.item.lot)
 
 
 def _fields(records: Iterable[ShownRecord]) -> list[str]:

@@ -11,9 +11,9 @@ from pipeline.common.errors import DataError, JobError
 from pipeline.config.schema import Job, Review
 from pipeline.results.findings import Findings
 from pipeline.review.carry_over import Carrier, gather, load_memory, save_memory
-from pipeline.review.cases import load_cases
+from pipeline.review.cases import build_cases, load_cases
 from pipeline.review.outcome import load_verdicts
-from pipeline.review.schedule import advance, first_wave, workload
+from pipeline.review.schedule import advance, lot, with_next_wave, workload
 from pipeline.review.shortlists import shortlists
 from pipeline.review.storage import (
     Item,
@@ -104,7 +104,10 @@ def _new_queue(folder: Path, findings: Findings, review: Review, confidence: flo
         chances=chances,
         every_match=design_of(findings).independent,
     )
-    return first_wave(replace(queue, items=(), reserve=items, pairs=review.pairs)) if review.pairs else queue
+    if not review.pairs:
+        return queue
+    queue = replace(queue, items=(), reserve=items, pairs=review.pairs)
+    return with_next_wave(queue, build_cases(queue, ()).values())
 
 
 def _extended(
@@ -160,24 +163,11 @@ def _items(
         memory = load_memory(folder)
         carrier = Carrier(memory, findings.list_names, lists.search, lists.with_ids(memory.matched_ids()))
         return tuple(
-            Item(
-                one.record,
-                one.subject,
-                one.candidates,
-                lot("rematch", draw),
-                carrier.carry(one),
-                one.offers,
-                depth,
-            )
-            for one, draw, depth in zip(shortlists(lists, records, depths), draws, depths, strict=True)
+            replace(item, lot=lot("rematch", draw), carried=carrier.carry(item), depth=depth)
+            for item, draw, depth in zip(shortlists(lists, records, depths), draws, depths, strict=True)
         )
 
 
 def depth_of(draw: int, chances: tuple[float, float]) -> int:
     """How far the record is opened at random."""
     return sum(lot("depth", draw) < chance for chance in chances)
-
-
-def lot(purpose: str, draw: int) -> float:
-    """As fixed as the draw, but unrelated to it: queued records have low draws."""
-    return int.from_bytes(hashlib.sha256(f"{purpose} {draw}".encode()).digest()[:6]) / 2**48

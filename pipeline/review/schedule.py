@@ -5,6 +5,7 @@ queue in three waves, each sized by what the earlier ones turned out to cost. A 
 sheets, and so the review is within seven.
 """
 
+import hashlib
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.results.verdicts import Workload
-from pipeline.review.cases import Case, Question, build_cases, load_cases
+from pipeline.review.cases import Case, Question, load_cases
 from pipeline.review.storage import Queue, open_log, write_queue
 
 _WAVES = (0.4, 0.85, 0.97)
@@ -21,21 +22,23 @@ _LEAST_WAVE = 0.06
 _USUAL_COST = 1.25
 """Decisions in all rounds for each one at first sight, until the review shows its own rate."""
 _COST_OF_DUE = 1.3
-"""What a follow-up comes to with its own follow-ups."""
+"""The decisions that a question which is due leads to, itself included."""
 _ENOUGH_TO_JUDGE = 50
+"""The weight of `_USUAL_COST` against the review's own rate, in decisions. All of these are judged."""
 
 Due = list[tuple[Case, list[Question]]]
 
 
-def spent(cases: Collection[Case], *, carried: bool = True) -> int:
-    """The decisions so far, with or without those taken over from earlier runs."""
-    if carried:
-        return sum(len(case.decisions) for case in cases if case.queued and case.turn)
-    return sum(case.turn - len(case.item.carried) for case in cases)
+def lot(purpose: str, key: float) -> float:
+    """From 0 to 1, fixed by the key, but unrelated to its size: queued records have low draws."""
+    return int.from_bytes(hashlib.sha256(f"{purpose} {key}".encode()).digest()[:6]) / 2**48
 
 
 def budget_left(queue: Queue, cases: Collection[Case]) -> float:
-    return np.inf if queue.pairs is None else queue.pairs - spent(cases, carried=False)
+    """Decisions taken over from earlier runs are free."""
+    if queue.pairs is None:
+        return np.inf
+    return queue.pairs - sum(case.turn - len(case.item.carried) for case in cases)
 
 
 def due(queue: Queue, cases: Collection[Case]) -> Due:
@@ -49,7 +52,7 @@ def due(queue: Queue, cases: Collection[Case]) -> Due:
 
 
 def workload(queue: Queue, cases: Collection[Case]) -> Workload:
-    done, waiting = spent(cases), due(queue, cases)
+    done, waiting = sum(len(case.decisions) for case in cases if case.queued and case.turn), due(queue, cases)
     coming = _next_wave(queue, list(cases), _WAVES[-1]) if _may_grow(queue) else 0
     planned = list(cases)[: len(queue.items) + coming]
     to_come = min(round(sum(_costs(queue, planned))) - done, budget_left(queue, cases))
@@ -78,10 +81,6 @@ def with_next_wave(queue: Queue, cases: Collection[Case]) -> Queue:
         for case in ordered[: len(items)]:
             case.queued = True
     return queue
-
-
-def first_wave(queue: Queue) -> Queue:
-    return with_next_wave(queue, build_cases(queue, ()).values())
 
 
 def advance(folder: Path) -> tuple[Queue, dict[int, Case]]:
@@ -121,6 +120,6 @@ def _next_wave(queue: Queue, cases: Sequence[Case], share: float) -> int:
 
 
 def _carried_reach(queue: Queue, cases: Sequence[Case]) -> int:
-    """How far into the reserve earlier runs had read: the stretch in which decided records most outnumber."""
+    """How far into the reserve earlier runs had read: where decided less undecided records is largest."""
     lead = [1 if case.decided and case.decisions else -1 for case in cases[len(queue.items) :]]
     return int(np.argmax(np.cumsum([0, *lead])))

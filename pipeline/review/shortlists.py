@@ -16,7 +16,7 @@ import numpy as np
 from matchers.records import Wide, distinct
 from pipeline.ingest.layout import Layout
 from pipeline.neighbours.index import POINTS, Queries, look_up, places_in_runs, queries_of
-from pipeline.review.storage import DEEP, FIRST_SIGHT, SHORTLIST, Offer, Shortlist, ShownRecord
+from pipeline.review.storage import DEEP, FIRST_SIGHT, SHORTLIST, Item, Offer, ShownRecord
 from pipeline.review.stored_lists import StoredLists, address, list_and_row
 
 _HITS = 16
@@ -32,7 +32,7 @@ _Hit = tuple[int, int, int, int, float]
 
 @dataclass
 class Found:
-    """A candidate, and what speaks for it."""
+    """A candidate, and the evidence that it is a match."""
 
     address: int
     list_index: int
@@ -68,17 +68,19 @@ def find_candidates(lists: StoredLists, subjects: Wide) -> list[list[Found]]:
 
     compared = [
         (subject, candidate)
-        for subject, home, own in zip(subjects.tolist(), list_and_row(subjects)[0], found, strict=True)
-        for candidate in own.values()
+        for subject, home, by_address in zip(subjects.tolist(), list_and_row(subjects)[0], found, strict=True)
+        for candidate in by_address.values()
         if candidate.rank < _COMPARED
         or candidate.linked
         or candidate.score
         or (candidate.list_index == home and candidate.bits >= _LIKELY_COPY_BITS)
     ]
-    sides = np.array([(subject, each.address) for subject, each in compared], np.int64).reshape(-1, 2).T
+    sides = (
+        np.array([(subject, candidate.address) for subject, candidate in compared], np.int64).reshape(-1, 2).T
+    )
     for (_, candidate), odds in zip(compared, lists.odds(*sides).tolist(), strict=True):
         candidate.odds = odds
-    return [list(own.values()) for own in found]
+    return [list(by_address.values()) for by_address in found]
 
 
 def _suggested(lists: StoredLists, subjects: Wide) -> list[tuple[int, int, int, bool, float]]:
@@ -104,11 +106,11 @@ def _search(lists: StoredLists, subjects: Wide) -> list[_Hit]:
             if lists.is_searched(home, target.index):
                 askers[home != target.index and lists.findings.design == "independent"].append(home)
         rows, found = int(lists.sizes[target.index]), list[_Hit]()
-        for only_sample, own in askers.items():
+        for only_sample, home_lists in askers.items():
             within = sampled_row[sampled_list == target.index] if only_sample else None
-            asked = Queries.stack([queries[home] for home in own])
+            asked = Queries.stack([queries[home] for home in home_lists])
             hits = look_up(lists.engine, target, rows, asked, _HITS + 1, within)
-            asker, where = order[np.isin(homes, own)][hits.query], address(target.index, hits.row)
+            asker, where = order[np.isin(homes, home_lists)][hits.query], address(target.index, hits.row)
             # Colleagues and housemates share every detail, so people are told apart by name.
             points = hits.by_name if lists.findings.entity == "person" else hits.by_all
             other = where != subjects[asker]
@@ -155,48 +157,57 @@ class _OnOneList:
     others: list[Found]
 
 
-def shortlists(lists: StoredLists, records: Sequence[int], depths: Sequence[int]) -> list[Shortlist]:
-    """`depths` says how far each record is opened at random. Only some need their deep candidates."""
+def shortlists(lists: StoredLists, records: Sequence[int], depths: Sequence[int]) -> list[Item]:
+    """`depths` says how far each record is opened at random. Only some need their deep candidates.
+
+    The items lack their `lot`, `depth` and carried decisions, which the queue adds.
+    """
     subjects = lists.sampled[np.array(records, dtype=np.int64)]
     homes = list_and_row(subjects)[0].tolist()
     searches = list(map(_by_list, homes, find_candidates(lists, subjects)))
     rules = _OfferRules(lists, list(chain.from_iterable(searches)), len(records))
-    offered = [[pair for search in own for pair in rules.offers(search)] for own in searches]
+    offered = [[pair for search in by_list for pair in rules.offers(search)] for by_list in searches]
     if lists.sizes.sum() <= _LEADS_UP_TO_ROWS:
         offered = _with_copies_of_copies(lists, subjects.tolist(), homes, offered)
     offered = [
-        [(found, offer) for found, offer in own if offer.depth <= max(depth, SHORTLIST)]
-        for own, depth in zip(offered, depths, strict=True)
+        [(found, offer) for found, offer in offers if offer.depth <= max(depth, SHORTLIST)]
+        for offers, depth in zip(offered, depths, strict=True)
     ]
-    needed = np.array([found.address for own in offered for found, _ in own], dtype=np.int64)
+    needed = np.array([found.address for offers in offered for found, _ in offers], dtype=np.int64)
     shown = lists.shown(np.concatenate([subjects, needed]))
     return [
-        _shortlist(record, shown[subject], own, shown)
-        for record, subject, own in zip(records, subjects.tolist(), offered, strict=True)
+        _shortlist(record, shown[subject], offers, shown)
+        for record, subject, offers in zip(records, subjects.tolist(), offered, strict=True)
     ]
 
 
 def _by_list(home: int, found: list[Found]) -> list[_OnOneList]:
     groups: dict[int, list[Found]] = defaultdict(list)
-    for each in sorted(found, key=lambda f: (0, -f.evidence) if f.odds is not None else (1, f.rank)):
-        groups[each.list_index].append(each)
+    for candidate in sorted(found, key=lambda f: (0, -f.evidence) if f.odds is not None else (1, f.rank)):
+        groups[candidate.list_index].append(candidate)
     return [
-        _OnOneList(home, list_index, [f for f in own if f.linked], [f for f in own if not f.linked])
-        for list_index, own in sorted(groups.items())
+        _OnOneList(home, list_index, [f for f in group if f.linked], [f for f in group if not f.linked])
+        for list_index, group in sorted(groups.items())
     ]
 
 
 class _OfferRules:
+    """Gives each candidate the depth from which it is shown. Its thresholds, above, are judged."""
+
     def __init__(self, lists: StoredLists, searches: Sequence[_OnOneList], records: int) -> None:
         self._rank = lists.design.rank
         self._probabilities = lists.findings.model is not None
         self._independent = lists.design.independent
         self._prior = self._priors(lists, searches)
-        promise = sorted(
-            (self._promise(search, found) for search in searches for found in self._runners_up(search)),
+        bits = sorted(
+            (
+                self._posterior_bits(search, found)
+                for search in searches
+                for found in self._runners_up(search)
+            ),
             reverse=True,
         )
-        self._bar = max([_LEAST_PROMOTED, *promise[round(_PROMOTED * records) :][:1]])
+        self._cutoff = max([_LEAST_PROMOTED, *bits[round(_PROMOTED * records) :][:1]])
 
     def _priors(self, lists: StoredLists, searches: Sequence[_OnOneList]) -> dict[tuple[int, int], float]:
         """For one list's records and another list: log2 of the share that have a match or a copy there."""
@@ -225,7 +236,7 @@ class _OfferRules:
         runners_up = {found.address for found in self._runners_up(search)}
         held = 0
         for place, found in enumerate(search.others[:_MOST_COPIES]):
-            if (place == 0 and self._leads(search)) or (
+            if (place == 0 and self._shows_best_unlinked(search)) or (
                 found.address in runners_up and self._is_promoted(search, found)
             ):
                 depth = FIRST_SIGHT
@@ -238,8 +249,8 @@ class _OfferRules:
             faint = found.evidence < _FAINT or (place > 0 and not copies) or depth == DEEP
             yield found, Offer(depth, linked=False, likely=self._is_likely(found), faint=faint)
 
-    def _leads(self, search: _OnOneList) -> bool:
-        """Whether the best unlinked candidate is shown at once, as likely or as what the record is for."""
+    def _shows_best_unlinked(self, search: _OnOneList) -> bool:
+        """It is shown at once if nothing is linked, and the estimates need that list or it is likely."""
         own, there = self._rank[search.home], self._rank[search.list_index]
         is_needed = there > own or there == self._rank.max()
         return bool(search.others and not search.linked and (is_needed or self._is_likely(search.others[0])))
@@ -249,17 +260,21 @@ class _OfferRules:
         return not self._probabilities and found.evidence >= _LIKELY
 
     def _runners_up(self, search: _OnOneList) -> list[Found]:
-        others = [found for found in search.others[self._leads(search) :] if found.odds is not None]
+        others = [
+            found for found in search.others[self._shows_best_unlinked(search) :] if found.odds is not None
+        ]
         if search.list_index == search.home or self._independent:
             return others
-        settled = search.linked or (self._leads(search) and self._is_likely(search.others[0]))
+        settled = search.linked or (self._shows_best_unlinked(search) and self._is_likely(search.others[0]))
         return [] if settled else others
 
-    def _promise(self, search: _OnOneList, found: Found) -> float:
+    def _posterior_bits(self, search: _OnOneList, found: Found) -> float:
         return found.evidence + self._prior[search.home, search.list_index]
 
     def _is_promoted(self, search: _OnOneList, found: Found) -> bool:
-        return self._promise(search, found) > self._bar or (self._probabilities and found.score >= _DOUBTFUL)
+        return self._posterior_bits(search, found) > self._cutoff or (
+            self._probabilities and found.score >= _DOUBTFUL
+        )
 
 
 def _with_copies_of_copies(
@@ -269,32 +284,30 @@ def _with_copies_of_copies(
     leads = [
         [
             found.address
-            for found, offer in own
+            for found, offer in offers
             if found.list_index == home
             and offer.depth == FIRST_SIGHT
             and (found.linked or found.evidence > 0)
         ][:_MOST_LEADS]
-        for own, home in zip(offered, homes, strict=True)
+        for offers, home in zip(offered, homes, strict=True)
     ]
     followed = distinct(np.array(list(chain.from_iterable(leads)), dtype=np.int64))
     if not len(followed):
         return offered
     theirs = dict(zip(followed.tolist(), find_candidates(lists, followed), strict=True))
-    for subject, home, own, own_leads in zip(subjects, homes, offered, leads, strict=True):
-        known = {subject, *(f.address for f, offer in own if offer.depth == FIRST_SIGHT or offer.linked)}
-        for lead in own_leads:
+    for subject, home, offers, its_leads in zip(subjects, homes, offered, leads, strict=True):
+        known = {subject, *(f.address for f, offer in offers if offer.depth == FIRST_SIGHT or offer.linked)}
+        for lead in its_leads:
             for search in _by_list(home, theirs[lead]):
                 new = [f for f in search.others if f.address not in known and f.evidence >= _LIKELY]
                 for found in new[: _MOST_LEADS if search.list_index == home else 1]:
                     known.add(found.address)
-                    own[:] = [pair for pair in own if pair[0].address != found.address]
-                    own.append((found, Offer(FIRST_SIGHT, linked=False, faint=True, through=str(lead))))
+                    offers[:] = [pair for pair in offers if pair[0].address != found.address]
+                    offers.append((found, Offer(FIRST_SIGHT, linked=False, faint=True, through=str(lead))))
     return offered
 
 
-def _shortlist(
-    record: int, subject: ShownRecord, offered: _Offered, shown: dict[int, ShownRecord]
-) -> Shortlist:
+def _shortlist(record: int, subject: ShownRecord, offered: _Offered, shown: dict[int, ShownRecord]) -> Item:
     """Identical rows are shown as one. Each still counts as a copy, and between samples as a match."""
     merged: dict[tuple[object, ...], tuple[ShownRecord, Offer]] = {}
     standing_for: dict[str, str] = {}
@@ -313,4 +326,6 @@ def _shortlist(
             merged[key] = candidate, offer
         standing_for[str(found.address)] = merged[key][0].id
     offers = [replace(offer, through=standing_for.get(offer.through or "")) for _, offer in merged.values()]
-    return Shortlist(record, subject, tuple(candidate for candidate, _ in merged.values()), tuple(offers))
+    return Item(
+        record, subject, tuple(candidate for candidate, _ in merged.values()), 0.0, offers=tuple(offers)
+    )

@@ -112,16 +112,6 @@ class Offer:
         return answer != "unsure" and (self.likely or self.contradicts(answer))
 
 
-@dataclass(frozen=True)
-class Shortlist:
-    record: int
-    """The sampled record's number in the findings."""
-    subject: ShownRecord
-    candidates: tuple[ShownRecord, ...]
-    """Grouped by list, in the order in which they are shown."""
-    offers: tuple[Offer, ...] = ()
-
-
 def content_digest(fields: Mapping[str, str]) -> str:
     """Of a row's compared cells, by role or label, with "" for a blank. Case and spacing do not count."""
     plain = {name: " ".join(text.upper().split()) for name, text in fields.items()}
@@ -272,7 +262,10 @@ QUEUE = "review-queue.json"
 
 @dataclass(frozen=True)
 class Item:
+    """A queued record and its candidates, which are grouped by list, in the order in which they are shown."""
+
     record: int
+    """The sampled record's number in the findings."""
     subject: ShownRecord
     candidates: tuple[ShownRecord, ...]
     lot: float

@@ -2,7 +2,7 @@ import pytest
 
 from pipeline.review.carry_over import Carrier, gather
 from pipeline.review.cases import load_cases
-from pipeline.review.storage import Shortlist, open_log
+from pipeline.review.storage import Item, open_log
 
 
 def decide(run, answers, *, found=None, round="first", reviewer="Ann"):
@@ -14,7 +14,7 @@ def decide(run, answers, *, found=None, round="first", reviewer="Ann"):
 
 def carried(earlier, subject, candidates, *, on_list=(), entity="person", lists=("a", "b")):
     carrier = Carrier(gather(earlier, entity), lists, lambda list_index, text, limit: list(on_list))
-    return [(d.round, d.id, d.answer) for d in carrier.carry(Shortlist(9, subject, tuple(candidates)))]
+    return [(d.round, d.id, d.answer) for d in carrier.carry(Item(9, subject, tuple(candidates), 0.0))]
 
 
 @pytest.fixture

@@ -29,20 +29,20 @@ from pipeline.results.verdicts import Answer, Verdicts
 from pipeline.stages.estimate.arrays import as_estimate, best_outcomes, design_of, key_of, names_in
 from pipeline.stages.estimate.new_names import Campaign
 from pipeline.stages.estimate.queue import assess
-from pipeline.stages.estimate.review import found_elsewhere, review_cautions, review_figures
+from pipeline.stages.estimate.review import found_elsewhere, review_figures, review_warnings
 
 
 def compute_figures(findings: Findings, job: Job, verdicts: Verdicts | None = None) -> Figures:
     campaign = Campaign(findings, job)
     design = replace(design_of(findings), portions=campaign.portions)
     links = solve_links(design, findings.linked, job.confidence)
-    progress = assess(findings, design, verdicts, job.confidence) if verdicts else None
+    usable = assess(findings, design, verdicts, job.confidence) if verdicts else None
     basis, unreviewed = _unreviewed(findings, job, design, links)
     links = with_unseen_repeats(links, findings.linked, job.confidence)
     solution = unreviewed = _widened(unreviewed, findings, job)
-    if progress and progress.review:
-        basis, solution = "review", _widened(progress.review.solution, findings, job)
-    review = review_figures(findings, progress, solution, unreviewed, job.confidence) if progress else None
+    if usable and usable.review:
+        basis, solution = "review", _widened(usable.review.solution, findings, job)
+    review = review_figures(findings, usable, solution, unreviewed, job.confidence) if usable else None
 
     groups = sorted(range(1, design.masks), key=lambda group: (group.bit_count(), names_in(findings, group)))
     matches = linked_records(design, findings.linked)
@@ -53,8 +53,8 @@ def compute_figures(findings: Findings, job: Job, verdicts: Verdicts | None = No
         for group in groups[design.lists :]
     }
     warnings = [
-        *cautions(findings, job, basis, solution, overlaps),
-        *(review_cautions(review) if review else ()),
+        *figure_warnings(findings, job, basis, solution, overlaps),
+        *(review_warnings(review) if review else ()),
     ]
     return {
         "basis": basis,
@@ -232,7 +232,7 @@ _BASIS_WARNINGS: dict[Basis, Notice] = {
 }
 
 
-def cautions(
+def figure_warnings(
     findings: Findings, job: Job, basis: Basis, solution: Solution, overlaps: Mapping[str, Overlap]
 ) -> Iterator[Notice]:
     design = solution.vector.design
@@ -333,8 +333,11 @@ def _incomparable(findings: Findings) -> Iterator[Notice]:
     if findings.comparable is None:
         return
     pairs = [
-        (f"{findings.list_names[one]} with {findings.list_names[other]}", findings.comparable[one, other])
-        for one, other in combinations(range(len(findings.list_names)), 2)
+        (
+            f"{findings.list_names[first]} with {findings.list_names[second]}",
+            findings.comparable[first, second],
+        )
+        for first, second in combinations(range(len(findings.list_names)), 2)
     ]
     if never := [names for names, share in pairs if not share]:
         yield {

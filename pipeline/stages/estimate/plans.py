@@ -115,13 +115,15 @@ def _optimum_weights(
     }
 
 
+def _bands_and_order(findings: Findings) -> tuple[Banding, Places]:
+    design, machine, sample = design_of(findings), best_outcomes(findings), findings.sample
+    banding = form_bands(design, machine, sample.best_score, probabilities=findings.model is not None)
+    return banding, review_order(design, machine, banding, sample.draw)
+
+
 def plan_review(findings: Findings, size: int) -> ReviewPlan:
     """A larger size keeps the same bands, and the smaller plan's order as its beginning."""
-    design, machine = design_of(findings), best_outcomes(findings)
-    banding = form_bands(
-        design, machine, findings.sample.best_score, probabilities=findings.model is not None
-    )
-    order = review_order(design, machine, banding, findings.sample.draw)
+    banding, order = _bands_and_order(findings)
     labels = tuple(
         f"{findings.list_names[place]}: {_BAND_NAMES[kind]}{', thinly sampled strata' if thin else ''}"
         for place, kind, thin in zip(banding.list_index, banding.kind, banding.thin, strict=True)
@@ -169,7 +171,7 @@ def opening_chances(findings: Findings, size: int, pairs: int | None) -> tuple[f
     records = min(carrying / (1 - FOR_COPIES), len(design.list_of))
     if pairs is None:
         return _CHANCES[-1] if size >= len(design.list_of) else _CHANCES[2 if size >= records else 0]
-    affordable = [each for each in _CHANCES if records * pairs_for_a_record(findings, each) <= pairs]
+    affordable = [chances for chances in _CHANCES if records * pairs_for_a_record(findings, chances) <= pairs]
     return affordable[-1] if affordable else _CHANCES[0]
 
 
@@ -216,12 +218,12 @@ class Forecast:
         }
 
     def half_width(self, size: int) -> float:
-        band = self._banding.band if self.verdicts is None else self.verdicts.band
-        taken = np.bincount(band[self._order[:size]], minlength=band.max() + 1)
+        banding, order = self._plan
+        band = self.verdicts.band if self.review and self.verdicts else banding.band
+        taken = np.bincount(band[order[:size]], minlength=band.max() + 1)
         if self.review:
             return self.review.half_width_with(taken, self.group)
-        taken = np.bincount(self._banding.band[self._order[:size]], minlength=len(self._banding.kind))
-        review = likely_margin(self._design, self._banding, taken, self.group, self.confidence)
+        review = likely_margin(self._design, banding, taken, self.group, self.confidence)
         sampling, doubt = (
             self._solution.half_width(source, self.group) for source in ("sampling", "matcher")
         )
@@ -240,7 +242,7 @@ class Forecast:
         sizes: list[int] = [
             n * 10**power for power in range(8) for n in range(10, 100) if n * 10**power < self.most
         ]
-        sizes = [*(size for size in sizes if size >= ENOUGH * len(self._banding.kind)), self.most]
+        sizes = [*(size for size in sizes if size >= ENOUGH * len(self._plan[0].kind)), self.most]
         return sizes[bisect_left(sizes, True, key=lambda size: self.half_width(size) <= wanted)]
 
     def _pairs_for_a_record(self, size: int) -> float:
@@ -261,12 +263,5 @@ class Forecast:
         return solve_links(self._design, self.findings.linked, self.confidence)
 
     @cached_property
-    def _banding(self) -> Banding:
-        findings = self.findings
-        machine, scores = best_outcomes(findings), findings.sample.best_score
-        return form_bands(self._design, machine, scores, probabilities=findings.model is not None)
-
-    @cached_property
-    def _order(self) -> Places:
-        machine, draw = best_outcomes(self.findings), self.findings.sample.draw
-        return review_order(self._design, machine, self._banding, draw)
+    def _plan(self) -> tuple[Banding, Places]:
+        return _bands_and_order(self.findings)

@@ -199,7 +199,7 @@ def cases_of(
 
 def _is_faint_by_rank(candidate: Candidate, refused: Sequence[Candidate]) -> bool:
     """For a queue of format 1: whether it had to be searched for, or stood below a stranger."""
-    above = [each.rank for each in refused if each.list_index == candidate.list_index]
+    above = [stranger.rank for stranger in refused if stranger.list_index == candidate.list_index]
     return candidate.rank is None or any(rank is not None and rank < candidate.rank for rank in above)
 
 
@@ -207,12 +207,30 @@ def _rows(case: int, verdict: Verdict, rematched: bool) -> Iterator[tuple[float,
     assert verdict.first is not None
     # An adjudication outside the valid rematch would correct only the records that happen to be done.
     final = verdict.adjudicated if verdict.adjudicated and rematched else verdict.first
-    refused = [each for each, answer in zip(verdict.candidates, final.answers, strict=True) if answer == "no"]
-    for each, *answers in zip(verdict.candidates, verdict.first.answers, final.answers, strict=True):
-        faint = _is_faint_by_rank(each, refused) if each.faint is None else each.faint
-        if each.rereading == "narrowly upheld" and each.depth > 0 and faint:
+    refused = [
+        candidate
+        for candidate, answer in zip(verdict.candidates, final.answers, strict=True)
+        if answer == "no"
+    ]
+    for candidate, *answers in zip(verdict.candidates, verdict.first.answers, final.answers, strict=True):
+        faint = _is_faint_by_rank(candidate, refused) if candidate.faint is None else candidate.faint
+        if candidate.rereading == "narrowly upheld" and candidate.depth > 0 and faint:
             # Among so many strangers, two slips on one pair are likelier than one slip on a true match.
             answers = ["no" if answer == "yes" else answer for answer in answers]
-        place = case, each.list_index, each.rank is None, each.rank or 0
-        offer = each.copies, each.rows, each.depth, each.linked is not None, bool(each.linked), faint
-        yield *place, *offer, _REREADINGS[each.rereading], CODES[answers[0]], CODES[answers[1]], each.weight
+        place = case, candidate.list_index, candidate.rank is None, candidate.rank or 0
+        offer = (
+            candidate.copies,
+            candidate.rows,
+            candidate.depth,
+            candidate.linked is not None,
+            bool(candidate.linked),
+            faint,
+        )
+        yield (
+            *place,
+            *offer,
+            _REREADINGS[candidate.rereading],
+            CODES[answers[0]],
+            CODES[answers[1]],
+            candidate.weight,
+        )

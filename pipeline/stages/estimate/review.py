@@ -10,12 +10,18 @@ import numpy as np
 from estimation.matching_error.rates import rematch_study
 from estimation.survey.allowances import slip_counts
 from estimation.survey.bands import ENOUGH
-from estimation.survey.reviewed import RematchTable, ReviewedEstimate
+from estimation.survey.reviewed import (
+    FALSE_MATCH,
+    FALSE_NON_MATCH,
+    GROSS_DIFFERENCE,
+    NET_DIFFERENCE,
+    RematchTable,
+    ReviewedEstimate,
+)
 from estimation.survey.solution import Figure, Solution
 from pipeline.common.notices import Notice
 from pipeline.results.figures import (
     ErrorRates,
-    Estimate,
     Finding,
     MatcherErrors,
     Projection,
@@ -36,7 +42,7 @@ _COMPLETENESS = (
 )
 _ENOUGH_REVIEWERS = 4
 _LARGER_REVIEWS = (1, 1.5, 2, 4)
-_TELLING_SHARE, _TELLING_WIDTH = 0.1, 1.5
+_CONFIRMING_SHARE, _CONFIRMING_WIDTH = 0.1, 1.5
 """To confirm a figure, a review's margin must be within this share of it, or so many times its own margin."""
 
 
@@ -49,17 +55,19 @@ def found_elsewhere(findings: Findings, verdicts: Verdicts) -> dict[int, Answer]
             pairs = zip(verdict.candidates, reading.answers, strict=True)
             answers = {answer for candidate, answer in pairs if candidate.list_index != own}
             if answers:
-                found[verdict.record] = next(each for each in ("yes", "unsure", "no") if each in answers)
+                found[verdict.record] = next(
+                    answer for answer in ("yes", "unsure", "no") if answer in answers
+                )
     return found
 
 
 def review_figures(
-    findings: Findings, progress: UsableReview, solution: Solution, unreviewed: Solution, confidence: float
+    findings: Findings, usable: UsableReview, solution: Solution, unreviewed: Solution, confidence: float
 ) -> ReviewFigures:
-    queue, review, main = progress.verdicts.queue, progress.review, main_group(solution)
-    readings = [(verdict, reading) for verdict in progress.used if (reading := last_word(verdict))]
+    queue, review, main = usable.verdicts.queue, usable.review, main_group(solution)
+    readings = [(verdict, reading) for verdict in usable.used if (reading := last_word(verdict))]
     decided = [verdict.first for verdict in queue if verdict.first]
-    work = progress.verdicts.work or Workload(
+    work = usable.verdicts.work or Workload(
         len(decided), len(queue) - len(decided), len(queue), len(decided) == len(queue)
     )
     return {
@@ -67,14 +75,14 @@ def review_figures(
         "sufficient": review is not None,
         "queued": len(queue),
         "decided": len(decided),
-        "used": len(progress.used),
+        "used": len(usable.used),
         "pairs": work.done,
         "pairs_to_come": work.to_come,
         "minutes_to_come": minutes_for(work.to_come),
         "extensions": work.extensions,
-        "to_top_up": _to_top_up(progress),
+        "to_top_up": _to_top_up(usable),
         "finding": _finding(solution, unreviewed, main) if review else None,
-        "slips": _slips(progress),
+        "slips": _slips(usable),
         "unsure": sum(
             any(
                 a == "unsure" and c.depth != NEVER
@@ -89,17 +97,15 @@ def review_figures(
         ),
         "reviewers": len({reading.reviewer for reading in decided} - {""}),
         "intra_clerk_correlation": review.clerk_correlation(main) if review else None,
-        "bands": progress.bands,
+        "bands": usable.bands,
         "errors": _errors(findings, review) if review else None,
-        "rematch": _rematch(findings, progress),
+        "rematch": _rematch(findings, usable),
         "main_overlap": key_of(findings, main),
-        "more_reviews": _projections(
-            Forecast(findings, confidence, progress.verdicts, review), progress, work
-        ),
+        "more_reviews": _projections(Forecast(findings, confidence, usable.verdicts, review), usable, work),
     }
 
 
-def review_cautions(figures: ReviewFigures) -> Iterator[Notice]:
+def review_warnings(figures: ReviewFigures) -> Iterator[Notice]:
     if not figures["sufficient"]:
         short = [band for band in figures["bands"] if band["needed"]]
         remedy = "Carry on in the order of the queue."
@@ -158,8 +164,8 @@ def review_cautions(figures: ReviewFigures) -> Iterator[Notice]:
         }
 
 
-def _to_top_up(progress: UsableReview) -> int:
-    queue, review = progress.verdicts.queue, progress.review
+def _to_top_up(usable: UsableReview) -> int:
+    queue, review = usable.verdicts.queue, usable.review
     return sum(verdict.first is None for verdict in queue) if review and review.gaps.any() else 0
 
 
@@ -174,15 +180,15 @@ def _finding(reviewed: Solution, unreviewed: Solution, group: int) -> Finding:
     rise = after.value - before.value
     if abs(rise) > max(reach(reviewed, after, rise < 0), reach(unreviewed, before, rise > 0), 1):
         return "overturns"
-    telling = max(_TELLING_SHARE * after.value, _TELLING_WIDTH * (before.high - before.low) / 2, 5)
-    return "confirms" if (after.high - after.low) / 2 <= telling else "too small"
+    widest = max(_CONFIRMING_SHARE * after.value, _CONFIRMING_WIDTH * (before.high - before.low) / 2, 5)
+    return "confirms" if (after.high - after.low) / 2 <= widest else "too small"
 
 
-def _slips(progress: UsableReview) -> Slips | None:
-    if not progress.review:
+def _slips(usable: UsableReview) -> Slips | None:
+    if not usable.review:
         return None
-    caught, checked = slip_counts(progress.review.corrections.cases)
-    rereadings = Counter(each.rereading for verdict in progress.used for each in verdict.candidates)
+    caught, checked = slip_counts(usable.review.corrections.cases)
+    rereadings = Counter(candidate.rereading for verdict in usable.used for candidate in verdict.candidates)
     again = rereadings.total() - rereadings["none"] - rereadings["due"]
     if not checked:
         return None
@@ -192,7 +198,7 @@ def _slips(progress: UsableReview) -> Slips | None:
 def _errors(findings: Findings, review: ReviewedEstimate) -> MatcherErrors | None:
     completeness = findings.sample.completeness[review.corrections.cases.record]
     overall = RematchTable(review.corrections, np.ones(len(completeness), dtype=bool), review.confidence)
-    net, gross = overall.net_difference(), overall.gross_difference()
+    net, gross = overall.ratio(*NET_DIFFERENCE), overall.ratio(*GROSS_DIFFERENCE)
     if net is None or gross is None:
         return None
     parts = [
@@ -209,20 +215,18 @@ def _errors(findings: Findings, review: ReviewedEstimate) -> MatcherErrors | Non
     }
 
 
-def _rates(label: str, comparison: RematchTable) -> ErrorRates:
-    def optional(figure: Figure | None) -> Estimate | None:
-        return None if figure is None else as_estimate(figure)
-
+def _rates(label: str, table: RematchTable) -> ErrorRates:
+    missed, false = table.ratio(*FALSE_NON_MATCH), table.ratio(*FALSE_MATCH)
     return {
         "label": label,
-        "reviewed": comparison.reviewed,
-        "false_non_match": optional(comparison.false_non_match()),
-        "false_match": optional(comparison.false_match()),
+        "reviewed": table.reviewed,
+        "false_non_match": as_estimate(missed) if missed else None,
+        "false_match": as_estimate(false) if false else None,
     }
 
 
-def _rematch(findings: Findings, progress: UsableReview) -> RematchFigures | None:
-    drawn = [verdict for verdict in progress.verdicts.queue if verdict.in_rematch]
+def _rematch(findings: Findings, usable: UsableReview) -> RematchFigures | None:
+    drawn = [verdict for verdict in usable.verdicts.queue if verdict.in_rematch]
     if not drawn:
         return None
     searches: Counter[tuple[bool, bool]] = Counter()
@@ -234,7 +238,7 @@ def _rematch(findings: Findings, progress: UsableReview) -> RematchFigures | Non
             )
             searches.update(
                 (first[place] > 0, second[place] > 0)
-                for place in {each.list_index for each in verdict.candidates} - {own}
+                for place in {candidate.list_index for candidate in verdict.candidates} - {own}
             )
     table = [searches[first, second] for first in (True, False) for second in (True, False)]
     study = rematch_study(table) if searches else None
@@ -245,10 +249,10 @@ def _rematch(findings: Findings, progress: UsableReview) -> RematchFigures | Non
         "awaiting_adjudication": sum(disputed(verdict) and not verdict.adjudicated for verdict in drawn),
         "gross_difference_rate": study.gross_difference if study else None,
         "inconsistency_index": study.repeat_inconsistency if study else None,
-        "corrects_estimate": bool(progress.review and progress.review.corrections.cases.rematch_weight.any()),
+        "corrects_estimate": bool(usable.review and usable.review.corrections.cases.rematch_weight.any()),
     }
 
 
-def _projections(forecast: Forecast, progress: UsableReview, work: Workload) -> list[Projection]:
+def _projections(forecast: Forecast, usable: UsableReview, work: Workload) -> list[Projection]:
     sizes = sorted({min(round(work.records * factor), forecast.most) for factor in _LARGER_REVIEWS})
-    return [forecast.projection(size) for size in sizes if size > len(progress.used)]
+    return [forecast.projection(size) for size in sizes if size > len(usable.used)]
