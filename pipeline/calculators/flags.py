@@ -73,7 +73,7 @@ def _one_number(flag: str, text: str) -> float:
     return _numbers(flag, text)[0]
 
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print every figure as one JSON document.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Confidence = Annotated[float, number("The confidence level of the interval.")]
 
 

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from pipeline.cli.run_commands import RunFolder, shortest
 from pipeline.common import shell
 from pipeline.common.console import Log, show
 
@@ -26,7 +27,6 @@ class RoundName(StrEnum):
     adjudication = "adjudication"
 
 
-Run = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, or a job file for its latest run.")]
 SheetFile = Annotated[Path, typer.Argument(metavar="FILE", help="The spreadsheet.")]
 Doubtful = Annotated[
     bool,
@@ -53,7 +53,7 @@ def _opened(run: Path) -> Iterator[Path]:
 
 def _named(folder: Path) -> str:
     """The folder itself, since by tomorrow `latest` or the job file may mean another run."""
-    return str(folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder)
+    return str(shortest(folder))
 
 
 def _queue_of(run: Path, doubtful: bool) -> Path:
@@ -78,7 +78,7 @@ def _show_standing(run: Path, folder: Path) -> None:
 
 
 @review_app.command()
-def plan(run: Run, margin: Margin = None) -> None:
+def plan(run: RunFolder, margin: Margin = None) -> None:
     """Show how long reviews of several sizes would take, and what margin each would leave.
 
     \b
@@ -94,7 +94,7 @@ def plan(run: Run, margin: Margin = None) -> None:
 
 @review_app.command()
 def serve(
-    run: Run,
+    run: RunFolder,
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port. 0 takes any that is free.")] = 0,
     open_browser: Annotated[bool, typer.Option("--open", help="Open the page in your browser.")] = False,
     doubtful: Doubtful = False,
@@ -131,7 +131,7 @@ def serve(
 
 @review_app.command()
 def export(
-    run: Run,
+    run: RunFolder,
     file: SheetFile,
     round: Annotated[RoundName | None, typer.Option(help="Only what is due in this round.")] = None,
     reviewer: Annotated[
@@ -175,7 +175,7 @@ def export(
 
 @review_app.command("import")
 def import_(
-    run: Run,
+    run: RunFolder,
     file: SheetFile,
     reviewer: Annotated[str, typer.Option(metavar="NAME", help="The reviewer of rows that name none.")] = "",
     round: Annotated[
@@ -208,7 +208,7 @@ def import_(
 
 
 @review_app.command()
-def status(run: Run) -> None:
+def status(run: RunFolder) -> None:
     """Show how far the review has come, and what more reviews would buy.
 
     \b
@@ -230,7 +230,7 @@ def status(run: Run) -> None:
 
 @review_app.command()
 def extend(
-    run: Run,
+    run: RunFolder,
     by: Annotated[
         int | None,
         typer.Option(min=0, metavar="N", help="Records to add.  [default: 400, or none with --rematch]"),

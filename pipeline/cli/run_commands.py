@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 _EXIT_STATUS = {"fail": 3, "undecided": 4}
 
+RunFolder = Annotated[
+    Path, typer.Argument(metavar="RUN", help="A run folder, or a job file for its latest run.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only the checks that do not pass.")]
 LogJson = Annotated[bool, typer.Option("--log-json", help="Log to standard error, one JSON object a line.")]
@@ -87,9 +90,7 @@ def run(
 
 
 def report(
-    run: Annotated[
-        Path, typer.Argument(metavar="RUN", help="A run folder, or a job file for its latest run.")
-    ],
+    run: RunFolder,
     figures: FiguresFile = None,
     as_json: AsJson = False,
     quiet: Quiet = False,
@@ -188,9 +189,7 @@ def shortest(path: Path) -> Path:
 
 
 def explain(
-    folder: Annotated[
-        Path, typer.Argument(metavar="RUN", help="A run folder, or a job file for its latest run.")
-    ],
+    folder: RunFolder,
     record: Annotated[str, typer.Argument(metavar="LIST:ID", help="A record: its list, a colon and its id.")],
     other: Annotated[str, typer.Argument(metavar="LIST:ID", help="The other record.")],
     as_json: AsJson = False,
@@ -244,9 +243,7 @@ def validate(
 
 
 def accept(
-    run: Annotated[
-        Path, typer.Argument(metavar="RUN", help="A run folder, or a job file for its latest run.")
-    ],
+    run: RunFolder,
 ) -> None:
     """Accept a run's figures as the level that later runs are compared with.
 

@@ -68,7 +68,7 @@ def _opening(report: Report) -> dict[str, object]:
     headline, *further = new_names.answers(report) if new_names.is_campaign(report) else answers
     too_small = report["review"] and report["review"]["finding"] == "too small"
     return {
-        "lists": tags(report, list(report["lists"])),
+        "lists": tags(report),
         "headline": headline,
         "further": " ".join(further),
         "trust": _trust(report),

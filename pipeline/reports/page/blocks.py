@@ -1,4 +1,4 @@
-"""What a section of the page is made of. The template has a macro for each `kind`.
+"""What a section of the page is made of. `blocks.html.jinja` draws each block by the name of its class.
 
 Charts give places in percent of their width or height, so they stretch to a phone or a sheet of paper
 while their text keeps its size. A tone is a class in the style sheet.
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from pipeline.reports.advice import Step
 from pipeline.reports.document import Report
+from pipeline.reports.rounding import Rounded
 from pipeline.reports.wording import letters
 
 _MOST_COLOURED_LISTS = 3
@@ -33,6 +34,10 @@ class TableCell(NamedTuple):
     note: str = ""
     tone: str = ""
 
+    @classmethod
+    def of(cls, figure: Rounded) -> "TableCell":
+        return cls(figure.value, figure.interval)
+
 
 class Row(NamedTuple):
     label: Label
@@ -45,13 +50,11 @@ class Table(NamedTuple):
     """In the layout `matrix`, a list that heads a column is shown by its letter alone."""
     rows: Sequence[Row]
     layout: str = "figures"
-    kind: str = "table"
 
 
 class Text(NamedTuple):
     text: str
     tone: str = ""
-    kind: str = "text"
 
 
 class Tick(NamedTuple):
@@ -76,7 +79,6 @@ class Bars(NamedTuple):
     bars: Sequence[Bar]
     ticks: Sequence[Tick] = ()
     layout: str = "roomy"
-    kind: str = "bars"
 
 
 class Box(NamedTuple):
@@ -107,7 +109,6 @@ class Plot(NamedTuple):
     line: str = ""
     band: str = ""
     """With `line`, the points of an SVG polygon."""
-    kind: str = "plot"
 
 
 class Circle(NamedTuple):
@@ -127,7 +128,6 @@ class Venn(NamedTuple):
     counts: Sequence[tuple[float, float, str]]
     description: str
     caption: str
-    kind: str = "venn"
 
 
 class Combination(NamedTuple):
@@ -141,38 +141,34 @@ class UpSet(NamedTuple):
     tags: Sequence[Tag]
     heading: str
     combinations: Sequence[Combination]
-    kind: str = "upset"
 
 
 class Finding(NamedTuple):
     outcome: str
     name: str
     message: str
-    kind: str = "finding"
 
 
 class AdviceList(NamedTuple):
     steps: Sequence[Step]
-    kind: str = "steps"
 
 
 class Columns(NamedTuple):
     """Blocks side by side, where there is room."""
 
     blocks: Sequence["Block"]
-    kind: str = "columns"
 
 
 Block = Table | Text | Bars | Plot | Venn | UpSet | Finding | AdviceList | Columns
 
 
-def tags(report: Report, names: Sequence[str]) -> list[Tag]:
-    """In the job's order."""
+def tags(report: Report, names: Sequence[str] | None = None) -> list[Tag]:
+    """Of these lists or else of all, in the job's order."""
     coloured = len(report["lists"]) <= _MOST_COLOURED_LISTS
     return [
         Tag(letter, name, f"list-{letter.lower()}" if coloured else "list-any")
         for name, letter in letters(report).items()
-        if name in names
+        if names is None or name in names
     ]
 
 

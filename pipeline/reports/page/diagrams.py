@@ -74,7 +74,7 @@ def _lens(first: float, second: float, distance: float) -> float:
 
 
 def _two_circles(report: Report) -> Venn:
-    left, right = tags(report, list(report["lists"]))
+    left, right = tags(report)
     sizes = [max(1, report["lists"][tag.name]["distinct"]["value"]) for tag in (left, right)]
     shared = wording.main_overlap(report)["D"]
     radii = [max(_SMALLEST_RADIUS, _LARGEST_RADIUS * math.sqrt(size / max(sizes))) for size in sizes]
@@ -105,7 +105,7 @@ def _two_circles(report: Report) -> Venn:
 
 
 def _three_circles(report: Report) -> Venn:
-    every = tags(report, list(report["lists"]))
+    every = tags(report)
     circles = [
         Circle(x, y, _LARGEST_RADIUS, tag, tag_x, tag_y)
         for tag, (x, y, tag_x, tag_y) in zip(every, _THREE_CIRCLES, strict=True)
@@ -126,8 +126,7 @@ def _description(report: Report) -> str:
 
 
 def _figure(estimate: Estimate) -> TableCell:
-    figure = count(estimate)
-    return TableCell(figure.value, figure.interval)
+    return TableCell.of(count(estimate))
 
 
 def _regions(report: Report) -> Table:
@@ -155,7 +154,7 @@ def _upset(report: Report) -> Iterator[Block]:
     ]
     noun = wording.plural(report)
     yield Text(f"Each row counts the {noun} on the lists marked with a dot, and on no other.")
-    yield UpSet(tags(report, list(report["lists"])), noun.capitalize(), combinations)
+    yield UpSet(tags(report), noun.capitalize(), combinations)
     if rest:
         total = sum(cell["count"]["value"] for cell in rest)
         more = wording.counted(len(rest), "smaller combination")
@@ -163,7 +162,7 @@ def _upset(report: Report) -> Iterator[Block]:
 
 
 def _matrix(report: Report) -> Table:
-    every = tags(report, list(report["lists"]))
+    every = tags(report)
 
     def cell(own: str, other: str) -> TableCell:
         if own == other:
@@ -182,12 +181,14 @@ def _matrix(report: Report) -> Table:
 def _overlaps(report: Report) -> Iterator[Block]:
     confidence, size = level(report["confidence"]), len(report["lists"])
     if size == 2:
-        parts = wording.main_overlap(report)["proportions"]
-        rows = []
-        for tag in tags(report, list(report["lists"])):
-            part = share(parts[tag.name])
-            distinct = _figure(report["lists"][tag.name]["distinct"])
-            rows.append(Row(Label(tags=[tag]), [distinct, TableCell(part.value, part.interval)]))
+        parts, lists = wording.main_overlap(report)["proportions"], report["lists"]
+        rows = [
+            Row(
+                Label(tags=[tag]),
+                [_figure(lists[tag.name]["distinct"]), TableCell.of(share(parts[tag.name]))],
+            )
+            for tag in tags(report)
+        ]
         yield Table("", ["List", f"Different {wording.plural(report)}", "Also on the other"], rows)
     else:
         shown = wording.shown_overlaps(report)

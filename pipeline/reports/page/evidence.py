@@ -290,14 +290,11 @@ def _review_in_words(review: ReviewFigures, unmatched: ScoreBin) -> Iterator[str
 
 
 def _rate(estimate: Estimate | None) -> TableCell:
-    if estimate is None:
-        return TableCell("no cases", tone="aside")
-    rate = share(estimate)
-    return TableCell(rate.value, rate.interval)
+    return TableCell.of(share(estimate)) if estimate else TableCell("no cases", tone="aside")
 
 
 def quality(report: Report) -> Iterator[Block]:
-    every = tags(report, list(report["lists"]))
+    every = tags(report)
     lists = report["lists"].values()
     set_aside = any(metadata["rejected"] for metadata in lists)
     header = ["List", "Rows", *["Set aside"] * set_aside, "Sampled"]
@@ -324,13 +321,12 @@ def quality(report: Report) -> Iterator[Block]:
 
 
 def _sizes(metadata: ListReport, set_aside: bool) -> list[TableCell]:
-    distinct, repeats = count(metadata["distinct"]), wording.repeats(metadata)
     return [
         TableCell(f"{metadata['rows']:,}"),
         *[TableCell(f"{metadata['rejected']:,}", tone="poor" if metadata["rejected"] else "")] * set_aside,
         TableCell("all" if metadata["sampled"] == metadata["rows"] else f"{metadata['sampled']:,}"),
-        TableCell(distinct.value, distinct.interval),
-        TableCell(repeats.value, repeats.interval),
+        TableCell.of(count(metadata["distinct"])),
+        TableCell.of(wording.repeats(metadata)),
     ]
 
 
