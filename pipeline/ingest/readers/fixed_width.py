@@ -83,10 +83,12 @@ class FixedWidthReader(Reader):
         number, line = numbered
         return number, [line[piece].strip(" \r\n\x1a") for piece in self._slices]
 
-    def records(self, ledger: Ledger) -> Iterator[list[str]]:
-        sifter = Sifter(self._shape, self._source, ledger, self._part.name)
+    def rows(self) -> Iterator[RawRow]:
         with open_text(self._part, self._encoding.name) as text:
-            yield from sifter.records(map(self._split, read_lines(text, self._part)))
+            yield from map(self._split, read_lines(text, self._part))
+
+    def records(self, ledger: Ledger) -> Iterator[list[str]]:
+        return Sifter(self._shape, self._source, ledger, self._part.name).records(self.rows())
 
 
 _NEARLY_ALL = 0.95

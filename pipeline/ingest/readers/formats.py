@@ -72,7 +72,7 @@ def _readers(source: Source, frame: Any, parts: list[Part], scan: Scan) -> Itera
     named, empty = _named_columns(source), 0
     for part in parts:
         try:
-            reader = _open_part(part, source, named, scan)
+            reader = open_part(part, source, named, scan)
         except NoRowsError:
             if (empty := empty + 1) == len(parts):
                 raise
@@ -86,7 +86,8 @@ def _named_columns(source: Source) -> list[str]:
     return source.named_columns if isinstance(source, ListSpec) else []
 
 
-def _open_part(part: Part, source: Source, named: list[str], scan: Scan) -> Reader:
+def format_of(part: Part, source: Source) -> str:
+    """Raises unless the file is whole, and the job's keys fit its format."""
     if not part.head(1):
         raise NoRowsError(f"{part} is empty. Check that it was saved or exported in full.")
     kind = source.format or tell_format(part)
@@ -95,6 +96,11 @@ def _open_part(part: Part, source: Source, named: list[str], scan: Scan) -> Read
     _check_keys(source, kind, part)
     if kind in TEXT_FORMATS and not part.packing:
         check_text_is_finished(part.path)
+    return kind
+
+
+def open_part(part: Part, source: Source, named: list[str], scan: Scan) -> Reader:
+    kind = format_of(part, source)
     if kind == "csv":
         return TextReader(part, source, named, lambda: scan(part.path))
     if kind == "fixed_width":

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -47,7 +47,7 @@ class Loaded:
 
 def preview(name: str, source: Source, *, frame: Any = None, rows: int = PREVIEW_ROWS) -> Preview:
     """The header and first records of a list, and how it would be read."""
-    with _naming(name):
+    with naming(name):
         parts = list_parts(source, frame)
         readers = open_readers(source, frame, parts)
         first = next(readers)
@@ -82,7 +82,7 @@ def load(
     Rows that are set aside go to a file in `folder`. `db` must not be in a transaction.
     """
     ledger = Ledger(_set_aside_path(folder, name))
-    with _naming(name), ledger.writing(), _in_order(db), _scanning(source, frame) as (parts, scan):
+    with naming(name), ledger.writing(), _in_order(db), _scanning(source, frame) as (parts, scan):
         ledger.name_files = len(parts) > 1
         readers = open_readers(source, frame, parts, scan)
         first = next(readers)
@@ -101,17 +101,14 @@ def load(
                 settings.append({"format": "dataframe"} | reader.settings)
             rows, rejected = target.count(), ledger.reasons.total()
             _check_counts(rows, ledger, source, where)
-        is_file = settings[0]["format"] in (*TEXT_FORMATS, "excel", "parquet")
-        metadata = {"sha256": _digest(parts, scan) if is_file else target.digest()} | _metadata(
-            parts, settings, ledger
-        )
+        metadata = read_as(parts, settings, target.digest, scan) | _passed_over(ledger)
     notices += _notices(ledger, source)
     named = [Notice(code=notice["code"], message=f"List {name}: {notice['message']}") for notice in notices]
     return Loaded(header, rows, rejected, metadata, named)
 
 
 @contextmanager
-def _naming(name: str) -> Iterator[None]:
+def naming(name: str) -> Iterator[None]:
     try:
         yield
     except DataError as error:
@@ -193,13 +190,19 @@ def _check_counts(rows: int, ledger: Ledger, source: Source, where: object) -> N
         raise DataError(f"{where} has no records. Check that it was saved or exported in full.{hint}")
 
 
-def _digest(parts: list[Part], scan: Scan) -> str:
-    digests = [scan(path).sha256 for path in dict.fromkeys(part.path for part in parts)]
-    return digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
-
-
-def _metadata(parts: list[Part], settings: list[dict[str, Any]], ledger: Ledger) -> dict[str, Any]:
-    metadata: dict[str, Any] = {}
+def read_as(
+    parts: list[Part],
+    settings: list[dict[str, Any]],
+    digest_of_cells: Callable[[], str],
+    scan: Scan = fingerprint,
+) -> dict[str, Any]:
+    """How a list was read, for the report. `settings` are those of each part or sheet."""
+    if settings[0]["format"] in (*TEXT_FORMATS, "excel", "parquet"):
+        digests = [scan(path).sha256 for path in dict.fromkeys(part.path for part in parts)]
+        digest = digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
+    else:
+        digest = digest_of_cells()
+    metadata: dict[str, Any] = {"sha256": digest}
     for key in dict.fromkeys(chain.from_iterable(settings)):
         values = list(dict.fromkeys(part[key] for part in settings if key in part))
         metadata[key] = values[0] if len(values) == 1 else ", ".join(map(str, values))
@@ -207,7 +210,11 @@ def _metadata(parts: list[Part], settings: list[dict[str, Any]], ledger: Ledger)
         metadata["parts"] = len(parts)
     if parts and parts[0].packing:
         metadata["compression"] = parts[0].packing
-    metadata |= {f"{remark}_rows": count for remark, count in sorted(ledger.remarks.items())}
+    return metadata
+
+
+def _passed_over(ledger: Ledger) -> dict[str, Any]:
+    metadata: dict[str, Any] = {f"{remark}_rows": count for remark, count in sorted(ledger.remarks.items())}
     if ledger.reasons and ledger.path:
         metadata["set_aside_file"] = ledger.path.name
     return metadata

@@ -42,7 +42,10 @@ class TextPlan:
     shape: TableShape
 
 
-def plan_text(part: Part, encoding: str, source: Source, named: Collection[str]) -> TextPlan:
+def sample_text(
+    part: Part, encoding: str, source: Source, named: Collection[str]
+) -> tuple[list[str], Dialect, int]:
+    """The first lines, their dialect, and the usual number of cells in a row."""
     lines, size = [], 0
     with open_text(part, encoding) as text:
         wanted = limits.SAMPLE_ROWS + (source.first_row or source.header_row or 0)
@@ -57,7 +60,21 @@ def plan_text(part: Part, encoding: str, source: Source, named: Collection[str])
     lengths = Counter(
         len(cells) for _, cells in _split(lines[:300], dialect, None) if isinstance(cells, list)
     )
-    width = max(lengths, key=lambda length: (length > 1, lengths[length]), default=1)
+    return lines, dialect, max(lengths, key=lambda length: (length > 1, lengths[length]), default=1)
+
+
+def dialect_settings(dialect: Dialect) -> dict[str, str]:
+    """As job keys."""
+    names = {mark: name for name, mark in SEPARATORS.items()}
+    return {
+        "separator": names.get(dialect.separator, dialect.separator),
+        **({"quote": dialect.quote or "none"} if dialect.quote != '"' else {}),
+        **({"escape": "backslash"} if dialect.backslash else {}),
+    }
+
+
+def plan_text(part: Part, encoding: str, source: Source, named: Collection[str]) -> TextPlan:
+    lines, dialect, width = sample_text(part, encoding, source, named)
     shape = find_shape(_split(lines, dialect, width), source, named, part)
     if source.separator is None:
         remedy = (
@@ -80,13 +97,10 @@ class TextReader(Reader):
         self._encoding = Encoding(part, source)
         self.plan = plan_text(part, self._encoding.name, source, named)
         dialect, shape = self.plan.dialect, self.plan.shape
-        names = {mark: name for name, mark in SEPARATORS.items()}
         settings = {
             "format": "csv",
             "encoding": self.plan.encoding,
-            "separator": names.get(dialect.separator, dialect.separator),
-            **({"quote": dialect.quote or "none"} if dialect.quote != '"' else {}),
-            **({"escape": "backslash"} if dialect.backslash else {}),
+            **dialect_settings(dialect),
             **shape.settings(),
         }
         if not self._encoding.is_settled:

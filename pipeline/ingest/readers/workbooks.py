@@ -41,8 +41,8 @@ if TYPE_CHECKING:
 class WorkbookReader(Reader):
     def __init__(self, part: Part, source: Source, named: Collection[str]) -> None:
         self._part, self._source, self._named = part, source, named
-        with _explained(part), _open(part) as book:
-            names = _candidates(book, part, source.sheet)
+        with read_workbook(part) as (book, _):
+            names = worksheet_names(book, part, source.sheet)
             sheets = {name: book.get_sheet_by_name(name) for name in names}
         shapes, refusals = {}, []
         for name, sheet in sheets.items():
@@ -70,7 +70,9 @@ class WorkbookReader(Reader):
 
     def _shape_of(self, sheet: "CalamineSheet") -> TableShape:
         where, source = f"{self._part}, sheet {sheet.name!r},", self._source
-        sample = list(islice(_rows(sheet), limits.SAMPLE_ROWS + (source.first_row or source.header_row or 0)))
+        sample = list(
+            islice(sheet_rows(sheet), limits.SAMPLE_ROWS + (source.first_row or source.header_row or 0))
+        )
         shape = find_shape(sample, source, self._named, where)
         complaint = f"{where} has several columns run together in one. Split it with Text to Columns."
         check_is_split(shape, [cells[0] for _, cells in sample], complaint)
@@ -89,17 +91,19 @@ class WorkbookReader(Reader):
         return lists[0]
 
     def records(self, ledger: Ledger) -> Iterator[list[str]]:
-        return Sifter(self._shape, self._source, ledger, self._part.name).records(_rows(self._sheet))
+        return Sifter(self._shape, self._source, ledger, self._part.name).records(sheet_rows(self._sheet))
 
 
-def _rows(sheet: "CalamineSheet") -> Iterator[NumberedRow]:
+def sheet_rows(sheet: "CalamineSheet") -> Iterator[NumberedRow]:
     if sheet.start is None:
         return
     for line, cells in enumerate(sheet.iter_rows(), 1):
         yield line, [cell if type(cell) is str else as_text(cell) for cell in cells]
 
 
-def _candidates(book: "CalamineWorkbook", part: Part, wanted: str | int | None) -> list[str]:
+def worksheet_names(
+    book: "CalamineWorkbook", part: Part, wanted: str | int | None, *, hidden: bool = False
+) -> list[str]:
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
@@ -107,7 +111,9 @@ def _candidates(book: "CalamineWorkbook", part: Part, wanted: str | int | None) 
     if not names:
         raise NoRowsError(f"{part} has no sheets.")
     if wanted is None:
-        return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible] or names
+        return [
+            sheet.name for sheet in sheets if hidden or sheet.visible == SheetVisibleEnum.Visible
+        ] or names
     for form in (str, label_key):
         if found := [name for name in names if form(name) == form(str(wanted))]:
             return found[:1]
@@ -116,23 +122,19 @@ def _candidates(book: "CalamineWorkbook", part: Part, wanted: str | int | None) 
     raise DataError(f"{part} has no sheet {wanted!r}. Set `sheet` to one of {', '.join(map(repr, names))}.")
 
 
-def _open(part: Part) -> "CalamineWorkbook":
-    from python_calamine import CalamineWorkbook
-
-    content = part.head(limits.MAX_WORKBOOK) if part.packing else part.path.read_bytes()
-    check_workbook_size(content, part)
-    return CalamineWorkbook.from_filelike(io.BytesIO(content))
-
-
 @contextmanager
-def _explained(part: Part) -> Iterator[None]:
-    from python_calamine import CalamineError, PasswordError
+def read_workbook(part: Part) -> Iterator[tuple["CalamineWorkbook", bytes]]:
+    """The open workbook, and its file's content."""
+    from python_calamine import CalamineError, CalamineWorkbook, PasswordError
 
     try:
-        yield
+        content = part.head(limits.MAX_WORKBOOK) if part.packing else part.path.read_bytes()
+        check_workbook_size(content, part)
+        with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
+            yield book, content
     except PasswordError:
         raise DataError(f"{part} has a password. Save a copy without one.") from None
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError):
+    except (CalamineError, zipfile.BadZipFile, zlib.error, SyntaxError, EOFError, OSError):
         raise DataError(f"{part} is damaged, or is not a workbook. Save it again as xlsx or CSV.") from None
 
 
