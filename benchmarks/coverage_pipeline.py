@@ -21,8 +21,8 @@ from pipeline.demo.lists import make_lists
 from pipeline.runs.workflow import open_lists
 from pipeline.stages.block import block
 from pipeline.stages.estimate import allocate, compute_figures, needs_pilot, sizes_for_precision
+from pipeline.stages.linking import Linker
 from pipeline.stages.load import key_lists, load
-from pipeline.stages.match.dispatch import match
 from pipeline.stages.match.outcomes import make_findings
 from pipeline.stages.match.settings import match_settings, plan_blocking
 from pipeline.stages.sample import DrawnLists, draw
@@ -96,7 +96,7 @@ def matched_once(job):
         lists = key_lists(engine, loaded, plan.parts, job.sample.seed)
         rows = [source.loaded.rows for source in lists]
         whole = block(engine, DrawnLists(lists, [draw(engine, one, one.strata) for one in lists]), plan, 1)
-        matched = match(whole, settings, None)
+        matched = Linker(whole, settings).match(in_full=True)
         where = list(zip(lists, np.split(whole.row, np.cumsum(rows)[:-1]), strict=True))
 
         share_out = partial(allocate, [source.strata for source in lists], sampling=job.sample)

@@ -61,6 +61,7 @@ NEVER_CUT = 16
 """A tight rule keeps blocks up to this size whatever its budget: they are mostly one entity or one home."""
 
 _MOST_TABLE_BITS = 22
+_COUNTED = ("given", "surname", "organisation", "postcode", "birth_date", "email", "phone")
 _CONTACT = ["email", "phone", "house postcode"]
 _TIGHT = {
     "person": [
@@ -186,6 +187,17 @@ def with_rule_for_doors(
     by_city = BlockingRule(("house", "street", "city"))
     is_possible = sum(set(by_city.parts) <= set(has) for has in available) >= 2
     return [*rules, by_city] if is_possible and BlockingRule(("house", "street")) not in rules else rules
+
+
+def counted_keys(parts: Collection[str]) -> dict[str, BlockingRule]:
+    """The keys behind `Records.counts`."""
+    rules = {name: BlockingRule((name,)) for name in parts if name in _COUNTED}
+    for home in (("house", "street"), ("house", "postcode")):
+        if set(parts) >= set(home):
+            rules["home"] = BlockingRule(home)
+    if "home" in rules and "surname" in parts:
+        rules["family"] = BlockingRule((*rules["home"].parts, "surname"))
+    return rules
 
 
 def largest_block(rule: BlockingRule, sizes: Wide, queries: Wide, budget: int) -> int:

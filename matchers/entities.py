@@ -51,17 +51,17 @@ class Graph:
     """Summed over the pairs between the two entities. It may have a row for each of several models."""
     scored: Floats
     """How many such pairs were scored."""
-    leave: Floats
+    not_apart: Floats
     """The least, over those pairs, of the chance that they are not known to be two, such as housemates."""
     number: Integers | None = None
     """Where these records are only some of a job's: the number of each among all, by which ties fall."""
 
     @classmethod
-    def of(cls, records: Records, pairs: Pairs, support: Floats, leave: Floats | None = None) -> Graph:
+    def of(cls, records: Records, pairs: Pairs, support: Floats, not_apart: Floats | None = None) -> Graph:
         label = np.arange(len(records), dtype=np.int32)
         on, size = np.int32(1) << records.list_index, np.ones(len(records), dtype=np.int32)
         ones = np.ones(len(pairs))
-        return cls(label, on, size, pairs, support, ones, ones if leave is None else leave)
+        return cls(label, on, size, pairs, support, ones, ones if not_apart is None else not_apart)
 
     def merged(self, margin: Callable[[Graph], Floats]) -> Graph:
         """Merge until no edge has a margin of 0 or more."""
@@ -77,6 +77,19 @@ class Graph:
             pending = np.arange(len(graph.edges)) >= len(kept)
             margins = np.concatenate([margins[kept], np.zeros(len(graph.edges) - len(kept))])
 
+    def as_two_entities(self, is_second: Flags) -> Graph:
+        """With these records as one entity and the rest as another. Every edge must run between the two."""
+        sides = (~is_second, is_second)
+        return Graph(
+            is_second.astype(np.int32),
+            np.array([np.bitwise_or.reduce(self.on[side]) for side in sides]),
+            np.array([self.size[side].sum() for side in sides]),
+            Pairs.from_codes(np.ones(1, dtype=np.int64)),
+            self.support.sum(axis=-1, keepdims=True),
+            self.scored.sum(keepdims=True),
+            self.not_apart.min(keepdims=True),
+        )
+
     def only(self, chosen: Flags | Wide) -> Graph:
         return Graph(
             self.label,
@@ -85,7 +98,7 @@ class Graph:
             self.edges[chosen],
             self.support[..., chosen],
             self.scored[chosen],
-            self.leave[chosen],
+            self.not_apart[chosen],
             self.number,
         )
 
@@ -130,7 +143,7 @@ class Graph:
             self.edges[kept] + Pairs.from_codes(codes[starts]),
             combined(self.support, np.add),
             combined(self.scored, np.add),
-            combined(self.leave, np.minimum),
+            combined(self.not_apart, np.minimum),
             self.number,
         )
         return graph, kept

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from matchers.comparators import ComparisonSet, topics_in_common
+from matchers.comparators import ComparisonChoice, ComparisonSet, topics_in_common
 from matchers.fellegi_sunter.model import untrained_ratios
 from matchers.records import Floats, Pairs, Records
 
@@ -13,7 +13,7 @@ _HOUSEHOLD_TOPICS = ("place", "surname", "phone", "email")
 
 def plausibility(records: Records, pairs: Pairs, entity: str, extra: Sequence[str]) -> Floats:
     """Rough odds that each pair is one entity."""
-    comparison_set = ComparisonSet.choose(records, topics_in_common(records, entity, extra), {})
+    comparison_set = ComparisonSet.choose(records, ComparisonChoice(topics_in_common(records, entity, extra)))
     ratios = untrained_ratios(comparison_set.comparisons, comparison_set.states(pairs))
     ratio = ratios.prod(axis=0)
     if entity == "household":

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from matchers.blocking import BlockingRule, Blocks, Parts, candidate_pairs
-from matchers.entities import Entities
+from matchers.entities import Entities, connected
 from matchers.records import Flags, Floats, Pairs, Records, among, distinct
+
+_DOUBTFUL, _DOUBTFUL_SCORE = (0.03, 0.9), 0.1
+"""The probabilities that are in doubt, and how far from the threshold any other score is. Judged."""
 
 
 @dataclass(frozen=True)
@@ -42,16 +46,24 @@ class Search:
         return Pairs.from_codes(codes[~among(codes, known.codes())])
 
 
-@dataclass(frozen=True)
-class MatchUncertainty:
+class Scenarios(NamedTuple):
     """The entities under a model of match probabilities."""
 
     expected: Entities
     fewer: Entities
     more: Entities
-    """At the edges of what is plausible for the matches between lists."""
+    """At the ends of what is plausible for the matches between lists."""
     fewer_copies: Entities
     more_copies: Entities
+    """The same for the repeats within a list."""
+
+
+@dataclass(frozen=True)
+class MatchUncertainty:
+    """What a model of match probabilities leaves in doubt."""
+
+    scenarios: Scenarios | None
+    """None in a merge, which estimates no count."""
     unseen: float
     """The share of matching pairs that blocking is thought to miss."""
     recoverable: float
@@ -80,18 +92,18 @@ class Matching:
     uncertainty: MatchUncertainty | None = None
     joining: Floats | None = None
     """For each pair, the probability that its two entities are one, given all their pairs and partners."""
-    reviewable: Flags | None = None
-    """Where a merge has changed the scores: the pairs that a run doubts, and so offers for review."""
+
+
+def by_links(
+    records: Records, pairs: Pairs, score: Floats, *, threshold: float = 0.5, possible: float = 0.1
+) -> Matching:
+    """Another tool's links as the matcher. They are taken at their word, chains included."""
+    linked = connected(records, pairs[score >= threshold])
+    return Matching(pairs, score, len(pairs), threshold, possible, linked, lambda _: {})
 
 
 def in_doubt(score: Floats, threshold: float, *, probabilities: bool) -> Flags:
     """The pairs that are worth a person's time. A score of 0 or 1 never is."""
-    if probabilities:
-        return probability_in_doubt(score)
-    doubtful: Flags = (score >= threshold - 0.1) & (score <= threshold + 0.1) & (score > 0) & (score < 1)
-    return doubtful
-
-
-def probability_in_doubt(probability: Floats) -> Flags:
-    doubtful: Flags = (probability >= 0.03) & (probability <= 0.9)
+    low, high = _DOUBTFUL if probabilities else (threshold - _DOUBTFUL_SCORE, threshold + _DOUBTFUL_SCORE)
+    doubtful: Flags = (score >= low) & (score <= high) & (score > 0) & (score < 1)
     return doubtful

@@ -1,8 +1,8 @@
 """Choosing comparators for the fields that the lists have, and grading pairs with them."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,25 +74,29 @@ def topics_in_common(records: Records, entity: str, extra: Sequence[str]) -> dic
 
 
 @dataclass(frozen=True)
+class ComparisonChoice:
+    """What the job has asked to be compared."""
+
+    topics: Mapping[str, Sequence[str]]
+    """Each with its fields."""
+    levels: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """A topic here is compared as plain text at these similarities, in place of the usual way."""
+    ignored: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
 class ComparisonSet:
     comparators: tuple[Comparator, ...]
     topics: frozenset[str]
     own: frozenset[ComparisonScale]
     """The comparisons in use. A comparator may offer more."""
-    ignored: frozenset[str]
-    again: Callable[[Records, Substitutions], "ComparisonSet"]
-    """The same choice, once more is known about the records."""
+    choice: ComparisonChoice
 
     @classmethod
     def choose(
-        cls,
-        records: Records,
-        topics: Mapping[str, Sequence[str]],
-        similarities: Mapping[str, Sequence[float]],
-        ignored: Collection[str] = (),
-        substitutions: Substitutions | None = None,
+        cls, records: Records, choice: ComparisonChoice, substitutions: Substitutions | None = None
     ) -> "ComparisonSet":
-        """A topic in `similarities` is compared as plain text at those levels, in place of the usual way."""
+        topics, similarities, ignored = choice.topics, choice.levels, choice.ignored
         usual = {topic for topic in topics if topic in TOPIC_FIELDS and topic not in similarities}
         built_in: list[Comparator] = []
         if usual & {"given", "middle", "surname"}:
@@ -114,8 +118,7 @@ class ComparisonSet:
             (*built_in, *plain),
             frozenset(one.topic for one in comparisons),
             frozenset(comparisons),
-            frozenset(ignored),
-            partial(_choose_again, topics, similarities, ignored),
+            choice,
         )
 
     @property
@@ -145,16 +148,6 @@ class ComparisonSet:
 
         in_threads(threads, grade, batches(len(pairs), _BATCH))
         return states
-
-
-def _choose_again(
-    topics: Mapping[str, Sequence[str]],
-    similarities: Mapping[str, Sequence[float]],
-    ignored: Collection[str],
-    records: Records,
-    substitutions: Substitutions,
-) -> ComparisonSet:
-    return ComparisonSet.choose(records, topics, similarities, ignored, substitutions)
 
 
 def _state(comparison: ComparisonScale, grades: Grades) -> ComparisonVectors:
@@ -198,9 +191,9 @@ def with_alternatives(
     return _ClosestOf(make, fields, records) if has_several else make(records)
 
 
-def _rows_sharing(records: Records, field: str) -> Wide:
+def _rows_sharing(records: Records, name: str) -> Wide:
     """Values by records: how many of the records on its list give that value, in any place."""
-    codes = Column.stack([records.column(field + suffix) for suffix in ("", *_SUFFIXES)]).codes
+    codes = Column.stack([records.column(name + suffix) for suffix in ("", *_SUFFIXES)]).codes
     cell = (codes.reshape(-1, len(records)).astype(np.int64) + 1) * len(
         records.list_sizes
     ) + records.list_index

@@ -1,153 +1,190 @@
-"""The whole Fellegi-Sunter matcher: compare, train, score, and resolve into entities."""
+"""The Fellegi-Sunter matcher's first and last steps: fitting it to a sample, and resolving its edges."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from matchers.comparators import ComparisonSet
+from matchers.comparators import ComparisonChoice, ComparisonSet
 from matchers.comparators.closeness import Substitutions
 from matchers.comparators.names import learn_substitutions
-from matchers.entities import Entities, Graph, connected
+from matchers.entities import Entities, connected
 from matchers.fellegi_sunter import rules, tuning
 from matchers.fellegi_sunter.model import Compared, MatchModel, classes_for
 from matchers.fellegi_sunter.model_file import SavedModel
-from matchers.fellegi_sunter.resolution import (
-    OddsRows,
-    Priors,
-    chances_of_joining,
-    merge,
-    resolve,
-    without_hopeless,
-)
-from matchers.fellegi_sunter.scoring import FITTED, HIGH, LOW, Scorer, Scores
+from matchers.fellegi_sunter.resolution import Priors, link, linkable, scenarios
+from matchers.fellegi_sunter.scoring import FITTED, Edges, Scorer
 from matchers.fellegi_sunter.training import Competition, Fit, starting_model, train
 from matchers.fellegi_sunter.training_data import Contradiction, TrainingData, find_contradictions
 from matchers.fellegi_sunter.uncertainty import plausible_models, recognisable_share, unseen_share
-from matchers.fellegi_sunter.workings import Workings
-from matchers.records import Floats, Integers, Pairs
+from matchers.records import Flags, Floats, Integers, Pairs, Records
 from matchers.result import Matching, MatchUncertainty, Search
-from matchers.threads import in_threads
 
 THRESHOLD = 0.5
+"""A link is likelier than not."""
 POSSIBLE = 0.1
+"""Judged."""
 
-_PROMISING = 0.01
-_MOST_EXAMPLES = 3000
+
+@dataclass(frozen=True)
+class FittedMatcher:
+    """All that another process, or a later one, needs to score and resolve pairs just as this one does."""
+
+    entity: str
+    choice: ComparisonChoice
+    substitutions: Substitutions
+    model: MatchModel
+    priors: Priors
+    others: Sequence[MatchModel] = ()
+    in_full: bool = False
+    """As in a `Scorer`."""
+
+    def scorer(self, records: Records) -> Scorer:
+        """`records` must include all the random ones, from which term frequencies come."""
+        chosen = ComparisonSet.choose(records, self.choice, self.substitutions)
+        return Scorer(records, chosen, self.entity, self.model, self.others, self.in_full)
+
+
+@dataclass(frozen=True)
+class Scored:
+    """The edges of some records, in parts that need never be joined."""
+
+    records: Records
+    """They need no fields."""
+    parts: list[Edges]
+    count: int
+    """Of the pairs that were scored, those not worth keeping included."""
+    compared: Sequence[Pairs]
+    """Those pairs, where the edges are in full."""
+    weights: Callable[[Pairs], Mapping[str, Floats]]
+    screened_out: float = 0
+    """The share of the matches between lists that is thought to be among candidates that were not scored."""
 
 
 @dataclass(frozen=True)
 class Trained:
+    matcher: FittedMatcher
+    scored: Scored
+    """The candidates that it was fitted to, among which are those of every query."""
     fit: Fit
-    comparison_set: ComparisonSet
-    substitutions: Substitutions
+    contradictions: Sequence[Contradiction]
     unseen: float
     """The share of matching pairs that blocking is thought to miss."""
-    contradictions: Sequence[Contradiction]
-    passed_over: Sequence[MatchModel]
-    """The fits from other starting points, which the plain evidence speaks against."""
-    copy_of: Integers | None
-    """The copies that the comparators were told of."""
-    workings: Workings | None = None
-    """Once the pairs are scored."""
+    names_only: bool
 
 
-def match(
+def fit_matcher(
     search: Search,
     comparison_set: ComparisonSet,
     entity: str,
+    saved: SavedModel | None,
     *,
-    threshold: float = THRESHOLD,
-    possible: float = POSSIBLE,
-    saved: SavedModel | None = None,
-) -> tuple[Matching, Trained]:
-    records, pairs = search.records, search.pairs()
-    trained, compared = _train(search, pairs, comparison_set, entity, saved)
-    fit = trained.fit
-    others = [*plausible_models(fit), *trained.passed_over]
-    scorer = Scorer(records, trained.comparison_set, entity, fit.model, others)
-
-    scores = scorer.score(pairs, compared, search.threads)
-    further = search.further_pairs(pairs, scores.pairs[scores.odds[FITTED] >= _PROMISING])
-    scores += scorer.score(further, scorer.compare(further, search.threads), search.threads)
-    odds = scores.odds[FITTED] * Competition.of(records, scores.pairs, search.queries).factors(
-        scores.odds[FITTED], fit.model.rates[0]
-    )
-    priors = Priors.take(records, scores.pairs, _probability(odds))
-    crowds = rules.crowds(records, trained.comparison_set, search.identical)
-    scores = _with_links(scores, crowds)
-
-    link_odds = threshold / max(1 - threshold, 1e-12)
-    graph = Graph.of(records, scores.pairs, scores.odds / scores.prior, scores.leave)
-    graph = merge(graph, priors, max(tuning.FIRM_ODDS, link_odds), OddsRows(LOW, LOW))
-    graph = without_hopeless(graph, priors, OddsRows(HIGH, HIGH))
-    readings = [(FITTED, FITTED), (LOW, FITTED), (HIGH, FITTED), (FITTED, LOW), (FITTED, HIGH)]
-    expected, *edges = in_threads(
-        search.threads, lambda rows: resolve(graph, priors, OddsRows(*rows)), readings
-    )
-    linked = merge(graph, priors, link_odds)
-    matching = Matching(
-        scores.pairs,
-        _probability(scores.odds[FITTED]),
-        len(pairs) + len(further),
-        threshold,
-        possible,
-        Entities(linked.label),
-        scorer.match_weights,
-        MatchUncertainty(
-            expected,
-            edges[0],
-            edges[1],
-            edges[2],
-            edges[3],
-            trained.unseen,
-            trained.unseen * recognisable_share(fit),
-            fit.too_weak / np.maximum(1 - fit.too_weak, tuning.LEAST_SEEN),
-            tuning.UNEXPLAINED[entity],
-            tuning.LOOKALIKES[entity],
-        ),
-        chances_of_joining(linked, priors, scores.pairs),
-    )
-    workings = Workings(fit.model, trained.substitutions, priors, trained.copy_of, crowds, (pairs, further))
-    return matching, replace(trained, workings=workings)
-
-
-def _train(
-    search: Search, pairs: Pairs, comparison_set: ComparisonSet, entity: str, saved: SavedModel | None
-) -> tuple[Trained, Compared]:
-    records = search.records
+    in_full: bool,
+) -> Trained:
+    """Fit the model to the random records' candidates, and score the candidates of all the queries."""
+    records, pairs, threads = search.records, search.pairs(), search.threads
+    choice = comparison_set.choice
     classes = saved.classes if saved else classes_for(entity, comparison_set.topics)
-    states = comparison_set.states(pairs, search.threads)
-    compared = Compared.of(records, pairs, comparison_set.comparisons, states)
-    data = TrainingData.of(records, comparison_set, pairs, compared)
-    start = starting_model(data, classes, saved.weights if saved else {})
+
+    def begin(chosen: ComparisonSet) -> tuple[Compared, TrainingData, MatchModel]:
+        compared = Compared.of(records, pairs, chosen.comparisons, chosen.states(pairs, threads))
+        data = TrainingData.of(records, chosen, pairs, compared)
+        return compared, data, starting_model(data, classes, saved.weights if saved else {})
+
+    compared, data, start = begin(comparison_set)
     contradictions = find_contradictions(start, data)
     fit = train(_without(start, contradictions), data, search)
+    substitutions, copy_of = _spellings_and_copies(records, comparison_set, fit)
+    if copy_of is not None:
+        comparison_set = ComparisonSet.choose(replace(records, copy_of=copy_of), choice, substitutions)
+        compared, data, start = begin(comparison_set)
+        fit = train(_without(start, contradictions), data, search)
+    # Fits from other starting points, which the plain evidence speaks against, still count in the interval.
+    passed_over = [train(start, data, search).model] if any(one.set_aside for one in contradictions) else []
+    if fit.hides_matches:
+        passed_over.append(fit.model)
+        fit = train(_without(start, contradictions), data, search, within_only=True)
 
-    # Confident matches show how the lists spell, and which rows are copies. With that, compare again.
+    records, others = replace(records, copy_of=copy_of), [*plausible_models(fit), *passed_over]
+    scorer = Scorer(records, comparison_set, entity, fit.model, others, in_full)
+    edges = scorer.score(pairs, threads, compared)
+    further = search.further_pairs(pairs, edges.pairs[edges.odds[:, FITTED] >= tuning.HOPEFUL])
+    edges = Edges.joined([edges, scorer.score(further, threads)])
+    odds = edges.odds[:, FITTED]
+    odds = odds * Competition.of(records, edges.pairs, search.queries).factors(odds, fit.model.rates[0])
+    priors = Priors.take(records, edges.pairs, odds / (1 + odds))
+    edges = scorer.with_crowds(edges, rules.long_chains(records, search.identical))
+    return Trained(
+        FittedMatcher(entity, choice, substitutions, fit.model, priors, others, in_full),
+        Scored(records, [edges], len(pairs) + len(further), (pairs, further), scorer.match_weights),
+        fit,
+        contradictions,
+        unseen_share(fit, search),
+        comparison_set.names_only,
+    )
+
+
+def resolve(
+    trained: Trained,
+    scored: Scored,
+    *,
+    threshold: float,
+    possible: float,
+    least: float,
+    spared: Flags,
+    threads: int,
+    edges_at_once: int,
+) -> tuple[Matching, Edges]:
+    """The entities and final edges. It empties `scored.parts`. `least` and `spared` are for `linkable`."""
+    matcher, fit, records, parts = trained.matcher, trained.fit, scored.records, scored.parts
+    chosen = linkable(parts, records, matcher.priors, least, spared)
+    edges = Edges.joined([part[wanted] for part, wanted in zip(parts, chosen, strict=True)])
+    # Too faint to change a link, the rest still add to the expected counts.
+    faint = [part[~wanted] for part, wanted in zip(parts, chosen, strict=True) if matcher.in_full]
+    parts.clear()
+    label, joining = link(records, edges, matcher.priors, threshold, threads, edges_at_once)
+    possibilities = None
+    if matcher.in_full:
+        edges = Edges.joined([edges, *faint])
+        order = np.argsort(edges.pairs.codes())  # So that no sum depends on the partitions.
+        edges, joining = edges[order], np.pad(joining, (0, len(edges) - len(joining)))[order]
+        possibilities = scenarios(records, edges, matcher.priors, threshold, threads)
+    uncertainty = MatchUncertainty(
+        possibilities,
+        1 - (1 - trained.unseen) * (1 - scored.screened_out),
+        trained.unseen * recognisable_share(fit),
+        fit.too_weak / np.maximum(1 - fit.too_weak, tuning.LEAST_SEEN),
+        tuning.UNEXPLAINED[matcher.entity],
+        tuning.LOOKALIKES[matcher.entity],
+    )
+    matching = Matching(
+        edges.pairs,
+        edges.probability,
+        scored.count,
+        threshold,
+        possible,
+        Entities(label),
+        scored.weights,
+        uncertainty,
+        joining,
+    )
+    return matching, edges
+
+
+def _spellings_and_copies(
+    records: Records, comparison_set: ComparisonSet, fit: Fit
+) -> tuple[Substitutions, Integers | None]:
+    """What the confident matches show. The copies are None if it is not worth comparing the pairs again."""
     confident = fit.data.pairs[fit.matches >= tuning.CONFIDENT * fit.data.count]
     within = records.list_index[confident.left] == records.list_index[confident.right]
     copies, examples = confident[within], confident[within if within.all() else ~within]
-    examples = examples[:: len(examples) // _MOST_EXAMPLES + 1]
+    examples = examples[:: len(examples) // tuning.MOST_EXAMPLES + 1]
     substitutions = (
         learn_substitutions(names, examples) if (names := comparison_set.names) else Substitutions()
     )
     label = connected(records, copies).label
     repeated = (np.bincount(label)[label] > 1)[records.at_random].mean()
-    copy_of = label if substitutions or repeated >= tuning.OFTEN_REPEATED else None
-    if copy_of is not None:
-        comparison_set = comparison_set.again(replace(records, copy_of=copy_of), substitutions)
-        compared = replace(compared, states=comparison_set.states(pairs, search.threads))
-        data = TrainingData.of(records, comparison_set, pairs, compared)
-        start = starting_model(data, classes, saved.weights if saved else {})
-        fit = train(_without(start, contradictions), data, search)
-    passed_over = [train(start, data, search).model] if any(one.set_aside for one in contradictions) else []
-    if fit.hides_matches:
-        passed_over.append(fit.model)
-        fit = train(_without(start, contradictions), data, search, within_only=True)
-    return Trained(
-        fit, comparison_set, substitutions, unseen_share(fit, search), contradictions, passed_over, copy_of
-    ), compared
+    return substitutions, label if substitutions or repeated >= tuning.OFTEN_REPEATED else None
 
 
 def _without(model: MatchModel, contradictions: Sequence[Contradiction]) -> MatchModel:
@@ -160,13 +197,3 @@ def _without(model: MatchModel, contradictions: Sequence[Contradiction]) -> Matc
         ]
         weights.append(replace(one, set_aside=tuple(aside)))
     return replace(model, weights=tuple(weights))
-
-
-def _with_links(scores: Scores, links: Pairs) -> Scores:
-    if not len(links):
-        return scores
-    return scores[~np.isin(scores.pairs.codes(), links.codes())] + Scores.beyond_doubt(links)
-
-
-def _probability(odds: Floats) -> Floats:
-    return odds / (1 + odds)

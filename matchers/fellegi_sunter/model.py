@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from matchers.comparators import TOPIC_FIELDS, ComparisonVectors, levels_of, state_frequencies, state_levels
-from matchers.comparators.comparison import ComparisonScale
+from matchers.comparators.comparison import ComparisonScale, Levels
 from matchers.comparators.organisations import ORGANISATION
 from matchers.comparators.places import ADDRESS, CITY, POSTCODE, REGION, STREET
 from matchers.fellegi_sunter import tuning
@@ -273,3 +273,49 @@ def match_odds(odds: Floats) -> Floats:
     """From `MatchModel.odds`: the odds that each pair is a match, against anything else."""
     against_all: Floats = (odds[STAYED] + odds[MOVED]) / (1 + odds[NON_MATCHES].sum(axis=0))
     return against_all
+
+
+@dataclass(frozen=True)
+class ContactLevels:
+    """The levels of all the comparisons that moving changes, numbered from 1. A 0 means not compared."""
+
+    model: MatchModel
+
+    @cached_property
+    def comparisons(self) -> list[tuple[int, Weights, slice]]:
+        """Each one's place in the model, its weights, and the numbers of its levels."""
+        found, first = [], 1
+        for place, weights in enumerate(self.model.weights):
+            if weights.m_moved is not None:
+                found.append((place, weights, slice(first, first := first + len(weights.m))))
+        return found
+
+    @property
+    def topics(self) -> list[str]:
+        return list(dict.fromkeys(weights.comparison.topic for _, weights, _ in self.comparisons))
+
+    def __len__(self) -> int:
+        return 1 + sum(len(weights.m) for _, weights, _ in self.comparisons)
+
+    def of_pairs(self, states: ComparisonVectors) -> Levels:
+        """Pairs by topics."""
+        numbers = np.zeros((states.shape[1], len(self.topics)), dtype=np.int8)
+        for place, weights, own in self.comparisons:
+            graded, topic = np.flatnonzero(states[place]), self.topics.index(weights.comparison.topic)
+            numbers[graded, topic] = own.start + levels_of(states[place][graded])
+        return numbers
+
+    def are_apart(self, levels: Levels) -> Flags:
+        """Whether each pair is a match only if someone has moved."""
+        apart = np.zeros(len(levels), dtype=bool)
+        for own in levels.T:
+            apart |= self._elsewhere[own]
+        return apart
+
+    @cached_property
+    def _elsewhere(self) -> Flags:
+        elsewhere = np.zeros(len(self), dtype=bool)
+        for _, weights, own in self.comparisons:
+            if weights.comparison.elsewhere is not None:
+                elsewhere[own][weights.comparison.elsewhere :] = True
+        return elsewhere

@@ -7,14 +7,16 @@ Formats 1 and 2 graded the initial of another form of a name, as W for Bill, as 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from matchers.comparators.closeness import Substitutions
 from matchers.comparators.comparison import ComparisonScale
 from matchers.comparators.names import INITIAL
 from matchers.fellegi_sunter.model import MatchModel, NonMatchClass, Weights
+from matchers.fellegi_sunter.resolution import Priors
 
 FORMAT = 3
 _REGRADED_SINCE_FORMAT_1 = ("given name", "middle name", "surname", "word order", "birth year")
@@ -126,3 +128,55 @@ def _class(
         ):
             raise ValueError(f"the habits of {name} need a share above 0 for each level of {one.name}")
     return NonMatchClass(name, shares, frozenset(), bool(about["alike_on_all_lists"]), own_levels, fixed=True)
+
+
+# A run's store keeps the rest too, so that a later process can score any pair just as the run did. JSON keeps
+# every bit of a float. The substitutions hold names.
+
+
+def learnt_as_data(model: MatchModel, substitutions: Substitutions, priors: Priors) -> dict[str, Any]:
+    return {"model": _plain(model), "substitutions": _plain(substitutions), "priors": _plain(priors)}
+
+
+def read_substitutions(parameters: Mapping[str, Any]) -> Substitutions:
+    data = parameters["substitutions"]
+    return Substitutions(**_with_arrays(data, words=tuple(map(tuple, data["words"]))))
+
+
+def read_priors(parameters: Mapping[str, Any]) -> Priors:
+    return Priors(**_with_arrays(parameters["priors"]))
+
+
+def read_model(parameters: Mapping[str, Any], comparisons: Sequence[ComparisonScale]) -> MatchModel:
+    """Raises ValueError if the model was fitted to other comparisons than these."""
+    data = parameters["model"]
+    if [one["comparison"] for one in data["weights"]] != _plain(comparisons):
+        raise ValueError("the model has other comparisons")
+    weights = tuple(
+        Weights(**_with_arrays(one, comparison=comparison, set_aside=tuple(one["set_aside"])))
+        for one, comparison in zip(data["weights"], comparisons, strict=True)
+    )
+    classes = tuple(NonMatchClass(**one | {"learns": frozenset(one["learns"])}) for one in data["classes"])
+    return MatchModel(**_with_arrays(data, weights=weights, classes=classes))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, ComparisonScale):
+        return [value.name, *(level.name for level in value.levels)]
+    if isinstance(value, np.ndarray):
+        return {"array": value.tolist()}
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, Mapping):
+        return {key: _plain(one) for key, one in value.items()}
+    if isinstance(value, tuple | list | frozenset):
+        return [_plain(one) for one in (sorted(value) if isinstance(value, frozenset) else value)]
+    if hasattr(value, "__dataclass_fields__"):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    return value
+
+
+def _with_arrays(data: Mapping[str, Any], **rebuilt: Any) -> dict[str, Any]:
+    return {
+        key: np.array(one["array"]) if isinstance(one, dict) else one for key, one in data.items()
+    } | rebuilt

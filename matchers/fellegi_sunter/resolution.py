@@ -6,32 +6,31 @@ found its match is unlikely to have another, and one that has not is likelier th
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from matchers.entities import Entities, Graph, Joins
-from matchers.fellegi_sunter.tuning import FIRM_ODDS, LEAST_UNMATCHED
-from matchers.records import Floats, Integers, Pairs, Records, Wide, among, starts_run
+from matchers.entities import Entities, Graph, Joins, components
+from matchers.fellegi_sunter import tuning
+from matchers.fellegi_sunter.scoring import FITTED, HIGH, LOW, Edges
+from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, among, distinct, starts_run
+from matchers.result import Scenarios
+from matchers.threads import in_threads
 
-_MOST_WAYS = 4
 _ROUNDS = 5
-_LEAST_PROBABILITY = 5e-4
-_HOPEFUL = 0.1
 _GOLDEN = 0.6180339887498949
 
 
 class OddsRows(NamedTuple):
-    """Which row of a graph's support to believe, for merges that join lists and for those that make
-    copies.
-    """
+    """Which row of a graph's support to believe, for merges that join lists and those that make copies."""
 
-    joining: int = 0
-    copying: int = 0
+    joining: int = FITTED
+    copying: int = FITTED
 
 
-FITTED = OddsRows()
+_AS_FITTED = OddsRows()
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ class Priors:
             record, there, chances = place[near[chosen]], records.list_index[far[chosen]], probability[chosen]
             np.add.at(partners, (record, there), chances)
             np.add.at(copies, record, chances * (there == own[record]))
-        # Evenly spread thresholds turn probabilities into counts without favouring either outcome.
+        # Systematic rounding: evenly spread thresholds turn probabilities into counts without bias.
         present = partners > (np.arange(len(own))[:, None] * _GOLDEN) % 1
         present[np.arange(len(own)), own] = True
         weight = (records.list_sizes / records.tally(records.at_random))[own] / copies
@@ -69,30 +68,123 @@ class Priors:
         distinct = np.bincount(own, weight, lists)
         member = (np.arange(1 << lists)[:, None] >> np.arange(lists)) & 1
         available = np.maximum(
-            entities, LEAST_UNMATCHED * np.where(member, distinct, distinct.max()).min(axis=1)
+            entities, tuning.LEAST_UNMATCHED * np.where(member, distinct, distinct.max()).min(axis=1)
         )
         repeat = np.maximum(1 - distinct / records.list_sizes, 0.5 / records.list_sizes)
         return cls(entities, available, np.where(member, repeat / (1 - repeat), 1).prod(axis=1))
 
-    def odds(self, graph: Graph, reading: OddsRows = FITTED) -> Floats:
-        """That the two ends of each edge are one entity.
-
-        The graph's support is a sum of likelihood ratios.
-        """
-        ends = graph.edges.left, graph.edges.right
-        (on_left, on_right), sizes = ([summary[end] for end in ends] for summary in (graph.on, graph.size))
+    def before_evidence(
+        self, on_left: Integers, on_right: Integers, size_left: Integers | int, size_right: Integers | int
+    ) -> Floats:
+        """The odds that two entities are one, from the lists that each is on and its number of records."""
         prior = self.entities[on_left | on_right] / (self.available[on_left] * self.available[on_right])
-        prior *= self.repeats[on_left & on_right]
         # A lone record can be any one of an entity's copies, which makes more ways for it to belong.
-        ways = np.where(np.minimum(sizes[0], sizes[1]) == 1, np.minimum(sizes[0] + sizes[1], _MOST_WAYS), 1)
-        prior *= np.where(on_left & on_right, ways, 1)
-        support = np.where(on_left & on_right, graph.support[reading.copying], graph.support[reading.joining])
-        odds: Floats = prior * support / sizes[0] / sizes[1] * np.where(graph.scored > 1, graph.leave, 1)
+        is_lone = np.minimum(size_left, size_right) == 1
+        ways = np.where(is_lone, np.minimum(size_left + size_right, tuning.MOST_WAYS), 1)
+        odds: Floats = prior * self.repeats[on_left & on_right] * np.where(on_left & on_right, ways, 1)
         return odds
 
+    def factors(self, graph: Graph, rows: OddsRows = _AS_FITTED) -> tuple[Floats, Floats, Floats]:
+        """For each edge: the prior, the mean likelihood ratio of its pairs, and its least `not_apart`."""
+        on_left, on_right = graph.on[graph.edges.left], graph.on[graph.edges.right]
+        size_left, size_right = graph.size[graph.edges.left], graph.size[graph.edges.right]
+        support = np.where(on_left & on_right, graph.support[rows.copying], graph.support[rows.joining])
+        return (
+            self.before_evidence(on_left, on_right, size_left, size_right),
+            support / size_left / size_right,
+            np.where(graph.scored > 1, graph.not_apart, 1),
+        )
 
-def merge(graph: Graph, priors: Priors, least_odds: float, reading: OddsRows = FITTED) -> Graph:
-    return graph.merged(lambda part: priors.odds(part, reading) / least_odds - 1)
+    def odds(self, graph: Graph, rows: OddsRows = _AS_FITTED) -> Floats:
+        """That the two ends of each edge are one entity."""
+        prior, mean_ratio, not_apart = self.factors(graph, rows)
+        return prior * mean_ratio * not_apart
+
+
+def linkable(
+    parts: Sequence[Edges], records: Records, priors: Priors, least: float, spared: Flags
+) -> list[Flags]:
+    """For each part, the edges that could become a link or stand in the way of one.
+
+    Those with a probability of `least` are chosen as well, and every faint one of the `spared` lists.
+    """
+    on = 1 << np.arange(len(spared), dtype=np.int32)
+    of_lone_records = priors.before_evidence(on[:, None], on, 1, 1)
+    is_hopeful = np.zeros(len(records), dtype=bool)
+    for edges in parts:
+        lists = records.list_index[edges.pairs.left], records.list_index[edges.pairs.right]
+        as_entities = edges.odds[:, FITTED] / edges.prior * of_lone_records[lists]
+        likely = edges.pairs[
+            (edges.probability >= min(tuning.HOPEFUL, least)) | (as_entities >= tuning.HOPEFUL_AT_MOST)
+        ]
+        is_hopeful[likely.left] = is_hopeful[likely.right] = True
+    is_spared = spared[records.list_index]
+    return [
+        (is_hopeful[edges.pairs.left] & is_hopeful[edges.pairs.right])
+        | ((edges.probability >= tuning.FAINT) & (is_spared[edges.pairs.left] | is_spared[edges.pairs.right]))
+        for edges in parts
+    ]
+
+
+def link(
+    records: Records, edges: Edges, priors: Priors, threshold: float, threads: int, at_once: int
+) -> tuple[Integers, Floats]:
+    """Each record's label, and each edge's chance of joining. About `at_once` edges are resolved together."""
+    label, joining = np.arange(len(records), dtype=np.int32), np.zeros(len(edges))
+
+    def link_group(chosen: Wide) -> None:
+        chosen = chosen[np.argsort(edges.pairs[chosen].codes())]  # So that sums are always made in one order.
+        pairs = edges.pairs[chosen]
+        members = distinct(np.concatenate([pairs.left, pairs.right])).astype(np.int32)
+        label[members] = np.arange(len(members))
+        local = Pairs(label[pairs.left], label[pairs.right])
+        support = edges.odds[chosen, FITTED] / edges.prior[chosen]
+        graph = Graph.of(
+            replace(records, list_index=records.list_index[members]),
+            local,
+            support[None],
+            edges.not_apart[chosen].astype(np.float64),
+        )
+        # What is firm comes first, so that a weak link is judged between whole entities.
+        firm = max(tuning.FIRM_ODDS * tuning.DOUBT, _odds(threshold))
+        graph = merge(merge(replace(graph, number=members), priors, firm), priors, _odds(threshold))
+        label[members], joining[chosen] = members[graph.label], chances_of_joining(graph, priors, local)
+
+    in_threads(threads, link_group, _closed_groups(records, edges.pairs, len(edges) // at_once + 1))
+    return label, joining
+
+
+def scenarios(records: Records, edges: Edges, priors: Priors, threshold: float, threads: int) -> Scenarios:
+    """For the estimates: the entities as they are expected to be, and at the ends of what is plausible."""
+    graph = Graph.of(records, edges.pairs, edges.odds.T / edges.prior, edges.not_apart.astype(np.float64))
+    graph = merge(graph, priors, max(tuning.FIRM_ODDS, _odds(threshold)), OddsRows(LOW, LOW))
+    graph = _without_hopeless(graph, priors, OddsRows(HIGH, HIGH))
+    beliefs = [
+        _AS_FITTED,
+        OddsRows(joining=LOW),
+        OddsRows(joining=HIGH),
+        OddsRows(copying=LOW),
+        OddsRows(copying=HIGH),
+    ]
+    return Scenarios(*in_threads(threads, lambda rows: share_out(graph, priors, rows), beliefs))
+
+
+def _odds(probability: float) -> float:
+    return probability / max(1 - probability, 1e-12)
+
+
+def _closed_groups(records: Records, pairs: Pairs, groups: int) -> Iterator[Wide]:
+    """Groups of edges that share no record."""
+    if groups == 1:
+        yield np.arange(len(pairs))
+        return
+    group = components(pairs, len(records))[pairs.left] % groups
+    for number in range(groups):
+        yield np.flatnonzero(group == number)
+
+
+def merge(graph: Graph, priors: Priors, least_odds: float, rows: OddsRows = _AS_FITTED) -> Graph:
+    return graph.merged(lambda part: priors.odds(part, rows) / least_odds - 1)
 
 
 def chances_of_joining(graph: Graph, priors: Priors, pairs: Pairs) -> Floats:
@@ -107,19 +199,21 @@ def chances_of_joining(graph: Graph, priors: Priors, pairs: Pairs) -> Floats:
     return chance
 
 
-def without_hopeless(graph: Graph, priors: Priors, reading: OddsRows) -> Graph:
+def _without_hopeless(graph: Graph, priors: Priors, rows: OddsRows) -> Graph:
     """Only the edges that could become a merge, or stand in the way of one."""
-    odds, edges = priors.odds(graph, reading), graph.edges
+    odds, edges = priors.odds(graph, rows), graph.edges
     hopeful = np.zeros(len(graph.label), dtype=bool)
-    hopeful[edges.left[odds >= _HOPEFUL]] = hopeful[edges.right[odds >= _HOPEFUL]] = True
-    return graph.only((odds >= _LEAST_PROBABILITY) | (hopeful[edges.left] & hopeful[edges.right]))
+    hopeful[edges.left[odds >= tuning.HOPEFUL_AT_MOST]] = hopeful[
+        edges.right[odds >= tuning.HOPEFUL_AT_MOST]
+    ] = True
+    return graph.only((odds >= tuning.FAINT) | (hopeful[edges.left] & hopeful[edges.right]))
 
 
-def resolve(graph: Graph, priors: Priors, reading: OddsRows = FITTED) -> Entities:
+def share_out(graph: Graph, priors: Priors, rows: OddsRows = _AS_FITTED) -> Entities:
     """Merge what is firm, and share probability among the rest."""
-    graph = merge(graph, priors, FIRM_ODDS, reading)
-    odds = priors.odds(graph, reading)
-    edges, odds = graph.edges[odds >= _LEAST_PROBABILITY], odds[odds >= _LEAST_PROBABILITY]
+    graph = merge(graph, priors, tuning.FIRM_ODDS, rows)
+    odds = priors.odds(graph, rows)
+    edges, odds = graph.edges[odds >= tuning.FAINT], odds[odds >= tuning.FAINT]
     entity, other = np.concatenate([edges.left, edges.right]), np.concatenate([edges.right, edges.left])
     slot = _slots(graph.on[entity], graph.on[other])
     contest = entity.astype(np.int64) << 8 | slot

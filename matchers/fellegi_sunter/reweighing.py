@@ -1,57 +1,325 @@
-"""The evidence that only whole lists give, added to the odds of a model that was fitted on a sample.
+"""The evidence that needs every row of every list, as factors on the odds of a model fitted to a sample.
 
-Each step replaces the parts of the edges in turn, so that none is held twice.
+There are three: for given names, for contact details and for housemates. Each is fitted to all the edges,
+and docs/explanation/matching.md gives its formula.
 """
 
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from functools import reduce
 from operator import add
 
 import numpy as np
+from numpy.typing import NDArray
 
-from matchers.blocking import Keys
-from matchers.fellegi_sunter import housemates as home
-from matchers.fellegi_sunter.contact import ContactLevels
-from matchers.fellegi_sunter.edges import Edges
-from matchers.fellegi_sunter.given_names import NamePairs
-from matchers.fellegi_sunter.model import list_pair_of, list_pairs
-from matchers.fellegi_sunter.tallies import tally
-from matchers.records import Records
+from matchers.blocking import BlockingRule, Keys, chain, counted_keys
+from matchers.comparators.comparison import Levels
+from matchers.entities import components
+from matchers.fellegi_sunter import tuning
+from matchers.fellegi_sunter.model import ContactLevels, MatchModel, list_pair_of, list_pairs
+from matchers.fellegi_sunter.scoring import Edges
+from matchers.records import Flags, Floats, Pairs, Records, Wide, starts_run
 
-
-def weigh_contact(records: Records, parts: list[Edges], contact: ContactLevels) -> None:
-    movers = _pairs_of_lists(records)
-    groups = [
-        np.where(contact.are_apart(one.contact), movers, list_pair_of(records, one.pairs)).astype(np.int16)
-        for one in parts
-    ]
-    for topic in range(len(contact.topics)):
-        counts = (
-            tally(group, one.contact[:, topic], one.probability, movers + 1, len(contact))
-            for one, group in zip(parts, groups, strict=True)
-        )
-        ratios = contact.fit_ratios(reduce(add, counts))
-        for place, group in enumerate(groups):
-            parts[place] = parts[place].with_odds_times(ratios[group, parts[place].contact[:, topic]])
+_HOMES = (("house", "street", "postcode"), ("house", "street", "city"), ("house", "postcode", "surname"))
+"""Rows that agree on any of these share a home, so one slip or gap in an address does not part them."""
+_CONTACT_ROUNDS = 30
+_LOG_ODDS = np.linspace(-12, 12, 241)
+ODDS = np.exp(_LOG_ODDS)
 
 
-def weigh_housemates(
-    records: Records, parts: list[Edges], contact: ContactLevels, housemates: home.Housemates
+def reweigh(
+    parts: list[Edges],
+    records: Records,
+    model: MatchModel,
+    entity: str,
+    key_parts: Collection[str],
+    first_keys: Callable[[BlockingRule], Keys],
 ) -> None:
-    levels = [housemates.grade(one.pairs, contact.are_apart(one.contact) & ~one.settled) for one in parts]
-    counts = (
-        tally(list_pair_of(records, one.pairs), level, one.probability, _pairs_of_lists(records), home.LEVELS)
-        for one, level in zip(parts, levels, strict=True)
-    )
-    ratios = home.fit_ratios(reduce(add, counts))
-    for place, level in enumerate(levels):
-        parts[place] = parts[place].with_odds_times(ratios[list_pair_of(records, parts[place].pairs), level])
+    """Each of `parts` is replaced in turn, so that the edges are never held twice.
+
+    `first_keys` gives every record's first key under a rule that is made of `key_parts`.
+    """
+    if entity == "organisation":
+        return
+    contact = ContactLevels(model)
+    given = first_keys(BlockingRule(("given",))) if "given" in key_parts else None
+    # A household's members have their own names and emails, which says nothing of how one person's vary.
+    if entity == "person":
+        compares_given = any(comparison.topic == "given" for comparison in model.comparisons)
+        if given is not None and "surname" in key_parts and compares_given:
+            _weigh_given_names(parts, given, first_keys(BlockingRule(("surname",))))
+        _weigh_contact(parts, records, contact)
+    if given is not None and (rules := _home_rules(key_parts)):
+        housemates = Housemates.of(homes_of([first_keys(rule) for rule in rules]), given)
+        _weigh_housemates(parts, records, contact, housemates)
 
 
-def weigh_given_names(parts: list[Edges], given: Keys, surname: Keys) -> None:
-    name_pairs = NamePairs.of(parts, given, surname)
-    for place, one in enumerate(parts):
-        parts[place] = one.with_odds_times(name_pairs.ratios(one))
+def tally(
+    group: NDArray[np.integer], level: NDArray[np.int8], probability: Floats, groups: int, levels: int
+) -> Wide:
+    """Groups by levels by `ODDS`: how many pairs there are. Counts add up exactly over partitions."""
+    between_steps = 1 / (1 + np.exp(-(_LOG_ODDS[1:] + _LOG_ODDS[:-1]) / 2))
+    shape = groups, levels, len(ODDS)
+    cell = np.ravel_multi_index((group, level, np.searchsorted(between_steps, probability)), shape)
+    return np.bincount(cell, minlength=math.prod(shape)).reshape(shape)
 
 
 def _pairs_of_lists(records: Records) -> int:
     return int(list_pairs(len(records.list_sizes)).max()) + 1
+
+
+# Given names. The model knows only how close two names are, so Bill for William is no surer than Willis for
+# William, and a nickname that no table holds counts against a match. Here each two names get a weight of
+# their own, from how many of their other pairs are matches.
+
+
+def _weigh_given_names(parts: list[Edges], given: Keys, surname: Keys) -> None:
+    name_pairs = NamePairs.of(parts, given, surname)
+    for place, edges in enumerate(parts):
+        parts[place] = edges.with_factor("given_names", name_pairs.ratios(edges))
+
+
+@dataclass(frozen=True)
+class NamePairs:
+    """The pairs with two given names and one surname are a family. They may be copies, so they count once."""
+
+    given: Keys
+    surname: Keys
+    names: Keys
+    share: Floats
+    """Each given name, in order, and the share of the records that have it."""
+    families: Wide
+    """Sorted codes, whose high half stands for the two given names and low half for the surname."""
+    total_before: Floats
+    """The sum of the highest probabilities of the families before each, and at the end that of all."""
+    matches: float
+    """Whatever their names, and counted as families are."""
+
+    @classmethod
+    def of(cls, parts: Sequence[Edges], given: Keys, surname: Keys) -> NamePairs:
+        codes, probabilities = [], []
+        for edges in parts:
+            telling = np.flatnonzero(edges.probability >= tuning.TELLING)
+            differ, families = _families(edges.pairs[telling], given, surname)
+            codes.append(families)
+            probabilities.append(edges.probability[telling[differ]])
+        code, probability = np.concatenate(codes), np.concatenate(probabilities)
+        order = np.lexsort((-probability, code))
+        best = order[starts_run(code[order])]
+        once = (np.count_nonzero(probability[best] > 0.5) + 1) / (np.count_nonzero(probability > 0.5) + 1)
+        matches = once * sum(np.count_nonzero(edges.probability > 0.5) for edges in parts)
+        names, rows = np.unique(given[given != 0], return_counts=True)
+        total_before = np.append(0, np.cumsum(probability[best]))
+        return cls(given, surname, names, rows / max(rows.sum(), 1), code[best], total_before, matches)
+
+    def ratios(self, edges: Edges) -> Floats:
+        """What each edge's odds are multiplied by: (seen + a) / (expected + a), where a is the prior.
+
+        That is the mean of a gamma posterior for a Poisson rate. `seen` is the matches with its two names in
+        other families. `expected` is the model's number: all matches, times the chance of the two names on
+        unrelated records, times their m / u.
+        """
+        differ, code = _families(edges.pairs, self.given, self.surname)
+        order = np.argsort(code)  # A long table is searched several times faster in order.
+        differ, code = differ[order], code[order]
+        seen = self._total(code >> 32 << 32, code | 0xFFFFFFFF) - self._total(code, code)
+        ends = edges.pairs.left[differ], edges.pairs.right[differ]
+        left, right = (self.share[np.searchsorted(self.names, self.given[end])] for end in ends)
+        expected = self.matches * np.exp2(edges.given_bits[differ], dtype=np.float64) * 2 * left * right
+        ratios = np.ones(len(edges.pairs))
+        ratios[differ] = (seen + tuning.PRIOR_SWAPS) / (expected + tuning.PRIOR_SWAPS)
+        return ratios
+
+    def _total(self, first: Wide, last: Wide) -> Floats:
+        start, end = np.searchsorted(self.families, first), np.searchsorted(self.families, last, side="right")
+        total: Floats = self.total_before[end] - self.total_before[start]
+        return total
+
+
+def _families(pairs: Pairs, given: Keys, surname: Keys) -> tuple[Wide, Wide]:
+    """The places of the pairs whose given names differ, and the codes of their families."""
+    left, right = given[pairs.left], given[pairs.right]
+    differ = np.flatnonzero((left != right) & (left != 0) & (right != 0))
+    family = np.minimum(surname[pairs.left[differ]], surname[pairs.right[differ]])
+    return differ, (left + right)[differ].astype(np.int64) << 32 | family
+
+
+# Contact details. Training sees few matches who moved or who give two emails, so there its m stays near the
+# starting value. Here it is fitted again to every pair.
+
+
+def _weigh_contact(parts: list[Edges], records: Records, contact: ContactLevels) -> None:
+    movers = _pairs_of_lists(records)
+    groups = [
+        np.where(contact.are_apart(edges.contact), movers, list_pair_of(records, edges.pairs)).astype(
+            np.int16
+        )
+        for edges in parts
+    ]
+    for topic in range(len(contact.topics)):
+        counts = (
+            tally(group, edges.contact[:, topic], edges.probability, movers + 1, len(contact))
+            for edges, group in zip(parts, groups, strict=True)
+        )
+        ratios = contact_ratios(contact, reduce(add, counts))
+        for place, group in enumerate(groups):
+            parts[place] = parts[place].with_factor("contact", ratios[group, parts[place].contact[:, topic]])
+
+
+def contact_ratios(contact: ContactLevels, counts: Wide) -> Floats:
+    """Groups by levels: what the odds are multiplied by, from a `tally` of one topic.
+
+    There is a group for the pairs at one address on each pair of lists, and then one for all those that
+    are apart. An address is refitted only for the last, since it is what makes the groups.
+    """
+    ratios = np.ones(counts.shape[:2])
+    for _, weights, numbers in contact.comparisons:
+        assert weights.m_moved is not None
+        if weights.fixed or weights.set_aside:
+            continue
+        if (elsewhere := weights.comparison.elsewhere) is None:
+            m = np.vstack([weights.m * weights.m_factor, weights.m_moved])
+            ratios[:, numbers] = _new_over_old_m(counts[:, numbers], m)
+        else:
+            away = slice(numbers.start + elsewhere, numbers.stop)
+            ratios[-1:, away] = _new_over_old_m(counts[-1:, away], weights.m_moved[None, elsewhere:])
+    return ratios
+
+
+def _new_over_old_m(counts: Wide, m: Floats) -> Floats:
+    """By expectation-maximisation, with the old m as the prior. Both are groups by levels."""
+    m = m / m.sum(axis=1, keepdims=True)
+    ratios = np.ones(m.shape)
+    for _ in range(_CONTACT_ROUNDS):
+        odds = ratios[:, :, None] * ODDS
+        matches = (counts * odds / (1 + odds)).sum(axis=2) + tuning.PRIOR_MATCHES * m
+        ratios = matches / matches.sum(axis=1, keepdims=True) / m
+    return ratios
+
+
+# Housemates. A John Smith who lives with Mary at both addresses has moved. One who lives with Mary here and
+# with Susan there may well be two men. How far that holds depends on the lists, so the weights are fitted.
+
+NOT_APART, NOT_KNOWN, BOTH_ALONE, ONE_ALONE, NONE_IN_COMMON, ONE_IN_COMMON = range(6)
+"""A record is alone if no other row of any list has its address."""
+HOUSEMATE_LEVELS = 6
+
+_MOST_HOUSEMATES = 4
+"""An address with more names is taken for flats or an office. Judged: few homes have over five adults."""
+_HOUSEMATE_ROUNDS = 300
+"""The scale settles slowly, but a round costs the same however long the lists are."""
+
+
+def _weigh_housemates(
+    parts: list[Edges], records: Records, contact: ContactLevels, housemates: Housemates
+) -> None:
+    levels = [
+        housemates.grade(edges.pairs, contact.are_apart(edges.contact) & ~edges.settled) for edges in parts
+    ]
+    groups = _pairs_of_lists(records)
+    counts = (
+        tally(list_pair_of(records, edges.pairs), level, edges.probability, groups, HOUSEMATE_LEVELS)
+        for edges, level in zip(parts, levels, strict=True)
+    )
+    ratios = housemate_ratios(reduce(add, counts))
+    for place, level in enumerate(levels):
+        edges = parts[place]
+        parts[place] = edges.with_factor("housemates", ratios[list_pair_of(records, edges.pairs), level])
+
+
+def _home_rules(parts: Collection[str]) -> list[BlockingRule]:
+    """The longest lists have no key for the street, and some lists have none for the area."""
+    rules = [BlockingRule(home) for home in _HOMES if set(home) <= set(parts)]
+    if rules and "street" in parts:
+        return rules
+    return [rule for name, rule in counted_keys(parts).items() if name == "home"]
+
+
+@dataclass(frozen=True)
+class Housemates:
+    """Who else is at each record's address."""
+
+    known: Flags
+    """False without an address or a given name, and where the address is not one home."""
+    accompanied: Flags
+    names: NDArray[np.uint16]
+    """Records by 1 + _MOST_HOUSEMATES: short hashes of its own given name and then the others', or 0."""
+
+    @classmethod
+    def of(cls, home: Keys, given: Keys) -> Housemates:
+        known = (home != 0) & (given != 0)
+        records = np.flatnonzero(known).astype(np.int32)
+        entries = home[records].astype(np.int64) << 16 | np.maximum(given[records] >> 16, 1)
+        order = np.argsort(entries)
+        records, entries = records[order], entries[order]
+        del order
+        new_home, new_name = starts_run(entries >> 16), starts_run(entries)
+        accompanied = np.zeros(len(home), dtype=bool)
+        accompanied[records] = ~(new_home & np.append(new_home[1:], True)[: len(records)])
+
+        people = entries[new_name].astype(np.uint16)
+        person = np.cumsum(new_name, dtype=np.int32) - 1
+        starts, which = person[new_home], np.cumsum(new_home, dtype=np.int32) - 1
+        first, size = starts[which], np.diff(starts, append=np.int32(len(people)))[which]
+        names = np.zeros((len(home), 1 + _MOST_HOUSEMATES), dtype=np.uint16)
+        for step in range(1 + _MOST_HOUSEMATES):
+            has = np.flatnonzero(size > step)
+            names[records[has], step] = people[first[has] + (person[has] - first[has] + step) % size[has]]
+        known[records[size > 1 + _MOST_HOUSEMATES]] = False
+        return cls(known, accompanied, names)
+
+    def grade(self, pairs: Pairs, apart: Flags) -> Levels:
+        """Only the pairs that are `apart`, at different addresses, are compared."""
+        level = self.accompanied[pairs.left].astype(np.int8) + self.accompanied[pairs.right] + BOTH_ALONE
+        level[~(self.known[pairs.left] & self.known[pairs.right])] = NOT_KNOWN
+        level[~apart] = NOT_APART
+        both = np.flatnonzero(level == NONE_IN_COMMON)
+        left, right = self.names[pairs.left[both], 1:], self.names[pairs.right[both], 1:]
+        shared = (left[:, :, None] == right[:, None, :]) & (left[:, :, None] != 0)
+        level[both[shared.any(axis=(1, 2))]] = ONE_IN_COMMON
+        levels: Levels = level
+        return levels
+
+
+def housemate_ratios(counts: Wide) -> Floats:
+    """Pairs of lists by levels: what the odds are multiplied by. Fitted to a `tally`, in the manner of EM.
+
+    A pair with odds o is at a level with chance (u + s o m) / (1 + s o), where u is the level's share of
+    namesakes and m its share of movers. Some lists hold whole households and others do not, so each pair of
+    lists has its own u, and its m is that u times a tilt which all lists share. The scale s corrects the
+    model's rate of movers, of whom its training saw few.
+    """
+    counts = counts[:, BOTH_ALONE:]
+    scale, m_over_u = np.ones((len(counts), 1)), np.ones(counts.shape[:2])
+    for _ in range(_HOUSEMATE_ROUNDS):
+        namesakes = (counts / (1 + (scale * m_over_u)[:, :, None] * ODDS)).sum(axis=2)
+        movers = counts.sum(axis=2) - namesakes
+        # Before any evidence, every level is as common among movers as among namesakes, and s is 1.
+        prior = tuning.PRIOR_MATCHES * _as_shares(namesakes.sum(axis=0) + 1)
+        u = _as_shares(namesakes + prior)
+        tilt = (movers.sum(axis=0) + prior) / (movers.sum(axis=1) @ u + prior)
+        m_over_u = tilt / (u @ tilt)[:, None]
+        at_unit_scale = (counts.sum(axis=1) * ODDS / (1 + scale * ODDS)).sum(axis=1, keepdims=True)
+        scale = (movers.sum(axis=1, keepdims=True) + tuning.PRIOR_MATCHES) / (
+            at_unit_scale + tuning.PRIOR_MATCHES
+        )
+        scale = scale.clip(1 / tuning.DOUBT, tuning.DOUBT)
+    return np.hstack([np.ones_like(scale), scale, scale * m_over_u])
+
+
+def homes_of(keys: Sequence[Keys]) -> Keys:
+    """A number for each record's home, or 0 for none. Records that share any of the keys are in one home."""
+    if len(keys) == 1:
+        return keys[0]
+    pairs = reduce(add, (chain(key[key != 0], np.flatnonzero(key)) for key in keys))
+    home = components(pairs, len(keys[0])).astype(np.uint32) + 1
+    homes: Keys = home * np.any(keys, axis=0)
+    return homes
+
+
+def _as_shares(counts: Floats) -> Floats:
+    shares: Floats = counts / counts.sum(axis=-1, keepdims=True)
+    return shares

@@ -1,55 +1,90 @@
-"""Giving pairs their odds under a fitted model, and the least and most under the other plausible ones."""
+"""Giving pairs their odds under a fitted model. Those worth keeping are the edges of a graph of records."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from matchers.comparators import ComparisonSet
 from matchers.fellegi_sunter import rules, tuning
-from matchers.fellegi_sunter.model import HOUSEMATES, MOVED, NON_MATCHES, STAYED, Compared, MatchModel
-from matchers.fellegi_sunter.relatives import may_be_relatives
-from matchers.records import Flags, Floats, Pairs, Records
+from matchers.fellegi_sunter.model import (
+    HOUSEMATES,
+    MOVED,
+    NON_MATCHES,
+    STAYED,
+    Compared,
+    ContactLevels,
+    MatchModel,
+)
+from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide
 from matchers.threads import batches, in_threads
 
 FITTED, LOW, HIGH = range(3)
-"""The rows of `Scores.odds`."""
+"""The columns of `Edges.odds`: under the fitted model, and the least and most that is plausible."""
+FACTORS = ("given_names", "contact", "housemates")
+"""The columns of `Edges.factors`. `reweighing.py` describes each."""
 
-_WORTH_KEEPING = 1e-4
 _BATCH = 1 << 16
 
 
 @dataclass(frozen=True)
-class Scores:
+class Edges:
+    """Scored pairs. Every array has a row for each.
+
+    Only a run needs LOW, HIGH and the factors, for its interval and its explanations. To save memory, the
+    edges of a merge lack those columns.
+    """
+
     pairs: Pairs
     odds: Floats
-    """FITTED, LOW and HIGH by pairs."""
-    prior: Floats
-    leave: Floats
-    """The chance that the pair is not known to be two, such as housemates."""
-    settled: Flags
-    """Whether a rule makes it a match."""
+    """That the two records are one entity, with the factors multiplied in."""
+    factors: Floats
+    prior: NDArray[np.float32]
+    """The odds before any field is compared."""
+    not_apart: NDArray[np.float32]
+    """The chance that the pair is in no class that is known to be two entities, such as housemates."""
+    rule: NDArray[np.int8]
+    """The rule that makes it a match, after which no further evidence counts."""
+    given_bits: NDArray[np.float16]
+    """The match weight of its given names."""
+    contact: NDArray[np.int8]
+    """As `ContactLevels.of_pairs` gives them."""
 
     @classmethod
-    def beyond_doubt(cls, links: Pairs) -> Scores:
-        ones = np.ones(len(links))
-        return cls(links, np.full((3, len(links)), rules.BEYOND_DOUBT), ones, ones, ones.astype(bool))
+    def joined(cls, parts: Sequence[Edges]) -> Edges:
+        ends = (np.concatenate([getattr(part.pairs, end) for part in parts]) for end in ("left", "right"))
+        arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _ARRAYS}
+        return cls(Pairs(*ends), **arrays)
 
-    def __add__(self, other: Scores) -> Scores:
-        parts = ((self.odds, other.odds), (self.prior, other.prior), (self.leave, other.leave))
-        odds, prior, leave = (np.hstack(part) for part in parts)
-        return Scores(self.pairs + other.pairs, odds, prior, leave, np.append(self.settled, other.settled))
+    def __len__(self) -> int:
+        return len(self.pairs)
 
-    def __getitem__(self, chosen: Flags) -> Scores:
-        return Scores(
-            self.pairs[chosen],
-            self.odds[:, chosen],
-            self.prior[chosen],
-            self.leave[chosen],
-            self.settled[chosen],
-        )
+    def __getitem__(self, chosen: Flags | Wide) -> Edges:
+        return Edges(self.pairs[chosen], **{name: getattr(self, name)[chosen] for name in _ARRAYS})
+
+    @property
+    def probability(self) -> Floats:
+        return self.odds[:, FITTED] / (1 + self.odds[:, FITTED])
+
+    @property
+    def settled(self) -> Flags:
+        settled: Flags = self.rule != rules.NO_RULE
+        return settled
+
+    def with_factor(self, name: str, ratio: Floats) -> Edges:
+        """The same edges, with the odds of those that no rule settles multiplied by `ratio`."""
+        ratio = np.where(self.settled, 1, ratio)[:, None]
+        is_named = np.arange(self.factors.shape[1]) == FACTORS.index(name)
+        return replace(self, odds=self.odds * ratio, factors=self.factors * np.where(is_named, ratio, 1))
+
+    def renumbered(self, number: Integers) -> Edges:
+        return replace(self, pairs=Pairs(number[self.pairs.left], number[self.pairs.right]))
+
+
+_ARRAYS = [field.name for field in fields(Edges) if field.name != "pairs"]
 
 
 @dataclass(frozen=True)
@@ -58,56 +93,40 @@ class Scorer:
     comparison_set: ComparisonSet
     entity: str
     model: MatchModel
-    others: Sequence[MatchModel]
+    others: Sequence[MatchModel] = ()
+    """The other plausible models."""
+    in_full: bool = False
+    """Whether the edges get LOW, HIGH and the factors. It changes neither which are kept nor their odds."""
 
     def compare(self, pairs: Pairs, threads: int = 1) -> Compared:
         return Compared.of(
             self.records, pairs, self.model.comparisons, self.comparison_set.states(pairs, threads)
         )
 
-    def score(self, pairs: Pairs, compared: Compared, threads: int) -> Scores:
-        """Of the pairs that are worth keeping."""
-        parts = list(batches(len(pairs), _BATCH)) or [slice(0)]
-        first, *rest = in_threads(threads, lambda batch: self._score(pairs[batch], compared[batch]), parts)
-        return sum(rest, first)
+    def score(
+        self, pairs: Pairs, threads: int = 1, compared: Compared | None = None, *, keep_all: bool = False
+    ) -> Edges:
+        """Pairs that are plainly unrelated are left out, unless `keep_all` is set."""
 
-    def _score(self, pairs: Pairs, compared: Compared) -> Scores:
-        one, two, prior = self.odds_of(self.model, compared)
-        settled = rules.settled(self.records, self.comparison_set, pairs, compared, self.entity)
-        # Another model may expect far more matches than the fitted one.
-        boldest = (
-            np.max([model.rates[0] for model in (self.model, *self.others)], axis=0) / self.model.rates[0]
-        )
-        kept = np.flatnonzero(
-            (boldest[compared.list_pair] * one / (1 + two) >= _WORTH_KEEPING) | (two > 1) | settled
-        )
-        compared, one, two, settled = compared[kept], one[kept], two[kept], settled[kept]
-        between = self.records.list_index[pairs.left[kept]] != self.records.list_index[pairs.right[kept]]
-        fitted = one / (1 + two)
-        others = [
-            fitted,
-            *(one / (1 + two) for one, two, _ in (self.odds_of(other, compared) for other in self.others)),
-        ]
-        upwards = np.where(
-            self.comparison_set.names_only & between, tuning.DOUBT_ON_NAMES_ALONE, tuning.DOUBT
-        )
-        odds = np.array([fitted, np.min(others, axis=0) / tuning.DOUBT, np.max(others, axis=0) * upwards])
-        if self.entity == "person":
-            relatives = may_be_relatives(self.model.comparisons, compared.states)
-            odds[LOW, relatives] = np.minimum(odds[LOW, relatives], tuning.IF_RELATIVES)
-        odds[:, settled] = np.maximum(odds[:, settled], tuning.SETTLED_ODDS)
-        leave = np.where(settled, 1, (1 + one) / (1 + one + two))
-        return Scores(pairs[kept], odds, prior[kept], leave, settled)
+        def of_batch(batch: slice) -> Edges:
+            grades = self.compare(pairs[batch]) if compared is None else compared[batch]
+            return self._edges(pairs[batch], grades, keep_all)
 
-    def odds_of(self, model: MatchModel, compared: Compared) -> tuple[Floats, Floats, Floats]:
-        """Against being unrelated: the odds of being one entity, and of being two. Then the prior of one."""
-        odds = model.odds(compared)
-        at_home = np.array(
-            [self.entity == "household" and kind.name == HOUSEMATES for kind in model.classes], dtype=bool
-        )
-        one = odds[STAYED] + odds[MOVED] + odds[NON_MATCHES][at_home].sum(axis=0)
-        prior = model.rates[0] + model.rates[1:][at_home].sum(axis=0)
-        return one, odds[NON_MATCHES][~at_home].sum(axis=0), prior[compared.list_pair]
+        return Edges.joined(in_threads(threads, of_batch, batches(len(pairs), _BATCH) or [slice(0)]))
+
+    def with_crowds(self, edges: Edges, long_chains: Pairs) -> Edges:
+        """With the links that hold a crowd of identical rows together, whatever the model made of them."""
+        if not len(long_chains):
+            return edges
+        crowds = self.score(rules.plainly_one(self.records, self.comparison_set, long_chains), keep_all=True)
+        crowds.odds[:], crowds.rule[:] = rules.BEYOND_DOUBT, rules.IN_A_CROWD
+        crowds.prior[:] = crowds.not_apart[:] = 1
+        return Edges.joined([edges[~np.isin(edges.pairs.codes(), crowds.pairs.codes())], crowds])
+
+    def matching_classes(self, model: MatchModel) -> Flags:
+        """Which rows of `MatchModel.odds` count as one entity. For a household, housemates do."""
+        at_home = (self.entity == "household" and kind.name == HOUSEMATES for kind in model.classes)
+        return np.array([True, True, *at_home])
 
     def match_weights(self, pairs: Pairs) -> Mapping[str, Floats]:
         """In bits: log2 of m / u for each topic. A pair's m is weighed by its chance of having moved."""
@@ -122,3 +141,50 @@ class Scorer:
             topic = weights.comparison.topic
             bits[topic] = bits.get(topic, 0) + stayed + moved * (gone - stayed)
         return bits
+
+    def _edges(self, pairs: Pairs, compared: Compared, keep_all: bool) -> Edges:
+        model = self.model
+        as_one, as_two = self._odds_against_unrelated(model, compared)
+        odds = as_one / (1 + as_two)
+        rule = rules.settling_rule(self.records, self.comparison_set, pairs, compared, self.entity)
+        # Another model may expect far more matches than the fitted one.
+        boldest = np.max([other.rates[0] for other in (model, *self.others)], axis=0) / model.rates[0]
+        may_match = boldest[compared.list_pair] * odds >= tuning.WORTH_KEEPING
+        kept = np.flatnonzero(may_match | (as_two > 1) | (rule != rules.NO_RULE) | keep_all)
+        pairs, compared, settled = pairs[kept], compared[kept], rule[kept] != rules.NO_RULE
+
+        odds = self._with_bounds(pairs, compared, odds[kept]) if self.in_full else odds[kept, None]
+        odds[settled] = np.maximum(odds[settled], tuning.SETTLED_ODDS)
+        prior = model.rates[0] + model.rates[1:][self.matching_classes(model)[NON_MATCHES]].sum(axis=0)
+        not_apart = (1 + as_one[kept]) / (1 + as_one[kept] + as_two[kept])
+        given_bits = np.zeros(len(pairs))
+        for place, weights in enumerate(model.weights):
+            if weights.comparison.topic == "given":
+                given_bits += compared.look_up(place, np.log2(weights.ratios))
+        return Edges(
+            pairs,
+            odds,
+            np.ones((len(pairs), len(FACTORS) if self.in_full else 0)),
+            prior.astype(np.float32)[compared.list_pair],
+            np.where(settled, 1, not_apart).astype(np.float32),
+            rule[kept],
+            given_bits.astype(np.float16),
+            ContactLevels(model).of_pairs(compared.states),
+        )
+
+    def _odds_against_unrelated(self, model: MatchModel, compared: Compared) -> tuple[Floats, Floats]:
+        """Of the classes that are one entity, and of those that are two."""
+        odds, is_match = model.odds(compared), self.matching_classes(model)
+        return odds[is_match].sum(axis=0), odds[~is_match].sum(axis=0)
+
+    def _with_bounds(self, pairs: Pairs, compared: Compared, fitted: Floats) -> Floats:
+        by_class = (self._odds_against_unrelated(other, compared) for other in self.others)
+        by_model = [fitted, *(as_one / (1 + as_two) for as_one, as_two in by_class)]
+        between = self.records.list_index[pairs.left] != self.records.list_index[pairs.right]
+        on_names_alone = self.comparison_set.names_only & between
+        low = np.min(by_model, axis=0) / tuning.DOUBT
+        high = np.max(by_model, axis=0) * np.where(on_names_alone, tuning.DOUBT_ON_NAMES_ALONE, tuning.DOUBT)
+        if self.entity == "person":
+            relatives = rules.may_be_relatives(self.model.comparisons, compared.states)
+            low[relatives] = np.minimum(low[relatives], tuning.IF_RELATIVES)
+        return np.column_stack([fitted, low, high])

@@ -43,6 +43,27 @@ CONFIDENT = 0.9
 """The probability from which a match teaches spellings, or shows two rows to be copies. Judged."""
 OFTEN_REPEATED = 0.1
 """With this share of rows repeated, term frequencies are counted again without the copies. Judged."""
+MOST_EXAMPLES = 3000
+"""The confident matches that spellings are learnt from, which bounds the time. Judged."""
+
+# Which pairs are kept. All judged.
+
+WORTH_KEEPING = 1e-4
+"""The odds, under the boldest plausible model, from which a scored pair is kept as an edge."""
+FAINT = 5e-4
+"""A possible merge under this probability adds nothing to an expected count."""
+HOPEFUL, HOPEFUL_AT_MOST = 0.01, 0.1
+"""A record may yet be linked if some pair of it has the first odds, or the second as a merge of entities."""
+
+# Evidence that needs every row
+
+PRIOR_SWAPS = 0.4
+"""The belief that two given names are swapped as often as the model says counts for this many matches.
+
+On invented mailing lists, half or twice this changed the errors of a merge by under 1 in 300.
+"""
+TELLING = 0.01
+"""Pairs with a lower probability teach nothing about given names, which saves memory. Judged."""
 
 # A column that contradicts the rest. All judged.
 
@@ -61,6 +82,8 @@ SETTLED_ODDS = 100
 """The least odds of a pair that a rule settles."""
 CROWD, PLAINLY_ONE = 10, 1000
 """This many identical rows are one entity, if their untrained odds are this high."""
+MOST_WAYS = 4
+"""The most ways in which a lone record is taken to be a copy within an entity."""
 FIRM_ODDS = 30
 """A merge with these odds under every plausible model is taken as certain."""
 

@@ -1,17 +1,103 @@
-"""What `Run.explain` gives. See docs/guides/explaining.md."""
+"""What `Run.explain` gives, as data, as text and as a chart. See docs/guides/explaining.md."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from pipeline.explain.parts import FieldRow, NotCompared, Partner, RecordId, Rival, WeightStep, chance
-from pipeline.explain.rendering import Sections, as_html, as_text
+from pipeline.reports.plain_text import INDENT, table, wrapped
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 FORMAT = 1
 _WITH_PROBABILITIES = ("fellegi_sunter", "recordlinkage")
+
+NotCompared = Literal["not_sampled", "no_shared_key", "key_too_common", "not_in_links"]
+
+
+class RecordId(NamedTuple):
+    list: str
+    id: str
+
+    def __str__(self) -> str:
+        return f"{self.list}:{self.id}"
+
+
+class FieldRow(NamedTuple):
+    field: str
+    value: str
+    other_value: str
+    cleaned: str
+    other_cleaned: str
+    level: str | None
+    weight: float | None
+
+
+class WeightStep(NamedTuple):
+    step: str
+    weight: float
+    total: float
+    """The sum of the weights so far."""
+    probability: float | None
+    """What that sum comes to, where the weights are in bits."""
+    note: str
+
+
+class Rival(NamedTuple):
+    explanation: str
+    is_match: bool
+    probability: float
+
+
+class Partner(NamedTuple):
+    """Another record that the run paired with one of the two."""
+
+    list: str
+    id: str
+    other_list: str
+    other_id: str
+    score: float | None
+    linked: bool
+
+
+class Grade(NamedTuple):
+    level: str | None
+    weight: float | None
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """What a matcher makes of a pair. The keys of `grades` are topics."""
+
+    score: float | None = None
+    grades: dict[str, Grade] = field(default_factory=dict)
+    steps: list[WeightStep] = field(default_factory=list)
+    rivals: list[Rival] = field(default_factory=list)
+    limits: list[str] = field(default_factory=list)
+    """What cannot be shown, and why."""
+
+
+def in_bits(terms: Iterable[tuple[str, float, str]], start: float = 0) -> Iterator[WeightStep]:
+    """Steps from each one's name, weight and note."""
+    total = start
+    for name, weight, note in terms:
+        total += weight
+        yield WeightStep(name, weight, total, probability_of(total), note)
+
+
+def probability_of(bits: float) -> float:
+    odds: float = 2.0 ** min(bits, 1000)
+    return odds / (1 + odds)
+
+
+def chance(probability: float) -> str:
+    """A probability or a score for people to read."""
+    if 0 < probability < 0.001:
+        return "<0.001"
+    return ">0.999" if probability > 0.999 else f"{probability:.3f}"
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,38 +166,155 @@ class Explanation:
         }
 
     def __repr__(self) -> str:
-        return as_text(self._sections())
+        return _as_text(self)
 
     def _repr_html_(self) -> str:
-        return as_html(self._sections())
-
-    def _sections(self) -> Sections:
-        return Sections(
-            self._headline(),
-            self.reasons,
-            (str(self.record), str(self.other)),
-            self.threshold,
-            self.field_rows,
-            self.step_rows,
-            self.entity_step_rows,
-            self.rival_rows,
-            self.partner_rows,
-        )
-
-    def _headline(self) -> str:
-        both = f"{self.record} and {self.other}"
-        verdict = {True: "are linked", False: "are not linked", None: "may or may not be linked"}[self.linked]
-        sentences = [f"{both} {verdict}.", *["The run never compared them."] * (self.compared is False)]
-        if self.score is not None and self.matcher != "exact":
-            measure = "score" if self.probability is None else "probability"
-            sentences.append(
-                f"The pair's {measure} {'is' if self.compared else 'would be'} {chance(self.score)}, "
-                f"and the threshold is {self.threshold:g}."
-            )
-        return " ".join(sentences)
+        return _as_html(self)
 
 
 def _frame(rows: Sequence[tuple[Any, ...]], columns: Sequence[str]) -> "DataFrame":
     import pandas as pd
 
     return pd.DataFrame(list(rows), columns=list(columns))
+
+
+# An explanation for people to read: plain text for a terminal, and a waterfall chart for a notebook.
+
+_TEMPLATE = Path(__file__).with_name("explanation.html.jinja")
+_IN_BITS = "Weights are in bits: each bit doubles the odds, and a total of 0 is a probability of 0.5."
+_IN_SCORE = "Each field's weight is its part of the score."
+
+
+class WaterfallBar(NamedTuple):
+    """In percent of the chart's width. A sum runs from 0, and a step from the total before explanation."""
+
+    label: str
+    note: str
+    start: float
+    width: float
+    tone: str
+    weight: str
+    probability: str
+
+
+def _as_text(explanation: Explanation) -> str:
+    sections = [
+        [line for text in (_headline(explanation), *explanation.reasons) for line in wrapped(text)],
+        list(_values(explanation)),
+        _steps(explanation, "WeightStep", explanation.step_rows)
+        + wrapped(_IN_BITS if _is_in_bits(explanation) else _IN_SCORE)
+        if explanation.step_rows
+        else [],
+        _steps(explanation, "From pair to entity", explanation.entity_step_rows),
+    ]
+    if explanation.rival_rows:
+        rows = [[one.explanation, chance(one.probability)] for one in explanation.rival_rows]
+        sections.append(list(table(["What they may be", "Probability"], rows, "<>")))
+    if explanation.partner_rows:
+        sections.append(
+            list(table(["Record", "Other partner", "Score", ""], _partner_lines(explanation), "<<><"))
+        )
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _as_html(explanation: Explanation) -> str:
+    from pipeline.reports.html import fragment
+
+    bars, limit = _waterfall(explanation) if explanation.step_rows else ([], 0)
+    scale = _IN_BITS if _is_in_bits(explanation) else _IN_SCORE
+    chart = {"bars": bars, "limit": limit, "scale": scale, "in_bits": _is_in_bits(explanation)}
+    texts = {"headline": _headline(explanation), "partner_lines": _partner_lines(explanation)}
+    return fragment(
+        _TEMPLATE, it=explanation, chance=chance, weight=partial(_weight, explanation), **chart, **texts
+    )
+
+
+def _headline(explanation: Explanation) -> str:
+    both = f"{explanation.record} and {explanation.other}"
+    verdict = {True: "are linked", False: "are not linked", None: "may or may not be linked"}[
+        explanation.linked
+    ]
+    sentences = [f"{both} {verdict}.", *["The run never compared them."] * (explanation.compared is False)]
+    if explanation.score is not None and explanation.matcher != "exact":
+        measure = "score" if explanation.probability is None else "probability"
+        verb = "is" if explanation.compared else "would be"
+        sentences.append(
+            f"The pair's {measure} {verb} {chance(explanation.score)}, "
+            f"and the threshold is {explanation.threshold:g}."
+        )
+    return " ".join(sentences)
+
+
+def _is_in_bits(explanation: Explanation) -> bool:
+    return bool(explanation.step_rows) and explanation.step_rows[0].probability is not None
+
+
+def _weight(explanation: Explanation, value: float | None) -> str:
+    digits = 2 if _is_in_bits(explanation) else 3
+    return "" if value is None else f"{round(value, digits) + 0.0:+.{digits}f}"
+
+
+def _partner_lines(explanation: Explanation) -> list[list[str]]:
+    return [
+        [
+            str(RecordId(partner.list, partner.id)),
+            str(RecordId(partner.other_list, partner.other_id)),
+            "" if partner.score is None else chance(partner.score),
+            "linked" if partner.linked else "not linked",
+        ]
+        for partner in explanation.partner_rows
+    ]
+
+
+def _values(explanation: Explanation) -> Iterator[str]:
+    """One under the other, since two addresses do not fit side by side."""
+    for row in explanation.field_rows:
+        yield from wrapped(f"{row.field}: {row.level}" if row.level else row.field)
+        for value, cleaned in ((row.value, row.cleaned), (row.other_value, row.other_cleaned)):
+            read = value or "(blank)"
+            parts = [read] if value == cleaned else [read, f"-> {cleaned or '(nothing usable)'}"]
+            if len(lines := wrapped("  ".join(parts), INDENT)) > 1:
+                lines = [line for n, text in enumerate(parts, 1) for line in wrapped(text, INDENT * n)]
+            yield from lines
+
+
+def _steps(explanation: Explanation, title: str, steps: Sequence[WeightStep]) -> list[str]:
+    rows = [
+        [
+            one.step,
+            _weight(explanation, one.weight),
+            _weight(explanation, one.total),
+            "" if one.probability is None else chance(one.probability),
+            one.note,
+        ]
+        for one in steps
+    ]
+    return list(table([title, "Weight", "Total", "Chance", "Why"], rows, "<>>><")) if rows else []
+
+
+def _waterfall(explanation: Explanation) -> tuple[list[WaterfallBar], float]:
+    """The bars, and the place of the threshold."""
+    share = min(max(explanation.threshold, 1e-9), 1 - 1e-9)
+    limit = math.log2(share / (1 - share)) if _is_in_bits(explanation) else explanation.threshold
+    totals = [0, limit, *(one.total for one in (*explanation.step_rows, *explanation.entity_step_rows))]
+    margin = 0.02 * (max(totals) - min(totals)) or 1
+    low, high = min(totals) - margin, max(totals) + margin
+
+    def at(value: float) -> float:
+        return 100 * (value - low) / (high - low)
+
+    def bar(one: WeightStep, tone: str) -> WaterfallBar:
+        start, end = sorted((at(one.total - one.weight), at(one.total)))
+        shown = "" if one.probability is None else chance(one.probability)
+        return WaterfallBar(
+            one.step, one.note, start, end - start, tone, _weight(explanation, one.weight), shown
+        )
+
+    bars = []
+    for title, steps in (
+        ("The pair", explanation.step_rows),
+        ("Joining their entities", explanation.entity_step_rows),
+    ):
+        bars += [bar(one, "strong" if one.weight >= 0 else "against") for one in steps]
+        bars += [bar(one._replace(step=title, weight=one.total, note=""), "sum") for one in steps[-1:]]
+    return bars, at(limit)

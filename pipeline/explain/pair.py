@@ -6,19 +6,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from matchers.fellegi_sunter.explanation import break_down
+from matchers.blocking import BlockingRule
+from matchers.entities import Graph
+from matchers.fellegi_sunter.model_file import read_priors
+from matchers.fellegi_sunter.scoring import FITTED, Scorer
 from matchers.fuzzy import Similarity
-from matchers.records import Pairs, Records
+from matchers.records import Pairs, Records, Wide
 from pipeline.common.errors import JobError
 from pipeline.engines.fetching import stack_fields
-from pipeline.explain import first_release, weights
-from pipeline.explain.entities import entity_steps, link_reason, partners_of
-from pipeline.explain.explanation import Explanation
-from pipeline.explain.parts import RecordId, Scoring, WeightStep
-from pipeline.explain.replay import Replay, cleaned_row
-from pipeline.explain.search import why_not_compared
-from pipeline.explain.stored_run import StoredRun
-from pipeline.explain.values import TOPIC_OF_FIELD, field_rows
+from pipeline.explain import weights
+from pipeline.explain.explanation import (
+    Explanation,
+    NotCompared,
+    Partner,
+    RecordId,
+    Scoring,
+    WeightStep,
+    chance,
+    in_bits,
+)
+from pipeline.explain.stored_run import KEPT_LITTLE, Replay, StoredRun, cleaned_row, keys_of, saved_file
+from pipeline.explain.weights import TOPIC_OF_FIELD, field_rows
+from pipeline.ingest.blocking_keys import Keyed
 from pipeline.results.store import Linkage
 from pipeline.review.outcome import decided_pairs
 
@@ -47,7 +56,7 @@ def explain_pair(run: StoredRun, named: Sequence[RecordId], replay: Replay) -> E
     matcher = run.metadata["matcher"]
     blank = Explanation(named[0], named[1], matcher["kind"], matcher["threshold"])
     if run.linkage is None:
-        found, scoring = first_release.what_was_kept(run, ends, blank), Scoring()
+        found, scoring = what_was_kept(run, ends, blank), Scoring()
     else:
         found, scoring = _from_linkage(run, run.linkage, ends, two, replay, blank)
     shown = run.lists.shown(np.array(ends))
@@ -76,11 +85,11 @@ def _from_linkage(
 
     kind, compared, steps = blank.matcher, scored is not None, list[WeightStep]()
     if kind == "fellegi_sunter":
-        compared = compared or run.has_pair("compared_pairs", pair.codes()[0])
+        compared = compared or run.was_compared(pair)
         scoring = Scoring(limits=[_OTHER_VERSION])
         if scorer := replay.scorer(run, replay.records(run, linkage, outsiders)):
-            parts = break_down(scorer, pair, in_crowd=run.has_pair("crowd_pairs", pair.codes()[0]))
-            scoring = _if_as_kept(weights.from_model(parts, scorer.entity), kept)
+            edge = scorer.score(pair, keep_all=True) if scored is None else run.final_edges(pair, scorer)
+            scoring = _if_as_kept(weights.from_model(scorer, edge), kept)
             if scored is not None and scoring.steps:
                 steps = entity_steps(run, linkage, scorer, scored, scoring.steps[-1].total)
     elif kind == "fuzzy":
@@ -134,3 +143,175 @@ def _beyond_the_matcher(run: StoredRun, named: Sequence[RecordId]) -> Iterator[s
             yield f"In the review they were judged to be {'the same' if decided.same else 'different'}."
     for name in sorted({one.list for one in named} & {run.names[n] for n in run.lists.findings.by_rule}):
         yield f"The list {name} also keeps rows out of a mailing by rules of its own, which this leaves out."
+
+
+# The step from a pair to an entity: the two records' other partners, and what they did to the link.
+
+_MOST_PARTNERS = 5
+_LEAST_FLOAT = float(np.finfo(np.float32).tiny)
+
+
+def partners_of(run: StoredRun, linkage: Linkage, own: int, but: int | None) -> list[Partner]:
+    """The rest of a record's entity and its likeliest other candidates, the linked and the best first."""
+    pairs = linkage.pairs
+    touching = np.flatnonzero((pairs.left == own) | (pairs.right == own))
+    others = (pairs.left[touching] + pairs.right[touching] - own).tolist()
+    score: dict[int, float] = dict(zip(others, linkage.score[touching].tolist(), strict=True))
+    mates = set(_entity(linkage, own).tolist())
+    found = (mates | {other for other in score if score[other] >= linkage.least_shown}) - {own, but}
+    best = sorted(found, key=lambda other: (other not in mates, -score.get(other, 0), other))[:_MOST_PARTNERS]
+    itself, *named = run.ids(run.addresses[[own, *best]])
+    return [Partner(*itself, *id, score.get(one), one in mates) for one, id in zip(best, named, strict=True)]
+
+
+def entity_steps(
+    run: StoredRun, linkage: Linkage, scorer: Scorer, scored: int, bits: float
+) -> list[WeightStep]:
+    """From the odds of the pair at this place among the scored ones to the odds of joining its entities.
+
+    Empty for a pair within an entity of three or more, since the order of its merges is not kept.
+    """
+    pairs = linkage.pairs
+    ends = int(pairs.left[scored]), int(pairs.right[scored])
+    sides = [_entity(linkage, end) for end in ends]
+    between = np.array([scored])
+    if ends[1] in sides[0]:
+        if len(sides[0]) > 2:
+            return []
+        sides = [np.array([end]) for end in ends]
+    else:
+        left, right, labels = linkage.label[pairs.left], linkage.label[pairs.right], linkage.label[list(ends)]
+        across = np.flatnonzero(np.isin(left, labels) & np.isin(right, labels) & (left != right))
+        between = np.append(between, across[across != scored])
+    edges, members = run.final_edges(pairs[between], scorer), np.concatenate(sides)
+    support = edges.odds[:, FITTED] / edges.prior
+    records = replace(scorer.records, list_index=linkage.list_index[members])
+    graph = Graph.of(records, edges.pairs, support[None], edges.not_apart.astype(np.float64))
+    factors = read_priors(run.how["parameters"]).factors(graph.as_two_entities(np.isin(members, sides[1])))
+    prior, mean_ratio, not_apart = (float(factor[0]) for factor in factors)
+    this = int(np.argmax(edges.pairs.codes() == pairs[between[:1]].codes()))
+
+    terms = [("prior for entities", math.log2(prior / edges.prior[this]), _standing(run, linkage, sides))]
+    if (possible := len(sides[0]) * len(sides[1])) > 1:
+        note = f"the mean of the {possible} pairs between their entities"
+        terms.append(("other pairs", math.log2(mean_ratio / support[this]), note))
+    if len(edges) > 1:
+        apart = edges.pairs[np.argsort(edges.not_apart)[:1]]
+        first, second = (RecordId(*id) for id in run.ids(run.addresses[np.append(apart.left, apart.right)]))
+        terms.append(
+            (
+                "weakest pair",
+                math.log2(max(not_apart, _LEAST_FLOAT)),
+                f"{first} and {second} look most like two",
+            )
+        )
+    return list(in_bits(terms, bits))
+
+
+def link_reason(
+    ends: Sequence[RecordId],
+    partners: Sequence[Partner],
+    steps: Sequence[WeightStep],
+    *,
+    linked: bool,
+    score: float | None,
+    threshold: float,
+) -> str | None:
+    """Where the link is not what the pair's own score says. `score` is None if the run did not keep one."""
+    mates = [one for one in partners if one.linked]
+    final = steps[-1].probability if steps else None
+    if linked == (score is not None and score >= threshold):
+        return None
+    if linked and mates:
+        return f"They are joined through other records, such as {RecordId(*mates[0][2:4])}."
+    if linked:
+        return (
+            "The pair's own probability treats them as any two records. Neither has another partner, which "
+            f"makes each likelier to be the other's{f': that brings it to {chance(final)}' if final else ''}."
+        )
+    result = f" With that, the probability of joining them is {chance(final)}." if final is not None else ""
+    if not mates:
+        return f"Counted by entities and not by pairs, such matches are rarer than the prior says.{result}"
+    # A partner on the very list that the other record is on is the one that took its place.
+    wanted = {ends[0]: ends[1].list, ends[1]: ends[0].list}
+    best = max(mates, key=lambda one: (one.other_list == wanted[RecordId(*one[:2])], one.score or 0))
+    is_better = best.other_list == wanted[RecordId(*best[:2])] and (best.score or 0) >= (score or 0)
+    better = "has a better partner," if is_better else "is already linked to"
+    scoring = "" if best.score is None else f" ({chance(best.score)})"
+    return (
+        f"{RecordId(*best[:2])} {better} {RecordId(*best[2:4])}{scoring}, and a record joins an entity only "
+        f"if it fits the entity as a whole.{result}"
+    )
+
+
+def _entity(linkage: Linkage, record: int) -> Wide:
+    return np.flatnonzero(linkage.label == linkage.label[record])
+
+
+def _standing(run: StoredRun, linkage: Linkage, sides: Sequence[Wide]) -> str:
+    shared = set(linkage.list_index[sides[0]].tolist()) & set(linkage.list_index[sides[1]].tolist())
+    if shared:
+        return f"joining them would make a repeat on {run.names[min(shared)]}"
+    return "neither has a partner on the other's list"
+
+
+# Why a run never compared two records.
+
+_MOST_NAMED = 4
+_PAIR = Pairs(np.zeros(1, dtype=np.int32), np.ones(1, dtype=np.int32))
+
+
+def why_not_compared(run: StoredRun, ends: Sequence[int], *, searched: bool) -> tuple[NotCompared, str]:
+    """`searched` is whether the run looked for the matches of either."""
+    matcher = run.metadata["matcher"]
+    if matcher["kind"] == "links":
+        return "not_in_links", "The file of links does not have this pair."
+    not_sampled = (
+        "Neither record was drawn into the sample, so the run did not look for their matches. "
+        "Set `sample.size` to `all` to search for every record."
+    )
+    if matcher["kind"] == "exact":  # It needs no blocking.
+        return "not_sampled", not_sampled
+    parts = Keyed.stack([keys_of(run, where) for where in ends]).parts
+    rules = [BlockingRule(tuple(one["keys"])) for one in matcher["blocking"]]
+    shared = [rule for rule in rules if rule.joins(parts, _PAIR)[0]]
+    if not shared:
+        return "no_shared_key", (
+            "Records are compared only if they agree on every part of some blocking rule, and these agree "
+            f"on none of the run's passes: {_named(rules)}. You can give passes in `matcher.blocking`."
+        )
+    if not searched:
+        return "not_sampled", not_sampled
+    return "key_too_common", (
+        f"They agree on these blocking rules: {_named(shared)}. But so many other rows share each of those "
+        "keys that it was cut, to keep the pass within its budget. A higher `matcher.max_pairs` keeps more. "
+        "On long lists taken whole, kinds of pair that never matched in the sample are left out too."
+    )
+
+
+def _named(rules: Sequence[BlockingRule]) -> str:
+    named = ", ".join(" + ".join(rule.parts) for rule in rules[:_MOST_NAMED])
+    return named if len(rules) <= _MOST_NAMED else f"{named} and {len(rules) - _MOST_NAMED} more"
+
+
+# Runs whose store has format 1. It kept neither the scored pairs nor what the matcher learnt.
+
+
+def what_was_kept(run: StoredRun, ends: Sequence[int], blank: Explanation) -> Explanation:
+    """Whether a sampled record was linked to the other, and their score if the run wrote a pairs file."""
+    lists, linked, score = run.lists, None, None
+    if np.isin(ends, lists.sampled).any():
+        links = lists.suggestions
+        this_pair = np.isin(lists.sampled[links.record], ends) & np.isin(links.candidate, ends)
+        linked = bool((this_pair & links.linked).any())
+    if pairs := saved_file(run, "pairs"):
+        query = f"SELECT score FROM {pairs} WHERE [list, id, other_list, other_id] IN ($1, $2)"
+        ways = [[*blank.record, *blank.other], [*blank.other, *blank.record]]
+        score = next((float(row[0]) for row in lists.db.execute(query, ways).fetchall()), None)
+    reasons = [
+        f"{KEPT_LITTLE} its weights or the pairs that it compared. The cleaned values are this version's. "
+        "Run the job again to see the rest.",
+        *["Neither record was sampled, so no link between them was kept."] * (linked is None),
+    ]
+    compared = None if score is None else True
+    return replace(blank, score=score, compared=compared, linked=linked, reasons=reasons)

@@ -1,16 +1,25 @@
-"""Each matcher's score for one pair, as steps that add up to it."""
+"""Each matcher's score for one pair, as steps that add up to it.
 
+The default matcher's weights are in bits. With S and M the odds of a match that stayed and of one that moved,
+let p be the share of matches that moved, and q = M / (S + M) the chance that this one did. Then
+
+    log(S + M) = log prior + sum over fields of [(1 - q) log ratio_stayed + q log ratio_moved] - KL(q, p)
+
+exactly, where KL is the Kullback-Leibler divergence. The bracket is the field's weight in the pairs file.
+"""
+
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate
 
-import numpy as np
-
 from matchers import exact
-from matchers.fellegi_sunter import tuning
-from matchers.fellegi_sunter.explanation import Breakdown, TopicWeight
+from matchers.comparators import TOPIC_FIELDS, levels_of, state_frequencies
+from matchers.fellegi_sunter import rules, tuning
+from matchers.fellegi_sunter.model import MOVED, NON_MATCHES, STAYED, Compared
+from matchers.fellegi_sunter.scoring import FACTORS, FITTED, Edges, Scorer
 from matchers.fuzzy import Similarity
 from matchers.records import Pairs, Records
-from pipeline.explain.parts import Grade, Rival, Scoring, WeightStep, in_bits, probability_of
+from pipeline.explain.explanation import FieldRow, Grade, Rival, Scoring, WeightStep, in_bits, probability_of
 from pipeline.reports.rounding import percent, roughly
 from pipeline.reports.wording import joined
 from pipeline.stages.match.settings import name_of
@@ -24,16 +33,40 @@ _RIVALS = {
 }
 _SETTLED = f"the odds are at least {tuning.SETTLED_ODDS} to 1"
 _RULES = {
-    "email": f"one personal email address, and nothing that tells two people apart: {_SETTLED}",
-    "door": f"people behind one door are one household: {_SETTLED}",
-    "crowd": f"{tuning.CROWD} or more identical rows are taken to be one",
+    rules.ONE_EMAIL: f"one personal email address, and nothing that tells two people apart: {_SETTLED}",
+    rules.ONE_DOOR: f"people behind one door are one household: {_SETTLED}",
+    rules.IN_A_CROWD: f"{tuning.CROWD} or more identical rows are taken to be one",
 }
+_FACTORS = {
+    "given_names": ("these given names", "other families write one for the other {} than the model expects"),
+    "contact": ("contact details", "on the whole lists, matches have such details {} than in the sample"),
+    "housemates": ("who else lives there", "with such company at two addresses, pairs match {}"),
+}
+_FALLBACKS = ("given initial", "birth year", "postcode", "city", "region")
+"""Comparisons that stand in for another, such as the postcode for want of a street."""
+
+Term = tuple[str, float, str]
+"""A step's name, weight and note."""
 
 
-def from_model(parts: Breakdown, entity: str) -> Scoring:
-    steps = list(in_bits(_terms(parts, entity)))
-    grades = {topic: Grade(_level(one), one.weight) for topic, one in parts.topics.items()}
-    return Scoring(probability_of(steps[-1].total), grades, steps, _rivals(parts, entity))
+def from_model(scorer: Scorer, edge: Edges) -> Scoring:
+    """The model's weights for one edge, and then the rule or the factors that the edge itself records."""
+    compared = scorer.compare(edge.pairs)
+    grades, of_fields = _field_terms(scorer, edge.pairs, compared)
+    rivals, of_classes = _class_terms(scorer, compared)
+    terms = [*_prior_terms(scorer, compared), *of_fields, *of_classes]
+    if edge.settled[0]:
+        crowd = edge.pairs[edge.rule == rules.IN_A_CROWD]
+        odds = scorer.with_crowds(scorer.score(edge.pairs, keep_all=True), crowd).odds[0, FITTED]
+        terms.append(
+            ("rule", math.log2(odds) - sum(weight for _, weight, _ in terms), _RULES[int(edge.rule[0])])
+        )
+    for factor, ratio in zip(FACTORS, edge.factors[0], strict=False):
+        if ratio != 1:
+            name, note = _FACTORS[factor]
+            terms.append((name, math.log2(ratio), note.format("more often" if ratio > 1 else "less often")))
+    steps = list(in_bits(terms))
+    return Scoring(probability_of(steps[-1].total), grades, steps, rivals)
 
 
 def from_similarity(similarity: Similarity, pair: Pairs) -> Scoring:
@@ -58,41 +91,108 @@ def from_equality(two: Records, keys: Sequence[str], topic_of: Mapping[str, str]
     return Scoring(float(not any(levels.values())), grades, limits=[rule])
 
 
-def _terms(parts: Breakdown, entity: str) -> Iterator[tuple[str, float, str]]:
-    yield "prior", parts.prior, f"1 pair in {roughly(float(np.exp2(-parts.prior)))} is a match"
-    if parts.completeness:
-        kind = "with a main field missing" if parts.has_gap else "with every main field filled"
-        often = "more" if parts.completeness > 0 else "less"
-        yield "completeness", parts.completeness, f"pairs {kind} match {often} often"
-    for topic, one in parts.topics.items():
-        if one.level is not None:
-            rarity = f"; by chance, 1 in {roughly(1 / one.frequency)}" if one.frequency else ""
-            yield name_of(topic), one.weight, _level(one) + rarity
-    if (moved := parts.moved_share) is not None:
-        has_moved = parts.shares["moved"] > parts.shares["stayed"]
-        suppose = "a match would probably have moved" if has_moved else "a match would probably have stayed"
-        yield "moving", parts.move, f"{suppose}, as {percent(moved if has_moved else 1 - moved)} do"
-    if entity == "household" and "housemates" in parts.shares:
-        yield "housemates", parts.housemates, "they may be housemates, who count as a match"
-    for name, weight in parts.rivals.items():
-        yield name, weight, f"they may be {_RIVALS.get(name, name)}"
-    if parts.rule:
-        yield "rule", parts.by_rule, _RULES[parts.rule]
+def _prior_terms(scorer: Scorer, compared: Compared) -> Iterator[Term]:
+    rate, has_gap = float(scorer.model.rates[0, compared.list_pair[0]]), bool(compared.gap[0])
+    yield "prior", math.log2(rate), f"1 pair in {roughly(1 / rate)} is a match"
+    if bits := math.log2(scorer.model.by_gap[int(has_gap)]):
+        kind = "with a main field missing" if has_gap else "with every main field filled"
+        yield "completeness", bits, f"pairs {kind} match {'more' if bits > 0 else 'less'} often"
 
 
-def _level(one: TopicWeight) -> str:
-    if one.level is None:
-        return "not compared"
-    # The comparison is named where it is a fallback, such as the postcode for want of a street.
-    fallback = one.comparison in ("given initial", "birth year", "postcode", "city", "region")
-    level = f"{one.comparison}: {one.level}" if fallback else one.level
-    return f"{level} (set aside: it contradicts the other fields)" if one.set_aside else level
+def _field_terms(scorer: Scorer, pair: Pairs, compared: Compared) -> tuple[dict[str, Grade], list[Term]]:
+    bits = {topic: float(weight[0]) for topic, weight in scorer.match_weights(pair).items()}
+    grades, terms = {topic: Grade("not compared", weight) for topic, weight in bits.items()}, []
+    for weights, state in zip(scorer.model.weights, compared.states, strict=True):
+        if not state[0]:
+            continue
+        comparison, topic = weights.comparison, weights.comparison.topic
+        level = comparison.levels[levels_of(state)[0]]
+        note = f"{comparison.name}: {level.name}" if comparison.name in _FALLBACKS else level.name
+        if int(compared.list_pair[0]) in weights.set_aside:
+            note += " (set aside: it contradicts the other fields)"
+        grades[topic] = Grade(note, bits[topic])
+        if level.frequency == "equal":
+            note += f"; by chance, 1 in {roughly(1 / float(state_frequencies(comparison)[state[0]]))}"
+        terms.append((name_of(topic), bits[topic], note))
+    return grades, terms
 
 
-def _rivals(parts: Breakdown, entity: str) -> list[Rival]:
-    same, shares = f"same {'organisation' if entity == 'organisation' else 'person'}", dict(parts.shares)
-    stayed, moved = shares.pop("stayed"), shares.pop("moved")
-    matches = {same: stayed + moved} if parts.moved_share is None else {same: stayed, f"{same}, moved": moved}
-    rivals = [Rival(name, True, share) for name, share in matches.items()]
-    rivals += [Rival(name, name != "unrelated" and name not in parts.rivals, p) for name, p in shares.items()]
-    return sorted(rivals, key=lambda one: -one.probability)
+def _class_terms(scorer: Scorer, compared: Compared) -> tuple[list[Rival], list[Term]]:
+    """What the two records may be, and the steps for moving and for each other class."""
+    model, terms = scorer.model, list[Term]()
+    odds = model.odds(compared)[:, 0].tolist()
+    total, as_same = 1 + sum(odds), odds[STAYED] + odds[MOVED]
+    same = f"same {'organisation' if scorer.entity == 'organisation' else 'person'}"
+    rivals = [Rival(same, True, as_same / total)]
+    graded = (weights for weights, state in zip(model.weights, compared.states, strict=True) if state[0])
+    if any(weights.m_moved is not None for weights in graded):
+        p, q = float(model.moved[compared.list_pair[0]]), odds[MOVED] / as_same
+        divergence = sum(
+            here * math.log2(here / usual) for here, usual in ((q, p), (1 - q, 1 - p)) if here > 0
+        )
+        verb, share = ("moved", p) if q > 0.5 else ("stayed", 1 - p)
+        terms.append(("moving", -divergence, f"a match would probably have {verb}, as {percent(share)} do"))
+        rivals = [Rival(same, True, odds[STAYED] / total), Rival(f"{same}, moved", True, odds[MOVED] / total)]
+
+    classes = zip(model.classes, odds[NON_MATCHES], scorer.matching_classes(model)[NON_MATCHES], strict=True)
+    against = 1.0
+    for kind, as_kind, is_match in sorted(classes, key=lambda of_class: (not of_class[2], -of_class[1])):
+        rivals.append(Rival(kind.name, bool(is_match), as_kind / total))
+        if is_match:
+            note = f"they may be {kind.name}, who count as a match"
+            terms.append((kind.name, math.log2(1 + as_kind / as_same), note))
+        else:
+            note = f"they may be {_RIVALS.get(kind.name, kind.name)}"
+            terms.append((kind.name, -math.log2(1 + as_kind / against), note))
+            against += as_kind
+    rivals.append(Rival("unrelated", False, 1 / total))
+    return sorted(rivals, key=lambda rival: -rival.probability), terms
+
+
+# The two records side by side: each field as it was read, and as it was compared.
+
+# Topic: the roles whose cells give it, and its cleaned fields.
+_SOURCES = {
+    "given": (("given_name",), ("given", "alias", "partner")),
+    "middle": (("middle_name",), ("middle",)),
+    "birth": (("birth_date", "birth_year"), ("birth_date",)),
+    "place": (
+        ("address", "address2", "city", "region", "postcode"),
+        ("house", "street", "street_kind", "unit", "city", "region", "postcode"),
+    ),
+    "word order": (("full_name", "given_name", "middle_name", "surname"), ("given", "middle", "surname")),
+}
+_IN_A_FULL_NAME = ("given", "middle", "surname", "suffix")
+_FURTHER_VALUES = ("", "_2", "_3")
+
+TOPIC_OF_FIELD = {
+    **{name: topic for topic in ("birth", "place") for name in _SOURCES[topic][1]},
+    "birth_year": "birth",
+}
+
+
+def field_rows(
+    cells: Sequence[Mapping[str, str]], two: Records, extra: Sequence[str], grades: Mapping[str, Grade]
+) -> Iterator[FieldRow]:
+    """`cells` are each record's by role, and `two` holds just the pair. What both lack is left out."""
+    cleaned = [{name: column.texts()[end] or "" for name, column in two.fields.items()} for end in (0, 1)]
+    for topic in dict.fromkeys([*grades, *TOPIC_FIELDS, *extra]):
+        roles, fields = _SOURCES.get(topic, ((topic,), (topic,)))
+        after = [_joined(own, fields, " ") for own in cleaned]
+        before = [
+            _joined(own, roles, ", " if topic == "place" else " ")
+            or (own.get("full_name", "") if topic in _IN_A_FULL_NAME and found else "")
+            for own, found in zip(cells, after, strict=True)
+        ]
+        grade = grades.get(topic, Grade("not used" if grades else None, None))
+        if any(before) or any(after) or grade.weight:
+            yield FieldRow(name_of(topic), before[0], before[1], after[0], after[1], *grade)
+
+
+def _joined(texts: Mapping[str, str], names: Sequence[str], separator: str) -> str:
+    """A record's second and third values follow its first, after a bar."""
+    values = (
+        separator.join(filter(None, (texts.get(name + suffix, "").strip() for name in names)))
+        for suffix in _FURTHER_VALUES
+    )
+    return " | ".join(filter(None, values))

@@ -4,7 +4,7 @@ This is all that the mailing file needs to know of matching. `fates.py` then cho
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -18,10 +18,8 @@ from pipeline.engines.base import Engine
 from pipeline.mailing.decisions import Decisions, bound_labels
 from pipeline.mailing.identifiers import identifiers_of
 from pipeline.stages.block import Candidates
-from pipeline.stages.match.dispatch import match
-from pipeline.stages.match.outside_links import OutsideLinks
+from pipeline.stages.linking import Linker
 from pipeline.stages.match.settings import MatchSettings
-from pipeline.stages.match.whole import reweighed
 
 _ROW_BITS = 48
 
@@ -50,36 +48,45 @@ class Labeller:
 
     db: DuckDBPyConnection
     engine: Engine
-    candidates: Candidates
+    linker: Linker
     matching: Matching
-    settings: MatchSettings
-    links: OutsideLinks | None = None
     decisions: Mapping[Entity, Decisions] = field(default_factory=dict)
     _resolved: dict[Entity, Resolved] = field(default_factory=dict)
 
     @property
+    def candidates(self) -> Candidates:
+        return self.linker.candidates
+
+    @property
+    def settings(self) -> MatchSettings:
+        return self.linker.settings
+
+    @property
     def records(self) -> Records:
-        return self.candidates.search.records
+        return self.linker.records
 
     @property
     def rows(self) -> Wide | Integers:
-        """Each record's place on its list."""
-        return self.candidates.row
+        return self.linker.rows
+
+    def cleaned(self, index: int) -> Iterator[tuple[Wide, Mapping[str, Column]]]:
+        return self.linker.cleaned(index)
 
     @cached_property
     def is_empty(self) -> Flags:
         """For the records to be mailed: whether nothing in them identifies anybody."""
-        empty: Flags = self._identifiers == 0
+        empty = np.zeros(len(self.records), dtype=bool)
+        for index, source in enumerate(self.candidates.lists):
+            for records, filled in (
+                self.linker.cleaned(index, texts=False) if source.spec.use == "mail" else ()
+            ):
+                empty[records] = identifiers_of(filled, self.settings.extra) == 0
         return empty
-
-    @cached_property
-    def _identifiers(self) -> Wide:
-        return identifiers_of(self.candidates.search.records.fields, self.settings.extra)
 
     def resolved(self, entity: Entity) -> Resolved:
         """Another kind of entity than the job's, which a suppression list may ask for, is matched afresh."""
         if entity not in self._resolved:
-            matching = self.matching if entity == self.settings.entity else self._match(entity)
+            matching = self.matching if entity == self.settings.entity else self.linker.match(entity).matching
             same, different = (self._decided(entity, same=answer) for answer in (True, False))
             label = bound_labels(self.records, matching, same, different)
             apart = Pairs(label[different.left], label[different.right]).codes()
@@ -87,21 +94,10 @@ class Labeller:
             self._resolved[entity] = Resolved(matching, label, ~np.isin(between, apart), same)
         return self._resolved[entity]
 
-    def _match(self, entity: Entity) -> Matching:
-        return match(self.candidates, replace(self.settings, entity=entity), self.links).matching
-
     @cached_property
     def is_mailed(self) -> Flags:
         mailed: Flags = np.array([one.spec.use == "mail" for one in self.candidates.lists])
         return mailed[self.records.list_index]
-
-    def cleaned(self, index: int) -> Iterator[tuple[Wide, Mapping[str, Column]]]:
-        """One list's records and their cleaned fields, a batch at a time."""
-        own = np.flatnonzero(self.records.list_index == index)
-        yield (
-            own,
-            {name: Column(field.codes[own], field.values) for name, field in self.records.fields.items()},
-        )
 
     def records_at(self, list_index: Wide, row: Wide) -> Wide:
         """The number of the record at each place, or -1 where its list is not among the records."""
@@ -116,11 +112,3 @@ class Labeller:
         if len(decisions.same):
             ends = self.records_at(decisions.list_index, decisions.row)[decisions.same == same]
         return Pairs(*ends[(ends >= 0).all(axis=1) & (ends[:, 0] != ends[:, 1])].astype(np.int32).T)
-
-
-class WholeLabeller(Labeller):
-    """For a merge whose records are all in memory."""
-
-    def _match(self, entity: Entity) -> Matching:
-        trained = match(self.candidates, replace(self.settings, entity=entity), self.links)
-        return reweighed(self.candidates, trained, entity)

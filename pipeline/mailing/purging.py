@@ -17,13 +17,7 @@ from pipeline.mailing.slipped import Check, slipped_through
 from pipeline.mailing.suppression import Barred, Suppression, has_names
 from pipeline.results.figures import Estimate
 from pipeline.stages.load import LoadedList
-
-SUSPECT = 0.07
-"""The probability of a match with a suppression list from which a row is dropped.
-
-It takes mailing someone who asked not to be as thirteen times worse than losing a name: 1 / (1 + 13). That is
-about the highest limit at which, on invented lists of 100,000 rows, under 1.5% of such people were mailed.
-"""
+from pipeline.stages.match.settings import SUSPECT
 
 
 @dataclass(frozen=True)
@@ -98,8 +92,6 @@ class Purge:
         matching, label = resolved.matching, resolved.label
         pairs, live = matching.pairs, labeller.is_mailed & (self._barred.chance < 1)
         unsure = in_doubt(matching.score, matching.threshold, probabilities=matching.uncertainty is not None)
-        if matching.reviewable is not None:
-            unsure &= matching.reviewable
         pairs = pairs[unsure & resolved.open & (live[pairs.left] | live[pairs.right])]
         pairs = pairs[~np.isin(pairs.codes(), resolved.confirmed.codes())]
         return len(distinct(Pairs(label[pairs.left], label[pairs.right]).codes()))

@@ -27,7 +27,7 @@ def screened(findings: Findings, labeller: Labeller) -> Findings:
         )
         findings = replace(findings, sample=sample, by_rule=tuple(one.layout.index for one in by_rule))
     # Another tool may have linked on columns that this job never reads.
-    if labeller.links or all(has_names(one.layout) for one in lists):
+    if labeller.linker.links or all(has_names(one.layout) for one in lists):
         return findings
     profiles = [Suppression(labeller).profile(one.layout) for one in lists]
     if not any(profile.records for profile in profiles):

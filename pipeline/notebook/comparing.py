@@ -18,8 +18,7 @@ from pipeline.common.errors import DataError, JobError
 from pipeline.common.scratch import workspace
 from pipeline.config.schema import LinkColumns
 from pipeline.config.source import Source
-from pipeline.explain.first_release import KEPT_LITTLE
-from pipeline.explain.stored_run import StoredRun
+from pipeline.explain.stored_run import KEPT_LITTLE, StoredRun
 from pipeline.ingest.readers import connect, load, preview
 from pipeline.notebook.arguments import check_source, in_memory, is_path
 from pipeline.notebook.comparison import Comparison

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pipeline.explain.parts import chance
+from pipeline.explain.explanation import chance
 from pipeline.reports import plain_text
 from pipeline.reports.page.blocks import Label, Row, Table, TableCell
 from pipeline.reports.rounding import count

@@ -21,8 +21,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame, MultiIndex
 
     from pipeline.explain.explanation import Explanation
-    from pipeline.explain.replay import Replay
-    from pipeline.explain.stored_run import StoredRun
+    from pipeline.explain.stored_run import Replay, StoredRun
     from pipeline.notebook.arguments import LinkColumnKeys, ListSource
     from pipeline.notebook.comparison import Comparison
 
@@ -68,8 +67,8 @@ class Run:
 
         result.explain(("customers", "17"), ("prospects", "P0931"))
         """
+        from pipeline.explain.explanation import RecordId
         from pipeline.explain.pair import explain_pair
-        from pipeline.explain.parts import RecordId
 
         named = [RecordId(*_list_and_id(one, self.report)) for one in (record, other)]
         with self._opened() as run:
@@ -123,7 +122,7 @@ class Run:
 
     @cached_property
     def _replay(self) -> "Replay":
-        from pipeline.explain.replay import Replay
+        from pipeline.explain.stored_run import Replay
 
         return Replay()
 

@@ -6,8 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pipeline.common.errors import DataError
-from pipeline.explain.first_release import KEPT_LITTLE, saved_file
-from pipeline.explain.stored_run import StoredRun
+from pipeline.explain.stored_run import KEPT_LITTLE, StoredRun, saved_file
 from pipeline.ingest.readers import connect
 from pipeline.ingest.readers.values import sql_name
 from pipeline.reports.document import Report

@@ -11,7 +11,7 @@ import duckdb
 import numpy as np
 from duckdb import DuckDBPyConnection
 
-from matchers.fellegi_sunter.workings import Workings
+from matchers.fellegi_sunter.scoring import FACTORS, FITTED, Edges
 from matchers.records import Flags, Floats, Integers, Pairs, Wide
 from pipeline.common.arrays import table_of
 from pipeline.common.atomic import check_format
@@ -21,7 +21,7 @@ from pipeline.results.findings import Findings, ModelOutcomes, Outcomes, Sample,
 from pipeline.results.metadata import RunMetadata
 
 STORE = "store.duckdb"
-FORMAT = 2
+FORMAT = 3
 _SCENARIOS = ("expected", "fewer", "more", "fewer_copies", "more_copies")
 
 
@@ -151,7 +151,8 @@ class Linkage:
     label: Integers
     """The first record of its entity."""
     counts: Mapping[str, Integers]
-    """As in `Records`."""
+    copy_of: Integers | None
+    """These two are as in `Records`."""
     pairs: Pairs
     score: Floats
     least_shown: float
@@ -159,40 +160,61 @@ class Linkage:
 
 
 def save_linkage(
-    db: DuckDBPyConnection, linkage: Linkage, how: Mapping[str, Any], workings: Workings | None
+    db: DuckDBPyConnection,
+    linkage: Linkage,
+    how: Mapping[str, Any],
+    edges: Edges | None,
+    compared: Sequence[Pairs],
 ) -> None:
-    """`how` is what the matcher was told to compare."""
-    records: dict[str, Any] = {name: getattr(linkage, name) for name in ("list_index", "row", "label")}
+    """`how` is what the matcher compared and learnt. `edges`, if any, are the linkage's pairs."""
+    records: dict[str, Any] = {
+        name: getattr(linkage, name) for name in ("list_index", "row", "label", "copy_of")
+    }
     records |= {name: getattr(linkage, name).view(np.int8) for name in _FLAGS}
     records |= {_COUNT + name: counts for name, counts in linkage.counts.items()}
-    save_arrays(db, "candidates", records | {"copy_of": workings and workings.copy_of})
-    save_arrays(db, "scored_pairs", {"pair": _packed(linkage.pairs), "score": linkage.score})
-    note = {**how, "least_shown": linkage.least_shown}
-    if workings:
-        note["parameters"] = workings.parameters()
-        save_arrays(db, "crowd_pairs", {"pair": workings.crowds.codes()})
-        save_arrays(
-            db, "compared_pairs", {"pair": np.concatenate([one.codes() for one in workings.compared])}
-        )
-    save_note(db, "linkage", note)
+    save_arrays(db, "candidates", records)
+    pairs: dict[str, Any] = {"pair": linkage.pairs.codes(), "score": linkage.score}
+    if edges is not None:
+        pairs |= {"odds": edges.odds[:, FITTED], **dict(zip(FACTORS, edges.factors.T, strict=True))}
+        pairs |= {name: getattr(edges, name) for name in ("prior", "not_apart", "rule")}
+        save_arrays(db, "compared_pairs", {"pair": np.concatenate([some.codes() for some in compared])})
+    save_arrays(db, "scored_pairs", pairs)
+    save_note(db, "linkage", {**how, "least_shown": linkage.least_shown})
 
 
 def load_linkage(db: DuckDBPyConnection) -> Linkage | None:
     """None for a store of format 1, which kept no pairs."""
     if ("candidates",) not in db.sql("SHOW TABLES").fetchall():
         return None
-    records, scored = load_arrays(db, "candidates"), load_arrays(db, "scored_pairs")
+    records, scored = (
+        load_arrays(db, "candidates"),
+        db.sql("SELECT pair, score FROM scored_pairs").fetchnumpy(),
+    )
     return Linkage(
         **{name: records[name] for name in ("list_index", "row", "label")},
         **{name: records[name] > 0 for name in _FLAGS},
         counts={name.removeprefix(_COUNT): one for name, one in records.items() if name.startswith(_COUNT)},
+        copy_of=records.get("copy_of"),
         pairs=Pairs.from_codes(scored["pair"]),
         score=scored["score"],
         least_shown=load_note(db, "linkage")["least_shown"],
     )
 
 
-def _packed(pairs: Pairs) -> Wide:
-    """Unlike `Pairs.codes`, this keeps which record came first: a tie between two names turns on it."""
-    packed: Wide = pairs.left.astype(np.int64) << 32 | pairs.right
-    return packed
+def load_edges(db: DuckDBPyConnection, pairs: Pairs) -> Edges | None:
+    """The default matcher's final edges for some of the scored pairs. None before format 3."""
+    if "odds" not in db.table("scored_pairs").columns:
+        return None
+    query = "FROM scored_pairs WHERE pair IN (SELECT unnest(?)) ORDER BY pair"
+    stored: dict[str, Any] = db.execute(query, [pairs.codes().tolist()]).fetchnumpy()
+    return Edges(
+        Pairs.from_codes(stored["pair"]),
+        stored["odds"][:, None],
+        np.column_stack([stored[name] for name in FACTORS]),
+        stored["prior"],
+        stored["not_apart"],
+        stored["rule"],
+        # What the factors were fitted from is not kept.
+        given_bits=np.zeros(len(pairs), dtype=np.float16),
+        contact=np.zeros((len(pairs), 0), dtype=np.int8),
+    )

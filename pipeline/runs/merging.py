@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from pipeline.mailing.account import account, check_suppression_lists
 from pipeline.mailing.decisions import locate
 from pipeline.mailing.destinations import check_destinations, inputs_of
 from pipeline.mailing.fates import choose
+from pipeline.mailing.labels import Labeller
 from pipeline.mailing.purging import Purge
 from pipeline.mailing.selection import Selection
 from pipeline.mailing.suppression import is_nameless
@@ -27,14 +28,14 @@ from pipeline.review.outcome import DecidedPair, decided_pairs
 from pipeline.review.storage import has_decisions
 from pipeline.runs.folders import in_use, read_manifest, resolve_run, run_order, runs_in
 from pipeline.runs.inputs import Inputs
-from pipeline.runs.labelling import match_whole
 from pipeline.runs.lifecycle import plain_errors
-from pipeline.runs.memory import limit_reading
 from pipeline.runs.table_output import write_together
 from pipeline.runs.workflow import open_lists
 from pipeline.stages.contacts import settle_contacts
+from pipeline.stages.linking import ListsToLink
 from pipeline.stages.load import load
 from pipeline.stages.match.settings import check_names
+from pipeline.stages.partitioned.sizes import limit_reading
 
 
 @dataclass(frozen=True)
@@ -75,12 +76,15 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
         check_suppression_lists(loaded)
         # Lists without names act by rule alone, so they stay out of the matcher and cannot sway it.
         named = max(one.layout.index for one in loaded if not is_nameless(one.spec, one.layout))
-        labeller, notices = match_whole(db, engine, job, loaded[: named + 1], scratch, progress)
-        lists, layouts[: named + 1] = labeller.candidates.lists, labeller.candidates.layouts
+        to_link = ListsToLink(engine, job, loaded[: named + 1], scratch, progress)
+        if to_link.are_long:
+            to_link.memory.apply(db)
+        linker, matched = to_link.link_every_row()
+        lists, layouts[: named + 1] = linker.candidates.lists, linker.candidates.layouts
 
         progress("Labelling the rows")
         decisions = {entity: locate(engine, layouts, pairs) for entity, pairs in decided.items()}
-        labeller = replace(labeller, decisions=decisions)
+        labeller = Labeller(db, engine, linker, matched.matching, decisions)
         purge = Purge(labeller, [one for one in loaded if one.spec.use == "suppress"])
 
         progress("Choosing the rows to mail")
@@ -88,7 +92,7 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
         fates = choose(
             raw, [one.layout for one in mailed], [purge.labels(one.layout.index) for one in mailed]
         )
-        summary = account(job, [*lists, *loaded[named + 1 :]], purge, fates, notices)
+        summary = account(job, [*lists, *loaded[named + 1 :]], purge, fates, matched.notices)
         inputs.check_unchanged()
         set_aside = {
             one.layout.index: (work / one.loaded.input["set_aside_file"], one.loaded.rejected)

@@ -1,9 +1,8 @@
-"""One run on one screen: load, sample, block, match, estimate, report."""
+"""One run on one screen: load, link a sample, estimate, report."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -18,19 +17,15 @@ from pipeline.engines.choice import open_engine
 from pipeline.engines.hashed_values import with_plain_values
 from pipeline.mailing.labels import Labeller
 from pipeline.mailing.screening import screened
-from pipeline.results.findings import Findings
 from pipeline.results.store import create_store
 from pipeline.review.outcome import load_verdicts
 from pipeline.runs.lifecycle import FinishedRun, PendingRun, pending_run, publish_report
 from pipeline.runs.reporting import estimator
-from pipeline.stages.block import Plan, block
 from pipeline.stages.contacts import settle_contacts
-from pipeline.stages.load import KeyedList, LoadedList, key_lists, load
-from pipeline.stages.match.dispatch import match
+from pipeline.stages.linking import ListsToLink
+from pipeline.stages.load import LoadedList, load
 from pipeline.stages.match.outcomes import make_findings
-from pipeline.stages.match.outside_links import OutsideLinks, read_links
-from pipeline.stages.match.settings import MatchSettings, check_names, match_settings, plan_blocking
-from pipeline.stages.sample import DrawnLists, sample
+from pipeline.stages.match.settings import check_names
 from pipeline.stages.save import save_results
 
 
@@ -54,22 +49,10 @@ def run_stages(
     check_names(job.lists, job.matcher)
     with open_lists(job, run.work) as (db, engine, scratch):
         engine, loaded, run = _load(job, run, db, engine, frames, progress)
-        for wide in (False, True):
-            settings, plan, lists, links = prepare(
-                engine, job, loaded, classifier, scratch, progress, wide=wide
-            )
-            progress("Sampling")
-            samples = sample(
-                engine, lists, job.sample, job.confidence, partial(_pilot, engine, job, settings, plan, links)
-            )
-            progress("Finding candidates")
-            candidates = block(engine, samples, plan, job.threads)
-            progress("Matching")
-            matched = match(candidates, settings, links)
-            if not plan.falls_short(matched.matching):
-                break
-        findings = make_findings(candidates, matched, settings, job.sample)
-        findings = screened(findings, Labeller(db, engine, candidates, matched.matching, settings, links))
+        linker, matched = ListsToLink(engine, job, loaded, scratch, progress, classifier).link_sample()
+        candidates = linker.candidates
+        findings = make_findings(candidates, matched, linker.settings, job.sample)
+        findings = screened(findings, Labeller(db, engine, linker, matched.matching))
         progress("Saving")
         save_results(db, run.work, job, candidates, matched, findings, run.loaded.secrets)
 
@@ -101,41 +84,6 @@ def _load(
     run = replace(run, inputs=run.inputs.with_contents(engine, loaded, job.checks))
     loaded = settle_contacts(db, engine, loaded)
     return with_plain_values(engine, db), loaded, run
-
-
-def _pilot(
-    engine: Engine,
-    job: Job,
-    settings: MatchSettings,
-    plan: Plan,
-    links: OutsideLinks | None,
-    pilot: DrawnLists,
-) -> Findings:
-    found = block(engine, pilot, plan, job.threads)
-    return make_findings(found, match(found, settings, links), settings, job.sample)
-
-
-def prepare(
-    engine: Engine,
-    job: Job,
-    loaded: Sequence[LoadedList],
-    classifier: Any,
-    scratch: Path,
-    progress: Progress,
-    *,
-    wide: bool = False,
-    merging: bool = False,
-) -> tuple[MatchSettings, Plan, list[KeyedList], OutsideLinks | None]:
-    """Settle how the lists are to be compared, and give their rows the keys for it."""
-    settings = match_settings(job.matcher, job.entity, loaded, classifier)
-    plan = plan_blocking(settings, loaded, wide=wide, merging=merging)
-    progress("Cleaning")
-    lists = key_lists(engine, loaded, plan.parts, job.sample.seed)
-    if job.matcher.path is None:
-        return settings, plan, lists, None
-    progress("Reading the links")
-    links = read_links(job.matcher.path, job.matcher.columns, engine, [one.layout for one in lists], scratch)
-    return settings, replace(plan, also=links.rows_by_list()), lists, links
 
 
 @contextmanager

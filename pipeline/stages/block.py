@@ -4,7 +4,7 @@ Blocks are counted first, so that those too large for the budget are cut before 
 """
 
 import os
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -18,6 +18,7 @@ from matchers.blocking import (
     Keys,
     KeySet,
     chain,
+    counted_keys,
     largest_block,
     usual_budget,
 )
@@ -35,7 +36,6 @@ from pipeline.stages.load import KeyedList
 from pipeline.stages.sample import Drawn, DrawnLists
 
 _MOST_THREADS = 8
-_COUNTED = ("given", "surname", "organisation", "postcode", "birth_date", "email", "phone")
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,10 @@ class Plan:
     @property
     def parts(self) -> list[str]:
         return sorted({part for one in (*self.rules, *self.uncut) for part in one.parts})
+
+    def budget_for(self, queries: int) -> int:
+        """The pairs that each rule may make."""
+        return self.budget or usual_budget(queries, self.rules)
 
     def falls_short(self, matching: Matching) -> bool:
         """Whether the loose rules would add enough matches to be worth another search."""
@@ -148,7 +152,7 @@ def _count_blocks(
         for size, in_list, in_draw in zip(sizes, whole, counter(own.keyed), strict=True):
             size += in_list - in_draw
 
-    budget = plan.budget or usual_budget(len(sought), plan.rules)
+    budget = plan.budget_for(len(sought))
     kept, cut, metadata = [], [], list[BlockingRuleCounts]()
     for one, (keys, drawn_rows), size in zip(plan.rules, tallies, sizes, strict=True):
         keys, drawn_rows, size = keys[size > 1], drawn_rows[size > 1], size[size > 1]
@@ -156,15 +160,18 @@ def _count_blocks(
         pairs = drawn_rows * (size - drawn_rows) + drawn_rows * (drawn_rows - 1) // 2
         kept.append(KeySet(keys[~over]))
         cut.append(KeySet(keys[over]))
-        metadata.append(
-            {
-                "keys": list(one.parts),
-                "pairs": int(pairs[~over].sum()),
-                "cut_pairs": int(pairs[over].sum()),
-                "cut_keys": int(over.sum()),
-            }
-        )
+        metadata.append(rule_counts(one, pairs, over))
     return kept, cut, metadata
+
+
+def rule_counts(rule: BlockingRule, pairs: Wide, is_cut: Flags) -> BlockingRuleCounts:
+    """From each block's number of pairs."""
+    return {
+        "keys": list(rule.parts),
+        "pairs": int(pairs[~is_cut].sum()),
+        "cut_pairs": int(pairs[is_cut].sum()),
+        "cut_keys": int(is_cut.sum()),
+    }
 
 
 def _find_rows(
@@ -196,17 +203,6 @@ def _describe(
         for name, column in clean_table(source.layout, table).items()
     }
     return (table, place), fields, _count_values(engine, source, found.keyed)
-
-
-def counted_keys(parts: Collection[str]) -> dict[str, BlockingRule]:
-    """The keys behind `Records.counts`."""
-    rules = {name: BlockingRule((name,)) for name in parts if name in _COUNTED}
-    for home in (("house", "street"), ("house", "postcode")):
-        if set(parts) >= set(home):
-            rules["home"] = BlockingRule(home)
-    if "home" in rules and "surname" in parts:
-        rules["family"] = BlockingRule((*rules["home"].parts, "surname"))
-    return rules
 
 
 def _count_values(engine: Engine, source: KeyedList, keyed: Keyed) -> dict[str, Integers]:

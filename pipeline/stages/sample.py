@@ -12,7 +12,7 @@ from pipeline.engines.base import Engine
 from pipeline.ingest.blocking_keys import Keyed
 from pipeline.results.findings import Findings
 from pipeline.stages.estimate import allocate, needs_pilot, sizes_for_precision
-from pipeline.stages.load import KeyedList, PermanentRandomNumbers
+from pipeline.stages.load import KeyedList, LoadedList, PermanentRandomNumbers
 
 TRAINING_ROWS = 10_000
 """Whatever the sample, the matcher learns from this many rows of each list, drawn without strata."""
@@ -34,6 +34,10 @@ class DrawnLists:
     lists: Sequence[KeyedList]
     drawn: Sequence[Drawn]
 
+    @property
+    def rows(self) -> int:
+        return sum(len(of_list.keyed) for of_list in self.drawn)
+
 
 def sample(
     engine: Engine,
@@ -54,6 +58,15 @@ def sample(
     return _draw_all(engine, lists, sizes, settings, pilot)
 
 
+def draws_every_row(lists: Sequence[LoadedList], settings: Sampling) -> bool:
+    """Whether that is sure beforehand, be it for the sample or for training."""
+    sizes_hold = settings.precision is None and not isinstance(settings.allocation, dict)
+    return all(
+        source.loaded.rows <= max(TRAINING_ROWS, _asked_size(source, settings) if sizes_hold else 0)
+        for source in lists
+    )
+
+
 def take_whole(engine: Engine, lists: Sequence[KeyedList]) -> DrawnLists:
     return _draw_all(engine, lists, [source.loaded.rows for source in lists], Sampling(), None)
 
@@ -63,7 +76,7 @@ def take_for_training(engine: Engine, lists: Sequence[KeyedList]) -> DrawnLists:
     return _draw_all(engine, lists, sizes, Sampling(), None)
 
 
-def _asked_size(source: KeyedList, settings: Sampling) -> int:
+def _asked_size(source: KeyedList | LoadedList, settings: Sampling) -> int:
     """A file that is itself a sample is taken whole."""
     size = settings.size[source.layout.name] if isinstance(settings.size, dict) else settings.size
     return source.loaded.rows if size == "all" or source.spec.full_size else min(size, source.loaded.rows)

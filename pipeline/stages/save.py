@@ -42,7 +42,7 @@ def save_results(
     if matched.model is not None:
         (folder / MODEL).write_text(json.dumps(matched.model, indent=1) + "\n", encoding="utf-8")
         files.append(MODEL)
-    linkage = _linkage(candidates, matched.matching)
+    linkage = _linkage(candidates, matched)
     if job.output.pairs is not None:
         tables = [taken(*unordered) for unordered in candidates.tables]
         evidence = Evidence(candidates.layouts, tables, linkage, matched.matching.explain)
@@ -77,13 +77,14 @@ def save_results(
     save_findings(db, findings)
     save_arrays(db, "sampled_rows", {"row": candidates.row[candidates.sampled]})
     save_arrays(db, "suggested", _suggestions(candidates, matched.matching))
-    save_linkage(db, linkage, matched.how | {"parts": list(candidates.search.parts)}, matched.workings)
+    how = matched.how | {"parts": list(candidates.search.parts)}
+    save_linkage(db, linkage, how, matched.edges, matched.scored.compared if matched.scored else ())
     # Closing would do this too, but would say nothing of a full disk.
     db.execute("CHECKPOINT")
 
 
-def _linkage(candidates: Candidates, matching: Matching) -> Linkage:
-    records = candidates.search.records
+def _linkage(candidates: Candidates, matched: Matched) -> Linkage:
+    records, matching = candidates.search.records, matched.matching
     return Linkage(
         records.list_index,
         candidates.row,
@@ -92,6 +93,7 @@ def _linkage(candidates: Candidates, matching: Matching) -> Linkage:
         records.at_random,
         matching.linked.label,
         records.counts,
+        matched.scored.records.copy_of if matched.scored else None,
         matching.pairs,
         matching.score,
         min(matching.possible, matching.threshold),

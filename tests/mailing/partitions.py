@@ -2,10 +2,8 @@
 
 import random
 
-from matchers.fellegi_sunter import whole_lists
 from pipeline.stages import sample
-from pipeline.stages.partitioned import cleaned, keys, matching
-from pipeline.stages.partitioned import pairs as dealing
+from pipeline.stages.partitioned import sizes
 from tests.match.worlds import NAME_AND_ADDRESS, mistyped, people, person
 
 ROLES = (*NAME_AND_ADDRESS, "email")
@@ -13,13 +11,10 @@ ROLES = (*NAME_AND_ADDRESS, "email")
 
 def cut_small(monkeypatch, *, pairs, rows):
     """The model is trained on a part of each list, as it is on long ones."""
-    monkeypatch.setattr(matching, "MOST_ROWS_IN_MEMORY", 0)
     monkeypatch.setattr(sample, "TRAINING_ROWS", 400)
-    monkeypatch.setattr(dealing, "PARTITION_PAIRS", pairs)
-    monkeypatch.setattr(cleaned, "BATCH_ROWS", rows)
-    monkeypatch.setattr(whole_lists, "EDGES_AT_ONCE", rows // 2)
-    for module in (keys, dealing):
-        monkeypatch.setattr(module, "_AT_ONCE", rows * 5)
+    at_once = {"keys_at_once": rows * 5, "pairs_at_once": rows * 5, "edges_at_once": rows // 2}
+    small = sizes.Sizes(rows_in_memory=0, partition_pairs=pairs, batch_rows=rows, **at_once)
+    monkeypatch.setattr(sizes, "USUAL_SIZES", small)
 
 
 def crowded_lists():

@@ -5,10 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from matchers.fellegi_sunter import housemates as hm
-from matchers.fellegi_sunter.tallies import tally
+from matchers.fellegi_sunter import reweighing as hm
+from matchers.fellegi_sunter.reweighing import tally
 from matchers.records import Pairs
-from pipeline.stages.match import whole
 from tests.mailing.partitions import cut_small
 from tests.match.worlds import couples
 
@@ -54,25 +53,27 @@ def simulated_counts(m, u, scale, list_pair=0):
     odds = np.exp(rng.uniform(-8, 3, 60_000))
     moved = rng.random(len(odds)) < scale * odds / (1 + scale * odds)
     level = np.where(moved, *(rng.choice(4, len(odds), p=shares) for shares in (m, u))) + hm.BOTH_ALONE
-    return tally(np.full(len(odds), list_pair), level, odds / (1 + odds), 2, hm.LEVELS)
+    return tally(np.full(len(odds), list_pair), level, odds / (1 + odds), 2, hm.HOUSEMATE_LEVELS)
 
 
 @pytest.mark.parametrize("scale", [0.6, 1, 1.8])
 def test_the_fit_finds_the_ratios_that_made_the_pairs(scale):
     m, u = np.array([0.3, 0.2, 0.05, 0.45]), np.array([0.1, 0.35, 0.54, 0.01])
-    ratios = hm.fit_ratios(simulated_counts(m, u, scale))[0]
+    ratios = hm.housemate_ratios(simulated_counts(m, u, scale))[0]
     assert ratios == pytest.approx([1, scale, *(scale * m / u)], rel=0.2)
 
 
 def test_lists_that_differ_only_in_their_households_give_no_evidence():
     singles, families = [0.7, 0.2, 0.09, 0.01], [0.05, 0.25, 0.65, 0.05]
     counts = simulated_counts(singles, singles, 1) + simulated_counts(families, families, 1, list_pair=1)
-    assert hm.fit_ratios(counts) == pytest.approx(np.ones((2, 6)), rel=0.15)
+    assert hm.housemate_ratios(counts) == pytest.approx(np.ones((2, 6)), rel=0.15)
 
 
 def test_no_pairs_change_no_odds():
     nothing = np.zeros(0, dtype=np.int64)
-    assert hm.fit_ratios(tally(nothing, nothing, nothing, 3, hm.LEVELS)) == pytest.approx(np.ones((3, 6)))
+    assert hm.housemate_ratios(tally(nothing, nothing, nothing, 3, hm.HOUSEMATE_LEVELS)) == pytest.approx(
+        np.ones((3, 6))
+    )
 
 
 @pytest.mark.parametrize("partitioned", [False, True])
@@ -84,7 +85,7 @@ def test_couples_who_moved_together_are_told_from_their_namesakes(merge, monkeyp
     if partitioned:
         cut_small(monkeypatch, pairs=20_000, rows=2000)
     twice, lost = mistakes()
-    monkeypatch.setattr(whole, "_home_rules", lambda parts: [])
+    monkeypatch.setattr(hm, "_home_rules", lambda parts: [])
     assert twice <= 30
     assert lost <= 30
     assert mistakes()[0] >= 60

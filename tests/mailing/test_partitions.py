@@ -6,12 +6,11 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from matchers.fellegi_sunter.edges import Edges
 from pipeline.common import notices
 from pipeline.common.console import Log
 from pipeline.engines.workers import in_processes
-from pipeline.runs.memory import MemoryPlan, in_bytes
-from pipeline.stages.partitioned import pairs, screening
+from pipeline.stages.partitioned import pairs, whole_lists
+from pipeline.stages.partitioned.sizes import MemoryPlan, in_bytes
 from tests.mailing.partitions import crowded_lists, cut_small
 
 
@@ -47,16 +46,17 @@ def test_partitions_batches_workers_and_memory_change_nothing(in_one, merge, mon
 
 
 def test_futile_kinds_of_pair_are_left_out_and_the_file_is_the_same(in_one, merge, monkeypatch):
-    scored, joined = [], Edges.without_hopeless
+    scored, take_pairs = [], whole_lists.take_pairs
 
-    def counted(parts, *rest):
-        scored.append(sum(one.scored for one in parts))
-        return joined(parts, *rest)
+    def counted(*partition):
+        taken = take_pairs(*partition)
+        scored.append(len(taken[0]))
+        return taken
 
-    monkeypatch.setattr(Edges, "without_hopeless", counted)
+    monkeypatch.setattr(whole_lists, "take_pairs", counted)
     cut_small(monkeypatch, pairs=10**9, rows=10**6)
     merge(crowded_lists(), threads=1)
-    monkeypatch.setattr(screening, "_LEAST_SEEN", 10**9)
+    monkeypatch.setattr(pairs, "_LEAST_SEEN", 10**9)
     assert files(merge(crowded_lists(), threads=1)) == files(in_one)
     assert scored[0] < 0.7 * scored[1]
 
@@ -69,13 +69,12 @@ def test_a_limit_that_cannot_be_kept_is_said(in_one, merge, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_blocks_give_each_of_their_pairs_once(seed, monkeypatch):
-    monkeypatch.setattr(pairs, "_AT_ONCE", 7)
+def test_blocks_give_each_of_their_pairs_once(seed):
     sizes = np.random.default_rng(seed).integers(2, 12, seed * 3, dtype=np.int32)
     members = np.arange(sizes.sum(), dtype=np.int32)
     made = [
         pair
-        for one, size in pairs._Blocks(members, sizes).pairs()
+        for one, size in pairs._Blocks(members, sizes).pairs(at_once=7)
         for pair in zip(one.left, one.right, size, strict=True)
     ]
     blocks = np.split(members, np.cumsum(sizes))

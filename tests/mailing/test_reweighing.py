@@ -1,4 +1,4 @@
-"""What a merge learns from all its pairs: which given names stand for each other, and how contacts change."""
+"""What whole lists teach: which given names stand for each other, and how contacts change."""
 
 from dataclasses import replace
 
@@ -7,11 +7,10 @@ import pytest
 
 from matchers.comparators.places import CITY
 from matchers.comparators.simple import EMAIL
-from matchers.fellegi_sunter.contact import ContactLevels
-from matchers.fellegi_sunter.edges import Edges
-from matchers.fellegi_sunter.given_names import NamePairs
-from matchers.fellegi_sunter.model import MatchModel, Weights
-from matchers.fellegi_sunter.tallies import tally
+from matchers.fellegi_sunter.model import ContactLevels, MatchModel, Weights
+from matchers.fellegi_sunter.reweighing import NamePairs, contact_ratios, tally
+from matchers.fellegi_sunter.rules import NO_RULE, ONE_EMAIL
+from matchers.fellegi_sunter.scoring import FACTORS, Edges
 from matchers.records import Pairs
 
 BILL, WILLIAM, WILLIS, MARY = 1, 20, 300, 4000
@@ -22,12 +21,12 @@ def edges_of(probability, given_bits=0):
     count = len(probability)
     return Edges(
         Pairs(*np.arange(2 * count, dtype=np.int32).reshape(-1, 2).T),
-        np.array(probability),
+        np.array([[chance / max(1 - chance, 1e-15)] for chance in probability]),
+        np.ones((count, len(FACTORS))),
         *np.ones((2, count), dtype=np.float32),
-        *np.zeros((2, count), dtype=bool),
+        np.full(count, NO_RULE, dtype=np.int8),
         np.full(count, given_bits, dtype=np.float16),
         np.zeros((count, 0), dtype=np.int8),
-        count,
     )
 
 
@@ -61,8 +60,10 @@ def test_copies_of_one_couple_do_not_vouch_for_each_other():
 
 
 def test_a_pair_that_a_rule_settles_keeps_its_odds():
-    edges = replace(edges_of([0.99, 0.99]), settled=np.array([True, False]))
-    assert edges.with_odds_times(np.full(2, 1 / 99)).probability == pytest.approx([0.99, 0.5])
+    edges = replace(edges_of([0.99, 0.99]), rule=np.array([ONE_EMAIL, NO_RULE]))
+    reweighed = edges.with_factor("contact", np.full(2, 1 / 99))
+    assert reweighed.probability == pytest.approx([0.99, 0.5])
+    assert reweighed.factors == pytest.approx(np.array([[1, 1, 1], [1, 1 / 99, 1]]))
 
 
 def contact_of(weights):
@@ -82,7 +83,7 @@ def movers(true_m, model_m, u):
 def test_the_refit_finds_the_m_that_made_the_pairs():
     weights, true_m = Weights.untrained(EMAIL), np.array([0.8, 0.1, 0.1])
     counts = movers(true_m, weights.m_moved, np.array([0.001, 0.001, 0.998]))
-    stayed, moved = contact_of(weights).fit_ratios(counts)
+    stayed, moved = contact_ratios(contact_of(weights), counts)
     assert moved[1:] * weights.m_moved == pytest.approx(true_m, rel=0.1)
     assert [moved[0], *stayed] == pytest.approx(np.ones(5))
 
@@ -90,11 +91,11 @@ def test_the_refit_finds_the_m_that_made_the_pairs():
 def test_a_saved_model_is_not_refitted():
     weights = replace(Weights.untrained(EMAIL), fixed=True)
     counts = movers([0.8, 0.1, 0.1], weights.m_moved, np.array([0.001, 0.001, 0.998]))
-    assert (contact_of(weights).fit_ratios(counts) == 1).all()
+    assert (contact_ratios(contact_of(weights), counts) == 1).all()
 
 
 def test_a_place_is_refitted_only_among_the_levels_that_mean_a_move():
     weights = Weights.untrained(CITY)
     counts = movers([0, 0.1, 0.9], np.array([1, 0.25, 0.4]) / 0.65, np.array([1e-12, 0.05, 0.95]))
-    moved = contact_of(weights).fit_ratios(counts)[1]
+    moved = contact_ratios(contact_of(weights), counts)[1]
     assert moved == pytest.approx([1, 1, 0.1 / (0.25 / 0.65), 0.9 / (0.4 / 0.65)], rel=0.1)

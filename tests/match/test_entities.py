@@ -11,7 +11,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from matchers.entities import Graph, by_average, connected
-from matchers.fellegi_sunter.resolution import Priors, resolve
+from matchers.fellegi_sunter.resolution import Priors, share_out
 from matchers.records import Pairs, Records
 
 SIZE = 7
@@ -84,7 +84,7 @@ def test_competing_candidates_share_probability_as_all_possible_matchings_do(odd
     records, pairs = records_on(3, 3), pairs_of(odds)
     priors = Priors.take(records, pairs, np.full(len(pairs), 0.5))
     prior = priors.odds(Graph.of(records, pairs, np.ones((1, len(pairs)))))
-    joins = resolve(Graph.of(records, pairs, np.array([list(odds.values())]) / prior), priors).joins
+    joins = share_out(Graph.of(records, pairs, np.array([list(odds.values())]) / prior), priors).joins
     assert sorted(joins.entity) == sorted({end for edge in odds for end in edge})
     for entity, other, probability in zip(joins.entity, joins.other, joins.probability, strict=True):
         shares = {sum(edge) - entity: share for edge, share in exact.items() if entity in edge}

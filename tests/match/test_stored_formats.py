@@ -30,7 +30,7 @@ def test_the_stores_tables(result):
         tables = {name: db.table(name).columns for (name,) in db.sql("SHOW TABLES").fetchall()}
         notes = dict(db.sql("FROM about").fetchall())
     outcomes = ["record", "probability", "copies_0", "copies_1"]
-    assert (notes["format"], sorted(notes)) == ("2", ["facts", "findings", "format", "layouts", "linkage"])
+    assert (notes["format"], sorted(notes)) == ("3", ["facts", "findings", "format", "layouts", "linkage"])
     assert tables == {
         "about": ["key", "value"],
         "list_0": ["c0", "c1", "c2", "c3", "c4"],
@@ -42,9 +42,11 @@ def test_the_stores_tables(result):
             # These vary with the job, and a reader takes those that it finds.
             *(f"rows_with_{name}" for name in ("given", "postcode", "surname", "home", "family")),
         ],
-        "scored_pairs": ["pair", "score"],
+        "scored_pairs": [
+            *("pair", "score", "odds", "given_names", "contact", "housemates"),
+            *("prior", "not_apart", "rule"),
+        ],
         "compared_pairs": ["pair"],
-        "crowd_pairs": ["pair"],
         "suggested": ["record", "list", "row", "linked", "score"],
         **{
             f"outcomes_{name}": outcomes
@@ -67,8 +69,8 @@ def test_a_store_can_be_moved_but_a_later_format_or_a_damaged_one_is_refused(res
     shutil.copy(result.folder / "store.duckdb", tmp_path)
     assert load_metadata(tmp_path) == load_metadata(result.folder)
     with duckdb.connect(tmp_path / "store.duckdb") as db:
-        db.execute("UPDATE about SET value = '3' WHERE key = 'format'")
-    with pytest.raises(DataError, match="has format 3"):
+        db.execute("UPDATE about SET value = '4' WHERE key = 'format'")
+    with pytest.raises(DataError, match="has format 4"):
         load_findings(tmp_path)
     (tmp_path / "store.duckdb").write_bytes(b"not a store" * 2000)
     with pytest.raises(DataError, match="missing or damaged"):

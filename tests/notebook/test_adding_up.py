@@ -10,15 +10,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import listoverlap
-from matchers.fellegi_sunter.explanation import break_down
+from matchers.fellegi_sunter import rules
 from pipeline.demo.lists import make_lists
-from pipeline.explain import replay
-from pipeline.explain.parts import probability_of
-from pipeline.explain.stored_run import open_run
+from pipeline.explain.explanation import probability_of
+from pipeline.explain.stored_run import Replay, open_run
+from pipeline.explain.weights import from_model
 from pipeline.notebook.run import stored_result
 from tests.match.worlds import NAME_AND_ADDRESS, people, person, run_lists, two_lists
 
 KINDS = ("people", "households", "organisations", "sampled", "awkward", "contradicted")
+FACTOR_STEPS = ("these given names", "contact details", "who else lives there")
 
 
 def awkward_lists():
@@ -89,9 +90,8 @@ def assert_adds_up(explanation):
     rivals = explanation.rivals
     assert rivals["probability"].sum() == pytest.approx(1)
     if "rule" not in set(steps["step"]):
-        assert rivals["probability"][rivals["is_match"]].sum() == pytest.approx(
-            explanation.probability, rel=1e-9
-        )
+        by_model = probability_of(math.fsum(steps["weight"][~steps["step"].isin(FACTOR_STEPS)]))
+        assert rivals["probability"][rivals["is_match"]].sum() == pytest.approx(by_model, rel=1e-9)
     fields = explanation.fields.set_index("field")["weight"].dropna()
     assert fields.sum() == pytest.approx(steps["weight"][steps["step"].isin(fields.index)].sum())
 
@@ -125,22 +125,22 @@ def test_any_two_records_add_up(runs, frames, kind, data):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_runs_cover_every_kind_of_step_and_each_comes_to_the_stored_score(runs, kind):
     with open_run(runs[kind].folder) as run:
-        linkage, again = run.linkage, replay.Replay()
+        linkage, again = run.linkage, Replay()
         scorer = again.scorer(run, again.records(run, linkage, []))
         in_order, seen = np.argsort(linkage.score), set()
         for place in in_order[np.linspace(0, len(in_order) - 1, 60).astype(int)]:
             pair = linkage.pairs[place : place + 1]
-            parts = break_down(scorer, pair, in_crowd=run.has_pair("crowd_pairs", pair.codes()[0]))
-            assert probability_of(parts.total) == pytest.approx(linkage.score[place], rel=1e-9)
-            seen |= {
-                parts.rule,
-                *(["set aside"] if any(one.set_aside for one in parts.topics.values()) else []),
-            }
+            edge = run.final_edges(pair, scorer)
+            scoring = from_model(scorer, edge)
+            assert scoring.score == pytest.approx(linkage.score[place], rel=1e-9)
+            seen |= {int(edge.rule[0]), *(step.step for step in scoring.steps)}
+            seen |= {"set aside" for step in scoring.steps if "set aside" in step.note}
         seen |= {"copies"} if scorer.records.copy_of is not None else set()
         seen |= {"substitutions"} if run.how["parameters"]["substitutions"]["words"] else set()
     wanted = {
-        "households": {"door"},
-        "awkward": {"crowd", "email", "copies", "substitutions"},
+        "people": set(FACTOR_STEPS),
+        "households": {rules.ONE_DOOR},
+        "awkward": {rules.IN_A_CROWD, rules.ONE_EMAIL, "copies", "substitutions"},
         "contradicted": {"set aside"},
     }
     assert seen >= wanted.get(kind, set())
@@ -165,15 +165,16 @@ def test_the_step_to_entities_ends_on_the_side_of_the_threshold_that_the_run_did
 def test_a_row_that_was_never_fetched_is_weighed_as_a_fetched_one_is(runs, files):
     """Fetched rows are passed off as outsiders, so that the run's own score can be the reference."""
     with open_run(runs["sampled"].folder) as run:
-        linkage, again = run.linkage, replay.Replay()
+        linkage, again = run.linkage, Replay()
         undrawn = np.flatnonzero(~linkage.at_random[linkage.pairs.right] & (linkage.score < 0.9999))
         assert len(undrawn) > 3
         for place in undrawn[np.argsort(-linkage.score[undrawn])[:4]]:
             pair = linkage.pairs[place : place + 1]
             records = again.records(run, linkage, run.addresses[pair.right].tolist())
             outside = type(pair)(pair.left, np.array([len(records) - 1], dtype=np.int32))
-            parts = break_down(again.scorer(run, records), outside, in_crowd=False)
-            assert probability_of(parts.total) == pytest.approx(linkage.score[place], rel=1e-9)
+            scorer = again.scorer(run, records)
+            scoring = from_model(scorer, scorer.score(outside, keep_all=True))
+            assert scoring.score == pytest.approx(linkage.score[place], rel=1e-9)
 
 
 def test_a_true_match_outside_the_sample_is_likely_and_says_why_it_was_not_compared(runs, invented):

@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 import pipeline
-from matchers.fellegi_sunter.whole_lists import FittedMatcher
+from matchers.fellegi_sunter.matcher import FittedMatcher
 from tests.mailing.partitions import crowded_lists, cut_small
 from tests.match.worlds import NAME_AND_ADDRESS, people, write_csv
 
@@ -30,7 +30,7 @@ def test_partitions_are_scored_on_the_executors_and_give_the_same_file(spark, tm
     merge = partial(pipeline.merge, lists["a"], lists["b"], suppress=lists["out"], threads=1)
     here, stages = merge(), []
     # Executors import their own copy, so this stops the driver alone.
-    monkeypatch.setattr(FittedMatcher, "score", None)
+    monkeypatch.setattr(FittedMatcher, "scorer", None)
     there = merge(spark=spark, progress=stages.append)
     assert any(stage.startswith("Scoring pairs [") for stage in stages)
     assert there.equals(here)

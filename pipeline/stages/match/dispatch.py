@@ -2,29 +2,28 @@
 
 import json
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from matchers import exact, fuzzy, links
+from matchers import exact, fuzzy
 from matchers.columns import Column
-from matchers.comparators import ComparisonSet
+from matchers.comparators import ComparisonChoice, ComparisonSet
 from matchers.comparators.comparison import ComparisonScale
-from matchers.fellegi_sunter import matcher as fellegi_sunter
-from matchers.fellegi_sunter.matcher import Trained
-from matchers.fellegi_sunter.model_file import SavedModel, from_data, to_data
+from matchers.fellegi_sunter.matcher import Scored, Trained, fit_matcher
+from matchers.fellegi_sunter.model_file import SavedModel, from_data, learnt_as_data, to_data
+from matchers.fellegi_sunter.scoring import Edges
 from matchers.fellegi_sunter.training import Fit
 from matchers.fellegi_sunter.training_data import Contradiction
-from matchers.fellegi_sunter.workings import Workings
 from matchers.records import Flags, Records
-from matchers.result import Matching, Search
+from matchers.result import Matching, Search, by_links
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.notices import Notice
 from pipeline.common.roles import Entity
 from pipeline.ingest.layout import Layout
-from pipeline.results.metadata import ComparisonParameters, MatcherMetadata
+from pipeline.results.metadata import BlockingRuleCounts, ComparisonParameters, MatcherMetadata
 from pipeline.stages.block import Candidates
 from pipeline.stages.match.outside_links import OutsideLinks
 from pipeline.stages.match.settings import (
@@ -49,65 +48,97 @@ class Matched:
     model: dict[str, Any] | None = None
     """The trained model, as it is saved."""
     how: dict[str, Any] = field(default_factory=dict)
-    """What the matcher was told to compare, and with `workings` what it learnt: enough to explain a pair."""
-    workings: Workings | None = None
+    """What the matcher was told to compare, and what it learnt: enough to explain a pair."""
+    edges: Edges | None = None
+    scored: Scored | None = None
+    """These two are for a run of the default matcher."""
 
 
-def match(candidates: Candidates, settings: MatchSettings, outside: OutsideLinks | None) -> Matched:
-    search, options = candidates.search, settings.matcher
-    entity, classifier = settings.entity, settings.classifier
+def match_without_model(
+    candidates: Candidates, settings: MatchSettings, outside: OutsideLinks | None
+) -> Matched:
+    """Every matcher but the default scores and resolves in one step, with all its records in memory."""
+    search, kind, classifier = candidates.search, settings.matcher.kind, settings.classifier
     topics = compared_topics(settings, search.records)
-    limits = {
-        name: value for name in ("threshold", "possible") if (value := getattr(options, name)) is not None
-    }
     fields = [name for names in topics.values() for name in names]
     compared = [name_of(topic) for topic in topics]
     if outside:
-        matching = links.match(search.records, *outside.among(candidates), **limits)
-        return Matched(matching, _metadata("links", matching, [], candidates), fields, outside.notices)
-    if options.kind == "exact":
+        pairs, score = outside.among(candidates)
+        matching = by_links(search.records, pairs, score, **settings.limits)
+        return Matched(
+            matching, _metadata("links", matching, [], candidates.blocking), fields, outside.notices
+        )
+    if kind == "exact":
         keys = exact_fields(settings, candidates.layouts)
         matching = exact.match(search.records, keys)
-        metadata = _metadata("exact", matching, list(dict.fromkeys(map(name_of, keys))), candidates)
+        metadata = _metadata("exact", matching, list(dict.fromkeys(map(name_of, keys))), candidates.blocking)
         too_empty = ~exact.has_all(search.records, keys)[candidates.sampled]
         return Matched(matching, metadata, fields, emptiness_notices(too_empty), how={"keys": keys})
+    _require_topics(topics)
+    notices = _search_notices(candidates, settings)
+    if kind == "recordlinkage" or classifier is not None:
+        matching, faults = _run_recordlinkage(search, topics, classifier, settings.limits)
+        metadata = _metadata("recordlinkage", matching, [] if classifier else compared, candidates.blocking)
+        return Matched(matching, metadata, fields, notices + faults)
+    weights = {
+        topic: asked.weight for topic, asked in comparisons(settings).items() if asked.weight is not None
+    }
+    matching = fuzzy.match(search, topics, weights, **settings.limits)
+    metadata = _metadata("fuzzy", matching, compared, candidates.blocking)
+    return Matched(matching, metadata, fields, notices, how={"topics": topics, "weights": weights})
+
+
+def fit_model(candidates: Candidates, settings: MatchSettings, *, in_full: bool) -> Trained:
+    """The default matcher. A run needs its edges `in_full`, for the interval and for explanations."""
+    search, path, asked = candidates.search, settings.matcher.model, comparisons(settings)
+    choice = ComparisonChoice(
+        compared_topics(settings, search.records),
+        {topic: how.levels for topic, how in asked.items() if how.levels is not None},
+        [topic for topic, how in asked.items() if how.ignore],
+    )
+    _require_topics(choice.topics)
+    comparison_set = ComparisonSet.choose(search.records, choice)
+    saved = _read_model(path, comparison_set.comparisons, settings.entity) if path else None
+    return fit_matcher(search, comparison_set, settings.entity, saved, in_full=in_full)
+
+
+def describe_model(
+    trained: Trained,
+    matching: Matching,
+    candidates: Candidates,
+    settings: MatchSettings,
+    blocking: list[BlockingRuleCounts],
+) -> Matched:
+    """`candidates` are those that it was fitted to."""
+    matcher, fit, from_saved = trained.matcher, trained.fit, settings.matcher.model is not None
+    topics = matcher.choice.topics
+    metadata = _metadata("fellegi_sunter", matching, [name_of(topic) for topic in topics], blocking)
+    metadata.update(
+        {"fields": comparison_parameters(fit), "converged": fit.converged, "iterations": fit.iterations}
+    )
+    notices = _search_notices(candidates, settings)
+    notices += contradiction_notices(trained.contradictions, candidates.layouts)
+    notices += fit_notices(trained, from_saved=from_saved)
+    notices += migration_notices(fit) if from_saved else []
+    fields = [name for names in topics.values() for name in names]
+    how = asdict(matcher.choice) | {
+        "parameters": learnt_as_data(fit.model, matcher.substitutions, matcher.priors)
+    }
+    return Matched(matching, metadata, fields, notices, to_data(fit.model, matcher.entity), how)
+
+
+def _require_topics(topics: Mapping[str, Sequence[str]]) -> None:
     if not topics.keys() - _WEAK_TOPICS:
         raise DataError(
             "The lists have nothing to compare: in every role that they share, one of them is blank or holds "
             "only filler. Check `columns` for each list, and any `ignore` under `matcher.comparisons`."
         )
 
-    unusable = unusable_fields(settings, candidates.layouts, search.records)
-    notices = blocking_notices(search) + dropped_notices(
-        unusable, "fewer than two lists have any value in them"
-    )
-    if options.kind == "recordlinkage" or classifier is not None:
-        matching, faults = _run_recordlinkage(search, topics, classifier, limits)
-        metadata = _metadata("recordlinkage", matching, [] if classifier else compared, candidates)
-        return Matched(matching, metadata, fields, notices + faults)
-    if options.kind == "fuzzy":
-        weights = {
-            topic: one.weight for topic, one in comparisons(settings).items() if one.weight is not None
-        }
-        matching = fuzzy.match(search, topics, weights, **limits)
-        metadata = _metadata("fuzzy", matching, compared, candidates)
-        return Matched(matching, metadata, fields, notices, how={"topics": topics, "weights": weights})
 
-    levels = {topic: one.levels for topic, one in comparisons(settings).items() if one.levels is not None}
-    ignored = [topic for topic, one in comparisons(settings).items() if one.ignore]
-    comparison_set = ComparisonSet.choose(search.records, topics, levels, ignored)
-    saved = _read_model(options.model, comparison_set.comparisons, entity) if options.model else None
-    matching, trained = fellegi_sunter.match(search, comparison_set, entity, saved=saved, **limits)
-    fit = trained.fit
-    metadata = _metadata("fellegi_sunter", matching, compared, candidates)
-    metadata.update(
-        {"fields": comparison_parameters(fit), "converged": fit.converged, "iterations": fit.iterations}
-    )
-    notices += contradiction_notices(trained.contradictions, candidates.layouts)
-    notices += fit_notices(trained, from_saved=saved is not None)
-    notices += migration_notices(fit) if saved else []
-    how = {"topics": topics, "levels": levels, "ignored": ignored}
-    return Matched(matching, metadata, fields, notices, to_data(fit.model, entity), how, trained.workings)
+def _search_notices(candidates: Candidates, settings: MatchSettings) -> list[Notice]:
+    unusable = unusable_fields(settings, candidates.layouts, candidates.search.records)
+    dropped = dropped_notices(unusable, "fewer than two lists have any value in them")
+    return blocking_notices(candidates.search) + dropped
 
 
 def _run_recordlinkage(
@@ -128,14 +159,16 @@ def _run_recordlinkage(
     return matching, notices + ecm_notices(converged=training.converged, odd=odd)
 
 
-def _metadata(kind: str, matching: Matching, compared: list[str], candidates: Candidates) -> MatcherMetadata:
+def _metadata(
+    kind: str, matching: Matching, compared: list[str], blocking: list[BlockingRuleCounts]
+) -> MatcherMetadata:
     matches = int(np.count_nonzero(matching.score >= matching.threshold))
     possible = int(np.count_nonzero(matching.score >= min(matching.possible, matching.threshold))) - matches
     return {
         "kind": kind,
         "threshold": matching.threshold,
         "compared": compared,
-        "blocking": candidates.blocking,
+        "blocking": blocking,
         "pairs": matching.scored,
         "classes": {
             "match": matches,
@@ -275,7 +308,7 @@ def fit_notices(trained: Trained, *, from_saved: bool) -> list[Notice]:
             f"About {unseen:.0%} of matching pairs are thought to escape the search, and are allowed for."
         )
         faults.append(("many_matches_unseen", message))
-    if trained.comparison_set.names_only:
+    if trained.names_only:
         faults.append(
             ("names_only", "The lists share nothing but names, so namesakes are told apart only by odds.")
         )

@@ -40,10 +40,7 @@ def make_findings(
         return _outcomes(entities, records.list_index, len(lists), sampled, weight)
 
     doubt, model = matching.uncertainty, None
-    scenarios = [
-        matching.linked,
-        *([doubt.expected, doubt.fewer, doubt.more, doubt.fewer_copies, doubt.more_copies] if doubt else []),
-    ]
+    scenarios = [matching.linked, *(doubt.scenarios if doubt and doubt.scenarios else ())]
     linked, *modelled = in_threads(candidates.search.threads, outcomes, scenarios)
     if doubt:
         expected, fewer, more, fewer_copies, more_copies = modelled

@@ -28,6 +28,12 @@ from pipeline.ingest.layout import Layout
 from pipeline.stages.block import Plan
 from pipeline.stages.load import LoadedList
 
+SUSPECT = 0.07
+"""The probability of a match with a suppression list from which a row is dropped.
+
+It takes mailing someone who asked not to be as thirteen times worse than losing a name: 1 / (1 + 13). That is
+about the highest limit at which, on invented lists of 100,000 rows, under 1.5% of such people were mailed.
+"""
 TOPIC_OF_NAME = {
     "given_name": "given",
     "middle_name": "middle",
@@ -61,6 +67,17 @@ class MatchSettings:
     """A user's own recordlinkage Compare and classifier."""
     nameless_suppression: frozenset[int] = frozenset()
     """The suppression lists that hold only emails, phones or addresses."""
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """Those of `threshold` and `possible` that the job sets."""
+        given = {"threshold": self.matcher.threshold, "possible": self.matcher.possible}
+        return {name: limit for name, limit in given.items() if limit is not None}
+
+    @property
+    def uses_model(self) -> bool:
+        """Whether it is the default matcher, the only one that a sample can settle for every partition."""
+        return self.matcher.kind == "fellegi_sunter" and self.classifier is None
 
 
 def match_settings(
@@ -146,22 +163,22 @@ def exact_fields(settings: MatchSettings, layouts: Sequence[Layout]) -> Sequence
 
 
 def plan_blocking(
-    settings: MatchSettings, lists: Sequence[LoadedList], *, wide: bool = False, merging: bool = False
+    settings: MatchSettings, lists: Sequence[LoadedList], *, wide: bool = False, every_row: bool = False
 ) -> Plan:
-    """A count can allow for the matches that it misses, but a merge mails them twice, so it looks further."""
+    """A sample's count can allow for the matches that it misses, but links of `every_row` look further."""
     layouts, rows = [source.layout for source in lists], sum(source.loaded.rows for source in lists)
     available = [available_parts(layout) for layout in layouts]
     # A rule needs two lists. The only list, or the only one with names, is paired with itself.
     named = [has for has in available if not has.isdisjoint(NAMING_FIELDS)]
     paired = available + (named if len(named) == 1 else available if len(available) == 1 else [])
-    suppressing = merging and any(one.spec.use == "suppress" for one in lists)
+    suppressing = every_row and any(one.spec.use == "suppress" for one in lists)
     if settings.matcher.blocking is None:
         widest = choose_rules(settings.entity, paired, rows, wide=True)
         # Only the default matcher can tell afterwards whether the loose rules were needed.
-        wide = wide or merging or settings.matcher.kind != "fellegi_sunter"
+        wide = wide or every_row or settings.matcher.kind != "fellegi_sunter"
         rules = choose_rules(settings.entity, paired, rows, wide=wide)
         # On long lists this rule adds a sixth to the time, which only suppression is worth.
-        if suppressing or (merging and rows <= LARGE_JOB_ROWS):
+        if suppressing or (every_row and rows <= LARGE_JOB_ROWS):
             rules = widest = with_rule_for_doors(rules, paired)
     else:
         rules = widest = [BlockingRule(tuple(dict.fromkeys(parts))) for parts in settings.matcher.blocking]

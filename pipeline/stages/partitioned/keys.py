@@ -1,23 +1,57 @@
 """Every row's number as a record, its blocking keys and its term frequencies, one column at a time."""
 
-from collections.abc import Iterable, Sequence
+import pickle
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from tempfile import mkdtemp
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from matchers.blocking import BlockingRule, Keys, Parts
+from matchers.blocking import BlockingRule, Keys, Parts, counted_keys
 from matchers.records import Integers, Records, Wide, starts_run
 from matchers.threads import in_threads
 from pipeline.engines.base import Engine
 from pipeline.ingest.blocking_keys import side_by_side
-from pipeline.stages.block import Candidates, counted_keys
+from pipeline.stages.block import Candidates
 from pipeline.stages.load import KeyedList
-from pipeline.stages.partitioned.screening import Marks, marks_of
-from pipeline.stages.partitioned.spill import Spill
 
-_AT_ONCE = 1 << 20
-"""Records whose keys are made in one step. A rule may have dozens of slots for each."""
+Marks = NDArray[np.uint16]
+"""Records by parts: a short hash of each part's first value, or 0 for none."""
 LOW_BITS = 0xFFFFFFFF
+
+
+@dataclass(frozen=True)
+class Spill:
+    """Scratch files for a later step. Each name has one, which holds any number of values, in order."""
+
+    folder: Path
+
+    @classmethod
+    def within(cls, scratch: Path) -> "Spill":
+        return cls(Path(mkdtemp(prefix="partitions-", dir=scratch)))
+
+    def add(self, name: str, value: Any) -> None:
+        with (self.folder / name).open("ab") as file:
+            pickle.dump(value, file, protocol=5)
+
+    def read(self, name: str) -> Iterator[Any]:
+        if (self.folder / name).exists():
+            with (self.folder / name).open("rb") as file:
+                while file.peek(1):
+                    yield pickle.load(file)
+
+    def take(self, name: str) -> list[Any]:
+        """Read the values for the last time."""
+        values = list(self.read(name))
+        self.discard(name)
+        return values
+
+    def discard(self, *names: str) -> None:
+        for name in names:
+            (self.folder / name).unlink(missing_ok=True)
 
 
 @dataclass(frozen=True)
@@ -29,9 +63,12 @@ class WholeKeys:
     """Without fields."""
     row: Integers
     parts: Sequence[str]
+    at_once: int
 
     @classmethod
-    def of(cls, engine: Engine, sample: Candidates, parts: Sequence[str], spill: Spill) -> "WholeKeys":
+    def of(
+        cls, engine: Engine, sample: Candidates, parts: Sequence[str], spill: Spill, at_once: int
+    ) -> "WholeKeys":
         rows = engine.each(lambda source: _spill_parts(engine, source, parts, spill), sample.lists)
         sizes = np.array([len(own) for own in rows])
         drawn = sample.search.records.tally(sample.search.records.at_random)
@@ -41,7 +78,7 @@ class WholeKeys:
             sizes,
             np.concatenate([np.arange(size) < first for size, first in zip(sizes, drawn, strict=True)]),
         )
-        return cls(spill, records, np.concatenate(rows), parts)
+        return cls(spill, records, np.concatenate(rows), parts, at_once)
 
     @property
     def starts(self) -> Wide:
@@ -65,9 +102,9 @@ class WholeKeys:
         found = []
         for index in range(len(self.starts)) if lists is None else lists:
             parts = self._parts(index, rule.parts)
-            for first in range(0, self.records.list_sizes[index], _AT_ONCE):
+            for first in range(0, self.records.list_sizes[index], self.at_once):
                 keys, owners = rule.keys(
-                    {name: one[:, first : first + _AT_ONCE] for name, one in parts.items()}
+                    {name: one[:, first : first + self.at_once] for name, one in parts.items()}
                 )
                 found.append(keys.astype(np.int64) << 32 | owners + (first + self.starts[index]))
         entries = np.concatenate(found)
@@ -131,3 +168,10 @@ def _spill_parts(engine: Engine, source: KeyedList, parts: Sequence[str], spill:
         slots = side_by_side(spill.take(f"unordered-{source.layout.index}-{number}"))
         spill.add(f"part-{source.layout.index}-{number}", slots.take(order, axis=1))
     return np.concatenate(rows)[order]
+
+
+def marks_of(parts: Iterable[Keys], records: int, count: int) -> Marks:
+    marks = np.zeros((records, count), dtype=np.uint16)
+    for place, slots in enumerate(parts):
+        marks[:, place] = (slots[0] >> 16) | (slots[0] != 0)
+    return marks

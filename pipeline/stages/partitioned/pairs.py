@@ -5,26 +5,23 @@ is scored once. A record's partition is that of its block under the rule that ma
 down the number of partitions that need its fields.
 """
 
-from collections.abc import Iterator
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from matchers.blocking import BlockingRule, largest_block
+from matchers.fellegi_sunter.scoring import Edges
 from matchers.fellegi_sunter.tuning import CROWD
-from matchers.records import Integers, Pairs, Wide, distinct, spread
+from matchers.records import Flags, Integers, Pairs, Wide, among, distinct, spread
+from matchers.result import Search
 from matchers.threads import in_threads
-from pipeline.stages.block import Plan
-from pipeline.stages.partitioned.keys import LOW_BITS, WholeKeys, runs
-from pipeline.stages.partitioned.screening import Screen, kinds
-from pipeline.stages.partitioned.spill import Spill
-
-PARTITION_PAIRS = 600_000
-"""Each counts once for every rule that made it. Scoring this many takes about 400 MB.
-
-Fewer would be slower, since each partition indexes its words.
-"""
-_AT_ONCE = 1 << 18
+from pipeline.results.metadata import BlockingRuleCounts
+from pipeline.stages.block import Plan, rule_counts
+from pipeline.stages.partitioned.keys import LOW_BITS, Marks, Spill, WholeKeys, marks_of, runs
+from pipeline.stages.partitioned.sizes import Sizes
 
 
 @dataclass(frozen=True)
@@ -34,19 +31,19 @@ class _Blocks:
     sizes: Integers
 
     @classmethod
-    def of(cls, entries: Wide, starts: Wide, sizes: Wide) -> "_Blocks":
+    def of(cls, entries: Wide, starts: Wide, sizes: Wide) -> _Blocks:
         return cls((entries[spread(starts, sizes)[1]] & LOW_BITS).astype(np.int32), sizes.astype(np.int32))
 
     @property
     def pair_count(self) -> int:
         return int((self.sizes.astype(np.int64) * (self.sizes - 1) // 2).sum())
 
-    def pairs(self) -> Iterator[tuple[Pairs, Integers]]:
+    def pairs(self, at_once: int) -> Iterator[tuple[Pairs, Integers]]:
         """Each member with those after it in its block, some at a time, and the size of each one's block."""
         size = np.repeat(self.sizes, self.sizes)
         later = np.repeat(np.cumsum(self.sizes), self.sizes) - np.arange(1, len(self.members) + 1)
         total = np.cumsum(later)
-        ends = np.searchsorted(total, np.arange(0, self.pair_count + _AT_ONCE, _AT_ONCE)[1:], side="right")
+        ends = np.searchsorted(total, np.arange(0, self.pair_count + at_once, at_once)[1:], side="right")
         for first, end in zip([0, *ends], ends, strict=False):
             member, other = spread(np.arange(first, end) + 1, later[first:end])
             yield (
@@ -61,30 +58,31 @@ class _Blocks:
 
 
 def deal_pairs(
-    keys: WholeKeys, plan: Plan, budget: int, screen: Screen, spill: Spill, threads: int, scale: float
-) -> int:
-    """Gives the number of partitions. `take_pairs` then gives each one's pairs."""
+    keys: WholeKeys, plan: Plan, screen: Screen, spill: Spill, sizes: Sizes
+) -> tuple[int, list[BlockingRuleCounts]]:
+    """The number of partitions, whose pairs `take_pairs` then gives, and the account of each rule."""
     marks, list_index = keys.marks(screen.parts), keys.records.list_index
+    budget = plan.budget_for(len(list_index))
 
-    def make(number: int) -> int:
-        blocks, count = _kept_blocks(keys, plan.rules[number], budget), 0
+    def make(number: int) -> tuple[int, BlockingRuleCounts]:
+        (blocks, account), count = _kept_blocks(keys, plan.rules[number], budget), 0
         spill.add(f"blocks-{number}", blocks)
-        for pairs, size in blocks.pairs():
+        for pairs, size in blocks.pairs(sizes.pairs_at_once):
             wanted = ~screen.futile[number].take(kinds(marks, pairs, size))
             if screen.spared.any():
                 wanted |= screen.spared[list_index[pairs.left]] | screen.spared[list_index[pairs.right]]
             pairs = pairs[np.flatnonzero(wanted & (pairs.left != pairs.right))]
             spill.add(f"made-{number}", pairs)
             count += len(pairs)
-        return count
+        return count, account
 
-    counts = in_threads(threads, make, range(len(plan.rules)))
+    counts, accounts = zip(*in_threads(sizes.workers, make, range(len(plan.rules))), strict=True)
     identical, crowds = _identical_rows(keys, plan)
 
     largest = next(spill.read(f"blocks-{np.argmax(counts)}"))
-    partitions = (sum(counts) + len(identical)) // round(scale * PARTITION_PAIRS) + 1
+    partitions = (sum(counts) + len(identical)) // sizes.partition_pairs + 1
     if partitions > 1:
-        partitions += -partitions % threads  # So that no worker is left with the last alone.
+        partitions += -partitions % sizes.workers  # So that no worker is left with the last alone.
     home = np.arange(len(keys.records), dtype=np.int32) % partitions
     home[largest.members] = (
         np.repeat(np.arange(len(largest.sizes), dtype=np.int32), largest.sizes) % partitions
@@ -103,7 +101,7 @@ def deal_pairs(
         spill.discard(f"made-{number}", f"blocks-{number}")
     deal("pairs", identical)
     deal("crowds", crowds)
-    return partitions
+    return partitions, list(accounts)
 
 
 def take_pairs(spill: Spill, partition: int) -> tuple[Pairs, Pairs]:
@@ -117,12 +115,12 @@ def take_pairs(spill: Spill, partition: int) -> tuple[Pairs, Pairs]:
     return pairs, crowds
 
 
-def _kept_blocks(keys: WholeKeys, rule: BlockingRule, budget: int) -> _Blocks:
+def _kept_blocks(keys: WholeKeys, rule: BlockingRule, budget: int) -> tuple[_Blocks, BlockingRuleCounts]:
     entries = keys.entries(rule)
     starts, sizes = runs(entries)
     starts, sizes = starts[sizes > 1], sizes[sizes > 1]
     kept = sizes <= largest_block(rule, sizes, sizes, budget)
-    return _Blocks.of(entries, starts[kept], sizes[kept])
+    return _Blocks.of(entries, starts[kept], sizes[kept]), rule_counts(rule, sizes * (sizes - 1) // 2, ~kept)
 
 
 def _identical_rows(keys: WholeKeys, plan: Plan) -> tuple[Pairs, Pairs]:
@@ -134,3 +132,77 @@ def _identical_rows(keys: WholeKeys, plan: Plan) -> tuple[Pairs, Pairs]:
         every += _Blocks.of(entries, starts[sizes > 1], sizes[sizes > 1]).chains()
         long += _Blocks.of(entries, starts[sizes >= CROWD], sizes[sizes >= CROWD]).chains()
     return every, long
+
+
+# Which kinds of candidate pair are not worth scoring, as the training sample shows.
+#
+# On long lists most candidates are strangers who share a common name or a house number. A pair's kind is the
+# rule that made it, the size of its block, and which of its blocking parts agree. All that is known from the
+# keys, before any text is fetched.
+
+_TELLING = (
+    "given",
+    "initial",
+    "surname",
+    "surname_start",
+    "organisation",
+    "house",
+    "postcode",
+    "birth_date",
+    "email",
+    "phone",
+)
+_SIZE_CLASSES = 8
+"""Blocks of 2, of up to 4, of up to 8 and so on."""
+_LEAST_SEEN, _PAIRS_PER_POSSIBLE_MATCH = 200, 5000
+"""A kind is futile if the sample has this many pairs of it, and at most one in so many is a possible match.
+
+Both are judged. On invented mailing lists, the links lost are fewer than one in a thousand.
+"""
+
+
+@dataclass(frozen=True)
+class Screen:
+    parts: Sequence[str]
+    futile: Sequence[Flags]
+    """For each rule, by kind."""
+    spared: Flags
+    """The lists whose pairs are all scored. On a suppression list, even a faint match counts."""
+    lost: float
+    """The share of the sample's expected matches between lists that only futile kinds of pair hold."""
+
+    @classmethod
+    def learn(cls, search: Search, edges: Edges, least: float, spared: Flags) -> Screen:
+        """`least` is the lowest probability that makes a pair a possible match."""
+        parts = [part for part in _TELLING if part in search.parts]
+        marks = marks_of((search.parts[part] for part in parts), len(search.records), len(parts))
+        possible = np.sort(edges.pairs[edges.probability >= least].codes())
+        futile, scored = [], [search.identical.codes()]
+        for blocks in search.blocks:
+            pairs, size = blocks.sized_pairs(search.queries)
+            kind, codes = kinds(marks, pairs, size), pairs.codes()
+            seen, seen_possible = (
+                np.bincount(some, minlength=_SIZE_CLASSES * 3 ** len(parts))
+                for some in (kind, kind[among(codes, possible)])
+            )
+            futile.append((seen >= _LEAST_SEEN) & (seen_possible * _PAIRS_PER_POSSIBLE_MATCH <= seen))
+            scored.append(codes[~futile[-1][kind]])
+        left, right = edges.pairs.left, edges.pairs.right
+        lists = search.records.list_index
+        matches = (
+            edges.probability * (lists[left] != lists[right]) * (search.queries[left] | search.queries[right])
+        )
+        is_scored = among(edges.pairs.codes(), np.sort(np.concatenate(scored)))
+        is_scored |= spared[lists[left]] | spared[lists[right]]
+        return cls(parts, futile, spared, float(matches[~is_scored].sum() / (matches.sum() + 1)))
+
+
+def kinds(marks: Marks, pairs: Pairs, block_size: Integers | Wide) -> Integers:
+    """The size's class, and then a digit in base 3 for each part: missing, different or the same."""
+    left, right = marks.take(pairs.left, axis=0), marks.take(pairs.right, axis=0)
+    digits = ((left != 0) & (right != 0)).view(np.uint8) << (left == right).view(np.uint8)
+    kind: Integers = np.searchsorted(2 << np.arange(_SIZE_CLASSES - 1), block_size).astype(np.int32)
+    for digit in digits.T:
+        kind *= 3
+        kind += digit
+    return kind

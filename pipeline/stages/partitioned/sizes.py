@@ -1,14 +1,15 @@
-"""Sharing a merge's `memory_limit` among DuckDB, the worker processes and the numbers kept for every row."""
+"""How much of long lists is worked on at once, and how `memory_limit` is shared out to that end."""
 
 import os
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from duckdb import DuckDBPyConnection
 
 from pipeline.common.notices import Notice
 from pipeline.config.schema import Job
+from pipeline.stages.load import LoadedList
 
 # Bytes, from the peaks of merges of mailing lists with eight columns.
 _PYTHON = 300e6
@@ -22,6 +23,30 @@ _DUCKDB_COLUMN = 8e6
 _MOST_WORKERS = 8
 _ROWS_FOR_USUAL_PARTITIONS, _MOST_PARTITION_SCALE = 4e6, 3
 _AMOUNT = re.compile(r"([\d.]+)\s*([KMGT])(I?)")
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Only the first can change a result."""
+
+    rows_in_memory: int = 100_000
+    """In all the lists. Up to here they are one partition, which is never written to the disk."""
+    partition_pairs: int = 600_000
+    """Each counts once for every rule that made it. Scoring this many takes about 400 MB.
+
+    Fewer would be slower, since each partition indexes its words.
+    """
+    batch_rows: int = 250_000
+    """A distinct value is cleaned once in each batch, so larger batches are quicker, and take more memory."""
+    keys_at_once: int = 1 << 20
+    """Records whose keys are made in one step. A rule may have dozens of slots for each."""
+    pairs_at_once: int = 1 << 18
+    edges_at_once: int = 1_000_000
+    """About as many are resolved together. It takes some 200 bytes for each."""
+    workers: int = 1
+
+
+USUAL_SIZES = Sizes()
 
 
 def in_bytes(amount: str) -> float:
@@ -40,6 +65,11 @@ class MemoryPlan:
     columns: int = 0
     """Of the widest list."""
 
+    @classmethod
+    def of(cls, job: Job, lists: Sequence[LoadedList]) -> "MemoryPlan":
+        rows = sum(source.loaded.rows for source in lists)
+        return cls(job.memory_limit, job.threads, rows, max(len(source.layout.places) for source in lists))
+
     @property
     def least(self) -> float:
         return _PYTHON + _FOR_A_ROW * self.rows + _DUCKDB_LEAST + _WORKER
@@ -50,9 +80,13 @@ class MemoryPlan:
         return most if self.limit is None else min(most, 1 + int(self._spare * 0.75 // _WORKER))
 
     @property
-    def partition_scale(self) -> float:
+    def sizes(self) -> Sizes:
         """Longer lists get larger partitions where there is no limit, since each row then goes to fewer."""
-        return 1 if self.limit else min(max(self.rows / _ROWS_FOR_USUAL_PARTITIONS, 1), _MOST_PARTITION_SCALE)
+        scale = (
+            1 if self.limit else min(max(self.rows / _ROWS_FOR_USUAL_PARTITIONS, 1), _MOST_PARTITION_SCALE)
+        )
+        pairs = round(scale * USUAL_SIZES.partition_pairs)
+        return replace(USUAL_SIZES, partition_pairs=pairs, workers=self.workers)
 
     @property
     def duckdb(self) -> float:
@@ -71,7 +105,7 @@ class MemoryPlan:
     def notices(self) -> Iterator[Notice]:
         if self.limit is not None and in_bytes(self.limit) < self.least:
             message = (
-                f"A merge of {self.rows:,} rows needs about {self.least / 1e9:.1f}GB, so it may have taken "
+                f"Matching all {self.rows:,} rows needs about {self.least / 1e9:.1f}GB, so it may have taken "
                 f"more than the `memory_limit` of {self.limit}."
             )
             yield {"code": "memory_limit_too_low", "message": message}

@@ -1,0 +1,170 @@
+"""Scoring the candidates of every row of long lists, a partition at a time, wherever the engine has room."""
+
+import shutil
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from duckdb import DuckDBPyConnection
+
+from matchers.fellegi_sunter.matcher import Scored, Trained
+from matchers.records import Flags, Integers, Pairs, Wide, distinct
+from matchers.threads import in_order, in_threads
+from pipeline.common.arrays import numbers, taken
+from pipeline.common.notices import Progress, counting
+from pipeline.engines.base import Engine
+from pipeline.ingest.layout import Layout
+from pipeline.results.metadata import BlockingRuleCounts
+from pipeline.stages.block import Candidates, Plan
+from pipeline.stages.partitioned.keys import Spill, WholeKeys
+from pipeline.stages.partitioned.pairs import Screen, deal_pairs, take_pairs
+from pipeline.stages.partitioned.sizes import Sizes
+from pipeline.stages.partitioned.worker import (
+    CleanedBatch,
+    Partition,
+    PartitionPiece,
+    Reference,
+    clean_batch,
+    score_partition,
+)
+
+
+@dataclass(frozen=True)
+class WholeLists:
+    """Every row's cleaned fields and blocking keys, on the disk. Each row is cleaned once."""
+
+    engine: Engine
+    sample: Candidates
+    """The random records, to which the model is fitted, and their candidates."""
+    plan: Plan
+    keys: WholeKeys
+    sizes: Sizes
+    progress: Progress
+
+    @classmethod
+    def of(
+        cls, engine: Engine, sample: Candidates, plan: Plan, scratch: Path, sizes: Sizes, progress: Progress
+    ) -> "WholeLists":
+        spill, rows = Spill.within(scratch), int(sample.search.records.list_sizes.sum())
+        tasks = (
+            (layout, table)
+            for layout in sample.layouts
+            for table in _raw_batches(engine, layout, sizes.batch_rows)
+        )
+        cleaned = engine.map(clean_batch, tasks, sizes.workers)
+        for batch in counting(progress, "Cleaning every row", cleaned, rows, lambda batch: len(batch.row)):
+            spill.add(f"cleaned-{batch.list_index}", batch)
+        progress("Finding candidates")
+        keys = WholeKeys.of(engine, sample, plan.parts, spill, sizes.keys_at_once)
+        return cls(engine, sample, plan, keys, sizes, progress)
+
+    def batches(self, index: int) -> Iterator[tuple[Wide, CleanedBatch]]:
+        """Of one list, each with the numbers of its records."""
+        record_of_row = self.keys.records_of_rows(index)
+        for batch in self.keys.spill.read(f"cleaned-{index}"):
+            yield record_of_row[batch.row].astype(np.int64), batch
+
+    def score(self, trained: Trained, least: float, spared: Flags) -> tuple[Scored, list[BlockingRuleCounts]]:
+        """By the model of the sample. `least` and `spared` are for the `Screen`."""
+        records, spill, workers = self.keys.records, Spill.within(self.keys.spill.folder), self.sizes.workers
+        screen = Screen.learn(self.sample.search, trained.scored.parts[0], least, spared)
+        partitions, blocking = deal_pairs(self.keys, self.plan, screen, spill, self.sizes)
+        reference, compared = self._reference(trained.scored.records.copy_of), list[Pairs]()
+
+        def list_records(partition: int) -> int:
+            pairs, crowds = take_pairs(spill, partition)
+            spill.add(f"distinct-{partition}", (pairs, crowds))
+            needed = distinct(np.concatenate([pairs.left, pairs.right, reference.records]))
+            np.save(
+                spill.folder / f"places-{partition}.npy", np.sort(self.keys.places(needed).astype(np.int32))
+            )
+            return len(pairs)
+
+        def gathered(partition: int) -> Partition:
+            [(pairs, crowds)], pieces = (
+                spill.take(f"{name}-{partition}") for name in ("distinct", "records")
+            )
+            if trained.matcher.in_full:
+                compared.append(pairs)
+            needed = np.concatenate([piece.records for piece in pieces])
+            return Partition(pairs, crowds, pieces, records.list_index[needed], records.at_random[needed])
+
+        count = sum(in_threads(workers, list_records, range(partitions)))
+        for _ in counting(
+            self.progress, "Making partitions", self._deal_rows(spill, partitions), len(records), int
+        ):
+            pass
+        score = partial(score_partition, trained.matcher, reference, records.list_sizes)
+        scoring = self.engine.map(score, map(gathered, range(partitions)), workers)
+        parts = list(counting(self.progress, "Scoring pairs", scoring, partitions))
+        shutil.rmtree(spill.folder)
+        self.progress("Joining rows into entities")
+        if trained.matcher.in_full:
+            records = replace(
+                records, copy_of=reference.copies(np.arange(len(records), dtype=np.int32), reference.records)
+            )
+        return Scored(records, parts, count, compared, lambda _: {}, screen.lost), blocking
+
+    def _deal_rows(self, spill: Spill, partitions: int) -> Iterator[int]:
+        """One pass over the cleaned rows, which gives each partition those that it needs. It counts them."""
+        for index, start in enumerate(self.keys.starts):
+            cut = partial(_pieces, spill, partitions, start, self.keys.counts(index, self.sizes.workers))
+            for rows, pieces in in_order(self.sizes.workers, cut, self.batches(index)):
+                for partition, piece in enumerate(pieces):
+                    spill.add(f"records-{partition}", piece)
+                yield rows
+
+    def _reference(self, copy_of: Integers | None) -> Reference:
+        sample = self.sample.search.records
+        number = np.empty(len(sample), dtype=np.int32)
+        for index in range(len(sample.list_sizes)):
+            on_list = sample.list_index == index
+            number[on_list] = self.keys.records_of_rows(index)[self.sample.row[on_list]]
+        if copy_of is None:
+            return Reference(number[sample.at_random], None)
+        wanted = sample.at_random | (np.bincount(copy_of)[copy_of] > 1)
+        return Reference(number[wanted], number[copy_of[wanted]])
+
+
+def _pieces(
+    spill: Spill,
+    partitions: int,
+    start: int,
+    counts: Mapping[str, Integers],
+    numbered: tuple[Wide, CleanedBatch],
+) -> tuple[int, list[PartitionPiece]]:
+    """The batch's number of rows, and each partition's piece of it. `start` is its list's first place."""
+    records, batch = numbered
+    first, last = batch.row[0], batch.row[-1]
+    place_of_row = np.full(last + 1 - first, -1)
+    place_of_row[batch.row - first] = np.arange(len(batch.row))
+    pieces = []
+    for partition in range(partitions):
+        places = np.load(spill.folder / f"places-{partition}.npy", mmap_mode="r")
+        bounds = np.searchsorted(places, np.array([first, last + 1], np.int32) + np.int32(start))
+        chosen = place_of_row[places[slice(*bounds)] - (start + first)]
+        rows = batch.row[chosen := chosen[chosen >= 0]]
+        of_rows = {name: count[rows] for name, count in counts.items()}
+        pieces.append(PartitionPiece(records[chosen].astype(np.int32), batch.texts(chosen), of_rows))
+    return len(batch.row), pieces
+
+
+def _raw_batches(engine: Engine, layout: Layout, size: int) -> Iterator[Any]:
+    for table in engine.stream_rows(layout, partial(_compared_cells, layout)):
+        for first in range(0, len(table), size):
+            some = table.slice(first, size)
+            row = numbers(some["row"], np.int64)
+            # Taking copies the rows. A slice would be pickled with the whole of its table.
+            as_it_is = len(some) == len(table) and (np.diff(row) > 0).all()
+            yield some if as_it_is else taken(some, np.argsort(row, kind="stable"))
+
+
+def _compared_cells(layout: Layout, db: DuckDBPyConnection, rows: str) -> Any:
+    places = {place for roles in (layout.roles, *layout.alternatives) for place in roles.values()}
+    places |= set(layout.extra.values())
+    return db.sql(
+        f"SELECT row, {', '.join(f'c{place}' for place in sorted(places))} FROM {rows}"
+    ).to_arrow_table()
