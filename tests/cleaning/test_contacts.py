@@ -89,6 +89,8 @@ def test_every_country_has_its_national_numbers_meet_its_international_ones():
 
 def test_a_list_may_mix_countries(settled):
     pairs = [(number, text) for number, texts in NUMBERS.items() for text in texts]
+    # These ten digits are a valid number in Brazil too.
+    pairs.remove(("+4532123456", "4532123456"))
     international, national = settled(a={"phone": [a for a, _ in pairs]}, b={"phone": [b for _, b in pairs]})
     assert national["phone"] == international["phone"]
     assert len(set(national["phone"])) == len(NUMBERS)

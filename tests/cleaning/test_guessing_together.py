@@ -1,10 +1,15 @@
 """Guesses that rest on the values, on several columns, or on the other lists."""
 
+import pandas as pd
 import pytest
 
+from pipeline.config.schema import ListSpec
 from pipeline.ingest.guessing import GuessingTable, guess_columns, guess_entity, guess_lists
+from pipeline.ingest.guessing.unused import pair_columns
+from pipeline.ingest.laying_out import lay_out_lists
 from tests.cleaning.exports import export
 from tests.cleaning.test_export_layouts import expected_roles, roles_of
+from tests.match.worlds import people
 
 
 def guessed(*lists, entity=None):
@@ -162,3 +167,28 @@ def test_a_contradicted_header_is_named(layout, doubt):
     cells = export(layout)
     (found,) = guess_columns(list(cells), list(cells.values())).doubts
     assert found.startswith(doubt)
+
+
+@pytest.mark.parametrize(
+    ("header", "form", "is_tried"),
+    [
+        ("Last Gift", "2021-{month:02}-{day:02}", False),
+        ("xa", "{month}/{day}/2021 10:{day:02}", False),
+        ("xa", "2021{month:02}{day:02}", False),
+        ("Gift Date", "44{n:03}", False),
+        ("xa", "${n}", False),
+        ("xa", "{n}.00", False),
+        ("xa", "{n}0", False),
+        ("Total", "{n}", False),
+        ("Member No", "1{n:03}{day:02}{n:02}", True),
+        ("Gift ID", "G{n:05}", True),
+    ],
+)
+def test_dates_and_amounts_are_no_shared_identifiers(header, form, is_tried):
+    rows = [
+        {"First": row["given_name"], "Last": row["surname"]}
+        | {header: form.format(n=7 * n + 3, month=n % 12 + 1, day=n % 28 + 1)}
+        for n, row in enumerate(people(range(60)))
+    ]
+    lists = lay_out_lists(dict.fromkeys("ab", ListSpec()), dict.fromkeys("ab", pd.DataFrame(rows)), None)
+    assert bool(pair_columns({one.layout.index: (one.layout, one.table) for one in lists})) == is_tried

@@ -170,7 +170,7 @@ def _best_reading(groups: list[str], countries: Sequence[str]) -> str | None:
     number = "".join(groups)
     if not any(_may_shorten(groups, country) for country in countries):
         return None
-    best, best_fit = None, (False,) * 4
+    best, best_fit = None, (False,) * 5
     for country in dict.fromkeys(countries):
         parsed = _parsed(number, country)
         if parsed is None or not phonenumbers.is_possible_number(parsed):
@@ -178,7 +178,9 @@ def _best_reading(groups: list[str], countries: Sequence[str]) -> str | None:
         whole = phonenumbers.format_number(parsed, PhoneNumberFormat.E164)
         usual = _GROUP.findall(phonenumbers.format_number(parsed, PhoneNumberFormat.NATIONAL))
         is_real, has_usual_digits = phonenumbers.is_valid_number(parsed), "".join(usual) == number
-        fit = (is_real, has_usual_digits, usual == groups, whole[1:] == number)
+        has_code = whole[1:] == number
+        sets_code_apart = has_code and groups[0] == str(parsed.country_code)
+        fit = (is_real, usual == groups, sets_code_apart, has_usual_digits, has_code)
         if best is None or fit > best_fit:
             best, best_fit = whole, fit
         if is_real and has_usual_digits and (usual == groups or len(groups) == 1):

@@ -15,6 +15,11 @@ from pipeline.ingest.guessing.table import NAMES, CandidateColumn, GuessingTable
 
 Cells = Sequence[Sequence[str | None]]
 """The first rows of a list, by column."""
+_MAIL_COLUMNS: dict[str, Role] = {
+    "mail_name": "full_name",
+    "mail_addressee": "full_name",
+    **{f"mail_{role}": role for role in ROLES},
+}
 
 
 @dataclass(frozen=True)
@@ -46,13 +51,37 @@ def known_table(header: Sequence[str], columns: Cells, roles: Mapping[Role, Colu
 def guess_lists(
     tables: Sequence[GuessingTable], known: Sequence[GuessingTable] = (), entity: Entity | None = None
 ) -> list[Guess]:
+    """`known` are the lists whose roles the job gives."""
+    ours = [table for table in tables if is_mailing_file([column.name for column in table.columns])]
+    for table in ours:
+        _assign_mail_columns(table)
+    _assign([table for table in tables if table not in ours], [*known, *ours], entity)
+    return list(map(_guess, tables))
+
+
+def is_mailing_file(header: Collection[str]) -> bool:
+    """Whether `merge` wrote it. Voter and property files have `mail_` columns too, such as `mail_zip`."""
+    own = {name for name in header if name.startswith("mail_")}
+    if {"source_list", "source_id"} <= set(header):
+        return not own.isdisjoint(_MAIL_COLUMNS)
+    # The job's `mailing.columns` left the source out.
+    roles = {_MAIL_COLUMNS.get(name) for name in own - {"mail_salutation"}}
+    return None not in roles and not roles.isdisjoint(NAMES) and not roles <= set(NAMES)
+
+
+def _assign_mail_columns(table: GuessingTable) -> None:
+    """Each original column is filled only in the rows of its own list, so none of them is used at all.
+
+    The whole name stays beside its parts, for the rows that came from a list with no parts.
+    """
+    by_name = {column.name: column for column in table.columns}
+    for name, role in _MAIL_COLUMNS.items():
+        table.give(role, by_name.get(name))
+    table.columns, table.free = list(table.roles.values()), []
+
+
+def _assign(tables: Sequence[GuessingTable], known: Sequence[GuessingTable], entity: Entity | None) -> None:
     """Surer signs come first, so that each list can learn from what the others show plainly."""
-
-    def learn_from_the_others() -> None:
-        vocabularies = {table: Vocabulary(table) for table in (*tables, *known)}
-        for table in tables:
-            assign_by_overlap(table, [own for other, own in vocabularies.items() if other is not table])
-
     for table in tables:
         by_itself.assign_by_header(table)
         by_itself.take_id(table)
@@ -60,7 +89,9 @@ def guess_lists(
         by_itself.assign_by_sure_signs(table)
         by_itself.assign_names_by_values(table)
         parts.assign_number_after_its_area_code(table)
-    learn_from_the_others()
+    vocabularies = {table: Vocabulary(table) for table in (*tables, *known)}
+    for table in tables:
+        assign_by_overlap(table, [own for other, own in vocabularies.items() if other is not table])
     for table in tables:
         by_itself.assign_by_position(table)
         by_itself.drop_sole_organisation(table)
@@ -77,7 +108,6 @@ def guess_lists(
         parts.add_surnames(table)
         if not is_household:
             parts.add_addresses(table)
-    return list(map(_guess, tables))
 
 
 def _guess(table: GuessingTable) -> Guess:

@@ -12,7 +12,8 @@ from itertools import combinations, product
 from rapidfuzz import fuzz
 
 from pipeline.common.roles import Role
-from pipeline.ingest.cleaning.text import fold, words_of
+from pipeline.ingest.cleaning.dates import clean_date
+from pipeline.ingest.cleaning.text import fold, word_set, words_of
 from pipeline.ingest.guessing.table import NAMES, CandidateColumn, GuessingTable
 from pipeline.ingest.layout import Layout
 
@@ -82,6 +83,12 @@ _IMPLYING: tuple[Role, ...] = (
     "birth_year",
     "phone",
 )
+_DATE_OR_AMOUNT = word_set(
+    """DATE DT TIME TIMESTAMP SINCE CREATED UPDATED MODIFIED JOINED DATUM FECHA AMOUNT AMT TOTAL GIFT DONATION
+    GIVING BALANCE PRICE PAID BETRAG MONTANT IMPORTE VALOR"""
+)
+_REAL_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01]|\?\?)")
+_AMOUNT = re.compile(r"-?\d+[.,](?:\d*[1-9]\d*|00)|-?\d{1,3}(?:,\d{3})+(?:\.\d+)?|.*[$€£¥].*|[\d. ]+,\d\d")
 _FEWEST_NEIGHBOURS = 8
 _NEAR_NAME = 70
 """Of 100. Rows with names more alike than this may be one person's, and would agree on anything."""
@@ -119,8 +126,24 @@ def _could_identify(column: CandidateColumn) -> bool:
     if len(texts) < 10 or column.values.filled < 0.2:
         return False
     chance = sum(count * (count - 1) for count in Counter(texts).values()) / (len(texts) * (len(texts) - 1))
-    is_measured = sum(bool(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", text)) for text in texts) > 0.3 * len(texts)
-    return chance <= BY_CHANCE and not is_measured and not _counts_the_rows(column.values.cells)
+    return (
+        chance <= BY_CHANCE and not _is_date_or_amount(column) and not _counts_the_rows(column.values.cells)
+    )
+
+
+def _is_date_or_amount(column: CandidateColumn) -> bool:
+    """Two exports of one system agree on a gift's date and size, but one person's two gifts do not."""
+    texts = column.values.texts
+    if not _DATE_OR_AMOUNT.isdisjoint(column.hint.words) and column.hint.meaning != "id":
+        return column.values.with_digits > 0.5
+    dates = sum(
+        bool(_REAL_DATE.fullmatch(clean_date(text))) for text in texts if not text.isdigit() or len(text) > 7
+    )
+    amounts = sum(bool(_AMOUNT.fullmatch(cell)) for cell in column.values.examined)
+    is_round = all(text.isdigit() and len(text) < 6 for text in texts) and sum(
+        text[-1] in "05" for text in texts
+    ) > 0.7 * len(texts)
+    return dates > 0.8 * len(texts) or amounts > 0.3 * len(texts) or is_round
 
 
 def _counts_the_rows(cells: list[str]) -> bool:
