@@ -57,6 +57,10 @@ def merge(
         from pipeline.runs.merging import MergeRequest, merge_lists
 
         summary, _ = merge_lists(MergeRequest(loaded, job_folders, decisions or (), to, dropped), progress)
+    if not (as_json or log_json):
+        from pipeline.cli.guessed_words import add_words
+
+        add_words(summary["warnings"], loaded.job.lists)
     if as_json:
         show(to_json(summary))
     elif not quiet:

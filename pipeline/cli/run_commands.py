@@ -83,6 +83,10 @@ def run(
         finished = execute(loaded, job_folder, out=out, progress=progress)
         if figures:
             save_figures(finished.report, figures)
+    if not (as_json or log_json):
+        from pipeline.cli.guessed_words import add_words
+
+        add_words(finished.report["warnings"], loaded.job.lists)
     invocation = Invocation([str(file) for file in files], overrides or ())
     _conclude(
         finished.folder, finished.report, log, invocation, figures=figures, as_json=as_json, quiet=quiet

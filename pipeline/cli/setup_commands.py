@@ -58,6 +58,7 @@ def init(
       listoverlap init subscribers.csv prospects.xlsx
       listoverlap init a.csv b.csv c.csv --checks --out nightly.yaml
     """
+    from pipeline.cli.guessed_words import quote_words
     from pipeline.cli.job_template import job_text
     from pipeline.common.job_files import JOB_SUFFIXES
     from pipeline.runs.requests import draft_from_lists, job_for_lists
@@ -75,6 +76,9 @@ def init(
     out.parent.mkdir(parents=True, exist_ok=True)
     with out.open("w" if force else "x", encoding="utf-8") as file:
         file.write(text)
+    for name, spec in loaded.job.lists.items():
+        if words := quote_words(spec):
+            show(f"List {name} is not UTF-8, so its `encoding` is a guess. {words}")
     show(f"Wrote {out}. Check the guesses in it, then: listoverlap run {shell.quote(str(out))}")
 
 

@@ -1,6 +1,5 @@
 """Small sheets that people open in Excel: writing cells that stay text, and reading what comes back."""
 
-import codecs
 import csv
 import io
 import re
@@ -9,6 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
+from pipeline.common.decoding import guess_encoding
 from pipeline.common.errors import DataError
 
 # Where lists are separated by semicolons, Excel starts a new cell at each one, whatever the quotes say.
@@ -108,7 +108,8 @@ def _below_header(table: list[list[str]], having: str | None) -> Sheet | None:
 
 def _text_tables(path: Path, data: bytes) -> Iterator[list[list[str]]]:
     """Each way in which the text might be divided into cells."""
-    text = re.sub(r"\Asep=.(?=[\r\n])", "", _decode(data)).rstrip("\x1a")
+    text = data.decode(guess_encoding(data), "replace").removeprefix("\ufeff")
+    text = re.sub(r"\Asep=.(?=[\r\n])", "", text).rstrip("\x1a")
     tables = []
     for separator in _SEPARATORS:
         try:
@@ -121,19 +122,6 @@ def _text_tables(path: Path, data: bytes) -> Iterator[list[list[str]]]:
     # An Excel that expects semicolons puts each whole line in the first column, and saves it so.
     if all(len(row) <= 1 for row in tables[0]):
         yield [next(csv.reader([" ".join("".join(row).splitlines())]), []) for row in tables[0]]
-
-
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", errors="replace")
-    data = data.removeprefix(codecs.BOM_UTF8)
-    text = data.decode("utf-8", errors="replace")
-    undecoded = text.count("\ufffd")
-    # One stray byte does not make UTF-8 a code page.
-    decoded = sum(not letter.isascii() for letter in text) - undecoded
-    return data.decode("cp1252", errors="replace") if undecoded > decoded else text
 
 
 def _workbook_tables(path: Path, data: bytes) -> list[list[list[str]]]:

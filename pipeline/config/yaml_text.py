@@ -4,7 +4,6 @@ YAML guesses types from spelling: `no` is false, `007` is 7 and `2024` is a numb
 columns must survive, so every value stays text here and the schema says which ones are numbers.
 """
 
-import codecs
 import json
 import re
 from collections.abc import Iterable
@@ -14,6 +13,7 @@ from typing import Any
 
 import yaml
 
+from pipeline.common.decoding import UNICODE, guess_encoding
 from pipeline.common.errors import JobError
 from pipeline.common.passwords import ADVICE, holds_password
 from pipeline.config.error_messages import Key, Mistake
@@ -103,9 +103,9 @@ def _read(path: Path) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise JobError(f"Cannot read the job file {path}: {error.strerror}. Check its path.") from None
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return raw.decode("utf-16" if wide else "utf-8-sig")
+        # A code page guessed from an accent or two could silently change a value that decides who is mailed.
+        return raw.decode(guess_encoding(raw, UNICODE)).removeprefix("\ufeff")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise JobError(f"{path}, line {line}: this is not UTF-8 text. Save the job file as UTF-8.") from None

@@ -65,6 +65,8 @@ FULL_NAMES = {
     "Łukasz Søren Weiß": "LUKASZ/SOREN/WEISS",
     "Jose\u0301 Nun\u0303ez": "JOSE//NUNEZ",
     "JosÃ© NuÃ±ez": "JOSE//NUNEZ",
+    "Jos√© Nu√±ez": "JOSE//NUNEZ",
+    "JosÃƒÂ© Nunez": "JOSE//NUNEZ",
     "Иван Петров": "IVAN//PETROV",
     "王伟": "WEI//WANG",
     "Member 12": "//MEMBER 12",

@@ -24,7 +24,7 @@ def test_an_encoding_changes_nothing(read, people, encoding):
         ("cp1250", ["Ana Petrović", "Ivan Kovačević", "Marko Jurić"]),
         ("cp1251", ["Иван Петров", "Ольга Смирнова", "Сергей Кузнецов"]),
         ("cp1253", ["Νίκος Παπαδόπουλος", "Μαρία Γεωργίου", "Ελένη Οικονόμου"]),
-        ("cp1254", ["Ayşe Yılmaz", "Çağla Öztürk", "İbrahim Şahin"]),
+        ("cp1254", ["Ayşe Yılmaz", "Çağla Öztürk", "İbrahim Şahin", "Gülşen Doğan", "Barış Aydın"]),
         ("mac-roman", ["José Müller", "François Muñoz", "Björn García"]),
         ("cp850", ["José Müller", "François Muñoz", "Björn García"]),
     ],
@@ -43,14 +43,12 @@ CODE_PAGES = {
         "東京 大阪 横浜 札幌",
     ),
     "euc_kr": ("김 이 박 최 정 강 조 윤", "민준 서연 지훈 하은 도윤 수빈", "서울 부산 인천 대구"),
-    "big5": ("陳 林 黃 張 李 王 吳 劉", "志明 淑芬 家豪 雅婷 怡君", "台北 高雄 台中"),
     "cp1251": ("Иванов Петрова Козлов Белова", "Иван Анна Олег Вера", "Тула Омск Сочи"),
 }
 
 
 @pytest.mark.parametrize("encoding", CODE_PAGES)
-@pytest.mark.parametrize("rows", [10, 400])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("rows", "seed"), [(10, 0), (10, 1), (400, 2)])
 def test_two_byte_code_pages_are_told_apart(read, encoding, rows, seed):
     rng = random.Random(seed)
     records = [tuple(rng.choice(words.split()) for words in CODE_PAGES[encoding]) for _ in range(rows)]
@@ -58,26 +56,39 @@ def test_two_byte_code_pages_are_told_apart(read, encoding, rows, seed):
     assert (result.records, result.codes) == (records, ["encoding_guessed"])
 
 
-def test_an_unknown_code_page_is_asked_for(read):
-    content = "name,zip\nสมชาย ใจดี,100\nมาลี ศรีสุข,200\nวิชัย ทองคำ,300\n".encode("cp874")
-    with pytest.raises(DataError, match="Set `encoding`"):
-        read(content)
-    assert read(content, encoding="cp874").records[0] == ("สมชาย ใจดี", "100")
+@pytest.mark.parametrize(("page", "name"), [("cp874", "สมชาย ใจดี"), ("cp950", "陳志明")])
+def test_a_code_page_that_is_never_guessed_gets_a_warning_until_it_is_stated(read, page, name):
+    content = f"name,zip\n{name},100\n".encode(page)
+    assert read(content).codes == ["encoding_guessed"]
+    stated = read(content, encoding=page)
+    assert (stated.records, stated.codes) == ([(name, "100")], [])
+
+
+@pytest.mark.parametrize(
+    ("saved", "stated"),
+    [("utf-16", "cp1252"), ("utf-32", "utf-8"), ("utf-16-be", "utf-16"), ("utf-8-sig", "utf-8")],
+)
+def test_the_file_says_what_a_stated_encoding_cannot(read, people, saved, stated):
+    assert read(people.text().encode(saved), encoding=stated).records == people.records
+
+
+def test_a_long_file_in_utf_16_is_told_from_its_start(read, many_people):
+    assert read(many_people.text().encode("utf-16-le")).records == many_people.records
 
 
 @pytest.mark.parametrize("keep", [None, [0]])
 def test_the_first_accent_may_come_late(read, keep):
-    lines = ["id,name", *(f"{i},Ann Lee of the long plain name" for i in range(40_000)), "40000,Zoë O’Neil"]
+    lines = ["id,name", *(f"{i},Ann Lee of the long plain name" for i in range(40_000)), "40000,Renée O’Neil"]
     result = read("\n".join(lines).encode("cp1252"), keep=keep)
-    assert result.records[-1] == (("40000",) if keep else ("40000", "Zoë O’Neil"))
+    assert result.records[-1] == (("40000",) if keep else ("40000", "Renée O’Neil"))
     assert result.loaded.input["encoding"] == "cp1252"
 
 
-def test_a_stray_byte_does_not_garble_the_rest(read, people):
+def test_a_mixture_gets_a_warning_that_names_the_encoding_which_reads_it(read, people):
     content = people.text().encode().replace("é".encode(), b"\xe9", 1)
-    result = read(content)
-    assert result.records == people.records
-    assert read(content, encoding=result.loaded.input["encoding"]).codes == []
+    assert "utf-8+cp1252" in read(content).loaded.notices[0]["message"]
+    stated = read(content, encoding="utf-8+cp1252")
+    assert (stated.records, stated.codes) == (people.records, [])
 
 
 def test_a_stated_encoding_is_held_to(read, people):

@@ -54,12 +54,12 @@ def test_parts_are_lined_up_by_name(read, tmp_path):
     folder = tmp_path / "[2024]"
     folder.mkdir()
     (folder / "part1.csv").write_text("first,last,zip\nAnn,Lee,97301\n")
-    (folder / "part2.csv").write_bytes("ZIP;Last;First\n02134;Kim;Zoë\n".encode("cp1252"))
+    (folder / "part2.csv").write_bytes("ZIP;Last;First\n02134;Kim;Inés\n".encode("cp1252"))
     (folder / "part3.csv").write_text("")
     (folder / "part4.csv").write_text("first,last,zip\n")
     (folder / "part10.csv").write_text("Cy,Ray,10001\nDi,Fox,10002,x\nEd,Orr,10003\n")
     result = read(folder / "part*.csv", keep=[0, 2], max_rejected=0.5)
-    assert result.records == [("Ann", "97301"), ("Zoë", "02134"), ("Cy", "10001"), ("Ed", "10003")]
+    assert result.records == [("Ann", "97301"), ("Inés", "02134"), ("Cy", "10001"), ("Ed", "10003")]
     assert [(row["file"], row["line"]) for row in result.set_aside] == [("part10.csv", "2")]
     (folder / "part5.csv").write_text("first,last,email\nAnn,Lee,a@example.org\n")
     with pytest.raises(DataError, match=r"part5.csv and .* differ in 'zip', 'email'"):
@@ -99,7 +99,7 @@ def test_paths_that_lead_to_no_file(read, tmp_path):
         (b"%PDF-1.7\n", "a PDF file"),
         (b"<html><table><tr><td>Name", "web page"),
         (b'[{"name": "Ann"}]', "one JSON document"),
-        (bytes(range(256)) * 9, "not text"),
+        (bytes(range(256)) * 9, "not utf-8 text"),
         (b"PK\x03\x04 and no more", "damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "damaged"),
         (b"PAR1\x15 and no more", "damaged"),

@@ -55,7 +55,7 @@ def test_what_excel_does_is_told_from_an_edit(written, read, expected):
         ("Id;The Name\r\n1; Zoë \r\n;\r\n".encode("cp1252"), 2),
         ("Id\tThe Name\r1\tZoë\r".encode("utf-16"), 2),
         ("Id\tThe Name\n1\tZoë\n".encode("utf-16-be"), 2),
-        ("Id,The Name\n1,Zoë,".encode() + b"\x92\n", 2),
+        ("Id,The Name\n1,Zoë,’\n".encode("cp1252"), 2),
         ("sep=;\nId;The Name\n1;Zoë\n".encode(), 3),
         ("Our review\n\nId,The Name\n1,Zoë\nId,The Name\n".encode(), 4),
         ('"Id,The Name"\n"1,""Zoë"""\n'.encode(), 2),

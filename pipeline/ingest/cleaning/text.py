@@ -37,6 +37,8 @@ _PHRASES = re.compile(
 _SPREADSHEET_ERRORS = word_set(r"#VALUE! #REF! #NAME? #DIV/0! #NUM! \N")
 LONGEST = 500
 """No name or address is longer, and a stray essay in a cell must not slow the run."""
+_MAY_BE_GARBLED = re.compile(r"[^\x00-\x7f]{2}")
+"""Garbling makes two or more characters of one. Other text is spared ftfy's time."""
 _WORD = re.compile(r"[A-Z0-9]+")
 _ENTITY = re.compile(r"&#?\w{2,8};")
 _MARKUP = re.compile(r"</?[A-Za-z]{1,6} ?/?>|\x1b\[[\d;]*m")
@@ -58,13 +60,12 @@ def fold(text: str) -> str:
 
 
 def _repaired(text: str) -> str:
-    """Undo UTF-8 that some earlier program read as Windows-1252, as in "JosÃ©"."""
-    if "Ã" in text or "â€" in text or "Â" in text or "Å" in text:
-        try:
-            return text.encode("cp1252").decode("utf-8")
-        except UnicodeError:
-            return text
-    return text
+    """Undo UTF-8 that some earlier program read in a code page, as in "JosÃ©"."""
+    if not _MAY_BE_GARBLED.search(text):
+        return text
+    from ftfy import fix_encoding
+
+    return fix_encoding(text)
 
 
 def words_of(folded: str) -> list[str]:

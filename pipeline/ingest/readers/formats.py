@@ -7,6 +7,7 @@ from pipeline.common.errors import DataError, JobError
 from pipeline.config.schema import ListSpec
 from pipeline.config.source import Source
 from pipeline.ingest.readers.databases import PostgresReader, SQLiteReader
+from pipeline.ingest.readers.encodings import Encoding
 from pipeline.ingest.readers.files import (
     Part,
     Scan,
@@ -47,6 +48,17 @@ def list_parts(source: Source, frame: Any) -> list[Part]:
     if source.path is None:
         raise JobError("A list needs a `path` or a `database`.")
     return find_parts(source.path, source.member, source.newest)
+
+
+def words_as_guessed(source: Source) -> list[str]:
+    """Accented words from the list's first file whose code page is guessed, for a person to check."""
+    for part in [] if source.encoding else list_parts(source, None):
+        if (source.format or tell_format(part)) in TEXT_FORMATS:
+            encoding = Encoding(part, source)
+            encoding.settle()
+            if encoding.notices():
+                return encoding.accented_words()
+    return []
 
 
 def open_readers(
