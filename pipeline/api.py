@@ -19,6 +19,7 @@ from pipeline.notebook.arguments import (
     AS_IN_THE_JOB,
     ListKeys,
     ListSource,
+    MailingKeys,
     MatcherKeys,
     ReviewKeys,
     SampleKeys,
@@ -109,17 +110,19 @@ def merge(
     suppress: Sources = (),
     to: PathLike | None = None,
     dropped: PathLike | None = None,
+    account: PathLike | None = None,
     decisions: Sequence[Run | PathLike] = (),
     entity: Entity | None = None,
     lists: Mapping[str, ListKeys | Mapping[str, Any]] = AS_IN_THE_JOB,
     matcher: MatcherKeys = AS_IN_THE_JOB,
+    mailing: MailingKeys = AS_IN_THE_JOB,
     progress: Progress | None = in_a_notebook,
     **keys: Any,
 ) -> "DataFrame":
     """The mailing file, as `listoverlap merge` makes it: a row for each entity, with its cells as text.
 
     `sources` are as for `run`, the highest rank first. `suppress` is a path or a table, several of
-    them, or a mapping from their names. `to` and `dropped` write the kept and the dropped rows to files;
+    them, or a mapping from their names. `to`, `dropped` and `account` write those files;
     without them nothing is left on the disk. `decisions` are runs whose review is obeyed, besides those in
     the job's history. Further keywords are keys of the job. The frame's `attrs["summary"]` has the counts
     and the warnings, as `--json` prints them.
@@ -128,7 +131,7 @@ def merge(
     """
     from pipeline.runs.merging import MergeRequest, merge_lists
 
-    keys |= given(entity=entity or AS_IN_THE_JOB, lists=lists, matcher=matcher)
+    keys |= given(entity=entity or AS_IN_THE_JOB, lists=lists, matcher=matcher, mailing=mailing)
     loaded, job_folders, frames = _job(sources, keys, _named((suppress,), "suppress"))
     request = MergeRequest(
         loaded,
@@ -138,6 +141,7 @@ def merge(
         None if dropped is None else Path(dropped),
         frames,
         as_table=True,
+        account=None if account is None else Path(account),
     )
     with showing(progress) as show:
         summary, table = merge_lists(request, show)

@@ -27,6 +27,10 @@ def merge(
         Path | None,
         typer.Option("--dropped", metavar="FILE", help="Write the other rows here, with reasons."),
     ] = None,
+    account: Annotated[
+        Path | None,
+        typer.Option("--account", metavar="FILE", help="Write the account for list brokers here: .xlsx."),
+    ] = None,
     decisions: Annotated[
         list[Path] | None,
         typer.Option("--decisions", metavar="RUN", help="Also obey this run's review. May be repeated."),
@@ -56,7 +60,8 @@ def merge(
         from pipeline.reports.merge_summary import merge_summary
         from pipeline.runs.merging import MergeRequest, merge_lists
 
-        summary, _ = merge_lists(MergeRequest(loaded, job_folders, decisions or (), to, dropped), progress)
+        request = MergeRequest(loaded, job_folders, decisions or (), to, dropped, account=account)
+        summary, _ = merge_lists(request, progress)
     if not (as_json or log_json):
         from pipeline.cli.guessed_words import add_words
 

@@ -101,9 +101,9 @@ class TextColumn:
         codes[rows] = both.codes
         return TextColumn(codes, both.values).otherwise(self).otherwise(other)
 
-    def words(self, most: int) -> list[TextColumn]:
-        """The texts between single spaces. The last of the `most` holds all the rest."""
-        pieces = pc.split_pattern(self.values, " ", max_splits=most - 1)
+    def words(self, most: int, between: str = " ", *, from_end: bool = False) -> list[TextColumn]:
+        """The texts between single spaces. The last of the `most` holds all the rest, or the first does."""
+        pieces = pc.split_pattern(self.values, between, max_splits=most - 1, reverse=from_end)
         ends, flat = numbers(pieces.offsets, np.int32), TextColumn.of(pieces.values)
         places = (np.where(ends[:-1] + n < ends[1:], ends[:-1] + n, MISSING) for n in range(most))
         return [flat[own][self.codes] for own in places]

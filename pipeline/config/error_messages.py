@@ -156,7 +156,7 @@ def _hint(given: str, forms: list[Any]) -> str:
 
 
 def _unknown_key(key: Key) -> str:
-    here = [name for form in _forms_at(key[:-1]) if _is_section(form) for name in form.model_fields]
+    here = [name for form in _forms_at(key[:-1]) if _is_section(form) for name in _fields(form)]
     suggestion = suggest(key[-1], here, "keys here")
     if not suggestion.endswith("?"):
         elsewhere = [dotted(other) for other in job_keys() if other[-1] == key[-1]]
@@ -176,7 +176,7 @@ def _unknown_role(key: Key, data: Any) -> str:
 
 def job_keys(section: type[BaseModel] = Job, above: Key = ()) -> Iterator[Key]:
     """Every key that a job may have. NAME stands for a list's name and N for a check's number."""
-    for name, field in section.model_fields.items():
+    for name, field in _fields(section).items():
         key = (*above, name)
         yield key
         for form in _forms(field.annotation):
@@ -186,14 +186,19 @@ def job_keys(section: type[BaseModel] = Job, above: Key = ()) -> Iterator[Key]:
                     yield from job_keys(inner, (*key, *step))
 
 
+def _fields(section: type[BaseModel]) -> dict[str, Any]:
+    """By their keys in a job. `except` cannot be the name of a field in Python."""
+    return {field.alias or name: field for name, field in section.model_fields.items()}
+
+
 def _forms_at(key: Key) -> list[Any]:
     """The types that the schema allows at `key`."""
     forms: list[Any] = [Job]
     for part in key:
         inner = []
         for form in forms:
-            if _is_section(form) and part in form.model_fields:
-                inner += _forms(form.model_fields[part].annotation)
+            if _is_section(form) and part in _fields(form):
+                inner += _forms(_fields(form)[part].annotation)
             elif get_origin(form) in (dict, list, tuple):
                 inner += _forms(get_args(form)[get_origin(form) is dict])
         forms = inner

@@ -104,7 +104,7 @@ def _tidy(text: str) -> str:
 def _without_empty_sections(data: dict[str, Any]) -> dict[str, Any]:
     """A section whose lines are all commented out means its defaults. `$schema` is for editors."""
     return {
-        key: value
+        key: {} if key == "mailing" and value is None else value
         for key, value in data.items()
         if key != "$schema" and not (value is None and key in _SECTIONS)
     }

@@ -20,8 +20,10 @@ def broken_rules(job: Job, frames: Collection[str] = ()) -> Iterator[Mistake]:
         yield Mistake(("lists",), f"has {len(job.lists)}. Give from 1 to {MOST_LISTS} lists.")
     for name, spec in job.lists.items():
         yield from _list_rules(name, spec, job, name in frames)
-    if job.lists and all(spec.use == "suppress" for spec in job.lists.values()):
-        yield Mistake(("lists",), "are all for suppression, so nobody is left. Add a list to be mailed.")
+    if job.lists and all(spec.use != "mail" for spec in job.lists.values()):
+        yield Mistake(
+            ("lists",), "are all for suppression or seeds, so nobody is left. Add a list to be mailed."
+        )
     yield from _sample_rules(job)
     if job.matching_error:
         yield from _matching_error_rules(job.matching_error)
@@ -32,12 +34,12 @@ def broken_rules(job: Job, frames: Collection[str] = ()) -> Iterator[Mistake]:
         review.margin
     ) > 1:
         yield Mistake(("review",), "has more than one of `size`, `pairs` and `margin`. Give just one.")
-    if job.population and len(job.lists) != 2:
+    if job.population and len(job.without_seeds().lists) != 2:
         yield Mistake(("population",), "needs exactly two lists. Remove it, or the other lists.")
     if job.memory_limit is not None and not _MEMORY.fullmatch(job.memory_limit.strip()):
         yield Mistake(("memory_limit",), "must be an amount with its unit, such as 500MB or 2GB.")
     for place, check in enumerate(job.checks):
-        yield from _check_rules(("checks", place), check, job, frames)
+        yield from _check_rules(("checks", place), check, job.without_seeds(), frames)
 
 
 def _list_rules(name: str, spec: ListSpec, job: Job, is_frame: bool) -> Iterator[Mistake]:
@@ -57,8 +59,21 @@ def _list_rules(name: str, spec: ListSpec, job: Job, is_frame: bool) -> Iterator
     for role, column in (spec.columns or {}).items():
         if spec.id in column_names(column):
             yield Mistake((*key, "columns", role), "is also the `id`, which is never matched on. Remove one.")
-    if spec.use == "suppress" and spec.price is not None:
-        yield Mistake((*key, "price"), "is for lists that bring new names. Remove it, or `use: suppress`.")
+    for term in ("price", "net_floor"):
+        if spec.use != "mail" and getattr(spec, term) is not None:
+            yield Mistake(
+                (*key, term), f"is for lists that bring new names. Remove it, or `use: {spec.use}`."
+            )
+    if spec.only or spec.except_:
+        selection = (*key, "only" if spec.only else "except")
+        if spec.use == "suppress":
+            yield Mistake(
+                selection, "cannot be used on a suppression list, all of whose rows count. Remove it."
+            )
+        elif spec.full_size:
+            yield Mistake(
+                selection, "cannot be used with `full_size`. Ask for a sample of the selected rows."
+            )
     if spec.use != "suppress" and spec.suppresses is not None:
         yield Mistake((*key, "suppresses"), "is for suppression lists. Add `use: suppress`, or remove it.")
 
@@ -68,7 +83,9 @@ def _sample_rules(job: Job) -> Iterator[Mistake]:
     if isinstance(sample.size, dict):
         unknown = [m for name in sample.size for m in unknown_list(("sample", "size", name), name, job.lists)]
         yield from unknown
-        if not unknown and (missing := [name for name in job.lists if name not in sample.size]):
+        if not unknown and (
+            missing := [name for name in job.without_seeds().lists if name not in sample.size]
+        ):
             yield Mistake(
                 ("sample", "size"), f"has no size for {', '.join(missing)}. Give one for each list."
             )

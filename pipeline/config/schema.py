@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PositiveInt, ValidationError, model
 from pipeline.common.roles import AlternativeRole, DateOrder, Entity, Role
 from pipeline.config import Section
 from pipeline.config.checks import Check
+from pipeline.config.mailing import CellsByColumn, CellText, Mailing
 from pipeline.config.source import Source
 
 Share = Annotated[float, Field(gt=0, le=1)]
@@ -140,13 +141,22 @@ class ListSpec(Source):
     on the lists are tried."""
     full_size: PositiveInt | None = None
     """The rows of the whole list, if the file is only a simple random sample of it."""
-    use: Literal["mail", "suppress"] = "mail"
-    """`suppress` marks a list of those who must never be mailed."""
+    use: Literal["mail", "suppress", "seed"] = "mail"
+    """`suppress` marks a list of those who must never be mailed.
+    A `seed` list goes whole into every panel, uncounted."""
     suppresses: Literal["person", "household"] | None = None
     """Whether a row of a suppression list keeps out one `person` or the whole `household`. By default, the
     job's `entity`."""
     price: float | None = Field(default=None, ge=0, allow_inf_nan=False)
     """What the whole list costs, in any currency."""
+    net_floor: float | None = Field(default=None, ge=0, le=1)
+    """On net terms only the mailed rows are paid for, but at least this share of all the rows."""
+    key_code: CellText | None = None
+    """What the list's rows have in the column `key_code`. By default, the list's name."""
+    only: CellsByColumn = Field(default_factory=dict)
+    """Column: values. A row is used only if it has one of the values in each column."""
+    except_: CellsByColumn = Field(default_factory=dict, alias="except")
+    """Column: values. A row with any of them is left out."""
 
     @property
     def named_columns(self) -> list[str]:
@@ -217,6 +227,8 @@ class Job(Section):
     matching_error: MatchingError | None = None
     """Correct for known error rates, in place of a `review`. Give both rates, or the table. The rates are per
     record, for a search of the whole other list."""
+    mailing: Mailing | None = None
+    """With this section, even an empty one, a merge writes a file for a printer."""
     population: bool = False
     """Also estimate how many are on neither of two lists."""
     confidence: float = Field(default=0.95, ge=0.5, lt=1)
@@ -234,3 +246,8 @@ class Job(Section):
     """How many cores to use, if not all. It does not change the figures."""
     spark: dict[str, str] | None = None
     """Spark settings, such as `spark.master`. When given, Spark makes the passes over whole lists."""
+
+    def without_seeds(self) -> Self:
+        """Seeds are no part of the audience."""
+        lists = {name: spec for name, spec in self.lists.items() if spec.use != "seed"}
+        return self.model_copy(update={"lists": lists})

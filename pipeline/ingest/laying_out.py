@@ -16,6 +16,7 @@ from pipeline.ingest.guessing.unused import left_out
 from pipeline.ingest.hashes import guess_hashed
 from pipeline.ingest.layout import SURNAME_INITIAL, Layout, derive, describe
 from pipeline.ingest.readers import Preview, find_column, preview
+from pipeline.ingest.row_filters import RowFilter
 
 _MAY_HOLD_A_PLACE: tuple[Role, ...] = ("address", "address2", "city")
 _OFTEN = 0.3
@@ -112,6 +113,11 @@ class _List:
             guessed=guess is not None,
             alternatives=list(map(self._roles, further)),
             derived=self._derived,
+            filters=[
+                RowFilter(self._place(column), values, keeps)
+                for keeps, rules in ((True, spec.only), (False, spec.except_))
+                for column, values in rules.items()
+            ],
         )
         used = {seen.header[place] for place in layout.places}
         layout = replace(layout, inside=self._places_inside(layout), left_out=left_out(self.table, used))

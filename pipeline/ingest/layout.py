@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pipeline.common.roles import Role
 from pipeline.ingest.cleaning import Conventions
 from pipeline.ingest.derived import SEVERAL_IN_A_CELL, Derived
+from pipeline.ingest.row_filters import RowFilter
 
 if TYPE_CHECKING:
     from pipeline.config.schema import ListSpec
@@ -48,6 +49,10 @@ class Layout:
     """Whether the rows that have only an email or phone repeat fuller rows. No stage sees them either."""
     not_line_items: list[int] = field(default_factory=list)
     """The rows that are exceptions to that."""
+    filters: list[RowFilter] = field(default_factory=list)
+    """From the job's `only` and `except`."""
+    hides_unselected: bool = False
+    """Whether no stage sees the rows that fail them."""
 
     @property
     def fields(self) -> dict[str, int]:
@@ -64,7 +69,13 @@ class Layout:
         """The columns of the header that are stored."""
         if self.every_column:
             return list(range(len(self.header)))
-        used = (self.id, self.stratum, *self.fields.values(), *self.spare)
+        used = (
+            self.id,
+            self.stratum,
+            *self.fields.values(),
+            *self.spare,
+            *(rule.place for rule in self.filters),
+        )
         return sorted({source for place in used if isinstance(place, int) for source in self.sources(place)})
 
     def sources(self, place: int) -> Sequence[int]:
@@ -91,8 +102,14 @@ class Layout:
         """`extra` columns do not count, since a line item repeats its order's number too."""
         return replace(self, extra={}).is_empty_sql(but_for=SEVERAL_IN_A_CELL)
 
+    @property
+    def is_selected_sql(self) -> str:
+        return f"({' AND '.join(rule.sql for rule in self.filters)})"
+
     def with_derived(self, rows: str) -> str:
         """The subquery `rows`, with the derived columns and without the rows that are nobody."""
+        if self.hides_unselected:
+            rows = f"(SELECT * FROM {rows} WHERE {self.is_selected_sql})"
         if self.has_empty_rows:
             rows = f"(SELECT * FROM {rows} WHERE NOT {self.is_empty_sql()})"
         if self.has_line_items:
@@ -160,7 +177,15 @@ class Layout:
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> Layout:
         derived = [Derived(**one) for one in data.get("derived", ())]
-        return cls(**{**data, "conventions": Conventions(**data["conventions"]), "derived": derived})
+        filters = [RowFilter(**rule) for rule in data.get("filters", ())]
+        return cls(
+            **{
+                **data,
+                "filters": filters,
+                "conventions": Conventions(**data["conventions"]),
+                "derived": derived,
+            }
+        )
 
 
 def derive(column: Derived, derived: list[Derived], header: Sequence[str]) -> int:

@@ -53,12 +53,14 @@ def account(
 
         dropped: dict[Reason, int] = {reason: rows(reason) for reason in get_args(Reason)}
         return {
-            "use": source.spec.use,
+            "use": job.lists[layout.name].use,
             "rows": source.loaded.rows + source.loaded.rejected,
             "kept": rows(None),
             "dropped": dropped | {"unreadable": source.loaded.rejected * is_mailed},
             "kept_out": sum(
-                int((one.to_list == layout.index).sum()) for one in fates.values() if not is_mailed
+                int((one.to_list == layout.index).sum())
+                for one in fates.values()
+                if not (is_mailed or one.is_seed)
             ),
             "id": None if layout.id is None else layout.header[layout.id],
             "columns": layout.column_names(),
@@ -73,8 +75,8 @@ def account(
         "entity": labeller.settings.entity,
         "confidence": job.confidence,
         "lists": {name: by_name[name] for name in job.lists},
-        "kept": sum(one["kept"] for one in by_name.values()),
-        "dropped": sum(sum(one["dropped"].values()) for one in by_name.values()),
+        "kept": sum(one["kept"] for one in by_name.values() if one["use"] == "mail"),
+        "dropped": sum(sum(one["dropped"].values()) for one in by_name.values() if one["use"] == "mail"),
         "slipped_through": purge.slipped_through(job.confidence),
         "doubtful_pairs": purge.doubtful_pairs(),
         "decisions": sum(len(one.same) for one in obeyed),

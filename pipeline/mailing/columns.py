@@ -1,12 +1,18 @@
 """The columns of the mailing file: the same name and address columns for every list, then each list's own."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from functools import partial
+
+from duckdb import DuckDBPyConnection
 
 from pipeline.common.roles import Role
+from pipeline.engines.base import Engine
+from pipeline.ingest.guessing.headers import read_header
 from pipeline.ingest.layout import Layout
+from pipeline.ingest.people import is_title
+from pipeline.ingest.readers import find_column
 
-_COMMON: tuple[Role, ...] = (
+MAIL_ROLES: tuple[Role, ...] = (
     "given_name",
     "surname",
     "organisation",
@@ -19,70 +25,77 @@ _COMMON: tuple[Role, ...] = (
     "phone",
 )
 _NAME_PARTS: tuple[Role, ...] = ("given_name", "middle_name", "surname", "suffix")
-_ZIPS_FROM_ZERO = {
-    "PR": "00[679]",
-    "VI": "008",
-    "MA": "0[12][0-9]",
-    "RI": "02[89]",
-    "NH": "03[0-8]",
-    "ME": "0(39|4[0-9])",
-    "VT": "05[0-9]",
-    "CT": "06[0-9]",
-    "NJ": "0[78][0-9]",
-}
-"""The states whose ZIP codes begin with 0, and their first three digits."""
+_TITLE_HEADERS = {"TITLE", "PREFIX", "SALUTATION", "HONORIFIC", "ANREDE", "TITEL", "CIVILITE", "AANHEF"}
+_PARTNERS = {"SPOUSE", "SPOUSES", "PARTNER", "PARTNERS", "SECONDARY", "JOB", "2"}
+_EXAMINED = 2000
 
 
-@dataclass(frozen=True)
-class Output:
-    """One column. Its cells are SQL over a list's row, by the list's index; other lists leave it blank."""
+def mail_cells(layout: Layout) -> dict[str, str]:
+    """SQL for each `mail_` column that the list can fill, by the rest of its name."""
+    cells = {role: _trimmed(f"c{place}") for role, place in layout.roles.items()}
+    parts = [f"nullif({cells[role]}, '')" for role in _NAME_PARTS if role in cells]
+    names = [f"nullif({cells['full_name']}, '')"] if "full_name" in cells else []
+    names += [f"concat_ws(' ', {', '.join(parts)})"] if parts else []
+    name = {"name": f"coalesce({', '.join(names)}, '')"} if names else {}
+    return name | {role: cells[role] for role in MAIL_ROLES if role in cells}
 
-    header: str
-    cells: dict[int, str]
+
+def label_cells(engine: Engine, layout: Layout) -> dict[str, str]:
+    """SQL for all that a label is made from. Every list has the same keys."""
+    roles: tuple[Role, ...] = (*MAIL_ROLES, *_NAME_PARTS, "full_name")
+    places: dict[str, int | None] = {role: layout.roles.get(role) for role in roles}
+    cells = {
+        name: "''" if place is None else _trimmed(f"c{place}")
+        for name, place in {**places, "title": _title_column(engine, layout)}.items()
+    }
+    return cells | {"surname_first": "'yes'" if layout.conventions.surname_first else "''"}
 
 
-def list_columns(layouts: Sequence[Layout], taken: Collection[str]) -> list[Output]:
-    """Lists share a column where they have the very same header. `taken` are the headers that come before."""
-    common: dict[str, dict[int, str]] = {f"mail_{name}": {} for name in ("name", *_COMMON)}
+def _title_column(engine: Engine, layout: Layout) -> int | None:
+    """The column of Mr, Mrs and Dr. Its values decide, since "Title" may as well head the names of jobs."""
+    used = {source for place in layout.fields.values() for source in layout.sources(place)}
+    words = {place: read_header(header).words for place, header in enumerate(layout.header)}
+    free = [place for place in words if place not in used and _PARTNERS.isdisjoint(words[place])]
+    found: list[tuple[bool, int]] = []
+    for place, cells in next(iter(engine.stream_rows(layout, partial(_some_cells, free)))).items():
+        is_headed = not _TITLE_HEADERS.isdisjoint(words[place])
+        titles = {text for text in set(cells) if len(text) < 40 and is_title(text)}
+        share = sum(text in titles for text in cells) / len(cells) if cells else float(is_headed)
+        # Without a header to say so, a column of MS or DR alone may be a state or a code.
+        if share >= 0.5 if is_headed else share >= 0.9 and len(titles) > 1:
+            found.append((not (is_headed and cells), place))
+    return min(found)[1] if found else None
+
+
+def _some_cells(places: Sequence[int], db: DuckDBPyConnection, rows: str) -> dict[int, list[str]]:
+    cells = ", ".join(["row", *(f"c{place}" for place in places)])
+    table = db.sql(f"SELECT {cells} FROM {rows} WHERE row < {_EXAMINED}").to_arrow_table()
+    return {place: list(filter(None, table[f"c{place}"].to_pylist())) for place in places}
+
+
+def original_columns(layouts: Sequence[Layout], taken: Collection[str]) -> dict[str, dict[int, str]]:
+    """By header, the column's SQL on each list that has that very header. `taken` are the headers before."""
     original: dict[str, dict[int, str]] = {}
     for layout in layouts:
-        for name, cell in _common_cells(layout).items():
-            common[f"mail_{name}"][layout.index] = cell
         for place, header in enumerate(layout.header):
             original.setdefault(header, {})[layout.index] = f"c{place}"
-    columns = [Output(header, cells) for header, cells in common.items() if cells]
-    ours = {*taken, *(column.header for column in columns)}
+    columns: dict[str, dict[int, str]] = {}
     for header, cells in original.items():
         # As when a mailing file is merged again.
         free = header
-        while free in ours or (free != header and free in original):
+        while free in taken or free in columns or (free != header and free in original):
             free = f"original_{free}"
-        ours.add(free)
-        columns.append(Output(free, cells))
+        columns[free] = cells
     return columns
 
 
-def _common_cells(layout: Layout) -> dict[str, str]:
-    cells = {role: _trimmed(f"c{place}") for role, place in layout.roles.items()}
-    common: dict[str, str] = {role: cells[role] for role in _COMMON if role in cells}
-    parts = [f"nullif({cells[role]}, '')" for role in _NAME_PARTS if role in cells]
-    names = [f"nullif({cells['full_name']}, '')"] if "full_name" in cells else []
-    if names := names + ([f"concat_ws(' ', {', '.join(parts)})"] if parts else []):
-        common["name"] = f"coalesce({', '.join(names)}, '')"
-    if "postcode" in cells and "region" in cells:
-        common["postcode"] = _with_zeros(cells["postcode"], cells["region"])
-    return common
+def chosen_columns(wanted: Sequence[str], headers: Collection[str]) -> list[str]:
+    """Those of the headers that `mailing.columns` names, in its order."""
+    known = list(headers)
+    return list(dict.fromkeys(known[find_column(known, name, where="mailing.columns")] for name in wanted))
 
 
 def _trimmed(cell: str) -> str:
     """trim() is slow, and can change only a cell with a space at one end or a letter outside ASCII."""
     may_change = f"prefix({cell}, ' ') OR suffix({cell}, ' ') OR strlen({cell}) > length({cell})"
     return f"if({may_change}, trim({cell}), {cell})"
-
-
-def _with_zeros(postcode: str, region: str) -> str:
-    """Put back the zeros that a spreadsheet took from a ZIP code, where the state shows that it had them."""
-    padded = f"lpad({postcode}, 5, '0')"
-    known = "|".join(f"{state}{start}[0-9][0-9]" for state, start in _ZIPS_FROM_ZERO.items())
-    lost = f"length({postcode}) IN (3, 4) AND regexp_full_match(upper({region}) || {padded}, '{known}')"
-    return f"CASE WHEN {lost} THEN {padded} ELSE {postcode} END"

@@ -19,6 +19,8 @@ def check_destinations(paths: Mapping[str, Path], inputs: Iterable[Path]) -> Non
     """`paths` are by the name of their option."""
     sources, seen = list(inputs), dict[Path, str]()
     for option, path in paths.items():
+        if option == "--account" and path.suffix.lower() != ".xlsx":
+            raise JobError(f"The account is a workbook, so {path} must end in .xlsx.")
         check_ending(path)
         if path.is_dir():
             raise JobError(f"{path} is a folder. Give {option} the name of a file.")

@@ -9,12 +9,14 @@ import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection
 from numpy.typing import NDArray
 
-from matchers.records import Integers, Wide
+from matchers.records import Flags, Floats, Integers, Wide, starts_run
 from pipeline.common.arrays import numbers, table_of
 from pipeline.common.text_columns import TextColumn
+from pipeline.config.mailing import Mailing
 from pipeline.engines.base import Engine
 from pipeline.ingest.cleaning import FILLERS
 from pipeline.ingest.layout import Layout
+from pipeline.mailing.addresses import UNPOSTABLE
 from pipeline.results.merge_summary import Reason
 
 REASONS: tuple[Reason | None, ...] = (
@@ -24,8 +26,14 @@ REASONS: tuple[Reason | None, ...] = (
     "empty",
     "on_higher_list",
     "repeat",
+    "on_lower_list",
+    "no_address",
+    "not_selected",
 )
-KEPT, SUPPRESSED, POSSIBLY_SUPPRESSED, EMPTY, ON_HIGHER_LIST, REPEAT = range(len(REASONS))
+KEPT, SUPPRESSED, POSSIBLY_SUPPRESSED, EMPTY, ON_HIGHER_LIST, REPEAT = range(6)
+ON_LOWER_LIST, NO_ADDRESS, NOT_SELECTED = range(6, len(REASONS))
+GAVE_WAY = (REPEAT, ON_HIGHER_LIST, ON_LOWER_LIST)
+"""The reasons of the rows whose entity is mailed from another row."""
 
 _FILLERS = FILLERS | {"-", "?", "N/A"}
 
@@ -43,48 +51,115 @@ class Labels:
 
 
 @dataclass(frozen=True)
+class Claims:
+    """What each row of one list has in its favour, apart from matching."""
+
+    is_selected: Flags
+    address: NDArray[np.int8]
+    """Its grade."""
+    preferred: Sequence[Floats]
+    """For each rule of `prefer`, a number that is greater for a better row."""
+    is_seed: bool
+
+
+@dataclass(frozen=True)
 class Fates(Labels):
     """The same once each entity has its row."""
 
     lists: Integers
     """Those that its entity is on, in bits."""
+    lost_on: NDArray[np.int8]
+    """For a row that gave way, the place in `tests_of` of the test that it lost."""
+    merit: Integers
+    """Among the rows of its entity, a better row has a lower number."""
+    is_seed: bool
 
 
-def choose(engine: Engine, mailed: Sequence[Layout], labels: Sequence[Labels]) -> dict[int, Fates]:
-    """By the index of each list. An entity's row is on its highest list, and there the fullest."""
-    entities = max(int(one.entity.max(initial=0)) for one in labels) + 1
-    lists, best = np.zeros((2, entities), dtype=np.int32)
-    top = np.zeros(entities, dtype=np.int8)
-    tied = []
-    for layout, own in zip(mailed, labels, strict=True):
-        rows = np.flatnonzero(own.reason == KEPT)
-        on_top = rows[lists[own.entity[rows]] == 0]
-        lists[own.entity[rows]] |= 1 << layout.index
-        entity = own.entity[on_top]
-        top[entity], best[entity] = layout.index, on_top
-        # Most rows stand alone, so only the others are looked at.
-        has_several = np.zeros(entities, dtype=bool)
-        has_several[entity[best[entity] != on_top]] = True
-        tied.append(on_top[has_several[entity]])
-    for own, rows in zip(labels, engine.each(partial(_fullest_first, engine), mailed, tied), strict=True):
-        entity, first = np.unique(own.entity[rows], return_index=True)
-        best[entity] = rows[first]
-
-    def fates(layout: Layout, own: Labels) -> Fates:
-        free, to_list, to_row = own.reason == KEPT, top[own.entity], best[own.entity]
-        reason = own.reason.copy()
-        reason[free & (to_row != np.arange(len(free)))] = REPEAT
-        reason[free & (to_list != layout.index)] = ON_HIGHER_LIST
-        to = np.where(free, to_list, own.to_list), np.where(free, to_row, own.to_row)
-        return Fates(own.entity, reason, *to, lists[own.entity])
-
-    return {layout.index: fates(layout, own) for layout, own in zip(mailed, labels, strict=True)}
+def tests_of(mailing: Mailing | None) -> list[str]:
+    """Why a row beats another of its entity, in the order in which `choose` asks."""
+    prefer = [
+        f"{how} {column}" for rule in (mailing.prefer if mailing else ()) for how, column in rule.items()
+    ]
+    return ["better address", *prefer, "higher list", "fuller row", "earlier row"]
 
 
-def _fullest_first(engine: Engine, layout: Layout, rows: Wide) -> Wide:
+def choose(
+    engine: Engine,
+    mailed: Sequence[Layout],
+    labels: Sequence[Labels],
+    claims: Sequence[Claims],
+    *,
+    needs_address: bool,
+) -> dict[int, Fates]:
+    """By the index of each list. The rows of all the lists are numbered together here."""
+    lengths = [len(own.entity) for own in labels]
+    starts = np.cumsum([0, *lengths])
+    index = np.repeat(np.array([layout.index for layout in mailed], dtype=np.int8), lengths)
+    row = np.concatenate([np.arange(length, dtype=np.int32) for length in lengths])
+    entity, reason, to_list, to_row = (
+        np.concatenate([getattr(own, name) for own in labels])
+        for name in ("entity", "reason", "to_list", "to_row")
+    )
+    address = np.concatenate([own.address for own in claims])
+    if needs_address:
+        reason[(reason == KEPT) & (address == UNPOSTABLE)] = NO_ADDRESS
+    left_out = ~np.concatenate([own.is_selected for own in claims])
+    reason[left_out], to_list[left_out], to_row[left_out] = NOT_SELECTED, -1, -1
+    is_free = (reason == KEPT) & ~np.repeat([own.is_seed for own in claims], lengths)
+    lists = np.zeros(entity.max(initial=0) + 1, dtype=np.int32)
+    for layout in mailed:
+        lists[entity[is_free & (index == layout.index)]] |= 1 << layout.index
+
+    # Most rows stand alone, so only the others are looked at.
+    rivals = np.flatnonzero(is_free & (np.bincount(entity[is_free], minlength=len(lists))[entity] > 1))
+    preferred = (
+        np.concatenate(rule)[rivals] for rule in zip(*(own.preferred for own in claims), strict=True)
+    )
+    tests = np.array([address[rivals], *preferred, -index[rivals]], dtype=np.float64)
+    order, best = _ranked(entity[rivals], tests)
+    rivals, tests = rivals[order], tests[:, order]
+    tied = (tests == tests[:, best]).all(axis=0)
+    tied &= np.bincount(best[tied], minlength=len(best))[best] > 1
+    fullness = np.zeros(len(entity))
+    wanted = [np.sort(row[rivals[tied & (index[rivals] == layout.index)]]) for layout in mailed]
+    for start, rows, own in zip(
+        starts, wanted, engine.each(partial(_fullness_of, engine), mailed, wanted), strict=False
+    ):
+        fullness[start + rows] = own
+    tests = np.vstack([tests, fullness[rivals], -row[rivals]])
+    # Only tied rows change places, and they stand together at the head of their entity.
+    order = np.arange(len(rivals))
+    order[tied] = order[tied][_ranked(entity[rivals[tied]], tests[-2:, tied])[0]]
+    rivals, tests = rivals[order], tests[:, order]
+
+    winner, lost = rivals[best], rivals != rivals[best]
+    side = np.sign(index[winner] - index[rivals])
+    reason[rivals[lost]] = np.array([ON_HIGHER_LIST, REPEAT, ON_LOWER_LIST])[side[lost] + 1]
+    to_list[rivals[lost]], to_row[rivals[lost]] = index[winner[lost]], row[winner[lost]]
+    lost_on, merit = np.zeros(len(entity), dtype=np.int8), np.full(len(entity), len(rivals), dtype=np.int32)
+    lost_on[rivals], merit[rivals] = (tests != tests[:, best]).argmax(axis=0), np.arange(len(rivals))
+
+    chosen = {"reason": reason, "to_list": to_list, "to_row": to_row, "lost_on": lost_on, "merit": merit}
+    chosen["lists"] = lists[entity] * is_free
+    return {
+        layout.index: Fates(
+            **vars(own) | {name: values[start:end] for name, values in chosen.items()}, is_seed=claim.is_seed
+        )
+        for layout, own, claim, start, end in zip(mailed, labels, claims, starts, starts[1:], strict=False)
+    }
+
+
+def _ranked(entity: Integers, tests: Floats) -> tuple[Wide, Wide]:
+    """The order by entity and then by each test, greatest first; and each row's winner's place in it."""
+    order = np.lexsort((*-tests[::-1], entity))
+    return order, np.maximum.accumulate(np.where(starts_run(entity[order]), np.arange(len(order)), 0))
+
+
+def _fullness_of(engine: Engine, layout: Layout, rows: Wide) -> Wide:
+    """`rows` are sorted."""
     words, cells, letters, row = np.hstack(list(engine.scan_rows(layout, partial(_fullness, layout, rows))))
-    ordered: Wide = row[np.lexsort((row, -letters, -cells, -words))]
-    return ordered
+    fullness: Wide = (words << 40 | cells << 24 | letters)[np.argsort(row)]
+    return fullness
 
 
 def _fullness(layout: Layout, wanted: Wide, db: DuckDBPyConnection, rows: str) -> Wide:

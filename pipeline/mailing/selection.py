@@ -1,7 +1,7 @@
 """The rows of the mailing file and of the file of dropped rows, streamed from the lists in their order."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -9,24 +9,53 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
+from numpy.typing import NDArray
 
-from matchers.records import Flags, Wide, distinct
+from matchers.records import Flags, Floats, Wide, distinct
 from pipeline.common.arrays import numbers, table_of, taken, text_array, whole
 from pipeline.common.text_columns import TextColumn
+from pipeline.config.mailing import Mailing
+from pipeline.config.schema import Job
 from pipeline.engines.base import Engine
 from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers.target import sql_path
-from pipeline.mailing.columns import Output, list_columns
-from pipeline.mailing.fates import KEPT, REASONS, Fates
+from pipeline.mailing.addresses import with_zeros
+from pipeline.mailing.columns import MAIL_ROLES, chosen_columns, label_cells, mail_cells, original_columns
+from pipeline.mailing.fates import GAVE_WAY, KEPT, NO_ADDRESS, REASONS, Fates, tests_of
+from pipeline.mailing.labels import Labeller
+from pipeline.mailing.panels import deal
+from pipeline.mailing.printing import OtherRows, printed, read_names, tidied
 from pipeline.mailing.suppression import select_columns
 from pipeline.mailing.table_files import OutputTable
 
 _SOURCE = ("source_list", "source_id")
 _OF_KEPT = ("on_lists", "list_count")
+_OF_MAILING = ("key_code", "split", "mail_addressee", "mail_salutation")
 _OF_DROPPED = ("reason", "gave_way_to_list", "gave_way_to_id")
+_GROUNDS = ("rule", "probability")
 _OF_UNREAD = ("unread_file", "unread_line", "unread_text")
 _UNREAD_AT_ONCE = 10_000
+
+
+def kept_headers(mailed: Sequence[Layout], mailing: Mailing | None, further: Iterable[str] = ()) -> list[str]:
+    """Of the mailing file. Raises DataError if `mailing.columns` names another."""
+    ours = _our_headers(mailed, mailing, further)
+    headers = [*ours, *_originals(mailed, ours)]
+    return chosen_columns(mailing.columns, headers) if mailing and mailing.columns else headers
+
+
+def _our_headers(mailed: Sequence[Layout], mailing: Mailing | None, further: Iterable[str]) -> list[str]:
+    given = {name for layout in mailed for name in mail_cells(layout)}
+    if mailing:
+        # These may be made from other cells, and a printer may ask for a column that no list fills.
+        given |= {*MAIL_ROLES, "name"} if mailing.columns else {"city", "region", "postcode"}
+    common = [f"mail_{name}" for name in ("name", *MAIL_ROLES) if name in given]
+    return [*_SOURCE, *further, *_OF_KEPT, *(_OF_MAILING if mailing else ()), *common]
+
+
+def _originals(mailed: Sequence[Layout], ours: Sequence[str]) -> dict[str, dict[int, str]]:
+    return original_columns(mailed, {*ours, *_OF_KEPT, *_OF_DROPPED, *_OF_UNREAD})
 
 
 @dataclass(frozen=True)
@@ -37,61 +66,171 @@ class Selection:
     """Of every list, by index."""
     fates: Mapping[int, Fates]
     """Of those to be mailed, the highest first."""
+    job: Job
+    is_to_homes: bool
+    further: Mapping[str, Mapping[int, TextColumn]] = field(default_factory=dict)
+    """More columns for the mailing file: by header and by list, a text for each row."""
 
     def kept(self) -> OutputTable:
-        def batches() -> Iterator[list[Any]]:
+        headers = kept_headers(self._mailed, self.job.mailing, self.further)
+        copies = {index: len(self._panel_names) if own.is_seed else 1 for index, own in self.fates.items()}
+        count = sum(int((own.reason == KEPT).sum()) * copies[index] for index, own in self.fates.items())
+        counts = {place: pa.int64() for place, header in enumerate(headers) if header == "list_count"}
+        return OutputTable(headers, count, partial(_arranged, headers, partial(self._kept, headers)), counts)
+
+    def _kept(self, headers: Sequence[str]) -> Iterator[dict[str, Any]]:
+        originals = _originals(self._mailed, _our_headers(self._mailed, self.job.mailing, self.further))
+        originals = {header: cells for header, cells in originals.items() if header in headers}
+        for index, fates in self.fates.items():
+            for rows, columns in self._rows(index, fates.reason == KEPT, originals, self.job.mailing):
+                sets, which = np.unique(fates.lists[rows], return_inverse=True)
+                on = [" & ".join(own.name for own in self.layouts if bits >> own.index & 1) for bits in sets]
+                columns["on_lists"] = taken(text_array(on), which)
+                columns["list_count"] = whole(
+                    table_of({"n": np.bitwise_count(sets).astype(np.int64)[which]})["n"]
+                )
+                columns |= {
+                    name: own[index][rows].texts() for name, own in self.further.items() if index in own
+                }
+                if not self.job.mailing:
+                    yield columns
+                    continue
+                if self.job.mailing.columns and "mail_address2" not in headers:
+                    first, second = (
+                        TextColumn.of(columns[line]) for line in ("mail_address", "mail_address2")
+                    )
+                    columns["mail_address"] = first.joined(second, ", ").texts()
+                name = self.layouts[index].name
+                columns["key_code"] = _same(self.job.lists[name].key_code or name, len(rows))
+                if fates.is_seed:
+                    yield from (columns | {"split": _same(panel, len(rows))} for panel in self._panel_names)
+                elif self.panels:
+                    yield columns | {
+                        "split": taken(
+                            text_array(self._panel_names), self.panels[index][rows].astype(np.int32)
+                        )
+                    }
+                else:
+                    yield columns
+
+    def dropped(
+        self, set_aside: Mapping[int, tuple[Path, int]], link_chance: Callable[[int], Floats]
+    ) -> OutputTable:
+        """`set_aside` gives, by list, the file and the number of the rows that could not be read.
+
+        `link_chance` is `link_chances` for the merge's labeller.
+        """
+        common = [header for header in _our_headers(self._mailed, None, ()) if header.startswith("mail_")]
+        ours = [*_SOURCE, *_OF_DROPPED, *_GROUNDS, *common]
+        originals = _originals(self._mailed, ours)
+        reasons, tests = (
+            text_array([reason or "" for reason in REASONS]),
+            text_array(tests_of(self.job.mailing)),
+        )
+        names = TextColumn.of(text_array([layout.name for layout in self.layouts]))
+        # Rounded down, so that a doubt is never shown as 1.
+        chances = text_array([f"{step / 1000:g}" for step in range(1001)])
+
+        def batches() -> Iterator[dict[str, Any]]:
             for index, fates in self.fates.items():
-                for rows, source, cells in self._rows(index, fates.reason == KEPT):
-                    sets, which = np.unique(fates.lists[rows], return_inverse=True)
-                    on = [
-                        " & ".join(one.name for one in self.layouts if bits >> one.index & 1) for bits in sets
-                    ]
-                    count = table_of({"n": np.bitwise_count(sets).astype(np.int64)[which]})["n"]
-                    yield [*source, taken(text_array(on), which), whole(count), *cells]
-
-        headers = [*_SOURCE, *_OF_KEPT, *(column.header for column in self._columns)]
-        count = sum(int((one.reason == KEPT).sum()) for one in self.fates.values())
-        return OutputTable(headers, count, batches, {headers.index("list_count"): pa.int64()})
-
-    def dropped(self, set_aside: Mapping[int, tuple[Path, int]]) -> OutputTable:
-        """`set_aside` gives, by list, the file and the number of the rows that could not be read."""
-        reasons = text_array([reason or "" for reason in REASONS])
-        names = TextColumn.of(text_array([one.name for one in self.layouts]))
-        unread = _OF_UNREAD if set_aside else ()
-
-        def batches() -> Iterator[list[Any]]:
-            for index, fates in self.fates.items():
-                to_id = self._ids_given_way_to(fates)
-                for rows, source, cells in self._rows(index, fates.reason != KEPT):
-                    why = taken(reasons, fates.reason[rows].astype(np.int32))
-                    to = names[fates.to_list[rows].astype(np.int32)].texts(), to_id[rows].texts()
-                    yield [*source, why, *to, *cells, *[_same("", len(rows))] * len(unread)]
+                to_id, gave_way = self._ids_given_way_to(fates), np.isin(fates.reason, GAVE_WAY)
+                rule = TextColumn(fates.lost_on.astype(np.int32), tests).where(gave_way)
+                chance = np.where(gave_way, link_chance(index), np.nan)
+                probability = TextColumn(np.nan_to_num(chance * 1000, nan=-1).astype(np.int32), chances)
+                for rows, columns in self._rows(index, fates.reason != KEPT, originals, None):
+                    yield columns | {
+                        "reason": taken(reasons, fates.reason[rows].astype(np.int32)),
+                        "gave_way_to_list": names[fates.to_list[rows].astype(np.int32)].texts(),
+                        "gave_way_to_id": to_id[rows].texts(),
+                        "rule": rule[rows].texts(),
+                        "probability": probability[rows].texts(),
+                    }
             for index, (path, _) in set_aside.items():
                 yield from self._unread(index, path)
 
-        headers = [*_SOURCE, *_OF_DROPPED, *(column.header for column in self._columns), *unread]
-        count = sum(int((one.reason != KEPT).sum()) for one in self.fates.values())
-        return OutputTable(headers, count + sum(rows for _, rows in set_aside.values()), batches)
+        headers = [*ours, *originals, *(_OF_UNREAD if set_aside else ())]
+        count = sum(int((own.reason != KEPT).sum()) for own in self.fates.values())
+        count += sum(rows for _, rows in set_aside.values())
+        return OutputTable(headers, count, partial(_arranged, headers, batches))
 
     @cached_property
-    def _columns(self) -> list[Output]:
-        mailed = [self.layouts[index] for index in self.fates]
-        return list_columns(mailed, (*_SOURCE, *_OF_KEPT, *_OF_DROPPED, *_OF_UNREAD))
+    def panels(self) -> dict[int, NDArray[np.int8]]:
+        """By list, each kept row's place among the panels. Empty without `split`."""
+        if not (self.job.mailing and self.job.mailing.split):
+            return {}
+        shares = list(self.job.mailing.split.values())
+        return deal(self.engine, self.layouts, self.fates, shares, self.job.sample.seed)
 
-    def _rows(self, index: int, chosen: Flags) -> Iterator[tuple[Wide, list[Any], list[Any]]]:
-        """Batches of a list's chosen rows: their numbers, their source's two columns, and their cells."""
-        layout = self.layouts[index]
-        cells = [column.cells.get(index) for column in self._columns]
-        made = list(dict.fromkeys([id_sql(layout), *filter(None, cells)]))
+    @property
+    def _panel_names(self) -> list[str]:
+        return list(self.job.mailing.split) if self.job.mailing and self.job.mailing.split else [""]
+
+    @property
+    def _mailed(self) -> list[Layout]:
+        return [self.layouts[index] for index in self.fates]
+
+    @cached_property
+    def _label_cells(self) -> dict[int, dict[str, str]]:
+        return {layout.index: label_cells(self.engine, layout) for layout in self._mailed}
+
+    def _rows(
+        self, index: int, chosen: Flags, originals: Mapping[str, Mapping[int, str]], mailing: Mailing | None
+    ) -> Iterator[tuple[Wide, dict[str, Any]]]:
+        """Batches of a list's chosen rows: their numbers, and their source, `mail_` and original columns."""
+        layout, fates = self.layouts[index], self.fates[index]
+        own = {"source_id": id_sql(layout)} | {
+            name: cells[index] for name, cells in originals.items() if index in cells
+        }
+        others = self._other_rows if mailing and not fates.is_seed else None
+        common = self._label_cells[index] if mailing else mail_cells(layout)
+        for rows, (as_read, by_role) in self._scan(layout, chosen, own, common):
+            columns = {"source_list": _same(layout.name, len(rows))} | {
+                name: whole(as_read[name]) for name in own
+            }
+            if mailing:
+                cells = _text_columns(by_role)
+                columns |= printed(
+                    cells, fates.entity[rows], {}, others, mailing, whole_home=self.is_to_homes
+                )
+            else:
+                columns |= {f"mail_{name}": whole(by_role[name]) for name in common}
+                if {"postcode", "region"} <= common.keys():
+                    place = (TextColumn.of(by_role[name]) for name in ("postcode", "region"))
+                    columns["mail_postcode"] = with_zeros(*place).texts()
+            yield rows, columns
+
+    def _scan(
+        self, layout: Layout, chosen: Flags, *groups: Mapping[str, str]
+    ) -> Iterator[tuple[Wide, list[Any]]]:
+        """Batches of the chosen rows' numbers, with an Arrow table for each group of named SQL."""
+        made = list(dict.fromkeys(sql for group in groups for sql in group.values()))
         wanted = ["row", *(f"({sql})::VARCHAR AS o{place}" for place, sql in enumerate(made))]
-        tables = self.engine.stream_rows(layout, partial(select_columns, wanted))
-        for batch in (batch for table in tables for batch in _in_order(table).to_batches()):
-            row = numbers(batch["row"], np.int64)
-            places = np.flatnonzero(chosen[row])
-            texts = dict(zip(made, taken(batch, places).columns[1:], strict=True))
-            blank = _same("", len(places))
-            source = [_same(layout.name, len(places)), texts[made[0]]]
-            yield row[places], source, [texts[sql] if sql else blank for sql in cells]
+        for table in map(_in_order, self.engine.stream_rows(layout, partial(select_columns, wanted))):
+            row = numbers(table["row"], np.int64)
+            if len(places := np.flatnonzero(chosen[row])):
+                texts = dict(zip(made, taken(table, places).columns[1:], strict=True))
+                yield (
+                    row[places],
+                    [pa.table({name: texts[sql] for name, sql in group.items()}) for group in groups],
+                )
+
+    @cached_property
+    def _other_rows(self) -> OtherRows | None:
+        """Those that may add to a kept row. None that is suppressed or not selected ever does."""
+        if not (self.job.mailing and (self.job.mailing.fill_blanks or self.is_to_homes)):
+            return None
+        tables, facts = [], []
+        for index, fates in self.fates.items():
+            chosen = np.isin(fates.reason, (*GAVE_WAY, NO_ADDRESS)) & (not fates.is_seed)
+            for rows, [table] in self._scan(self.layouts[index], chosen, self._label_cells[index]):
+                tables.append(table)
+                facts.append(np.array([fates.entity[rows], fates.merit[rows], fates.reason[rows]]))
+        if not tables:
+            return None
+        entity, merit, reason = np.hstack(facts)
+        order = np.lexsort((merit, entity))
+        cells = _text_columns(taken(pa.concat_tables(tables), order))
+        return OtherRows(entity[order], tidied(cells), read_names(cells), reason[order] != NO_ADDRESS, {})
 
     def _ids_given_way_to(self, fates: Fates) -> TextColumn:
         ids = TextColumn.missing(len(fates.reason))
@@ -106,15 +245,41 @@ class Selection:
                 ids = ids.otherwise(TextColumn.of(found["id"])[place])
         return ids
 
-    def _unread(self, index: int, path: Path) -> Iterator[list[Any]]:
+    def _unread(self, index: int, path: Path) -> Iterator[dict[str, Any]]:
         query = f"""SELECT file, line, text FROM read_csv({sql_path(path)}, header = true, all_varchar = true,
             delim = ',', quote = '"', escape = '"', max_line_size = 100000000, hive_partitioning = false)"""
         with self.db.cursor() as cursor:
             for batch in cursor.sql(query).to_arrow_reader(_UNREAD_AT_ONCE):
-                name, reason, blank = (
-                    _same(text, len(batch)) for text in (self.layouts[index].name, "unreadable", "")
-                )
-                yield [name, blank, reason, blank, blank, *[blank] * len(self._columns), *batch.columns]
+                yield {
+                    "source_list": _same(self.layouts[index].name, len(batch)),
+                    "reason": _same("unreadable", len(batch)),
+                    **dict(zip(_OF_UNREAD, batch.columns, strict=True)),
+                }
+
+
+def link_chances(labeller: Labeller, index: int) -> Floats:
+    """For each row of a list, the probability of its best link to another row of its entity, or NaN."""
+    resolved, own = labeller.resolved(labeller.settings.entity), labeller.records.list_index == index
+    matching, best = resolved.matching, np.full(len(own), np.nan)
+    if matching.uncertainty is not None:
+        linked = resolved.label[matching.pairs.left] == resolved.label[matching.pairs.right]
+        for side in (matching.pairs.left, matching.pairs.right):
+            np.fmax.at(best, side[linked], matching.score[linked])
+    by_row: Floats = best[own][np.argsort(labeller.rows[own])]
+    return by_row
+
+
+def _arranged(
+    headers: Sequence[str], batches: Callable[[], Iterable[Mapping[str, Any]]]
+) -> Iterator[list[Any]]:
+    """A column that a batch lacks is blank."""
+    for columns in batches():
+        blank = _same("", len(columns["source_list"]))
+        yield [columns.get(header, blank) for header in headers]
+
+
+def _text_columns(table: Any) -> dict[str, TextColumn]:
+    return {name: TextColumn.of(table[name]) for name in table.column_names}
 
 
 def _in_order(table: Any) -> Any:

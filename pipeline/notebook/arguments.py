@@ -66,7 +66,10 @@ def in_memory(what: str, source: Any, id_column: str | None = None) -> Any:
     return frame
 
 
-class ListKeys(TypedDict, total=False):
+_Except = TypedDict("_Except", {"except": Mapping[str, Sequence[str]]}, total=False)
+
+
+class ListKeys(_Except, total=False):
     """The keys that bear on any list. Those for reading a file, such as `encoding`, may be given too."""
 
     id: str
@@ -75,9 +78,12 @@ class ListKeys(TypedDict, total=False):
     extra: Mapping[str, str]
     date_order: DateOrder
     full_size: int
-    use: Literal["mail", "suppress"]
+    use: Literal["mail", "suppress", "seed"]
     suppresses: Literal["person", "household"]
     price: float
+    net_floor: float
+    key_code: str
+    only: Mapping[str, Sequence[str]]
 
 
 class SampleKeys(TypedDict, total=False):
@@ -115,6 +121,15 @@ class ReviewKeys(TypedDict, total=False):
     pairs: int
     margin: float
     rematch: float
+
+
+class MailingKeys(TypedDict, total=False):
+    prefer: Sequence[Mapping[Literal["latest", "earliest", "most", "least"], str]]
+    fill_blanks: bool
+    split: Mapping[str, float]
+    columns: Sequence[str]
+    fallback_salutation: str
+    fallback_addressee: str
 
 
 class _AsInTheJob:

@@ -1,5 +1,6 @@
 """The summary that `listoverlap merge` prints."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from pipeline.reports import wording
@@ -9,13 +10,18 @@ from pipeline.reports.wording import counted, visible
 from pipeline.results.merge_summary import MergeSummary, Reason
 
 _REASONS: dict[Reason, str] = {
+    "not_selected": "Not selected",
     "repeat": "Repeats",
     "suppressed": "Suppressed",
     "possibly_suppressed": "Possibly so",
     "on_higher_list": "On higher list",
+    "on_lower_list": "On lower list",
+    "no_address": "No address",
     "empty": "Empty",
     "unreadable": "Unreadable",
 }
+_MOST_ACROSS = 4
+"""With more reasons than fit across a terminal, they run down it."""
 
 
 def merge_summary(summary: MergeSummary, settle: list[str]) -> str:
@@ -23,6 +29,7 @@ def merge_summary(summary: MergeSummary, settle: list[str]) -> str:
     sections = [
         _answer(summary),
         _lists(summary),
+        _panels(summary),
         _suppression(summary),
         _guesses(summary),
         (line for one in summary["warnings"] for line in wrapped(f"Warning: {one['message']}", "", INDENT)),
@@ -37,6 +44,8 @@ def _answer(summary: MergeSummary) -> Iterator[str]:
     yield from wrapped(
         f"Kept {summary['kept']:,} of {counted(rows, 'row')}, one for each {summary['entity']} to be mailed."
     )
+    if seeds := summary.get("seeds"):
+        yield f"The file also has {counted(seeds, 'row')} of seeds."
 
 
 def _lists(summary: MergeSummary) -> Iterator[str]:
@@ -47,7 +56,17 @@ def _lists(summary: MergeSummary) -> Iterator[str]:
         for name, one in mailed.items()
     ]
     header = ["List", "Rows", *map(_REASONS.__getitem__, reasons), "Kept"]
+    if len(reasons) > _MOST_ACROSS:
+        header, *rows = map(list, zip(header, *rows, strict=True))
     yield from table(header, rows, "<" + ">" * len(header))
+
+
+def _panels(summary: MergeSummary) -> Iterator[str]:
+    panels: Counter[str] = Counter()
+    for own in summary.get("account", {}).values():
+        panels.update(own["splits"])
+    if panels:
+        yield from wrapped(f"Panels: {', '.join(f'{name} has {rows:,}' for name, rows in panels.items())}.")
 
 
 def _suppression(summary: MergeSummary) -> Iterator[str]:
@@ -91,6 +110,8 @@ def _doubts(summary: MergeSummary, settle: list[str]) -> Iterator[str]:
 def _files(summary: MergeSummary) -> Iterator[str]:
     files = summary["files"]
     yield f"Mailing file: {visible(files['to'])}"
+    if "account" in files:
+        yield f"Account: {visible(files['account'])}"
     if "dropped" in files:
         yield f"Dropped rows: {visible(files['dropped'])}"
     elif summary["dropped"]:

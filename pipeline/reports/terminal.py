@@ -43,25 +43,17 @@ def _new_names(report: Report) -> Iterator[Iterable[str]]:
         return
     first, *rest = new_names.answers(report)
     yield [*wrapped(first), *wrapped(" ".join(rest))]
+    if worth := new_names.worth(report):
+        cells = [[name, *(figure.value for figure in figures)] for name, figures in worth.items()]
+        yield [
+            *table(["List", *new_names.WORTH], cells, "<>>>>>"),
+            *wrapped(new_names.alone_and_last(report)),
+        ]
     lists, rows = new_names.mailed(report), []
     for name, one in lists.items():
         *lost, new = new_names.parts_of(one)
         rows.append([name, f"{wording.whole_rows(report, name):,}", *(part.value for part in lost), str(new)])
     yield table(["List", "Rows", *new_names.PARTS], rows, "<>>>><")
-    priced = {name: one for name, one in lists.items() if one["price"] is not None}
-    rows = [
-        [
-            name,
-            new_names.price_of(one),
-            str(new_names.money(one["cost_per_new"])) if one["cost_per_new"] else "",
-            count(one["new_if_alone"]).value,
-            count(one["new_if_last"]).value,
-        ]
-        for name, one in (priced or (lists if len(lists) > 2 else {})).items()
-    ]
-    if rows:
-        header = ["List", "Price", "Cost per new name", "New if alone", "New if last"]
-        yield [*table(header, rows, "<><>>"), *wrapped(new_names.alone_and_last(report))]
 
 
 def _files(report: Report, folder: str) -> Iterator[str]:
@@ -71,7 +63,8 @@ def _files(report: Report, folder: str) -> Iterator[str]:
 
 
 def _answer(report: Report) -> Iterator[str]:
-    yield from wrapped(wording.headline(report))
+    if not new_names.is_campaign(report):
+        yield from wrapped(wording.headline(report))
     yield from wrapped(" ".join(wording.further_answers(report)))
 
 

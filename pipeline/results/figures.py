@@ -1,7 +1,7 @@
 """The shapes of a report's figures. They hold no value of any record, and no stratum's label."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -55,6 +55,11 @@ class NewNames(TypedDict):
     """`new` if the list ranked last."""
     cost_per_new: Estimate | None
     """`price` / `new`, or null. If `new` may be 0, `high` is the whole price."""
+
+    cost_if_alone: NotRequired[Estimate | None]
+    """The cost of each of `new_if_alone`, allowing for any `net_floor`."""
+    cost_if_last: NotRequired[Estimate | None]
+    """The same for `new_if_last`."""
 
 
 class ListFigures(NewNames):
@@ -242,6 +247,8 @@ class Figures(TypedDict):
     """The same from the matcher's links alone."""
     mailable: Estimate
     """The sum of the lists' `new`."""
+    best_buy: NotRequired[str | None]
+    """The list with the lowest `cost_if_alone`, or null."""
     cells: dict[str, Cell]
     population: Population | None
     review: ReviewFigures | None

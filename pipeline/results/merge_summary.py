@@ -1,6 +1,6 @@
 """What a merge reports of itself. It holds no value of any record."""
 
-from typing import Literal
+from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -10,11 +10,21 @@ from pipeline.results.figures import Estimate
 
 FORMAT = 1
 
-Reason = Literal["repeat", "on_higher_list", "suppressed", "possibly_suppressed", "empty", "unreadable"]
+Reason = Literal[
+    "repeat",
+    "on_higher_list",
+    "suppressed",
+    "possibly_suppressed",
+    "empty",
+    "unreadable",
+    "on_lower_list",
+    "no_address",
+    "not_selected",
+]
 
 
 class MergedList(TypedDict):
-    use: Literal["mail", "suppress"]
+    use: Literal["mail", "suppress", "seed"]
     rows: int
     """With those that could not be read. For a list to be mailed, the kept and the dropped together."""
     kept: int
@@ -45,6 +55,19 @@ class EntityChanges(TypedDict):
     """Rows with a `former_entity`."""
 
 
+class ListAccount(TypedDict):
+    key_code: str
+    suppressed_by: dict[str, int]
+    """Rows by the suppression list or the flag that kept them out."""
+    lost_to: dict[str, int]
+    """Rows by the other list from which their entity is mailed."""
+    splits: dict[str, int]
+    """Mailed rows by panel."""
+    billable: int | None
+    amount_due: float | None
+    cost_per_mailed: float | None
+
+
 class MergeSummary(TypedDict):
     format: int
     entity: Entity
@@ -52,6 +75,10 @@ class MergeSummary(TypedDict):
     lists: dict[str, MergedList]
     kept: int
     dropped: int
+    seeds: NotRequired[int]
+    """The seeds' rows in the file, which `kept` leaves out."""
+    account: NotRequired[dict[str, ListAccount]]
+    """What the broker's account adds to `lists`."""
     slipped_through: Estimate | None
     """Kept rows that belong on a suppression list. Null without one, or without probabilities."""
     doubtful_pairs: int
@@ -59,5 +86,5 @@ class MergeSummary(TypedDict):
     decisions: int
     """People's decisions on pairs that were obeyed."""
     files: dict[str, str]
-    """The paths of `to` and `dropped`, where they were written."""
+    """The paths of `to`, `dropped` and `account`, where they were written."""
     warnings: list[Notice]

@@ -122,7 +122,10 @@ def versions() -> dict[str, str]:
 def settings_of(job: Job) -> dict[str, Any]:
     """Without anything that says where the data is or how to reach it."""
     settings = job.model_dump(mode="json", exclude={"lists", "matcher", "output", "spark"})
-    lists = {name: spec.model_dump(include={"full_size", "use", "price"}) for name, spec in job.lists.items()}
+    lists = {
+        name: spec.model_dump(include={"full_size", "use", "price", "net_floor"})
+        for name, spec in job.lists.items()
+    }
     return settings | {"lists": lists}
 
 

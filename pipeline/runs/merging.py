@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,14 @@ from pipeline.config.variables import conceal
 from pipeline.engines.hashed_values import with_plain_values
 from pipeline.ingest.laying_out import lay_out_lists
 from pipeline.mailing.account import account, check_suppression_lists
+from pipeline.mailing.broker_account import accounts_of, write_account
+from pipeline.mailing.claims import claims_of
 from pipeline.mailing.decisions import locate
 from pipeline.mailing.destinations import check_destinations, inputs_of
 from pipeline.mailing.fates import choose
 from pipeline.mailing.labels import Labeller
 from pipeline.mailing.purging import Purge
-from pipeline.mailing.selection import Selection
+from pipeline.mailing.selection import Selection, kept_headers, link_chances
 from pipeline.mailing.suppression import is_nameless
 from pipeline.mailing.table_files import as_arrow
 from pipeline.results.merge_summary import MergeSummary
@@ -29,7 +32,7 @@ from pipeline.review.storage import has_decisions
 from pipeline.runs.folders import in_use, read_manifest, resolve_run, run_order, runs_in
 from pipeline.runs.inputs import Inputs
 from pipeline.runs.lifecycle import plain_errors
-from pipeline.runs.table_output import write_together
+from pipeline.runs.table_output import FileContent, write_together
 from pipeline.runs.workflow import open_lists
 from pipeline.stages.contacts import settle_contacts
 from pipeline.stages.linking import ListsToLink
@@ -49,13 +52,14 @@ class MergeRequest:
     frames: Mapping[str, Any] = field(default_factory=dict)
     as_table: bool = False
     """Whether to give the kept rows back in memory."""
+    account: Path | None = None
 
 
 def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[MergeSummary, Any]:
     """The summary, and the kept rows as an Arrow table if they were asked for."""
     inputs = Inputs.of(request.loaded.job, request.frames)
-    job, secrets = inputs.job, request.loaded.secrets
-    paths = {name: path for name, path in (("to", request.to), ("dropped", request.dropped)) if path}
+    job, secrets = _with_seeds_as_mail(inputs.job), request.loaded.secrets
+    paths = {name: path for name in ("to", "dropped", "account") if (path := getattr(request, name))}
     check_names(job.lists, job.matcher)
     check_destinations({f"--{name}": path for name, path in paths.items()}, inputs_of(request.loaded.job))
     parent = request.to.absolute().parent if request.to else Path(tempfile.gettempdir())
@@ -74,6 +78,9 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
         loaded = settle_contacts(db, raw, loaded)
         engine, layouts = with_plain_values(raw, db), [one.layout for one in loaded]
         check_suppression_lists(loaded)
+        mailed = [one for one in loaded if one.spec.use == "mail"]
+        kept_headers([one.layout for one in mailed], job.mailing)
+        claims, of_claims = claims_of(raw, mailed, inputs.job)
         # Lists without names act by rule alone, so they stay out of the matcher and cannot sway it.
         named = max(one.layout.index for one in loaded if not is_nameless(one.spec, one.layout))
         to_link = ListsToLink(engine, job, loaded[: named + 1], scratch, progress)
@@ -88,21 +95,28 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
         purge = Purge(labeller, [one for one in loaded if one.spec.use == "suppress"])
 
         progress("Choosing the rows to mail")
-        mailed = [one for one in lists if one.spec.use == "mail"]
-        fates = choose(
-            raw, [one.layout for one in mailed], [purge.labels(one.layout.index) for one in mailed]
+        labels = [purge.labels(one.layout.index) for one in mailed]
+        fates = choose(raw, [one.layout for one in mailed], labels, claims, needs_address=bool(job.mailing))
+        summary = account(
+            inputs.job, [*lists, *loaded[named + 1 :]], purge, fates, [*of_claims, *matched.notices]
         )
-        summary = account(job, [*lists, *loaded[named + 1 :]], purge, fates, matched.notices)
         inputs.check_unchanged()
         set_aside = {
             one.layout.index: (work / one.loaded.input["set_aside_file"], one.loaded.rejected)
             for one in mailed
             if one.loaded.rejected
         }
-        selection = Selection(db, raw, layouts, fates)
-        tables = {"to": selection.kept(), "dropped": selection.dropped(set_aside)}
+        selection = Selection(db, raw, layouts, fates, job, labeller.settings.entity == "household")
+        tables = {
+            "to": selection.kept(),
+            "dropped": selection.dropped(set_aside, partial(link_chances, labeller)),
+        }
+        summary["seeds"] = tables["to"].rows - summary["kept"]
+        summary["account"] = accounts_of(job, summary, [one.name for one in layouts], fates, selection.panels)
         table = as_arrow(tables["to"]) if request.as_table else None
-        files = {paths[name]: (tables[name], _SHEETS[name]) for name in reversed(paths)}
+        contents: dict[str, FileContent] = {name: (tables[name], sheet) for name, sheet in _SHEETS.items()}
+        contents["account"] = partial(write_account, job, summary)
+        files = {paths[name]: contents[name] for name in reversed(paths)}
         guarded = write_together(files, progress)
     if guarded:
         summary["warnings"].append(_guarded_notice(guarded))
@@ -122,6 +136,16 @@ def _guarded_notice(cells: int) -> Notice:
         "before the sign. A workbook or a Parquet file keeps such cells exactly as they are."
     )
     return {"code": "formulas_escaped", "message": message}
+
+
+def _with_seeds_as_mail(job: Job) -> Job:
+    """Seeds are matched like the lowest of the lists to be mailed, so that suppression reaches them."""
+    seeds = {
+        name: spec.model_copy(update={"use": "mail"})
+        for name, spec in job.lists.items()
+        if spec.use == "seed"
+    }
+    return job.model_copy(update={"lists": job.without_seeds().lists | seeds})
 
 
 def _nameless_last(job: Job, frames: Mapping[str, Any]) -> dict[str, ListSpec]:

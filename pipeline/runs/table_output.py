@@ -18,7 +18,17 @@ from pipeline.reports.new_names import mailed
 from pipeline.reports.wording import whole_rows
 from pipeline.results.store import load_metadata
 
-_ESTIMATES = ("repeats", "suppressed", "on_higher_list", "new", "new_if_alone", "new_if_last", "cost_per_new")
+_ESTIMATES = (
+    "repeats",
+    "suppressed",
+    "on_higher_list",
+    "new",
+    "new_if_alone",
+    "new_if_last",
+    "cost_per_new",
+    "cost_if_alone",
+    "cost_if_last",
+)
 _ENDS = {"value": "", "low": "_low", "high": "_high"}
 
 
@@ -64,7 +74,7 @@ def save_figures(report: Report, path: Path) -> None:
     for key in _ESTIMATES:
         for end, ending in _ENDS.items():
             figures = (listed[key] and listed[key][end] for listed in lists.values())
-            digits = 6 if key == "cost_per_new" else 0
+            digits = 6 if key.startswith("cost") else 0
             numbers[key + ending] = [None if figure is None else round(figure, digits) for figure in figures]
     columns = [pa.array(list(lists), pa.string())] + [
         pa.array(figures, pa.float64()).cast("float64" if name.startswith(("price", "cost")) else "int64")

@@ -39,6 +39,7 @@ def execute(
     progress: Progress = silent,
 ) -> FinishedRun:
     """Run a job into `out`, or else into a new folder in `job_folder`, as part of the job's history."""
+    loaded = replace(loaded, job=loaded.job.without_seeds())
     with pending_run(loaded, job_folder, out, frames or {}) as run:
         return run_stages(run.loaded.job, run, frames or {}, classifier, progress)
 

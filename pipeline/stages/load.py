@@ -19,6 +19,7 @@ from pipeline.config.schema import ListSpec
 from pipeline.engines.base import Engine
 from pipeline.engines.empty_rows import without_empty_rows, without_line_items
 from pipeline.engines.fetching import fetch
+from pipeline.engines.selected_rows import without_unselected
 from pipeline.engines.several_values import split_values
 from pipeline.engines.shared_columns import with_shared_columns
 from pipeline.ingest.blocking_keys import Keyed, key_rows
@@ -90,6 +91,8 @@ def load(
         layout = replace(one.layout, spare=spare, every_column=every_column and spec.use == "mail")
         loaded = engine.load(layout, spec, frames.get(layout.name))
         loaded = replace(loaded, notices=loaded.notices + one.notices)
+        if not every_column:
+            layout, loaded = without_unselected(engine, layout, spec, loaded)
         # In a file that is only a sample, the empty rows stand for those of the whole list.
         if not every_row and spec.full_size is None:
             for without in (without_empty_rows, without_line_items):

@@ -1,5 +1,6 @@
 """From the lists to the decision: the table of new names, its spreadsheet, its check, and the two guides."""
 
+import json
 import re
 import shlex
 import shutil
@@ -26,11 +27,9 @@ def folder(tmp_path, monkeypatch):
 def test_new_names_lead_the_summary_and_the_page_and_can_be_saved(folder):
     job = write_job(folder, GIVEN, lists=PRICES, matcher={"kind": "exact"})
     said = listoverlap("run", job, "--out", "run", "--figures", "new.csv").out
-    assert said.startswith(
-        "220 people can be mailed.\nIn this order of rank, new names cost least from cheap."
-    )
+    assert said.startswith("The better buy is cheap: bought alone, it brings 90 new people, at 0.500 each.")
     assert re.search(r"^dear +90 +0 +20 +40 +30$", said, flags=re.M)
-    assert re.search(r"^dear +600 +20\.00 +70 +30$", said, flags=re.M)
+    assert re.search(r"^dear +600 +70 +8\.57 +30 +20\.00$", said, flags=re.M)
     assert "Written to run: report.html, report.json, pairs.csv, records.csv" in said
     page = Path("run/report.html").read_text()
     assert page.index("220 people can be mailed") < page.index('id="new"') < page.index('id="overlap"')
@@ -40,6 +39,25 @@ def test_new_names_lead_the_summary_and_the_page_and_can_be_saved(folder):
     assert [saved["cheap"][key] for key in keys] == ["120", "10", "20", "90", "90", "50", "0.5"]
     assert saved["house"]["cost_per_new"] == ""
     assert "inputs" in listoverlap("report", "run", "--figures", "list0.csv", status=2).err
+
+
+@pytest.mark.parametrize("order", [("dear", "cheap"), ("cheap", "dear")])
+def test_the_better_buy_does_not_depend_on_rank(folder, order):
+    offers = {"dear": people(range(100, 200)), "cheap": people(range(105, 205))}
+    given = {"house": people(range(110)), **{name: offers[name] for name in order}}
+    prices = {"dear": {"price": 270, "net_floor": 0.95}, "cheap": {"price": 95}}
+    job = write_job(folder, given, lists=prices, matcher={"kind": "exact"})
+    opening = " ".join(listoverlap("run", job, "--out", "run").out.partition("\n\n")[0].split())
+    report = json.loads(Path("run/report.json").read_text())
+    assert report["best_buy"] == "cheap"
+    assert report["lists"]["dear"]["cost_if_alone"]["value"] == pytest.approx(270 * 0.95 / 90)
+    assert "dear largely repeats cheap, and adds only 0" in opening
+    assert re.search(r"95 people .*on both", opening)
+
+
+def test_offers_that_cost_about_the_same_are_not_told_apart(folder):
+    job = write_job(folder, GIVEN, lists={"cheap": {"price": 90}, "dear": {"price": 70}}, sample={"size": 40})
+    assert listoverlap("run", job, "--out", "run").out.startswith("The intervals cannot tell which of")
 
 
 def test_a_check_can_test_new_names_and_their_change(folder):

@@ -105,7 +105,7 @@ def test_kept_and_dropped_rows_partition_the_input_and_no_exact_match_is_kept(me
     assert [(name, row["id"]) for name, row in refusers if (name, row["id"]) in done.kept] == []
     for row in done.dropped.values():
         winner = row["gave_way_to_list"], row["gave_way_to_id"]
-        assert (winner in done.kept) == (row["reason"] in ("repeat", "on_higher_list"))
+        assert (winner in done.kept) == (row["reason"] in ("repeat", "on_higher_list", "on_lower_list"))
         assert (winner[0] == "out") == row["reason"].endswith("suppressed")
     assert (done.summary["kept"], done.summary["dropped"]) == (len(done.kept), len(done.dropped))
 

@@ -126,7 +126,8 @@ def test_the_typed_arguments_are_the_jobs_keys():
     for name, section in sections.items():
         assert get_type_hints(getattr(arguments, name)).keys() == section.model_fields.keys()
     assert (
-        get_type_hints(arguments.ListKeys).keys() == ListSpec.model_fields.keys() - Source.model_fields.keys()
+        get_type_hints(arguments.ListKeys).keys()
+        == ListSpec().model_dump().keys() - Source.model_fields.keys()
     )
     parameters = inspect.signature(listoverlap.run).parameters.values()
     assert {

@@ -8,7 +8,7 @@ from pipeline.ingest.cleaning.dates import MONTHS
 from pipeline.ingest.cleaning.phones import COUNTRY_OF_CODE, dialled, is_valid
 from pipeline.ingest.cleaning.streets import DIRECTIONS, LEADING_TYPES, STREET_TYPES, UNIT_WORDS
 from pipeline.ingest.cleaning.text import fold, word_set, words_of
-from pipeline.ingest.guessing.headers import AT_WORK, NUMBER_WORDS, SOMEONE_ELSES
+from pipeline.ingest.guessing.headers import AT_WORK, EARLIER, NUMBER_WORDS, SOMEONE_ELSES
 from pipeline.ingest.guessing.table import NAMES, CandidateColumn, GuessingTable
 
 _REACH = 8
@@ -101,6 +101,7 @@ def address_columns(
         line = [*line, *number] if is_number_last and not is_english else [*number, *line]
     kinds = take(lambda column: bool(column.values.texts) and column.values.made_of(UNIT_WORDS) > 0.8)
     units = [*filter(None, [unit]), *take(lambda column: column.hint.meaning == "address2", 4)]
+    units += table.take(_further_lines(table, street))
     beside = {column.place + 1 for column in (*line, *suffixes, *kinds)}
     units = units or take(lambda column: column.place in beside and _is_flat_number(column, bool(kinds)))
     units = [one for one in units if one.values.may_be_filled or one is unit]
@@ -110,6 +111,19 @@ def address_columns(
         "address2": [*suffixes, *kinds * bool(units), *units],
     }
     return {role: columns for role, columns in found.items() if columns}
+
+
+def _further_lines(table: GuessingTable, street: CandidateColumn) -> list[CandidateColumn]:
+    """Such as "Supplemental Address 1": between the street and its town, and no second street beside it."""
+    towns = [table.roles[role].place for role in ("city", "postcode") if role in table.roles]
+
+    def is_line(column: CandidateColumn) -> bool:
+        rows = [row for row in zip(street.values.cells, column.values.cells, strict=True) if row[1]]
+        two_streets = sum(not first or (first[0].isdigit() and second[0].isdigit()) for first, second in rows)
+        return two_streets <= len(rows) / 2 and (EARLIER | AT_WORK).isdisjoint(column.hint.words)
+
+    between = range(street.place + 1, min(towns, default=0))
+    return [column for column in table.headed("address") if column.place in between and is_line(column)]
 
 
 def _is_house_number(column: CandidateColumn, street: CandidateColumn) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from pipeline.reports import new_names, wording
-from pipeline.reports.document import ListReport, Report
+from pipeline.reports.document import Report
 from pipeline.reports.page.blocks import Block, Label, Row, Table, TableCell, Text, tags
 from pipeline.reports.rounding import Rounded, count
 
@@ -12,6 +12,7 @@ def tables(report: Report) -> Iterator[Block]:
     lists = new_names.mailed(report)
     if len(report["lists"]) == 1 and not new_names.is_campaign(report):
         return
+    yield from _worth(report)
     labels = [Label(tags=[tag]) for tag in tags(report, list(lists))]
     barring = [name for name in report["lists"] if name not in lists]
     yield Text(
@@ -32,18 +33,19 @@ def tables(report: Report) -> Iterator[Block]:
     header = ["List", *(new_names.PARTS[place] for place in shown), "Rows"]
     yield Table("", header, [*rows, total], "figures summed")
 
-    priced = any(one["price"] is not None for one in lists.values())
-    if priced or len(lists) > 2:
-        header = ["List", *["Price", "Cost per new name"] * priced, "New if alone", "New if last"]
-        rows = [Row(label, _worth(one, priced)) for label, one in zip(labels, lists.values(), strict=True)]
-        yield Table("What each list is worth", header, rows)
-        yield Text(new_names.alone_and_last(report), "aside")
 
-
-def _worth(one: ListReport, priced: bool) -> list[TableCell]:
-    cost = _cell(new_names.money(one["cost_per_new"])) if one["cost_per_new"] else TableCell("")
-    added = [_cell(count(one["new_if_alone"])), _cell(count(one["new_if_last"]))]
-    return [TableCell(new_names.price_of(one)), cost, *added] if priced else added
+def _worth(report: Report) -> Iterator[Block]:
+    if not (worth := new_names.worth(report)):
+        return
+    shown = [
+        place for place in range(len(new_names.WORTH)) if any(own[place].value for own in worth.values())
+    ]
+    rows = [
+        Row(Label(tags=tags(report, [name])), [_cell(own[place]) for place in shown])
+        for name, own in worth.items()
+    ]
+    yield Table("What each list is worth", ["List", *(new_names.WORTH[place] for place in shown)], rows)
+    yield Text(new_names.alone_and_last(report), "aside")
 
 
 def _cell(figure: Rounded) -> TableCell:

@@ -27,7 +27,7 @@ from pipeline.results.figures import Basis, Figures, Overlap, Population, ScoreB
 from pipeline.results.findings import Findings, Floats
 from pipeline.results.verdicts import Answer, Verdicts
 from pipeline.stages.estimate.arrays import as_estimate, best_outcomes, design_of, key_of, names_in
-from pipeline.stages.estimate.new_names import Campaign
+from pipeline.stages.estimate.new_names import Campaign, best_buy
 from pipeline.stages.estimate.queue import assess
 from pipeline.stages.estimate.review import found_elsewhere, review_figures, review_warnings
 
@@ -56,6 +56,7 @@ def compute_figures(findings: Findings, job: Job, verdicts: Verdicts | None = No
         *figure_warnings(findings, job, basis, solution, overlaps),
         *(review_warnings(review) if review else ()),
     ]
+    new_names = {name: campaign.new_names(solution, place) for place, name in enumerate(findings.list_names)}
     return {
         "basis": basis,
         "lists": {
@@ -65,7 +66,7 @@ def compute_figures(findings: Findings, job: Job, verdicts: Verdicts | None = No
                 "matcher_only": as_estimate(links.count(1 << place)),
                 "unreviewed": as_estimate(unreviewed.count(1 << place)),
                 "uncertainty": _uncertainty(solution, 1 << place),
-                **campaign.new_names(solution, place),
+                **new_names[name],
             }
             for place, name in enumerate(findings.list_names)
         },
@@ -73,6 +74,7 @@ def compute_figures(findings: Findings, job: Job, verdicts: Verdicts | None = No
         "union": as_estimate(solution.union()),
         "matcher_only_union": as_estimate(links.union()),
         "mailable": campaign.mailable(solution),
+        "best_buy": best_buy(new_names),
         "cells": {
             key_of(findings, group): {
                 "lists": names_in(findings, group),

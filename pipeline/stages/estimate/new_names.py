@@ -1,6 +1,7 @@
 """What each list brings to a mailing: its new names, their cost, and where its other rows go."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -41,16 +42,21 @@ class Campaign:
             }
         rows = float(solution.vector.design.rows[place])
         repeats = Figure(rows - distinct.value, rows - distinct.high, rows - distinct.low, distinct.se)
+        new, alone, last = (
+            as_estimate(figures.get(key, _NONE)) for key in ("new", "new_if_alone", "new_if_last")
+        )
         return {
-            "use": spec.use,
+            "use": "mail" if spec.use == "mail" else "suppress",
             "price": spec.price,
             "repeats": as_estimate(repeats),
             "suppressed": as_estimate(figures["suppressed"]),
             "on_higher_list": as_estimate(figures.get("on_higher_list", _NONE)),
-            "new": as_estimate(figures.get("new", _NONE)),
-            "new_if_alone": as_estimate(figures.get("new_if_alone", _NONE)),
-            "new_if_last": as_estimate(figures.get("new_if_last", _NONE)),
-            "cost_per_new": cost_of_each(spec.price, as_estimate(figures.get("new", _NONE))),
+            "new": new,
+            "new_if_alone": alone,
+            "new_if_last": last,
+            "cost_per_new": cost_of_each(spec.price, new),
+            "cost_if_alone": cost_of_each(spec.price, alone, spec.net_floor, rows),
+            "cost_if_last": cost_of_each(spec.price, last, spec.net_floor, rows),
         }
 
     def mailable(self, solution: Solution) -> Estimate:
@@ -133,9 +139,24 @@ class Campaign:
         )
 
 
-def cost_of_each(price: float | None, names: Estimate) -> Estimate | None:
-    """If there may be no names at all, the interval ends at the whole price."""
+def best_buy(lists: Mapping[str, NewNames]) -> str | None:
+    """The list whose new names would cost least if it alone were bought. Rank has no say, even in a tie."""
+    costs = [(cost["value"], name) for name, one in lists.items() if (cost := one.get("cost_if_alone"))]
+    return min(costs)[1] if costs else None
+
+
+def cost_of_each(
+    price: float | None, names: Estimate, net_floor: float | None = None, rows: float = 1
+) -> Estimate | None:
+    """If there may be no names at all, the interval ends at the whole amount due.
+
+    With a `net_floor`, only the names that are used are paid for, but at least that share of the `rows`.
+    """
     if price is None or names["value"] < 0.5:
         return None
-    value, low, high = (price / max(count, 1.0) for count in (names["value"], names["high"], names["low"]))
-    return {"value": value, "low": low, "high": high, "se": value * names["se"] / max(names["value"], 1.0)}
+    value, low, high = (
+        price * (1 if net_floor is None else max(net_floor, min(count / rows, 1))) / max(count, 1.0)
+        for count in (names["value"], names["high"], names["low"])
+    )
+    se = value * names["se"] / max(names["value"], 1.0)
+    return {"value": value, "low": min(low, value), "high": max(high, value), "se": se}
