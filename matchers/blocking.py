@@ -46,19 +46,17 @@ Parts = Mapping[str, Keys]
 """Part: an array of slots by records. A record has a slot for each word, or for each of several values."""
 
 SMALL_JOB_ROWS, LARGE_JOB_ROWS = 50_000, 500_000
-"""Up to the first, loose rules cost a second or two.
-
-Past the second, nearly all their blocks would be cut.
-"""
+"""Judged. Up to the first, loose rules cost a second or two. Past the second, their blocks are mostly cut."""
 WORTH_WIDENING = 0.01
 """In between, they are run if they could add this share to the matches recognised. Judged."""
-PAIRS_FOR_A_RULE = 60_000
-PAIRS_FOR_A_RECORD = 1
+PAIRS_FOR_A_RULE, PAIRS_FOR_A_RECORD = 60_000, 1
+"""A rule's budget is the larger of the first, and the second for each query. Judged."""
 _SUPPRESSING_REACH, _MOST_SUPPRESSING_PAIRS = 4, 800_000
 """On invented lists of 100,000 rows, this reach let a tenth fewer slip through, and more added little."""
-ENOUGH_TIGHT_RULES = 4
+ENOUGH_TIGHT_RULES, _FURTHER_REACH = 4, 4
+"""With fewer, the loose rules are always run, and each rule gets _FURTHER_REACH times the pairs. Judged."""
 NEVER_CUT = 16
-"""A tight rule keeps blocks up to this size whatever its budget: they are mostly one entity or one home."""
+"""A tight rule always keeps blocks up to this size, which are mostly one entity or one home. Judged."""
 
 _MOST_TABLE_BITS = 22
 _COUNTED = ("given", "surname", "organisation", "postcode", "birth_date", "email", "phone")
@@ -211,12 +209,12 @@ def largest_block(rule: BlockingRule, sizes: Wide, queries: Wide, budget: int) -
 def usual_budget(queries: int, rules: Sequence[BlockingRule]) -> int:
     """The pairs that each rule may make. With little but names to search on, each must reach further."""
     tight = sum(not rule.loose for rule in rules)
-    reach = 4 if tight < min(ENOUGH_TIGHT_RULES, len(rules)) else 1
+    reach = _FURTHER_REACH if tight < min(ENOUGH_TIGHT_RULES, len(rules)) else 1
     return max(reach * PAIRS_FOR_A_RULE, PAIRS_FOR_A_RECORD * queries)
 
 
 def suppressing_budget(rows: int, rules: Sequence[BlockingRule]) -> int:
-    """For a merge with a suppression list, where even a faint match in a large block keeps a row out."""
+    """For whole lists with a suppression list, where even a faint match in a large block keeps a row out."""
     further = min(_SUPPRESSING_REACH * PAIRS_FOR_A_RECORD * rows, _MOST_SUPPRESSING_PAIRS)
     return max(usual_budget(rows, rules), further)
 

@@ -12,6 +12,7 @@ from matchers.entities import by_average
 from matchers.records import Flags, Floats, Pairs, Records
 from matchers.result import Matching, Search
 
+# The rule is meant to be plain, so all its constants are judged, and none was fitted.
 THRESHOLD = 0.8
 POSSIBLE = 0.65
 WEIGHTS = {

@@ -21,6 +21,7 @@ POSSIBLE = 0.1
 _SPELT = ("given", "surname", "organisation", "line")
 _SELDOM_FILLED = ("middle", "suffix")
 _LEAST_SIMILARITY = 0.88
+"""The Jaro-Winkler similarity at which two spellings agree. Judged."""
 
 
 class OwnClassifierError(Exception):

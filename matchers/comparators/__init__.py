@@ -44,10 +44,11 @@ TOPIC_FIELDS: dict[str, tuple[str, ...]] = {
 NAME_TOPICS = frozenset(["given", "middle", "surname", "suffix", "sex", "word order", "organisation"])
 """What a name alone can give."""
 
-STEPS = 80
-_STEP = 0.4
+STEPS, _STEP = 80, 0.4
+"""A term frequency is rounded to exp(-_STEP n), for a whole n under STEPS. Judged."""
 _BATCH = 1 << 15
 _USUAL_SIMILARITIES = (0.85,)
+"""The level of "similar" for a further column. Judged."""
 _PERSONAL = ("given", "middle", "surname", "suffix", "sex", "birth")
 _ADDRESS_FIELDS = ("house", "street", "street_kind", "unit", "postcode", "city", "region")
 # Topic: its comparator, and the fields that may have several values.

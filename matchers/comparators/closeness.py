@@ -17,7 +17,7 @@ from matchers.records import Flags, Floats, Integers, Pairs, Wide, among, distin
 SAME, SHORT_FORM, SLIP, SOUND, SIMILAR, LOOSELY_SIMILAR, INITIAL, UNRELATED = range(8)
 
 _LOOSE_SIMILARITY = 0.6
-"""The share of their letters that two loosely similar words have in common, in order."""
+"""The share of their letters that two loosely similar words have in common, in order. Judged."""
 
 
 @dataclass(frozen=True)

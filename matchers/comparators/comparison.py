@@ -16,6 +16,8 @@ NOT_COMPARED = -1
 
 @dataclass(frozen=True)
 class ComparisonLevel:
+    """Every comparator's starting values and limits are judged. Training soon outweighs the former."""
+
     name: str
     m: float
     """Before training: the share of matches at this level."""

@@ -12,9 +12,11 @@ from matchers.comparators.name_words import GIVEN, SURNAME, NameWords
 from matchers.records import Flags, Floats, Pairs, Records, Wide
 
 UNSEEN = 0.25
-"""How many other rows are taken to have a value that no other row was seen to have."""
+"""How many other rows are taken to have a value that no other row was seen to have. Judged."""
+_SLIPS = 0.02
+"""The share of a common value's rows that are taken to have a near form of it. Judged."""
 _SHARED_IDENTIFIER = 50
-"""An identifier on this many rows of a list, such as a switchboard number, is just another common value."""
+"""An identifier on this many rows of a list, such as a switchboard number, is just a common value. Judged."""
 
 
 class TermFrequency:
@@ -76,7 +78,7 @@ class Ends(NamedTuple):
     def of_alike(self) -> Floats:
         """For values that nearly agree. A rare one may be a slip for the other; two common ones are not."""
         left, right = (others / filled for others, filled in zip(self.others, self.filled, strict=True))
-        chance: Floats = np.minimum(left, right) + 0.02 * np.maximum(left, right)
+        chance: Floats = np.minimum(left, right) + _SLIPS * np.maximum(left, right)
         return chance
 
 
@@ -88,6 +90,7 @@ def only_where(wanted: Flags, frequency: Callable[[Pairs], Floats], pairs: Pairs
 
 
 # Term frequencies for the words of names: how likely two records are to share a word by chance.
+# Its constants are all judged.
 
 _NEIGHBOURS = 0.05
 _SPELLING_SAY = 0.7

@@ -213,11 +213,10 @@ class NameComparator:
 # the chances that they had, which housemates do not. Letters are learnt (W and V) where the lists often spell
 # apart.
 
-_LEAST_MATCHES = 3
-_LEAST_SHARE = 0.25
-# Less than these would hardly change a count, and comparing every pair again takes time.
-_WORDS_WORTH_LEARNING = 0.01
-_SPELLINGS_WORTH_LEARNING = 0.2
+_LEAST_MATCHES, _LEAST_SHARE = 3, 0.25
+"""Judged."""
+_WORDS_WORTH_LEARNING, _SPELLINGS_WORTH_LEARNING = 0.01, 0.2
+"""Judged: smaller shares would hardly change a count, and comparing every pair again takes time."""
 
 
 def learn_substitutions(names: NameComparator, matches: Pairs) -> Substitutions:

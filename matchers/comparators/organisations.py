@@ -25,10 +25,16 @@ ORGANISATION = ComparisonScale(
     ),
     most_disagreement=0.3,
 )
+_NEARLY, _MOSTLY, _PARTLY = 0.85, 0.55, 0.25
+"""The likeness, from 0 to 1, at which those levels begin. Judged."""
+_WITHIN = 0.9
+"""One name is within another if they share this much of its weight. Judged."""
 _A_FEW = 4
+"""A name that fewer other rows bear is graded apart from one that a chain bears. Judged."""
 _SHORT_LIST = 20
+"""Added to a list's length, so that no word of a very short list seems common. Judged."""
 _DISTINCTIVE = 0.005
-"""Words that together are in fewer than this share of names can stand for a longer name."""
+"""Words that together are in fewer than this share of names can stand for a longer name. Judged."""
 
 
 class OrganisationComparator:
@@ -55,19 +61,26 @@ class OrganisationComparator:
         shared, lighter, heavier = self._words.overlap(a, b)
         letters, fewer, more = self._trigrams.overlap(a, b)
         likeness = np.maximum(shared / np.sqrt(lighter * heavier), letters / np.sqrt(fewer * more))
-        within = ((shared >= 0.9 * lighter) | (letters >= 0.9 * fewer)) & (shared >= self._rare)
+        within = ((shared >= _WITHIN * lighter) | (letters >= _WITHIN * fewer)) & (shared >= self._rare)
         acronyms, names = self._acronym.codes.reshape(2, -1)
         within |= same(acronyms[pairs.left], names[pairs.right]) | same(
             names[pairs.left], acronyms[pairs.right]
         )
         # Branch 12 and Branch 13 are one slip apart, and are two branches.
         one_number = ~conflict(*self._numbers.of(pairs))
-        nearly = (self._joined.alike(*joined) | (likeness >= 0.85)) & one_number
+        nearly = (self._joined.alike(*joined) | (likeness >= _NEARLY)) & one_number
         # Whether two of one name are one body or two branches turns on how many more bear it.
         others = self._frequency.other_rows(pairs)
         alone, few = equal & (others < 1), equal & (others < _A_FEW)
         level = first_true(
-            both(a, b), alone, few, equal, nearly, within & one_number, likeness >= 0.55, likeness >= 0.25
+            both(a, b),
+            alone,
+            few,
+            equal,
+            nearly,
+            within & one_number,
+            likeness >= _MOSTLY,
+            likeness >= _PARTLY,
         )
         return [Grades(level, self._frequency.of_identifier(pairs))]
 

@@ -11,6 +11,7 @@ from matchers.comparators.spelling import SpeltColumn, both, conflict, same
 from matchers.records import Flags, Integers, Pairs, Records
 
 _NEXT_DOOR = 15
+"""Pairs of neighbours that training imagines, since on short lists it would take them for matches. Judged."""
 ADDRESS = ComparisonScale(
     "address",
     "place",
@@ -79,7 +80,7 @@ REGION = ComparisonScale(
 )
 
 ONE_HOME = 6
-"""Rows of one list at one address. More than this suggests flats, an office or a care home."""
+"""Rows of one list at one address. More than this suggests flats, an office or a care home. Judged."""
 _DIRECTIONS = frozenset(["N", "S", "E", "W", "NE", "NW", "SE", "SW"])
 
 

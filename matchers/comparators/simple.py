@@ -43,6 +43,7 @@ SUFFIX = ComparisonScale(
 )
 
 _LOCAL_NUMBER = 7
+"""The digits of a North American number without its area code."""
 _NO_DIGITS = str.maketrans("", "", "0123456789")
 
 

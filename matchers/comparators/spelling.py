@@ -14,6 +14,7 @@ from matchers.columns import Column
 from matchers.records import Flags, Floats, Integers, Pairs, starts_run
 
 FAR = 3
+"""This many edits are no longer a slip. Judged."""
 _WIDTH = 24
 
 
@@ -137,9 +138,10 @@ SYMBOLS = 28
 """A gap, the letters, and anything else."""
 
 _LONGEST = 14
+"""Only so many letters of a word are aligned, which bounds the time."""
 _ALIKE = ("AEIOUY", "CKQG", "CSZ", "FVW", "IJY", "UW", "DT", "BP", "MN")
 _PRIOR_LETTERS = 400
-"""The starting chances count for this many letters, or about sixty pairs of words."""
+"""The starting chances count for this many letters, or about sixty pairs of words. Judged."""
 _SYMBOL = np.array([0, *(byte - 64 if 65 <= byte <= 90 else SYMBOLS - 1 for byte in range(1, 256))])
 
 
@@ -156,7 +158,7 @@ def count_edits(spellings: Iterable[tuple[str, str]]) -> Floats:
 
 @cache
 def _starting_counts() -> Floats:
-    """Four letters in five are kept. Most changes are to a letter that sounds alike, or are gaps."""
+    """Judged: four letters in five are kept. Most changes are to a letter that sounds alike, or are gaps."""
     counts = np.full((SYMBOLS, SYMBOLS), 0.002)
     for letters in _ALIKE:
         counts[np.ix_(*[_SYMBOL[list(letters.encode())]] * 2)] = 0.04

@@ -13,6 +13,7 @@ from matchers.fellegi_sunter.training_data import LevelCounts, TrainingData
 from matchers.records import Flags, Floats, Wide
 
 _EVERY = 25
+"""One simulated match in this many is enough to guess the visibility of an unseen level. Judged."""
 
 
 @dataclass(frozen=True)

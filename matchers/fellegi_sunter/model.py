@@ -45,6 +45,7 @@ class NonMatchClass:
 
 
 HOUSEMATES = "housemates"
+# The starting shares of every class are judged.
 BRANCH_LEVELS = {
     ORGANISATION.name: (0.05, 0.1, 0.15, 0.1, 0.1, 0.25, 0.245, 0.005),
     ADDRESS.name: (0.001, 0.005, 0.005, 0.03, 0.001, 0.15, 0.2, 0.2, 0.408),

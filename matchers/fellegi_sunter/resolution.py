@@ -20,7 +20,9 @@ from matchers.result import Scenarios
 from matchers.threads import in_threads
 
 _ROUNDS = 5
+"""Of belief propagation. Judged."""
 _GOLDEN = 0.6180339887498949
+"""Its multiples, modulo 1, are evenly spread."""
 
 
 class OddsRows(NamedTuple):

@@ -21,8 +21,9 @@ from matchers.records import Flags, Floats, Wide, distinct
 from matchers.result import Search
 
 _SIMULATED = 5000
+"""Judged: it gives a share of the matches a standard error under 1%."""
 _STEPS_ALIKE = 4
-"""Term frequencies within this many steps, a factor of five, are about as easily seen."""
+"""Term frequencies within this many steps, a factor of five, are about as easily seen. Judged."""
 _TOPIC_OF_PART = {
     "initial": "given",
     **dict.fromkeys(

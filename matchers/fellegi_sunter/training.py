@@ -36,7 +36,9 @@ from matchers.result import Search
 
 MOST_ITERATIONS = 100
 _SIMULATE_AT = (3, 6, 10)
+"""The steps at which matches are simulated afresh. Judged."""
 _TOLERANCE = 1e-3
+"""Training has converged when `_change` is under this. Judged."""
 _SEEN_AT_ALL = 1e-6
 _MATCHES = slice(MOVED + 1)
 

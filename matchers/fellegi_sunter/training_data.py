@@ -19,6 +19,7 @@ from matchers.fellegi_sunter.model import Compared, MatchModel
 from matchers.records import Flags, Floats, Pairs, Records, Wide, among
 
 _RANDOM_PAIRS = 60_000
+"""They stand for the pairs that blocking never made. Judged."""
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
-"""The matcher's tuned constants, each with where it came from.
+"""The constants of training, resolution and the interval, each with where it came from.
 
 "Calibrated" means chosen by the errors and coverage on ten of the thirteen cases of
 docs/explanation/accuracy.md and their damaged forms. That page says how the other three were used.
-"Judged" means set by reasoning. The starting m and u of each comparison stand beside its levels.
+"Judged" means that no measurement of it is recorded. The constants of blocking and of each comparator stand
+beside the code that uses them, and are marked in the same way.
 """
 
 # Training

@@ -13,8 +13,8 @@ from matchers.result import Search
 
 # Other models that these lists could have given. The interval spans what they make of each pair.
 
-_STEPS = 3
-_RESAMPLES = 3
+_STEPS, _RESAMPLES = 3, 3
+"""Steps of training for each other model, and bootstrap resamples. Judged: each costs time."""
 
 
 def plausible_models(fit: Fit) -> Iterator[MatchModel]:

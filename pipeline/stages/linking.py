@@ -90,6 +90,7 @@ class Linker:
             reweigh(
                 scored.parts, scored.records, matcher.model, matcher.entity, search.parts, self._first_keys
             )
+        # Any further evidence about pairs belongs here, as one more of the edges' factors.
         matching, edges = resolve(
             trained,
             scored,
@@ -138,14 +139,14 @@ class ListsToLink:
         """Whether querying every row takes partitions."""
         return self.settings.uses_model and self.memory.rows > self.memory.sizes.rows_in_memory
 
-    def link_every_row(self) -> tuple[Linker, Matched]:
-        """For a merge."""
+    def link_every_row(self, *, in_full: bool = False) -> tuple[Linker, Matched]:
+        """For a merge. `in_full` is as for `Linker.match`."""
         plan, lists, links = self._keyed(wide=True, every_row=True)
         if self.are_long:
-            linker, trained = self._in_partitions(lists, plan, in_full=False)
+            linker, trained = self._in_partitions(lists, plan, in_full=in_full)
             matched = linker.apply(trained)
             return linker, replace(matched, notices=[*matched.notices, *self.memory.notices()])
-        return self._in_memory(take_whole(self.engine, lists), plan, links, in_full=False)
+        return self._in_memory(take_whole(self.engine, lists), plan, links, in_full=in_full)
 
     def link_sample(self) -> tuple[Linker, Matched]:
         """For a run. The linker's `candidates` are all of its records, however long the lists."""
