@@ -6,6 +6,7 @@ Run it as `make docs`. A page is written by hand, apart from what stands between
 import ast
 import inspect
 import json
+import re
 import textwrap
 from collections import Counter
 from itertools import pairwise
@@ -210,7 +211,8 @@ def members(cls):
     for name, member in vars(cls).items():
         if not name.startswith("_") and name not in fields:
             call = signature(member) if inspect.isfunction(member) else ""
-            yield entry(f"`{name}{call}`", member.__doc__)
+            about = re.sub(r"\n\n *(\S+\(.*\))$", r" For example, `\1`.", member.__doc__.strip())
+            yield entry(f"`{name}{call}`", about)
 
 
 if __name__ == "__main__":
