@@ -1,8 +1,10 @@
 """Deals records to the reviewers on the page, and takes their answers."""
 
 import hashlib
+import math
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,9 +12,9 @@ from pathlib import Path
 from pipeline.common.errors import DataError
 from pipeline.results.verdicts import Answer
 from pipeline.review.carry_over import ListSearch
-from pipeline.review.cases import Case, Place, Question, apply_entries, build_cases, place_of
+from pipeline.review.cases import Case, Place, Question, apply_entries, build_cases, place_of, team_of
 from pipeline.review.progress import ReviewProgress, progress_of
-from pipeline.review.schedule import advance, due, is_wave_over
+from pipeline.review.schedule import advance, budget_left, due, is_wave_over
 from pipeline.review.storage import (
     QUEUE,
     Entry,
@@ -29,7 +31,8 @@ LEASE_SECONDS = 600
 BETWEEN_READINGS = 15
 """The other records that someone reads before one of their own comes back, while there are others."""
 _HAND = 8
-_SEARCH_LIMIT = 6
+FIRST_HITS = 6
+"""The hits on each list that a search shows until more are asked for."""
 
 
 class Overtaken(DataError):
@@ -54,7 +57,25 @@ class Deal:
     progress: ReviewProgress
     held_by_others: int
     """Records that others have in hand, or that wait for one of them to read again."""
-    can_undo: bool
+    barred: int
+    """Records that this reviewer may not take, since a reading and its rematch need two people."""
+    last_entry: str | None
+    """The id of the log entry that an undo would take back."""
+
+    @property
+    def can_undo(self) -> bool:
+        return self.last_entry is not None
+
+
+@dataclass
+class _Seat:
+    """One reviewer's place at the page."""
+
+    task: Task | None = None
+    seen: float = -math.inf
+    adjudicating: bool = False
+    answered: tuple[int, int] | None = None
+    """The record and turn that they last answered."""
 
 
 class Assignments:
@@ -66,8 +87,7 @@ class Assignments:
         self._clock = clock
         self._dealing = threading.Lock()
         self._searching = threading.Lock()
-        self._in_hand: dict[str, int | None] = {}
-        self._last_seen: dict[str, float] = {}
+        self._seats: dict[str, _Seat] = defaultdict(_Seat)
         self._found: dict[Place, ShownRecord] = {}
         self._version = (0, 0, 0)
         self._entries: list[Entry] = []
@@ -82,29 +102,49 @@ class Assignments:
                 advance(self._folder)
                 self._catch_up()
             name, now = reviewer.casefold(), self._clock()
-            present = {who for who, seen in self._last_seen.items() if now - seen < LEASE_SECONDS} - {name}
-            held = {self._in_hand.get(who) for who in present}
-            waiting = [
+            seat, team = self._seats[name], team_of(self._cases.values()) | {name}
+            present = {who: other for who, other in self._seats.items() if now - other.seen < LEASE_SECONDS}
+            was_present = present.pop(name, None) is not None
+            held = {other.task.case.item.record for other in present.values() if other.task}
+            colleagues = {who for who, other in present.items() if not other.adjudicating}
+            team |= colleagues
+
+            def may_take(who: str, case: Case) -> bool:
+                return case.may_read(case.due()[0][0], who) and not case.is_kept_from(who, team)
+
+            def is_better_reread(case: Case) -> bool:
+                fresh = (who for who in colleagues if not case.would_reread(who))
+                return case.would_reread(name) and any(may_take(who, case) for who in fresh)
+
+            pending = [
                 case
                 for case, open in due(self.queue, self._dealing_order())
-                if (open[0][0] == "adjudication") == adjudicating and case.may_read(open[0][0], reviewer)
+                if (open[0][0] == "adjudication") == adjudicating
             ]
-            free = [
-                case
-                for case in waiting
-                if case.item.record not in held
-                and not (case.would_reread(name) and any(not case.would_reread(who) for who in present))
-            ]
-            own = [entry for entry in self._entries if _is_own(entry, name, adjudicating)]
-            recent = {entry.decisions[0].record: at for at, entry in enumerate(own[-BETWEEN_READINGS:], 1)}
-            in_hand = self._in_hand.get(name)
-            case = min(
-                free, key=lambda c: (c.item.record != in_hand, recent.get(c.item.record, 0)), default=None
+            waiting = [case for case in pending if may_take(name, case)]
+            free = [case for case in waiting if case.item.record not in held and not is_better_reread(case)]
+            entries = [entry for entry in self._entries if _is_own(entry, name, adjudicating)]
+            task = self._task_in_hand(name, adjudicating)
+            if task and not was_present:
+                affordable = len(task.questions) <= budget_left(self.queue, self._cases.values())
+                task = task if affordable and task.case.item.record not in held else None
+            if not task:
+                recent = {e.decisions[0].record: at for at, e in enumerate(entries[-BETWEEN_READINGS:], 1)}
+                case = min(free, key=lambda case: recent.get(case.item.record, 0), default=None)
+                task = Task(case, case.due(), case.turn) if case else None
+            seat.task, seat.seen, seat.adjudicating = task, now, adjudicating
+            return Deal(
+                task,
+                progress_of(self.queue, self._cases.values()),
+                held_by_others=len(waiting) - len(free),
+                barred=len(pending) - len(waiting),
+                last_entry=entries[-1].id if entries else None,
             )
-            self._in_hand[name], self._last_seen[name] = case.item.record if case else None, now
-            task = Task(case, case.due(), case.turn) if case else None
-            progress = progress_of(self.queue, self._cases.values())
-            return Deal(task, progress, len(waiting) - len(free), bool(own))
+
+    def leave(self, reviewer: str) -> None:
+        """Free their record for others, and stop keeping second readings for them."""
+        with self._dealing:
+            self._seats[reviewer.casefold()].seen = -math.inf
 
     def submit(
         self,
@@ -119,10 +159,14 @@ class Assignments:
         with self._dealing, open_log(self._folder) as log:
             self._catch_up()
             case, name = self._case(record), reviewer.casefold()
-            is_dealt = self._in_hand.get(name) == record if turn is None else turn == case.turn
+            seat = self._seats[name]
+            task = self._task_in_hand(name, adjudicating)
+            in_hand = task if task and task.case is case and turn in (None, task.turn) else None
+            is_dealt = in_hand is not None or (turn == case.turn and seat.answered != (record, turn))
             if not is_dealt and self._is_repeated(name, record, answers, adjudicating):
                 return
-            asked = {place_of(candidate): round for round, candidate in case.due()}
+            questions = in_hand.questions if in_hand else case.due()
+            asked = {place_of(candidate): round for round, candidate in questions}
             stage = stage_of(next(iter(asked.values()), "first"))
             overtaken = not asked or (
                 not is_dealt and (turn is not None or case.turn > len(case.item.carried))
@@ -140,31 +184,68 @@ class Assignments:
                 if place in asked or answer != "no"
             ]
             log.record("page", decisions)
-            self._in_hand[name] = None
+            seat.task, seat.answered = None, (record, case.turn if turn is None else turn)
 
-    def undo(self, reviewer: str, *, adjudicating: bool = False) -> None:
-        """Take back the reviewer's last record, and put it in their hands again."""
+    def undo(self, reviewer: str, *, adjudicating: bool = False, entry_id: str | None = None) -> None:
+        """Take back the reviewer's last entry, and ask them its questions again, whoever else has the record.
+
+        With `entry_id`, only that entry is taken back, so that sending the request again does no harm.
+        """
         with self._dealing, open_log(self._folder) as log:
             self._catch_up()
-            if entry := self._last_entry(reviewer.casefold(), adjudicating):
-                log.undo(entry, reviewer)
-                self._in_hand[reviewer.casefold()] = entry.decisions[0].record
+            entry = self._last_entry(reviewer.casefold(), adjudicating)
+            if not entry or entry_id not in (None, entry.id):
+                return
+            log.undo(entry, reviewer)
+            self._catch_up()
+            case = self._cases[entry.decisions[0].record]
+            known = {place_of(candidate): candidate for candidate in case.candidates}
+            # A match that they searched for goes with their answer, unless someone else has read it since.
+            questions = [
+                (decision.round, known[place_of(decision)])
+                for decision in entry.decisions
+                if not decision.found or place_of(decision) in case.found
+            ]
+            task = Task(case, questions, case.turn) if questions else None
+            self._seats[reviewer.casefold()] = _Seat(task, self._clock(), adjudicating)
 
-    def search(self, record: int, text: str) -> tuple[ShownRecord, list[ShownRecord]]:
-        """The queued record, and the others on each list that are most like the text."""
+    def search(
+        self, record: int, text: str, limit: int = FIRST_HITS
+    ) -> tuple[ShownRecord, list[ShownRecord], bool]:
+        """The queued record, the `limit` others on each list most like the text, and whether more fit it."""
         with self._dealing:
             self._catch_up()
             subject = self._case(record).item.subject
         with self._searching:
-            hits = [
-                hit
-                for list_index in range(len(self.queue.lists))
-                for hit in self._search(list_index, text, _SEARCH_LIMIT)
-                if place_of(hit) != place_of(subject)
+            # Two more than are shown: one may be the record itself, and one tells that there are more.
+            by_list = [
+                [hit for hit in self._search(place, text, limit + 2) if place_of(hit) != place_of(subject)]
+                for place in range(len(self.queue.lists))
             ]
+        hits = [hit for found in by_list for hit in found[:limit]]
         with self._dealing:
             self._found |= {place_of(hit): hit for hit in hits}
-        return subject, sorted(hits, key=lambda hit: hit.list_index == subject.list_index)
+        hits.sort(key=lambda hit: hit.list_index == subject.list_index)
+        return subject, hits, any(len(found) > limit for found in by_list)
+
+    def _task_in_hand(self, name: str, adjudicating: bool) -> Task | None:
+        """What they were dealt, unless someone has answered one of its questions meanwhile.
+
+        An undo by someone else may change what is due on the record, but leaves these questions open.
+        """
+        task = self._seats[name].task
+        if not task or (task.round == "adjudication") != adjudicating:
+            return None
+        case = self._cases.get(task.case.item.record)
+        if not case or not case.may_read(task.round, name):
+            return None
+        if any(
+            decision.round == round or decision.effect == "corrects"
+            for round, candidate in task.questions
+            for decision in case.votes(round, candidate).standing
+        ):
+            return None
+        return Task(case, task.questions, task.turn)
 
     def _catch_up(self) -> None:
         """Apply what the log has gained, or start again if an entry was undone or the queue has changed."""

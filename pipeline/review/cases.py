@@ -1,7 +1,7 @@
 """Where each queued record stands, given the decisions so far: what is settled, and what is still to ask."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -178,6 +178,16 @@ class Case:
             return True
         return reviewer.casefold() not in self.reviewers("first" if round == "rematch" else "rematch")
 
+    def is_kept_from(self, reviewer: str, team: Set[str]) -> bool:
+        """Whether the readings that are due must go to its earlier readers, to save this one for its rematch.
+
+        That is so if the reviewer is the only member of the team who has not read the record.
+        """
+        if not self.in_rematch or self.settled or not self.decided or self.reviewers("rematch"):
+            return False
+        readers = self.reviewers("first") & team
+        return bool(readers) and team - readers == {reviewer.casefold()}
+
     def shown(self, depth: int | None = None) -> list[ShownRecord]:
         """The offered candidates that are put to reviewers, were the record opened at random to `depth`.
 
@@ -302,6 +312,16 @@ class Case:
         given = [d for d in self.decisions if stage_of(d.round) == round]
         authors = Counter(d.reviewer for d in [d for d in given if d.round == round] or given)
         return Reading(authors.most_common(1)[0][0] if authors else "", answers)
+
+
+def team_of(cases: Iterable[Case]) -> set[str]:
+    """The named people who have read or rematched anything in this run."""
+    return {
+        decision.reviewer.casefold()
+        for case in cases
+        for decision in case.decisions
+        if decision.round != "adjudication" and decision not in case.item.carried
+    } - {UNNAMED}
 
 
 def build_cases(queue: Queue, entries: Iterable[Entry]) -> dict[int, Case]:

@@ -9,7 +9,7 @@ from pipeline.common.csv_file import csv_bytes
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.roles import ROLES
 from pipeline.review import storage
-from pipeline.review.cases import Case
+from pipeline.review.cases import Case, team_of
 from pipeline.review.importing import is_spent
 from pipeline.review.schedule import Due, advance, budget_left, due, lot
 from pipeline.review.sheet_rows import PAIR_COLUMNS, row_key
@@ -93,10 +93,20 @@ def _all_of(cases: Collection[Case], stage: Round) -> Due:
 
 def _for_reviewer(chosen: Due, reviewer: str, cases: Collection[Case]) -> Due:
     """Their own answers go to someone else to be read again, unless nothing else is left for them."""
-    allowed = [(case, open) for case, open in chosen if case.may_read(open[0][0], reviewer)]
-    if {name for case in cases for name in case.reviewers("first")} <= {reviewer.casefold()}:
+    name = reviewer.casefold()
+    team = team_of(cases) | {name}
+    allowed = [
+        (case, open)
+        for case, open in chosen
+        if case.may_read(open[0][0], name) and (open[0][0] == "rematch" or not case.is_kept_from(name, team))
+    ]
+    if {reader for case in cases for reader in case.reviewers("first")} <= {name}:
         return allowed
-    return [(case, open) for case, open in allowed if not case.would_reread(reviewer)] or allowed
+    return [
+        (case, open)
+        for case, open in allowed
+        if not case.would_reread(name) or any(case.is_kept_from(other, team) for other in team)
+    ] or allowed
 
 
 def _spot_checks(queue: Queue, cases: Collection[Case], chosen: Due) -> Due:

@@ -6,11 +6,13 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, Field
 
 from pipeline.results.verdicts import Answer
-from pipeline.review.assignment import Assignments, Task
+from pipeline.review.assignment import FIRST_HITS, Assignments, Task
 from pipeline.review.display import headings, view
 from pipeline.review.storage import Round, reviewer_name
 
 Reply = dict[str, Any]
+
+_MOST_HITS = 96
 
 
 def _named(typed: str) -> str:
@@ -30,7 +32,11 @@ class _Answer(BaseModel):
     answer: Answer
 
 
-class _Reading(_Reviewer):
+class _Undoing(_Reviewer):
+    entry: str | None = None
+
+
+class _Submission(_Reviewer):
     record: int
     turn: int | None = None
     answers: list[_Answer]
@@ -39,6 +45,7 @@ class _Reading(_Reviewer):
 class _Query(BaseModel):
     record: int
     text: str = Field(min_length=1, max_length=300)
+    limit: int = Field(FIRST_HITS, ge=1, le=_MOST_HITS)
 
 
 def _next(desk: Assignments, body: bytes) -> Reply:
@@ -46,7 +53,7 @@ def _next(desk: Assignments, body: bytes) -> Reply:
 
 
 def _decide(desk: Assignments, body: bytes) -> Reply:
-    reading = _Reading.model_validate_json(body)
+    reading = _Submission.model_validate_json(body)
     answers = {(given.list_index, given.id): given.answer for given in reading.answers}
     desk.submit(
         reading.reviewer, reading.record, answers, adjudicating=reading.adjudicating, turn=reading.turn
@@ -55,15 +62,25 @@ def _decide(desk: Assignments, body: bytes) -> Reply:
 
 
 def _undo(desk: Assignments, body: bytes) -> Reply:
-    who = _Reviewer.model_validate_json(body)
-    desk.undo(who.reviewer, adjudicating=who.adjudicating)
+    who = _Undoing.model_validate_json(body)
+    desk.undo(who.reviewer, adjudicating=who.adjudicating, entry_id=who.entry)
     return _dealt(desk, who)
+
+
+def _leave(desk: Assignments, body: bytes) -> Reply:
+    desk.leave(_Reviewer.model_validate_json(body).reviewer)
+    return {}
 
 
 def _search(desk: Assignments, body: bytes) -> Reply:
     query = _Query.model_validate_json(body)
-    subject, hits = desk.search(query.record, query.text)
-    return {"headings": headings(hits), "hits": [view(hit, subject, desk.queue.lists) for hit in hits]}
+    subject, hits, more = desk.search(query.record, query.text, query.limit)
+    return {
+        "headings": headings(hits),
+        "hits": [view(hit, subject, desk.queue.lists) for hit in hits],
+        "more": more,
+        "next_limit": 4 * query.limit if more and 4 * query.limit <= _MOST_HITS else None,
+    }
 
 
 def _dealt(desk: Assignments, who: _Reviewer) -> Reply:
@@ -80,7 +97,9 @@ def _dealt(desk: Assignments, who: _Reviewer) -> Reply:
         "sampled": counts.sampled,
         "disputes": counts.disputes - counts.adjudicated,
         "held_by_others": deal.held_by_others,
+        "barred": deal.barred,
         "can_undo": deal.can_undo,
+        "last_entry": deal.last_entry,
     }
 
 
@@ -108,5 +127,6 @@ ACTIONS: dict[str, Callable[[Assignments, bytes], Reply]] = {
     "/next": _next,
     "/decide": _decide,
     "/undo": _undo,
+    "/leave": _leave,
     "/search": _search,
 }

@@ -196,3 +196,42 @@ def test_search_rematch_and_adjudication(run, serve, sign_in):
     assert [(r.reviewer, r.answers[-1]) for r in readings] == [("Ann", "yes"), ("Bo", "no"), ("Cy", "yes")]
     expect(cy.locator("#headline")).to_contain_text("on both lists")
     expect(cy.locator("#margin")).to_contain_text("Margin ±")
+
+
+def test_a_retried_undo_and_a_closed_tab(run, serve, sign_in):
+    link = serve()[1]
+    ann = sign_in(link, "Ann")
+    press(ann, "s")
+    subject = ann.locator(".subject").inner_text()
+    press(ann, "s")
+    ann.route("**/undo?*", lambda route: (route.fetch(), route.abort()), times=1)  # the reply is lost
+    ann.keyboard.press("z")
+    ann.get_by_role("button", name="Try again").click()
+    expect(ann.locator("#saved")).to_have_text("Taken back")
+    assert (ann.locator(".subject").inner_text(), len(read_log(run))) == (subject, 1)
+
+    record = ann.locator(".subject .id").inner_text()
+    ann.close(run_before_unload=True)
+    bo, seen = sign_in(link, "Bo"), set()
+    while bo.locator("#work").is_visible():
+        seen.add(bo.locator(".subject .id").first.inner_text())
+        press(bo, "s")
+    assert record in seen
+    expect(bo.locator("#rest")).to_contain_text("checked by two different people")
+
+
+def test_keys_after_a_search_answer_the_hit_and_more_hits_can_be_had(run, serve, sign_in):
+    page = sign_in(serve()[1], "Ann")
+    page.keyboard.press("/")
+    page.keyboard.type("Lane Road")
+    page.keyboard.press("Enter")
+    expect(page.locator("#searched")).to_contain_text("Only the best are shown")
+    assert page.locator(".hit").count() <= 12
+    page.get_by_role("button", name="Show more").click()
+    expect(page.locator(".hit").nth(12)).to_be_attached()
+
+    hit = page.locator(".hit .id").first.inner_text()
+    for key in ("y", "ArrowDown", "y"):  # the first has no row to fall on
+        page.keyboard.press(key)
+    press(page, "s")
+    assert [(d.id, bool(d.found)) for d in read_log(run)[0].decisions if d.answer == "yes"] == [(hit, True)]

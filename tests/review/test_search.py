@@ -22,7 +22,10 @@ HARD = {
 def run(tmp_path_factory, listoverlap, sheets):
     folder = tmp_path_factory.mktemp("search")
     crowd = [f"{given} {surname}" for given in GIVEN for surname in SURNAMES]
-    names = {"a": [*HARD, "Tobias Quennell", "Tobias Quennell"], "b": [*crowd, *HARD.values()]}
+    names = {
+        "a": [*HARD, "Tobias Quennell", "Tobias Quennell"],
+        "b": [*crowd, *HARD.values(), "Rita Lee", "R Belazejewski-Lee"],
+    }
     for name, own in names.items():
         sheets.write(folder / f"{name}.csv", [{"id": place, "name": text} for place, text in enumerate(own)])
     lists = {name: {"path": f"{name}.csv", "id": "id", "columns": {"full_name": "name"}} for name in names}
@@ -62,3 +65,9 @@ def test_near_words_are_found_by_spelling_sound_and_nickname():
     found = {(wanted[one], words[other]) for one, other, _ in zip(*near_words(wanted, words), strict=True)}
     assert {("SMITH", "SMITH"), ("SMITH", "SMYTHE"), ("BILL", "WILLIAM"), ("BRAUN", "BROWN")} <= found
     assert not {pair for pair in found if "XYLOPHONE" in pair or "JONES" in pair}
+
+
+def test_the_search_box_takes_each_part_of_a_hyphenated_surname_as_a_word(run):
+    with reopen_lists(run) as lists:
+        for typed in ("R Lee", "R. Lee", "Belazejewski Lee", "r belazejewski-lee"):
+            assert lists.search(1, typed, 1)[0].fields["full_name"] == "R Belazejewski-Lee", typed

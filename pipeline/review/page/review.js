@@ -18,7 +18,7 @@ const samePlace = (a, b) => a.list_index === b.list_index && a.id === b.id;
 let who = JSON.parse(sessionStorage.getItem("who"));
 let deal = null;
 let task = null;
-let cursor = 0;
+let cursor = 0; // The outlined row, among the candidates and then the search's hits. Null just after a search.
 let steps = []; // The record in hand as it was before each answer, for undo.
 let hits = [];
 let searches = 0;
@@ -37,11 +37,12 @@ function make(tag, properties = {}, ...children) {
 
 // Talking to the server
 
-async function post(action, body) {
+async function post(action, body, keepalive = false) {
   let response;
   try {
     response = await fetch(action + location.search, {
       method: "POST",
+      keepalive,
       headers: { "Content-Type": "application/json" },
       body: JSON.stringify({ ...who, ...body }),
     });
@@ -97,6 +98,7 @@ function begin() {
   cursor = 0;
   byId("query").value = "";
   byId("searched").textContent = "";
+  byId("more").hidden = true;
   document.activeElement.blur();
   scrollTo(0, 0);
   draw();
@@ -160,7 +162,7 @@ function refuseRest() {
     return place === cursor || (top + bottom) / 2 < edge;
   });
   change(() => task.candidates.filter((_, place) => seen[place]).forEach((candidate) => (candidate.answer ??= "no")));
-  if (task && !busy) document.querySelector(".current").scrollIntoView({ block: "start" });
+  if (task && !busy) document.querySelector(".current")?.scrollIntoView({ block: "start" });
 }
 
 function accept(hit, given) {
@@ -170,20 +172,32 @@ function accept(hit, given) {
   });
 }
 
+// A hit needs no answer, so a no only moves on.
+function answerOutlined(given) {
+  if (!task || cursor === null) return;
+  const hit = newHits()[cursor - task.candidates.length];
+  if (!hit) answer(cursor, given);
+  else if (given === "no") move(1);
+  else accept(hit, given);
+}
+
 function undo() {
   if (busy) return;
   if (steps.length) {
     ({ candidates: task.candidates, cursor } = steps.pop());
+    if (cursor >= task.candidates.length) cursor = null; // The hits may have changed since.
     complain("");
     draw();
   } else if (deal.can_undo) {
-    advance("undo", {}, "Taken back");
+    advance("undo", { entry: deal.last_entry }, "Taken back");
   }
 }
 
 function move(by) {
   if (!task) return;
-  cursor = Math.min(Math.max(cursor + by, 0), task.candidates.length - 1);
+  const offered = task.candidates.length;
+  const next = cursor === null ? offered + Math.min(by, 0) : cursor + by;
+  cursor = Math.min(Math.max(next, 0), offered + newHits().length - 1);
   draw();
 }
 
@@ -191,18 +205,26 @@ function newHits() {
   return hits.filter((hit) => !task.candidates.some((candidate) => samePlace(candidate, hit)));
 }
 
-async function search() {
+function searchWords(more) {
+  const found = newHits().length ? "Mark any that is the same: ↓ goes to the results, ↑ to the candidates. " : "";
+  return more ? `${found}Only the best are shown, so add a word if yours is missing.` : found || "Nothing else is like that.";
+}
+
+async function search(limit) {
   const text = byId("query").value.trim();
   if (!text) return;
   const mine = (searches += 1);
   byId("searched").textContent = "Searching…";
   byId("query").blur();
   try {
-    const found = await post("search", { record: task.record, text });
+    const found = await post("search", { record: task.record, text, limit });
     if (mine !== searches) return;
     hits = found.hits;
     task.headings = [...new Set([...task.headings, ...found.headings])];
-    byId("searched").textContent = newHits().length ? "Mark any that is the same." : "Nothing else is like that.";
+    // With no row outlined, a key that was meant for a hit cannot answer a candidate.
+    cursor = newHits().length ? null : task.candidates.findIndex((candidate) => !candidate.answer);
+    byId("searched").textContent = searchWords(found.more);
+    Object.assign(byId("more"), { hidden: !found.next_limit, onclick: () => search(found.next_limit) });
     draw();
     byId("query").scrollIntoView({ block: "nearest" });
   } catch (error) {
@@ -255,8 +277,9 @@ function candidateRow(candidate, place) {
   return row;
 }
 
-function hitRow(hit) {
-  return Object.assign(recordRow(hit, ...buttons(["yes", "unsure"], null, (given) => accept(hit, given))), { className: "hit" });
+function hitRow(hit, place) {
+  const row = recordRow(hit, ...buttons(["yes", "unsure"], null, (given) => accept(hit, given)));
+  return Object.assign(row, { className: task.candidates.length + place === cursor ? "hit current" : "hit" });
 }
 
 function drawTask() {
@@ -269,15 +292,19 @@ function drawTask() {
   byId("subject").replaceChildren(make("tr", {}, ...titles), subject, ...copies);
   byId("candidates").replaceChildren(...grouped(task.candidates, candidateTitle, candidateRow));
   byId("hits").replaceChildren(...grouped(newHits(), (hit) => `Search results on ${hit.list}`, hitRow));
-  document.querySelector(".current").scrollIntoView({ block: "nearest" });
+  document.querySelector(".current")?.scrollIntoView({ block: "nearest" });
 }
 
 function restingWords() {
   if (deal.held_by_others) {
     return ["Nothing for you just now", "The records that remain are with other reviewers. Any left for ten minutes will appear here."];
   }
-  if (!who.adjudicating && deal.pairs_to_come && deal.done < deal.total) {
-    return ["You have done your part", "The records that remain need a second reading by someone else."];
+  if (deal.barred) {
+    return [
+      "You have done your part",
+      "The records that remain need someone else, because some are checked by two different people. " +
+        "Ask a colleague to open this page. If every reviewer sees this message, ask someone who has not reviewed yet.",
+    ];
   }
   return who.adjudicating
     ? ["No disagreements are left", "Every decision is saved."]
@@ -324,8 +351,14 @@ function signIn(reviewer, adjudicating) {
   advance("next");
 }
 
+// Frees the record in hand for other reviewers. If the message is lost, that happens after ten minutes.
+function leave() {
+  if (deal) post("leave", {}, true).catch(() => {});
+}
+
 function welcome() {
   if (busy) return;
+  leave();
   clearTimeout(timer);
   deal = task = null;
   draw();
@@ -353,7 +386,7 @@ document.addEventListener("keydown", (event) => {
   event.preventDefault();
   // A key held down must not answer records that nobody has looked at.
   if (event.repeat && !key.startsWith("arrow")) return;
-  if (key in ANSWER_KEYS) answer(cursor, ANSWER_KEYS[key]);
+  if (key in ANSWER_KEYS) answerOutlined(ANSWER_KEYS[key]);
   else COMMANDS[key]();
 });
 
@@ -375,6 +408,7 @@ byId("search").onsubmit = (event) => {
   event.preventDefault();
   search();
 };
+addEventListener("pagehide", leave);
 byId("none").onclick = refuseRest;
 byId("skip").onclick = skip;
 byId("undo").onclick = undo;
