@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from pipeline.common.errors import DataError, JobError, ListOverlapError
 
 if TYPE_CHECKING:
-    from pipeline.api import Comparison, Explanation, Run, merge, report, run
+    from pipeline.api import Comparison, Explanation, Run, matchback, merge, report, run
 
 __all__ = [
     "Comparison",
@@ -14,6 +14,7 @@ __all__ = [
     "JobError",
     "ListOverlapError",
     "Run",
+    "matchback",
     "merge",
     "report",
     "run",

@@ -44,7 +44,7 @@ from pipeline.runs.workflow import execute
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-__all__ = ["Comparison", "Explanation", "Run", "merge", "report", "run"]
+__all__ = ["Comparison", "Explanation", "Run", "matchback", "merge", "report", "run"]
 
 PathLike = str | os.PathLike[str]
 Sources = ListSource | Mapping[str, ListSource] | Sequence[ListSource]
@@ -145,6 +145,32 @@ def merge(
     )
     with showing(progress) as show:
         summary, table = merge_lists(request, show)
+    frame = table.to_pandas()
+    frame.attrs["summary"] = summary
+    return frame
+
+
+def matchback(
+    mailing: ListSource,
+    responses: ListSource,
+    *,
+    amount: str | None = None,
+    key_code: str | None = None,
+    to: PathLike | None = None,
+    progress: Progress | None = in_a_notebook,
+    **keys: Any,
+) -> "DataFrame":
+    """Each response with its mailed row, as `listoverlap matchback` finds it.
+
+    `amount` and `key_code` name columns of the responses. The frame's `attrs["summary"]` has the rates, as
+    `--json` prints them. Further keywords are keys of a job whose lists are `mailing` and `responses`.
+    """
+    from pipeline.runs.matchback import MatchbackRequest, match_back
+
+    loaded, _, frames = _job(({"mailing": mailing, "responses": responses},), keys, {})
+    request = MatchbackRequest(loaded, amount, key_code, None if to is None else Path(to), frames)
+    with showing(progress) as show:
+        summary, table = match_back(request, show)
     frame = table.to_pandas()
     frame.attrs["summary"] = summary
     return frame

@@ -61,6 +61,7 @@ def listoverlap(
 app.command()(setup_commands.demo)
 app.command()(run_commands.run)
 app.command()(merge_command.merge)
+app.command()(merge_command.matchback)
 app.command()(setup_commands.init)
 app.add_typer(review_app, name="review")
 app.command()(run_commands.report)

@@ -1,4 +1,4 @@
-"""The command that makes the mailing file."""
+"""The commands that make the mailing file, and trace its responses."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -86,3 +86,46 @@ def _ways_to_settle(
         shell.join(["listoverlap", "run", *map(str, lists), *options]),
         shell.join(["listoverlap", "review", "serve", str(shortest(job_folder)), "--doubtful"]),
     ]
+
+
+def matchback(
+    mailing: Annotated[Path, typer.Argument(metavar="MAILING", help="The file that `merge` wrote.")],
+    responses: Annotated[
+        Path, typer.Argument(metavar="RESPONSES", help="A row for each gift, order or reply.")
+    ],
+    amount: Annotated[
+        str | None, typer.Option("--amount", metavar="COLUMN", help="Add up this column as income.")
+    ] = None,
+    key_code: Annotated[
+        str | None,
+        typer.Option("--key-code", metavar="COLUMN", help="The responses' key codes. Guessed when absent."),
+    ] = None,
+    to: Annotated[
+        Path | None, typer.Option("--to", metavar="FILE", help="Write each response with its mailed row.")
+    ] = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Match responses to the mailed rows, and give the rates by list, key code and panel.
+
+    For --set, the two lists are named `mailing` and `responses`.
+
+    \b
+    Examples:
+      listoverlap matchback mail.csv gifts.xlsx --amount Gift --to credited.xlsx
+    """
+    log = Log(as_json=False, quiet=False)
+    with log.progress() as progress:
+        progress("Starting")
+        from pipeline.common.atomic import to_json
+        from pipeline.reports.matchback import matchback_summary
+        from pipeline.runs.matchback import MatchbackRequest, match_back
+        from pipeline.runs.requests import draft_from_lists, job_for_lists
+
+        draft = draft_from_lists([mailing, responses])
+        draft.data["lists"] = dict(zip(("mailing", "responses"), draft.data["lists"].values(), strict=True))
+        loaded, _ = job_for_lists(draft, overrides or ())
+        summary, _ = match_back(MatchbackRequest(loaded, amount, key_code, to), progress)
+    show(to_json(summary) if as_json else matchback_summary(summary))
+    for warning in summary["warnings"] if as_json else ():
+        log.event("warning", "warning", warning["message"], code=warning["code"])

@@ -17,6 +17,7 @@ class Document(StrEnum):
     report = "report"
     history = "history"
     merge = "merge"
+    matchback = "matchback"
 
 
 def demo(

@@ -63,6 +63,13 @@ def taken(table: Any, places: NDArray[np.int64] | NDArray[np.int32]) -> Any:
     return table.take(_numbers(places))
 
 
+def equal_pairs(keys: NDArray[Any], in_order: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Each place in `keys` with each place in the sorted `in_order` that holds the same value."""
+    first, end = np.searchsorted(in_order, keys), np.searchsorted(in_order, keys, "right")
+    own = np.repeat(np.arange(len(keys)), end - first)
+    return own, np.arange(len(own)) + (end - np.cumsum(end - first))[own]
+
+
 def whole(column: Any) -> Any:
     if not isinstance(column, pa.ChunkedArray):
         return column

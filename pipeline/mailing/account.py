@@ -41,7 +41,7 @@ def account(
     of_matcher: Sequence[Notice],
 ) -> MergeSummary:
     labeller = purge.labeller
-    warnings = [notice for source in lists for notice in _list_notices(source)]
+    warnings = [notice for source in lists for notice in list_notices(source)]
     warnings += [*of_matcher, *purge.notices(), *_decision_notices(job, labeller)]
 
     def of_list(source: LoadedList | KeyedList) -> MergedList:
@@ -107,7 +107,7 @@ def _set_aside_message(source: LoadedList | KeyedList) -> str:
     return message.replace(f" in {source.loaded.input['set_aside_file']}", "")
 
 
-def _list_notices(source: LoadedList | KeyedList) -> Iterator[Notice]:
+def list_notices(source: LoadedList | KeyedList) -> Iterator[Notice]:
     for notice in source.notices if isinstance(source, KeyedList) else source.loaded.notices:
         is_set_aside = notice["code"] == "rows_set_aside"
         yield {**notice, "message": _set_aside_message(source)} if is_set_aside else notice

@@ -20,7 +20,7 @@ from pipeline.engines.base import Engine
 from pipeline.engines.selected_rows import selected_rows
 from pipeline.ingest.cleaning import fold, is_filler, settle
 from pipeline.ingest.cleaning.dates import clean_date
-from pipeline.ingest.layout import describe
+from pipeline.ingest.layout import Layout, describe
 from pipeline.ingest.readers import find_column
 from pipeline.mailing.addresses import grade_addresses
 from pipeline.mailing.fates import Claims
@@ -76,14 +76,23 @@ def _preferred(
 ) -> Floats:
     """A blank, or a cell that cannot be read, loses to any value."""
     layout = source.layout
-    table = pa.concat_tables(engine.scan_rows(layout, partial(select_columns, ["row", f"c{place}"])))
-    cells = TextColumn.of(table[f"c{place}"])[np.argsort(numbers(table["row"], np.int64))].distinct()
+    [cells] = (own.distinct() for own in whole_columns(engine, layout, [layout.header[place]]).values())
     where = f"In {describe(layout.name, source.spec)}, the column `{layout.header[place]}`"
     if how in ("latest", "earliest"):
         values = read_cells(cells, _date_reader(cells, source, where, notices), "dates", where, notices)
     else:
         values = read_cells(cells, amount_reader(cells), "numbers", where, notices)
     return np.where(np.isnan(values), -math.inf, values if how in ("latest", "most") else -values)
+
+
+def whole_columns(engine: Engine, layout: Layout, headers: Sequence[str]) -> dict[str, TextColumn]:
+    """The cells of every row, in order. A column that the list lacks is blank."""
+    cells = {header: f"c{layout.header.index(header)}" for header in headers if header in layout.header}
+    table = pa.concat_tables(engine.scan_rows(layout, partial(select_columns, ["row", *cells.values()])))
+    order, blank = np.argsort(numbers(table["row"], np.int64), kind="stable"), TextColumn.missing(len(table))
+    return {
+        header: TextColumn.of(table[cells[header]])[order] if header in cells else blank for header in headers
+    }
 
 
 def read_cells(

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from matchers.records import Flags, Integers, Wide, starts_run
-from pipeline.common.arrays import flags, numbers, table_of, taken, text_array
+from pipeline.common.arrays import equal_pairs, flags, numbers, table_of, taken, text_array
 from pipeline.common.text_columns import TextColumn
 from pipeline.config.mailing import Mailing
 from pipeline.ingest import people as named
@@ -70,12 +70,6 @@ class OtherRows:
     has_address: Flags
     barred: Mapping[int, Sequence[str]]
     """By their places here, for the rows that name someone who has died or opted out: those first names."""
-
-    def pairs_with(self, entity: Integers) -> tuple[Wide, Wide]:
-        """A place in `entity` and a place here, for each other row of each of these entities."""
-        first, end = (np.searchsorted(self.entity, entity, side) for side in ("left", "right"))
-        own = np.repeat(np.arange(len(entity)), end - first)
-        return own, np.arange(len(own)) + (end - np.cumsum(end - first))[own]
 
 
 def tidied(cells: Cells) -> dict[str, TextColumn]:
@@ -185,7 +179,7 @@ def printed(
     cells, names = tidied(cells), read_names(cells)
     further: dict[int, People] = {}
     if others:
-        own, other = others.pairs_with(entity)
+        own, other = equal_pairs(entity, others.entity)
         further = _further_people(names, others, own, other, whole_home)
         if mailing.fill_blanks:
             may_fill = ~np.isin(other, list(others.barred))

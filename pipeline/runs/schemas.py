@@ -9,6 +9,7 @@ from typing_extensions import get_original_bases, is_typeddict
 
 from pipeline.config.schema import Job
 from pipeline.reports.document import History, Report
+from pipeline.results.matchback import Matchback
 from pipeline.results.merge_summary import MergeSummary
 
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
@@ -16,7 +17,7 @@ _VARIABLE = {"type": "string", "pattern": r"\$\{"}
 
 
 def json_schema(document: str) -> dict[str, Any]:
-    """`document` is job, report, history or merge."""
+    """`document` is job, report, history, merge or matchback."""
     if document == "job":
         schema = Job.model_json_schema()
         for section in [schema, *schema["$defs"].values()]:
@@ -24,7 +25,9 @@ def json_schema(document: str) -> dict[str, Any]:
         schema["properties"]["lists"] |= {"minProperties": 1, "maxProperties": 12}
         schema["properties"]["$schema"] = {"type": "string"}
     else:
-        shape = {"report": Report, "history": History, "merge": MergeSummary}[document]
+        shape = {"report": Report, "history": History, "merge": MergeSummary, "matchback": Matchback}[
+            document
+        ]
         schema = _schema_of(shape)
     return {"$schema": _DIALECT, **schema, "title": f"listoverlap {document}"}
 
