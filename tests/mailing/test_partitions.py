@@ -95,10 +95,6 @@ def process_of(number):
     return number, os.getpid()
 
 
-def dying_unless(caller):
-    return "done" if os.getpid() == caller else os._exit(1)
-
-
 def test_workers_answer_in_order_and_read_only_a_little_ahead():
     numbers = iter(range(20))
     answers = in_processes(process_of, numbers, 2)
@@ -109,8 +105,9 @@ def test_workers_answer_in_order_and_read_only_a_little_ahead():
     assert os.getpid() not in {process for _, process in rest}
 
 
-def test_what_a_worker_fails_at_is_done_here():
-    assert list(in_processes(dying_unless, [os.getpid()] * 4, 2)) == ["done"] * 4
+def test_a_workers_error_or_death_reaches_the_caller():
+    with pytest.raises(MemoryError):
+        list(in_processes(os._exit, [1] * 4, 2))
     with pytest.raises(ValueError, match="below zero"):
         list(in_processes(process_of, [1, -1, 2], 2))
 
