@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from pipeline.common.errors import JobError
-from pipeline.common.passwords import ADVICE, holds_password
+from pipeline.common.passwords import ADVICE, holds_secret
 from pipeline.config.error_messages import Key, Mistake, job_error, schema_mistakes
 from pipeline.config.rules import broken_rules
 from pipeline.config.schema import Job
@@ -29,7 +29,7 @@ class LoadedJob:
 
 
 def draft_from_files(paths: Sequence[Path]) -> Draft:
-    if any(holds_password(str(path)) for path in paths):
+    if any(holds_secret(str(path)) for path in paths):
         raise JobError(f"A list's path is an address that holds a password. {ADVICE}")
     names = name_lists(paths)
     escaped = [str(path).replace("${", "$${") for path in paths]
@@ -164,9 +164,9 @@ def _key_with_password(value: Any, key: Key = ()) -> Key | None:
     if key == ("spark",) or key[2:] == ("query",):
         return None
     if not isinstance(value, dict | list):
-        return key if isinstance(value, str | os.PathLike) and holds_password(str(value)) else None
+        return key if isinstance(value, str | os.PathLike) and holds_secret(str(value)) else None
     for name, item in value.items() if isinstance(value, dict) else enumerate(value):
-        found = key if holds_password(str(name)) else _key_with_password(item, (*key, name))
+        found = key if holds_secret(str(name)) else _key_with_password(item, (*key, name))
         if found is not None:
             return found
     return None

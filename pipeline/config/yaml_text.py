@@ -15,7 +15,7 @@ import yaml
 
 from pipeline.common.decoding import UNICODE, guess_encoding
 from pipeline.common.errors import JobError
-from pipeline.common.passwords import ADVICE, holds_password
+from pipeline.common.passwords import ADVICE, holds_secret
 from pipeline.config.error_messages import Key, Mistake
 
 _NULL = "tag:yaml.org,2002:null"
@@ -97,7 +97,7 @@ def _override_value(text: str, key: Key, draft: Draft) -> Any:
 
 
 def _read(path: Path) -> str:
-    if holds_password(str(path)):
+    if holds_secret(str(path)):
         raise JobError(f"The job's path is an address that holds a password. {ADVICE}")
     try:
         raw = path.read_bytes()

@@ -146,3 +146,10 @@ def test_the_guesses_are_job_keys_that_read_the_same(read, people, tmp_path):
     assert guessed == {"format": "csv", "encoding": "cp1252", "separator": "tab", "header_row": 2}
     result = read(path, **guessed)
     assert (result.records, result.codes) == (people.records, [])
+
+
+@pytest.mark.parametrize("spaces", [1, 2, 5])
+def test_a_quoted_cell_after_spaces_loses_its_quotes(read, spaces):
+    gap = " " * spaces
+    result = read(f'name,city\nAnn Lee,{gap}"Salem"\n{gap}"Bo Kim",Bend\n')
+    assert result.records == [("Ann Lee", "Salem"), ("Bo Kim", "Bend")]

@@ -1,3 +1,5 @@
+import pytest
+
 from pipeline.ingest.guessing import guess_columns
 
 CARDS = """\
@@ -64,3 +66,34 @@ def test_a_broken_card_costs_only_itself(read):
     result = read(broken + CARDS + "BEGIN:VCARD\nFN:Cut Sh", max_rejected=0.5)
     assert len(result.records) == 3
     assert [int(row["line"]) for row in result.set_aside] == [1, 3, 7 + CARDS.count("\n")]
+
+
+def card(*lines):
+    return "\n".join(["BEGIN:VCARD", *lines, "END:VCARD\n"])
+
+
+@pytest.mark.parametrize("types", ["TYPE=voice,fax", 'TYPE="fax,voice"', "CELL;FAX"])
+def test_a_number_for_both_calls_and_faxes_is_kept(read, types):
+    (ann,) = filled(read(card("FN:Ann Lee", f"TEL;{types}:312-555-0101", "TEL;WORK;FAX:312-555-0100")))
+    assert ann["Phone"] == "312-555-0101"
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        r"LABEL;TYPE=HOME:Ann Lee\n12 Elm St\nBend\, OR 97701",
+        "LABEL;HOME;ENCODING=QUOTED-PRINTABLE:12 Elm St=0D=0ABend, OR 97701",
+        r'ADR;TYPE=home;LABEL="12 Elm St\nBend, OR 97701":;;;;;;',
+    ],
+)
+def test_an_address_that_is_only_a_label_is_read_and_one_that_is_not_is_read_once(read, label):
+    work = ["ADR;TYPE=WORK:;;1 Oak Ave;Salem;OR;97301;", r"LABEL;TYPE=WORK:1 Oak Ave.\nSalem"]
+    (ann,) = filled(read(card("FN:Ann Lee", *work, label)))
+    streets = [ann.get(f"Address {number} - Street") for number in (1, 2, 3)]
+    assert streets == ["12 Elm St, Bend, OR 97701", "1 Oak Ave", None]
+
+
+def test_an_agents_card_does_not_replace_its_owner(read):
+    agent = "AGENT:\n" + card("FN:Sue Ray", "TEL:312-555-0199").rstrip()
+    result = read(card("FN:Ann Lee", agent, "TEL:312-555-0101") + card("FN:Bo Kim"))
+    assert filled(result) == [{"Full Name": "Ann Lee", "Phone": "312-555-0101"}, {"Full Name": "Bo Kim"}]

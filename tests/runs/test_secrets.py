@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import pipeline
-from pipeline.common.passwords import holds_password
+from pipeline.common.passwords import holds_password, holds_secret
 from pipeline.config.variables import conceal_connections, reveal_connections
 from tests.runs.harness import listoverlap
 
@@ -26,6 +26,18 @@ URLS = [
     "postgresql://127.0.0.1:1/crm?user=ann&password=hunter2",
     "host=127.0.0.1 port=1 password=hunter2",
 ]
+
+
+@pytest.mark.parametrize(
+    "setting", ["sslpassword", "ssl%70assword", "oauth_client_secret", "scram_client_key"]
+)
+def test_every_setting_that_the_driver_keeps_secret_is_refused(job, setting):
+    pytest.importorskip("psycopg")
+    job(lists={"b": {"database": f"postgresql://127.0.0.1:1/crm?sslmode=require&{setting}=hunter2"}})
+    with pytest.raises(pipeline.JobError, match="pg_service") as raised:
+        pipeline.run("job.yaml")
+    assert "hunter2" not in str(raised.value)
+    assert not holds_secret("postgresql://127.0.0.1:1/crm?sslmode=require&sslkey=client.key&passfile=a")
 
 
 def stored():

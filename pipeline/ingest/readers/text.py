@@ -206,6 +206,11 @@ def _select(
     if not parallel and not dialect.line_breaks:
         irregular += [_may_swallow(f"c{place}", dialect, width) for place in range(width)]
     quote = sql_text(dialect.quote)
+    if dialect.quote:  # DuckDB sees a quote after one space, but not after two.
+        irregular += [
+            f"(starts_with(c{place}, '  ') AND starts_with(ltrim(c{place}), {quote}))"
+            for place in range(width)
+        ]
     return f"""
         SELECT {", ".join(cells[place] for place in target.places)}
         FROM read_csv(

@@ -7,6 +7,7 @@ from typing import Any
 from pipeline.config.source import Source
 from pipeline.ingest.readers.encodings import Encoding, open_text, read_lines
 from pipeline.ingest.readers.files import Part
+from pipeline.ingest.readers.headers import label_key
 from pipeline.ingest.readers.reader import Ledger, Reader
 
 _NAME = {"Given Name": "given", "Middle Name": "additional", "Surname": "family", "Suffix": "suffix"}
@@ -36,6 +37,8 @@ HEADER = [
 ]
 # Pictures are most of a file's bytes, and programs disagree on how to fold them.
 _MEDIA = re.compile(r"^(?:\w+\.)?(?:PHOTO|LOGO|SOUND|KEY)[;:].*\n(?:[ \t].*\n|[\w+/=]*\r?\n)*", re.I | re.M)
+_AGENT = re.compile(r"(\w+\.)?AGENT(;[^:]*)?:\s*", re.I)
+_LABEL_BREAK = re.compile(r"[\r\n]|[\\^]n")
 _NO_YEAR = ("--", "1604")
 """How a birthday with no year begins: in the standard, and in Apple's files."""
 
@@ -66,9 +69,7 @@ class VCardReader(Reader):
         """Each card's first line and text. Taken one at a time, a broken card costs only itself."""
         start, lines = 0, list[str]()
         with open_text(self._part, self._encoding.name) as text:
-            for number, line in read_lines(text, self._part):
-                line = line.lstrip("\ufeff").rstrip("\r\n") + "\n"
-                mark = line[:20].rstrip().upper()
+            for number, line, mark in _without_agents(read_lines(text, self._part)):
                 if mark == "BEGIN:VCARD" and lines:
                     yield start, _MEDIA.sub("", "".join(lines))
                     lines = []
@@ -82,16 +83,28 @@ class VCardReader(Reader):
             yield start, _MEDIA.sub("", "".join(lines))
 
 
+def _without_agents(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str, str]]:
+    """Each line's number, text and start. A card may hold its agent's card, which is left out."""
+    depth, follows_agent = 0, False
+    for number, line in lines:
+        line = line.lstrip("\ufeff").rstrip("\r\n") + "\n"
+        mark = line[:20].rstrip().upper()
+        if mark == "BEGIN:VCARD":
+            depth = depth + 1 if follows_agent else 0
+        follows_agent = _AGENT.fullmatch(line) is not None if mark else follows_agent
+        if not depth:
+            yield number, line, mark
+        elif mark == "END:VCARD":
+            depth -= 1
+
+
 def _cells(card: dict[str, list[Any]]) -> list[str]:
     def first(name: str) -> Any:
         return card[name][0].value if name in card else ""
 
     emails = [_text(line.value) for line in card.get("email", ())]
-    phones = [
-        _text(line.value).removeprefix("tel:") for line in card.get("tel", ()) if "FAX" not in _types(line)
-    ]
-    addresses = sorted(card.get("adr", ()), key=lambda line: "HOME" not in _types(line))
-    places = [_address(line.value) for line in addresses[:_MOST_ADDRESSES]]
+    phones = [_text(line.value).removeprefix("tel:") for line in card.get("tel", ()) if _takes_calls(line)]
+    places = _addresses(card, _text(first("fn")))[:_MOST_ADDRESSES]
     places += [[""] * len(_ADDRESS)] * (_MOST_ADDRESSES - len(places))
     plain = {title: _text(first(name)) for title, name in _PLAIN.items()}
     if plain["Birthday"].startswith(_NO_YEAR):
@@ -104,6 +117,25 @@ def _cells(card: dict[str, list[Any]]) -> list[str]:
         *(cell for place in places for cell in place),
         *plain.values(),
     ]
+
+
+def _takes_calls(line: Any) -> bool:
+    types = _types(line)
+    return "FAX" not in types or "VOICE" in types or "CELL" in types
+
+
+def _addresses(card: dict[str, list[Any]], name: str) -> list[list[str]]:
+    """The home first. One that the card has only as a printed label goes whole in the street's cell."""
+    found = [(line, cells) for line in card.get("adr", ()) if any(cells := _address(line.value))]
+    labels = [(line, _text(line.value)) for line in card.get("label", ())]
+    labels += [(line, ",".join(line.params.get("LABEL", ()))) for line in card.get("adr", ())]
+    streets = [label_key(cells[0]) for _, cells in found if cells[0]]
+    for line, label in labels:
+        pieces = [piece.strip() for piece in _LABEL_BREAK.split(label)]
+        whole = ", ".join(piece for piece in pieces if piece not in ("", name))
+        if whole and not any(street in label_key(whole) for street in streets):
+            found.append((line, [whole, *[""] * (len(_ADDRESS) - 1)]))
+    return [cells for line, cells in sorted(found, key=lambda address: "HOME" not in _types(address[0]))]
 
 
 def _address(value: Any) -> list[str]:
