@@ -18,7 +18,7 @@ _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 @dataclass(frozen=True)
 class Joins:
-    """Merges that may be right, as each entity sees them, in the order of (entity, slot).
+    """Merges that may be right, as each entity sees them.
 
     An entity's candidates in one slot exclude each other. The likeliest stands for them all, and has the
     sum of their probabilities.
@@ -33,7 +33,7 @@ class Joins:
 @dataclass(frozen=True)
 class Entities:
     label: Integers
-    """For each record, the first record of its entity."""
+    """For each record, one record that stands for its entity."""
     joins: Joins = field(default_factory=Joins)
 
 

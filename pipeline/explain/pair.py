@@ -36,6 +36,7 @@ _NO_WEIGHTS = {
     "taken apart. With `output.pairs`, the pairs file has the features that it was given.",
     "links": "The links and their scores came from another tool, so they cannot be taken apart.",
 }
+_NAMELESS = "The run keeps no weights for pairs with a suppression list that has no names."
 _OTHER_VERSION = (
     "This version of listoverlap compares these records differently from the version that made the run, "
     "so the run's score cannot be taken apart. Run the job again to see the weights."
@@ -87,7 +88,9 @@ def _from_linkage(
     if kind == "fellegi_sunter":
         compared = compared or run.was_compared(pair)
         scoring = Scoring(limits=[_OTHER_VERSION])
-        if scorer := replay.scorer(run, replay.records(run, linkage, outsiders)):
+        if not np.isin(two.list_index, run.fitted_lists).all():
+            scoring = Scoring(limits=[_NAMELESS])
+        elif scorer := replay.scorer(run, replay.records(run, linkage, outsiders)):
             edge = scorer.score(pair, keep_all=True) if scored is None else run.final_edges(pair, scorer)
             scoring = _if_as_kept(weights.from_model(scorer, edge), kept)
             if scored is not None and scoring.steps:
@@ -174,18 +177,21 @@ def entity_steps(
     pairs = linkage.pairs
     ends = int(pairs.left[scored]), int(pairs.right[scored])
     sides = [_entity(linkage, end) for end in ends]
+    sides = [side[np.isin(linkage.list_index[side], run.fitted_lists)] for side in sides]
     between = np.array([scored])
     if ends[1] in sides[0]:
         if len(sides[0]) > 2:
             return []
         sides = [np.array([end]) for end in ends]
     else:
-        left, right, labels = linkage.label[pairs.left], linkage.label[pairs.right], linkage.label[list(ends)]
-        across = np.flatnonzero(np.isin(left, labels) & np.isin(right, labels) & (left != right))
+        forth, back = (
+            np.isin(pairs.left, near) & np.isin(pairs.right, far) for near, far in (sides, sides[::-1])
+        )
+        across = np.flatnonzero(forth | back)
         between = np.append(between, across[across != scored])
     edges, members = run.final_edges(pairs[between], scorer), np.concatenate(sides)
     support = edges.odds[:, FITTED] / edges.prior
-    records = replace(scorer.records, list_index=linkage.list_index[members])
+    records = replace(scorer.records, list_index=scorer.records.list_index[members])
     graph = Graph.of(records, edges.pairs, support[None], edges.not_apart.astype(np.float64))
     factors = read_priors(run.how["parameters"]).factors(graph.as_two_entities(np.isin(members, sides[1])))
     prior, mean_ratio, not_apart = (float(factor[0]) for factor in factors)

@@ -55,6 +55,11 @@ class StoredRun:
             return np.zeros(0, dtype=np.int64)
         return address(self.linkage.list_index, self.linkage.row)
 
+    @property
+    def fitted_lists(self) -> list[int]:
+        """Those of the stored model. A run of whole lists leaves out suppression lists without names."""
+        return list(self.how.get("lists", range(len(self.names))))
+
     def place_of(self, where: int) -> int | None:
         found = np.flatnonzero(self.addresses == where)
         return int(found[0]) if len(found) else None
@@ -144,19 +149,32 @@ class Replay:
 
     def scorer(self, run: StoredRun, records: Records) -> Scorer | None:
         """None if this version's comparisons are not those that the run's model was fitted to."""
-        if self._scorer is not None and self._scorer.records is records:
+        if self._scorer is not None and records is self._records:
             return self._scorer
         how, parameters = run.how, run.how["parameters"]
         choice = ComparisonChoice(how["topics"], how["levels"], how["ignored"])
-        comparison_set = ComparisonSet.choose(records, choice, read_substitutions(parameters))
+        fitted = _on_lists(records, run.fitted_lists)
+        comparison_set = ComparisonSet.choose(fitted, choice, read_substitutions(parameters))
         try:
             model = read_model(parameters, comparison_set.comparisons)
         except ValueError:
             return None
-        scorer = Scorer(records, comparison_set, run.metadata["entity"], model)
+        scorer = Scorer(fitted, comparison_set, run.metadata["entity"], model)
         if records is self._records:
             self._scorer = scorer
         return scorer
+
+
+def _on_lists(records: Records, lists: Sequence[int]) -> Records:
+    """As if there were no other lists. Their records keep their places, but are blank."""
+    is_kept = np.isin(records.list_index, lists)
+    return replace(
+        records,
+        list_index=(np.searchsorted(lists, records.list_index) * is_kept).astype(np.int32),
+        fields={name: column.where(is_kept) for name, column in records.fields.items()},
+        list_sizes=records.list_sizes[list(lists)],
+        at_random=records.at_random & is_kept,
+    )
 
 
 def keys_of(run: StoredRun, where: int) -> Keyed:

@@ -149,7 +149,7 @@ class Linkage:
     """Whether the record's matches were looked for: it was sampled, or drawn for training."""
     at_random: Flags
     label: Integers
-    """The first record of its entity."""
+    """One record that stands for its entity."""
     counts: Mapping[str, Integers]
     copy_of: Integers | None
     """These two are as in `Records`."""

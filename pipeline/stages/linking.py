@@ -22,12 +22,13 @@ from matchers.fellegi_sunter.reweighing import reweigh
 from matchers.records import Integers, Records, Wide
 from pipeline.common.notices import Progress
 from pipeline.common.roles import Entity
-from pipeline.config.schema import Job
+from pipeline.config.schema import Job, Sampling
 from pipeline.engines.base import Engine
 from pipeline.results.findings import Findings
 from pipeline.stages.block import Candidates, Plan, block
 from pipeline.stages.load import KeyedList, LoadedList, key_lists
 from pipeline.stages.match.dispatch import Matched, describe_model, fit_model, match_without_model
+from pipeline.stages.match.nameless import with_nameless
 from pipeline.stages.match.outcomes import make_findings
 from pipeline.stages.match.outside_links import OutsideLinks, read_links
 from pipeline.stages.match.settings import SUSPECT, MatchSettings, match_settings, plan_blocking
@@ -150,11 +151,20 @@ class ListsToLink:
 
     def link_sample(self) -> tuple[Linker, Matched]:
         """For a run. The linker's `candidates` are all of its records, however long the lists."""
-        job, every_row = self.job, draws_every_row(self.lists, self.job.sample)
+        every_row, nameless = draws_every_row(self.lists, self.job.sample), self.settings.nameless_suppression
+        if not (every_row and nameless and self.settings.uses_model):
+            return self._link_drawn(every_row=every_row)
+        named = [source for source in self.lists if source.layout.index not in nameless]
+        as_merged = replace(self, lists=named)._link_drawn(every_row=True, sampling=Sampling(size="all"))[1]
+        linker, matched = self._link_drawn(every_row=True)
+        return linker, with_nameless(as_merged, matched, [source.layout.index for source in named])
+
+    def _link_drawn(self, *, every_row: bool, sampling: Sampling | None = None) -> tuple[Linker, Matched]:
+        sampling, confidence = sampling or self.job.sample, self.job.confidence
         for wide in (False, True):
             plan, lists, links = self._keyed(wide=wide, every_row=every_row)
             self.progress("Sampling")
-            drawn = sample(self.engine, lists, job.sample, job.confidence, partial(self._pilot, plan, links))
+            drawn = sample(self.engine, lists, sampling, confidence, partial(self._pilot, plan, links))
             is_whole = drawn.rows == self.memory.rows
             if is_whole and not every_row and not wide:
                 every_row = True  # The pilot asked for all of them.

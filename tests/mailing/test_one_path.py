@@ -12,10 +12,15 @@ from tests.match.worlds import couples
 
 
 def hard_lists():
-    """Movers among namesakes, whom the evidence of whole lists decides, and a suppression list in between."""
+    """Movers among namesakes, whom the evidence of whole lists decides, and two suppression lists."""
     lists = couples()
     refusing = random.Random(1).sample(lists["a"], 100)
-    return {"a": lists["a"][1600:], "out": refusing, "b": lists["b"][:1400]}
+    for row in lists["a"][::2]:
+        row["email"] = f"{row['given_name']}.{row['id']}@post.example"
+    emails = [
+        {"id": f"e{number}", "email": row["email"]} for number, row in enumerate(lists["a"][1500:1700:2])
+    ]
+    return {"a": lists["a"][1600:], "out_emails": emails, "out": refusing, "b": lists["b"][:1400]}
 
 
 def groups(entity_of):
@@ -49,8 +54,16 @@ def both(request, run, merge):
 
 def test_a_run_has_the_entities_of_a_merge(both):
     ran, _, in_merge = both
-    assert groups({row: record["entity"] for row, record in ran.records.items()}) == groups(in_merge)
+    assert groups({row: ran.records[row]["entity"] for row in in_merge}) == groups(in_merge)
     assert len(in_merge) - len(groups(in_merge)) > 600
+
+
+def test_a_list_without_names_is_still_counted(both):
+    ran = both[0]
+    overlap = ran.report["overlaps"]["a&out_emails"]
+    assert (overlap["matcher_only"]["value"], overlap["D"]["value"]) == pytest.approx((50, 50), abs=1)
+    explanation = listoverlap.report(ran.folder).explain("a:800-0", "out_emails:e50")
+    assert explanation.linked and explanation.probability > 0.9
 
 
 def test_explain_links_the_rows_that_the_merge_dropped_for_each_other(both):
@@ -74,6 +87,7 @@ def test_explain_links_the_rows_that_the_merge_dropped_for_each_other(both):
         assert "who else lives there" in set(explanation.steps["step"])
 
 
+@pytest.mark.slow
 def test_the_estimate_rests_on_the_evidence_of_whole_lists(run, monkeypatch):
     """Of the 720 people on both lists, 120 moved with a partner."""
     weighed = run(couples()).overlap["D"]
@@ -84,6 +98,7 @@ def test_the_estimate_rests_on_the_evidence_of_whole_lists(run, monkeypatch):
     assert weighed["high"] - weighed["low"] < plain["high"] - plain["low"]
 
 
+@pytest.mark.slow
 def test_partitions_change_no_figure_of_a_run(run, monkeypatch):
     figures = []
     for pairs, rows in ((10**9, 10**6), (8000, 500)):

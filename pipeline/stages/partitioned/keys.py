@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
@@ -69,7 +70,9 @@ class WholeKeys:
     def of(
         cls, engine: Engine, sample: Candidates, parts: Sequence[str], spill: Spill, at_once: int
     ) -> "WholeKeys":
-        rows = engine.each(lambda source: _spill_parts(engine, source, parts, spill), sample.lists)
+        rows = engine.each(
+            partial(_spill_parts, engine, parts, spill), range(len(sample.lists)), sample.lists
+        )
         sizes = np.array([len(own) for own in rows])
         drawn = sample.search.records.tally(sample.search.records.at_random)
         records = Records(
@@ -155,18 +158,20 @@ def runs(entries: Wide) -> tuple[Wide, Wide]:
     return starts, np.diff(starts, append=len(entries))
 
 
-def _spill_parts(engine: Engine, source: KeyedList, parts: Sequence[str], spill: Spill) -> Integers:
+def _spill_parts(
+    engine: Engine, parts: Sequence[str], spill: Spill, index: int, source: KeyedList
+) -> Integers:
     """Put each part on the disk in the order of the draws, and give the rows in that order."""
     rows, draws = [], []
     for batch in engine.stream_keys(source.layout):
         rows.append(batch.row.astype(np.int32))
         draws.append(source.random_numbers.draws(batch))
         for number, part in enumerate(parts):
-            spill.add(f"unordered-{source.layout.index}-{number}", batch.parts[part])
+            spill.add(f"unordered-{index}-{number}", batch.parts[part])
     order = np.argsort(np.concatenate(draws))
     for number in range(len(parts)):
-        slots = side_by_side(spill.take(f"unordered-{source.layout.index}-{number}"))
-        spill.add(f"part-{source.layout.index}-{number}", slots.take(order, axis=1))
+        slots = side_by_side(spill.take(f"unordered-{index}-{number}"))
+        spill.add(f"part-{index}-{number}", slots.take(order, axis=1))
     return np.concatenate(rows)[order]
 
 

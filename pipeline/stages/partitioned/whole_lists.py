@@ -64,7 +64,7 @@ class WholeLists:
     def batches(self, index: int) -> Iterator[tuple[Wide, CleanedBatch]]:
         """Of one list, each with the numbers of its records."""
         record_of_row = self.keys.records_of_rows(index)
-        for batch in self.keys.spill.read(f"cleaned-{index}"):
+        for batch in self.keys.spill.read(f"cleaned-{self.sample.layouts[index].index}"):
             yield record_of_row[batch.row].astype(np.int64), batch
 
     def score(self, trained: Trained, least: float, spared: Flags) -> tuple[Scored, list[BlockingRuleCounts]]:
