@@ -113,14 +113,14 @@ def serve(
     from functools import partial
 
     from pipeline.review.assignment import Assignments
-    from pipeline.review.server import ReviewServer
+    from pipeline.review.server import review_server
     from pipeline.review.stored_lists import search_list
     from pipeline.runs.reporting import for_the_page
 
     with _opened(run) as folder:
         queue = _queue_of(folder, doubtful)
         desk = Assignments(queue, partial(search_list, folder))
-        with ReviewServer(desk, port, partial(for_the_page, folder)) as server, suppress(KeyboardInterrupt):
+        with review_server(desk, port, partial(for_the_page, folder)) as server, suppress(KeyboardInterrupt):
             show(f"Review at {server.link}\nEach decision is saved as it is made. Press Ctrl+C to stop.")
             if open_browser:
                 webbrowser.open(server.link)
