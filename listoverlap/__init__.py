@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pipeline import (
+        CheckError,
         Comparison,
         DataError,
         Explanation,
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "CheckError",
     "Comparison",
     "DataError",
     "Explanation",

@@ -2,12 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from pipeline.common.errors import DataError, JobError, ListOverlapError
+from pipeline.common.errors import CheckError, DataError, JobError, ListOverlapError
 
 if TYPE_CHECKING:
     from pipeline.api import Comparison, Explanation, Run, matchback, merge, report, run
 
 __all__ = [
+    "CheckError",
     "Comparison",
     "DataError",
     "Explanation",

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -111,6 +112,8 @@ def merge(
     to: PathLike | None = None,
     dropped: PathLike | None = None,
     account: PathLike | None = None,
+    crosswalk: PathLike | None = None,
+    judge_checks: bool = False,
     decisions: Sequence[Run | PathLike] = (),
     entity: Entity | None = None,
     lists: Mapping[str, ListKeys | Mapping[str, Any]] = AS_IN_THE_JOB,
@@ -122,16 +125,20 @@ def merge(
     """The mailing file, as `listoverlap merge` makes it: a row for each entity, with its cells as text.
 
     `sources` are as for `run`, the highest rank first. `suppress` is a path or a table, several of
-    them, or a mapping from their names. `to`, `dropped` and `account` write those files;
+    them, or a mapping from their names. `to`, `dropped`, `account` and `crosswalk` write those files;
     without them nothing is left on the disk. `decisions` are runs whose review is obeyed, besides those in
     the job's history. Further keywords are keys of the job. The frame's `attrs["summary"]` has the counts
     and the warnings, as `--json` prints them.
+
+    `judge_checks=True`, or `checks=True` for short, is the flag `--checks`: a failed check raises CheckError.
 
         merge({"house": frame, "rented": "rented.csv"}, suppress="optout.csv", entity="household")
     """
     from pipeline.runs.merging import MergeRequest, merge_lists
 
     keys |= given(entity=entity or AS_IN_THE_JOB, lists=lists, matcher=matcher, mailing=mailing)
+    if isinstance(keys.get("checks"), bool):
+        judge_checks = keys.pop("checks")
     loaded, job_folders, frames = _job(sources, keys, _named((suppress,), "suppress"))
     request = MergeRequest(
         loaded,
@@ -142,6 +149,8 @@ def merge(
         frames,
         as_table=True,
         account=None if account is None else Path(account),
+        crosswalk=None if crosswalk is None else Path(crosswalk),
+        judge_checks=judge_checks,
     )
     with showing(progress) as show:
         summary, table = merge_lists(request, show)
@@ -203,7 +212,7 @@ def _job(
     else:
         loaded, _ = job_for_lists(draft, frames=frames)
         folders = folders_for_lists(loaded, added)
-    specs = loaded.job.lists
+    loaded, specs = replace(loaded, added_lists=added), loaded.job.lists
     return loaded, folders, {n: in_memory(f"The list `{n}`", one, specs[n].id) for n, one in frames.items()}
 
 

@@ -19,7 +19,8 @@ with DAG(
         bash_command=(
             '/opt/listoverlap/.venv/bin/listoverlap run /srv/listoverlap/nightly.yaml --quiet --label "$DS"'
         ),
-        env={"DS": "{{ ds }}", "EXPORTS": "/srv/exports"},
+        # A run started by hand or by an asset may have no logical date, and so no `ds`. All have `run_after`.
+        env={"DS": "{{ dag_run.run_after | ds }}", "EXPORTS": "/srv/exports"},
         append_env=True,
         # A file that is late, or still being written, may be there on a later try.
         retries=2,

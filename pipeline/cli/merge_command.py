@@ -1,14 +1,25 @@
 """The commands that make the mailing file, and trace its responses."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from pipeline.cli.run_commands import AsJson, LogJson, Overrides, shortest
+from pipeline.cli.run_commands import (
+    AsJson,
+    Label,
+    LogJson,
+    Overrides,
+    Quiet,
+    exit_by_checks,
+    shortest,
+    with_label,
+)
 from pipeline.common import shell
 from pipeline.common.console import Log, show
+from pipeline.common.errors import CheckError, JobError
 from pipeline.common.job_files import is_job_file
 
 
@@ -17,8 +28,8 @@ def merge(
         list[Path], typer.Argument(metavar="FILE", help="A job file, or the lists, the highest rank first.")
     ],
     to: Annotated[
-        Path, typer.Option("--to", metavar="FILE", help="The mailing file: .csv, .xlsx or .parquet.")
-    ],
+        Path | None, typer.Option("--to", metavar="FILE", help="The mailing file: .csv, .xlsx or .parquet.")
+    ] = None,
     suppress: Annotated[
         list[Path] | None,
         typer.Option("--suppress", metavar="FILE", help="A list of those never to mail. May be repeated."),
@@ -31,13 +42,21 @@ def merge(
         Path | None,
         typer.Option("--account", metavar="FILE", help="Write the account for list brokers here: .xlsx."),
     ] = None,
+    crosswalk: Annotated[
+        Path | None,
+        typer.Option("--crosswalk", metavar="FILE", help="Keep each row's entity id here: .csv or .parquet."),
+    ] = None,
+    checks: Annotated[
+        bool, typer.Option("--checks", help="Judge the job's checks first, and write nothing if one fails.")
+    ] = False,
+    label: Label = None,
     decisions: Annotated[
         list[Path] | None,
         typer.Option("--decisions", metavar="RUN", help="Also obey this run's review. May be repeated."),
     ] = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print no summary.")] = False,
+    quiet: Quiet = False,
     log_json: LogJson = False,
 ) -> None:
     """Write one row for each person, household or organisation to be mailed.
@@ -49,19 +68,41 @@ def merge(
     Examples:
       listoverlap merge house.csv rented.xlsx --suppress optout.csv --to mail.csv
       listoverlap merge job.yaml --to mail.xlsx --dropped dropped.xlsx
+      listoverlap merge job.yaml --checks --crosswalk ids.csv
     """
-    from pipeline.runs.requests import job_for_merge
+    from pipeline.runs.requests import job_for_merge, noting_mistakes
 
-    loaded, job_folders = job_for_merge(files, suppress or (), overrides or ())
+    if not (to or crosswalk):
+        raise JobError("Say what to write: the mailing file with --to FILE, or ids with --crosswalk FILE.")
+    with noting_mistakes(files, overrides or (), label) if checks else nullcontext():
+        loaded, job_folders = job_for_merge(files, suppress or (), with_label(overrides, label))
     log = Log(as_json=log_json, quiet=quiet)
     with log.progress() as progress:
         progress("Starting")
         from pipeline.common.atomic import to_json
         from pipeline.reports.merge_summary import merge_summary
+        from pipeline.results.merge_summary import FORMAT
         from pipeline.runs.merging import MergeRequest, merge_lists
 
-        request = MergeRequest(loaded, job_folders, decisions or (), to, dropped, account=account)
-        summary, _ = merge_lists(request, progress)
+        request = MergeRequest(
+            loaded,
+            job_folders,
+            decisions or (),
+            to,
+            dropped,
+            account=account,
+            crosswalk=crosswalk,
+            judge_checks=checks,
+        )
+        try:
+            summary, refusal = merge_lists(request, progress)[0], None
+        except CheckError as error:
+            refusal = error
+    if refusal:
+        if as_json:
+            run = str(refusal.folder)
+            show(to_json({"format": FORMAT, "checks": refusal.checks, "run": run, "files": {}}))
+        _conclude_checks(refusal.folder, log, "Nothing was written.", as_json=as_json, quiet=quiet)
     if not (as_json or log_json):
         from pipeline.cli.guessed_words import add_words
 
@@ -73,7 +114,23 @@ def merge(
     if as_json or log.as_json:
         for warning in summary["warnings"]:
             log.event("warning", "warning", warning["message"], code=warning["code"])
+    if checks:
+        _conclude_checks(Path(summary["run"]), log, "The files were written.", as_json=as_json, quiet=quiet)
     log.event("info", "finished", "Finished", exit_status=0)
+
+
+def _conclude_checks(folder: Path, log: Log, result: str, *, as_json: bool, quiet: bool) -> None:
+    """Tell of the checks that the run in this folder judged, and exit with their status."""
+    from pipeline.common.atomic import read_versioned
+    from pipeline.reports.document import FORMAT
+    from pipeline.reports.terminal import alert
+
+    report = read_versioned(folder / "report.json", FORMAT)
+    raised = alert(report, shell.quote(str(shortest(folder))))
+    if not as_json and (raised or not quiet):
+        verdict = f"{raised}\n{result}" if raised else "Every check passed."
+        show(f"{verdict}\nReport: {shortest(folder / 'report.html')}")
+    exit_by_checks(folder, report, log, as_json=as_json)
 
 
 def _ways_to_settle(

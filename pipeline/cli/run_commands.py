@@ -27,6 +27,10 @@ FiguresFile = Annotated[
     Path | None,
     typer.Option("--figures", metavar="FILE", help="Save each list's new names as .csv, .xlsx or .parquet."),
 ]
+Label = Annotated[
+    str | None,
+    typer.Option("--label", metavar="TEXT", help="What to call this run in the history, such as its date."),
+]
 Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a key of the job. May be repeated."),
@@ -39,12 +43,7 @@ def run(
         Path | None,
         typer.Option("--out", metavar="RUN", help="Use this run folder, outside the job's history."),
     ] = None,
-    label: Annotated[
-        str | None,
-        typer.Option(
-            "--label", metavar="TEXT", help="What to call this run in the history, such as its date."
-        ),
-    ] = None,
+    label: Label = None,
     overrides: Overrides = None,
     figures: FiguresFile = None,
     as_json: AsJson = False,
@@ -64,11 +63,8 @@ def run(
     """
     from pipeline.runs.requests import job_for_paths, noting_mistakes
 
-    labelled = (
-        [] if label is None else [f"label={json.dumps(label.replace('${', '$${'), ensure_ascii=False)}"]
-    )
     with nullcontext() if out else noting_mistakes(files, overrides or (), label):
-        loaded, job_folder = job_for_paths(files, [*(overrides or ()), *labelled])
+        loaded, job_folder = job_for_paths(files, with_label(overrides, label))
     log = Log(as_json=log_json, quiet=quiet)
     with log.progress() as progress:
         progress("Starting")
@@ -166,10 +162,8 @@ def _conclude(
     quiet: bool,
 ) -> None:
     from pipeline.common.atomic import to_json
-    from pipeline.reports.document import overall, status_of
     from pipeline.reports.terminal import alert, summary
 
-    status = _EXIT_STATUS.get(overall(report["checks"]) or "", 0)
     if as_json:
         show(to_json(report))
     else:
@@ -180,12 +174,25 @@ def _conclude(
     if as_json or log.as_json:
         for warning in report["warnings"]:
             log.event("warning", "warning", warning["message"], code=warning["code"])
+    exit_by_checks(folder, report, log, as_json=as_json)
+
+
+def exit_by_checks(folder: Path, report: "Report", log: Log, *, as_json: bool) -> None:
+    from pipeline.reports.document import overall, status_of
+
+    status = _EXIT_STATUS.get(overall(report["checks"]) or "", 0)
+    if as_json or log.as_json:
         for check in report["checks"]:
             level = {"pass": "info", "warn": "warning"}.get(status_of(check), "error")
             message = f"{status_of(check).upper()}: {check['name']}. {check['message']}"
             log.event(level, "check", message, name=check["name"], outcome=check["outcome"])
     log.event("info", "finished", "Finished", run=folder.name, exit_status=status)
     raise typer.Exit(status)
+
+
+def with_label(overrides: list[str] | None, label: str | None) -> list[str]:
+    literal = [] if label is None else [json.dumps(label.replace("${", "$${"), ensure_ascii=False)]
+    return [*(overrides or ()), *(f"label={text}" for text in literal)]
 
 
 def shortest(path: Path) -> Path:

@@ -2,6 +2,9 @@
 
 import errno
 import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 from pipeline.common.passwords import without_passwords
 
@@ -23,6 +26,14 @@ class JobError(ListOverlapError):
     """The job or the command line is wrong."""
 
     exit_status = 2
+
+
+class CheckError(ListOverlapError):
+    """A merge wrote nothing, because a check failed. `checks` has the results, and `folder` is their run."""
+
+    exit_status = 3
+    checks: Sequence[Any]
+    folder: Path
 
 
 def how_to_install(extra: str, package: str) -> str:

@@ -26,6 +26,8 @@ class LoadedJob:
     job: Job
     secrets: dict[str, str] = field(default_factory=dict, repr=False)
     """The variables that filled in where the data is or how to reach it. Reports show only their names."""
+    added_lists: Sequence[str] = ()
+    """The suppression lists that a merge was given besides the job's own."""
 
 
 def draft_from_files(paths: Sequence[Path]) -> Draft:

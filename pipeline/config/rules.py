@@ -38,6 +38,8 @@ def broken_rules(job: Job, frames: Collection[str] = ()) -> Iterator[Mistake]:
         yield Mistake(("population",), "needs exactly two lists. Remove it, or the other lists.")
     if job.memory_limit is not None and not _MEMORY.fullmatch(job.memory_limit.strip()):
         yield Mistake(("memory_limit",), "must be an amount with its unit, such as 500MB or 2GB.")
+    if not re.fullmatch("(0o?)?[4-7][0-7][0-7]", job.output.file_mode):
+        yield Mistake(("output", "file_mode"), "must be a mode that lets you read the files, such as 640.")
     for place, check in enumerate(job.checks):
         yield from _check_rules(("checks", place), check, job.without_seeds(), frames)
 

@@ -213,6 +213,8 @@ class Output(Section):
     """How many runs to keep. Runs with review decisions are always kept."""
     pairs: Literal["csv", "parquet"] | None = None
     """Also write the sampled records and their matched pairs, as `csv` or `parquet`."""
+    file_mode: str = "600"
+    """Who may read a merge's files, as `chmod` takes it: 640 adds your group, and 644 everyone."""
 
 
 class Job(Section):

@@ -31,6 +31,7 @@ def merge_summary(summary: MergeSummary, settle: list[str]) -> str:
         _lists(summary),
         _panels(summary),
         _suppression(summary),
+        _entities(summary),
         _guesses(summary),
         (line for one in summary["warnings"] for line in wrapped(f"Warning: {one['message']}", "", INDENT)),
         _doubts(summary, settle),
@@ -90,6 +91,16 @@ def _suppression(summary: MergeSummary) -> Iterator[str]:
     yield from wrapped(" ".join(sentences))
 
 
+def _entities(summary: MergeSummary) -> Iterator[str]:
+    if changes := summary.get("crosswalk"):
+        yield from wrapped(
+            f"Entities in the crosswalk: {changes['entities']:,}, from {changes['before']:,}. "
+            f"There are {changes['new']:,} new, {changes['returned']:,} returned, {changes['split']:,} split "
+            f"off, {changes['joined']:,} joined to others and {changes['gone']:,} gone. "
+            f"{counted(changes['changed_rows'], 'row')} changed id."
+        )
+
+
 def _guesses(summary: MergeSummary) -> Iterator[str]:
     guessed = {name: one for name, one in summary["lists"].items() if one["guessed"]}
     if guessed:
@@ -109,9 +120,9 @@ def _doubts(summary: MergeSummary, settle: list[str]) -> Iterator[str]:
 
 def _files(summary: MergeSummary) -> Iterator[str]:
     files = summary["files"]
-    yield f"Mailing file: {visible(files['to'])}"
-    if "account" in files:
-        yield f"Account: {visible(files['account'])}"
+    for name, title in {"to": "Mailing file", "crosswalk": "Crosswalk", "account": "Account"}.items():
+        if name in files:
+            yield f"{title}: {visible(files[name])}"
     if "dropped" in files:
         yield f"Dropped rows: {visible(files['dropped'])}"
     elif summary["dropped"]:

@@ -1,6 +1,6 @@
 """What a merge reports of itself. It holds no value of any record."""
 
-from typing import Literal, NotRequired
+from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -85,6 +85,11 @@ class MergeSummary(TypedDict):
     """Undecided pairs that the matcher is unsure of, and whose answer could change the file."""
     decisions: int
     """People's decisions on pairs that were obeyed."""
+    crosswalk: NotRequired[EntityChanges]
+    checks: NotRequired[list[dict[str, Any]]]
+    """With `--checks`, as in the report. If one failed, the other keys are `format`, `run` and `files`."""
+    run: NotRequired[str]
+    """The folder of the run that judged the checks."""
     files: dict[str, str]
-    """The paths of `to`, `dropped` and `account`, where they were written."""
+    """The paths of `to`, `dropped`, `account` and `crosswalk`, where they were written."""
     warnings: list[Notice]

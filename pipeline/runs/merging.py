@@ -1,11 +1,14 @@
-"""One merge on one screen: load, match the whole lists, label each row, choose, write."""
+"""One merge on one screen: judge the checks, load, link, label each row, choose, give ids, write."""
 
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+from duckdb import DuckDBPyConnection
 
 from pipeline.common.notices import Notice, Progress, silent
 from pipeline.common.roles import Entity
@@ -13,14 +16,16 @@ from pipeline.common.scratch import workspace
 from pipeline.config.loading import LoadedJob
 from pipeline.config.schema import Job, ListSpec
 from pipeline.config.variables import conceal
+from pipeline.engines.base import Engine
 from pipeline.engines.hashed_values import with_plain_values
 from pipeline.ingest.laying_out import lay_out_lists
 from pipeline.mailing.account import account, check_suppression_lists
 from pipeline.mailing.broker_account import accounts_of, write_account
 from pipeline.mailing.claims import claims_of
+from pipeline.mailing.crosswalk import Crosswalk, sole_writer
 from pipeline.mailing.decisions import locate
 from pipeline.mailing.destinations import check_destinations, inputs_of
-from pipeline.mailing.fates import choose
+from pipeline.mailing.fates import Fates, choose
 from pipeline.mailing.labels import Labeller
 from pipeline.mailing.purging import Purge
 from pipeline.mailing.selection import Selection, kept_headers, link_chances
@@ -30,15 +35,18 @@ from pipeline.results.merge_summary import MergeSummary
 from pipeline.review.outcome import DecidedPair, decided_pairs
 from pipeline.review.storage import has_decisions
 from pipeline.runs.folders import in_use, read_manifest, resolve_run, run_order, runs_in
+from pipeline.runs.gate import passed_gate, unjudged_checks
 from pipeline.runs.inputs import Inputs
 from pipeline.runs.lifecycle import plain_errors
 from pipeline.runs.table_output import FileContent, write_together
 from pipeline.runs.workflow import open_lists
 from pipeline.stages.contacts import settle_contacts
 from pipeline.stages.linking import ListsToLink
-from pipeline.stages.load import load
+from pipeline.stages.load import KeyedList, LoadedList, load
 from pipeline.stages.match.settings import check_names
 from pipeline.stages.partitioned.sizes import limit_reading
+
+_OUTPUTS = ("to", "dropped", "account", "crosswalk")
 
 
 @dataclass(frozen=True)
@@ -53,73 +61,75 @@ class MergeRequest:
     as_table: bool = False
     """Whether to give the kept rows back in memory."""
     account: Path | None = None
+    crosswalk: Path | None = None
+    judge_checks: bool = False
+
+
+@dataclass(frozen=True)
+class ChosenRows:
+    """All that a merge decides, before anything is written."""
+
+    lists: Sequence[LoadedList | KeyedList]
+    """Every list, by index."""
+    purge: Purge
+    fates: Mapping[int, Fates]
+    """By the index of each list to be mailed, the highest first."""
+    notices: Sequence[Notice]
 
 
 def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[MergeSummary, Any]:
     """The summary, and the kept rows as an Arrow table if they were asked for."""
     inputs = Inputs.of(request.loaded.job, request.frames)
     job, secrets = _with_seeds_as_mail(inputs.job), request.loaded.secrets
-    paths = {name: path for name in ("to", "dropped", "account") if (path := getattr(request, name))}
+    paths = {name: path for name in _OUTPUTS if (path := getattr(request, name))}
     check_names(job.lists, job.matcher)
     check_destinations({f"--{name}": path for name, path in paths.items()}, inputs_of(request.loaded.job))
-    parent = request.to.absolute().parent if request.to else Path(tempfile.gettempdir())
+    beside = request.to or request.crosswalk
+    parent = beside.absolute().parent if beside else Path(tempfile.gettempdir())
+    gating = passed_gate(
+        replace(request.loaded, job=inputs.job), request.job_folders[0], request.frames, progress
+    )
     with (
         plain_errors(parent, secrets),
-        workspace(parent) as (work, _),
+        workspace(parent, beside) as (work, _),
+        sole_writer(request.crosswalk) if request.crosswalk else nullcontext() as crosswalk_file,
+        gating if request.judge_checks else nullcontext() as gate,
         # DuckDB compresses the temporary tables that it spills, which is far slower than using its file.
         open_lists(job, work, keep_all=True) as (db, raw, scratch),
     ):
         progress("Reading the lists")
-        decided = _decisions(request)
-        limit_reading(db, job)
-        db.execute("PRAGMA disable_checkpoint_on_shutdown")  # The store is thrown away.
-        specs = _nameless_last(job, request.frames)
-        loaded = load(raw, specs, request.frames, None, entity=job.entity, every_column=True, every_row=True)
-        loaded = settle_contacts(db, raw, loaded)
-        engine, layouts = with_plain_values(raw, db), [one.layout for one in loaded]
-        check_suppression_lists(loaded)
-        mailed = [one for one in loaded if one.spec.use == "mail"]
-        kept_headers([one.layout for one in mailed], job.mailing)
-        claims, of_claims = claims_of(raw, mailed, inputs.job)
-        # Lists without names act by rule alone, so they stay out of the matcher and cannot sway it.
-        named = max(one.layout.index for one in loaded if not is_nameless(one.spec, one.layout))
-        to_link = ListsToLink(engine, job, loaded[: named + 1], scratch, progress)
-        if to_link.are_long:
-            to_link.memory.apply(db)
-        linker, matched = to_link.link_every_row()
-        lists, layouts[: named + 1] = linker.candidates.lists, linker.candidates.layouts
-
-        progress("Labelling the rows")
-        decisions = {entity: locate(engine, layouts, pairs) for entity, pairs in decided.items()}
-        labeller = Labeller(db, engine, linker, matched.matching, decisions)
-        purge = Purge(labeller, [one for one in loaded if one.spec.use == "suppress"])
-
-        progress("Choosing the rows to mail")
-        labels = [purge.labels(one.layout.index) for one in mailed]
-        fates = choose(raw, [one.layout for one in mailed], labels, claims, needs_address=bool(job.mailing))
-        summary = account(
-            inputs.job, [*lists, *loaded[named + 1 :]], purge, fates, [*of_claims, *matched.notices]
-        )
+        mailed = [name for name, spec in inputs.job.lists.items() if spec.use == "mail"]
+        crosswalk = Crosswalk(db, crosswalk_file, mailed) if crosswalk_file else None
+        chosen = choose_rows(request, inputs.job, db, raw, scratch, progress)
+        summary = account(inputs.job, chosen.lists, chosen.purge, chosen.fates, chosen.notices)
         inputs.check_unchanged()
-        set_aside = {
-            one.layout.index: (work / one.loaded.input["set_aside_file"], one.loaded.rejected)
-            for one in mailed
-            if one.loaded.rejected
+        if gate:
+            gate.check_same_rows(chosen.lists)
+        layouts = [source.layout for source in chosen.lists]
+        selection = Selection(db, raw, layouts, chosen.fates, job, summary["entity"] == "household")
+        files: dict[Path, FileContent] = {}
+        if crosswalk:
+            progress("Giving the entities their ids")
+            selection = _with_entity_ids(selection, crosswalk, summary)
+            files |= crosswalk.files()
+        kept = selection.kept()
+        summary["seeds"] = kept.rows - summary["kept"]
+        names = [layout.name for layout in layouts]
+        summary["account"] = accounts_of(job, summary, names, chosen.fates, selection.panels)
+        dropped = selection.dropped(_set_aside(chosen, work), partial(link_chances, chosen.purge.labeller))
+        contents: dict[str, FileContent] = {
+            "account": partial(write_account, job, summary),
+            "dropped": (dropped, "Dropped"),
+            "to": (kept, "Mailing"),
         }
-        selection = Selection(db, raw, layouts, fates, job, labeller.settings.entity == "household")
-        tables = {
-            "to": selection.kept(),
-            "dropped": selection.dropped(set_aside, partial(link_chances, labeller)),
-        }
-        summary["seeds"] = tables["to"].rows - summary["kept"]
-        summary["account"] = accounts_of(job, summary, [one.name for one in layouts], fates, selection.panels)
-        table = as_arrow(tables["to"]) if request.as_table else None
-        contents: dict[str, FileContent] = {name: (tables[name], sheet) for name, sheet in _SHEETS.items()}
-        contents["account"] = partial(write_account, job, summary)
-        files = {paths[name]: contents[name] for name in reversed(paths)}
-        guarded = write_together(files, progress)
-    if guarded:
-        summary["warnings"].append(_guarded_notice(guarded))
+        files |= {paths[name]: content for name, content in contents.items() if name in paths}
+        table = as_arrow(kept) if request.as_table else None
+        if guarded := write_together(files, progress, mode=int(job.output.file_mode, 8)):
+            summary["warnings"].append(_guarded_notice(guarded))
+        if gate:
+            gate.record(summary)
+        else:
+            summary["warnings"] += unjudged_checks(job)
     summary["files"] = {name: str(path) for name, path in paths.items()}
     summary["warnings"] = [
         {**one, "message": conceal(one["message"], secrets)} for one in summary["warnings"]
@@ -127,7 +137,62 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
     return summary, table
 
 
-_SHEETS = {"to": "Mailing", "dropped": "Dropped"}
+def choose_rows(
+    request: MergeRequest,
+    as_written: Job,
+    db: DuckDBPyConnection,
+    raw: Engine,
+    scratch: Path,
+    progress: Progress,
+) -> ChosenRows:
+    """`as_written` is the request's job with its files settled."""
+    job = _with_seeds_as_mail(as_written)
+    decided = _decisions(request)
+    limit_reading(db, job)
+    db.execute("PRAGMA disable_checkpoint_on_shutdown")  # The store is thrown away.
+    specs = _nameless_last(job, request.frames)
+    loaded = load(raw, specs, request.frames, None, entity=job.entity, every_column=True, every_row=True)
+    loaded = settle_contacts(db, raw, loaded)
+    engine, layouts = with_plain_values(raw, db), [one.layout for one in loaded]
+    check_suppression_lists(loaded)
+    mailed = [one for one in loaded if one.spec.use == "mail"]
+    kept_headers([one.layout for one in mailed], job.mailing, ["entity"] if request.crosswalk else [])
+    claims, of_claims = claims_of(raw, mailed, as_written)
+    # Lists without names act by rule alone, so they stay out of the matcher and cannot sway it.
+    named = max(one.layout.index for one in loaded if not is_nameless(one.spec, one.layout))
+    to_link = ListsToLink(engine, job, loaded[: named + 1], scratch, progress)
+    if to_link.are_long:
+        to_link.memory.apply(db)
+    linker, matched = to_link.link_every_row()
+    lists, layouts[: named + 1] = linker.candidates.lists, linker.candidates.layouts
+
+    progress("Labelling the rows")
+    decisions = {entity: locate(engine, layouts, pairs) for entity, pairs in decided.items()}
+    labeller = Labeller(db, engine, linker, matched.matching, decisions)
+    purge = Purge(labeller, [one for one in loaded if one.spec.use == "suppress"])
+
+    progress("Choosing the rows to mail")
+    labels = [purge.labels(one.layout.index) for one in mailed]
+    fates = choose(raw, [one.layout for one in mailed], labels, claims, needs_address=bool(job.mailing))
+    return ChosenRows([*lists, *loaded[named + 1 :]], purge, fates, [*of_claims, *matched.notices])
+
+
+def _with_entity_ids(selection: Selection, crosswalk: Crosswalk, summary: MergeSummary) -> Selection:
+    layouts = [layout for layout in selection.layouts if layout.name in crosswalk.list_names]
+    clusters = [selection.fates[layout.index].entity for layout in layouts]
+    summary["crosswalk"] = crosswalk.assign(selection.engine, layouts, clusters, summary["entity"])
+    summary["warnings"] += crosswalk.notices
+    ids = {layout.index: crosswalk.ids_of(layout.name) for layout in layouts}
+    return replace(selection, further={"entity": ids})
+
+
+def _set_aside(chosen: ChosenRows, work: Path) -> dict[int, tuple[Path, int]]:
+    read = {index: chosen.lists[index].loaded for index in chosen.fates}
+    return {
+        index: (work / loaded.input["set_aside_file"], loaded.rejected)
+        for index, loaded in read.items()
+        if loaded.rejected
+    }
 
 
 def _guarded_notice(cells: int) -> Notice:

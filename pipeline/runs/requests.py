@@ -3,6 +3,7 @@
 import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -32,9 +33,9 @@ def job_for_merge(
     added = add_suppression(draft, draft_from_lists([path.absolute() for path in suppress]).data["lists"])
     if is_job:
         loaded, folder = job_for_file(paths[0], draft, overrides)
-        return loaded, [folder]
+        return replace(loaded, added_lists=added), [folder]
     loaded, _ = job_for_lists(draft, overrides)
-    return loaded, folders_for_lists(loaded, added)
+    return replace(loaded, added_lists=added), folders_for_lists(loaded, added)
 
 
 def add_suppression(draft: Draft, specs: Mapping[str, dict[str, Any]]) -> list[str]:
