@@ -56,11 +56,9 @@ class SampleSizes:
             raise InputError(name, f"is {overlap:,}, more than the shortest list ({min(self.list_sizes):,})")
         return int(overlap)
 
-    def possible_matches(self, matches: int, name: str = "matches") -> int:
-        if check.count(name, matches) > min(self.sample_sizes):
-            raise InputError(
-                name, f"is {matches:,}, more than the smallest sample ({min(self.sample_sizes):,})"
-            )
+    def possible_matches(self, matches: int) -> int:
+        if check.count("matches", matches) > (smallest := min(self.sample_sizes)):
+            raise InputError("matches", f"is {matches:,}, more than the smallest sample ({smallest:,})")
         return int(matches)
 
 

@@ -93,7 +93,7 @@ def test_a_review_is_unbiased_however_wrong_the_matcher_and_however_deep_the_mat
                     answers,
                 ),
             )
-            mean += chance * Corrections(cases, design.list_of, linked, linked).layout.raw_counts
+            mean += chance * Corrections(cases, design.list_of, linked, linked).vector.raw_counts
         estimates.append(mean)
     assert contributions(design, linked).counts != pytest.approx(TRUTH)
     assert np.mean(estimates, axis=0) == pytest.approx(TRUTH)

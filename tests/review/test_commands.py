@@ -123,7 +123,7 @@ def test_a_match_found_by_search_is_found_again_in_the_next_run(tmp_path, write_
     listoverlap("run", job)
     desk = Assignments(resolve_run(job), partial(search_list, resolve_run(job)))
     item = desk.deal("Ann").task.case.item
-    _, hits = desk.search(item.record, "Hamish Gupta Birch Lane")
+    _, hits, _ = desk.search(item.record, "Hamish Gupta Birch Lane")
     found = next(hit for hit in hits if hit not in item.candidates)
     desk.submit(
         "Ann", item.record, dict.fromkeys(map(place_of, item.candidates), "no") | {place_of(found): "yes"}
