@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from pipeline.common.roles import Role
 from pipeline.ingest.cleaning.contacts import EMAIL
-from pipeline.ingest.cleaning.name_words import known_given_names
+from pipeline.ingest.cleaning.name_words import TITLES, known_given_names
 from pipeline.ingest.cleaning.organisations import LEGAL_FORMS, ORGANISATION_WORDS
 from pipeline.ingest.cleaning.phones import PHONE
 from pipeline.ingest.cleaning.text import fold, words_of
@@ -22,7 +22,11 @@ _PATTERNS: dict[Role, str] = {"email": f"{EMAIL}|{HEX}", "phone": f"{HEX}|{PHONE
 SEVERAL_IN_A_CELL = tuple(_PATTERNS)
 """Roles whose columns each hold whole values. The columns of any other role are parts of one value."""
 
-_TWO_SIDES = r"(.+)(?:, | - | / | \| | \()([^)]+)\)?"
+_BETWEEN_NAMES = (
+    r"(?i:[\s,]*(?:\s\(?(?:c/o|attn|fao|dba|at|@)[.:]?\s|[;|:\n\t(\[–—]|\s-+\s|\s/|/\s)\s*)",
+    r"\s*[,/]\s*",
+)
+"""What parts a firm from a person. The first kind wins, since either name may hold a comma."""
 ADDRESS_MARK = ":::"
 """Google Contacts writes all of a person's home addresses in one set of cells, with this between them."""
 PARTS_OF_ADDRESS: tuple[Role, ...] = ("address", "address2", "city", "region", "postcode")
@@ -37,7 +41,7 @@ class Derived:
     number: int = 1
     """Which of several values, from 1."""
     side: int = 0
-    """In a column such as "Acme Ltd, Ann Lee", whether this role is the first or the second."""
+    """In a column such as "Acme Ltd, Ann Lee", whether this role is usually the first or the second."""
     marked: bool = False
     """Whether the cell holds the parts of several addresses, with ADDRESS_MARK between them."""
 
@@ -56,7 +60,7 @@ class Derived:
 
 
 def holds_firm_and_person(cells: Sequence[str | None]) -> bool:
-    return max(_firms_by_side(cells)) > 0.15 * sum(map(bool, cells))
+    return sum(_firms_by_side(cells)) > 0.15 * sum(map(bool, cells))
 
 
 def side_of_firm(cells: Sequence[str | None]) -> int:
@@ -66,29 +70,52 @@ def side_of_firm(cells: Sequence[str | None]) -> int:
 
 def _firms_by_side(cells: Sequence[str | None]) -> tuple[int, int]:
     """How many cells have a firm and then a person, and how many a person and then a firm."""
-    halves = [found.groups() for cell in cells if cell and (found := re.fullmatch(_TWO_SIDES, cell[:200]))]
-    sides = [(words_of(fold(first)), words_of(fold(second))) for first, second in halves]
 
-    def fits(firm: list[str], person: list[str]) -> bool:
-        is_person = 2 <= len(person) <= 4 and ORGANISATION_WORDS.isdisjoint(person)
-        return is_person and not ORGANISATION_WORDS.isdisjoint(firm) and person[0] in known_given_names()
+    def fits(firm: str, person: str) -> bool:
+        words = [word for word in words_of(fold(person)) if word not in TITLES]
+        is_person = 2 <= len(words) <= 4 and ORGANISATION_WORDS.isdisjoint(words)
+        given = words[-1:] if "," in person else words[:1]
+        is_firm = not ORGANISATION_WORDS.isdisjoint(words_of(fold(firm)))
+        return is_person and is_firm and given[0] in known_given_names()
 
-    return sum(fits(*pair) for pair in sides), sum(fits(*pair[::-1]) for pair in sides)
+    def count(side: int) -> int:
+        patterns = [re.compile(_two_names(between, side)) for between in _BETWEEN_NAMES]
+        halves = (
+            [found for pattern in patterns if (found := pattern.search(cell[:200]))] for cell in cells if cell
+        )
+        return sum(any(fits(found[side], found[3 - side]) for found in own) for own in halves)
+
+    return count(1), count(2)
 
 
-def _side(role: Role, cell: str, side: int) -> str:
-    """A cell with one name only is a firm's if it has a word such as Ltd, and otherwise a person's."""
+def _two_names(between: str, firm: int) -> str:
+    """A pattern that leaves any further separator on the firm's side."""
+    first = r".*?[^\s,]" if firm == 2 else r".*[^\s,]"
+    return rf"(?s)^({first}){between}(.*?[^\s)\]])[\s)\]]*$"
 
-    def has(words: frozenset[str], pattern: str) -> str:
-        return f"regexp_matches(upper(strip_accents({cell})), '{pattern.format('|'.join(sorted(words)))}')"
 
-    halves = [f"regexp_extract({cell}, '^{_TWO_SIDES}$', {number})" for number in (1, 2)]
-    # Neither "Lee, Ann" nor "Acme, Inc." has two names.
-    is_two = f"contains({halves[0]} || {halves[1]}, ' ')"
-    if (role == "organisation") == (side == 1):
-        is_two += " AND NOT " + has(LEGAL_FORMS, r", ({})\.?$")
-    alone = ("" if role == "organisation" else "NOT ") + has(ORGANISATION_WORDS, r"\b({})\b")
-    return f"CASE WHEN {is_two} THEN {halves[side - 1]} WHEN {alone} THEN {cell} END"
+def _side(role: Role, cell: str, usual_side: int) -> str:
+    """In each cell the firm is the name with a word such as Ltd, or else the one on its usual side."""
+
+    def has(text: str, words: frozenset[str] = ORGANISATION_WORDS, pattern: str = r"\b({})\b") -> str:
+        return f"regexp_matches(upper(strip_accents({text})), '{pattern.format('|'.join(sorted(words)))}')"
+
+    usual = usual_side if role == "organisation" else 3 - usual_side
+    by_words, by_side = [], []
+    for between in _BETWEEN_NAMES:
+        for side in (usual, 3 - usual):
+            firm, person = (
+                f"regexp_extract({cell}, '{_two_names(between, side)}', {n})" for n in (side, 3 - side)
+            )
+            own = firm if role == "organisation" else person
+            # Neither "Lee, Ann" nor "Acme Tools, Inc." has two names.
+            is_legal_form = has(firm, LEGAL_FORMS, r"^({})\b")
+            is_two = f"contains({person}, ' ') AND NOT {is_legal_form} AND NOT {has(person, LEGAL_FORMS)}"
+            by_words.append(f"WHEN {is_two} AND {has(firm)} AND NOT {has(person)} THEN {own}")
+            if side == usual:
+                by_side.append(f"WHEN {is_two} THEN {own}")
+    alone = ("" if role == "organisation" else "NOT ") + has(cell)
+    return f"CASE {' '.join(by_words + by_side)} WHEN {alone} THEN {cell} END"
 
 
 def count_sql(role: Role, places: Sequence[int]) -> str:

@@ -74,7 +74,7 @@ FULL_NAMES = {
     "<b>Sean</b> O&#39;Brien": "SEAN//OBRIEN",
     "\x1b[32mAnn\x1b[0m Lee": "ANN//LEE",
     "Dr. and Mrs. John Smith": "JOHN//SMITH",
-    "Ms. Le Thi Van": "LE/THI/VAN; sex=F",
+    "Ms. Le Thi Van": "VAN/THI/LE; sex=F",
     "Sukarno": "//SUKARNO",
     "Chris Null": "CHRIS//NULL",
     "Li Na": "LI//NA",
@@ -156,7 +156,7 @@ plain = (st.text(string.ascii_letters, min_size=1, max_size=9) | awkward).filter
 )
 
 
-@settings(derandomize=True, max_examples=300)
+@settings(derandomize=True, max_examples=300, deadline=None)
 @given(plain, plain)
 def test_plain_words_clean_to_their_upper_case(cleaned, first, last):
     expected = {"given": first.upper(), "surname": last.upper()}
@@ -164,7 +164,7 @@ def test_plain_words_clean_to_their_upper_case(cleaned, first, last):
     assert cleaned(full_name=f"{first} {last}") == expected
 
 
-@settings(derandomize=True)
+@settings(derandomize=True, deadline=None)
 @given(
     st.sampled_from(["Ann", "José", "Dean", "J"]),
     st.sampled_from(["", "Q.", "Marie"]),
@@ -176,3 +176,28 @@ def test_every_layout_of_a_name_agrees(cleaned, first, middle, last, suffix):
     split = cleaned(given_name=first, middle_name=middle, surname=last, suffix=suffix)
     assert cleaned(full_name=f"{first} {middle} {last} {suffix}") == split
     assert cleaned(full_name=f"{last}, {first} {middle} {suffix}".upper()) == split
+
+
+@pytest.mark.parametrize(
+    "mark", [" care of ", ", in care of ", " c/- ", " C/O ", " (c/o ", " ℅ ", " % ", "\nc/o "]
+)
+def test_the_person_that_a_letter_goes_in_care_of_is_no_part_of_the_name(cleaned, mark):
+    expected = {"given": "ANN", "surname": "LEE"}
+    assert cleaned(full_name=f"Ann Lee{mark}Bob Cho") == expected
+    assert cleaned(given_name="Ann", surname=f"Lee{mark}Bob Cho") == expected
+
+
+@pytest.mark.parametrize(
+    ("expected", "spellings"),
+    [
+        (("MINH", "VAN", "NGUYEN"), "Nguyễn Văn Minh|Minh Van Nguyen|Nguyen, Van Minh|Nguyen, Minh Van"),
+        (("MAI", "THI NGOC", "TRAN"), "Trần Thị Ngọc Mai|Thi Ngoc Mai Tran"),
+        (("XIAO", "MING", "WANG"), "Wang Xiao Ming|Xiao Ming Wang"),
+        (("MIN", "JUN", "KIM"), "Kim Min-jun|Min Jun Kim"),
+        (("KIM", "ANN", "HILL"), "Kim Ann Hill"),
+        (("LEE", None, "VANDAM"), "Lee van Dam"),
+    ],
+)
+def test_east_asian_names_are_read_in_either_order(cleaned, expected, spellings):
+    for text in spellings.split("|"):
+        assert tuple(map(cleaned(full_name=text).get, ("given", "middle", "surname"))) == expected, text

@@ -103,3 +103,18 @@ def test_an_alternative_has_the_keys_that_it_would_have_as_the_first_value(read)
     assert [fields[name][0] for name in ("surname_2", "street_2", "postcode_2")] == ["CHO", "OAK", "97301"]
     for slots in parts.values():
         assert slots[1].tolist() == [slots[0, 1], 0, 0]
+
+
+def test_a_firm_and_a_person_are_parted_in_any_order_and_by_any_mark(read):
+    marks = [", ", " - ", " / ", "/", "; ", " | ", ": ", "\n", " – ", " c/o ", ", Attn: ", " at "]
+    both = [
+        mark.join(names[::step])
+        for mark in marks
+        for step in (1, -1)
+        for names in [("Acme Tools, Inc.", "Ann Lee")]
+    ]
+    both += ["Ann Lee (Acme Tools Ltd)", "Acme Tools Ltd (Ann Lee)", "Lee, Ann - Acme Tools Ltd"]
+    fields, _, _ = read({"Name": [*both, "Acme Tools, Inc.", "Lee, Ann"]})
+    found = list(zip(fields["organisation"], fields["given"], fields["surname"], strict=True))
+    assert dict(zip(both, found, strict=False)) == dict.fromkeys(both, ("ACME TOOLS", "ANN", "LEE"))
+    assert found[-2:] == [("ACME TOOLS", None, None), (None, "ANN", "LEE")]

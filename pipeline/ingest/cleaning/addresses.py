@@ -1,26 +1,31 @@
 """Street addresses: the house, the street and the unit, and any city or postcode in the same cell."""
 
 import re
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from pipeline.ingest.cleaning import continental
+from pipeline.ingest.cleaning.doors import (
+    POSITIONS,
+    door_labels,
+    is_label,
+    is_only_door,
+    may_be_district,
+    one_unit,
+    take_units,
+)
 from pipeline.ingest.cleaning.places import LAST_COUNTRY, clean_city, split_region_and_postcode
 from pipeline.ingest.cleaning.streets import (
-    BARE_UNITS,
     DIRECTIONS,
-    DOORS,
     HOUSE_WORDS,
     LEADING_TYPES,
-    NAME_WORDS,
     NUMBER_MARKS,
     NUMBERED_TYPES,
-    ORDINAL,
     STREET_TYPES,
     UNIT_WORDS,
     read_numbered_road,
     read_street,
 )
-from pipeline.ingest.cleaning.text import LONGEST, fold, is_filler
+from pipeline.ingest.cleaning.text import CARE_OF, LONGEST, fold, is_filler
 
 ADDRESS_FIELDS = ("house", "street", "street_kind", "unit", "city", "region", "postcode")
 Address = tuple[str, str, str, str, str, str, str]
@@ -33,21 +38,14 @@ _ORDINARY = re.compile(
     r"(?: +[NSEW])?)(?: *,? +(?:APT +|UNIT +|STE +|SUITE +|# *)([1-9][0-9]{0,3}[A-Z]?|[A-Z]))? *"
 )
 _NOT_ORDINARY = UNIT_WORDS | {"BOX", "POB", "POBOX", "BIS", "BP", "CP"}
-_UNIT_WORD = "|".join(sorted(UNIT_WORDS, key=len, reverse=True))
-_LETTERS = re.compile("[A-Z]+")
-_UNIT = re.compile(
-    r"\b(\d+)(?:ST|ND|RD|TH) (?:FL|FLR|FLOOR)\b(?! \d+(?:,|$))"
-    r"|\b(GROUND|FIRST|SECOND|THIRD|TOP) (?:FL|FLR|FLOOR)\b"
-    rf"(?: FLAT\b(?! \d+,))?|(?:\b(?:{_UNIT_WORD})(?:[ #:-]+(?:NO )?|(?=\d))|# ?)"
-    r"((?:[A-Z]{0,2}-?\d+[A-Z]{0,2}|[A-Z]{1,2}(?<!ST|RD|DR|LN|CT|PL|AV|OF))"
-    r"(?:[-/][A-Z\d]{1,4}| [A-Z](?=,|$))?)\b"
-)
 _BOX = re.compile(
     r"\b(?:(?:G? ?P ?O|POST OFFICE|POST) ?(?:BOX|BX|B|DRAWER)|BOX|POSTFACH|POSTBUS|BP|CP|APARTADO|LOCKED BAG)"
     r"[ #-]*(?:NO )?(\d+[A-Z]?|(?<= )[A-Z](?=,|$))\b"
 )
 _HOUSE = re.compile(r"(\d{1,9})(?:-?([A-Z])|([-/])(\d{1,9})([A-Z])?)?|([A-Z]\d*)[-/](\d{1,9})")
 _GRID_HOUSE = re.compile(r"[NSEW]\d{3,5}|[NSEW]\d+[NSEW]\d+|\d+[NSEW]\d+")
+_DOOR_BEFORE_HOUSE = re.compile(r"\w{1,2}/\w{1,2}|\d[A-Z]\w|[A-Z]{2}\d")
+"""As in Scotland: "2/1 18 Mill Road", "1F2 18 Mill Road"."""
 _RUN_TOGETHER = re.compile(r"([1-9]\d*)(?!ST|ND|RD|TH|BIS)([A-Z]{3,})")
 _PUNCTUATION = re.compile(r"[^A-Z0-9,#/ -]|(?<=[A-Z]{2})[-/](?=[A-Z]{2})| 1/2\b")
 _REMARK = re.compile(r"\((?![^)]*(?:APT|UNIT|SUITE|FLAT|#))[^)]*\)")
@@ -55,9 +53,8 @@ _BREAKS = str.maketrans(";()|", ",,,,", "'`")
 # Chinese and Japanese addresses have no spaces, even around their numbers.
 _BESIDE_IDEOGRAPH = re.compile(r"(?<=[\u4e00-\u9fff])(?=\d)|(?<=\d)(?=[\u4e00-\u9fff])")
 _ORDINAL_MARKS = str.maketrans("ºª°", "   ")
-# A unit's word and its number may have come from two columns.
-_PARTED_UNIT = re.compile(rf"(?:^|(?<=, ))({_UNIT_WORD}|#) ?,(?= ?(?:[A-Z]?\d|[A-Z]{{1,2}}\b))")
-_RANCH_ROAD = re.compile(r"^(\d+(?: [NSEW])?) RM(?= \d)")
+# The name ends with its line, or where a house number or a box follows.
+_IN_CARE_OF = re.compile(rf"(?:{CARE_OF}|(?:^|(?<=, ))(?:IN )?CARE OF\b)(?:(?!P ?O BOX|BOX )[^,\d])*")
 _SPACED_DASH = re.compile(r"(?<=\d) ?([-/]) ?(?=\d)")
 
 
@@ -85,6 +82,7 @@ def parse_address(text: str) -> Address:
     if is_filler(folded):
         return NO_ADDRESS
     folded = _REMARK.sub("", folded).strip() if "(" in folded else folded
+    folded = _IN_CARE_OF.sub(",", folded).strip(", ")
     folded, city, region, postcode = _split_place(continental.spell_out(folded))
     has_city = bool(region or postcode) and not city
     if not folded.replace(" ", "").isalnum():
@@ -93,9 +91,10 @@ def parse_address(text: str) -> Address:
     box = _BOX.search(folded)
     if box:
         folded = folded[: box.start()] + "," + folded[box.end() :]
-    folded, units = _take_units(folded)
-    lines = _lines(folded, units)
-    place = max(range(len(lines)), key=lambda index: _likeness_to_street(lines[index]), default=0)
+    folded, outer, inner = take_units(folded)
+    lines = _lines(folded)
+    units: list[str] = []
+    place = max(range(len(lines)), key=partial(_rank_as_street, lines), default=0)
     if box and (not lines or _likeness_to_street(lines[place]) < 3):
         house, street, kind = "BOX" + box[1].lstrip("0"), "", ""
         if lines and lines[0][0] in ("RR", "HC", "RURAL"):
@@ -107,17 +106,28 @@ def parse_address(text: str) -> Address:
             lines = [[word for line in lines[:-1] for word in line], lines[-1]]
         house, words, beyond = _take_house(lines[place], units)
         street, kind, rest = read_street(words, has_city=has_city and place == len(lines) - 1 and not beyond)
-        while rest and (_is_label(rest[0]) or rest[0] in BARE_UNITS):
-            units.append(BARE_UNITS.get(rest[0], rest[0]))
+        while rest and (is_label(rest[0]) or rest[0] in POSITIONS):
+            units.append(POSITIONS.get(rest[0], rest[0]))
             rest = rest[1:]
-        after = [rest, beyond, *lines[place + 1 :]]
-        if not house and place > 0:
+        before, after = lines[:place], list(filter(None, [rest, beyond, *lines[place + 1 :]]))
+        if not house and before:
             # A named house: "Rose Cottage, Mill Lane".
-            house = "".join(word for word in lines[place - 1] if word != "THE")
+            house = "".join(word for word in before.pop() if word != "THE")
+        elif house:
+            units += [label for line in before for label in door_labels(line, before_street=True)]
+        after = _take_doors(after, units, after_door=bool(inner) and not folded.endswith(","))
     else:
         house, street, kind, after = "", "", "", []
     city = city or next((" ".join(line) for line in after[::-1] if "".join(line).isalpha()), "")
-    return house, street, kind, _one_unit(units), clean_city(city) if city else "", region, postcode
+    return (
+        house,
+        street,
+        kind,
+        one_unit(outer + units + inner),
+        clean_city(city) if city else "",
+        region,
+        postcode,
+    )
 
 
 def _split_place(folded: str) -> tuple[str, str, str, str]:
@@ -133,66 +143,54 @@ def _split_place(folded: str) -> tuple[str, str, str, str]:
     return continental.with_commas(rest), city, region, postcode
 
 
-def _one_unit(units: list[str]) -> str:
-    """The same however the labels were ordered or parted: floor 3 and door B are 3B."""
-    labels = sorted(set(filter(None, map(_plain_unit, units))))
-    is_floor_and_door = (
-        len(labels) == 2 and labels[0].isdigit() and len(labels[1]) == 1 and labels[1].isalpha()
-    )
-    return ("" if is_floor_and_door else " ").join(labels)
+def _take_doors(lines: list[list[str]], units: list[str], *, after_door: bool) -> list[list[str]]:
+    """Of the lines after the street's, those that are left for the town."""
+    places: list[list[str]] = []
+    for line in lines:
+        labels = door_labels(line)
+        is_district = after_door and line is lines[-1] and may_be_district(line)
+        is_province = bool(places) and len(line) == 1 and line[0].isalpha() and line[0] not in POSITIONS
+        if labels and not is_district and not is_province:
+            units += labels
+        else:
+            places.append(line)
+    return places
 
 
-def _take_units(text: str) -> tuple[str, list[str]]:
-    if text.startswith("#") and "," not in text and text.count("#") == 1 and text.count(" ") > 1:
-        text = text[1:].lstrip()
-    if "#" not in text and UNIT_WORDS.isdisjoint(_LETTERS.findall(text)):
-        return text, []
-    text = _RANCH_ROAD.sub(r"\1 FM", _PARTED_UNIT.sub(r"\1", text))
-    units = [NAME_WORDS.get(label, label) for found in _UNIT.findall(text) for label in found if label]
-    return (_UNIT.sub(",", text) if units else text).replace("#", " "), units
-
-
-def _plain_unit(unit: str) -> str:
-    ordinal = ORDINAL.fullmatch(unit)
-    return (ordinal[1] if ordinal else unit.replace("-", "").replace(" ", "").replace("/", "")).lstrip("0")
-
-
-def _is_label(word: str) -> bool:
-    """Such as 4, B or 12C."""
-    return len(word) == 1 or (len(word) <= 6 and not word.isalpha())
-
-
-def _lines(text: str, units: list[str]) -> list[list[str]]:
-    """The words between commas. A number on its own joins the street beside it, or else is a unit."""
+def _lines(text: str) -> list[list[str]]:
+    """The words between commas. A number on its own joins a street beside it that has none."""
     lines: list[list[str]] = []
     pieces = [[word for raw in piece.split() if (word := raw.strip("-/"))] for piece in text.split(",")]
-    waiting: list[str] = []
     for words in pieces:
-        if not words or words[:1] in (["C/O"], ["ATTN"]) or is_filler(" ".join(words)):
+        if not words or words[0] == "ATTN" or is_filler(" ".join(words)):
             continue
-        words = [DOORS.get(word, word) for word in words] if lines and len(words) <= 2 else words
         if lines and len(words) > 1 and words[0] in NUMBER_MARKS and words[1][0].isdigit():
             words = words[1:]
-        if lines and words[0][0].isdigit() and _awaits_number(lines[-1]):
-            lines[-1] += words
-        elif lines and len(words) == 2 and all(map(_is_label, words)):
-            units.append("".join(words))
-        elif lines and words == ["BIS"]:
-            units.append("BIS")
-        elif not lines and words[1:] == ["BIS"]:
-            waiting += words
-        elif len(words) > 1 or not (
-            _is_label(words[0]) or words[0] in BARE_UNITS or _HOUSE.fullmatch(words[0])
-        ):
-            lines.append(waiting + words)
-            waiting = []
-        elif not lines:
-            waiting += words
-        elif words[0][0].isdigit() and not any(_HOUSE.fullmatch(word) for word in lines[-1]):
+        if lines and _continues(lines[-1], words, is_first=len(lines) == 1):
             lines[-1] += words
         else:
-            units.append(BARE_UNITS.get(words[0], words[0]))
-    return [*lines, waiting] if waiting else lines
+            lines.append(words)
+    return lines
+
+
+def _continues(line: list[str], words: list[str], *, is_first: bool) -> bool:
+    """Whether a comma has parted a street from its number, as in "12, High St", or from its quadrant."""
+    if is_first and _HOUSE.fullmatch(line[0]) and line[1:] in ([], ["BIS"]):
+        is_numbered_street = len(words) == 2 and words[1] in STREET_TYPES
+        return is_numbered_street or _likeness_to_street(words) < 3
+    if "".join(words) in ("NE", "NW", "SE", "SW"):
+        return line[-1] in STREET_TYPES
+    lacks_number = line[0] not in UNIT_WORDS and not any(map(_HOUSE.fullmatch, line))
+    return words[0][0].isdigit() and (_awaits_number(line) or (len(words) == 1 and lacks_number))
+
+
+def _rank_as_street(lines: list[list[str]], place: int) -> int:
+    """A floor or a door may begin with a number too, as in "2. tv."."""
+    likeness = _likeness_to_street(lines[place])
+    if likeness < 4 and is_only_door(lines[place]):
+        rivals = (line for line in lines if not is_only_door(line))
+        return -1 if any(_HOUSE.fullmatch(word) for line in rivals for word in line) else likeness
+    return likeness
 
 
 def _awaits_number(words: list[str]) -> bool:
@@ -233,6 +231,9 @@ def _take_house(words: list[str], units: list[str]) -> tuple[str, list[str], lis
 
 def _take_first_number(words: list[str], units: list[str]) -> tuple[str, list[str]]:
     if len(words) > 1 and words[0] in ("NO", "NR") and words[1][0].isdigit():
+        words = words[1:]
+    if len(words) > 3 and words[1].isdigit() and _DOOR_BEFORE_HOUSE.fullmatch(words[0]):
+        units.append(words[0])
         words = words[1:]
     if len(words) > 2 and words[0] in HOUSE_WORDS:
         words = [HOUSE_WORDS[words[0]], *words[1:]]

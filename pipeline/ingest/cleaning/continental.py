@@ -5,10 +5,10 @@ The house number follows the street, except in France, and the postcode comes be
 
 import re
 
+from pipeline.ingest.cleaning.doors import POSITIONS
 from pipeline.ingest.cleaning.places import clean_postcode
 from pipeline.ingest.cleaning.streets import (
     DIRECTIONS,
-    DOORS,
     LEADING_TYPES,
     LINKING_WORDS,
     NUMBER_MARKS,
@@ -162,11 +162,12 @@ def take_last_number(words: list[str]) -> tuple[list[str], str, list[str], list[
     house, unit = found[1], found[2] or ""
     is_range = unit.isdigit() and "-" in found[0] and int(unit) - int(house) in (2, 4, 6, 8)
     units = [] if is_range or not unit else [unit]
-    while after and (len(after[0]) <= 3 or not after[0].isalpha() or after[0] in DOORS):
-        if len(after[0]) > 1 and after[0].isalpha() and len(after) > 1 and after[0] not in DOORS:
-            break
+    # A letter or a side may stand between the number and the town: "Hauptstr 5 a Berlin".
+    while after and (len(after[0]) == 1 or after[0] in POSITIONS) and "".join(after).isalpha():
         units.append(after.pop(0))
-    return street, house, [DOORS.get(unit, unit) for unit in units], after
+    if len(after) == 1 and len(after[0]) <= 3:
+        units.append(after.pop())
+    return street, house, [POSITIONS.get(unit, unit) for unit in units], after
 
 
 def is_part_of_name(words: list[str], place: int) -> bool:

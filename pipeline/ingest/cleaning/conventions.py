@@ -8,7 +8,7 @@ from pipeline.common.notices import Notice
 from pipeline.common.roles import DateOrder, Role
 from pipeline.ingest.cleaning.contacts import sex_code
 from pipeline.ingest.cleaning.dates import is_serial, numeric_pieces
-from pipeline.ingest.cleaning.name_words import SUFFIXES, TITLES, known_given_names
+from pipeline.ingest.cleaning.name_words import FAMILY_FIRST_SURNAMES, SUFFIXES, TITLES, known_given_names
 from pipeline.ingest.cleaning.text import fold, words_of
 
 NEEDS_EVIDENCE: tuple[Role, ...] = ("birth_date", "full_name", "sex", "postcode")
@@ -98,15 +98,15 @@ def _date_order(
 
 
 def _is_surname_first(names: Sequence[str]) -> bool:
-    """Given names and initials gather at one end of a name."""
+    """Given names and initials gather at one end of a name, and East Asian surnames at the other."""
     first = last = 0
     unpunctuated = [name for name in names if "," not in name]
     known = known_given_names() if unpunctuated else frozenset()
     for name in unpunctuated:
         words = [word for word in words_of(fold(name)) if word not in TITLES and word not in SUFFIXES]
         if len(words) > 1:
-            first += len(words[0]) == 1 or words[0] in known
-            last += len(words[-1]) == 1 or words[-1] in known
+            first += len(words[0]) == 1 or words[0] in known or words[-1] in FAMILY_FIRST_SURNAMES
+            last += len(words[-1]) == 1 or words[-1] in known or words[0] in FAMILY_FIRST_SURNAMES
     return last >= 2 * first + 3 and 10 * last >= len(unpunctuated)
 
 

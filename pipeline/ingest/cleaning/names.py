@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from matchers.comparators.name_words import SEPARABLE_PARTICLES
 from pipeline.ingest.cleaning.name_words import (
     CREDENTIALS,
+    FAMILY_FIRST_SURNAMES,
     GENERATIONS,
     JOINED_PARTICLES,
     NAME_LIKE_CREDENTIALS,
@@ -17,8 +18,11 @@ from pipeline.ingest.cleaning.name_words import (
     SEX_OF_TITLE,
     SUFFIXES,
     TITLES,
+    VIETNAMESE_MIDDLE_NAMES,
+    VIETNAMESE_SURNAMES,
+    known_given_names,
 )
-from pipeline.ingest.cleaning.text import FILLERS, LONGEST, fold, is_filler, word_set, words_of
+from pipeline.ingest.cleaning.text import CARE_OF, FILLERS, LONGEST, fold, is_filler, word_set, words_of
 
 NAME_FIELDS = ("given", "middle", "alias", "partner", "surname", "suffix", "sex", "surname_words")
 Name = tuple[str, str, str, str, str, str, str, str]
@@ -128,6 +132,8 @@ def strip_after(tokens: list[str], parts: NameParts, *, keep: int, has_surname: 
 
 def set_given(tokens: list[str], parts: NameParts) -> None:
     words = plain_words(tokens)
+    if len(words) > 1 and words[0] in VIETNAMESE_MIDDLE_NAMES and all(map(_SYLLABLE.fullmatch, words)):
+        words.insert(0, words.pop())
     if words:
         parts.given = words[0] if words[0] not in ("FNU", "NFN", "UNKNOWN") else ""
         parts.middle = " ".join(word for word in words[1:] if word not in ("NMN", "NMI"))
@@ -163,10 +169,15 @@ NO_PLAIN_NAMES = TITLES | SUFFIXES | FILLERS
 _NOT_PLAIN_MIDDLE = NO_PLAIN_NAMES | PARTICLES | word_set("AND UND ET OR Y OF")
 _ASIDE = re.compile(r'"+([^"]*)"+|\(([^)]*)\)?|\[([^\]]*)\]|(?<![A-Z])\'([A-Z][A-Z .]+)\'(?![A-Z])')
 _NOISE = re.compile(
-    r"^(?:THE )?(?:ESTATE OF|LATE|PARENTS? OF|C/O) |,? (?:OR (?:CURRENT )?(?:RESIDENT|OCCUPANT)|C/O .*"
+    r"^(?:THE )?(?:ESTATE OF|LATE|PARENTS? OF) |,? (?:OR (?:CURRENT )?(?:RESIDENT|OCCUPANT)"
     r"|(?:AND|&) FAMILY|ET\.? (?:AL|UX|VIR)\.?|DECEASED|(?:REVOCABLE |LIVING |FAMILY )+TRUST)$"
     r"|\b\d+(?:ST|ND|RD|TH) (?=BARON|EARL|DUKE|VISCOUNT|MARQU).*"
 )
+_CARE_OF = re.compile(rf"(?:{CARE_OF}|\b(?:IN )?CARE OF\b|(?<= )(?:%|CHEZ |P/A ))")
+_SYLLABLE = re.compile(
+    r"(?:[CSZKGNPT]H|NGH?|TR|TS|HS|[B-Z])?[AEIOUY]{1,3}(?:NG|NH|CH|[CKLMNPT])?|[HKGMB][WY][AEIOU]+N?G?"
+)
+"""Of Vietnamese, or of romanised Chinese or Korean."""
 _FAMILY = re.compile(r"(?:THE )?(.+) (?:FAMILY|HOUSEHOLD|RESIDENCE)")
 _PLURAL_FAMILY = re.compile(r"THE ([A-Z'-]+?)(?:(?<=[SXZ])ES|(?<=[CS]H)ES|'?S)")
 _COUPLE = re.compile(r" ?[&+] ?| (?:AND|UND|ET|OR) ")
@@ -176,11 +187,12 @@ _BORN_AS = re.compile(r"^([^,]+?),? \(?(?:NEE|GEB)\.? ([A-Z' -]+)\)?$")
 _LETTERS_AFTER_A_NAME = re.compile(
     r"^([A-Z][a-z][^,]* [A-Z][^,]*[a-z])(?:, ?(?![JS]N?R\b|[IV]+\b)(?:[A-Z]{3,5}|[A-Z]{1,4}\d))+$"
 )
+_RANK = {surname: rank for rank, surname in enumerate(FAMILY_FIRST_SURNAMES)}
 _EAST_ASIAN = re.compile("[\u4e00-\u9fff\uac00-\ud7af]{2,3}")
 
 
 def parse_given(text: str) -> Name:
-    folded = fold(text)
+    folded = _without_care_of(fold(text))
     if folded.isalpha() and folded not in NO_PLAIN_NAMES:
         return folded, "", "", "", "", "", "", ""
     if is_filler(folded) and folded not in ("NAN", "NAT"):
@@ -202,7 +214,7 @@ def parse_middle(text: str) -> Name:
 
 
 def parse_surname(text: str) -> Name:
-    folded = fold(text)
+    folded = _without_care_of(fold(text))
     if (folded.isalpha() and folded not in NO_PLAIN_NAMES) or folded in FILLER_LIKE_SURNAMES:
         return "", "", "", "", folded, "", "", ""
     if is_filler(folded):
@@ -230,8 +242,43 @@ def parse_full_name(text: str, surname_first: bool = False) -> Name:
         text = f"{text[0]}, {text[1:]}"
     if "," in text:
         text = _LETTERS_AFTER_A_NAME.sub(r"\1", text)
-    folded = fold(text)
-    return _ordinary_name(folded, surname_first) or _any_name(folded, surname_first)
+    folded = _without_care_of(fold(text))
+    return (
+        _east_asian_name(folded) or _ordinary_name(folded, surname_first) or _any_name(folded, surname_first)
+    )
+
+
+def _without_care_of(folded: str) -> str:
+    """A letter in care of somebody is not for them, unless nobody else is named."""
+    addressee, *carer = [folded] if folded.isalpha() else _CARE_OF.split(folded, maxsplit=1)
+    return (addressee.rstrip(" ,;([-/") or carer[0].strip()) if carer else folded
+
+
+def _east_asian_name(folded: str) -> Name | None:
+    """A common family name and two or three syllables, in either order: Nguyen Van Minh, Min-jun Kim."""
+    words = folded.replace(",", " ").replace("-", " ").split()
+    sex = (
+        SEX_OF_TITLE.get(words.pop(0).rstrip("."), "")
+        if words and words[0].rstrip(".") in PLAIN_TITLES
+        else ""
+    )
+    if not 3 <= len(words) <= 4 or _RANK.keys().isdisjoint((words[0], words[-1])):
+        return None
+    is_first = _RANK.get(words[0], len(_RANK)) <= _RANK.get(words[-1], len(_RANK))
+    if "," in folded and not (words[0] in _RANK and f"{words[0]}," in folded):
+        return None
+    surname = words.pop(0 if is_first or "," in folded else -1)
+    if not all(len(word) > 1 and _SYLLABLE.fullmatch(word) for word in words):
+        return None
+    if surname not in VIETNAMESE_SURNAMES:
+        is_western = not PARTICLES.isdisjoint(words) or known_given_names().issuperset(words)
+        return None if is_western else (words[0], " ".join(words[1:]), "", "", surname, "", sex, "")
+    # Siblings share all but the given name, which is last in Vietnam.
+    # In the western order the given name comes first, unless the middle name has kept its place.
+    given = words.pop(-1 if is_first or words[0] in VIETNAMESE_MIDDLE_NAMES else 0)
+    if given in VIETNAMESE_MIDDLE_NAMES and "," in folded:
+        given, words[0] = words[0], given
+    return given, " ".join(words), "", "", surname, "", sex, ""
 
 
 def _ordinary_name(folded: str, surname_first: bool) -> Name | None:

@@ -2,7 +2,7 @@
 
 import re
 
-from pipeline.ingest.cleaning.text import fold, is_filler, spellings, word_set, words_of
+from pipeline.ingest.cleaning.text import CARE_OF, fold, is_filler, spellings, word_set, words_of
 
 LEGAL_FORMS = word_set(
     """INC INCORPORATED LLC LLP LLLP PLLC LTD PLC CORP CORPORATION GMBH MBH SARL SRL LTDA LTEE PTY PVT PTE NFP
@@ -50,6 +50,7 @@ _OTHER_NAME = re.compile(
 )
 _TIGHT_AMPERSAND = re.compile(r"\b([A-Z]{1,2}) ?& ?([A-Z])\b")
 _DOTTED = re.compile(r"\b(?:[A-Z]\.){2,}(?:[A-Z]\b)?")
+_IN_CARE_OF = re.compile(rf"(?<=.)(?:{CARE_OF}|\bATTN\b).*")
 _WEB_ENDING = re.compile(r"\.(?:COM|ORG|NET)\b")
 
 
@@ -58,6 +59,7 @@ def clean_organisation(text: str) -> str:
     folded = fold(text)
     if is_filler(folded):
         return ""
+    folded = _IN_CARE_OF.sub("", folded)
     names = [_plain_words(name) for name in _OTHER_NAME.split(folded)]
     words = [word for name in names for word in _without_legal_form(name)]
     # A name made of nothing but such words, like "The Limited", keeps them.

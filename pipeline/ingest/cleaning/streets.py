@@ -31,8 +31,6 @@ STREET_ENDINGS = tuple(
 )
 """German, Dutch and Nordic streets end in their type, joined to the name or not."""
 NUMBER_MARKS = word_set("N NO NR NUM NUMERO D DOM")
-DOORS = spellings("I IZQ IZDA IZQDA IZQUIERDA ESQ ESQUERDO, D DCHA DRCHA DERECHA DTO DIREITO, H HS HUIS, BIS")
-"""Words for one door of a building or a landing: left, right, the ground floor."""
 NUMBERED_TYPES = word_set("HWY RTE")
 """A number after one of these names the road."""
 LINKING_WORDS = word_set(
@@ -59,7 +57,6 @@ UNIT_WORDS = word_set(
     TRAILER DEPT OFC OFFICE PMB SHOP WHG WOHNUNG PISO ETAGE APPARTEMENT BAT BATIMENT ESC ESCALIER ESCALERA
     PLANTA PUERTA PTA DPTO DEPTO APTO AP APARTAMENTO BLOCO SALA CONJ ANDAR INT INTERNO SCALA KV"""
 )
-BARE_UNITS = spellings("REAR, FRONT FRNT, BASEMENT BSMT, UPPER UPPR, LOWER LOWR, PH PENTHOUSE, LOBBY LBBY")
 
 
 ORDINAL = re.compile(r"(\d+)(?:ST|ND|RD|TH)")

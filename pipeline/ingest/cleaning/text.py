@@ -46,6 +46,8 @@ _MARKUP = re.compile(r"</?[A-Za-z]{1,6} ?/?>|\x1b\[[\d;]*m")
 _ORNAMENTS = re.compile("[©®™\u2600-\u27bf\u2b00-\u2bff\U0001f000-\U0001faff]")
 # The acute accent and modifier letters all stand in for an apostrophe.
 _APOSTROPHES = str.maketrans(dict.fromkeys("´ʻʼ", "'"))
+CARE_OF = r"\bC ?/ ?[O0]\b\.?|\bC/-|\bC\.O\.(?= )"
+"""In folded text. "Care of" in full is left to each role, as firms have it in their names."""
 
 
 def fold(text: str) -> str:
