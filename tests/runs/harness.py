@@ -1,4 +1,4 @@
-"""Runs the real command in its own process, forked from one that has already done the slow imports."""
+"""Runs the real command in its own process, forked from one that has already done the slow imports and a run."""
 
 import csv
 import json
@@ -16,7 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 _PROCESSES = multiprocessing.get_context("forkserver")
 _PROCESSES.set_forkserver_preload(
-    ["pipeline.cli.app", "pipeline.api", "pipeline.cli.job_template", "pandas", "jinja2"]
+    ["pipeline.cli.app", "pipeline.cli.job_template", "pandas", "pytest", "tests.runs.warming", __name__]
 )
 
 
