@@ -11,6 +11,8 @@ NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
 PYTHON ?= $(shell for name in python3 python python3.14 python3.13 python3.12 python3.11; do \
 	$$name $(NEW_ENOUGH) 2>/dev/null && echo $$name && exit; done; echo python3)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+# Without cached bytecode, each process that a test starts would compile the packages again.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2
 
 .PHONY: docs demo test test-slow test-tools lint install clean
 .NOTPARALLEL:
@@ -19,10 +21,10 @@ demo: install
 	$(BIN)/listoverlap demo
 
 test: lint
-	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+	$(PYTEST) --dist worksteal -m "not slow"
 
 test-slow: test-tools
-	$(BIN)/pytest -n 2 --dist loadgroup -m slow
+	$(PYTEST) --dist loadgroup -m slow
 
 lint: test-tools
 	$(BIN)/ruff check .

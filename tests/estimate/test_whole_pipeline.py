@@ -64,6 +64,7 @@ def test_a_replicate_of_the_benchmark_is_a_run_that_fetches_only_its_candidates(
         assert overlap["D"] == pytest.approx(replicate["overlaps"][key]["D"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", [{"size": 150, **STRATA}, {"design": "independent", "size": 300}])
 def test_the_real_draw_is_unbiased_and_its_intervals_cover(clean, sample):
     for name, result in study(clean, job_for(clean, sample), 80).items():

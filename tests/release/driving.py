@@ -5,9 +5,7 @@ import gc
 import io
 import json
 import os
-import re
 import signal
-import subprocess
 import sys
 import tarfile
 from collections.abc import Iterator
@@ -20,6 +18,7 @@ from urllib.parse import urlsplit
 
 import pipeline
 from pipeline.cli import main
+from tests.runs.harness import Command
 
 HERE = Path(__file__).parent
 CODE = Path(pipeline.__file__).parents[1]
@@ -94,18 +93,12 @@ class Page:
 
 @contextmanager
 def served(run: Path) -> Iterator[Page]:
-    with subprocess.Popen(
-        [sys.executable, "-m", "pipeline", "review", "serve", str(run)],
-        env=os.environ | {"PYTHONPATH": str(CODE), "PYTHONUNBUFFERED": "1"},
-        stdout=subprocess.PIPE,
-        text=True,
-    ) as server:
-        try:
-            link = next((found[0] for line in server.stdout if (found := re.search(r"http://\S+", line))), "")
-            assert link, "The server printed no link."
-            yield Page(link)
-        finally:
-            server.kill()
+    server = Command("review", "serve", run)
+    try:
+        yield Page(server.link())
+    finally:
+        server.kill()
+        server.wait()
 
 
 def read_json(path: Path) -> Any:

@@ -3,26 +3,15 @@
 import csv
 import json
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
 from pipeline.demo.lists import make_lists
 from pipeline.review.simulated import answer_from_truth
 from pipeline.runs.schemas import json_schema
+from tests.runs.harness import ROOT, listoverlap
 
-ROOT = Path(__file__).parents[2]
 PERSONAL = ("given_name", "surname", "full_name", "address", "city", "email", "phone")
-
-
-def listoverlap(*arguments):
-    done = subprocess.run(
-        [sys.executable, "-m", "pipeline", *map(str, arguments)], capture_output=True, text=True, cwd=ROOT
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout + done.stderr
 
 
 def mark_every_record(lists):
@@ -60,7 +49,8 @@ def outputs(tmp_path_factory):
     ):
         if stage == "after":
             answer_from_truth(run, lists.truth)
-        found[stage] = {"terminal": listoverlap(*command)}
+        done = listoverlap(*command)
+        found[stage] = {"terminal": done.out + done.err}
         found[stage] |= {name: (run / name).read_text("utf-8") for name in ("report.json", "report.html")}
     return found
 

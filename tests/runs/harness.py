@@ -1,14 +1,16 @@
-"""Runs the real command in its own process, forked from one that has already done the slow imports and a run."""
+"""Runs the real command in its own process, forked from one that has done the slow imports and a run."""
 
 import csv
 import json
 import multiprocessing
 import os
+import re
 import resource
 import signal
 import sys
 import tempfile
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,6 +42,18 @@ class Command:
         setting = (list(map(str, arguments)), Path.cwd(), dict(os.environ), self._streams, fault)
         self._process = _PROCESSES.Process(target=_child, args=setting)
         self._process.start()
+
+    def link(self):
+        """The address of the page that the command serves, once it has printed it."""
+        out = self._streams[0]
+        while not (found := out.exists() and re.search(r"(http://\S+)\s", out.read_text(encoding="utf-8"))):
+            assert self._process.is_alive(), self.wait()
+            time.sleep(0.02)
+        return found[1]
+
+    def kill(self):
+        self._process.kill()
+        self._process.join()
 
     def wait(self):
         self._process.join(300)

@@ -4,8 +4,6 @@ import os
 import subprocess
 import sys
 
-import pytest
-
 import listoverlap
 import pipeline
 from tests.runs.harness import ROOT
@@ -22,9 +20,9 @@ def test_both_packages_give_the_same_names():
     assert all(getattr(listoverlap, name) is getattr(pipeline, name) for name in pipeline.__all__)
 
 
-@pytest.mark.parametrize("name", ["pipeline", "matchers", "estimation"])
-def test_a_users_own_module_does_not_stop_the_command(tmp_path, name):
-    (tmp_path / f"{name}.py").write_text("raise SystemExit('mine')")
+def test_a_users_own_modules_do_not_stop_the_command(tmp_path):
+    for name in ("pipeline", "matchers", "estimation"):
+        (tmp_path / f"{name}.py").write_text(f"raise SystemExit('my {name}')")
     done = python(tmp_path, "-m", "listoverlap", "run", ROOT / "configs/minimal.yaml", "--out", "run")
     assert done.returncode == 0, done.stderr
 

@@ -138,6 +138,7 @@ def test_surname_initials_are_strata_of_full_names_too(run):
         run({name: [person(1, ("email",))] for name in "ab"}, sample={"stratify_by": "surname_initial"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["search", "independent"])
 def test_sampled_runs_centre_on_the_run_on_whole_lists(run, long_lists, design):
     given = untidy(ids=False)
