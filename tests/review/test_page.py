@@ -1,11 +1,8 @@
 """The page in a real browser, against a real server process."""
 
 import os
-import re
 import shutil
 import signal
-import subprocess
-import sys
 from dataclasses import replace
 
 import pytest
@@ -15,6 +12,7 @@ from pipeline.review.outcome import load_verdicts
 from pipeline.review.shortlists import shortlists
 from pipeline.review.storage import DEEP, LOG, read_log, read_queue, write_queue
 from pipeline.review.stored_lists import reopen_lists
+from tests.runs.harness import Command
 
 MARKUP = " <script>alert(1)</script><img src=x>"
 
@@ -56,14 +54,12 @@ def serve(run):
     servers = []
 
     def start():
-        command = [sys.executable, "-m", "pipeline", "review", "serve", run]
-        servers.append(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
-        return servers[-1], re.search(r"http://\S+", servers[-1].stdout.readline())[0]
+        servers.append(Command("review", "serve", run))
+        return servers[-1], servers[-1].link()
 
     yield start
     for server in servers:
-        with server:
-            server.kill()
+        server.kill()
 
 
 @pytest.fixture
@@ -140,7 +136,7 @@ def test_keys_answer_and_undo_and_a_killed_server_loses_nothing(run, serve, sign
     expect(page.locator("#count")).to_contain_text(f"{sum(len(e.decisions) for e in read_log(run))} of")
     assert page.locator(".subject").inner_text() == subject
     server.send_signal(signal.SIGTERM)
-    assert "listoverlap report" in server.communicate()[0]
+    assert "listoverlap report" in server.wait().out
 
 
 def test_answers_that_could_not_be_saved_can_be_sent_again(run, serve, sign_in):

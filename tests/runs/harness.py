@@ -18,7 +18,15 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 _PROCESSES = multiprocessing.get_context("forkserver")
 _PROCESSES.set_forkserver_preload(
-    ["pipeline.cli.app", "pipeline.cli.job_template", "pandas", "pytest", "tests.runs.warming", __name__]
+    [
+        "pipeline.cli.app",
+        "pipeline.api",
+        "pipeline.cli.job_template",
+        "pandas",
+        "pytest",
+        "tests.runs.warming",
+        __name__,
+    ]
 )
 
 
@@ -50,6 +58,9 @@ class Command:
             assert self._process.is_alive(), self.wait()
             time.sleep(0.02)
         return found[1]
+
+    def send_signal(self, number):
+        os.kill(self._process.pid, number)
 
     def kill(self):
         self._process.kill()
