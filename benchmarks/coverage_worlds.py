@@ -6,8 +6,17 @@ from itertools import product
 import numpy as np
 
 from pipeline.config.schema import Job
-from pipeline.results.findings import Findings, ModelOutcomes, Outcomes, Sample, Stratum
-from pipeline.results.verdicts import Candidate, Reading, Verdict, Verdicts
+from pipeline.results.findings import (
+    Candidate,
+    Findings,
+    ModelOutcomes,
+    Outcomes,
+    Reading,
+    Sample,
+    Stratum,
+    Verdict,
+    Verdicts,
+)
 from pipeline.stages.estimate import allocate, plan_review
 
 NAMES = "abcdefghijkl"

@@ -14,7 +14,7 @@ from pipeline.engines.base import Engine, LocalEngine, is_large_file
 from pipeline.engines.hashed_values import with_plain_values
 from pipeline.ingest.layout import Layout, describe
 from pipeline.ingest.readers import preview
-from pipeline.results.metadata import RunMetadata
+from pipeline.results.figures import RunMetadata
 
 
 @contextmanager

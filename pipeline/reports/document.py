@@ -7,9 +7,8 @@ from typing_extensions import TypedDict
 
 from estimation.monitoring import worst
 from pipeline.common.roles import Entity
-from pipeline.results.figures import Basis, Estimate, Figures, ListFigures
+from pipeline.results.figures import Basis, Estimate, Figures, ListFigures, ListMetadata, MatcherMetadata
 from pipeline.results.merge_summary import EntityChanges
-from pipeline.results.metadata import ListMetadata, MatcherMetadata
 
 FORMAT = 1
 

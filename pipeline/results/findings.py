@@ -1,4 +1,4 @@
-"""What matching found out about each sampled record: all that the estimates need, and no names.
+"""What matching and reviewers found out about the sample: all that the estimates need, and no names.
 
 Lists are numbered in the order of the job. Sampled records are numbered in the order of (list, draw).
 """
@@ -13,7 +13,7 @@ from estimation.survey.design import Integers, ModelOutcomes, Outcomes
 from estimation.survey.groups import Floats
 from pipeline.common.roles import Entity
 
-__all__ = ["Findings", "Floats", "Integers", "ModelOutcomes", "Outcomes", "Sample", "Stratum"]
+__all__ = ["Floats", "Integers", "ModelOutcomes", "Outcomes"]  # Passed on, beside all that is defined here.
 
 
 @dataclass(frozen=True)
@@ -64,3 +64,95 @@ class Findings:
     """The suppression lists whose rows do not stand for the job's entities, such as a list of addresses."""
     comparable: Floats | None = None
     """Lists by lists: the share of pairs of records that have an identifying field in common. None if all."""
+
+
+# What reviewers found out about the queued records: all that the estimates need, and no names.
+
+Answer = Literal["yes", "no", "unsure"]
+Rereading = Literal["none", "due", "upheld", "surprise upheld", "narrowly upheld", "overturned"]
+"""What further readings made of a pair's first answer.
+
+A "surprise upheld" is a pair that would not have been read again had the first answer been the opposite.
+"Narrowly upheld" is a match by two readings to one.
+"""
+NEVER = 3
+"""The depth of a candidate that nobody was asked about."""
+
+
+@dataclass(frozen=True)
+class ReviewPlan:
+    band: Integers
+    """For each sampled record, its place in `labels`."""
+    labels: tuple[str, ...]
+    order: Integers
+    """The sampled records to review. Every prefix holds a random sample of each band."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    list_index: int
+    rank: int | None
+    """Its place, from 1, among those offered on its list. None if a reviewer found it by searching."""
+    weight: float = 0.0
+    """Under `independent`: rows / sampled in its stratum, or 0 if it was not sampled."""
+    copies: int = 1
+    """Under `independent`: the matcher's count of its copies on its own list."""
+    depth: int = 0
+    """How far the record had to be opened at random for it to be shown: not at all, 1 or 2."""
+    linked: bool | None = None
+    """Whether the matcher links the pair, if the queue says."""
+    faint: bool | None = None
+    """Whether a match here would be one that the search only just caught. If None, the rank must tell."""
+    rows: int = 1
+    """The identical rows that it stands for."""
+    rereading: Rereading = "none"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One person's answers on every candidate of a record."""
+
+    reviewer: str
+    answers: tuple[Answer, ...]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    record: int
+    candidates: tuple[Candidate, ...]
+    first: Reading | None
+    """None until the record has had its first showing. Where a pair was read again, the majority's answer."""
+    in_rematch: bool = False
+    """Drawn at random for a second, blind reading."""
+    second: Reading | None = None
+    adjudicated: Reading | None = None
+    """The last word, where the two readings differ."""
+    depth: int = 0
+    """How far the record was opened at random."""
+    carried: bool = False
+    """Whether its first answers all come from earlier runs."""
+
+
+@dataclass(frozen=True)
+class Workload:
+    done: int
+    """Decisions so far, in all rounds."""
+    to_come: int
+    """An estimate, which is 0 only when nothing is due."""
+    records: int
+    """The records that the review will probably have read by its end."""
+    complete: bool
+    """Whether every record is read, with its second and third readings. A rematch may be due."""
+    extensions: int = 0
+    """How often it was made longer after it had been finished."""
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    band: Integers
+    labels: tuple[str, ...]
+    queue: tuple[Verdict, ...]
+    """Every queued record, decided or not, in the order of the plan."""
+    chances: tuple[float, float] = (1.0, 1.0)
+    """That a record is opened at random to depth 1, and to depth 2."""
+    work: Workload | None = None

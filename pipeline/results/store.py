@@ -17,8 +17,8 @@ from pipeline.common.arrays import table_of
 from pipeline.common.atomic import check_format
 from pipeline.common.errors import DataError
 from pipeline.ingest.readers import connect
+from pipeline.results.figures import RunMetadata
 from pipeline.results.findings import Findings, ModelOutcomes, Outcomes, Sample, Stratum
-from pipeline.results.metadata import RunMetadata
 
 STORE = "store.duckdb"
 FORMAT = 3

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pipeline.common.errors import DataError
-from pipeline.results.verdicts import Answer
+from pipeline.results.findings import Answer
 from pipeline.review.carry_over import ListSearch
 from pipeline.review.cases import Case, Place, Question, apply_entries, build_cases, place_of, team_of
 from pipeline.review.progress import ReviewProgress, progress_of

@@ -8,7 +8,7 @@ from itertools import chain, product
 from pathlib import Path
 
 from pipeline.common.roles import Entity
-from pipeline.results.verdicts import Answer
+from pipeline.results.findings import Answer
 from pipeline.review import storage
 from pipeline.review.cases import load_cases, place_of
 from pipeline.review.storage import (

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from pipeline.common.errors import DataError
-from pipeline.results.verdicts import Answer, Reading
+from pipeline.results.findings import Answer, Reading
 from pipeline.review.storage import (
     FIRST_SIGHT,
     READINGS,

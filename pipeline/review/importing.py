@@ -9,7 +9,7 @@ from typing import Literal
 
 from pipeline.common.errors import DataError
 from pipeline.common.spreadsheet import SheetRow, read_sheet
-from pipeline.results.verdicts import Answer
+from pipeline.results.findings import Answer
 from pipeline.review.cases import Case, load_cases
 from pipeline.review.schedule import advance
 from pipeline.review.sheet_rows import PAIR_COLUMNS, Asked, BadRow, SheetQuestions, parse_key, run_part

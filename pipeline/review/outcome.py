@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from pipeline.results.verdicts import NEVER, Answer, Candidate, Reading, Rereading, Verdict, Verdicts
+from pipeline.results.findings import NEVER, Answer, Candidate, Reading, Rereading, Verdict, Verdicts
 from pipeline.review.cases import Case, Votes, load_cases, place_of
 from pipeline.review.schedule import workload
 from pipeline.review.storage import (

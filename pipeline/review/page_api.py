@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, Field
 
-from pipeline.results.verdicts import Answer
+from pipeline.results.findings import Answer
 from pipeline.review.assignment import FIRST_HITS, Assignments, Task
 from pipeline.review.display import headings, view
 from pipeline.review.storage import Round, reviewer_name

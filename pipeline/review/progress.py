@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from pipeline.common import shell
-from pipeline.results.verdicts import Workload
+from pipeline.results.findings import Workload
 from pipeline.review.cases import Case
 from pipeline.review.importing import Imported
 from pipeline.review.schedule import workload

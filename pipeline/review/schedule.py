@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.results.verdicts import Workload
+from pipeline.results.findings import Workload
 from pipeline.review.cases import Case, Question, load_cases
 from pipeline.review.storage import Queue, open_log, write_queue
 

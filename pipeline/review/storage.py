@@ -26,8 +26,7 @@ from pipeline.common import shell
 from pipeline.common.atomic import check_format, flush, locked, write_files
 from pipeline.common.errors import DataError
 from pipeline.common.roles import Entity
-from pipeline.results.findings import Integers
-from pipeline.results.verdicts import Answer
+from pipeline.results.findings import Answer, Integers
 
 FORMAT = 2
 

@@ -22,7 +22,7 @@ from pipeline.config.loading import read_output_folder
 from pipeline.config.schema import Job
 from pipeline.config.variables import conceal
 from pipeline.reports.document import Change, CheckResult, InputRecord, RunInfo, TrendPoint
-from pipeline.results.metadata import RunMetadata
+from pipeline.results.figures import RunMetadata
 
 MANIFEST = "run.json"
 LATEST = "latest"

@@ -16,7 +16,7 @@ from pipeline.engines.base import Engine
 from pipeline.ingest.readers.files import FileState, changed_error, find_files, is_database, newest_match
 from pipeline.reports.document import InputRecord
 from pipeline.reports.wording import joined
-from pipeline.results.metadata import RunMetadata
+from pipeline.results.figures import RunMetadata
 from pipeline.runs.history import timestamp
 from pipeline.runs.id_holders import id_holders
 from pipeline.stages.load import LoadedList

@@ -12,9 +12,8 @@ from pipeline.reports.document import FORMAT, CheckResult, Report, TrendPoint, o
 from pipeline.reports.html import render
 from pipeline.reports.plain_text import table, wrapped
 from pipeline.results.figures import Figures, Projection, ReviewFigures, group_of
-from pipeline.results.findings import Findings
+from pipeline.results.findings import Findings, Verdicts
 from pipeline.results.store import load_findings
-from pipeline.results.verdicts import Verdicts
 from pipeline.review.outcome import load_verdicts
 from pipeline.runs.checking import FiguresAt, check_limits, is_judged_once
 from pipeline.runs.folders import Manifest, in_use, read_manifest

@@ -26,9 +26,8 @@ from pipeline.common.notices import Notice
 from pipeline.config.checks import Check
 from pipeline.config.schema import Job
 from pipeline.reports.document import Change
-from pipeline.results.figures import Estimate, Figures, Uncertainty, group_of
+from pipeline.results.figures import Estimate, Figures, RunMetadata, Uncertainty, group_of
 from pipeline.results.findings import Findings, Floats
-from pipeline.results.metadata import RunMetadata
 from pipeline.stages.estimate import record_values
 from pipeline.stages.estimate.arrays import best_outcomes
 from pipeline.stages.estimate.new_names import Campaign

@@ -31,7 +31,7 @@ from pipeline.engines.base import Engine
 from pipeline.engines.fetching import clean_table, fetch_unordered, stack_fields
 from pipeline.ingest.blocking_keys import NAME_PARTS, Keyed
 from pipeline.ingest.layout import Layout
-from pipeline.results.metadata import BlockingRuleCounts
+from pipeline.results.figures import BlockingRuleCounts
 from pipeline.stages.load import KeyedList
 from pipeline.stages.sample import Drawn, DrawnLists
 

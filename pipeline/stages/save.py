@@ -16,8 +16,8 @@ from pipeline.config.schema import Job
 from pipeline.config.variables import conceal, conceal_connections
 from pipeline.ingest.cleaned_fields import contradictions, count_not_understood, filled_in
 from pipeline.ingest.layout import Layout
+from pipeline.results.figures import Agreement, ListMetadata, RunMetadata
 from pipeline.results.findings import Findings
-from pipeline.results.metadata import Agreement, ListMetadata, RunMetadata
 from pipeline.results.store import Linkage, save_arrays, save_findings, save_linkage, save_note
 from pipeline.stages.block import Candidates
 from pipeline.stages.load import KeyedList

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.coverage_worlds import draw, make_job, make_world, review, with_errors, with_model
-from pipeline.results.verdicts import Reading
+from pipeline.results.findings import Reading
 from pipeline.stages.estimate import compute_figures
 
 WORLD = make_world({"a": 1400, "ab": 600, "b": 3000})

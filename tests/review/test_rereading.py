@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.results.verdicts import NEVER
+from pipeline.results.findings import NEVER
 from pipeline.review.assignment import BETWEEN_READINGS, Assignments
 from pipeline.review.cases import Case, apply_entries, build_cases, place_of
 from pipeline.review.exporting import export_sheet

@@ -8,7 +8,7 @@ import pytest
 
 from pipeline.common.errors import DataError
 from pipeline.common.spreadsheet import read_sheet
-from pipeline.results.verdicts import Reading
+from pipeline.results.findings import Reading
 from pipeline.review.exporting import export_sheet
 from pipeline.review.importing import Imported, import_sheet
 from pipeline.review.outcome import decided_pairs, load_verdicts

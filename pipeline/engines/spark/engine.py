@@ -34,7 +34,7 @@ from pipeline.ingest.blocking_keys import Keyed
 from pipeline.ingest.layout import Layout, describe
 from pipeline.ingest.readers import Loaded, connect, load, preview
 from pipeline.ingest.readers.files import fingerprint
-from pipeline.results.metadata import ListMetadata, RunMetadata
+from pipeline.results.figures import ListMetadata, RunMetadata
 from pipeline.results.store import load_note, save_note
 
 T = TypeVar("T")

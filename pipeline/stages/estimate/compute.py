@@ -24,8 +24,7 @@ from pipeline.common.errors import JobError
 from pipeline.common.notices import Notice
 from pipeline.config.schema import Job
 from pipeline.results.figures import Basis, Figures, Overlap, Population, ScoreBin, Scores, Uncertainty
-from pipeline.results.findings import Findings, Floats
-from pipeline.results.verdicts import Answer, Verdicts
+from pipeline.results.findings import Answer, Findings, Floats, Verdicts
 from pipeline.stages.estimate.arrays import as_estimate, best_outcomes, design_of, key_of, names_in
 from pipeline.stages.estimate.new_names import Campaign, best_buy
 from pipeline.stages.estimate.queue import assess

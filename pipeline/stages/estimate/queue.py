@@ -22,8 +22,16 @@ from estimation.survey.corrections import (
 from estimation.survey.design import Design
 from estimation.survey.reviewed import ReviewedEstimate
 from pipeline.results.figures import Band
-from pipeline.results.findings import Findings, Floats
-from pipeline.results.verdicts import Answer, Candidate, Reading, Rereading, Verdict, Verdicts
+from pipeline.results.findings import (
+    Answer,
+    Candidate,
+    Findings,
+    Floats,
+    Reading,
+    Rereading,
+    Verdict,
+    Verdicts,
+)
 from pipeline.stages.estimate.arrays import best_outcomes
 
 _REREADINGS: dict[Rereading, int] = {

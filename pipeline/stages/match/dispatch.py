@@ -23,7 +23,7 @@ from pipeline.common.errors import DataError, JobError
 from pipeline.common.notices import Notice
 from pipeline.common.roles import Entity
 from pipeline.ingest.layout import Layout
-from pipeline.results.metadata import BlockingRuleCounts, ComparisonParameters, MatcherMetadata
+from pipeline.results.figures import BlockingRuleCounts, ComparisonParameters, MatcherMetadata
 from pipeline.stages.block import Candidates
 from pipeline.stages.match.outside_links import OutsideLinks
 from pipeline.stages.match.settings import (

@@ -18,7 +18,7 @@ from matchers.fellegi_sunter.tuning import CROWD
 from matchers.records import Flags, Integers, Pairs, Wide, among, distinct, spread
 from matchers.result import Search
 from matchers.threads import in_threads
-from pipeline.results.metadata import BlockingRuleCounts
+from pipeline.results.figures import BlockingRuleCounts
 from pipeline.stages.block import Plan, rule_counts
 from pipeline.stages.partitioned.keys import LOW_BITS, Marks, Spill, WholeKeys, marks_of, runs
 from pipeline.stages.partitioned.sizes import Sizes

@@ -17,7 +17,7 @@ from pipeline.common.arrays import numbers, taken
 from pipeline.common.notices import Progress, counting
 from pipeline.engines.base import Engine
 from pipeline.ingest.layout import Layout
-from pipeline.results.metadata import BlockingRuleCounts
+from pipeline.results.figures import BlockingRuleCounts
 from pipeline.stages.block import Candidates, Plan
 from pipeline.stages.partitioned.keys import Spill, WholeKeys
 from pipeline.stages.partitioned.pairs import Screen, deal_pairs, take_pairs
