@@ -74,8 +74,8 @@ class TextColumn:
 
     def map(self, function: Callable[[str], str]) -> TextColumn:
         """A Python function, called once for each distinct value."""
-        own = self.distinct()
-        return own.replace(text_array(list(map(function, own.values.to_pylist()))))
+        kept = self.distinct()
+        return kept.replace(text_array(list(map(function, kept.values.to_pylist()))))
 
     def where(self, keep: Flags) -> TextColumn:
         return TextColumn(np.where(keep, self.codes, np.int32(MISSING)), self.values)
@@ -106,7 +106,7 @@ class TextColumn:
         pieces = pc.split_pattern(self.values, between, max_splits=most - 1, reverse=from_end)
         ends, flat = numbers(pieces.offsets, np.int32), TextColumn.of(pieces.values)
         places = (np.where(ends[:-1] + n < ends[1:], ends[:-1] + n, MISSING) for n in range(most))
-        return [flat[own][self.codes] for own in places]
+        return [flat[place][self.codes] for place in places]
 
     def compacted(self) -> TextColumn:
         """Without the values that no row has."""
@@ -120,9 +120,9 @@ class TextColumn:
 
     def distinct(self) -> TextColumn:
         """With each value that some row has, once."""
-        own = self.compacted()
-        encoded = own.values.dictionary_encode()
-        return TextColumn(numbers(encoded.indices, np.int32), encoded.dictionary)[own.codes]
+        kept = self.compacted()
+        encoded = kept.values.dictionary_encode()
+        return TextColumn(numbers(encoded.indices, np.int32), encoded.dictionary)[kept.codes]
 
     def texts(self) -> Any:
         """Each row's text as an Arrow array, with an empty one for a blank."""
@@ -130,8 +130,8 @@ class TextColumn:
         return taken(pa.concat_arrays([self.values, text_array([""])]), places)
 
     def column(self) -> Column:
-        own = self.distinct()
-        return Column(own.codes, own.values.to_pylist())
+        kept = self.distinct()
+        return Column(kept.codes, kept.values.to_pylist())
 
 
 def join(arrays: Sequence[Any], separator: str) -> Any:

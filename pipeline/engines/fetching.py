@@ -38,7 +38,7 @@ def _select(layout: Layout, wanted: Wide, db: DuckDBPyConnection, rows: str) -> 
 
 
 def clean_table(layout: Layout, table: Any) -> dict[str, Column]:
-    return {name: one.column() for name, one in cleaned_texts(layout, table).items()}
+    return {name: texts.column() for name, texts in cleaned_texts(layout, table).items()}
 
 
 def stack_fields(lists: Sequence[Mapping[str, Column]]) -> dict[str, Column]:

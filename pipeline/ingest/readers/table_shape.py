@@ -253,11 +253,11 @@ def _stands_out(cells: list[str], below: list[list[str]]) -> int:
     for place, (cell, kind) in enumerate(zip(cells, column_kinds(below, len(cells)), strict=True)):
         column = [row[place].strip() for row in below if place < len(row) and row != cells]
         column = list(filter(None, column))
-        own, text = kind_of(cell), cell.strip()
-        if own == "empty":
+        cell_kind, text = kind_of(cell), cell.strip()
+        if cell_kind == "empty":
             continue
-        is_value = own in ("number", "email") or (
-            own == kind == "mixed" and not _NUMBERED_NAME.fullmatch(text)
+        is_value = cell_kind in ("number", "email") or (
+            cell_kind == kind == "mixed" and not _NUMBERED_NAME.fullmatch(text)
         )
         if column and all(map(is_hash, column)):
             votes += -4 if is_hash(text) else 2
@@ -266,7 +266,7 @@ def _stands_out(cells: list[str], below: list[list[str]]) -> int:
         elif kind in ("number", "email"):
             votes += 2
         elif kind in ("mixed", "code"):
-            votes += own != kind
+            votes += cell_kind != kind
         elif "_" in text or text.islower():
             votes += len(column) > 4 and not any("_" in value or value.islower() for value in column)
     return votes

@@ -178,7 +178,7 @@ class _MemoryReader(ScannedReader):
     def _relation(self, db: "DuckDBPyConnection", limit: int | None) -> Iterator[str]:
         import pyarrow as pa
 
-        db.register(_VIEW, pa.table({f"c{place}": one for place, one in enumerate(self._columns(limit))}))
+        db.register(_VIEW, pa.table({f"c{place}": cells for place, cells in enumerate(self._columns(limit))}))
         try:
             yield _VIEW
         finally:
