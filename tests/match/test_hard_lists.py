@@ -120,11 +120,12 @@ def test_two_blocking_rules_give_the_lincoln_petersen_count_of_what_both_missed(
 @pytest.mark.parametrize("damaged", [False, True])
 def test_loose_blocking_rules_are_run_only_when_they_would_add_matches(run, monkeypatch, damaged):
     monkeypatch.setattr("matchers.blocking.SMALL_JOB_ROWS", 0)
+    monkeypatch.setattr("pipeline.stages.sample.TRAINING_ROWS", 599)
     rng, given = random.Random(4), two_lists(600, 400)
     for row in given["b"] if damaged else ():
         row["surname"] = mistyped(row["surname"], rng) if rng.random() < 0.4 else row["surname"]
         row |= person(row["id"], ("address", "postcode")) if rng.random() < 0.3 else {}
-    result = run(given)
+    result = run(given, sample={"size": 599})
     assert (["name_word"] in [rule["keys"] for rule in result.report["matcher"]["blocking"]]) == damaged
     assert result.overlap["D"]["value"] == pytest.approx(400, rel=0.04)
 
