@@ -30,12 +30,17 @@ from pipeline.ingest.cleaning.text import FILLERS, LONGEST, word_set
 COUPLE = r"(?i)\s*[&+]\s*|\s+(?:and|und|et|or)\s+"
 _AFTER_A_NAME = CREDENTIALS | NAME_LIKE_CREDENTIALS | set(GENERATIONS)
 _GROUP_WORDS = word_set("FAMILY HOUSEHOLD RESIDENCE ESTATE TRUST")
-MEANINGFUL_WORDS = TITLES | _AFTER_A_NAME | _GROUP_WORDS | ORGANISATION_WORDS | FILLERS
-"""Any other word in the place of a surname is just a surname."""
-
 _SMALL_WORDS = word_set(
     "VAN VON DER DEN DE DEL DELLA DEGLI DI DA DAS DOS DU LA TER TEN BIN BINT IBN AND UND OF"
 )
+MEANINGFUL_WORDS = (
+    TITLES | _AFTER_A_NAME | _GROUP_WORDS | ORGANISATION_WORDS | FILLERS | PARTICLES | _SMALL_WORDS
+)
+"""Any other word of three letters or more is read as a name, and all such words alike."""
+_NEVER_NAMES = NEVER_SURNAMES - TITLES
+_IN_CAPITALS = {word for word in CREDENTIALS if len(word) < 6} | {"II", "III", "IV"}
+_MOST_NAMED = 3
+"""People on one label. A home with more gets its letter in the name of the kept row."""
 _AFTER_MAC = "Arthur|Donald|Dougall|Farlane|Gregor|Intyre|Kay|Kenzie|Kinnon|Lean|Leod|Millan|Neil|Pherson"
 """Most names that begin with Mac have no second capital: Mack, Macy, Machado."""
 _LETTERS_IN_MIXED_CASE = {word.upper(): word for word in ("PhD", "EdD", "PsyD", "MSc", "BSc", "Esq", "Ret")}
@@ -69,32 +74,29 @@ def proper_case(name: str, is_surname: bool = False) -> str:
     """A name all in capitals or all in lower case. One in mixed case is left as it is."""
     if not (name.isupper() or name.islower()):
         return name
-    if name.isalpha() and len(name) > 3 and name[0] not in "Mm":
-        return name.title()
     words = name.split()
-    cased = []
-    for place, word in enumerate(words):
-        bare, is_last = _bare(word), place == len(words) - 1
-        if bare in _SMALL_WORDS and not is_last and (place or is_surname):
-            cased.append(word.lower())
-        elif place and bare in CREDENTIALS | {"II", "III", "IV"} and len(bare) < 6:
-            cased.append(
-                _LETTERS_IN_MIXED_CASE.get(bare, word.upper())
-                + "," * (word[-1] == "," and bare in _LETTERS_IN_MIXED_CASE)
-            )
-        elif (
-            not is_surname
-            and re.fullmatch(r"[^AEIOUY]{2}|.J", bare)
-            and bare not in {*TITLES, "JR", "ST", "NG"}
-        ):
-            cased.append(word.upper())  # Initials, such as TJ.
-        else:
-            word = re.sub(r"\bMc\w", lambda found: "Mc" + found[0][-1].upper(), word.title())
-            word = re.sub(r"(?<=\w\w['’])S\b|(?<=\d)[A-Z]", lambda found: found[0].lower(), word)
-            if place or is_surname or word[-1] == ",":
-                word = re.sub(rf"(?i)\bMac({_AFTER_MAC})\b", lambda found: "Mac" + found[1].title(), word)
-            cased.append(word)
-    return " ".join(cased)
+    return " ".join(
+        _cased_word(
+            word, is_first=not (place or is_surname), is_last=place == len(words) - 1, is_surname=is_surname
+        )
+        for place, word in enumerate(words)
+    )
+
+
+@lru_cache(maxsize=2**15)
+def _cased_word(word: str, *, is_first: bool, is_last: bool, is_surname: bool) -> str:
+    bare = _bare(word)
+    if bare in _SMALL_WORDS and not (is_first or is_last):
+        return word.lower()
+    if bare in _IN_CAPITALS and not is_first:
+        return word.upper().replace(bare, _LETTERS_IN_MIXED_CASE.get(bare, bare))
+    if not is_surname and bare not in TITLES and re.fullmatch(r"(?!JR|ST|NG)[^AEIOUY]{2}|.J", bare):
+        return word.upper()  # Initials, such as TJ.
+    word = re.sub(r"\bMc\w", lambda found: "Mc" + found[0][-1].upper(), word.title())
+    word = re.sub(r"(?<=\w\w['’])S\b|(?<=\d)[A-Z]", lambda found: found[0].lower(), word)
+    if is_first and not word.endswith(","):
+        return word
+    return re.sub(rf"(?i)\bMac({_AFTER_MAC})\b", lambda found: "Mac" + found[1].title(), word)
 
 
 def is_title(text: str) -> bool:
@@ -110,16 +112,12 @@ def people_in_parts(title: str, given: str, middle: str, surname: str, suffix: s
     # Null and Blank are surnames too, if there is a given name.
     is_blank = _is_no_name(surname) and not (given and surname.istitle() and _bare(surname) != "UNKNOWN")
     surname = "" if is_blank else _tidied(surname)
-    if not given and (_is_group(surname) or " " in surname):
-        return (
-            people_in_full(title, surname, surname_first=False)
-            if _is_group(surname) or re.search(COUPLE, surname)
-            else _titled(title, (Person(surname=proper_case(surname, True)),))
-        )
+    if not given and re.search(COUPLE, surname):
+        return people_in_full(title, surname, surname_first=False)
     if _is_group(whole := f"{given} {surname}".strip()):
         return (Person(group=_group_name(whole)),)
     words, after = _without_suffix(proper_case(surname, is_surname=True).split(), keep=1)
-    suffix = after or proper_case(f"X {suffix}" if suffix.isupper() else f"x {suffix}")[2:]
+    suffix = after or proper_case(suffix, is_surname=True)
     sides = re.split(COUPLE, proper_case(given))
     surnames = re.split(COUPLE, " ".join(words))
     if len(surnames) != len(sides):
@@ -127,7 +125,7 @@ def people_in_parts(title: str, given: str, middle: str, surname: str, suffix: s
     people: list[Person] = []
     for side, own_surname in zip(sides, surnames, strict=True):
         words, own_title = _without_title(side.split(), keep=1)
-        words, own_suffix = _without_suffix(words, keep=1, but_for={"V", "VI"})
+        words, own_suffix = _without_suffix(words, keep=1, but_for=("V", "VI"))
         if not people:
             words, own_suffix = words + proper_case(middle).split(), own_suffix or suffix
         people.append(Person(own_title, " ".join(words), own_surname, own_suffix))
@@ -153,11 +151,9 @@ def people_in_full(title: str, name: str, *, surname_first: bool) -> People:
         people = people_in_parts(title, " ".join(others), "", surname, ", ".join(suffixes))
     else:
         people = _titled(title, _given_names_first(", ".join([first, *suffixes])))
-    return (
-        (*people[:-1], people[-1]._replace(suffix=f"{people[-1].suffix} {tail[0]}".strip()))
-        if tail and people
-        else people
-    )
+    if tail and people:
+        return *people[:-1], people[-1]._replace(suffix=_words(people[-1].suffix, tail[0]))
+    return people
 
 
 def _given_names_first(name: str) -> People:
@@ -178,9 +174,14 @@ def _given_names_first(name: str) -> People:
     return tuple(reversed(people))
 
 
+@lru_cache(maxsize=2**10)
+def _titles_in(cell: str) -> list[str]:
+    return re.split(COUPLE, proper_case(cell).replace("/", "&")) if is_title(cell) else []
+
+
 def _titled(title: str, people: People) -> People:
     """With the titles of a column of their own, and without those who have no name at all."""
-    titles = re.split(COUPLE, proper_case(title).replace("/", "&")) if is_title(title) else []
+    titles = _titles_in(title)
     if titles and not any(person.title for person in people):
         is_couple = len(people) > 1
         people += (Person(surname=people[-1].surname),) * (len(titles) - len(people))
@@ -238,16 +239,14 @@ def _without_title(words: list[str], keep: int) -> tuple[list[str], str]:
     return words[end:], " ".join(words[:end])
 
 
-def _without_suffix(
-    words: list[str], keep: int, but_for: frozenset[str] | set[str] = frozenset()
-) -> tuple[list[str], str]:
+def _without_suffix(words: list[str], keep: int, but_for: Sequence[str] = ()) -> tuple[list[str], str]:
     end = len(words)
     while end > 1:
         last, is_set_off = _bare(words[end - 1]), words[end - 2].endswith(",")
         may_be = last in _AFTER_A_NAME and (
             is_set_off or (end > keep and last in GENERATIONS and last not in but_for)
         )
-        if not (may_be or last in NEVER_SURNAMES - TITLES):
+        if not (may_be or last in _NEVER_NAMES):
             break
         end -= 1
     return " ".join(words[:end]).rstrip(",").split(), " ".join(words[end:])
@@ -329,9 +328,6 @@ def joined(people: People, others: People, *, whole_home: bool) -> People:
     return tuple(known) if len(known) <= _MOST_NAMED else people or (known[0],)
 
 
-_MOST_NAMED = 3
-
-
 def _listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
@@ -361,30 +357,26 @@ def addressee(people: People) -> str:
 
 def salutation(people: People) -> str:
     """Blank where someone has neither a title and a surname, nor a given name that is more than initials."""
-    titles = [
-        _words(*(word for word in p.title.split() if _bare(word) not in _NOT_IN_GREETING)) for p in people
-    ]
-    given = [next((word for word in p.given.split()[:2] if _is_spelt_out(word)), "") for p in people]
-    formal = [
-        title
-        and (
-            name and f"{title} {name}"
-            if _bare(title) in _WITH_GIVEN_NAME
-            else p.surname and f"{title} {p.surname}"
-        )
-        for p, title, name in zip(people, titles, given, strict=True)
-    ]
-    if (
-        all(formal)
-        and len({p.surname for p in people}) == 1
-        and _WITH_GIVEN_NAME.isdisjoint(map(_bare, titles))
-    ):
+    if not people:
+        return ""
+    titles, formal, familiar = zip(*map(_greeted, people), strict=True)
+    if all(titles) and len({person.surname for person in people}) == 1:
         names = [*titles[:-1], formal[-1]]
-    elif all(formal) or not all(given):
-        names = [own or name for own, name in zip(formal, given, strict=True)]
+    elif all(formal) or not all(familiar):
+        names = [own or given for own, given in zip(formal, familiar, strict=True)]
     else:
-        names = given
-    return f"Dear {_listed(names)}" if names and all(names) else ""
+        names = list(familiar)
+    return f"Dear {_listed(names)}" if all(names) else ""
+
+
+@lru_cache(maxsize=2**15)
+def _greeted(person: Person) -> tuple[str, str, str]:
+    """A title that goes with the surname, the formal name and the familiar one. Each may be blank."""
+    title = _words(*(word for word in person.title.split() if _bare(word) not in _NOT_IN_GREETING))
+    given = next(filter(_is_spelt_out, person.given.split()[:2]), "")
+    if _bare(title) in _WITH_GIVEN_NAME:
+        return "", given and f"{title} {given}", given
+    return (title, f"{title} {person.surname}", given) if title and person.surname else ("", "", given)
 
 
 def _is_spelt_out(word: str) -> bool:

@@ -42,7 +42,7 @@ _REMARK_WORDS = word_set(
 _PLACE_WORDS = {*STREET_TYPES, *LEADING_TYPES, *(word for word in NAME_WORDS if word.isalpha())} | word_set(
     "COTTAGE COTTAGES HOUSE FARM HALL LODGE BARN MILL RECTORY VICARAGE HOME COLLEGE MEWS ROW WALK DELIVERY"
 )
-_NUMBERED_STREET = r"^\d+\S* +\S\S|\pL{5}\.?,? \d"
+_NUMBERED_STREET = r"^\d+\S* +\S.|\pL{5}\.?,? \d"
 _NEEDS_A_LOOK = rf"(?i)@|^0|\b(?:{_RETURNED})\b|^(?:{'|'.join(sorted(UNIT_WORDS | _REMARK_WORDS))})\b"
 
 _LOST_ZEROS = re.compile(
