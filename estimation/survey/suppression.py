@@ -23,7 +23,7 @@ class SuppressionRules:
     design: Design
     outcomes: Outcomes
     lists: int
-    """The mask of the suppression lists that act by a rule."""
+    """The mask of the suppression lists that act by a rule. It may have one bit beyond the design's lists."""
     kept_out: Integers
     """For each sampled record: the mask of the lists on which the rules leave its entity no row."""
 
@@ -61,7 +61,7 @@ class SuppressionRules:
 
     @cached_property
     def _own(self) -> np.ndarray:
-        return np.asarray(self.design.list_of[self.outcomes.record, None] == np.arange(self.design.lists))
+        return np.asarray(self.design.list_of[self.outcomes.record, None] == np.arange(self.design.lists + 1))
 
     @cached_property
     def _before(self) -> Floats:
@@ -70,12 +70,13 @@ class SuppressionRules:
         found = (
             presence(design, outcomes) if design.independent else (outcomes.copies > 0) * design.file_weight
         )
+        found = np.pad(found, ((0, 0), (0, 1)))
         found[:, members(self.lists)] = 0
         return np.where(self._own, 1.0, found)
 
     @cached_property
     def _after(self) -> Floats:
-        lost = self.design.member[self.kept_out[self.outcomes.record]]
+        lost = np.pad(self.design.member[self.kept_out[self.outcomes.record]], ((0, 0), (0, 1)))
         after = np.where(lost & ~self._own, 0.0, self._before)
         after[:, members(self.lists)] = (lost & self._own).any(axis=1, keepdims=True)
         return after

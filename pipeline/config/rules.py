@@ -76,8 +76,14 @@ def _list_rules(name: str, spec: ListSpec, job: Job, is_frame: bool) -> Iterator
             yield Mistake(
                 selection, "cannot be used with `full_size`. Ask for a sample of the selected rows."
             )
-    if spec.use != "suppress" and spec.suppresses is not None:
-        yield Mistake((*key, "suppresses"), "is for suppression lists. Add `use: suppress`, or remove it.")
+    for name in ("suppresses", "max_unusable"):
+        if spec.use != "suppress" and getattr(spec, name):
+            yield Mistake((*key, name), "is for suppression lists. Add `use: suppress`, or remove it.")
+    if spec.use == "suppress" and spec.suppress_when:
+        yield Mistake(
+            (*key, "suppress_when"),
+            "cannot be used on a suppression list, all of whose rows count. Remove it.",
+        )
 
 
 def _sample_rules(job: Job) -> Iterator[Mistake]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, PositiveInt, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, ValidationError, model_validator
 
 from pipeline.common.roles import AlternativeRole, DateOrder, Entity, Role
 from pipeline.config import Section
@@ -147,6 +147,12 @@ class ListSpec(Source):
     suppresses: Literal["person", "household"] | None = None
     """Whether a row of a suppression list keeps out one `person` or the whole `household`. By default, the
     job's `entity`."""
+    max_unusable: NonNegativeInt = 0
+    """On a suppression list, how many rows may give nothing to match by before a merge stops."""
+    suppress_when: CellsByColumn | None = None
+    """`column: [values]` that mark a row as never to be mailed. Guessed when absent, and `{}` for none."""
+    deceased_when: CellsByColumn | None = None
+    """The same for a death, which keeps out the person and never the home."""
     price: float | None = Field(default=None, ge=0, allow_inf_nan=False)
     """What the whole list costs, in any currency."""
     net_floor: float | None = Field(default=None, ge=0, le=1)

@@ -60,7 +60,7 @@ class Source(Section):
     """A `SELECT`, in place of `table`."""
     time_zone: str | None = None
     """The zone of timestamps that state none, such as `Europe/London`."""
-    max_rejected: float = Field(0.01, ge=0, le=1)
+    max_rejected: float = Field(default=0.01, ge=0, le=1)
     """The share of rows that may be set aside before the run fails."""
 
     @field_validator("encoding")

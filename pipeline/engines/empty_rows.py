@@ -25,7 +25,7 @@ _MOST_EXCEPTIONS = 10_000
 
 def without_empty_rows(engine: Engine, layout: Layout, loaded: Loaded, where: str) -> tuple[Layout, Loaded]:
     """`where` names the list."""
-    empty = np.concatenate(list(engine.scan_rows(layout, partial(_rows_where, layout.is_empty_sql()))))
+    empty = rows_where(engine, layout, layout.is_empty_sql())
     if not len(empty):
         return layout, loaded
     if len(empty) == loaded.rows:
@@ -70,6 +70,10 @@ def _set_aside(loaded: Loaded, rows: Wide, code: str, where: str, what: str) -> 
         input=loaded.input | {code: len(rows)},
         notices=[*loaded.notices, Notice(code=code, message=message)],
     )
+
+
+def rows_where(engine: Engine, layout: Layout, condition: str) -> Wide:
+    return np.concatenate(list(engine.scan_rows(layout, partial(_rows_where, condition))))
 
 
 def _rows_where(condition: str, db: DuckDBPyConnection, rows: str) -> Wide:

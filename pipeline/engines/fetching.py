@@ -1,6 +1,6 @@
 """Bringing chosen rows of the lists into memory, and cleaning them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -39,6 +39,17 @@ def _select(layout: Layout, wanted: Wide, db: DuckDBPyConnection, rows: str) -> 
 
 def clean_table(layout: Layout, table: Any) -> dict[str, Column]:
     return {name: texts.column() for name, texts in cleaned_texts(layout, table).items()}
+
+
+def cleaned_batches(engine: Engine, layout: Layout) -> Iterator[tuple[Wide, Mapping[str, Column]]]:
+    """A whole list's row numbers and cleaned fields, a batch at a time."""
+    cells = [f"c{place}" for place in layout.cleaned_places]
+    for table in filter(len, engine.stream_rows(layout, partial(select_columns, ["row", *cells]))):
+        yield numbers(table["row"], np.int64), clean_table(layout, table)
+
+
+def select_columns(columns: Sequence[str], db: DuckDBPyConnection, rows: str) -> Any:
+    return db.sql(f"SELECT {', '.join(columns)} FROM {rows}").to_arrow_table()
 
 
 def stack_fields(lists: Sequence[Mapping[str, Column]]) -> dict[str, Column]:

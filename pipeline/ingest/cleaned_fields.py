@@ -13,7 +13,9 @@ from pipeline.common.roles import Role
 from pipeline.common.text_columns import TextColumn
 from pipeline.ingest.cleaning import clean_columns, fold, is_filler
 from pipeline.ingest.cleaning.addresses import ADDRESS_FIELDS
-from pipeline.ingest.layout import Layout
+from pipeline.ingest.cleaning.name_words import SEX_OF_TITLE
+from pipeline.ingest.cleaning.text import words_of
+from pipeline.ingest.layout import UNWEIGHED, Layout
 
 _MAY_BE_SEVERAL = ("surname", *ADDRESS_FIELDS, "email", "phone")
 
@@ -34,7 +36,16 @@ def cleaned_texts(layout: Layout, table: Any) -> dict[str, TextColumn]:
         fields |= {
             f"{name}_{number}": further[name] for name in _MAY_BE_SEVERAL if further[name].present.any()
         }
-    return fields | {label: cells(place).map(_plain_text) for label, place in layout.extra.items()}
+    if layout.title is not None:
+        fields["sex"] = fields["sex"].otherwise(cells(layout.title).map(_sex_of_title))
+    for label, place in layout.extra.items():
+        fields[label + UNWEIGHED * (label in layout.unweighed)] = cells(place).map(_plain_text)
+    return fields
+
+
+def _sex_of_title(title: str) -> str:
+    """That of the first person named, as in a full name."""
+    return SEX_OF_TITLE.get(next(iter(words_of(fold(title))), ""), "")
 
 
 def _plain_text(text: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,28 @@ if TYPE_CHECKING:
     from pipeline.config.schema import ListSpec
 
 SURNAME_INITIAL = "surname_initial"
+UNWEIGHED = " (unweighed)"
+"""Ends the name of a cleaned field that the matcher is not to see."""
+
+
+@dataclass(frozen=True)
+class Flag:
+    """Marks the rows whose cell, in capitals and without accents, matches `pattern` and not `but`."""
+
+    place: int
+    pattern: str
+    is_death: bool
+    but: str = "^$"
+    is_guess: bool = True
+
+    def marks(self, text: str) -> bool:
+        return re.search(self.pattern, text) is not None and not re.search(self.but, text)
+
+    @property
+    def sql(self) -> str:
+        pattern, but = (text.replace("'", "''") for text in (self.pattern, self.but))
+        cell = f"upper(strip_accents(trim(c{self.place})))"
+        return f"regexp_matches({cell}, '{pattern}') AND NOT regexp_matches({cell}, '{but}')"
 
 
 @dataclass(frozen=True)
@@ -49,6 +72,14 @@ class Layout:
     """Whether the rows that have only an email or phone repeat fuller rows. No stage sees them either."""
     not_line_items: list[int] = field(default_factory=list)
     """The rows that are exceptions to that."""
+    title: int | None = None
+    """A column of titles such as Mrs, which give the sex where no other column does."""
+    flags: list[Flag] = field(default_factory=list)
+    unweighed: list[str] = field(default_factory=list)
+    """On a suppression list, the labels in `extra` that are ids. One person may have two, so only the exact
+    rules read them."""
+    is_gathered: bool = False
+    """Whether its rows were gathered from all parts of a suppression list, and are not those of one table."""
     filters: list[RowFilter] = field(default_factory=list)
     """From the job's `only` and `except`."""
     hides_unselected: bool = False
@@ -65,6 +96,11 @@ class Layout:
         return {**{str(role): place for role, place in self.roles.items()}, **further, **self.extra}
 
     @property
+    def cleaned_places(self) -> list[int]:
+        """The columns that the cleaned fields are made from."""
+        return sorted({*self.fields.values(), *([] if self.title is None else [self.title])})
+
+    @property
     def places(self) -> list[int]:
         """The columns of the header that are stored."""
         if self.every_column:
@@ -72,8 +108,9 @@ class Layout:
         used = (
             self.id,
             self.stratum,
-            *self.fields.values(),
+            *self.cleaned_places,
             *self.spare,
+            *(flag.place for flag in self.flags),
             *(rule.place for rule in self.filters),
         )
         return sorted({source for place in used if isinstance(place, int) for source in self.sources(place)})
@@ -125,7 +162,7 @@ class Layout:
         for roles in self.alternatives:
             is_one_cell = "address" in roles and roles.keys().isdisjoint(("city", "postcode"))
             inside: dict[str, Role] = {"city": "address", "postcode": "address"} if is_one_cell else {}
-            layouts.append(replace(self, roles=roles, extra={}, inside=inside, alternatives=[]))
+            layouts.append(replace(self, roles=roles, extra={}, inside=inside, alternatives=[], title=None))
         return layouts
 
     def job_keys(self) -> dict[str, Any]:
@@ -182,6 +219,7 @@ class Layout:
             **{
                 **data,
                 "filters": filters,
+                "flags": [Flag(**flag) for flag in data.get("flags", ())],
                 "conventions": Conventions(**data["conventions"]),
                 "derived": derived,
             }

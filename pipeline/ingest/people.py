@@ -268,13 +268,13 @@ def _formal_names(name: str) -> frozenset[str]:
     return frozenset({name.lower(), *_nicknames().canonicals_of(name)})
 
 
-def may_be_one_name(name: str, other: str) -> bool:
+def may_be_one_name(name: str, other: str, *, slips: bool = True) -> bool:
     """Two first names in capitals: the same but for an initial, a nickname or a slip of the hand."""
     if name == other or (name[:1] == other[:1] and min(len(name), len(other)) == 1):
         return True
     if not _formal_names(name).isdisjoint(_formal_names(other)):
         return True
-    if name in known_given_names() and other in known_given_names():
+    if not slips or (name in known_given_names() and other in known_given_names()):
         return False
     return (
         name.startswith(other)

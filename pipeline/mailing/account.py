@@ -1,36 +1,20 @@
 """The account of a merge: what became of each list's rows, and what the sender must know."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import get_args
 
-from pipeline.common.errors import DataError, JobError
 from pipeline.common.notices import Notice
 from pipeline.common.roles import Entity
 from pipeline.config.schema import Job
-from pipeline.mailing.fates import REASONS, Fates
+from pipeline.mailing.fates import REASONS, Fates, rows_by_cause
 from pipeline.mailing.labels import Labeller
 from pipeline.mailing.purging import Purge
-from pipeline.mailing.suppression import suppressed_entity
 from pipeline.results.merge_summary import FORMAT, MergedList, MergeSummary, Reason
 from pipeline.stages.load import KeyedList, LoadedList
 
 _MANY_POSSIBLE = 0.05
 """A share of the rows. Lists with names and full addresses lose about 1% to possible matches."""
-
-
-def check_suppression_lists(lists: Sequence[LoadedList]) -> None:
-    """Whoever is missing from a suppression list gets mailed, so it must be whole."""
-    for source in (one for one in lists if one.spec.use == "suppress"):
-        name, loaded = source.layout.name, source.loaded
-        if (source.spec.full_size or 0) > loaded.rows:
-            raise JobError(
-                f"lists.{name}.full_size: a merge needs the whole suppression list. Get all of it."
-            )
-        if loaded.rejected and "max_rejected" not in source.spec.model_fields_set:
-            raise DataError(
-                f"{_set_aside_message(source)} Those on them would be mailed although they are on a "
-                f"suppression list. Mend the rows, or set `max_rejected` for {name} to go on without them."
-            )
 
 
 def account(
@@ -41,8 +25,12 @@ def account(
     of_matcher: Sequence[Notice],
 ) -> MergeSummary:
     labeller = purge.labeller
+    entities = {labeller.settings.entity, *map(purge.suppression.entity_of, purge.suppression.causes)}
     warnings = [notice for source in lists for notice in list_notices(source)]
-    warnings += [*of_matcher, *purge.notices(), *_decision_notices(job, labeller)]
+    warnings += [*of_matcher, *purge.notices(), *_decision_notices(labeller, entities)]
+
+    kept_out = sum((rows_by_cause(own) for own in fates.values() if not own.is_seed), Counter[str]())
+    suppressing = {source.layout.name: source for source in purge.suppressing}
 
     def of_list(source: LoadedList | KeyedList) -> MergedList:
         layout, is_mailed = source.layout, source.spec.use == "mail"
@@ -52,24 +40,35 @@ def account(
             return int((fates[layout.index].reason == REASONS.index(wanted)).sum()) if has else 0
 
         dropped: dict[Reason, int] = {reason: rows(reason) for reason in get_args(Reason)}
-        return {
+        summary: MergedList = {
             "use": job.lists[layout.name].use,
             "rows": source.loaded.rows + source.loaded.rejected,
             "kept": rows(None),
             "dropped": dropped | {"unreadable": source.loaded.rejected * is_mailed},
-            "kept_out": sum(
-                int((one.to_list == layout.index).sum())
-                for one in fates.values()
-                if not (is_mailed or one.is_seed)
-            ),
+            "kept_out": 0 if is_mailed else kept_out[layout.name],
             "id": None if layout.id is None else layout.header[layout.id],
             "columns": layout.column_names(),
             "guessed": layout.guessed,
+            "flags": [
+                {
+                    "column": cause.column,
+                    "deceased": cause.is_death,
+                    "guessed": cause.flag.is_guess,
+                    "rows": len(cause.rows),
+                    "kept_out": kept_out[cause.name],
+                }
+                for cause in purge.suppression.causes
+                if cause.source.layout.index == layout.index and cause.flag and cause.column
+            ],
         }
+        if use := purge.uses.get(layout.name):
+            summary["rows"], summary["usable"], summary["matched"] = use.read, use.usable, use.matched
+            summary["slipped_through"] = purge.slipped_through(job.confidence, [suppressing[layout.name]])
+        return summary
 
     by_name = {source.layout.name: of_list(source) for source in lists}
     warnings += _costly_caution(list(by_name.values()))
-    obeyed = [labeller.decisions[entity] for entity in _entities(job, labeller) & labeller.decisions.keys()]
+    obeyed = [labeller.decisions[entity] for entity in entities & labeller.decisions.keys()]
     return {
         "format": FORMAT,
         "entity": labeller.settings.entity,
@@ -77,7 +76,7 @@ def account(
         "lists": {name: by_name[name] for name in job.lists},
         "kept": sum(one["kept"] for one in by_name.values() if one["use"] == "mail"),
         "dropped": sum(sum(one["dropped"].values()) for one in by_name.values() if one["use"] == "mail"),
-        "slipped_through": purge.slipped_through(job.confidence),
+        "slipped_through": purge.slipped_through(job.confidence, purge.suppressing),
         "doubtful_pairs": purge.doubtful_pairs(),
         "decisions": sum(len(one.same) for one in obeyed),
         "files": {},
@@ -96,11 +95,6 @@ def _costly_caution(lists: Sequence[MergedList]) -> Iterator[Notice]:
         yield {"code": "many_possibly_suppressed", "message": message}
 
 
-def _entities(job: Job, labeller: Labeller) -> set[Entity]:
-    """Those that the merge matches: the job's, and what its suppression lists stand for."""
-    return {suppressed_entity(name, spec, labeller.settings.entity) for name, spec in job.lists.items()}
-
-
 def _set_aside_message(source: LoadedList | KeyedList) -> str:
     """The reader's notice names a file in the scratch folder, which a merge does not keep."""
     [message] = (one["message"] for one in source.loaded.notices if one["code"] == "rows_set_aside")
@@ -116,9 +110,9 @@ def list_notices(source: LoadedList | KeyedList) -> Iterator[Notice]:
         yield {"code": "sample_only", "message": message}
 
 
-def _decision_notices(job: Job, labeller: Labeller) -> Iterator[Notice]:
+def _decision_notices(labeller: Labeller, entities: Collection[Entity]) -> Iterator[Notice]:
     for entity, decisions in labeller.decisions.items():
-        if entity not in _entities(job, labeller):
+        if entity not in entities:
             message = (
                 f"{len(decisions.same):,} of the review decisions say whether two rows are one {entity}, "
                 "which this merge does not ask, so they were not applied."

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.config.schema import Job, ListSpec
-from pipeline.mailing.fates import KEPT, ON_HIGHER_LIST, ON_LOWER_LIST, POSSIBLY_SUPPRESSED, SUPPRESSED, Fates
+from pipeline.mailing.fates import KEPT, ON_HIGHER_LIST, ON_LOWER_LIST, Fates, rows_by_cause
 from pipeline.mailing.table_files import FormattedNumber, Worksheet, write_workbook
 from pipeline.results.merge_summary import ListAccount, MergeSummary
 
@@ -34,7 +34,7 @@ def accounts_of(
         billable, due = _bill(spec, counts["rows"], counts["kept"])
         accounts[names[index]] = {
             "key_code": spec.key_code or names[index],
-            "suppressed_by": _by_list(own, (SUPPRESSED, POSSIBLY_SUPPRESSED), names),
+            "suppressed_by": dict(rows_by_cause(own)),
             "lost_to": _by_list(own, (ON_HIGHER_LIST, ON_LOWER_LIST), names),
             "splits": dict(zip(split, dealt, strict=True)),
             "billable": billable,

@@ -1,15 +1,9 @@
 """The columns of the mailing file: the same name and address columns for every list, then each list's own."""
 
 from collections.abc import Collection, Sequence
-from functools import partial
-
-from duckdb import DuckDBPyConnection
 
 from pipeline.common.roles import Role
-from pipeline.engines.base import Engine
-from pipeline.ingest.guessing.headers import read_header
 from pipeline.ingest.layout import Layout
-from pipeline.ingest.people import is_title
 from pipeline.ingest.readers import find_column
 
 MAIL_ROLES: tuple[Role, ...] = (
@@ -25,9 +19,6 @@ MAIL_ROLES: tuple[Role, ...] = (
     "phone",
 )
 _NAME_PARTS: tuple[Role, ...] = ("given_name", "middle_name", "surname", "suffix")
-_TITLE_HEADERS = {"TITLE", "PREFIX", "SALUTATION", "HONORIFIC", "ANREDE", "TITEL", "CIVILITE", "AANHEF"}
-_PARTNERS = {"SPOUSE", "SPOUSES", "PARTNER", "PARTNERS", "SECONDARY", "JOB", "2"}
-_EXAMINED = 2000
 
 
 def mail_cells(layout: Layout) -> dict[str, str]:
@@ -40,37 +31,15 @@ def mail_cells(layout: Layout) -> dict[str, str]:
     return name | {role: cells[role] for role in MAIL_ROLES if role in cells}
 
 
-def label_cells(engine: Engine, layout: Layout) -> dict[str, str]:
+def label_cells(layout: Layout) -> dict[str, str]:
     """SQL for all that a label is made from. Every list has the same keys."""
     roles: tuple[Role, ...] = (*MAIL_ROLES, *_NAME_PARTS, "full_name")
     places: dict[str, int | None] = {role: layout.roles.get(role) for role in roles}
     cells = {
         name: "''" if place is None else _trimmed(f"c{place}")
-        for name, place in {**places, "title": _title_column(engine, layout)}.items()
+        for name, place in {**places, "title": layout.title}.items()
     }
     return cells | {"surname_first": "'yes'" if layout.conventions.surname_first else "''"}
-
-
-def _title_column(engine: Engine, layout: Layout) -> int | None:
-    """The column of Mr, Mrs and Dr. Its values decide, since "Title" may as well head the names of jobs."""
-    used = {source for place in layout.fields.values() for source in layout.sources(place)}
-    words = {place: read_header(header).words for place, header in enumerate(layout.header)}
-    free = [place for place in words if place not in used and _PARTNERS.isdisjoint(words[place])]
-    found: list[tuple[bool, int]] = []
-    for place, cells in next(iter(engine.stream_rows(layout, partial(_some_cells, free)))).items():
-        is_headed = not _TITLE_HEADERS.isdisjoint(words[place])
-        titles = {text for text in set(cells) if len(text) < 40 and is_title(text)}
-        share = sum(text in titles for text in cells) / len(cells) if cells else float(is_headed)
-        # Without a header to say so, a column of MS or DR alone may be a state or a code.
-        if share >= 0.5 if is_headed else share >= 0.9 and len(titles) > 1:
-            found.append((not (is_headed and cells), place))
-    return min(found)[1] if found else None
-
-
-def _some_cells(places: Sequence[int], db: DuckDBPyConnection, rows: str) -> dict[int, list[str]]:
-    cells = ", ".join(["row", *(f"c{place}" for place in places)])
-    table = db.sql(f"SELECT {cells} FROM {rows} WHERE row < {_EXAMINED}").to_arrow_table()
-    return {place: list(filter(None, table[f"c{place}"].to_pylist())) for place in places}
 
 
 def original_columns(layouts: Sequence[Layout], taken: Collection[str]) -> dict[str, dict[int, str]]:

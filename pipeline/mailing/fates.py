@@ -1,8 +1,10 @@
 """Choosing the row to mail for each entity, and giving every other row its reason."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
@@ -29,9 +31,12 @@ REASONS: tuple[Reason | None, ...] = (
     "on_lower_list",
     "no_address",
     "not_selected",
+    "flagged",
+    "deceased",
 )
 KEPT, SUPPRESSED, POSSIBLY_SUPPRESSED, EMPTY, ON_HIGHER_LIST, REPEAT = range(6)
-ON_LOWER_LIST, NO_ADDRESS, NOT_SELECTED = range(6, len(REASONS))
+ON_LOWER_LIST, NO_ADDRESS, NOT_SELECTED, FLAGGED, DECEASED = range(6, len(REASONS))
+KEPT_OUT = (SUPPRESSED, POSSIBLY_SUPPRESSED, FLAGGED, DECEASED)
 GAVE_WAY = (REPEAT, ON_HIGHER_LIST, ON_LOWER_LIST)
 """The reasons of the rows whose entity is mailed from another row."""
 
@@ -48,6 +53,13 @@ class Labels:
     to_list: NDArray[np.int8]
     to_row: Integers
     """The row that it gives way to, or -1 in both."""
+    cause: TextColumn
+    """For a row that is kept out: the suppression list, or the list and its flag."""
+    rule: TextColumn
+    chance: Floats
+    """How it was matched with the suppressing row, and the probability of that."""
+    dead: Mapping[int, Sequence[str]]
+    """For the rows of a couple of whom one has died: the given name that must be left off the label."""
 
 
 @dataclass(frozen=True)
@@ -139,7 +151,13 @@ def choose(
     lost_on, merit = np.zeros(len(entity), dtype=np.int8), np.full(len(entity), len(rivals), dtype=np.int32)
     lost_on[rivals], merit[rivals] = (tests != tests[:, best]).argmax(axis=0), np.arange(len(rivals))
 
-    chosen = {"reason": reason, "to_list": to_list, "to_row": to_row, "lost_on": lost_on, "merit": merit}
+    chosen: dict[str, Any] = {
+        "reason": reason,
+        "to_list": to_list,
+        "to_row": to_row,
+        "lost_on": lost_on,
+        "merit": merit,
+    }
     chosen["lists"] = lists[entity] * is_free
     return {
         layout.index: Fates(
@@ -147,6 +165,13 @@ def choose(
         )
         for layout, own, claim, start, end in zip(mailed, labels, claims, starts, starts[1:], strict=False)
     }
+
+
+def rows_by_cause(fates: Fates) -> Counter[str]:
+    """The rows that are kept out."""
+    causes = fates.cause.where(np.isin(fates.reason, KEPT_OUT)).distinct()
+    counts = np.bincount(causes.codes[causes.present], minlength=len(causes.values))
+    return Counter(dict(zip(causes.values.to_pylist(), counts.tolist(), strict=True)))
 
 
 def _ranked(entity: Integers, tests: Floats) -> tuple[Wide, Wide]:

@@ -3,13 +3,16 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import combinations
+from operator import or_
 
 import numpy as np
 
 from matchers.columns import Column
 from matchers.records import NAMING_FIELDS, Flags, Floats, Wide
 from pipeline.ingest.hashes import algorithm_of_token
+from pipeline.ingest.layout import UNWEIGHED
 
 NAME, ADDRESS, EMAIL, PHONE, BIRTH_AND_POSTCODE, _FIRST_EXTRA = (1 << bit for bit in range(6))
 VALUE_ENDINGS = ("", "_2", "_3")
@@ -25,7 +28,7 @@ def identifiers_of(fields: Mapping[str, Column], extra: Sequence[str]) -> Wide:
 
     def has(*names: str) -> Flags:
         found = np.zeros(length, dtype=bool)
-        for name in fields.keys() & {name + ending for name in names for ending in VALUE_ENDINGS}:
+        for name in fields.keys() & {name + end for name in names for end in (*VALUE_ENDINGS, UNWEIGHED)}:
             found |= fields[name].present
         return found
 
@@ -72,15 +75,16 @@ class Profile:
     def is_hashed(self) -> bool:
         return any(self.hashed.values())
 
-    def share_comparable(self, other: "Profile") -> float:
-        """The share of pairs of records that have a kind in common. Two lists of names count as all."""
-        if self.has_names and other.has_names:
-            return 1.0
-        usable = ~sum(
-            kind
-            for kind, own in self.hashed.items()
-            if own and other.hashed[kind] and own.isdisjoint(other.hashed[kind])
+    def comparable_with(self, others: Sequence["Profile"]) -> "Profile":
+        """Without the records that have no kind in common with any record of the others."""
+        offered = reduce(or_, (kinds & self._usable(other) for other in others for kinds in other.records), 0)
+        return Profile(
+            Counter({kinds: n for kinds, n in self.records.items() if kinds & offered}), self.hashed
         )
+
+    def share_comparable(self, other: "Profile") -> float:
+        """The share of pairs of records that have a kind in common."""
+        usable = self._usable(other)
         pairs = sum(
             count * others
             for own, count in self.records.items()
@@ -89,10 +93,19 @@ class Profile:
         )
         return pairs / max(self.records.total() * other.records.total(), 1)
 
+    def _usable(self, other: "Profile") -> int:
+        """All kinds but those that the two lists have as hashes of different algorithms."""
+        return ~sum(
+            kind
+            for kind, own in self.hashed.items()
+            if own and other.hashed[kind] and own.isdisjoint(other.hashed[kind])
+        )
+
 
 def comparable_shares(profiles: Sequence[Profile]) -> Floats:
-    """Lists by lists."""
+    """Lists by lists. Two lists of names count as wholly comparable."""
     shares = np.ones((len(profiles), len(profiles)))
     for one, other in combinations(range(len(profiles)), 2):
-        shares[one, other] = shares[other, one] = profiles[one].share_comparable(profiles[other])
+        if not (profiles[one].has_names and profiles[other].has_names):
+            shares[one, other] = shares[other, one] = profiles[one].share_comparable(profiles[other])
     return shares

@@ -13,11 +13,11 @@ from pipeline.common.arrays import numbers, taken
 from pipeline.common.digests import Digests, digest_texts, draws, mix
 from pipeline.common.text_columns import TextColumn
 from pipeline.engines.base import Engine
+from pipeline.engines.fetching import select_columns
 from pipeline.ingest.cleaning import clean_columns
 from pipeline.ingest.layout import Layout
 from pipeline.mailing.addresses import ADDRESS_PARTS
 from pipeline.mailing.fates import KEPT, Fates
-from pipeline.mailing.suppression import select_columns
 
 _OF_A_HOME = (
     ("house", "street", "unit", "postcode"),

@@ -1,6 +1,7 @@
 """What a run's estimates need beyond the matching: what cannot be compared, and who is kept out."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -9,27 +10,29 @@ from matchers.records import Integers
 from pipeline.common.errors import DataError
 from pipeline.mailing.identifiers import comparable_shares
 from pipeline.mailing.labels import Labeller
-from pipeline.mailing.suppression import Barred, Suppression, has_names, is_nameless, suppressed_entity
+from pipeline.mailing.suppression import Barred, Suppression
 from pipeline.results.findings import Findings
+from pipeline.stages.load import KeyedList, has_names, is_nameless
 
 
 def screened(findings: Findings, labeller: Labeller) -> Findings:
     lists, entity = labeller.candidates.lists, findings.entity
-    by_rule = [
-        one
-        for one in lists
-        if is_nameless(one.spec, one.layout)
-        or (one.spec.use == "suppress" and suppressed_entity(one.layout.name, one.spec, entity) != entity)
-    ]
-    if by_rule:
-        sample = replace(
-            findings.sample, kept_out=_kept_out(labeller, Suppression(labeller).barred_by(by_rule))
-        )
-        findings = replace(findings, sample=sample, by_rule=tuple(one.layout.index for one in by_rule))
+    suppression = Suppression(labeller, lists)
+    by_rule = {
+        cause.source.layout.index
+        for cause in suppression.causes
+        if not cause.flag
+        if is_nameless(cause.source.spec, cause.source.layout) or suppression.entity_of(cause) != entity
+    }
+    if chosen := [source for source in lists if source.layout.index in by_rule or _has_own_flags(source)]:
+        effects = Suppression(labeller, chosen).effects()
+        barred = reduce(Barred.stronger, (effect.barred for effect in effects))
+        sample = replace(findings.sample, kept_out=_kept_out(labeller, barred))
+        findings = replace(findings, sample=sample, by_rule=tuple(sorted(by_rule)))
     # Another tool may have linked on columns that this job never reads.
     if labeller.linker.links or all(has_names(one.layout) for one in lists):
         return findings
-    profiles = [Suppression(labeller).profile(one.layout) for one in lists]
+    profiles = [suppression.profile(one) for one in lists]
     if not any(profile.records for profile in profiles):
         return findings
     shares = comparable_shares(profiles)
@@ -39,6 +42,10 @@ def screened(findings: Findings, labeller: Labeller) -> Findings:
             "Have them made from the same field by the same algorithm."
         )
     return findings if shares.min() >= AS_GOOD_AS_ALL else replace(findings, comparable=shares)
+
+
+def _has_own_flags(source: KeyedList) -> bool:
+    return source.spec.use != "suppress" and bool(source.layout.flags)
 
 
 def _kept_out(labeller: Labeller, barred: Barred) -> Integers:

@@ -17,16 +17,16 @@ from pipeline.common.text_columns import TextColumn
 from pipeline.config.mailing import Mailing
 from pipeline.config.schema import Job
 from pipeline.engines.base import Engine
+from pipeline.engines.fetching import select_columns
 from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers.target import sql_path
 from pipeline.mailing.addresses import with_zeros
 from pipeline.mailing.columns import MAIL_ROLES, chosen_columns, label_cells, mail_cells, original_columns
-from pipeline.mailing.fates import GAVE_WAY, KEPT, NO_ADDRESS, REASONS, Fates, tests_of
+from pipeline.mailing.fates import GAVE_WAY, KEPT, KEPT_OUT, NO_ADDRESS, REASONS, Fates, tests_of
 from pipeline.mailing.labels import Labeller
 from pipeline.mailing.panels import deal
 from pipeline.mailing.printing import OtherRows, printed, read_names, tidied
-from pipeline.mailing.suppression import select_columns
 from pipeline.mailing.table_files import OutputTable
 
 _SOURCE = ("source_list", "source_id")
@@ -135,7 +135,9 @@ class Selection:
             for index, fates in self.fates.items():
                 to_id, gave_way = self._ids_given_way_to(fates), np.isin(fates.reason, GAVE_WAY)
                 rule = TextColumn(fates.lost_on.astype(np.int32), tests).where(gave_way)
-                chance = np.where(gave_way, link_chance(index), np.nan)
+                is_out = np.isin(fates.reason, KEPT_OUT)
+                rule = rule.otherwise(fates.rule.where(is_out))
+                chance = np.select([gave_way, is_out], [link_chance(index), fates.chance], np.nan)
                 probability = TextColumn(np.nan_to_num(chance * 1000, nan=-1).astype(np.int32), chances)
                 for rows, columns in self._rows(index, fates.reason != KEPT, originals, None):
                     yield columns | {
@@ -171,7 +173,7 @@ class Selection:
 
     @cached_property
     def _label_cells(self) -> dict[int, dict[str, str]]:
-        return {layout.index: label_cells(self.engine, layout) for layout in self._mailed}
+        return {layout.index: label_cells(layout) for layout in self._mailed}
 
     def _rows(
         self, index: int, chosen: Flags, originals: Mapping[str, Mapping[int, str]], mailing: Mailing | None
@@ -190,7 +192,12 @@ class Selection:
             if mailing:
                 cells = _text_columns(by_role)
                 columns |= printed(
-                    cells, fates.entity[rows], {}, others, mailing, whole_home=self.is_to_homes
+                    cells,
+                    fates.entity[rows],
+                    _at_places(fates.dead, rows),
+                    others,
+                    mailing,
+                    whole_home=self.is_to_homes,
                 )
             else:
                 columns |= {f"mail_{name}": whole(by_role[name]) for name in common}
@@ -219,10 +226,12 @@ class Selection:
         """Those that may add to a kept row. None that is suppressed or not selected ever does."""
         if not (self.job.mailing and (self.job.mailing.fill_blanks or self.is_to_homes)):
             return None
-        tables, facts = [], []
+        tables, facts, dead = list[Any](), [], dict[int, Sequence[str]]()
         for index, fates in self.fates.items():
             chosen = np.isin(fates.reason, (*GAVE_WAY, NO_ADDRESS)) & (not fates.is_seed)
             for rows, [table] in self._scan(self.layouts[index], chosen, self._label_cells[index]):
+                start = sum(map(len, tables))
+                dead |= {start + place: names for place, names in _at_places(fates.dead, rows).items()}
                 tables.append(table)
                 facts.append(np.array([fates.entity[rows], fates.merit[rows], fates.reason[rows]]))
         if not tables:
@@ -230,7 +239,13 @@ class Selection:
         entity, merit, reason = np.hstack(facts)
         order = np.lexsort((merit, entity))
         cells = _text_columns(taken(pa.concat_tables(tables), order))
-        return OtherRows(entity[order], tidied(cells), read_names(cells), reason[order] != NO_ADDRESS, {})
+        return OtherRows(
+            entity[order],
+            tidied(cells),
+            read_names(cells),
+            reason[order] != NO_ADDRESS,
+            _at_places(dead, order),
+        )
 
     def _ids_given_way_to(self, fates: Fates) -> TextColumn:
         ids = TextColumn.missing(len(fates.reason))
@@ -267,6 +282,11 @@ def link_chances(labeller: Labeller, index: int) -> Floats:
             np.fmax.at(best, side[linked], matching.score[linked])
     by_row: Floats = best[own][np.argsort(labeller.rows[own])]
     return by_row
+
+
+def _at_places(by_row: Mapping[int, Sequence[str]], rows: Wide) -> dict[int, Sequence[str]]:
+    """The same by each row's place among `rows`."""
+    return {place: by_row[rows[place]] for place in np.flatnonzero(np.isin(rows, list(by_row))).tolist()}
 
 
 def _arranged(

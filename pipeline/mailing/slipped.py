@@ -22,10 +22,12 @@ _UNSUSPECTED = 0.05
 
 
 @dataclass(frozen=True)
-class Check:
+class ListOutcome:
     """How one suppression list fared. The arrays and the mapping are by list."""
 
     rows: int
+    unused: int
+    """The rows that were used, and those that could not be."""
     found: Wide
     """The entities that it surely keeps out."""
     checkable: Mapping[int, float]
@@ -34,10 +36,13 @@ class Check:
     """The share of its matches that the search for candidates is thought to miss."""
 
     def unchecked(self, sizes: Wide) -> tuple[float, float]:
-        """The likely and the greatest number of its entities among the rows that cannot be compared."""
+        """The likely and the greatest number of its entities that could not be looked for.
+
+        An unused row is taken to be on the lists as often as a used one, and at most each of them is.
+        """
         found = int(self.found.sum())
-        rate = found / sum(share * sizes[index] for index, share in self.checkable.items())
-        likely = most = 0.0
+        rate = found / max(sum(share * sizes[index] for index, share in self.checkable.items()), 1)
+        likely, most = self.unused * min((found + 0.5) / (self.rows + 1), 1), float(self.unused)
         for index, share in self.checkable.items():
             if share < NEARLY_ALL:
                 ceiling = min(max(self.rows - found, 0), int(sizes[index]))
@@ -47,7 +52,7 @@ class Check:
 
 
 def slipped_through(
-    faint: float, checks: Sequence[Check], sizes: Wide, kept: int, confidence: float
+    faint: float, checks: Sequence[ListOutcome], sizes: Wide, kept: int, confidence: float
 ) -> Estimate:
     """`faint` is the sum of the kept entities' probabilities of a match, and `sizes` the lists' rows."""
     expected = faint + sum(float(one.found.sum()) * one.unseen / (1 - one.unseen) for one in checks)

@@ -2,17 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from typing import Literal
 
 from pipeline.reports import wording
 from pipeline.reports.plain_text import INDENT, table, wrapped
 from pipeline.reports.rounding import count, level
 from pipeline.reports.wording import counted, visible
-from pipeline.results.merge_summary import MergeSummary, Reason
+from pipeline.results.merge_summary import MergedList, MergeSummary, Reason
 
 _REASONS: dict[Reason, str] = {
     "not_selected": "Not selected",
     "repeat": "Repeats",
     "suppressed": "Suppressed",
+    "flagged": "Flagged",
+    "deceased": "Deceased",
     "possibly_suppressed": "Possibly so",
     "on_higher_list": "On higher list",
     "on_lower_list": "On lower list",
@@ -71,24 +74,43 @@ def _panels(summary: MergeSummary) -> Iterator[str]:
 
 
 def _suppression(summary: MergeSummary) -> Iterator[str]:
-    sentences = [
-        f"{name} kept out {counted(one['kept_out'], 'row')}."
-        for name, one in summary["lists"].items()
-        if one["use"] == "suppress"
-    ]
-    if not sentences:
-        return
-    if slipped := summary["slipped_through"]:
-        figure, confidence = count(slipped), level(summary["confidence"])
-        amount = f"About {figure.value} of the kept rows may still belong"
-        amount = amount if slipped["value"] >= 0.5 else "Probably none of the kept rows belongs"
-        sentences.append(
-            f"{amount} on a suppression list"
-            + ("." if figure.exact else f" ({confidence}: {figure.interval}).")
-        )
-    else:
-        sentences.append("This matcher gives no probabilities, so how many slipped through is not known.")
-    yield from wrapped(" ".join(sentences))
+    lists = {name: own for name, own in summary["lists"].items() if own["use"] == "suppress"}
+    if lists:
+        header = ["Suppression list", "Rows read", "Usable", "Matched", "Rows kept out"]
+        keys: list[Literal["rows", "usable", "matched", "kept_out"]] = [
+            "rows",
+            "usable",
+            "matched",
+            "kept_out",
+        ]
+        rows = [[name, *(f"{own[key]:,}" for key in keys)] for name, own in lists.items()]
+        yield from table(header, rows, "<>>>>")
+    for name, own in lists.items():
+        yield from wrapped(_slipped(name, own, summary["confidence"]))
+    for name, own in summary["lists"].items():
+        for flag in own.get("flags", ()):
+            yield from wrapped(
+                f"On {name}, `{flag['column']}` marks {counted(flag['rows'], 'row')} as "
+                f"{'deceased' if flag['deceased'] else 'not to be mailed'}, "
+                f"which kept out {flag['kept_out']:,}."
+            )
+
+
+def _slipped(name: str, own: MergedList, confidence: float) -> str:
+    unused = own["rows"] - own["usable"]
+    warning = (
+        f"{counted(unused, 'row')} of {name} could not be used, and those people may be in the file. "
+        * bool(unused)
+    )
+    if not (slipped := own["slipped_through"]):
+        return f"{warning}This matcher gives no probabilities, so how many slipped past {name} is not known."
+    figure = count(slipped)
+    interval = "." if figure.exact else f" ({level(confidence)}: {figure.interval})."
+    if slipped["value"] >= 0.5:
+        return f"{warning}About {figure.value} of the kept rows may still belong on {name}{interval}"
+    if unused:
+        return f"{warning}Up to {slipped['high']:,.0f} of the kept rows may still belong on it."
+    return f"Probably none of the kept rows belongs on {name}{interval}"
 
 
 def _entities(summary: MergeSummary) -> Iterator[str]:

@@ -20,7 +20,20 @@ Reason = Literal[
     "on_lower_list",
     "no_address",
     "not_selected",
+    "flagged",
+    "deceased",
 ]
+
+
+class UsedFlag(TypedDict):
+    column: str
+    deceased: bool
+    """Whether it marks a death, and not a refusal."""
+    guessed: bool
+    rows: int
+    """The rows that it marks."""
+    kept_out: int
+    """The rows of all lists that were dropped on its account."""
 
 
 class MergedList(TypedDict):
@@ -34,6 +47,13 @@ class MergedList(TypedDict):
     id: str | None
     columns: dict[str, str]
     guessed: bool
+    flags: NotRequired[list[UsedFlag]]
+    usable: NotRequired[int]
+    """For a suppression list: its rows that give something that the other lists can be matched by."""
+    matched: NotRequired[int]
+    """For a suppression list: its rows that are surely someone on a list to be mailed."""
+    slipped_through: NotRequired[Estimate | None]
+    """For a suppression list: the kept rows that belong on it."""
 
 
 class EntityChanges(TypedDict):

@@ -14,12 +14,11 @@ from pipeline.common.notices import Notice, Progress, silent
 from pipeline.common.roles import Entity
 from pipeline.common.scratch import workspace
 from pipeline.config.loading import LoadedJob
-from pipeline.config.schema import Job, ListSpec
+from pipeline.config.schema import Job
 from pipeline.config.variables import conceal
 from pipeline.engines.base import Engine
 from pipeline.engines.hashed_values import with_plain_values
-from pipeline.ingest.laying_out import lay_out_lists
-from pipeline.mailing.account import account, check_suppression_lists
+from pipeline.mailing.account import account
 from pipeline.mailing.broker_account import accounts_of, write_account
 from pipeline.mailing.claims import claims_of
 from pipeline.mailing.crosswalk import Crosswalk, sole_writer
@@ -29,7 +28,6 @@ from pipeline.mailing.fates import Fates, choose
 from pipeline.mailing.labels import Labeller
 from pipeline.mailing.purging import Purge
 from pipeline.mailing.selection import Selection, kept_headers, link_chances
-from pipeline.mailing.suppression import is_nameless
 from pipeline.mailing.table_files import as_arrow
 from pipeline.results.merge_summary import MergeSummary
 from pipeline.review.outcome import DecidedPair, decided_pairs
@@ -42,9 +40,10 @@ from pipeline.runs.table_output import FileContent, write_together
 from pipeline.runs.workflow import open_lists
 from pipeline.stages.contacts import settle_contacts
 from pipeline.stages.linking import ListsToLink
-from pipeline.stages.load import KeyedList, LoadedList, load
+from pipeline.stages.load import KeyedList, LoadedList, is_nameless, load
 from pipeline.stages.match.settings import check_names
 from pipeline.stages.partitioned.sizes import limit_reading
+from pipeline.stages.suppression_lists import refuse_unusable, settle_suppression
 
 _OUTPUTS = ("to", "dropped", "account", "crosswalk")
 
@@ -150,11 +149,19 @@ def choose_rows(
     decided = _decisions(request)
     limit_reading(db, job)
     db.execute("PRAGMA disable_checkpoint_on_shutdown")  # The store is thrown away.
-    specs = _nameless_last(job, request.frames)
-    loaded = load(raw, specs, request.frames, None, entity=job.entity, every_column=True, every_row=True)
-    loaded = settle_contacts(db, raw, loaded)
+    loaded = load(
+        raw,
+        job.lists,
+        request.frames,
+        None,
+        entity=job.entity,
+        every_column=True,
+        every_row=True,
+        nameless_last=True,
+    )
+    loaded = settle_suppression(db, raw, job, settle_contacts(db, raw, loaded))
     engine, layouts = with_plain_values(raw, db), [one.layout for one in loaded]
-    check_suppression_lists(loaded)
+    refuse_unusable(loaded)
     mailed = [one for one in loaded if one.spec.use == "mail"]
     kept_headers([one.layout for one in mailed], job.mailing, ["entity"] if request.crosswalk else [])
     claims, of_claims = claims_of(raw, mailed, as_written)
@@ -169,7 +176,7 @@ def choose_rows(
     progress("Labelling the rows")
     decisions = {entity: locate(engine, layouts, pairs) for entity, pairs in decided.items()}
     labeller = Labeller(db, engine, linker, matched.matching, decisions)
-    purge = Purge(labeller, [one for one in loaded if one.spec.use == "suppress"])
+    purge = Purge(labeller, loaded, writes_labels=job.mailing is not None)
 
     progress("Choosing the rows to mail")
     labels = [purge.labels(one.layout.index) for one in mailed]
@@ -211,13 +218,6 @@ def _with_seeds_as_mail(job: Job) -> Job:
         if spec.use == "seed"
     }
     return job.model_copy(update={"lists": job.without_seeds().lists | seeds})
-
-
-def _nameless_last(job: Job, frames: Mapping[str, Any]) -> dict[str, ListSpec]:
-    if all(spec.use == "mail" for spec in job.lists.values()):
-        return job.lists
-    layouts = {one.layout.name: one.layout for one in lay_out_lists(job.lists, frames, None, job.entity)}
-    return dict(sorted(job.lists.items(), key=lambda item: is_nameless(item[1], layouts[item[0]])))
 
 
 def _decisions(request: MergeRequest) -> dict[Entity, list[DecidedPair]]:

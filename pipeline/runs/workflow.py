@@ -27,6 +27,7 @@ from pipeline.stages.load import LoadedList, load
 from pipeline.stages.match.outcomes import make_findings
 from pipeline.stages.match.settings import check_names
 from pipeline.stages.save import save_results
+from pipeline.stages.suppression_lists import settle_suppression
 
 
 def execute(
@@ -84,7 +85,7 @@ def _load(
     loaded = load(engine, job.lists, frames, job.sample.stratify_by, entity=job.entity, every_row=is_linked)
     run = replace(run, inputs=run.inputs.with_contents(engine, loaded, job.checks))
     loaded = settle_contacts(db, engine, loaded)
-    return with_plain_values(engine, db), loaded, run
+    return with_plain_values(engine, db), settle_suppression(db, engine, job, loaded), run
 
 
 @contextmanager

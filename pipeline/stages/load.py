@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from duckdb import DuckDBPyConnection
 
-from matchers.records import Wide, among, starts_run
+from matchers.records import NAMING_FIELDS, Wide, among, starts_run
 from pipeline.common.arrays import table_of
 from pipeline.common.digests import Digests, digest_texts, draws
 from pipeline.common.errors import DataError
@@ -22,12 +22,13 @@ from pipeline.engines.fetching import fetch
 from pipeline.engines.selected_rows import without_unselected
 from pipeline.engines.several_values import split_values
 from pipeline.engines.shared_columns import with_shared_columns
-from pipeline.ingest.blocking_keys import Keyed, key_rows
+from pipeline.ingest.blocking_keys import Keyed, available_parts, key_rows
 from pipeline.ingest.cleaning import NEEDS_EVIDENCE, settle
 from pipeline.ingest.guessing.unused import pair_columns
 from pipeline.ingest.laying_out import LaidOut, lay_out_lists, require_roles
 from pipeline.ingest.layout import Layout, describe
 from pipeline.ingest.readers import Loaded
+from pipeline.ingest.suppression_list import Gathered
 
 _EVIDENCE = 5000
 _BLANK_ID = digest_texts(table_of({"id": [""]})["id"])[0]
@@ -58,6 +59,8 @@ class LoadedList:
     spec: ListSpec
     layout: Layout
     loaded: Loaded
+    gathered: Gathered | None = None
+    """For a suppression list: where its rows stand, and what is wrong with any."""
 
 
 @dataclass(frozen=True)
@@ -79,31 +82,50 @@ def load(
     *,
     entity: Entity | None = None,
     every_column: bool = False,
+    nameless_last: bool = False,
     every_row: bool = False,
 ) -> list[LoadedList]:
-    """`every_column` keeps the unused columns of the lists to be mailed, and `every_row` empty rows."""
+    """`every_column` keeps the unused columns of the lists to be mailed, and `every_row` empty rows.
+
+    `nameless_last` puts the suppression lists without names after the others.
+    """
     lists = lay_out_lists(specs, frames, stratify_by, entity)
+    if nameless_last:
+        lists.sort(key=lambda one: is_nameless(specs[one.layout.name], one.layout))
+        lists = [replace(one, layout=replace(one.layout, index=index)) for index, one in enumerate(lists)]
     pairs = pair_columns({one.layout.index: (one.layout, one.table) for one in lists if one.layout.guessed})
 
-    def read(one: LaidOut, spec: ListSpec) -> LoadedList:
+    def read(one: LaidOut) -> LoadedList:
+        spec = specs[one.layout.name]
         require_roles(one.layout, spec)
         spare = sorted({pair[one.layout.index] for pair in pairs if one.layout.index in pair})
         layout = replace(one.layout, spare=spare, every_column=every_column and spec.use == "mail")
-        loaded = engine.load(layout, spec, frames.get(layout.name))
+        loaded = engine.load(layout, spec, one.gathered.frame if one.gathered else frames.get(layout.name))
+        loaded = replace(loaded, input=loaded.input | one.gathered.input) if one.gathered else loaded
         loaded = replace(loaded, notices=loaded.notices + one.notices)
         if not every_column:
             layout, loaded = without_unselected(engine, layout, spec, loaded)
         # In a file that is only a sample, the empty rows stand for those of the whole list.
         if not every_row and spec.full_size is None:
-            for without in (without_empty_rows, without_line_items):
+            for without in (without_empty_rows, without_line_items)[: 1 if one.gathered else 2]:
                 layout, loaded = without(engine, layout, loaded, describe(layout.name, spec))
-        return _settled(engine, layout, spec, loaded)
+        gathered = one.gathered and replace(one.gathered, frame=None)
+        return replace(_settled(engine, layout, spec, loaded), gathered=gathered)
 
-    found = engine.each(read, lists, specs.values())
+    found = engine.each(read, lists)
     layouts = with_shared_columns(
         engine, [one.layout for one in found], [one.loaded.rows for one in found], pairs
     )
     return [replace(one, layout=layout) for one, layout in zip(found, layouts, strict=True)]
+
+
+def has_names(layout: Layout) -> bool:
+    return not available_parts(layout).isdisjoint(NAMING_FIELDS)
+
+
+def is_nameless(spec: ListSpec, layout: Layout) -> bool:
+    """Whether it is a suppression list that holds only emails, phones, addresses or the like."""
+    return spec.use == "suppress" and not has_names(layout)
 
 
 def key_lists(

@@ -31,6 +31,7 @@ from pipeline.engines.spark.partitions import Partitions
 from pipeline.engines.spark.pieces import Cut, FilePiece, Stamp, cut_files, executor_db, stage
 from pipeline.engines.spark.session import check_installed, check_settings, get_session
 from pipeline.ingest.blocking_keys import Keyed
+from pipeline.ingest.laying_out import lay_out_lists
 from pipeline.ingest.layout import Layout, describe
 from pipeline.ingest.readers import Loaded, connect, load, preview
 from pipeline.ingest.readers.files import fingerprint
@@ -268,16 +269,17 @@ def _read_again(metadata: RunMetadata, layouts: Sequence[Layout], note: dict[str
     job = Job.model_validate_json(json.dumps(reveal_connections(metadata["job"])))
     for layout in layouts:
         _check_header(job, layout, metadata["lists"][layout.name])
+    is_gathered = any(layout.is_gathered for layout in layouts)
+    again = lay_out_lists(job.without_seeds().lists, {}, None, job.entity) if is_gathered else []
+    gathered = {one.layout.name: one.gathered for one in again if one.gathered}
     with TemporaryDirectory(prefix="scratch-", dir=folder) as scratch:
         loader = _loader(job, Path(scratch), Path(scratch))
         engine = SparkEngine(loader)
         with _holding(_Held(note["run"], loader.session, engine)):
             for layout, order in zip(layouts, note["orders"], strict=True):
-                before, now = (
-                    metadata["lists"][layout.name],
-                    engine.load(layout, job.lists[layout.name], None),
-                )
-                if (now.input["sha256"], now.rows) != (before["input"]["sha256"], before["rows"]):
+                before, whole = metadata["lists"][layout.name], gathered.get(layout.name)
+                now = engine.load(layout, job.lists[layout.name], whole and whole.frame)
+                if ((whole or now).input["sha256"], now.rows) != (before["input"]["sha256"], before["rows"]):
                     raise _refusal(job, layout, f"has changed since. {_AGAIN}")
                 if engine.lists[layout.index].order != order:
                     remedy = "Give it a `query` with an ORDER BY, and run the job again."
@@ -287,6 +289,8 @@ def _read_again(metadata: RunMetadata, layouts: Sequence[Layout], note: dict[str
 def _check_header(job: Job, layout: Layout, before: ListMetadata) -> None:
     if before["input"]["format"] == "dataframe":
         raise _refusal(job, layout, "was a DataFrame. Save it as a file, and run the job again on that.")
+    if layout.is_gathered:
+        return
     try:
         header = preview(layout.name, job.lists[layout.name], rows=0).header
     except DataError as error:

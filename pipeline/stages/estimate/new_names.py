@@ -77,11 +77,13 @@ class Campaign:
 
     @property
     def _suppressing(self) -> int:
-        return (1 << len(self._specs)) - 1 - self._mailed
+        return (1 << len(self._specs)) - 1 - self._mailed | self._by_rule
 
     @property
     def _by_rule(self) -> int:
-        return sum(1 << place for place in self.findings.by_rule)
+        """The lists' own flags act as one more such list, after the last."""
+        flags = 0 if self.findings.sample.kept_out is None else 1 << len(self._specs)
+        return sum(1 << place for place in self.findings.by_rule) | flags
 
     @property
     def _owned(self) -> int:

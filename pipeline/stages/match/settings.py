@@ -26,7 +26,7 @@ from pipeline.ingest.cleaning import FIELDS
 from pipeline.ingest.guessing import guess_entity
 from pipeline.ingest.layout import Layout
 from pipeline.stages.block import Plan
-from pipeline.stages.load import LoadedList
+from pipeline.stages.load import LoadedList, is_nameless
 
 SUSPECT = 0.07
 """The probability of a match with a suppression list from which a row is dropped.
@@ -90,11 +90,7 @@ def match_settings(
         )
     entity = entity or guess_entity([source.layout.roles for source in lists if source.spec.use == "mail"])
     extra = list(dict.fromkeys(label for source in lists for label in source.layout.extra))
-    nameless = frozenset(
-        source.layout.index
-        for source in lists
-        if source.spec.use == "suppress" and available_parts(source.layout).isdisjoint(NAMING_FIELDS)
-    )
+    nameless = frozenset(source.layout.index for source in lists if is_nameless(source.spec, source.layout))
     return MatchSettings(matcher, entity, extra, classifier, nameless)
 
 
@@ -153,7 +149,8 @@ def unusable_fields(settings: MatchSettings, layouts: Sequence[Layout], records:
         and topic not in ("middle", "suffix")
         and (settings.entity != "organisation" or topic in ("organisation", "place", "email", "phone"))
     ]
-    return [name for name in (*offered, *settings.extra) if TOPIC_OF_NAME.get(name, name) not in usable]
+    weighed = [label for label in settings.extra if not any(label in layout.unweighed for layout in layouts)]
+    return [name for name in (*offered, *weighed) if TOPIC_OF_NAME.get(name, name) not in usable]
 
 
 def exact_fields(settings: MatchSettings, layouts: Sequence[Layout]) -> Sequence[str]:

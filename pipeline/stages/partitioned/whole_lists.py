@@ -163,8 +163,6 @@ def _raw_batches(engine: Engine, layout: Layout, size: int) -> Iterator[Any]:
 
 
 def _compared_cells(layout: Layout, db: DuckDBPyConnection, rows: str) -> Any:
-    places = {place for roles in (layout.roles, *layout.alternatives) for place in roles.values()}
-    places |= set(layout.extra.values())
     return db.sql(
-        f"SELECT row, {', '.join(f'c{place}' for place in sorted(places))} FROM {rows}"
+        f"SELECT row, {', '.join(f'c{place}' for place in layout.cleaned_places)} FROM {rows}"
     ).to_arrow_table()
