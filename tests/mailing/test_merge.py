@@ -1,6 +1,7 @@
 """Which row is mailed, what the files hold, and that every row is in one of them."""
 
 import random
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -129,7 +130,7 @@ def folder(tmp_path, monkeypatch):
 def test_the_command_takes_lists_and_says_what_it_did(folder):
     said = harness.listoverlap("merge", "a.csv", "b.csv", "--suppress", "optout.csv", "--to", "mail.csv").out
     assert said.startswith("Kept 90 of 120 rows, one for each person")
-    assert "optout kept out 15 rows" in said
+    assert re.search(r"\noptout +\d+ +\d+ +\d+ +15\n", said)
     assert Path("mail.csv").read_bytes().startswith(b"\xef\xbb\xbfsource_list,source_id,")
     assert sorted(path.name for path in folder.iterdir()) == ["a.csv", "b.csv", "mail.csv", "optout.csv"]
 

@@ -137,6 +137,7 @@ def test_every_layout_keeps_them_all_out_or_stops(house, tmp_path):
         ([POSTAL, *postal(1, 2), [], ["Total", "2"], ["Please keep this list confidential"]], 2),
         ([POSTAL, *postal(1), [], *postal(2), POSTAL, *postal(3), ["n/a", "NULL"]], 3),
         ([["Company", "Town"], ["Acme Ltd", "Leeds"], ["Bank of Nowhere"], [], ["The New School"]], 3),
+        ([["Name", "ST", "Date of Death"], ["Ann Lee", "MA", "2026-01-02"]], 1),
         ([["Name"], ["Xiomara Quell"], [], ["Yusuf Oz"]], 2),
         ([["Name", "Type", "Channel"], *[[f"Xi Qu{n}", "Donor", "Email"] for n in "abcde"]], 5),
         ([["Unsubscribed by email"], ["a@post.example"], ["b@post.example"]], 2),

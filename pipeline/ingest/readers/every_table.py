@@ -149,7 +149,7 @@ def _stacked(tables: Sequence[FoundTable]) -> FoundTable:
 
 
 def _is_someone(cells: Sequence[str]) -> bool:
-    return could_identify([cell for cell in cells if not is_label(cell)])
+    return could_identify([cell for cell in cells if not is_label(cell)], is_title=True)
 
 
 def _has_content(column: TextColumn) -> Flags:
