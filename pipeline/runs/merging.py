@@ -98,7 +98,7 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
     ):
         progress("Reading the lists")
         mailed = [name for name, spec in inputs.job.lists.items() if spec.use == "mail"]
-        crosswalk = Crosswalk(db, crosswalk_file, mailed) if crosswalk_file else None
+        crosswalk = Crosswalk(crosswalk_file, mailed) if crosswalk_file else None
         chosen = choose_rows(request, inputs.job, db, raw, scratch, progress)
         summary = account(inputs.job, chosen.lists, chosen.purge, chosen.fates, chosen.notices)
         inputs.check_unchanged()
@@ -187,7 +187,9 @@ def choose_rows(
 def _with_entity_ids(selection: Selection, crosswalk: Crosswalk, summary: MergeSummary) -> Selection:
     layouts = [layout for layout in selection.layouts if layout.name in crosswalk.list_names]
     clusters = [selection.fates[layout.index].entity for layout in layouts]
-    summary["crosswalk"] = crosswalk.assign(selection.engine, layouts, clusters, summary["entity"])
+    summary["crosswalk"] = crosswalk.assign(
+        selection.db, selection.engine, layouts, clusters, summary["entity"]
+    )
     summary["warnings"] += crosswalk.notices
     ids = {layout.index: crosswalk.ids_of(layout.name) for layout in layouts}
     return replace(selection, further={"entity": ids})
