@@ -118,3 +118,30 @@ def test_a_firm_and_a_person_are_parted_in_any_order_and_by_any_mark(read):
     found = list(zip(fields["organisation"], fields["given"], fields["surname"], strict=True))
     assert dict(zip(both, found, strict=False)) == dict.fromkeys(both, ("ACME TOOLS", "ANN", "LEE"))
     assert found[-2:] == [("ACME TOOLS", None, None), (None, "ANN", "LEE")]
+
+
+@pytest.mark.parametrize(
+    ("stem", "has_name_column"), [("Bill to ", True), ("Address", False), ("Line_", False), ("ADDR", True)]
+)
+def test_a_label_in_numbered_lines_has_its_street_on_any_of_them(read, stem, has_name_column):
+    labels = [
+        ["Ann Lee", "1 Elm St", "Salem, OR 97301", None, None],
+        ["John Smith", "Acme Services", "2 Oak Rd", "Bend, OR 97701", None],
+        ["Mary Brown", "3M Company", "Attn: Accounts", "3 Ash Ln Apt 4", "Salem OR 97302"],
+        ["Paul Green", "c/o Bob Cho", "PO Box 4", "Bend, OR 97702", "USA"],
+        ["Jane Hill", "5 Fir Ave", "Suite 6", "Salem, OR 97303", None],
+    ]
+    cells = {f"{stem}{number}": lines for number, lines in enumerate(zip(*labels, strict=True), start=1)}
+    if has_name_column:
+        cells["Customer"] = cells[f"{stem}1"]
+        cells |= {
+            f"Ship to {n}": [line] * 5 for n, line in enumerate(["Al Roy", "9 Yew St", "Bend OR 97701"], 1)
+        }
+    fields, parts, _ = read(cells, ["house", "postcode"])
+    assert fields["surname"] == ["LEE", "SMITH", "BROWN", "GREEN", "HILL"]
+    assert fields["house"] == ["1", "2", "3", "BOX4", "5"]
+    assert fields["postcode"] == ["97301", "97701", "97302", "97702", "97303"]
+    assert fields["city"] == ["SALEM", "BEND", "SALEM", "BEND", "SALEM"]
+    assert fields["unit"] == [None, None, "4", None, "6"]
+    assert all(slots[0].all() for slots in parts.values())
+    assert fields.get("street_2") == (["YEW"] * 5 if has_name_column else None)

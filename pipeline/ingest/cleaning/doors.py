@@ -71,7 +71,7 @@ def is_only_door(words: list[str]) -> bool:
 def door_labels(words: list[str], *, before_street: bool = False) -> list[str]:
     """What a line beside the street's says of the door. Nothing, if it may be a place or a name."""
     labelled = [place for place, word in enumerate(words) if is_label(word)]
-    if not (_is_labelled_door(words) if labelled else _names_a_position(words, before_street)):
+    if not (_is_labelled_door(words, before_street) if labelled else _names_a_position(words, before_street)):
         return []
     last_label = max(labelled, default=0)
     return [
@@ -107,7 +107,7 @@ def _plain_label(label: str) -> list[str]:
     return [piece.lstrip("0") or "0" for piece in pieces if piece]
 
 
-def _is_labelled_door(words: list[str]) -> bool:
+def _is_labelled_door(words: list[str], before_street: bool) -> bool:
     """Labels, with no more than one unknown word in a row. "N Salem" and "1060 Wien" are places."""
     unknown = [not (is_label(word) or word in POSITIONS or word in _FLOOR_WORDS) for word in words]
     if any(map(all, pairwise(unknown))) or _PLACE.search(" ".join(words)):
@@ -115,7 +115,9 @@ def _is_labelled_door(words: list[str]) -> bool:
     is_street = (
         not STREET_TYPES.keys().isdisjoint(words[1:]) or sum(bool(ORDINAL.match(word)) for word in words) > 1
     )
-    return not is_street and (not "".join(words).isalpha() or not unknown[-1])
+    # An unknown word may follow a floor, as in "2. tv.", but "3M Company" is a name.
+    is_name = unknown[-1] and ("".join(words).isalpha() or (before_street and len(words[-1]) > 2))
+    return not is_street and not is_name
 
 
 def _names_a_position(words: list[str], before_street: bool) -> bool:

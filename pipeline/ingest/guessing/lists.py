@@ -83,6 +83,7 @@ def _assign_mail_columns(table: GuessingTable) -> None:
 def _assign(tables: Sequence[GuessingTable], known: Sequence[GuessingTable], entity: Entity | None) -> None:
     """Surer signs come first, so that each list can learn from what the others show plainly."""
     for table in tables:
+        parts.assign_label_lines(table)
         by_itself.assign_by_header(table)
         by_itself.take_id(table)
         by_itself.assign_names(table)
@@ -102,12 +103,14 @@ def _assign(tables: Sequence[GuessingTable], known: Sequence[GuessingTable], ent
     for table in tables:
         parts.join_surname(table)
         parts.join_birth_date(table)
-        if street := table.roles.get("address"):
+        if (street := table.roles.get("address")) and "address" not in table.several:
             table.several |= parts.address_columns(table, street, table.roles.get("address2"))
         parts.add_contacts(table, at_work=not is_household)
         parts.add_surnames(table)
         if not is_household:
             parts.add_addresses(table)
+        else:
+            table.alternatives = [roles for roles in table.alternatives if "address" not in roles]
 
 
 def _guess(table: GuessingTable) -> Guess:

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable
+from itertools import groupby
 
 from pipeline.common.roles import Role
 from pipeline.ingest.cleaning.dates import MONTHS
 from pipeline.ingest.cleaning.phones import COUNTRY_OF_CODE, dialled, is_valid
 from pipeline.ingest.cleaning.streets import DIRECTIONS, LEADING_TYPES, STREET_TYPES, UNIT_WORDS
 from pipeline.ingest.cleaning.text import fold, word_set, words_of
+from pipeline.ingest.guessing.columns import holds_organisations
 from pipeline.ingest.guessing.headers import AT_WORK, EARLIER, NUMBER_WORDS, SOMEONE_ELSES
 from pipeline.ingest.guessing.table import NAMES, CandidateColumn, GuessingTable
 
@@ -64,6 +66,42 @@ def join_birth_date(table: GuessingTable) -> None:
             table.roles["birth_date"] = year
             table.several["birth_date"] = table.take([year, months[0], days[0]])
             return
+
+
+def assign_label_lines(table: GuessingTable) -> None:
+    """A label in numbered lines, such as "Bill to 1" to "Bill to 5", has its street on any of them.
+
+    The lines after the name are read as one text. A second label is a further address.
+    """
+    labels = [lines for lines in _numbered_runs(table.free) if _is_label(lines)]
+    labels.sort(key=lambda lines: -round(max(line.values.filled for line in lines), 1))
+    for number, lines in enumerate(labels[: 1 + _MOST_ALTERNATIVES]):
+        first = lines[0].values
+        if first.addresses < 0.05 and max(first.name_shaped, first.organisations) > 0.5:
+            name = table.take([lines.pop(0)])[0]
+            if not number and not (table.headed("name") or any(map(table.headed, NAMES))):
+                table.roles["organisation" if holds_organisations(first) else "full_name"] = name
+        street, *others = table.take(lines)
+        if number:
+            _add(table, number - 1, {"address": [street], "address2": others})
+        else:
+            table.roles |= {"address": street, "address2": others[0]}
+            table.several |= {"address": [street], "address2": others}
+
+
+def _numbered_runs(columns: list[CandidateColumn]) -> list[list[CandidateColumn]]:
+    """Three or more columns in a row whose headers differ only in their numbers."""
+    headed = [column for column in columns if column.hint.meaning != "blank"]
+    runs = groupby(headed, key=lambda column: re.sub(r"\d+", "", column.name))
+    return [own for _, run in runs if len(own := list(run)) >= 3]
+
+
+def _is_label(lines: list[CandidateColumn]) -> bool:
+    """Most rows have one street, and these are not the usual lines that begin with it."""
+    streets = [sum(row) for row in zip(*(line.values.rows_with_address for line in lines), strict=True)]
+    filled = sum(map(bool, lines[0].values.cells[: len(streets)]))
+    is_usual = lines[0].hint.meaning == "address" and lines[0].values.streets > 0.3
+    return not is_usual and streets.count(1) > 0.6 * filled > 0
 
 
 def address_columns(
@@ -285,9 +323,10 @@ def add_addresses(table: GuessingTable) -> None:
     # Where one address is given both whole and in parts, the parts are the surer.
     found.sort(key=lambda own: (-round(own[0].values.filled, 1), -len(own[1])))
     streets = [main]
+    labels = sum("address" in roles for roles in table.alternatives)
     for street, columns in found:
-        if len(streets) <= _MOST_ALTERNATIVES and not any(map(street.repeats, streets)):
-            _add(table, len(streets) - 1, {role: table.take(own) for role, own in columns.items()})
+        if labels + len(streets) <= _MOST_ALTERNATIVES and not any(map(street.repeats, streets)):
+            _add(table, labels + len(streets) - 1, {role: table.take(own) for role, own in columns.items()})
             streets.append(street)
 
 

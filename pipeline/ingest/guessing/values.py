@@ -195,6 +195,11 @@ class ValueProfile:
         return self._share_by_words(_is_address)
 
     @cached_property
+    def rows_with_address(self) -> list[bool]:
+        """For each of the first rows."""
+        return [_is_address(words_of(fold(cell))) for cell in self.cells[:_EXAMINED]]
+
+    @cached_property
     def streets(self) -> float:
         """With a number or without."""
         return self._share_by_words(
