@@ -75,7 +75,11 @@ def job_text(job: Job, destination: Path, *, checks: bool = False) -> str:
         given = draft.layout.job_keys()
         keys = {"path": _relative(spec.path or Path(), destination.parent), **draft.settings}
         keys |= {"id": given["id"]} if "id" in given else {}
+        # Several code pages may fit today's accents, and a stated one would misread tomorrow's unseen.
+        code_page = None if keys.get("encoding", "utf").startswith("utf") else keys.pop("encoding")
         lines += [f"  {_scalar(name)}:", *(f"    {key}: {_scalar(value)}" for key, value in keys.items())]
+        if code_page:
+            lines.append(f"    # encoding: {code_page}  # A guess. Western Windows files are cp1252.")
         lines += [f"    {line}" for line in (*_columns(given), *_remarks(draft))]
     offered = "\n".join(_check_lines(drafts, active=checks))
     entity = guess_entity([draft.layout.roles for draft in drafts])

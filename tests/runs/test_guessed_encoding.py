@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import pytest
+import yaml
 
 from tests.runs.harness import listoverlap
 
@@ -32,3 +33,9 @@ def test_logs_and_json_have_the_warning_alone(accented, is_terminal, flags):
     printed = listoverlap(*RUN, *flags, fault=as_in_a_terminal if is_terminal else None)
     assert "cp1252" in printed.out
     assert "Fran" not in printed.out + printed.err
+
+
+def test_init_does_not_state_a_guess_as_a_fact(accented):
+    text = listoverlap("init", "a.csv", "b.csv", "--out", "-").out
+    assert "# encoding: cp1252" in text
+    assert [keys.get("encoding") for keys in yaml.safe_load(text)["lists"].values()] == ["utf-8", None]
