@@ -138,7 +138,7 @@ def test_a_widow_is_still_mailed_and_in_her_own_name(mailed):
     for number, (title, given) in enumerate(names, 1000):
         home = person(number)
         house.append(home | {"Title": title, "given_name": given, "surname": "Alder"})
-        dead.append(home | {"Title": "Mr", "given_name": "John", "surname": "Alder"})
+        dead.append(home | {"id": f"d{number}", "Title": "Mr", "given_name": "John", "surname": "Alder"})
     merged = mailed({"house": house, "deceased": dead}, mailing={})
     assert list(merged["mail_addressee"][-4:]) == ["Mrs J Alder", "Mrs John Alder", "Mary Alder", "Mrs Alder"]
     assert missing(merged, house[20:]) == {"p1004"}
