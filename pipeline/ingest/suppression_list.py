@@ -264,9 +264,9 @@ class _Records:
             is_odd &= ~cells.matches(_PLAIN[role]) & ~is_hex
             for other in () if hashed or not is_hex.any() else _CONTACTS:
                 self.fields[other] = self._field(other).otherwise(cells.where(is_hex))
-        # Ids, postcodes and dates of birth can look like phone numbers or hashes.
+        # Ids, house numbers, postcodes and dates of birth can look like phone numbers or hashes.
         holds_numbers = meaning == "id" or not roles.isdisjoint(
-            {_ID, "postcode", "birth_date", *layout.extra}
+            {_ID, "address", "postcode", "birth_date", *layout.extra}
         )
         is_bare = self._has_nothing_else(place) if holds_numbers else np.ones(len(cells), dtype=bool)
         rows = np.flatnonzero(is_odd)
