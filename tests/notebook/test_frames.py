@@ -39,14 +39,19 @@ def small():
     return {name: pd.DataFrame(rows) for name, rows in two_lists().items()}
 
 
+@pytest.fixture(scope="module")
+def pandas_records(small):
+    return listoverlap.run(small, keep=False, **QUICK).records
+
+
 @pytest.mark.parametrize("form", FORMS)
-def test_every_kind_of_frame_gives_what_pandas_does(small, form):
+def test_every_kind_of_frame_gives_what_pandas_does(small, pandas_records, form):
     def converted():
         return {name: FORMS[form](frame) for name, frame in small.items()}
 
-    ours, usual = (listoverlap.run(lists, keep=False, **QUICK) for lists in (converted(), small))
+    ours = listoverlap.run(converted(), keep=False, **QUICK)
     assert ours.overlaps["D"][0] == 60
-    pd.testing.assert_frame_equal(ours.records, usual.records)
+    pd.testing.assert_frame_equal(ours.records, pandas_records)
     mail = listoverlap.merge(converted(), suppress=FORMS[form](small["a"].head(7)), **QUICK)
     assert len(mail) == 340 - 7
 

@@ -5,6 +5,8 @@ import os
 import random
 import shutil
 import time
+from contextlib import chdir
+from copy import copy
 from datetime import timedelta
 from pathlib import Path
 
@@ -57,10 +59,18 @@ class Feed:
         return [row | {column: rows[place - 1][column]} for place, row in enumerate(rows)]
 
 
+@pytest.fixture(scope="module")
+def first_night(everyone, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("feed")
+    with chdir(folder):
+        return folder, Feed(everyone)
+
+
 @pytest.fixture
-def feed(everyone, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return Feed(everyone)
+def feed(first_night, tmp_path, monkeypatch):
+    folder, feed = first_night
+    monkeypatch.chdir(shutil.copytree(folder, tmp_path / "feed", symlinks=True))
+    return copy(feed)
 
 
 def failed(*, job="job.yaml", **keys):
