@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from pipeline.common.errors import CheckError, DataError, JobError, ListOverlapError
 
 if TYPE_CHECKING:
-    from pipeline.api import Comparison, Explanation, Run, matchback, merge, report, run
+    from pipeline.api import Comparison, Explanation, Run, explain_row, matchback, merge, report, run
 
 __all__ = [
     "CheckError",
@@ -15,6 +15,7 @@ __all__ = [
     "JobError",
     "ListOverlapError",
     "Run",
+    "explain_row",
     "matchback",
     "merge",
     "report",

@@ -45,7 +45,9 @@ from pipeline.runs.workflow import execute
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-__all__ = ["Comparison", "Explanation", "Run", "matchback", "merge", "report", "run"]
+    from pipeline.explain.record import RecordExplanation
+
+__all__ = ["Comparison", "Explanation", "Run", "explain_row", "matchback", "merge", "report", "run"]
 
 PathLike = str | os.PathLike[str]
 Sources = ListSource | Mapping[str, ListSource] | Sequence[ListSource]
@@ -183,6 +185,27 @@ def matchback(
     frame = table.to_pandas()
     frame.attrs["summary"] = summary
     return frame
+
+
+def explain_row(
+    record: tuple[str, str | int] | str,
+    *sources: Sources,
+    suppress: Sources = (),
+    decisions: Sequence[Run | PathLike] = (),
+    progress: Progress | None = in_a_notebook,
+    **keys: Any,
+) -> "RecordExplanation":
+    """Why `merge`, given the same arguments, mails or drops one record. Print it, or take its `to_dict()`.
+
+    explain_row("rented:P0931", {"house": frame, "rented": "rented.csv"}, suppress="optout.csv")
+    """
+    from pipeline.runs.explaining import explain_in_merge
+    from pipeline.runs.merging import MergeRequest
+
+    loaded, job_folders, frames = _job(sources, keys, _named((suppress,), "suppress"))
+    reviewed = [run.folder if isinstance(run, Run) else Path(run) for run in decisions]
+    with showing(progress) as show:
+        return explain_in_merge(MergeRequest(loaded, job_folders, reviewed, frames=frames), record, show)
 
 
 def report(folder: PathLike) -> Run:

@@ -202,27 +202,51 @@ def shortest(path: Path) -> Path:
 def explain(
     folder: RunFolder,
     record: Annotated[str, typer.Argument(metavar="LIST:ID", help="A record: its list, a colon and its id.")],
-    other: Annotated[str, typer.Argument(metavar="LIST:ID", help="The other record.")],
+    other: Annotated[str | None, typer.Argument(metavar="[LIST:ID]", help="Another record.")] = None,
+    html: Annotated[
+        Path | None,
+        typer.Option("--html", metavar="FILE", help="Also write it as a page, which holds names."),
+    ] = None,
+    suppress: Annotated[
+        list[Path] | None,
+        typer.Option("--suppress", metavar="FILE", help="For one record: a list that the merge was given."),
+    ] = None,
+    overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show why any two records were or were not linked.
+    """Show why one record is mailed or dropped, or why two were or were not linked.
 
-    It prints both records' values, each field's weight, what else they might be, and the probability that
-    these add up to. For a pair that the run never compared, it says why. A list with no id has its data rows
-    numbered from 1.
+    For one record it matches the job's lists again, and prints its entity, its fate in the merge and the
+    links or the rule behind that. For two it prints their values, each field's weight and the probability
+    that these add up to, or why the run never compared them. A list with no id is numbered from 1.
 
     \b
     Examples:
+      listoverlap explain job.yaml prospects:PR000931 --html why.html
       listoverlap explain job.yaml subscribers:SU000017 prospects:PR000931
       listoverlap explain result donors:12 donors:340 --json
     """
+    if html and html.suffix.lower() not in (".html", ".htm"):
+        raise JobError(f"The explanation is a page, so {html} must end in .html.")
+    if other and (suppress or overrides):
+        raise JobError("Two records are explained as the run saw them. Leave out --suppress and --set.")
     with Log().progress() as progress:
-        progress("Reading the run")
+        progress("Starting")
         from pipeline.common.atomic import to_json
+        from pipeline.explain.explanation import as_page
         from pipeline.notebook.run import stored_result
+        from pipeline.runs.explaining import explain_in_job
         from pipeline.runs.folders import resolve_run
+        from pipeline.runs.table_output import write_together
 
-        explanation = stored_result(resolve_run(folder)).explain(record, other)
+        explanation = (
+            stored_result(resolve_run(folder)).explain(record, other)
+            if other
+            else explain_in_job(folder, record, suppress or (), overrides or (), progress)
+        )
+        if html:
+            page = as_page(explanation._repr_html_())
+            write_together({html: lambda draft: draft.write_text(page, encoding="utf-8")})
     show(to_json(explanation.to_dict()) if as_json else str(explanation))
 
 

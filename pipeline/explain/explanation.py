@@ -1,12 +1,14 @@
 """What `Run.explain` gives, as data, as text and as a chart. See docs/guides/explaining.md."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+from pipeline.common.errors import JobError
+from pipeline.ingest.readers.values import as_text
 from pipeline.reports.plain_text import INDENT, table, wrapped
 
 if TYPE_CHECKING:
@@ -24,6 +26,18 @@ class RecordId(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.list}:{self.id}"
+
+    @classmethod
+    def of(cls, record: object, list_names: Collection[str]) -> "RecordId":
+        """From `"donors:D17"` or `("donors", "D17")`."""
+        if isinstance(record, str) and ":" in record:
+            # A list's name may hold a colon, and so may an id.
+            fitting = [name for name in list_names if record.startswith(f"{name}:")]
+            name = max(fitting, key=len, default=record.partition(":")[0])
+            return cls(name, record[len(name) + 1 :].strip(" "))
+        if isinstance(record, Sequence) and not isinstance(record, str) and len(record) == 2:
+            return cls(str(record[0]), as_text(record[1]).strip(" "))
+        raise JobError(f"Name each record by its list and its id, as in {next(iter(list_names))}:17.")
 
 
 class FieldRow(NamedTuple):
@@ -121,6 +135,8 @@ class Explanation:
     entity_step_rows: Sequence[WeightStep] = ()
     rival_rows: Sequence[Rival] = ()
     partner_rows: Sequence[Partner] = ()
+    summary: str = ""
+    """One plain sentence: a reviewer's decision, or else how the two compare and what they were taken for."""
 
     @property
     def probability(self) -> float | None:
@@ -161,6 +177,7 @@ class Explanation:
             "record": self.record._asdict(),
             "other": self.other._asdict(),
             **{name: getattr(self, name) for name in plain},
+            "summary": self.summary,
             "reasons": list(self.reasons),
             **{f"{name}s": [row._asdict() for row in getattr(self, f"{name}_rows")] for name in tables},
         }
@@ -199,9 +216,13 @@ class WaterfallBar(NamedTuple):
 
 def _as_text(explanation: Explanation) -> str:
     sections = [
-        [line for text in (_headline(explanation), *explanation.reasons) for line in wrapped(text)],
+        [
+            line
+            for text in (explanation.summary, _headline(explanation), *explanation.reasons)
+            for line in wrapped(text)
+        ],
         list(_values(explanation)),
-        _steps(explanation, "WeightStep", explanation.step_rows)
+        _steps(explanation, "Step", explanation.step_rows)
         + wrapped(_IN_BITS if _is_in_bits(explanation) else _IN_SCORE)
         if explanation.step_rows
         else [],
@@ -226,6 +247,18 @@ def _as_html(explanation: Explanation) -> str:
     texts = {"headline": _headline(explanation), "partner_lines": _partner_lines(explanation)}
     return fragment(
         _TEMPLATE, it=explanation, chance=chance, weight=partial(_weight, explanation), **chart, **texts
+    )
+
+
+def as_page(fragment: str) -> str:
+    """A whole page round what a notebook would show. It loads and runs nothing."""
+    return (
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
+        '<meta http-equiv="Content-Security-Policy" '
+        "content=\"default-src 'none'; style-src 'unsafe-inline'\">\n"
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n<title>Explanation</title>\n'
+        "<style>:root { color-scheme: light dark } body { max-width: 60rem; margin: 1rem auto }</style>\n"
+        f"{fragment}\n</html>\n"
     )
 
 

@@ -13,6 +13,7 @@ from matchers.fellegi_sunter.scoring import FITTED, Scorer
 from matchers.fuzzy import Similarity
 from matchers.records import Pairs, Records, Wide
 from pipeline.common.errors import JobError
+from pipeline.common.roles import Entity
 from pipeline.engines.fetching import stack_fields
 from pipeline.explain import weights
 from pipeline.explain.explanation import (
@@ -25,6 +26,7 @@ from pipeline.explain.explanation import (
     chance,
     in_bits,
 )
+from pipeline.explain.likeness import agreement, decision_in_words, in_words, verdict
 from pipeline.explain.stored_run import KEPT_LITTLE, Replay, StoredRun, cleaned_row, keys_of, saved_file
 from pipeline.explain.weights import TOPIC_OF_FIELD, field_rows
 from pipeline.ingest.blocking_keys import Keyed
@@ -62,10 +64,14 @@ def explain_pair(run: StoredRun, named: Sequence[RecordId], replay: Replay) -> E
         found, scoring = _from_linkage(run, run.linkage, ends, two, replay, blank)
     shown = run.lists.shown(np.array(ends))
     extra = [label for layout in run.lists.layouts for label in layout.extra]
+    decided = [
+        pair.same for pair in decided_pairs(run.folder) if {pair.one[:2], pair.other[:2]} == set(named)
+    ]
     return replace(
         found,
+        summary=_summary(found, two, run.metadata["entity"], decided),
         field_rows=list(field_rows([shown[where].fields for where in ends], two, extra, scoring.grades)),
-        reasons=[*found.reasons, *scoring.limits, *_beyond_the_matcher(run, named)],
+        reasons=[*found.reasons, *scoring.limits, *_beyond_the_matcher(run, named, decided)],
     )
 
 
@@ -140,10 +146,21 @@ def _if_as_kept(scoring: Scoring, kept: float | None) -> Scoring:
     return Scoring(limits=[_OTHER_VERSION])
 
 
-def _beyond_the_matcher(run: StoredRun, named: Sequence[RecordId]) -> Iterator[str]:
-    for decided in decided_pairs(run.folder):
-        if {decided.one[:2], decided.other[:2]} == set(named):
-            yield f"In the review they were judged to be {'the same' if decided.same else 'different'}."
+def _summary(found: Explanation, two: Records, entity: Entity, decided: Sequence[bool]) -> str:
+    if decided:
+        return f"{decision_in_words(found.record, found.other, entity, same=decided[-1])}."
+    alike = agreement(*({name: column.texts()[end] for name, column in two.fields.items()} for end in (0, 1)))
+    if not (found.linked or found.compared) and (found.score is None or found.score >= found.threshold):
+        return f"{in_words(alike)}: the run did not judge this pair."
+    return f"{in_words(alike)}: {verdict(alike, entity, linked=bool(found.linked), score=found.score)}."
+
+
+def _beyond_the_matcher(run: StoredRun, named: Sequence[RecordId], decided: Sequence[bool]) -> Iterator[str]:
+    if decided:
+        yield (
+            f"In the review they were judged to be {'the same' if decided[-1] else 'different'}. A merge "
+            "obeys that, and the rest is the matcher's view."
+        )
     for name in sorted({one.list for one in named} & {run.names[n] for n in run.lists.findings.by_rule}):
         yield f"The list {name} also keeps rows out of a mailing by rules of its own, which this leaves out."
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline.common import shell
 from pipeline.common.atomic import read_versioned
-from pipeline.common.errors import DataError, JobError
+from pipeline.common.errors import DataError
 from pipeline.common.scratch import workspace
 from pipeline.reports.document import FORMAT, Report
 from pipeline.reports.terminal import summary
@@ -70,7 +70,7 @@ class Run:
         from pipeline.explain.explanation import RecordId
         from pipeline.explain.pair import explain_pair
 
-        named = [RecordId(*_list_and_id(one, self.report)) for one in (record, other)]
+        named = [RecordId.of(one, self.report["lists"]) for one in (record, other)]
         with self._opened() as run:
             return explain_pair(run, named, self._replay)
 
@@ -176,16 +176,3 @@ def _unpacked(files: Mapping[Path, bytes]) -> Iterator[Path]:
             (path := temporary / name).parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
         yield temporary
-
-
-def _list_and_id(record: RecordName, report: Report) -> tuple[str, str]:
-    from pipeline.ingest.readers.values import as_text
-
-    if isinstance(record, str) and ":" in record:
-        # A list's name may hold a colon, and so may an id.
-        fitting = [name for name in report["lists"] if record.startswith(f"{name}:")]
-        name = max(fitting, key=len, default=record.partition(":")[0])
-        return name, record[len(name) + 1 :].strip(" ")
-    if isinstance(record, tuple | list) and len(record) == 2:
-        return str(record[0]), as_text(record[1]).strip(" ")
-    raise JobError(f"Name each record by its list and its id, as in {next(iter(report['lists']))}:17.")
