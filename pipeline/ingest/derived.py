@@ -126,7 +126,9 @@ def count_sql(role: Role, places: Sequence[int]) -> str:
     count = f"len({_values(role, places)})"
     if len(places) > 1:
         return count
-    may_be_several = f"c{places[0]} LIKE '%@%@%'" if role == "email" else f"strlen(c{places[0]}) > 14"
+    cell = f"c{places[0]}"
+    two_numbers = f"strlen({cell}) > 18 OR (strlen({cell}) > 14 AND regexp_matches({cell}, '[^0-9 ()+.-]'))"
+    may_be_several = f"{cell} LIKE '%@%@%'" if role == "email" else two_numbers
     return f"CASE WHEN {may_be_several} THEN {count} ELSE 1 END"
 
 

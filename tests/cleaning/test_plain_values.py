@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pipeline.common.text_columns import TextColumn
 from pipeline.ingest.blocking_keys import key_texts
 from pipeline.ingest.cleaning import Conventions, clean_columns
-from pipeline.ingest.cleaning.fields import STREET, cleaners
+from pipeline.ingest.cleaning.fields import ROUGH_PHONE, STREET, cleaners
 from pipeline.ingest.layout import Layout
 
 NAMES = "MARY|j|Mr|Dr|José|unknown|Jr|J.|de|Van|xxx|Test|NULL|Nan|O'Brien|King|Lee-Park|St|Smith,|North|| "
@@ -24,6 +24,7 @@ PIECES = {
     "postcode": ("0|00|000|99|999|12|345|-|A| |٣", ""),
     "email": ("ann|A.B|a+b|no.email|none|@|@|post.example|gmail.com|GoogleMail.com|.|'| |é", ""),
     "phone": ("(312)|312|987|654|3210|744|5000|555|5555|0000|-|.| |+1|x12", ""),
+    "rough_phone": ("+44 |+7|8 |00|011|0|(916) |(11)|312-|555-|0142|45|-67| |96123|4567890|1111111|/", ""),
 }
 
 
@@ -37,7 +38,9 @@ def texts(fields):
 @settings(max_examples=15, derandomize=True, deadline=None)
 @given(st.randoms(use_true_random=True))
 def test_plain_values_are_cleaned_as_the_parser_would(role, surname_first, random):
-    cleaner = STREET if role == "street" else cleaners(Conventions(surname_first=surname_first))[role]
+    cleaner = (
+        cleaners(Conventions(surname_first=surname_first)) | {"street": STREET, "rough_phone": ROUGH_PHONE}
+    )[role]
     pieces, between = PIECES[role]
     values = [between.join(random.choices(pieces.split("|"), k=random.randint(1, 4))) for _ in range(2000)]
     cells = TextColumn.of(pa.array([*values, None, "x" * 600]))

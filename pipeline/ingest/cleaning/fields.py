@@ -33,7 +33,7 @@ from pipeline.ingest.cleaning.names import (
     parse_surname,
 )
 from pipeline.ingest.cleaning.organisations import clean_organisation
-from pipeline.ingest.cleaning.phones import clean_phone, rough_phone, rules_of
+from pipeline.ingest.cleaning.phones import COUNTRY_OF_CODE, clean_phone, rough_phone, rules_of
 from pipeline.ingest.cleaning.places import CITY_WORDS, clean_postcode, clean_region, parse_city
 from pipeline.ingest.cleaning.streets import STREET_TYPES
 from pipeline.ingest.cleaning.text import FILLERS, LONGEST
@@ -46,6 +46,9 @@ _EMAIL = r"^[A-Z0-9_][A-Z0-9_.-]{0,199}@[A-Z0-9-]+(\.[A-Z0-9-]+)*\.[A-Z]+$"
 _FILLER_MAILBOX = "^({})@".format("|".join(sorted(FILLER_MAILBOXES)))
 _SPELT_SEVERAL_WAYS = r"\..*@GMAIL\.COM$|@GOOGLEMAIL\.COM$|XN--"
 AMERICAN_PHONE = r"^\(?[2-9]\d\d\)?[ .-]?\d{3}[ .-]?\d{4}$"
+_ONE_NUMBER = r"^\+?(?:\d{1,2} ?)?(?:\(\d{1,3}\) ?)?\d+(?:[ -]\d+)*$"
+_MAY_BE_MORE = r"(?:\d{10}|\d{3}\)?[ -]?\d{3}[ -]\d{4})[ -]"
+_CALLING_CODE = rf"^\+?(?:{'|'.join(COUNTRY_OF_CODE)})"
 _FILLER_PHONE = "|".join(["^9876543210", *(f"{digit}{{7}}$" for digit in range(10))])
 
 
@@ -208,6 +211,20 @@ def _plain_phone(cells: TextColumn, countries: Sequence[str] = ()) -> Fields:
     return {"phone": digits.where(is_plain)}
 
 
+def _plain_rough_phone(cells: TextColumn) -> Fields:
+    american = _plain_phone(cells)["phone"]
+    others = cells.where(~american.present).compacted()
+    digits = without_marks(others.where(others.matches(_ONE_NUMBER) & ~others.matches(_MAY_BE_MORE)))
+    has_code = digits.matches(r"^\+|^[1-9].{10}")
+    without_code = digits.replace(
+        pc.replace_substring_regex(digits.values, _CALLING_CODE, "", max_replacements=1)
+    )
+    national = without_code.where(has_code & digits.matches(_CALLING_CODE)).otherwise(digits.where(~has_code))
+    national = national.replace(pc.ascii_ltrim(national.values, "0"))
+    is_plain = national.matches(r"^\d{7,14}$") & ~national.matches(f"{_FILLER_PHONE}|^1234567")
+    return {"phone": american.otherwise(national.where(is_plain & ~digits.matches("^0(?:0|11)")))}
+
+
 def without_marks(phones: TextColumn) -> TextColumn:
     values = phones.values
     for mark in "() .-":
@@ -226,5 +243,5 @@ def _upper(cells: TextColumn) -> TextColumn:
 
 
 STREET = Cleaner(ADDRESS_FIELDS[1:4], ordinary_street, _plain_street)
-ROUGH_PHONE = Cleaner(["phone"], rough_phone, _plain_phone, mostly_distinct=True)
+ROUGH_PHONE = Cleaner(["phone"], rough_phone, _plain_rough_phone, mostly_distinct=True)
 ANY_ADDRESS = Cleaner(ADDRESS_FIELDS, parse_address)
