@@ -169,6 +169,8 @@ def _given_names_first(name: str) -> People:
             people.append(Person(title, " ".join(words), people[-1].surname, suffix))
         elif len(words) == 1 and not title and (is_given or re.search(COUPLE, name)):
             people.append(Person(given=words[0], suffix=suffix))
+        elif len(words) == 1 and not (title or words[0].isascii()):
+            people.append(Person(group=name))  # A whole name in a script that has no spaces.
         else:
             people.append(Person(title, " ".join(words[:start]), " ".join(words[start:]), suffix))
     return tuple(reversed(people))
@@ -252,10 +254,14 @@ def _without_suffix(words: list[str], keep: int, but_for: Sequence[str] = ()) ->
     return " ".join(words[:end]).rstrip(",").split(), " ".join(words[end:])
 
 
-@lru_cache(maxsize=2**16)
 def first_name(person: Person) -> str:
     """In capitals, as cleaning gives it."""
-    return next(iter(re.findall("[A-Z]+", fold(person.given).replace("'", ""))), "")
+    return _first_word(person.given)
+
+
+@lru_cache(maxsize=2**16)
+def _first_word(text: str) -> str:
+    return next(iter(re.findall("[A-Z]+", fold(text).replace("'", ""))), "")
 
 
 @cache
@@ -284,8 +290,11 @@ def may_be_one_name(name: str, other: str, *, slips: bool = True) -> bool:
 
 
 def _may_be_one_person(person: Person, other: Person) -> bool:
-    sexes = {SEX_OF_TITLE.get(_bare(one.title)) for one in (person, other) if not one.shares_title}
-    if sexes >= {"M", "F"}:
+    has_titles = person.title and other.title and not (person.shares_title or other.shares_title)
+    if has_titles and {SEX_OF_TITLE.get(_bare(person.title)), SEX_OF_TITLE.get(_bare(other.title))} == {
+        "M",
+        "F",
+    }:
         return False
     return not (person.given and other.given) or may_be_one_name(first_name(person), first_name(other))
 
@@ -317,9 +326,11 @@ def joined(people: People, others: People, *, whole_home: bool) -> People:
         # In a home, "Mrs. Alder" or "J. Alder" may be someone else than the John beside them.
         if whole_home and len(first_name(person)) > 1 and len(first_name(other)) < 2:
             continue
-        if whole_home and not person.given and person.title and len(known) == 1:
-            continue
         is_fuller = len(first_name(person)) < min(2, len(first_name(other)))
+        # Tom at the home of "Mr. and Mrs. John Alder" is not Mrs. Alder, nor Jane "Mr. J. Alder".
+        is_one_of_several = whole_home or len(known) > 1
+        if is_fuller and is_one_of_several and person.title and _bare(person.title) != _bare(other.title):
+            continue
         known[place] = person._replace(
             title=person.title or ("" if other.shares_title else other.title),
             given=other.given if is_fuller else person.given,

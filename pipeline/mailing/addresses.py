@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pipeline.common.arrays import numbers, text_array
 from pipeline.common.text_columns import TextColumn
 from pipeline.engines.base import Engine
-from pipeline.ingest.cleaning import fold, is_filler
+from pipeline.ingest.cleaning import FILLERS, fold, is_filler
 from pipeline.ingest.cleaning.addresses import parse_address
 from pipeline.ingest.cleaning.places import CITY_WORDS, REGIONS, UK_OR_CANADIAN, clean_postcode, clean_region
 from pipeline.ingest.cleaning.streets import (
@@ -69,16 +69,19 @@ def grade_addresses(engine: Engine, layout: Layout, rows: int) -> NDArray[np.int
 
 
 def _unusual_addresses(layout: Layout, db: DuckDBPyConnection, rows: str) -> Any:
-    """Those that are not plainly a numbered street with a postcode."""
+    """Those that are not plainly a numbered street with a postcode or a town."""
     address, address2, *place = (
         f"coalesce(c{layout.roles[part]}, '')" if part in layout.roles else "''" for part in ADDRESS_PARTS
     )
     lines = f"concat_ws(', ', nullif({address}, ''), nullif({address2}, ''))"
     cells = [f"{cell} AS {part}" for cell, part in zip(place, ADDRESS_PARTS[2:], strict=True)]
+    is_word = f"upper(split_part(city, ' ', 1)) NOT IN {tuple(sorted(FILLERS))}"
+    is_town = f"(regexp_matches(city, '^[A-Za-z]{{3}}') AND {is_word})"
     return db.sql(
         f"""FROM (SELECT row, {lines} AS lines, {", ".join(cells)} FROM {rows})
         WHERE NOT regexp_matches(lines, '{_NUMBERED_STREET}') OR regexp_matches(lines, '{_NEEDS_A_LOOK}')
-        OR NOT (regexp_matches(postcode || city, '[1-8]') OR regexp_matches(lines, ', .*[A-Z] \\d{{5}}$'))"""
+        OR NOT (regexp_matches(postcode || city, '[1-8]') OR {is_town}
+            OR regexp_matches(lines, ', .*[A-Z] \\d{{5}}$'))"""
     ).to_arrow_table()
 
 

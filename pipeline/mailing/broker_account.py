@@ -61,7 +61,7 @@ def write_account(job: Job, summary: MergeSummary, path: Path) -> None:
     headers = ["Line", *summary["account"], "Total"]
     lines = list(_lines(job, summary))
     widths = [max(len(str(line[0])) for line in lines) + 2, *(max(len(name) + 2, 12) for name in headers[1:])]
-    write_workbook(path, [Worksheet("Account", headers, lines, widths)])
+    write_workbook(path, [Worksheet("Account", headers, lines, widths, is_statement=True)])
 
 
 def _lines(job: Job, summary: MergeSummary) -> Iterator[AccountLine]:

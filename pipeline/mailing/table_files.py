@@ -55,6 +55,8 @@ class Worksheet:
     rows: Iterable[Sequence[str | float | FormattedNumber | None]]
     widths: Sequence[int] = ()
     """Of the first columns, in characters."""
+    is_statement: bool = False
+    """Whether all the columns but the first hold figures. They are set right, and printed on one page."""
 
 
 def check_ending(path: Path) -> None:
@@ -107,17 +109,23 @@ def write_workbook(path: Path, sheets: Iterable[Worksheet]) -> None:
     book = Workbook(path, {"constant_memory": True, "tmpdir": path.parent, "use_zip64": True})
     book.set_properties({"created": _CREATED})
     style = cache(lambda number_format: book.add_format({"num_format": number_format}))
-    text, heading = style("@"), book.add_format({"num_format": "@", "bold": True})
+    text_style = cache(lambda **look: book.add_format({"num_format": "@", **look}))
     for sheet in sheets:
         page = book.add_worksheet(sheet.name)
         page.freeze_panes(1, 0)
+        if sheet.is_statement:
+            page.fit_to_pages(1, 1)
+        sides = [
+            {"align": "right"} if place and sheet.is_statement else {} for place in range(len(sheet.headers))
+        ]
+        texts = [text_style(**side) for side in sides]
         for place, header in enumerate(sheet.headers):
             page.set_column(place, place, sheet.widths[place] if place < len(sheet.widths) else _WIDTH)
-            _write_text(page, 0, place, header, heading)
+            _write_text(page, 0, place, header, text_style(bold=True, **sides[place]))
         for line, cells in enumerate(sheet.rows, 1):
             for place, cell in enumerate(cells):
                 if isinstance(cell, str):
-                    if cell and not _write_text(page, line, place, cell, text):
+                    if cell and not _write_text(page, line, place, cell, texts[place]):
                         problem = f"has a cell of more than {_MOST_LETTERS:,} characters"
                         raise _too_large(path, f"the column `{sheet.headers[place]}` {problem}")
                 elif isinstance(cell, FormattedNumber):

@@ -65,7 +65,9 @@ def fragment(template: Path, **values: object) -> str:
 
 def _opening(report: Report) -> dict[str, object]:
     answers = [wording.headline(report), *wording.further_answers(report)]
-    headline, *further = new_names.answers(report) if new_names.is_campaign(report) else answers
+    headline, *further = (
+        [*new_names.answers(report), answers[0]] if new_names.is_campaign(report) else answers
+    )
     too_small = report["review"] and report["review"]["finding"] == "too small"
     return {
         "lists": tags(report),

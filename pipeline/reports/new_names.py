@@ -42,11 +42,7 @@ def offers(report: Report) -> dict[str, ListReport]:
 
 
 def answers(report: Report) -> list[str]:
-    """The opening sentences: what to buy, how many can be mailed, and how many the lists share."""
-    return [*_what_to_buy(report), wording.headline(report)]
-
-
-def _what_to_buy(report: Report) -> list[str]:
+    """The opening sentences: what to buy, and how many can be mailed."""
     priced = offers(report)
     everyone = f"{_amount(report, report['mailable'], '', first=not priced)} can be mailed"
     if not priced:

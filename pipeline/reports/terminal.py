@@ -23,8 +23,9 @@ def summary(report: Report, folder: str | None = "RUN", invocation: Invocation |
     """`folder` is how the suggested commands name the run folder, or None if none was kept."""
     lettered = _needs_letters(report)
     sections = [
-        *_new_names(report),
+        _what_to_buy(report),
         _answer(report),
+        *_new_names(report),
         _lists(report, lettered),
         _overlaps(report, lettered),
         _guesses(report),
@@ -37,12 +38,16 @@ def summary(report: Report, folder: str | None = "RUN", invocation: Invocation |
     return "\n\n".join(text for lines in sections if (text := "\n".join(lines))) + "\n"
 
 
+def _what_to_buy(report: Report) -> Iterator[str]:
+    if new_names.is_campaign(report):
+        first, *rest = new_names.answers(report)
+        yield from (*wrapped(first), *wrapped(" ".join(rest)))
+
+
 def _new_names(report: Report) -> Iterator[Iterable[str]]:
-    """The sections that lead where the job has prices or suppression."""
+    """The tables of a job that has prices or suppression."""
     if not new_names.is_campaign(report):
         return
-    first, *rest = new_names.answers(report)
-    yield [*wrapped(first), *wrapped(" ".join(rest))]
     if worth := new_names.worth(report):
         cells = [[name, *(figure.value for figure in figures)] for name, figures in worth.items()]
         yield [
@@ -63,8 +68,7 @@ def _files(report: Report, folder: str) -> Iterator[str]:
 
 
 def _answer(report: Report) -> Iterator[str]:
-    if not new_names.is_campaign(report):
-        yield from wrapped(wording.headline(report))
+    yield from wrapped(wording.headline(report))
     yield from wrapped(" ".join(wording.further_answers(report)))
 
 

@@ -381,7 +381,10 @@ def _is_empty(overlap: Overlap) -> bool:
 
 def left_out_of(metadata: ListReport) -> list[str]:
     among = "" if metadata["sampled"] == metadata["rows"] else f" in the {metadata['sampled']:,} sampled rows"
-    return list(describe_left_out(metadata.get("left_out", {}), metadata.get("not_understood", {}), among))
+    remarks = list(describe_left_out(metadata.get("left_out", {}), metadata.get("not_understood", {}), among))
+    if rows := metadata["input"].get("not_selected"):
+        remarks.insert(0, f"Not selected: {counted(rows, 'row')}.")
+    return remarks
 
 
 def describe_left_out(

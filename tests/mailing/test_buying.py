@@ -1,4 +1,4 @@
-"""From the lists to the decision: the table of new names, its spreadsheet, its check, and the two guides."""
+"""From the lists to the decision: the table of new names, its spreadsheet, its check, and the guides."""
 
 import json
 import re
@@ -47,7 +47,7 @@ def test_the_better_buy_does_not_depend_on_rank(folder, order):
     given = {"house": people(range(110)), **{name: offers[name] for name in order}}
     prices = {"dear": {"price": 270, "net_floor": 0.95}, "cheap": {"price": 95}}
     job = write_job(folder, given, lists=prices, matcher={"kind": "exact"})
-    opening = " ".join(listoverlap("run", job, "--out", "run").out.partition("\n\n")[0].split())
+    opening = " ".join(listoverlap("run", job, "--out", "run").out.partition("\n\nList")[0].split())
     report = json.loads(Path("run/report.json").read_text())
     assert report["best_buy"] == "cheap"
     assert report["lists"]["dear"]["cost_if_alone"]["value"] == pytest.approx(270 * 0.95 / 90)
@@ -79,7 +79,7 @@ def test_a_sample_of_the_records_is_said_to_be_one(run):
     assert "records_are_a_sample" not in run({"a": GIVEN["house"]}).warnings
 
 
-@pytest.mark.parametrize("guide", ["buying.md", "mailing.md"])
+@pytest.mark.parametrize("guide", ["buying.md", "campaign.md", "mailing.md"])
 def test_the_guide_runs_as_written(folder, guide):
     shutil.copytree(ROOT / "configs", "configs", ignore=shutil.ignore_patterns("listoverlap-runs"))
     text = (ROOT / "docs/guides" / guide).read_text().replace("\\\n", "")
@@ -92,8 +92,10 @@ def test_the_guide_runs_as_written(folder, guide):
                 assert line in jobs
             elif label == "sh" and " serve " not in line:
                 listoverlap(*shlex.split(line)[1:])
-    if guide == "mailing.md":
+    if guide == "campaign.md":
         truth = pd.read_csv("configs/data/truth.csv")
+        assert Path("account.xlsx").exists()
+        assert pd.read_csv("credited.csv")["source_id"].isna().sum() == 3
         mailed = pd.read_csv("mail.csv").merge(
             truth, left_on=["source_list", "source_id"], right_on=["list", "id"]
         )

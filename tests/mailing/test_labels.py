@@ -38,6 +38,7 @@ FULL_NAMES = [
     ("THE WILLOW FAMILY", "The Willow Family", FRIEND),
     ("ABC PLUMBING & HEATING LLC", "ABC PLUMBING & HEATING LLC", FRIEND),
     ("Charlotte Church", "Charlotte Church", "Dear Charlotte"),
+    ("王小明", "王小明", FRIEND),
     ("n/a", "Current Resident", FRIEND),
     ("&", "Current Resident", FRIEND),
 ]
@@ -114,7 +115,8 @@ def test_a_letter_to_a_home_names_each_of_its_people_once(merge):
         [("", "John"), ("", "MARY"), ("", "Jack"), ("", "M")],
         [("Dr.", "Ann"), ("Mr.", "Paul")],
         [("", "Paul"), ("", "Paula")],
-        [("Mr. & Mrs.", "John"), ("", "Mary")],
+        [("Mr. & Mrs.", "John"), ("Mrs", "Mary")],
+        [("Mr. & Mrs.", "John"), ("", "Tom")],
         [("", "Katherine"), ("", "Kathrine")],
     ]
     house = [
@@ -128,11 +130,12 @@ def test_a_letter_to_a_home_names_each_of_its_people_once(merge):
         for n, row in enumerate([*house, *people(range(10, 60)), person(99) | {"given_name": "Q"}])
     ]
     kept = list(merge({"house": house}, entity="household", mailing=keys).kept.values())
-    assert [(row["mail_addressee"], row["mail_salutation"]) for row in kept[:5]] == [
+    assert [(row["mail_addressee"], row["mail_salutation"]) for row in kept[:6]] == [
         ("John and Mary Alder", "Dear John and Mary"),
         ("Dr. Ann and Mr. Paul Alder", "Dear Dr. and Mr. Alder"),
         ("Paul and Paula Alder", "Dear Paul and Paula"),
         ("Mr. John and Mrs. Mary Alder", "Dear Mr. and Mrs. Alder"),
+        ("Mr. and Mrs. John Alder", "Dear Mr. and Mrs. Alder"),
         ("Katherine Alder", "Dear Katherine"),
     ]
     assert kept[-1]["mail_salutation"] == "Dear Neighbour"
