@@ -201,7 +201,7 @@ def _titled(title: str, people: People) -> People:
     elif len(people) == 3 and not people[0].given and people[0].title:
         titles = [person.title for person in people[:2]]
         return _titled(" and ".join(titles), tuple(person._replace(title="") for person in people[1:]))
-    return tuple(person for person in people if person.given or person.surname)
+    return tuple(person for person in people if person.given or person.surname or person.group)
 
 
 def _tidied(text: str) -> str:

@@ -158,6 +158,8 @@ def amount_reader(cells: TextColumn) -> Callable[[str], float]:
         digits = found[3]
         last = re.search(r"([.,])(?:\d\d?|\d{4,})$", digits)
         decimal = last[1] if last else "," if commas > points else "."
+        if digits.count(decimal) > 1 and not last:
+            digits = digits.replace(decimal, "")
         size = float(re.sub(rf"[^\dE+\-{decimal}]", "", digits).replace(",", "."))
         return -size if found[1] or found[2] else size
 

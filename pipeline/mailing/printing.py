@@ -28,6 +28,7 @@ Cells = Mapping[str, TextColumn]
 
 _GIVEN, _SURNAME, _PARTNER = "Ⰰⰰⰰ", "Ⰱⰱⰱ", "Ⰳⰳⰳ"
 """The stand-ins. They are in Glagolitic letters, which have two cases and are in nobody's name."""
+_OF_A_NAME = ("title", "given_name", "middle_name", "surname", "suffix", "full_name", "surname_first")
 _NAME_CELLS = ("addressee", "salutation", "name", "given_name", "surname")
 _FILLED_SINGLY = ("organisation", "email", "phone")
 _STAND_INS = re.compile(f"({_GIVEN}|{_SURNAME}|{_PARTNER})")
@@ -105,30 +106,47 @@ def read_names(cells: Cells) -> Names:
     has_parts = given.present & surname.present
     full = full.where(~has_parts | full.where(has_parts).compacted().matches(_SAYS_MORE))
     given, surname = given.distinct(), surname.distinct()
+    as_written = {**cells, "full_name": full}
     stand_in, own_surname = _stand_in(_SURNAME, surname.where(~full.present), surname)
     given, own_given = _with_given_stand_in(given, given, stand_in.present)
-    surname = stand_in.otherwise(surname)
     if full.present.any():
         full, *in_full = _full_with_stand_ins(full, cells["surname_first"].present)
         own_given, own_surname = own_given.otherwise(in_full[0]), own_surname.otherwise(in_full[1])
+    swapped = {**cells, "given_name": given, "surname": stand_in.otherwise(surname), "full_name": full}
+    written, place = _each_name_once([swapped[role] for role in _OF_A_NAME])
 
-    key = [
-        cells["title"],
-        given,
-        cells["middle_name"],
-        surname,
-        cells["suffix"],
-        full,
-        cells["surname_first"],
-    ]
-    place = np.zeros(len(full), dtype=np.int32)
-    for column in (column.distinct() for column in key if column.present.any()):
+    # In "FIRST CHURCH OF SALEM", say, the words were no given name and surname after all.
+    is_sound = np.array(list(map(_has_stand_ins_in_place, written)), dtype=bool)[place]
+    again = np.flatnonzero(~is_sound)
+    further, place[again] = _each_name_once([as_written[role][again] for role in _OF_A_NAME])
+    place[again] += len(written)
+    return Names(
+        written + further,
+        place,
+        _in_proper_case(own_given.where(is_sound), is_surname=False),
+        _in_proper_case(own_surname.where(is_sound), is_surname=True),
+    )
+
+
+def _each_name_once(parts: Sequence[TextColumn]) -> tuple[list[WrittenName], Integers]:
+    """The distinct names, and each row's place among them. `parts` are the cells _OF_A_NAME."""
+    place = np.zeros(len(parts[0]), dtype=np.int32)
+    for column in (column.distinct() for column in parts if column.present.any()):
         both = whole(table_of({"key": place.astype(np.int64) << 32 | column.codes + 1})["key"])
         place = numbers(both.dictionary_encode().indices, np.int32)
     example = np.zeros(place.max(initial=-1) + 1, dtype=np.int64)
     example[place] = np.arange(len(place))
-    written = list(map(_written_name, *(column[example].texts().to_pylist() for column in key)))
-    return Names(written, place, _in_proper_case(own_given, False), _in_proper_case(own_surname, True))
+    texts = (column[example].compacted().texts().to_pylist() for column in parts)
+    return list(map(_written_name, *texts)), place.copy()
+
+
+def _has_stand_ins_in_place(written: WrittenName) -> bool:
+    rest = [_STAND_INS.sub("", written.name)]
+    for person in written.people:
+        given, surname = person.given.replace(_GIVEN, ""), person.surname.replace(_SURNAME, "")
+        rest += [given, surname, person.suffix, person.group]
+    text = "".join(rest).lower()
+    return _GIVEN.lower() not in text and _SURNAME.lower() not in text
 
 
 def _case_of(column: TextColumn) -> Integers:

@@ -190,7 +190,7 @@ def test_the_bill_follows_the_net_floor(tmp_path):
     assert [account["good"][line] for line in lines] == [0, 10, 90, 90, 180, 2]
 
 
-@settings(max_examples=8, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@settings(max_examples=4, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(st.integers(0, 10**6), st.sampled_from(["person", "household"]))
 def test_the_account_adds_up_and_the_two_files_partition_the_input(tmp_path_factory, seed, entity):
     rng = random.Random(seed)

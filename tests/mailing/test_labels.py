@@ -37,6 +37,8 @@ FULL_NAMES = [
     ("Eve Teak c/o Al Yew", "Eve Teak c/o Al Yew", "Dear Eve"),
     ("THE WILLOW FAMILY", "The Willow Family", FRIEND),
     ("ABC PLUMBING & HEATING LLC", "ABC PLUMBING & HEATING LLC", FRIEND),
+    ("FIRST CHURCH OF SALEM", "FIRST CHURCH OF SALEM", FRIEND),
+    ("IVY THORN C/O BOB VINE", "Ivy Thorn C/O BOB VINE", "Dear Ivy"),
     ("Charlotte Church", "Charlotte Church", "Dear Charlotte"),
     ("王小明", "王小明", FRIEND),
     ("n/a", "Current Resident", FRIEND),
