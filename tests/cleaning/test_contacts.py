@@ -127,6 +127,15 @@ def test_a_code_may_have_a_column_of_its_own(settled, header, codes, start):
     assert None not in joined["phone"]
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_area_code_is_no_id_and_is_not_dialled_twice(settled, order):
+    codes, numbers = [str(201 + 7 * n) for n in range(12)], [f"744-{5001 + 37 * n}" for n in range(12)]
+    whole = [f"{code}-{number}" for code, number in zip(codes, numbers, strict=True)]
+    lists = (dict([("Area Code", codes), ("Phone", own)][::order]) for own in (numbers, whole))
+    for fields in settled(**dict(zip("ab", lists, strict=True))):
+        assert fields["phone"] == [number.replace("-", "") for number in whole]
+
+
 @pytest.mark.parametrize(
     ("text", "expected"),
     [

@@ -89,7 +89,7 @@ def _assign(tables: Sequence[GuessingTable], known: Sequence[GuessingTable], ent
         by_itself.assign_names(table)
         by_itself.assign_by_sure_signs(table)
         by_itself.assign_names_by_values(table)
-        parts.assign_number_after_its_area_code(table)
+        parts.assign_number_beside_its_area_code(table)
     vocabularies = {table: Vocabulary(table) for table in (*tables, *known)}
     for table in tables:
         assign_by_overlap(table, [own for other, own in vocabularies.items() if other is not table])

@@ -6,6 +6,7 @@ from itertools import groupby
 
 from pipeline.common.roles import Role
 from pipeline.ingest.cleaning.dates import MONTHS
+from pipeline.ingest.cleaning.fields import AMERICAN_PHONE
 from pipeline.ingest.cleaning.phones import COUNTRY_OF_CODE, dialled, is_valid
 from pipeline.ingest.cleaning.streets import DIRECTIONS, LEADING_TYPES, STREET_TYPES, UNIT_WORDS
 from pipeline.ingest.cleaning.text import fold, word_set, words_of
@@ -227,48 +228,57 @@ def add_contacts(table: GuessingTable, *, at_work: bool) -> None:
 
 
 def _with_dialling_codes(table: GuessingTable, number: CandidateColumn) -> list[CandidateColumn]:
-    """After the calling code and the area code, where those have the columns just before it."""
-    free = {column.place: column for column in table.free}
-    parts = [number]
-    while (
-        (before := free.get(parts[0].place - 1))
-        and len(parts) < 3
-        and _is_dialling_code(table, before, parts)
-    ):
-        parts.insert(0, before)
-    return parts
+    """After the calling code and the area code, where those have columns beside it."""
+    free = {column.place: column for column in (*table.free, table.id) if column}
+    codes: list[CandidateColumn] = []
+    while (before := free.get(number.place - len(codes) - 1)) and len(codes) < 2:
+        if not _is_dialling_code(table, before, number, may_be_unheaded=not codes):
+            break
+        codes.insert(0, before)
+    after = free.get(number.place + 1)
+    if not codes and after and _share_matching(number, _LOCAL_NUMBER) > 0.8:
+        # One that follows may belong to the next number.
+        is_taken = any(one.place == after.place + 1 and one.hint.meaning == "phone" for one in table.columns)
+        codes = [after] if not is_taken and _is_dialling_code(table, after, number) else []
+    if table.id in codes:
+        table.id = None
+    return [*codes, number]
 
 
-def assign_number_after_its_area_code(table: GuessingTable) -> None:
+def assign_number_beside_its_area_code(table: GuessingTable) -> None:
     """Without its area code, a column of local numbers may not have passed for phones."""
-    if "phone" in table.roles:
-        return
-    by_place = {column.place: column for column in table.free}
     for column in [*table.unexplained(), *table.headed("id"), *filter(None, [table.id])]:
-        area = by_place.get(column.place - 1)
-        if area and _share_matching(column, _LOCAL_NUMBER) > 0.8 and _is_dialling_code(table, area, [column]):
-            table.id = None if table.id is column else table.id
-            (table.roles["phone"],) = table.take([column])
-            return
+        if "phone" not in table.roles and _share_matching(column, _LOCAL_NUMBER) > 0.8:
+            beside = (one for one in table.columns if one.place == column.place - 1)
+            if any(_is_dialling_code(table, one, column, may_be_unheaded=True) for one in beside):
+                table.id = None if table.id is column else table.id
+                (table.roles["phone"],) = table.take([column])
 
 
-def _is_dialling_code(table: GuessingTable, column: CandidateColumn, rest: list[CandidateColumn]) -> bool:
-    """By its header; or, under one that says nothing, by turning the next column into valid numbers."""
-    if _share_matching(column, _DIALLING_CODE) < 0.9:
+def _is_dialling_code(
+    table: GuessingTable, column: CandidateColumn, number: CandidateColumn, *, may_be_unheaded: bool = False
+) -> bool:
+    """By its header; or, under one that says nothing, by making whole numbers of local ones."""
+    cells = [row for row in zip(column.values.cells, number.values.cells, strict=True) if all(row)][:20]
+    rows = [(code.removesuffix(".0").strip("(+)"), dialled(own)) for code, own in cells]
+    is_repeated = sum(own.lstrip("+0").startswith(code.lstrip("0")) for code, own in rows) > 0.8 * len(rows)
+    if _share_matching(column, _DIALLING_CODE) < 0.9 or is_repeated:
         return False
     words = column.hint.words
     if not _DIALLING_WORDS.isdisjoint(words) or {"PHONE", "PREFIX"} <= words or {"COUNTRY", "CODE"} <= words:
         return True
-    if column.hint.meaning not in ("blank", "unknown") or len(rest) > 1 or column.values.is_unique:
+    if not may_be_unheaded or column.headed.meaning not in ("blank", "unknown"):
         return False
-    rows = [row for row in zip(column.values.cells, rest[0].values.cells, strict=True) if all(row)][:20]
-    numbers = [(dialled(" ".join(row)), dialled(row[1])) for row in rows]
+    local = [(code + own, own) for code, own in rows if len(own) < 10 and len(code) < 5]
     # Almost any digits are valid somewhere, so other countries are tried only where the list has little else.
-    countries = COUNTRY_OF_CODE.values() if table.is_headless and len(table.columns) <= 3 else ["US"]
-    local = [(whole, own) for whole, own in numbers if len(own) < 10 and len(whole) - len(own) < 5]
-    return any(
+    has_little_else = table.is_headless and len(table.columns) <= 3
+    if has_little_else or number.hint.meaning == "phone":
+        american = sum(len(own) == 7 and bool(re.fullmatch(AMERICAN_PHONE, whole)) for whole, own in local)
+        if american > 0.7 * len(rows):
+            return True
+    return len({code for code, _ in rows}) < len(rows) and any(
         sum(is_valid(whole, country) and not is_valid(own, country) for whole, own in local) > 0.7 * len(rows)
-        for country in countries
+        for country in (COUNTRY_OF_CODE.values() if has_little_else else ["US"])
     )
 
 
