@@ -38,9 +38,9 @@ _RULES = {
     rules.IN_A_CROWD: f"{tuning.CROWD} or more identical rows are taken to be one",
 }
 _FACTORS = {
-    "given_names": ("these given names", "other families write one for the other {} than the model expects"),
-    "contact": ("contact details", "on the whole lists, matches have such details {} than in the sample"),
-    "housemates": ("who else lives there", "with such company at two addresses, pairs match {}"),
+    "given_names": ("these given names", "other families swap them {} than expected"),
+    "contact": ("contact details", "matches are like this {} than first fitted"),
+    "housemates": ("who else lives there", "pairs with such housemates match {}"),
 }
 _FALLBACKS = ("given initial", "birth year", "postcode", "city", "region")
 """Comparisons that stand in for another, such as the postcode for want of a street."""
