@@ -5,6 +5,7 @@ import json
 import pytest
 
 from pipeline.common.errors import DataError, JobError
+from pipeline.common.spreadsheet import safe_cell
 from tests.match.worlds import NAME_AND_ADDRESS, people, two_lists
 
 
@@ -96,7 +97,7 @@ def test_an_extra_column_tells_namesakes_apart(run, kind):
         given, matcher={"kind": kind, **matcher}, lists={n: {"extra": {label: "Card"}} for n in "ab"}
     )
     assert label in result.report["matcher"]["compared"]
-    assert f"weight_{label}" in result.pairs[0]
+    assert safe_cell(f"weight_{label}") in result.pairs[0]
     assert all(result.same(f"p{number}") for number in range(140, 200))
     assert kind == "recordlinkage" or result.linked == 60
 
