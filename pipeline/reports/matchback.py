@@ -31,7 +31,10 @@ def _answer(summary: Matchback) -> Iterator[str]:
         yield f"They brought {total['income']:,.2f}."
     income = f", which brought {own:,.2f}" if (own := summary.get("unmatched_income")) else ""
     responses = counted(summary["responses"], "response")
-    yield f"No mailed row was found for {summary['unmatched']:,} of {responses}{income}."
+    if summary["unmatched"]:
+        yield f"No mailed row was found for {summary['unmatched']:,} of {responses}{income}."
+    else:
+        yield "Every response was matched."
     if coded := ", ".join(f"{count:,} with {code}" for code, count in summary["unmatched_key_codes"].items()):
         yield f"Some of those bear a key code: {coded}."
     if summary["by_household"]:

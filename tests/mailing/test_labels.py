@@ -143,6 +143,19 @@ def test_a_letter_to_a_home_names_each_of_its_people_once(merge):
     assert kept[-1]["mail_salutation"] == "Dear Neighbour"
 
 
+def test_a_widow_is_named_alone_and_her_husband_fills_nothing(merge):
+    home = person(1, ("address", "postcode"))
+    others = people(range(10, 60), ("full_name", "address", "postcode", "email"))
+    given = {
+        "house": [home | {"full_name": "John & Mary Alder"}, *others],
+        "rented": [home | {"full_name": "JOHN ALDER", "email": "john@alder.example"}, *others],
+        "out_deceased": [home | {"full_name": "John Alder"}],
+    }
+    widow = merge(given, entity="household", mailing={"fill_blanks": True}).kept["house", "p1"]
+    assert (widow["mail_addressee"], widow["mail_salutation"]) == ("Mary Alder", "Dear Mary")
+    assert "john" not in " ".join(widow[header] for header in widow if header.startswith("mail_")).lower()
+
+
 def test_every_address_line_reaches_the_label(merge):
     lines = ("Street Address", "Supplemental Address 1", "Supplemental Address 2")
     rows = [
