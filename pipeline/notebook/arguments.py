@@ -80,6 +80,10 @@ class ListKeys(_Except, total=False):
     full_size: int
     use: Literal["mail", "suppress", "seed"]
     suppresses: Literal["person", "household"]
+    country: str
+    suppress_when: Mapping[str, Sequence[str]]
+    deceased_when: Mapping[str, Sequence[str]]
+    max_unusable: int
     price: float
     net_floor: float
     key_code: str
