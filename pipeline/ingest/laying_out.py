@@ -11,15 +11,15 @@ from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
 from pipeline.common.roles import ROLES, Entity, Role
 from pipeline.config.schema import Columns, ListSpec, column_names
-from pipeline.ingest.cleaning import Conventions, clean, fold
+from pipeline.ingest.cleaning import Conventions, clean
 from pipeline.ingest.derived import Derived, holds_firm_and_person, side_of_firm
-from pipeline.ingest.flags import guess_flags, name_flag, stated_flag, unused_notice
+from pipeline.ingest.flags import guess_flags, remark_flag, stated_flag, unused_notice
 from pipeline.ingest.guessing import Guess, GuessingTable, guess_lists, known_table
 from pipeline.ingest.guessing.headers import read_header
 from pipeline.ingest.guessing.table import NAMES
 from pipeline.ingest.guessing.unused import left_out
 from pipeline.ingest.hashes import guess_hashed
-from pipeline.ingest.layout import SURNAME_INITIAL, Flag, Layout, derive, describe
+from pipeline.ingest.layout import SURNAME_INITIAL, Flag, Layout, derive, describe, in_capitals
 from pipeline.ingest.people import is_title
 from pipeline.ingest.readers import PREVIEW_ROWS, Preview, find_column, preview
 from pipeline.ingest.readers.every_table import AllTables, FoundTable, read_every_table
@@ -49,8 +49,13 @@ def lay_out_lists(
     frames: Mapping[str, Any],
     stratify_by: str | None,
     entity: Entity | None = None,
+    *,
+    thorough: bool = False,
 ) -> list[LaidOut]:
-    """Roles that the job does not give are guessed, with the help of the other lists."""
+    """Roles that the job does not give are guessed, with the help of the other lists.
+
+    If `thorough`, flags are looked for in every column. That takes time, which only a merge is worth.
+    """
     lists: dict[str, list[_List]] = {}
     whole: dict[str, AllTables] = {}
     for name, spec in specs.items():
@@ -66,7 +71,7 @@ def lay_out_lists(
     by_post = any("address" in one.table.roles for one in every if one.spec.use != "suppress")
     laid_out = []
     for index, (name, tables) in enumerate(lists.items()):
-        found = [one.laid_out(index, guesses.get(one), by_post) for one in tables]
+        found = [one.laid_out(index, guesses.get(one), by_post, thorough) for one in tables]
         main, own = _gathered(whole[name], tables, found) if name in whole else (tables[0], found[0])
         stratum = main.stratum(stratify_by, own.layout.roles, own.layout.extra)
         laid_out.append(replace(own, layout=replace(own.layout, stratum=stratum)))
@@ -160,7 +165,7 @@ class _List:
         if faults:
             raise DataError("\n".join(faults))
 
-    def laid_out(self, index: int, guess: Guess | None, by_post: bool) -> LaidOut:
+    def laid_out(self, index: int, guess: Guess | None, by_post: bool, thorough: bool) -> LaidOut:
         spec, seen = self.spec, self.seen
         roles = self._roles({**self._hashed, **guess.columns} if guess else spec.columns or {})
         further: Sequence[Mapping[Any, Columns]] = spec.alternatives or (guess.alternatives if guess else [])
@@ -184,7 +189,7 @@ class _List:
             ],
         )
         layout = replace(layout, title=self._title(layout))
-        flags, unused = self._flags(layout, by_post)
+        flags, unused = self._flags(layout, by_post, thorough and spec.use != "suppress")
         layout = replace(layout, flags=flags)
         used = {seen.header[place] for place in layout.places}
         layout = replace(layout, inside=self._places_inside(layout), left_out=left_out(self.table, used))
@@ -215,7 +220,7 @@ class _List:
                 found.append((not (is_headed and cells), place))
         return min(found)[1] if found else None
 
-    def _flags(self, layout: Layout, by_post: bool) -> tuple[list[Flag], list[int]]:
+    def _flags(self, layout: Layout, by_post: bool, thorough: bool) -> tuple[list[Flag], list[int]]:
         """Also the columns that only look like flags. On a suppression list only a death needs one."""
         spec, columns = self.spec, self.seen.columns
         stated = {False: {} if spec.use == "suppress" else spec.suppress_when, True: spec.deceased_when}
@@ -224,19 +229,19 @@ class _List:
             for is_death, marks in stated.items()
             for column, values in (marks or {}).items()
         ]
-        taken = {*layout.places, *(flag.place for flag in flags)}
+        taken = {*replace(layout, filters=[]).places, *(flag.place for flag in flags)}
         free = {place: cells for place, cells in enumerate(columns) if place not in taken}
-        guessed, unused = guess_flags(layout.header, free, by_post=by_post)
-        passed_over = [flag for flag in guessed if stated[flag.is_death] is not None]
-        unused += [
-            flag.place
-            for flag in passed_over
-            if any(flag.marks(fold(cell or "")) for cell in free[flag.place])
-        ]
-        flags += [flag for flag in guessed if stated[flag.is_death] is None]
-        if spec.deceased_when is None:
-            names = [layout.roles[role] for role in (*NAMES, "middle_name", "suffix") if role in layout.roles]
-            flags += map(name_flag, dict.fromkeys(place for name in names for place in layout.sources(name)))
+        guessed, unused = guess_flags(layout.header, free, by_post=by_post, thorough=thorough)
+        for flag in guessed:
+            if stated[flag.is_death] is None:
+                flags.append(flag)
+            elif any(flag.marks(in_capitals(cell or "")) for cell in free[flag.place]):
+                unused.append(flag.place)
+        roles = (*NAMES, "middle_name", "suffix", *(("address", "address2") if thorough else ()))
+        places = [layout.title, *(layout.roles[role] for role in roles if role in layout.roles)]
+        for place in dict.fromkeys(n for own in places if own is not None for n in layout.sources(own)):
+            kinds = (True, False) if thorough else (True,)
+            flags += [remark_flag(place, is_death=is_death) for is_death in kinds if stated[is_death] is None]
         return flags, [] if spec.use == "suppress" else sorted(set(unused))
 
     def _roles(self, given: Mapping[Any, Columns]) -> dict[Role, int]:

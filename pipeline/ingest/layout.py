@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
+from unicodedata import category, normalize
 
 from pipeline.common.roles import Role
 from pipeline.ingest.cleaning import Conventions
@@ -20,24 +21,36 @@ UNWEIGHED = " (unweighed)"
 """Ends the name of a cleaned field that the matcher is not to see."""
 
 
+def in_capitals(cell: str) -> str:
+    """As DuckDB's upper(strip_accents(trim(cell)))."""
+    bare = "".join(mark for mark in normalize("NFD", cell.strip()) if category(mark) != "Mn")
+    return normalize("NFC", bare).upper()
+
+
 @dataclass(frozen=True)
 class Flag:
-    """Marks the rows whose cell, in capitals and without accents, matches `pattern` and not `but`."""
+    """Marks the rows whose cell, `in_capitals`, matches `pattern` once what matches `but` is taken out."""
 
     place: int
     pattern: str
     is_death: bool
     but: str = "^$"
     is_guess: bool = True
+    is_remark: bool = False
+    """Whether it is looked for in a column of other things, where few cells have it."""
 
     def marks(self, text: str) -> bool:
-        return re.search(self.pattern, text) is not None and not re.search(self.but, text)
+        return re.search(self.pattern, re.sub(self.but, "", text)) is not None
 
     @property
     def sql(self) -> str:
         pattern, but = (text.replace("'", "''") for text in (self.pattern, self.but))
         cell = f"upper(strip_accents(trim(c{self.place})))"
-        return f"regexp_matches({cell}, '{pattern}') AND NOT regexp_matches({cell}, '{but}')"
+        marks = f"regexp_matches(regexp_replace({cell}, '{but}', '', 'g'), '{pattern}')"
+        # One search of the cell as it stands is several times quicker.
+        return (
+            f"if(regexp_matches(c{self.place}, '(?i){pattern}'), {marks}, false)" if self.is_remark else marks
+        )
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,10 @@ MAY_HOLD_A_CONTACT = r"[@＠]|\pN(\PN{0,4}\pN){6}|[\w+/-]{22}|^\s*[\w-]+(\.[\w-]
 
 _DOMAIN = r"[\w-]+(?:\.[\w-]+)*\.[^\W\d_]{2,}"
 _BLOCKED = re.compile(rf"(?:^|(?<=[\s,;:|(<\[\"']))[*%']?@(?:\*\.)?({_DOMAIN})")
+BARE_DOMAIN = re.compile(r"([a-z\d-]+\.)*[a-z\d-]{2,}\.(com|org|net|edu|gov|info|biz|example|[a-z]{2})")
+_YEARS_OR_MOMENT = re.compile(r"\b(19|20)\d\d ?- ?(19|20)\d\d\b|^1[0-8]\d{8}(\d{3})?$")
+"""Such as 2000-2026, or the seconds since 1970."""
+_ASKS = word_set("PLEASE ALSO REMOVE ADD DELETE EXCLUDE STOP TAKE ASKED")
 _ABOUT_A_LIST = word_set(
     """A ADDED ADDRESSES ALL AND ARE AS AT BELOW BLOCKED BOUNCED BOUNCES BY CALL CONFIDENTIAL CONTACT CONTACTS
     CUSTOMERS DATA DECEASED DO DOMAINS DONORS EMAIL EMAILS END EXPORT FILE FOR FROM IN IS LIST LISTS MAIL
@@ -44,17 +48,13 @@ class Contacts(NamedTuple):
 @lru_cache(maxsize=2**16)
 def contacts_in(text: str) -> Contacts:
     emails = emails_in(text)
-    domains = [text.strip()] if re.fullmatch(_DOMAIN, text.strip()) and text.islower() else []
     # "ann @firm.com" is an address with a stray space, but "all at @firm.com" is not.
-    spaced = {
-        address.partition("@")[2]
-        for address in emails
-        if address not in text and " " not in text.replace(" @", "@").strip()
-    }
-    domains += [domain for domain in _BLOCKED.findall(text) if domain not in spaced]
-    emails += [f"{ANY_MAILBOX}@{domain}" for domain in domains]
+    if not (emails and " " not in text.replace(" @", "@").strip()):
+        emails += [f"{ANY_MAILBOX}@{domain}" for domain in _BLOCKED.findall(text)]
+    if BARE_DOMAIN.fullmatch(text.strip()):
+        emails.append(f"{ANY_MAILBOX}@{text.strip()}")
     hashes = [word for word in re.split(r"[\s,;|:()<>]+", text) if is_hash(word)]
-    return Contacts(emails, phones_in(text), hashes)
+    return Contacts(emails, phones_in(_YEARS_OR_MOMENT.sub(";", text)), hashes)
 
 
 def holds_contact(text: str) -> bool:
@@ -80,6 +80,22 @@ def is_name_shaped(cells: Sequence[str]) -> bool:
     return 0 < len(words) <= _LONGEST_NAME and of_notes < min(2, len(words))
 
 
+def is_heading(cells: Sequence[str]) -> bool:
+    """Such as "Added in January 2026"."""
+    return all(
+        word in _ABOUT_A_LIST or word in MONTHS or word.isdigit() for word in words_of(fold(" ".join(cells)))
+    )
+
+
+def are_names(cells: Sequence[str]) -> bool:
+    """Whether each is a person's whole name, and most are familiar ones."""
+    if not all(
+        " " in cell.strip() and is_name_shaped([cell]) and not any(map(str.isdigit, cell)) for cell in cells
+    ):
+        return False
+    return 2 * sum(fold(cell).split()[0] in known_given_names() for cell in cells) > len(cells)
+
+
 def could_identify(cells: Sequence[str], *, is_total: bool = False, is_title: bool = False) -> bool:
     """Whether a row holds a contact, a street address, a number such as an id, or a familiar name.
 
@@ -103,8 +119,9 @@ def could_identify(cells: Sequence[str], *, is_total: bool = False, is_title: bo
     names = [
         word if word.isalpha() and word not in _ABOUT_A_LIST and word not in MONTHS else "" for word in words
     ]
+    asks = not _ASKS.isdisjoint(words) and len(capitals) < len(words)
     return any(
-        (first in SEX_OF_TITLE or first in known_given_names())
+        (first in SEX_OF_TITLE or first in known_given_names() or (asks and first in capitals - _ASKS))
         and (second in capitals or second in COMMON_SURNAMES)
         for first, second in pairwise(names)
         if second

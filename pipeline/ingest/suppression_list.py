@@ -5,7 +5,7 @@ contacts than a record can hold, gives further records, which follow all the oth
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
@@ -18,15 +18,18 @@ from matchers.records import Flags, Wide
 from pipeline.common.arrays import text_array
 from pipeline.common.roles import ROLES, Role
 from pipeline.common.text_columns import TextColumn
+from pipeline.ingest.cleaning import fold
 from pipeline.ingest.cleaning.contacts import without_emails
-from pipeline.ingest.cleaning.name_words import SEX_OF_TITLE
+from pipeline.ingest.cleaning.name_words import SEX_OF_TITLE, known_given_names
 from pipeline.ingest.derived import MOST_VALUES
-from pipeline.ingest.guessing.headers import read_header
+from pipeline.ingest.guessing.headers import SOMEONE_ELSES, read_header
 from pipeline.ingest.hashes import HEX, is_hash
 from pipeline.ingest.layout import Flag, Layout
 from pipeline.ingest.people import COUPLE, people_in_full, people_in_parts
 from pipeline.ingest.personal import (
+    BARE_DOMAIN,
     MAY_HOLD_A_CONTACT,
+    are_names,
     contacts_in,
     could_identify,
     is_name_shaped,
@@ -34,7 +37,7 @@ from pipeline.ingest.personal import (
 )
 from pipeline.ingest.readers import connect
 from pipeline.ingest.readers.every_table import AllTables, FoundTable, Trouble, any_of, stack
-from pipeline.ingest.readers.headers import count_labels, name_columns
+from pipeline.ingest.readers.headers import count_labels, label_key, name_columns
 
 _CONTACTS: tuple[Role, ...] = ("email", "phone")
 _NAMES: tuple[Role, ...] = ("given_name", "middle_name", "surname", "suffix", "full_name")
@@ -42,8 +45,11 @@ _WORDS: tuple[Role, ...] = (*_NAMES, "city", "region")
 _PLAIN = {"email": r"^[\w.+-]+@[\w.-]+$", "phone": r"^\+?[\d ().-]{7,17}$"}
 _DATE_OR_ZIP = r"^(\d{4}-\d\d-\d\d|\d\d?/\d\d?/\d{4})([ T][\d:.+-]+ ?(Z|UTC|[AP]M)?)?$|^\d{5}-\d{4}$"
 _ID, _TITLE, _DEATH = "id", "title", "flag"
+_OF_ONE_PERSON = (_TITLE, "sex", "birth_date", "birth_year")
 _DIALLED_DIGITS = 10
 """Bare digits outside a column of phone numbers are more often an id or an amount if there are fewer."""
+_OF_STAFF = 6
+"""A contact that stands on so many rows of such a column as Logged By is none of those people's."""
 _EXAMINED = 200
 
 Fields = dict[str, TextColumn]
@@ -184,8 +190,15 @@ class _Records:
     """One table's records, by field."""
 
     def __init__(self, table: FoundTable, layout: Layout) -> None:
-        self.table, self._layout = table, layout
+        self.table = table
         optional = {_ID: layout.id, _TITLE: layout.title}
+        # The guess takes any column of addresses for the record's own, even one headed Logged By.
+        roles = {
+            role: place
+            for role, place in layout.roles.items()
+            if not (layout.guessed and role in _CONTACTS and _is_of_staff(table, layout, place))
+        }
+        self._layout = layout = replace(layout, roles=roles)
         self.places = layout.fields | {name: place for name, place in optional.items() if place is not None}
         self.labels = {
             name: " + ".join(layout.header[source] for source in layout.sources(place))
@@ -196,6 +209,7 @@ class _Records:
         """Each further record's row, and the cells in which it differs from the row's first."""
         self._take_contacts()
         self._part_couples()
+        self._take_second_names()
         self._mark_misplaced()
 
     @property
@@ -225,15 +239,29 @@ class _Records:
         return self.fields.get(name, TextColumn.missing(len(self.table)))
 
     def _take_contacts(self) -> None:
-        """Give each record the email addresses, phone numbers and hashes in any of its row's cells."""
-        found: dict[Role, dict[int, list[str]]] = {role: defaultdict(list) for role in _CONTACTS}
-        for place in range(len(self.table.columns)):
-            for row, role, value in self._contacts_of_column(place):
-                found[role][row].append(value)
-        for role, by_row in found.items():
-            rows = np.array(list(by_row), dtype=np.int64)
+        """Give the records the email addresses, phone numbers and hashes in any of their rows' cells.
+
+        One from a column such as Notes may be a colleague's, and would speak against the name beside it. It
+        gets a record of its own, so that it can only add matches.
+        """
+        is_named = any_of([self._field(name).present for name in (*_NAMES, "organisation")], len(self.table))
+        own: dict[Role, dict[int, list[str]]] = {role: defaultdict(list) for role in _CONTACTS}
+        for place, header in enumerate(self._layout.header):
+            found = list(self._contacts_of_column(place))
+            counts, seen = Counter((role, value) for _, role, value in found), set()
+            hint = read_header(header)
+            holds_contacts = not self._roles_of(place).isdisjoint(_CONTACTS) or (
+                not hint.words.isdisjoint(("EMAIL", "PHONE")) and hint.words.isdisjoint(SOMEONE_ELSES)
+            )
+            for row, role, value in found:
+                if holds_contacts or not (is_named[row] or counts[role, value] >= _OF_STAFF):
+                    own[role][row].append(value)
+                elif (role, value) not in seen:
+                    seen.add((role, value))
+                    self.further.append((row, dict(zip_longest(_values_of(role), [value], fillvalue=""))))
+        for role, by_row in own.items():
+            rows, names = np.array(list(by_row), dtype=np.int64), _values_of(role)
             patches: dict[str, dict[int, str]] = defaultdict(dict)
-            names = [role, *(f"{role}_{number}" for number in range(2, MOST_VALUES + 1))]
             for row, cell in zip(by_row, self._field(role)[rows].texts().to_pylist(), strict=True):
                 values = _merged(role, cell, by_row[row])
                 for name, value in zip(names, values, strict=False):
@@ -248,13 +276,13 @@ class _Records:
             is_odd = cells.matches("@" if name not in _WORDS else r"@|\pN(\PN{0,4}\pN){6}")
             self.fields[name] = cells.where(is_odd).map(_without_contacts).otherwise(cells.where(~is_odd))
 
+    def _roles_of(self, place: int) -> set[str]:
+        """Those of the fields that the column is, or is a part of."""
+        names = (name for name, own in self.places.items() if place in self._layout.sources(own))
+        return {re.sub(r"_\d$", "", name) for name in names}
+
     def _contacts_of_column(self, place: int) -> Iterator[tuple[int, Role, str]]:
-        layout, cells = self._layout, self.table.columns[place]
-        roles = {
-            name.split("_2")[0].split("_3")[0]
-            for name, own in self.places.items()
-            if place in layout.sources(own)
-        }
+        layout, cells, roles = self._layout, self.table.columns[place], self._roles_of(place)
         meaning = read_header(layout.header[place]).meaning
         is_odd = cells.matches(MAY_HOLD_A_CONTACT) & ~cells.matches(_DATE_OR_ZIP)
         hashed = [role for role in _CONTACTS if role == meaning or (role in roles and not layout.guessed)]
@@ -268,11 +296,14 @@ class _Records:
         holds_numbers = meaning == "id" or not roles.isdisjoint(
             {_ID, "address", "postcode", "birth_date", *layout.extra}
         )
-        is_bare = self._has_nothing_else(place) if holds_numbers else np.ones(len(cells), dtype=bool)
+        is_alone = self._has_nothing_else(place)
+        is_bare = is_alone | (not holds_numbers)
         rows = np.flatnonzero(is_odd)
         for row, text in zip(rows.tolist(), cells[rows].texts().to_pylist(), strict=True):
             emails, phones, hashes = contacts_in(text)
-            yield from ((row, "email", address) for address in emails)
+            # Beside a name or an address, a domain with no @ is only a website or that address's own.
+            if is_alone[row] or not BARE_DOMAIN.fullmatch(text.strip()):
+                yield from ((row, "email", address) for address in emails)
             for number in phones if is_bare[row] or not text.strip().isdigit() else ():
                 is_long = sum(map(str.isdigit, number)) >= _DIALLED_DIGITS
                 if is_long or "phone" in roles or not (number.isdigit() or holds_numbers):
@@ -291,11 +322,16 @@ class _Records:
 
     def _part_couples(self) -> None:
         names = [_TITLE, *_NAMES]
-        is_couple = np.logical_or.reduce([self._field(name).matches(f"{COUPLE}|[/;]") for name in names])
+        is_couple = np.logical_or.reduce(
+            [
+                self._field(name).matches(f"{COUPLE}|[/;]| (y|e|en) |^\\S+ \\S+, \\S+ \\S\\S+$")
+                for name in names
+            ]
+        )
         rows = np.flatnonzero(is_couple)
         cells = zip(*(self._field(name)[rows].texts().to_pylist() for name in names), strict=True)
         for row, texts in zip(rows.tolist(), cells, strict=True):
-            title, given, middle, surname, suffix, full = (re.sub(" ?[/;] ?", " & ", text) for text in texts)
+            title, given, middle, surname, suffix, full = map(_with_ampersands, texts)
             if "c & o" in full.lower() or is_hash(texts[1]) or is_hash(texts[3]):
                 continue
             people = (
@@ -307,7 +343,7 @@ class _Records:
                 # A title that was written for both may be either's.
                 is_titled = not person.shares_title or not person.given
                 sex = SEX_OF_TITLE.get(person.title.upper().strip("."), "") if is_titled else ""
-                own = dict.fromkeys([*names, "birth_date", "birth_year"], "") | {"sex": sex}
+                own = dict.fromkeys([*_NAMES, *_OF_ONE_PERSON], "") | {"sex": sex}
                 if full:
                     own["full_name"] = (
                         f"{person.surname}, {person.given or person.title} {person.suffix}".strip()
@@ -315,6 +351,28 @@ class _Records:
                 else:
                     own |= {"given_name": person.given, "surname": person.surname, "suffix": person.suffix}
                 self.further.append((row, own))
+
+    def _take_second_names(self) -> None:
+        """From such columns as Name 2, or from further columns of names where there is no header."""
+        layout, labels = self._layout, self.table.labels
+        stems = [re.sub(r"\d", "", label_key(label)) for label in labels]
+        seconds: dict[str, dict[str, TextColumn]] = defaultdict(dict)
+        for place in set(range(len(layout.header))).difference(layout.places):
+            cells = self.table.columns[place]
+            for role in (role for role in _NAMES if layout.roles.get(role, len(labels)) < len(labels)):
+                if place < len(labels) and stems[place] and stems[place] == stems[layout.roles[role]]:
+                    seconds[re.sub(r"\D", "", layout.header[place])][role] = cells
+            if not labels and "full_name" in layout.roles and are_names(cells.values[:_EXAMINED].to_pylist()):
+                seconds[str(place)]["full_name"] = cells
+        for _, columns in sorted(seconds.items()):
+            rows = np.flatnonzero(any_of([cells.present for cells in columns.values()], len(self.table)))
+            texts = zip(*(cells[rows].texts().to_pylist() for cells in columns.values()), strict=True)
+            # A blank second surname is the first.
+            blank = dict.fromkeys([*_OF_ONE_PERSON, *(role for role in _NAMES if role != "surname")], "")
+            for row, names in zip(rows.tolist(), texts, strict=True):
+                self.further.append(
+                    (row, blank | {role: name for role, name in zip(columns, names, strict=True) if name})
+                )
 
     def _mark_misplaced(self) -> None:
         """A street address among the names shows that the row's cells are not under their headers."""
@@ -325,6 +383,31 @@ class _Records:
             if name in ("city", "region"):
                 has_street &= ~self._field("address").matches(r"\d") & ~self._field("postcode").matches(r"\d")
             self.table.trouble[has_street & (self.table.trouble == Trouble.NONE)] = Trouble.MISPLACED
+
+
+def _is_of_staff(table: FoundTable, layout: Layout, place: int) -> bool:
+    """Whether a column of contacts beside names is, by its header or its few values, not those people's."""
+    if place >= len(layout.header) or layout.roles.keys().isdisjoint(_NAMES):
+        return False
+    cells = table.columns[place].distinct()
+    is_repeated = cells.present.sum() >= _OF_STAFF * len(cells.values) > 0
+    return is_repeated or not read_header(layout.header[place]).words.isdisjoint(
+        SOMEONE_ELSES - {"RECIPIENT"}
+    )
+
+
+def _with_ampersands(names: str) -> str:
+    """In place of whatever else stands between two people. The y of Ortega y Gasset does not."""
+    sides = re.split(",| (?:y|e|en) ", names)
+    is_couple = len(sides) == 2 and fold(sides[1]).partition(" ")[0] in known_given_names()
+    if is_couple and ("," not in names or are_names(sides)):
+        return " & ".join(sides)
+    return re.sub(" ?[/;] ?", " & ", names)
+
+
+def _values_of(role: Role) -> list[str]:
+    """The fields of a role's first, second and third value."""
+    return [role, *(f"{role}_{number}" for number in range(2, MOST_VALUES + 1))]
 
 
 def _merged(role: Role, cell: str, found: Sequence[str]) -> list[str]:

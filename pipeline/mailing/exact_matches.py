@@ -113,7 +113,10 @@ def _rows(fields: Mapping[str, Column], key: Wide, extra: Sequence[str]) -> Iter
         if filled := [column.present for name, column in fields.items() if name.endswith(ending)]:
             yield table(ending, np.logical_or.reduce(filled))
     if "partner" in fields:
-        yield table("", fields["partner"].present, given=fields["partner"], sex=missing, suffix=missing)
+        # Cleaning keeps only the given name of the second of a couple, who may have another surname.
+        partner = {"given": fields["partner"], "sex": missing, "suffix": missing}
+        yield table("", fields["partner"].present, **partner)
+        yield table("", fields["partner"].present, **partner, surname=missing)
 
 
 def exact_matches(db: DuckDBPyConnection, entity: Entity, *, is_death: bool, on_extra: bool) -> ExactMatches:
@@ -126,6 +129,13 @@ def exact_matches(db: DuckDBPyConnection, entity: Entity, *, is_death: bool, on_
     db.execute(
         f"CREATE OR REPLACE TEMP TABLE stand_ins AS {_stand_ins('email')} UNION ALL {_stand_ins('phone')}"
     )
+    if is_death:
+        # A list of the dead seldom gives titles, but the lists to be mailed show that John is a man's name.
+        db.execute(
+            """UPDATE suppressing SET sex = usual.sex FROM (SELECT given, min(sex) AS sex FROM mailed
+                WHERE sex <> '' AND length(given) > 1 GROUP BY given HAVING min(sex) = max(sex)) AS usual
+            WHERE suppressing.sex = '' AND suppressing.given = usual.given"""
+        )
     db.execute("CREATE OR REPLACE TEMP TABLE found (record BIGINT, is_partner BOOL, rule BIGINT, row BIGINT)")
     for rule in _rules(entity, extra, is_death, on_extra):
         db.execute(f"INSERT INTO found {_matches_sql(rule)}")

@@ -1,5 +1,6 @@
 """Which records are kept out of the mailing, by which suppression list or flag, and because of which row."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matchers.columns import Column
+from matchers.comparators.spelling import sound_keys
 from matchers.records import Flags, Floats, Integers, Wide, starts_run
 from matchers.result import Matching
 from pipeline.common.arrays import table_of
@@ -341,10 +343,18 @@ def _differs(person: _Named, refuser: _Named, is_death: bool) -> bool:
     )
     if not two_ids or "" in (person.given, refuser.given):
         return False
+    if _are_spellings(person.given, refuser.given):
+        return False
     # Jason is no slip for Mason, since slips seldom touch the first letter or make another real name.
     are_real = all(named.is_known or named.given in known_given_names() for named in (person, refuser))
     may_be_slip = person.given[0] == refuser.given[0] and not are_real
     return not may_be_one_name(person.given, refuser.given, slips=may_be_slip)
+
+
+def _are_spellings(name: str, other: str) -> bool:
+    """Of one name, as Katherine and Catherine are. Mario and Maria end differently, and are not."""
+    endings = {re.sub("(EY|IE|I)$", "Y", text).rstrip("EH")[-1:] for text in (name, other)}
+    return len(set(sound_keys([name, other]))) == len(endings) == 1 and abs(len(name) - len(other)) <= 1
 
 
 def _shares(probability: Floats, group: Wide) -> Floats:

@@ -89,7 +89,7 @@ def load(
 
     `nameless_last` puts the suppression lists without names after the others.
     """
-    lists = lay_out_lists(specs, frames, stratify_by, entity)
+    lists = lay_out_lists(specs, frames, stratify_by, entity, thorough=every_column)
     if nameless_last:
         lists.sort(key=lambda one: is_nameless(specs[one.layout.name], one.layout))
         lists = [replace(one, layout=replace(one.layout, index=index)) for index, one in enumerate(lists)]

@@ -138,6 +138,11 @@ def test_every_layout_keeps_them_all_out_or_stops(house, tmp_path):
         ([POSTAL, *postal(1), [], *postal(2), POSTAL, *postal(3), ["n/a", "NULL"]], 3),
         ([["Company", "Town"], ["Acme Ltd", "Leeds"], ["Bank of Nowhere"], [], ["The New School"]], 3),
         ([["Name", "ST", "Date of Death"], ["Ann Lee", "MA", "2026-01-02"]], 1),
+        ([POSTAL, ["January"], *postal(1), ["February 2026"], *postal(2)], 2),
+        ([["First Name", "", "Last Name", "ZIP"], ["Ann", "", "Lee", "20011"]], 1),
+        ([["ID", *POSTAL, "ID", *POSTAL], [1, *postal(1)[0], 2, *postal(2)[0]]], 2),
+        ([["Ann Lee; Robert Ray; Xiomara Quell"]], 3),
+        ([POSTAL, *postal(1, 2, 3), [], ["Copyright (c) 2000-2026 Acme, inc."], ["Harbour Trust"]], 3),
         ([["Name"], ["Xiomara Quell"], [], ["Yusuf Oz"]], 2),
         ([["Name", "Type", "Channel"], *[[f"Xi Qu{n}", "Donor", "Email"] for n in "abcde"]], 5),
         ([["Unsubscribed by email"], ["a@post.example"], ["b@post.example"]], 2),
@@ -164,6 +169,7 @@ def test_a_sheet_of_instructions_is_no_list(house, tmp_path):
         (["", "", "", "", "rang and asked to come off"], "no whole name"),
         (["", "", "", "", "jennifer at post dot example"], "no whole name"),
         (["Ann Lee", "4 High Street", "20011", "", ""], "an address where a name"),
+        (["", "", "", "", "Please also remove Kavya Raghunathan"], "no whole name"),
         (["=A2", "", "", "", ""], "a formula with no saved value"),
     ],
 )
@@ -230,3 +236,13 @@ def test_the_sheet_that_a_job_names_is_read_alone_with_a_warning(house, tmp_path
     merged = listoverlap.merge({"house": house}, suppress={"out": out}, lists={"out": {"sheet": 2}})
     assert {"p1", "p2"} & set(merged["source_id"]) == {"p1"}
     assert "sheets_not_read" in [one["code"] for one in merged.attrs["summary"]["warnings"]]
+
+
+def test_whatever_else_a_row_holds_only_adds_to_those_kept_out(house, tmp_path):
+    names = [f"{row['given_name']} {row['surname']}" for row in HOUSE]
+    rows = [
+        [names[n], names[n + 10] * (n < 3), "staff@charity.example", 1700000555 + n, "post.example"]
+        for n in range(8)
+    ]
+    out = save(tmp_path, [["Name 1", "Name 2", "Logged by", "created", "Website"], *rows])
+    assert kept_out(house, out)[0] == {*range(8), 10, 11, 12}

@@ -5,7 +5,8 @@ import random
 import pytest
 
 import listoverlap
-from pipeline.ingest.flags import guess_flags, name_flag, stated_flag
+from pipeline.ingest.flags import guess_flags, remark_flag, stated_flag
+from pipeline.mailing.suppression import _are_spellings
 from tests.match.worlds import NAME_AND_ADDRESS, mistyped, people, person, write_csv
 
 EVERYTHING = (*NAME_AND_ADDRESS, "email")
@@ -39,6 +40,13 @@ def warnings_of(merged):
         ("DoNotMailOrEmail", ["YES"], [], ["NO"]),
         ("Date of Death", [], ["3/4/2021"], ["", "0000-00-00"]),
         ("Is Deceased", [], ["YES"], ["NO", "UNKNOWN"]),
+        ("Do Not Mail", ["DO NOT ALLOW", "5 MARCH 2024", "☑"], [], ["ALLOW", "–", "☐", "\\N"]),
+        ("isdeceased", [], ["JA", "D"], ["NEJ", "L", "1900-01-01 00:00:00", "31/12/9999"]),
+        ("Direct Mail", ["NO"], [], ["YES"]),
+        ("Status", ["DO NOT MAIL OR CALL"], ["DONOR - DECEASED MARCH 2020"], ["OPTED OUT OF SMS"]),
+        ("Father Deceased", [], [], ["YES"]),
+        ("Opt Out of Gift Aid", [], [], ["YES"]),
+        ("No. Mailings", [], [], ["1", "12"]),
         ("Alive", [], ["N"], ["Y", ""]),
         ("OK to Mail", ["NO"], [], ["YES", ""]),
         ("Status", ["UNSUBSCRIBED", "OPTED-OUT"], ["DECEASED"], ["ACTIVE", "SUBSCRIBED", "DO NOT EMAIL"]),
@@ -52,7 +60,7 @@ def warnings_of(merged):
     ],
 )
 def test_a_flag_is_known_by_its_header_and_its_values(header, refusals, deaths, others):
-    flags, doubtful = guess_flags([header], {0: [*refusals, *deaths, *others]}, by_post=True)
+    flags, doubtful = guess_flags([header], {0: [*refusals, *deaths, *others]}, by_post=True, thorough=True)
     for is_death, wanted in ((False, refusals), (True, deaths)):
         own = [flag for flag in flags if flag.is_death == is_death]
         assert [text for text in (*refusals, *deaths, *others) if any(f.marks(text) for f in own)] == wanted
@@ -68,7 +76,7 @@ def test_a_name_or_a_stated_value_is_a_flag_too():
         "ANN LEE (HUSBAND DECEASED)",
         "AL DECKER",
     ]
-    assert [name_flag(0).marks(name) for name in names] == [True, True, True, False, False]
+    assert [remark_flag(0, is_death=True).marks(name) for name in names] == [True, True, True, False, False]
     stated = stated_flag(0, ["Yes", "gone (a.b.)"], is_death=False)
     assert list(map(stated.marks, ["Y", "GONE (A.B.)", "GONE (AXB.)", "N"])) == [True, True, False, False]
 
@@ -168,3 +176,20 @@ def test_two_ids_do_not_save_a_repeat_but_do_tell_twins_apart(mailed):
     merged = mailed({"house": [*house, twin, *repeats], "out": house[:200]})
     assert "shared_id" in merged.attrs["summary"]["lists"]["out"]["columns"]
     assert set(merged["source_id"]) == {row["id"] for row in (*house[200:], twin)}
+
+
+def test_two_spellings_of_a_name_are_no_twins():
+    for pair in ["KATHERINE CATHERINE", "STEVEN STEPHEN", "JEFFREY GEOFFREY", "SARA SARAH"]:
+        assert _are_spellings(*pair.split()), pair
+    for pair in ["MARIO MARIA", "JASON MASON", "AIDEN CADEN", "DANIEL DANIELLE", "ELLA BELLA"]:
+        assert not _are_spellings(*pair.split()), pair
+
+
+def test_a_household_file_of_ours_names_both_people_when_it_is_read_again(mailed, tmp_path):
+    couple = [person(1000) | {"id": name, "given_name": name} for name in ("Thomas", "Susan")]
+    house = [*people(range(40)), *couple]
+    last = mailed({"house": house}, entity="household", mailing={}).to_dict("records")
+    assert len(mailed({"last": last, "out": couple[1:]})) == 40
+    assert missing(mailed({"house": house, "out": last[20:]}), house[20:]) == {
+        row["id"] for row in house[20:]
+    }

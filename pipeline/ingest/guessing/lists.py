@@ -16,8 +16,9 @@ from pipeline.ingest.guessing.table import NAMES, CandidateColumn, GuessingTable
 Cells = Sequence[Sequence[str | None]]
 """The first rows of a list, by column."""
 _MAIL_COLUMNS: dict[str, Role] = {
-    "mail_name": "full_name",
+    # Only the addressee names everyone to whom a letter goes.
     "mail_addressee": "full_name",
+    "mail_name": "full_name",
     **{f"mail_{role}": role for role in ROLES},
 }
 
