@@ -204,6 +204,7 @@ class Suppression:
         entity, nameless = self.entity_of(cause), is_nameless(cause.source.spec, cause.source.layout)
         resolved, (own, own_rows) = labeller.resolved(entity), self._own_records(cause, entity)
         self._store_suppressing(cause)
+        half_flagged = self._spare_partners(cause)
         exact = exact_matches(labeller.db, entity, is_death=cause.is_death, on_extra=nameless)
         barred = Barred.nobody(len(labeller.rows)).with_matches(own, place, own_rows)
         barred = barred.with_matches(exact.record, place, exact.row, exact.rule).spread(resolved.label)
@@ -213,7 +214,7 @@ class Suppression:
             # A person kept out with their household is kept out at their other addresses too.
             barred = barred.spread(labeller.resolved(labeller.settings.entity).label)
         elif entity == "person":
-            others, dead = self._tell_apart(cause, barred, exact, resolved.label, own, own_rows)
+            others, dead = self._tell_apart(cause, barred, exact, resolved.label, own, own_rows, half_flagged)
             barred = barred.without(others)
         is_found = np.isin(resolved.label[own], resolved.label[labeller.is_mailed & (barred.chance == 1)])
         return Effect(barred, np.union1d(exact.matched_rows, own_rows[is_found]), exact.stand_ins, dead)
@@ -258,15 +259,31 @@ class Suppression:
 
         store_fields(labeller.db, "suppressing", batches(), settings.extra, settings.entity)
 
+    def _spare_partners(self, cause: Cause) -> Wide:
+        """The rows such as "Paul (deceased) & Sue Lee", which bar only the first of the couple."""
+        if not (cause.flag and cause.is_death and cause.flag.is_remark):
+            return cause.rows[:0]
+        of_first = replace(cause.flag, pattern=f"({cause.flag.pattern}).*(&| AND )")
+        rows = rows_where(self.labeller.engine, cause.source.layout, of_first.sql)
+        self.labeller.db.execute("DELETE FROM suppressing WHERE is_partner AND key IN ?", [rows.tolist()])
+        return rows
+
     def _tell_apart(
-        self, cause: Cause, barred: Barred, exact: ExactMatches, label: Integers, own: Wide, own_rows: Wide
+        self,
+        cause: Cause,
+        barred: Barred,
+        exact: ExactMatches,
+        label: Integers,
+        own: Wide,
+        own_rows: Wide,
+        half_flagged: Wide,
     ) -> tuple[list[int], dict[int, str]]:
         """The barred records that are plainly someone else, and the `dead` of the Effect.
 
         A matcher takes Mrs J Lee for Mr John Lee, and joins a husband to his wife by a row that names both.
         """
         is_open = self.labeller.is_mailed & (barred.chance > 0)
-        is_open[own] = False
+        is_open[own] = np.isin(own_rows, half_flagged)
         records = np.flatnonzero(is_open)
         # A record is compared with the row that bars it, and with all the cause's rows in its entity.
         entities = label[np.concatenate([records, own, exact.record])]

@@ -154,6 +154,13 @@ def test_a_widow_is_still_mailed_and_in_her_own_name(mailed):
     assert missing(mailed({"house": house, "deceased": dead}), house[20:]) == {"p1002", "p1003", "p1004"}
 
 
+def test_a_name_that_says_which_of_a_couple_died_spares_the_other(mailed):
+    names = ["Paul (deceased) & Sue Cedar", "Tom & Ann Birch (deceased)"]
+    house = people(range(40), ("full_name", "address", "postcode"))
+    house += [at_home(number, name, full_name=name) for number, name in enumerate(names, 1000)]
+    assert list(mailed({"house": house}, mailing={})["mail_addressee"][40:]) == ["Sue Cedar"]
+
+
 def test_a_stand_in_address_is_set_aside_but_a_shared_one_is_not(mailed):
     house = people(range(100), EVERYTHING)
     for row in house[:40]:

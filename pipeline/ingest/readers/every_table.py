@@ -332,7 +332,7 @@ class _Splitter:
         table = self._all[rows]
         labels = [] if header is None else self._row(header)
         is_used = [
-            own.present.any() or bool("".join(labels[n : n + 1])) for n, own in enumerate(table.columns)
+            bool(own.present.any() or "".join(labels[n : n + 1])) for n, own in enumerate(table.columns)
         ]
         width = max((place + 1 for place, used in enumerate(is_used) if used), default=1)
         named = max((place + 1 for place, label in enumerate(labels) if label), default=width)
@@ -378,4 +378,7 @@ def _one_entry_a_row(rows: Iterable[RawRow]) -> Iterator[RawRow]:
         if isinstance(cells, list) and all(" " in cell for cell in cells if cell):
             names = filled(re.split("[;,\n]", ";".join(cells)))
             entries = names if len(names) >= 3 and are_names(names) else entries
-        yield from [(line, [entry]) for entry in entries] or [(line, cells)]
+        if entries:
+            yield from ((line, [entry]) for entry in entries)
+        else:
+            yield line, cells
