@@ -48,7 +48,7 @@ entity: {entity}  # what is counted: person, household or organisation
 
 sample:
   design: search  # look each sampled record up in the whole of the other lists
-  size: 10000     # records from each list, or `all`
+  size: auto      # or the records to draw from each list, or `all`
   seed: 1         # the same seed draws the same records
 
 matcher:

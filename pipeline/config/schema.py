@@ -178,8 +178,9 @@ class ListSpec(Source):
 class Sampling(Section):
     design: Literal["search", "independent"] = "search"
     """`search` looks each sampled record up in the whole lists. `independent` compares sample with sample."""
-    size: SampleSize | dict[str, SampleSize] = 10_000
-    """Records to draw from each list: a number, `all`, or `list: size` for every list."""
+    size: SampleSize | Literal["auto"] | dict[str, SampleSize] = "auto"
+    """Records to draw from each list: a number, `all`, or `list: size` for every list. `auto` is `all` for up
+    to 250,000 rows in all, and otherwise 10,000."""
     seed: int = 1
     """The same seed draws the same records."""
     stratify_by: str | None = None

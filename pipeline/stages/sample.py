@@ -16,6 +16,9 @@ from pipeline.stages.load import KeyedList, LoadedList, PermanentRandomNumbers
 
 TRAINING_ROWS = 10_000
 """Whatever the sample, the matcher learns from this many rows of each list, drawn without strata."""
+_USUAL_SIZE = 10_000
+_TAKEN_WHOLE = 250_000
+"""Rows in all. Up to here a run takes some seconds, and then has the very links of a merge."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ def sample(
     try_out: Callable[[DrawnLists], Findings],
 ) -> DrawnLists:
     """Draw from every list. `try_out` matches a pilot sample, where the sizes depend on one."""
-    sizes, pilot = [_asked_size(source, settings) for source in lists], None
+    sizes, pilot = [_asked_size(source, lists, settings) for source in lists], None
     if needs_pilot(settings):
         # A draw of its own: sizes chosen from the sample's own records would bias it.
         apart = [replace(one, random_numbers=one.random_numbers.for_pilot()) for one in lists]
@@ -62,7 +65,7 @@ def draws_every_row(lists: Sequence[LoadedList], settings: Sampling) -> bool:
     """Whether that is sure beforehand, be it for the sample or for training."""
     sizes_hold = settings.precision is None and not isinstance(settings.allocation, dict)
     return all(
-        source.loaded.rows <= max(TRAINING_ROWS, _asked_size(source, settings) if sizes_hold else 0)
+        source.loaded.rows <= max(TRAINING_ROWS, _asked_size(source, lists, settings) if sizes_hold else 0)
         for source in lists
     )
 
@@ -76,9 +79,13 @@ def take_for_training(engine: Engine, lists: Sequence[KeyedList]) -> DrawnLists:
     return _draw_all(engine, lists, sizes, Sampling(), None)
 
 
-def _asked_size(source: KeyedList | LoadedList, settings: Sampling) -> int:
+def _asked_size(
+    source: KeyedList | LoadedList, lists: Sequence[KeyedList | LoadedList], settings: Sampling
+) -> int:
     """A file that is itself a sample is taken whole."""
     size = settings.size[source.layout.name] if isinstance(settings.size, dict) else settings.size
+    if size == "auto":
+        size = "all" if sum(other.loaded.rows for other in lists) <= _TAKEN_WHOLE else _USUAL_SIZE
     return source.loaded.rows if size == "all" or source.spec.full_size else min(size, source.loaded.rows)
 
 

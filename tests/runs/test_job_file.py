@@ -73,7 +73,7 @@ def test_paths_start_at_the_job_file(load, tmp_path):
 
 
 def test_a_section_with_every_line_commented_out_means_its_defaults(load):
-    assert load(TWO + "sample:\n  # size: 5\nchecks:\n").job.sample.size == 10000
+    assert load(TWO + "sample:\n  # size: 5\nchecks:\n").job.sample.size == "auto"
     assert load(TWO + "review:\n").job.review is None
 
 
@@ -95,7 +95,7 @@ def test_every_mistake_is_listed_at_once_with_its_line(complaint):
         "line 2, lists.a.columns.zip: is not a known name. Did you mean `postcode`?",
         "Write `surname: Last`",
         "line 3, lists.b.suppresses: is for suppression lists",
-        "line 4, sample.size: must be a whole number or `all` or `name: value` pairs, not `many`",
+        "line 4, sample.size: must be a whole number or `all` or `auto` or `name: value` pairs, not `many`",
         "Did you mean `seed`?",
         "line 5, confidence: must be less than 1, not 95",
         "Did you mean `person`?",
