@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from pipeline.calculators import estimate_app, plan_app
-from pipeline.cli import merge_command, run_commands, setup_commands
+from pipeline.cli import app_command, merge_command, run_commands, setup_commands
 from pipeline.cli.review_commands import review_app
 from pipeline.common.console import show
 from pipeline.common.errors import JobError
@@ -48,6 +48,7 @@ def listoverlap(
 
     \b
     Examples:
+      listoverlap app
       listoverlap demo
       listoverlap run subscribers.csv prospects.xlsx
       listoverlap init subscribers.csv prospects.xlsx
@@ -58,6 +59,7 @@ def listoverlap(
     """
 
 
+app.command()(app_command.app)
 app.command()(setup_commands.demo)
 app.command()(run_commands.run)
 app.command()(merge_command.merge)

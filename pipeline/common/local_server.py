@@ -4,6 +4,7 @@ import logging
 import secrets
 import socket
 import sys
+from functools import partial
 from http import HTTPStatus
 
 from flask import Flask, Response, request
@@ -30,7 +31,9 @@ _HEADERS = {
 class LocalServer:
     """Give `app` its routes, then call `serve_forever`. Every route is behind the same checks."""
 
-    def __init__(self, command: str, port: int = 0, *, largest_request: int = 1 << 20) -> None:
+    def __init__(
+        self, command: str, port: int = 0, *, largest_request: int = 1 << 20, inline_styles: bool = False
+    ) -> None:
         """`command` is what prints the link. Port 0 is any that is free."""
         try:
             listener = socket.create_server((_LOOPBACK, port))
@@ -44,7 +47,7 @@ class LocalServer:
         self._refusal = f"Open the link that `{command}` printed last."
         self.app = Flask(__name__, static_folder=None)
         self.app.before_request(self._refuse_strangers)
-        self.app.after_request(_with_policy)
+        self.app.after_request(partial(_with_policy, inline_styles))
         self.app.register_error_handler(Exception, _explain)
         logging.getLogger("waitress").setLevel(logging.CRITICAL)  # Its tracebacks could quote a record.
         self._sockets: dict[int, object] = {}
@@ -86,8 +89,10 @@ def plain_reply(status: int, message: str) -> Response:
     return Response(message.encode(errors="replace"), status, mimetype="text/plain")
 
 
-def _with_policy(response: Response) -> Response:
+def _with_policy(inline_styles: bool, response: Response) -> Response:
     response.headers.update(_HEADERS)
+    if inline_styles:
+        response.content_security_policy.style_src = "'self' 'unsafe-inline'"
     return response
 
 

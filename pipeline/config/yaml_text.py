@@ -36,7 +36,10 @@ class Draft:
 
 
 def read_draft(path: Path) -> Draft:
-    text = _read(path)
+    return parse_draft(read_job_text(path), path)
+
+
+def parse_draft(text: str, path: Path) -> Draft:
     draft = Draft()
     try:
         node = yaml.compose(_untab_json(text), Loader=yaml.SafeLoader)
@@ -96,7 +99,7 @@ def _override_value(text: str, key: Key, draft: Draft) -> Any:
         return None
 
 
-def _read(path: Path) -> str:
+def read_job_text(path: Path) -> str:
     if holds_secret(str(path)):
         raise JobError(f"The job's path is an address that holds a password. {ADVICE}")
     try:

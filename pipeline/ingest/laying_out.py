@@ -42,6 +42,8 @@ class LaidOut:
     notices: list[Notice]
     gathered: Gathered | None = None
     """For a suppression list, which is read whole: the table that `layout` describes."""
+    main_table: Layout | None = None
+    """For a suppression list: the layout of the table in `seen`."""
 
 
 def lay_out_lists(
@@ -112,7 +114,8 @@ def _gathered(
     order = [main, *sorted(others)]
     layout, gathered = gather(whole, [tables[n] for n in order], [found[n].layout for n in order])
     notices = [*whole.notices, *found[main].notices]
-    return lists[main], replace(found[main], layout=layout, notices=notices, gathered=gathered)
+    own = replace(found[main], main_table=found[main].layout)
+    return lists[main], replace(own, layout=layout, notices=notices, gathered=gathered)
 
 
 def require_roles(layout: Layout, spec: ListSpec) -> None:

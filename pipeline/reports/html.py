@@ -17,31 +17,31 @@ from pipeline.reports.page import diagrams, evidence
 from pipeline.reports.page.blocks import AdviceList, Block, Finding, Text, tags
 from pipeline.reports.page.new_names import tables as new_names_tables
 
-__all__ = ["fragment", "render", "render_overview"]
+__all__ = ["every_section", "fragment", "nested_style", "opening", "render", "render_overview", "template"]
 
 _FOLDER = Path(__file__).with_name("page")
 _OUTCOMES = {"fail": "failed", "undecided": "undecided", "warn": "warned", "pass": "passed"}
 
 
 def render(report: Report) -> str:
-    return _template(_FOLDER / "page.html.jinja").render(
-        _opening(report),
+    return template(_FOLDER / "page.html.jinja").render(
+        opening(report),
         style=Markup(_style("page.css")),
         title=f"{'Overlap of' if report['overlaps'] else 'Repeats in'} {wording.joined(report['lists'])}",
         date=_date_of(report),
         verdict=_checks_verdict(report),
-        sections=_every_section(report),
+        sections=every_section(report),
         provenance=_provenance(report),
     )
 
 
 def render_overview(report: Report, folder: Path | None) -> str:
     """The top of the page, for a notebook."""
-    every = _every_section(report)
+    every = every_section(report)
     shown = {"overlap", "new"} if new_names.is_campaign(report) else {"overlap"}
     return fragment(
         _FOLDER / "overview.html.jinja",
-        **_opening(report),
+        **opening(report),
         blocks=[block for anchor, _, blocks in every if anchor in shown for block in blocks],
         checks=[block for anchor, _, blocks in every if anchor == "checks" for block in blocks],
         guesses={
@@ -51,19 +51,24 @@ def render_overview(report: Report, folder: Path | None) -> str:
     )
 
 
-def fragment(template: Path, **values: object) -> str:
-    """HTML to stand in another program's page. The style is nested under one class, so that none leaks."""
-    style = re.sub(r"^(\s*)(:root|body) \{", r"\1& {", _style("page.css"), flags=re.M) + _style(
-        "fragment.css"
-    )
-    # The class is repeated to outrank the notebook's own rules. The others keep MathJax off users' text.
+def fragment(path: Path, **values: object) -> str:
+    """HTML to stand in another program's page."""
+    # The further classes keep MathJax off users' text.
     return (
-        f"<style>.listoverlap.listoverlap.listoverlap {{\n{style}}}</style>\n"
-        f'<div class="listoverlap tex2jax_ignore mathjax_ignore">\n{_template(template).render(values)}</div>'
+        f"{nested_style()}\n"
+        f'<div class="listoverlap tex2jax_ignore mathjax_ignore">\n{template(path).render(values)}</div>'
     )
 
 
-def _opening(report: Report) -> dict[str, object]:
+def nested_style() -> Markup:
+    """The report's style under one class, so that none leaks. It is repeated to outrank the host's rules."""
+    style = re.sub(r"^(\s*)(:root|body) \{", r"\1& {", _style("page.css"), flags=re.M)
+    return Markup(
+        f"<style>.listoverlap.listoverlap.listoverlap {{\n{style}{_style('fragment.css')}}}</style>"
+    )
+
+
+def opening(report: Report) -> dict[str, object]:
     answers = [wording.headline(report), *wording.further_answers(report)]
     headline, *further = (
         [*new_names.answers(report), answers[0]] if new_names.is_campaign(report) else answers
@@ -84,7 +89,7 @@ def _style(name: str) -> str:
 
 
 @cache
-def _template(path: Path) -> Template:
+def template(path: Path) -> Template:
     environment = Environment(
         loader=FileSystemLoader([path.parent, _FOLDER]),
         autoescape=True,
@@ -111,7 +116,7 @@ def _trust(report: Report) -> wording.Trust:
     return wording.Trust(trust.verdict, [finding, *trust.reasons]) if finding else trust
 
 
-def _every_section(report: Report) -> list[tuple[str, str, list[Block]]]:
+def every_section(report: Report) -> list[tuple[str, str, list[Block]]]:
     """Each section's anchor, title and blocks, in order. One with nothing to show is left out."""
     contents: list[tuple[str, str, Iterable[Block]]] = [
         ("overlap", "Who is on which list", diagrams.overview(report)),

@@ -9,21 +9,17 @@ from pipeline.results.matchback import GroupResponse, Matchback
 
 
 def matchback_summary(summary: Matchback) -> str:
-    # Key codes are the lists' names unless the job gave others.
-    key_codes = {} if summary["key_codes"] == summary["lists"] else summary["key_codes"]
     sections = [
-        wrapped(" ".join(_answer(summary))),
-        _rates("List", summary["lists"], summary),
-        _rates("Key code", key_codes, summary),
-        _rates("Panel", summary["splits"], summary),
-        (line for sentence in _tests(summary) for line in wrapped(sentence)),
+        wrapped(" ".join(answer(summary))),
+        *(table(header, rows, "<>>><>") for header, *rows in rate_tables(summary)),
+        (line for sentence in panel_tests(summary) for line in wrapped(sentence)),
         (line for own in summary["warnings"] for line in wrapped(f"Warning: {own['message']}", "", INDENT)),
         (f"Responses with their mailed rows: {visible(path)}" for path in summary["files"].values()),
     ]
     return "\n\n".join(text for lines in sections if (text := "\n".join(lines))) + "\n"
 
 
-def _answer(summary: Matchback) -> Iterator[str]:
+def answer(summary: Matchback) -> Iterator[str]:
     total, rate = summary["total"], share(summary["total"]["rate"])
     yield f"Of {counted(total['mailed'], 'mailed row')}, {total['responded']:,} responded:"
     yield f"{rate.value} ({level(summary['confidence'])}: {rate.interval})."
@@ -46,7 +42,15 @@ def _answer(summary: Matchback) -> Iterator[str]:
         yield f"The key codes in the column `{summary['key_code_column']}` were obeyed."
 
 
-def _rates(heading: str, groups: Mapping[str, GroupResponse], summary: Matchback) -> Iterator[str]:
+def rate_tables(summary: Matchback) -> list[list[list[str]]]:
+    """Each with its header first."""
+    # Key codes are the lists' names unless the job gave others.
+    key_codes = {} if summary["key_codes"] == summary["lists"] else summary["key_codes"]
+    kinds = {"List": summary["lists"], "Key code": key_codes, "Panel": summary["splits"]}
+    return [_rates(heading, groups, summary) for heading, groups in kinds.items() if groups]
+
+
+def _rates(heading: str, groups: Mapping[str, GroupResponse], summary: Matchback) -> list[list[str]]:
     rows = [
         [
             name,
@@ -59,10 +63,10 @@ def _rates(heading: str, groups: Mapping[str, GroupResponse], summary: Matchback
         for name, own in groups.items()
     ]
     header = [heading, "Mailed", "Responded", "Rate", f"{level(summary['confidence'])} interval", "Income"]
-    yield from table(header, rows, "<>>><>") if rows else ()
+    return [header, *rows]
 
 
-def _tests(summary: Matchback) -> Iterator[str]:
+def panel_tests(summary: Matchback) -> Iterator[str]:
     for test in summary["tests"]:
         (first, second), gap = test["splits"], test["difference"]
         value, low, high = (100 * figure for figure in (gap["value"], gap["low"], gap["high"]))

@@ -1,8 +1,7 @@
 """The summary that `listoverlap merge` prints."""
 
 from collections import Counter
-from collections.abc import Iterator
-from typing import Literal
+from collections.abc import Iterable, Iterator
 
 from pipeline.reports import wording
 from pipeline.reports.plain_text import INDENT, table, wrapped
@@ -30,10 +29,10 @@ _MOST_ACROSS = 4
 def merge_summary(summary: MergeSummary, settle: list[str]) -> str:
     """`settle` are the commands that lead to the doubtful pairs."""
     sections = [
-        _answer(summary),
-        _lists(summary),
-        _panels(summary),
-        _suppression(summary),
+        _wrapped(answer(summary)),
+        _table(fates_table(summary)),
+        _wrapped(panels(summary)),
+        [*_table(suppression_table(summary)), *_wrapped(suppression_notes(summary))],
         _entities(summary),
         _guesses(summary),
         (line for one in summary["warnings"] for line in wrapped(f"Warning: {one['message']}", "", INDENT)),
@@ -43,16 +42,23 @@ def merge_summary(summary: MergeSummary, settle: list[str]) -> str:
     return "\n\n".join(text for lines in sections if (text := "\n".join(lines))) + "\n"
 
 
-def _answer(summary: MergeSummary) -> Iterator[str]:
-    rows = summary["kept"] + summary["dropped"]
-    yield from wrapped(
-        f"Kept {summary['kept']:,} of {counted(rows, 'row')}, one for each {summary['entity']} to be mailed."
-    )
+def _wrapped(sentences: Iterable[str]) -> Iterator[str]:
+    return (line for sentence in sentences for line in wrapped(sentence))
+
+
+def _table(rows: list[list[str]]) -> Iterator[str]:
+    yield from table(rows[0], rows[1:], "<" + ">" * len(rows[0])) if rows else ()
+
+
+def answer(summary: MergeSummary) -> Iterator[str]:
+    rows = counted(summary["kept"] + summary["dropped"], "row")
+    yield f"Kept {summary['kept']:,} of {rows}, one for each {summary['entity']} to be mailed."
     if seeds := summary.get("seeds"):
         yield f"The file also has {counted(seeds, 'row')} of seeds."
 
 
-def _lists(summary: MergeSummary) -> Iterator[str]:
+def fates_table(summary: MergeSummary) -> list[list[str]]:
+    """With its header first."""
     mailed = {name: one for name, one in summary["lists"].items() if one["use"] == "mail"}
     reasons = [reason for reason in _REASONS if any(one["dropped"][reason] for one in mailed.values())]
     rows = [
@@ -62,34 +68,34 @@ def _lists(summary: MergeSummary) -> Iterator[str]:
     header = ["List", "Rows", *map(_REASONS.__getitem__, reasons), "Kept"]
     if len(reasons) > _MOST_ACROSS:
         header, *rows = map(list, zip(header, *rows, strict=True))
-    yield from table(header, rows, "<" + ">" * len(header))
+    return [header, *rows]
 
 
-def _panels(summary: MergeSummary) -> Iterator[str]:
-    panels: Counter[str] = Counter()
+def panels(summary: MergeSummary) -> Iterator[str]:
+    sizes: Counter[str] = Counter()
     for own in summary.get("account", {}).values():
-        panels.update(own["splits"])
-    if panels:
-        yield from wrapped(f"Panels: {', '.join(f'{name} has {rows:,}' for name, rows in panels.items())}.")
+        sizes.update(own["splits"])
+    if sizes:
+        yield f"Panels: {', '.join(f'{name} has {rows:,}' for name, rows in sizes.items())}."
 
 
-def _suppression(summary: MergeSummary) -> Iterator[str]:
-    lists = {name: own for name, own in summary["lists"].items() if own["use"] == "suppress"}
-    if lists:
-        header = ["Suppression list", "Rows read", "Usable", "Matched", "Rows kept out"]
-        keys: list[Literal["rows", "usable", "matched", "kept_out"]] = [
-            "rows",
-            "usable",
-            "matched",
-            "kept_out",
-        ]
-        rows = [[name, *(f"{own[key]:,}" for key in keys)] for name, own in lists.items()]
-        yield from table(header, rows, "<>>>>")
-    for name, own in lists.items():
-        yield from wrapped(_slipped(name, own, summary["confidence"]))
+def suppression_table(summary: MergeSummary) -> list[list[str]]:
+    """With its header first. Empty if there is no suppression list."""
+    rows = [
+        [name, *(f"{n:,}" for n in (own["rows"], own["usable"], own["matched"], own["kept_out"]))]
+        for name, own in summary["lists"].items()
+        if own["use"] == "suppress"
+    ]
+    return [["Suppression list", "Rows read", "Usable", "Matched", "Rows kept out"], *rows] if rows else []
+
+
+def suppression_notes(summary: MergeSummary) -> Iterator[str]:
+    for name, own in summary["lists"].items():
+        if own["use"] == "suppress":
+            yield _slipped(name, own, summary["confidence"])
     for name, own in summary["lists"].items():
         for flag in own.get("flags", ()):
-            yield from wrapped(
+            yield (
                 f"On {name}, `{flag['column']}` marks {counted(flag['rows'], 'row')} as "
                 f"{'deceased' if flag['deceased'] else 'not to be mailed'}, "
                 f"which kept out {flag['kept_out']:,}."

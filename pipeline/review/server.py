@@ -14,6 +14,7 @@ from pipeline.review.page_api import ACTIONS, Reply
 
 _FILES = {
     "": ("index.html", "text/html"),
+    "look.css": ("look.css", "text/css"),
     "review.css": ("review.css", "text/css"),
     "review.js": ("review.js", "text/javascript"),
     "icon.svg": ("icon.svg", "image/svg+xml"),
@@ -22,11 +23,11 @@ _FILES = {
 
 def review_server(desk: Assignments, port: int = 0, standing: Callable[[], Reply] = dict) -> LocalServer:
     server = LocalServer("listoverlap review serve", port)
-    server.app.register_blueprint(review_routes(desk, standing, server.token))
+    server.app.register_blueprint(review_routes(lambda: desk, standing, server.token))
     return server
 
 
-def review_routes(desk: Assignments, standing: Callable[[], Reply], token: str) -> Blueprint:
+def review_routes(desk: Callable[[], Assignments], standing: Callable[[], Reply], token: str) -> Blueprint:
     """`standing` gives the margin so far, and at the end the result."""
     routes = Blueprint("review", __name__)
     actions = ACTIONS | {"/standing": lambda desk, body: standing()}
@@ -42,7 +43,7 @@ def review_routes(desk: Assignments, standing: Callable[[], Reply], token: str) 
     def act(name: str) -> Response:
         action = actions.get(f"/{name}") or abort(HTTPStatus.NOT_FOUND)
         try:
-            return Response(json.dumps(action(desk, request.get_data())), mimetype="application/json")
+            return Response(json.dumps(action(desk(), request.get_data())), mimetype="application/json")
         except ValidationError:
             return plain_reply(HTTPStatus.BAD_REQUEST, "The request is not one that the page makes.")
         except Overtaken as error:

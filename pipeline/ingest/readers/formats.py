@@ -28,7 +28,7 @@ from pipeline.ingest.readers.workbooks import WorkbookReader
 
 TEXT_FORMATS = ("csv", "jsonl", "fixed_width", "vcard")
 _SHAPE_KEYS = {"header_row", "first_row", "footer_rows"}
-_FORMAT_KEYS = {
+FORMAT_KEYS = {
     "csv": {"encoding", "separator", "quote", "escape", "line_breaks", "short_rows", *_SHAPE_KEYS},
     "fixed_width": {"encoding", "widths", *_SHAPE_KEYS},
     "vcard": {"encoding"},
@@ -132,6 +132,6 @@ def open_part(part: Part, source: Source, named: list[str], scan: Scan) -> Reade
 
 def _check_keys(source: Source, kind: str, where: object) -> None:
     """A key that would have no effect shows that the list is not what the job expects."""
-    for key in sorted(set().union(*_FORMAT_KEYS.values()) - _FORMAT_KEYS[kind]):
+    for key in sorted(set().union(*FORMAT_KEYS.values()) - FORMAT_KEYS[kind]):
         if getattr(source, key) is not None:
             raise DataError(f"{where} is read as {kind}, where `{key}` has no meaning. Remove the key.")

@@ -416,5 +416,10 @@ byId("who").onclick = welcome;
 byId("retry").onclick = () => retry();
 byId("settle").onclick = () => signIn(who.reviewer, true);
 
+// On its own, the page is all that its server has.
+const isInApp = location.pathname !== "/";
+for (const element of document.querySelectorAll(".in-app")) element.hidden = !isInApp;
+byId("stopping").hidden = isInApp;
+
 if (who) advance("next");
 else welcome();

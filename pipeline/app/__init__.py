@@ -1,0 +1,1 @@
+"""The whole job in a browser: a thin layer over the functions that the commands call."""
