@@ -10,8 +10,7 @@ from duckdb import DuckDBPyConnection
 
 from pipeline.common.errors import DataError
 from pipeline.config.schema import Job, ListSpec
-from pipeline.engines.base import Engine, LocalEngine, is_large_file
-from pipeline.engines.hashed_values import with_plain_values
+from pipeline.engines.base import Engine, LocalEngine, is_large_file, with_plain_values
 from pipeline.ingest.layout import Layout, describe
 from pipeline.ingest.readers import preview
 from pipeline.results.figures import RunMetadata

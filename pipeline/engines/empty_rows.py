@@ -4,16 +4,15 @@ They keep their row numbers, and count as set aside.
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
-from duckdb import DuckDBPyConnection
 
 from matchers.records import Wide
 from pipeline.common.arrays import numbers, table_of
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
 from pipeline.engines.base import Engine
+from pipeline.engines.fetching import rows_where, select_table
 from pipeline.ingest.derived import SEVERAL_IN_A_CELL
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers import Loaded
@@ -44,12 +43,16 @@ def without_line_items(engine: Engine, layout: Layout, loaded: Loaded, where: st
         return layout, loaded
     is_bare = layout.has_only_contacts_sql
     values = [f"nullif(upper(trim({cell})), '')" for cell in contacts]
-    batches = list(engine.scan_rows(layout, partial(_contacts_of_bare_rows, is_bare, values)))
-    rows, keys = (np.concatenate(part) for part in zip(*batches, strict=True))
+    # A row with no usable contact gets a key of its own, lest it agree with others that have none.
+    key = _key(f"coalesce({', '.join(values)}, 'row ' || row)")
+    bare = select_table(engine, layout, f"SELECT row, {key} AS key FROM batch WHERE {is_bare}")
+    rows, keys = numbers(bare["row"], np.int64), numbers(bare["key"], np.int64)
     if len(rows) < _FEWEST_LINE_ITEMS:
         return layout, loaded
-    known = engine.scan_rows(layout, partial(_known_on_fuller_rows, is_bare, values, np.unique(keys)))
-    is_item = np.isin(keys, np.concatenate(list(known)))
+    fuller = f"SELECT unnest([{', '.join(map(_key, values))}]) AS key FROM batch WHERE NOT {is_bare}"
+    query = f"SELECT key FROM bare_keys SEMI JOIN ({fuller}) USING (key)"
+    known = select_table(engine, layout, query, bare_keys=table_of({"key": np.unique(keys)}))
+    is_item = np.isin(keys, numbers(known["key"], np.int64))
     # Where most such rows stand alone, the list is no order export, and the matcher finds its repeats.
     if is_item.mean() < 0.5 or (~is_item).sum() > _MOST_EXCEPTIONS:
         return layout, loaded
@@ -72,31 +75,5 @@ def _set_aside(loaded: Loaded, rows: Wide, code: str, where: str, what: str) -> 
     )
 
 
-def rows_where(engine: Engine, layout: Layout, condition: str) -> Wide:
-    return np.concatenate(list(engine.scan_rows(layout, partial(_rows_where, condition))))
-
-
-def _rows_where(condition: str, db: DuckDBPyConnection, rows: str) -> Wide:
-    return numbers(db.sql(f"SELECT row FROM {rows} WHERE {condition}").to_arrow_table()["row"], np.int64)
-
-
 def _key(value: str) -> str:
     return f"(hash({value}) >> 1)::BIGINT"
-
-
-def _contacts_of_bare_rows(
-    is_bare: str, values: list[str], db: DuckDBPyConnection, rows: str
-) -> tuple[Wide, Wide]:
-    # A row with no usable contact gets a key of its own, lest it agree with others that have none.
-    key = _key(f"coalesce({', '.join(values)}, 'row ' || row)")
-    table = db.sql(f"SELECT row, {key} AS key FROM {rows} WHERE {is_bare}").to_arrow_table()
-    return numbers(table["row"], np.int64), numbers(table["key"], np.int64)
-
-
-def _known_on_fuller_rows(
-    is_bare: str, values: list[str], keys: Wide, db: DuckDBPyConnection, rows: str
-) -> Wide:
-    db.register("bare_keys", table_of({"key": keys}))
-    fuller = f"SELECT unnest([{', '.join(map(_key, values))}]) AS key FROM {rows} WHERE NOT {is_bare}"
-    found = db.sql(f"SELECT key FROM bare_keys SEMI JOIN ({fuller}) USING (key)").to_arrow_table()
-    return numbers(found["key"], np.int64)

@@ -1,4 +1,4 @@
-"""Bringing chosen rows of the lists into memory, and cleaning them."""
+"""Putting a query to a whole list, bringing chosen rows into memory, and cleaning them."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -17,6 +17,43 @@ from pipeline.ingest.cleaned_fields import cleaned_texts
 from pipeline.ingest.layout import Layout
 
 
+def select_table(engine: Engine, layout: Layout, query: str, **tables: Any) -> Any:
+    """One Arrow table of what `query` gives for each batch of a list, which it reads as `batch`.
+
+    An aggregate or a LIMIT thus holds for one batch alone. The query may also read the Arrow `tables`.
+    """
+    return pa.concat_tables(engine.scan_rows(layout, partial(table_of_batch, query, tables)))
+
+
+def select_tuples(engine: Engine, layout: Layout, query: str) -> list[tuple[Any, ...]]:
+    """As `select_table`, for a few rows that Python is to read."""
+    return [row for batch in engine.scan_rows(layout, partial(_tuples_of_batch, query)) for row in batch]
+
+
+def table_of_batch(query: str, tables: Mapping[str, Any], db: DuckDBPyConnection, rows: str) -> Any:
+    for name, table in tables.items():
+        db.register(name, table)
+    return db.sql(_over(rows, query)).to_arrow_table()
+
+
+def _tuples_of_batch(query: str, db: DuckDBPyConnection, rows: str) -> list[tuple[Any, ...]]:
+    return db.sql(_over(rows, query)).fetchall()
+
+
+def _over(rows: str, query: str) -> str:
+    return f"WITH batch AS NOT MATERIALIZED {rows} {query}"
+
+
+def rows_where(engine: Engine, layout: Layout, condition: str, **tables: Any) -> Wide:
+    found = select_table(engine, layout, f"SELECT row FROM batch WHERE {condition}", **tables)
+    return numbers(found["row"], np.int64)
+
+
+def rows_with_ids(engine: Engine, layout: Layout, ids: Sequence[str]) -> Wide:
+    is_wanted = f"{id_sql(layout)} IN (SELECT id FROM wanted_ids)"
+    return rows_where(engine, layout, is_wanted, wanted_ids=table_of({"id": ids}))
+
+
 def fetch(engine: Engine, layout: Layout, rows: Wide) -> Any:
     """An Arrow table of these distinct rows in this order: `row`, `id`, and c0, c1, ... as they were read."""
     return taken(*fetch_unordered(engine, layout, rows))
@@ -24,17 +61,12 @@ def fetch(engine: Engine, layout: Layout, rows: Wide) -> Any:
 
 def fetch_unordered(engine: Engine, layout: Layout, rows: Wide) -> tuple[Any, Wide]:
     """The table as the engine gave it, and each row's place in it. Reordering long texts is slow."""
-    table = pa.concat_tables(engine.scan_rows(layout, partial(_select, layout, rows)))
+    query = f"SELECT *, {id_sql(layout)} AS id FROM batch SEMI JOIN wanted_rows USING (row)"
+    table = select_table(engine, layout, query, wanted_rows=table_of({"row": rows}))
     found = numbers(table["row"], np.int64)
     place = np.empty(len(rows), dtype=np.int64)
     place[np.argsort(rows)] = np.argsort(found, kind="stable")
     return table, place
-
-
-def _select(layout: Layout, wanted: Wide, db: DuckDBPyConnection, rows: str) -> Any:
-    db.register("wanted_rows", table_of({"row": wanted}))
-    query = f"SELECT *, {id_sql(layout)} AS id FROM {rows} SEMI JOIN wanted_rows USING (row)"
-    return db.sql(query).to_arrow_table()
 
 
 def clean_table(layout: Layout, table: Any) -> dict[str, Column]:

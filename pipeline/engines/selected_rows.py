@@ -1,18 +1,15 @@
 """The rows of a list that its `only` and `except` leave in."""
 
-from collections import Counter
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
-from duckdb import DuckDBPyConnection
 
-from matchers.records import Flags, Wide
-from pipeline.common.arrays import numbers
+from matchers.records import Flags
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
 from pipeline.config.schema import ListSpec
 from pipeline.engines.base import Engine
+from pipeline.engines.fetching import rows_where, select_tuples
 from pipeline.ingest.layout import Layout, describe
 from pipeline.ingest.readers import Loaded
 from pipeline.ingest.row_filters import RowFilter
@@ -20,15 +17,13 @@ from pipeline.ingest.row_filters import RowFilter
 
 def selected_rows(engine: Engine, layout: Layout, spec: ListSpec, rows: int) -> tuple[Flags, list[Notice]]:
     """Whether each row is selected, and a warning for each value that no row has, as it may be misspelt."""
-    is_selected, found = np.ones(rows, dtype=bool), Counter[tuple[int, str]]()
+    is_selected = np.ones(rows, dtype=bool)
     if not layout.filters:
         return is_selected, []
-    for left_out, values in engine.scan_rows(layout, partial(_left_out, layout)):
-        is_selected[left_out] = False
-        found.update(values)
+    is_selected[rows_where(engine, layout, f"NOT {layout.is_selected_sql}")] = False
     where, notices = describe(layout.name, spec), list[Notice]()
-    for number, rule in enumerate(layout.filters):
-        if unseen := [f"`{value}`" for value in rule.values if (number, value) not in found]:
+    for rule in layout.filters:
+        if unseen := [f"`{value}`" for value in _unseen_values(engine, layout, rule)]:
             message = (
                 f"In {where}, no row has {' or '.join(unseen)} in the column `{layout.header[rule.place]}`. "
                 f"Check the spelling under `{'only' if rule.keeps else 'except'}`."
@@ -54,14 +49,8 @@ def without_unselected(
     )
 
 
-def _left_out(layout: Layout, db: DuckDBPyConnection, rows: str) -> tuple[Wide, list[tuple[int, str]]]:
-    """Also the filters' values that some row has, each with its filter's number."""
-    table = db.sql(f"SELECT row FROM {rows} WHERE NOT {layout.is_selected_sql}").to_arrow_table()
-    seen = []
-    for number, rule in enumerate(layout.filters):
-        tests = [f"bool_or({RowFilter(rule.place, [value], keeps=True).sql})" for value in rule.values]
-        [found] = db.sql(
-            f"SELECT {', '.join(tests)} FROM (SELECT DISTINCT c{rule.place} FROM {rows})"
-        ).fetchall()
-        seen += [(number, value) for value, is_found in zip(rule.values, found, strict=True) if is_found]
-    return numbers(table["row"], np.int64), seen
+def _unseen_values(engine: Engine, layout: Layout, rule: RowFilter) -> list[str]:
+    tests = [f"bool_or({RowFilter(rule.place, [value], keeps=True).sql})" for value in rule.values]
+    query = f"SELECT {', '.join(tests)} FROM (SELECT DISTINCT c{rule.place} FROM batch)"
+    by_value = zip(*select_tuples(engine, layout, query), strict=True)
+    return [value for value, in_batches in zip(rule.values, by_value, strict=True) if not any(in_batches)]

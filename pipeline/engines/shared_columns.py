@@ -8,12 +8,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-
-from duckdb import DuckDBPyConnection
 
 from pipeline.common.roles import Role
 from pipeline.engines.base import Engine
+from pipeline.engines.fetching import select_tuples
 from pipeline.ingest.cleaning import fold
 from pipeline.ingest.guessing.unused import BY_CHANCE, Pair
 from pipeline.ingest.layout import Layout
@@ -38,10 +36,7 @@ def with_shared_columns(
 
     def cells(layout: Layout, kind: str, place: int) -> list[tuple[str, str]]:
         if (layout.index, kind) not in fetched:
-            batches = engine.scan_rows(
-                layout, partial(_thinned, _name_sql(layout, kind), layout.spare, one_in)
-            )
-            fetched[layout.index, kind] = [row for batch in batches for row in batch]
+            fetched[layout.index, kind] = _thinned(engine, layout, kind, one_in)
         return [(row[0], row[1 + layout.spare.index(place)]) for row in fetched[layout.index, kind]]
 
     extra = [dict(layout.extra) for layout in layouts]
@@ -68,10 +63,10 @@ def _name_sql(layout: Layout, kind: str) -> str:
     return ""
 
 
-def _thinned(name: str, places: Sequence[int], one_in: int, db: DuckDBPyConnection, rows: str) -> Rows:
-    values = ", ".join(f"coalesce(upper(trim(c{place})), '')" for place in places)
-    named = f"SELECT {name} AS name, {values} FROM {rows}"
-    return db.sql(f"FROM ({named}) WHERE name <> '' AND hash(name) % {one_in} = 0").fetchall()
+def _thinned(engine: Engine, layout: Layout, kind: str, one_in: int) -> Rows:
+    values = ", ".join(f"coalesce(upper(trim(c{place})), '')" for place in layout.spare)
+    named = f"SELECT {_name_sql(layout, kind)} AS name, {values} FROM batch"
+    return select_tuples(engine, layout, f"FROM ({named}) WHERE name <> '' AND hash(name) % {one_in} = 0")
 
 
 def _is_evidence(*lists: list[tuple[str, str]]) -> bool:

@@ -128,6 +128,10 @@ class Layout:
         )
         return sorted({source for place in used if isinstance(place, int) for source in self.sources(place)})
 
+    def places_of(self, role: Role) -> list[int]:
+        """The columns of a role's first, second and third value."""
+        return [roles[role] for roles in (self.roles, *self.alternatives) if role in roles]
+
     def sources(self, place: int) -> Sequence[int]:
         """The columns of the header that this column is, or is made from."""
         return [place] if place < len(self.header) else self.derived[place - len(self.header)].places

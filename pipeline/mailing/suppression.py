@@ -19,8 +19,7 @@ from pipeline.common.arrays import table_of
 from pipeline.common.errors import JobError
 from pipeline.common.roles import Entity
 from pipeline.config.schema import ListSpec
-from pipeline.engines.empty_rows import rows_where
-from pipeline.engines.fetching import cleaned_batches
+from pipeline.engines.fetching import cleaned_batches, rows_where
 from pipeline.ingest.cleaning.name_words import known_given_names
 from pipeline.ingest.flags import names_the_dead
 from pipeline.ingest.layout import Flag

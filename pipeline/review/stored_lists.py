@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,11 +13,9 @@ from duckdb import DuckDBPyConnection
 from estimation.survey.design import Design
 from matchers.plausibility import plausibility
 from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, distinct
-from pipeline.common.arrays import numbers, table_of
 from pipeline.engines.base import Engine
 from pipeline.engines.choice import reopen_engine
-from pipeline.engines.fetching import clean_table, fetch, stack_fields
-from pipeline.ingest.blocking_keys import id_sql
+from pipeline.engines.fetching import clean_table, fetch, rows_with_ids, stack_fields
 from pipeline.ingest.layout import Layout
 from pipeline.results.findings import Findings
 from pipeline.results.store import load_arrays, load_findings, load_note, open_store
@@ -108,10 +106,9 @@ class StoredLists:
     def addresses_of(self, ids: Mapping[str, Sequence[str]]) -> Wide:
         """The rows that have these ids, which are given by the name of their list."""
         found = [
-            address(layout.index, rows)
+            address(layout.index, rows_with_ids(self.engine, layout, ids[layout.name]))
             for layout in self.layouts
             if ids.get(layout.name)
-            for rows in self.engine.scan_rows(layout, partial(_rows_with_ids, layout, ids[layout.name]))
         ]
         return np.concatenate([np.zeros(0, dtype=np.int64), *found])
 
@@ -153,9 +150,3 @@ def reopen_lists(folder: Path) -> Iterator[StoredLists]:
 def search_list(folder: Path, list_index: int, text: str, limit: int = 10) -> list[ShownRecord]:
     with reopen_lists(folder) as lists:
         return lists.search(list_index, text, limit)
-
-
-def _rows_with_ids(layout: Layout, ids: Sequence[str], db: DuckDBPyConnection, rows: str) -> Wide:
-    db.register("wanted_ids", table_of({"id": ids}))
-    query = f"SELECT row FROM {rows} WHERE {id_sql(layout)} IN (SELECT id FROM wanted_ids)"
-    return numbers(db.sql(query).to_arrow_table()["row"], np.int64)

@@ -1,16 +1,12 @@
 """Who holds a list's ids, in digests, so that a later run can tell whether they have gone to other people."""
 
-from functools import partial
-from typing import Any
-
 import numpy as np
-import pyarrow as pa
-from duckdb import DuckDBPyConnection
 
 from estimation.monitoring import Share
 from pipeline.common.arrays import numbers, taken
 from pipeline.common.digests import Digests, digest_texts
 from pipeline.engines.base import Engine
+from pipeline.engines.fetching import select_table
 from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.cleaned_fields import cleaned_texts
 from pipeline.ingest.layout import Layout
@@ -24,7 +20,8 @@ _FIELDS = (*_NAMES, "street", "birth_date", "email", "phone")
 
 def id_holders(engine: Engine, layout: Layout) -> Digests:
     """A row for each id among those of lowest digest: that digest, then each field's, or 0 for a blank."""
-    table = pa.concat_tables(engine.scan_rows(layout, partial(_lowest_ids, layout)))
+    query = f"SELECT *, md5_number_lower({id_sql(layout)}) AS id_digest FROM batch ORDER BY id_digest, row"
+    table = select_table(engine, layout, f"{query} LIMIT {_WATCHED_IDS}")
     table = taken(table, np.argsort(numbers(table["id_digest"], np.uint64))[:_WATCHED_IDS])
     fields = cleaned_texts(layout, table)
     holders = np.zeros((len(table), 1 + len(_FIELDS)), dtype=np.uint64)
@@ -50,8 +47,3 @@ def share_reassigned(before: Digests, after: Digests) -> Share | None:
     reassigned = ~same_name & (2 * differs.sum(axis=1) > compared.sum(axis=1))
     is_census = max(len(before), len(after)) < _WATCHED_IDS
     return Share(float(reassigned.mean()), 0.0 if is_census else 1 / len(now))
-
-
-def _lowest_ids(layout: Layout, db: DuckDBPyConnection, rows: str) -> Any:
-    query = f"SELECT *, md5_number_lower({id_sql(layout)}) AS id_digest FROM {rows} ORDER BY id_digest, row"
-    return db.sql(f"{query} LIMIT {_WATCHED_IDS}").to_arrow_table()

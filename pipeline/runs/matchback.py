@@ -9,7 +9,7 @@ from typing import Any
 from pipeline.common.notices import Progress, silent
 from pipeline.common.scratch import workspace
 from pipeline.config.loading import LoadedJob
-from pipeline.engines.hashed_values import with_plain_values
+from pipeline.engines.base import with_plain_values
 from pipeline.mailing.account import list_notices
 from pipeline.mailing.destinations import check_destinations, inputs_of
 from pipeline.mailing.responses import MAILING, RESPONSES, MailedRows, Responses, credit_responses

@@ -16,8 +16,7 @@ from pipeline.common.scratch import workspace
 from pipeline.config.loading import LoadedJob
 from pipeline.config.schema import Job
 from pipeline.config.variables import conceal
-from pipeline.engines.base import Engine
-from pipeline.engines.hashed_values import with_plain_values
+from pipeline.engines.base import Engine, with_plain_values
 from pipeline.mailing.account import account
 from pipeline.mailing.broker_account import accounts_of, write_account
 from pipeline.mailing.claims import claims_of

@@ -12,9 +12,8 @@ from duckdb import DuckDBPyConnection
 from pipeline.common.notices import Progress, silent
 from pipeline.config.loading import LoadedJob
 from pipeline.config.schema import Job
-from pipeline.engines.base import Engine
+from pipeline.engines.base import Engine, with_plain_values
 from pipeline.engines.choice import open_engine
-from pipeline.engines.hashed_values import with_plain_values
 from pipeline.mailing.labels import Labeller
 from pipeline.mailing.screening import screened
 from pipeline.results.store import create_store

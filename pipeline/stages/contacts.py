@@ -3,12 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 from duckdb import DuckDBPyConnection
 
-from pipeline.engines.base import Engine
-from pipeline.engines.hashed_values import places_of, with_plain_values
+from pipeline.engines.base import Engine, with_plain_values
+from pipeline.engines.fetching import select_tuples
 from pipeline.ingest.cleaning.contacts import FILLER_MAILBOXES, comparable_email, is_filler_email
 from pipeline.ingest.cleaning.phones import countries_shown
 from pipeline.ingest.layout import Layout
@@ -39,25 +38,17 @@ def settle_contacts(db: DuckDBPyConnection, engine: Engine, lists: Sequence[Load
 
 def _countries(engine: Engine, layout: Layout) -> Counter[str]:
     shown: Counter[str] = Counter()
-    for place in places_of(layout, "phone"):
-        batches = list(engine.scan_rows(layout, partial(_some_numbers, place)))
-        at_random = sorted({number for some, _ in batches for number in some})[:_EXAMINED]
+    for place in layout.places_of("phone"):
+        cells = f"(SELECT c{place} AS cell FROM batch WHERE c{place} <> '')"
+        lowest_hashes = f"SELECT hash(cell) AS place, cell FROM {cells} ORDER BY place LIMIT {_EXAMINED}"
+        at_random = sorted(set(select_tuples(engine, layout, lowest_hashes)))[:_EXAMINED]
         shown += countries_shown(number for _, number in at_random)
+        beginnings = f"""SELECT min(cell) FROM {cells} WHERE contains(cell, '+') OR prefix(cell, '00')
+            GROUP BY substr(cell, greatest(instr(cell, '+'), 1), 6)"""
+        marked = select_tuples(engine, layout, beginnings)
         # However rare a country is, and however the list is cut into batches, it counts once more.
-        shown.update(
-            {own for _, marked in batches for (number,) in marked for own in countries_shown([number])}
-        )
+        shown.update({own for (number,) in marked for own in countries_shown([number])})
     return shown
-
-
-def _some_numbers(
-    place: int, db: DuckDBPyConnection, rows: str
-) -> tuple[list[tuple[int, str]], list[tuple[str]]]:
-    cells = f"(SELECT c{place} AS cell FROM {rows} WHERE c{place} <> '')"
-    at_random = f"SELECT hash(cell) AS place, cell FROM {cells} ORDER BY place LIMIT {_EXAMINED}"
-    marked = f"""SELECT min(cell) FROM {cells} WHERE contains(cell, '+') OR prefix(cell, '00')
-        GROUP BY substr(cell, greatest(instr(cell, '+'), 1), 6)"""
-    return db.sql(at_random).fetchall(), db.sql(marked).fetchall()
 
 
 def _real_fillers(engine: Engine, lists: Sequence[LoadedList]) -> list[str]:
@@ -77,16 +68,12 @@ def _real_fillers(engine: Engine, lists: Sequence[LoadedList]) -> list[str]:
 def _holders(engine: Engine, layout: Layout) -> dict[str, set[str]]:
     """For each filler address on the list, the names in its rows."""
     holders = defaultdict(set)
-    for place in places_of(layout, "email"):
-        for batch in engine.scan_rows(layout, partial(_filler_rows, layout, place)):
-            for cell, name in batch:
-                if is_filler_email(address := comparable_email(cell)):
-                    holders[address].add(name)
-    return holders
-
-
-def _filler_rows(layout: Layout, place: int, db: DuckDBPyConnection, rows: str) -> list[tuple[str, str]]:
     names = [f"c{layout.roles[role]}" for role in ("surname", "full_name") if role in layout.roles]
-    name = f"upper(trim(concat('', {', '.join(names or ['NULL'])})))"
-    query = f"SELECT DISTINCT c{place}, {name} FROM {rows} WHERE regexp_matches(c{place}, '{_MAY_BE_FILLER}')"
-    return db.sql(query).fetchall()
+    name_sql = f"upper(trim(concat('', {', '.join(names or ['NULL'])})))"
+    for place in layout.places_of("email"):
+        may_be_filler = f"regexp_matches(c{place}, '{_MAY_BE_FILLER}')"
+        query = f"SELECT DISTINCT c{place}, {name_sql} FROM batch WHERE {may_be_filler}"
+        for cell, name in select_tuples(engine, layout, query):
+            if is_filler_email(address := comparable_email(cell)):
+                holders[address].add(name)
+    return holders

@@ -11,8 +11,8 @@ from duckdb import DuckDBPyConnection
 from pipeline.common.notices import Notice
 from pipeline.common.roles import Role
 from pipeline.common.text_columns import TextColumn
-from pipeline.engines.base import Engine
-from pipeline.engines.hashed_values import PLAIN_VALUES, places_of
+from pipeline.engines.base import PLAIN_VALUES, Engine
+from pipeline.engines.fetching import table_of_batch
 from pipeline.ingest.cleaning import emails_in
 from pipeline.ingest.cleaning.phones import COUNTRY_OF_CODE, dialled, is_valid, rules_of
 from pipeline.ingest.hashes import ALGORITHMS, OF_NOTHING, digest_sql
@@ -249,10 +249,7 @@ def _exists(db: DuckDBPyConnection, query: str) -> bool:
 
 def _values(engine: Engine, layout: Layout, roles: Sequence[Role], value: str) -> Iterator[Any]:
     """Batches of the distinct values of some SQL over each `cell` of these roles. No batch is empty."""
-    for place in (place for role in roles for place in places_of(layout, role)):
-        yield from filter(len, engine.scan_rows(layout, partial(_select, place, value)))
-
-
-def _select(place: int, value: str, db: DuckDBPyConnection, rows: str) -> Any:
-    values = f"SELECT {value} AS value FROM (SELECT c{place} AS cell FROM {rows})"
-    return db.sql(f"SELECT DISTINCT value FROM ({values}) WHERE value IS NOT NULL").to_arrow_table()
+    for place in (place for role in roles for place in layout.places_of(role)):
+        values = f"SELECT {value} AS value FROM (SELECT c{place} AS cell FROM batch)"
+        query = f"SELECT DISTINCT value FROM ({values}) WHERE value IS NOT NULL"
+        yield from filter(len, engine.scan_rows(layout, partial(table_of_batch, query, {})))

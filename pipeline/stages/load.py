@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from duckdb import DuckDBPyConnection
 
 from matchers.records import NAMING_FIELDS, Wide, among, starts_run
 from pipeline.common.arrays import table_of
@@ -18,7 +17,7 @@ from pipeline.common.roles import Entity
 from pipeline.config.schema import ListSpec
 from pipeline.engines.base import Engine
 from pipeline.engines.empty_rows import without_empty_rows, without_line_items
-from pipeline.engines.fetching import fetch
+from pipeline.engines.fetching import fetch, select_tuples
 from pipeline.engines.selected_rows import without_unselected
 from pipeline.engines.several_values import split_values
 from pipeline.engines.shared_columns import with_shared_columns
@@ -183,13 +182,9 @@ def _key_list(engine: Engine, source: LoadedList, parts: Sequence[str], seed: in
 
 def _some_values(engine: Engine, layout: Layout, place: int) -> list[str]:
     """Distinct values, chosen without regard to the order of the rows."""
-    found = {value for batch in engine.scan_rows(layout, partial(_lowest_hashes, place)) for value in batch}
+    query = f"SELECT DISTINCT hash(c{place}) AS h, c{place} FROM batch WHERE c{place} <> '' ORDER BY ALL"
+    found = set(select_tuples(engine, layout, f"{query} LIMIT {_EVIDENCE}"))
     return [text for _, text in sorted(found)[:_EVIDENCE]]
-
-
-def _lowest_hashes(place: int, db: DuckDBPyConnection, rows: str) -> list[tuple[int, str]]:
-    query = f"SELECT DISTINCT hash(c{place}) AS h, c{place} FROM {rows} WHERE c{place} <> '' ORDER BY ALL"
-    return db.sql(f"{query} LIMIT {_EVIDENCE}").fetchall()
 
 
 def _id_fault(engine: Engine, layout: Layout, repeated: Wide, identity: Digests) -> str | None:

@@ -12,10 +12,8 @@ from matchers.records import Flags
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.notices import Notice
 from pipeline.config.schema import Job
-from pipeline.engines.base import Engine
-from pipeline.engines.empty_rows import rows_where
-from pipeline.engines.fetching import cleaned_batches
-from pipeline.engines.hashed_values import with_plain_values
+from pipeline.engines.base import Engine, with_plain_values
+from pipeline.engines.fetching import cleaned_batches, rows_where
 from pipeline.ingest.hashes import digest_sql
 from pipeline.ingest.layout import UNWEIGHED, describe
 from pipeline.ingest.readers.every_table import Trouble

@@ -10,9 +10,8 @@ import pytest
 from phonenumbers import PhoneNumberFormat, PhoneNumberType
 
 from pipeline.config.schema import ListSpec
-from pipeline.engines.base import LocalEngine
+from pipeline.engines.base import LocalEngine, with_plain_values
 from pipeline.engines.fetching import clean_table
-from pipeline.engines.hashed_values import with_plain_values
 from pipeline.ingest.cleaning import emails_in, phones_in
 from pipeline.ingest.cleaning.contacts import clean_email
 from pipeline.ingest.cleaning.phones import clean_phone, countries_shown, rough_phone

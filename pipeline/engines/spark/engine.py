@@ -25,7 +25,7 @@ from pipeline.common.digests import Digests
 from pipeline.common.errors import DataError, ListOverlapError
 from pipeline.config.schema import Job, ListSpec
 from pipeline.config.variables import reveal_connections
-from pipeline.engines.base import OnRows
+from pipeline.engines.base import Engine, OnRows
 from pipeline.engines.spark.failures import explained
 from pipeline.engines.spark.partitions import Partitions
 from pipeline.engines.spark.pieces import Cut, FilePiece, Stamp, cut_files, executor_db, stage
@@ -125,7 +125,7 @@ def _on_rows(function: Callable[[Any, str], T], starts: list[int], number: int, 
 U = TypeVar("U")
 
 
-class SparkEngine:
+class SparkEngine(Engine):
     def __init__(self, loader: Loader) -> None:
         self._loader = loader
         self.lists: dict[int, SparkList] = {}
@@ -140,14 +140,12 @@ class SparkEngine:
         return self.lists[layout.index].loaded
 
     def scan_rows(self, layout: Layout, function: OnRows[T]) -> Iterator[T]:
-        return self.lists[layout.index].map(partial(_with_derived, layout, function)).collect()
+        return self.lists[layout.index].map(self._prepared(layout, function)).collect()
 
     def keep_keys(self, layout: Layout, function: OnRows[Keyed]) -> None:
         if layout.index in self._keys:
             self._keys[layout.index].release()
-        self._keys[layout.index] = (
-            self.lists[layout.index].map(partial(_with_derived, layout, function)).cached()
-        )
+        self._keys[layout.index] = self.lists[layout.index].map(self._prepared(layout, function)).cached()
 
     def scan_keys(self, layout: Layout, function: Callable[[Keyed], T]) -> Iterator[T]:
         return self._keys[layout.index].map(partial(_on_value, function)).collect()
@@ -164,7 +162,7 @@ class SparkEngine:
         return numbers(found["row"], np.int64), numbers(found["identity"], np.uint64)
 
     def stream_rows(self, layout: Layout, function: OnRows[T]) -> Iterator[T]:
-        return self.lists[layout.index].map(partial(_with_derived, layout, function)).stream()
+        return self.lists[layout.index].map(self._prepared(layout, function)).stream()
 
     def stream_keys(self, layout: Layout) -> Iterator[Keyed]:
         return self._keys[layout.index].stream()
@@ -182,10 +180,6 @@ class SparkEngine:
     def release_lists(self) -> None:
         while self.lists:
             self.lists.popitem()[1].tables.release()
-
-
-def _with_derived(layout: Layout, function: OnRows[T], db: DuckDBPyConnection, rows: str) -> T:
-    return function(db, layout.with_derived(rows))
 
 
 def _on_value(function: Callable[[U], T], number: int, value: U) -> T:
