@@ -20,7 +20,7 @@ from typing import Any
 from pipeline.app.project import Project
 from pipeline.common.errors import ListOverlapError, machine_trouble
 from pipeline.common.notices import Advance, Progress
-from pipeline.common.stopping import received, stop_on_signals
+from pipeline.common.stopping import received, stopping_on_signals
 from pipeline.config.source import Source
 from pipeline.ingest.readers import preview
 from pipeline.runs.requests import job_for_paths
@@ -163,9 +163,9 @@ def _main(request: str) -> int:
     job_file, kind, options = json.loads(request)
     gc.set_threshold(200_000, 50, 1000)  # As in the command.
     try:
-        stop_on_signals(lambda: 1)
-        threading.Thread(target=_stop_when_unheard, daemon=True).start()
-        _TASKS[kind](Project(Path(job_file)), _show_stage, **options)
+        with stopping_on_signals(lambda: 1):
+            threading.Thread(target=_stop_when_unheard, daemon=True).start()
+            _TASKS[kind](Project(Path(job_file)), _show_stage, **options)
     except BaseException as error:
         if os.environ.get("LISTOVERLAP_DEBUG"):
             raise

@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
-from pipeline.common.stopping import received, stop_on_signals
+from pipeline.common.stopping import received, stopping_on_signals
 
 __all__ = ["main"]
 
@@ -20,7 +20,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit with its status. Whatever goes wrong ends in a message, not a traceback."""
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     as_json = "--log-json" in arguments
-    stop_on_signals(lambda: _report_failure(KeyboardInterrupt(), received, as_json=as_json))
+    with stopping_on_signals(lambda: _report_failure(KeyboardInterrupt(), received, as_json=as_json)):
+        _run_command(arguments, as_json=as_json)
+
+
+def _run_command(arguments: list[str], *, as_json: bool) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

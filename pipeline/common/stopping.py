@@ -10,9 +10,9 @@ import shutil
 import signal
 import socket
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from types import FrameType
 
@@ -26,7 +26,8 @@ _leftovers: set[Path] = set()
 _finishing = threading.Lock()
 
 
-def stop_on_signals(last_words: Callable[[], int]) -> None:
+@contextmanager
+def stopping_on_signals(last_words: Callable[[], int]) -> Iterator[None]:
     """`last_words` tells the user, if the watchdog must end the process, and gives the exit status."""
 
     def interrupt(number: int, frame: FrameType | None) -> None:
@@ -34,14 +35,22 @@ def stop_on_signals(last_words: Callable[[], int]) -> None:
         if len(received) == 1 and not _finishing.locked():  # A second would break off the cleaning up.
             raise KeyboardInterrupt
 
+    # joblib's helper process tidies up after a forced end, and would add a Python warning to the log.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     received.clear()
     heeded = [number for number in _SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
     for number in heeded:
         signal.signal(number, interrupt)
     ear, mouth = socket.socketpair()
     mouth.setblocking(False)
-    signal.set_wakeup_fd(mouth.detach(), warn_on_full_buffer=False)
-    threading.Thread(target=_watch, args=(ear, heeded, last_words), daemon=True).start()
+    earlier, ended = signal.set_wakeup_fd(mouth.fileno(), warn_on_full_buffer=False), threading.Event()
+    threading.Thread(target=_watch, args=(ear, heeded, ended, last_words), daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
+        signal.set_wakeup_fd(earlier)
+        mouth.close()
 
 
 @contextmanager
@@ -76,12 +85,13 @@ def _remove(path: Path) -> None:
         path.unlink()
 
 
-def _watch(ear: socket.socket, heeded: list[int], last_words: Callable[[], int]) -> None:
-    while (number := ear.recv(1)[0]) not in heeded:
-        pass
-    time.sleep(_GRACE)
-    if not _leftovers:
-        time.sleep(_GRACE_AT_REST)
+def _watch(
+    ear: socket.socket, heeded: list[int], ended: threading.Event, last_words: Callable[[], int]
+) -> None:
+    with ear:
+        number = next((byte[0] for byte in iter(partial(ear.recv, 1), b"") if byte[0] in heeded), None)
+    if number is None or ended.wait(_GRACE) or (not _leftovers and ended.wait(_GRACE_AT_REST)):
+        return
     _finishing.acquire()
     received.append(number)
     status = 1

@@ -116,6 +116,16 @@ def test_the_history_reads_and_a_new_run_extends_it(folder, expected):
     assert set(reviewed) < set(runs_of(folder, "weekly"))
 
 
+def test_a_gated_merge_extends_the_history(folder, expected):
+    summary = document("merge", "weekly.yaml", "--checks", "--crosswalk", "ids.csv")
+
+    assert summary["checks"][1]["change"] is not None
+    *earlier, last = document("history", "weekly.yaml")["runs"]
+    assert [run["run"] for run in earlier] == [run["run"] for run in expected["history"]["runs"]]
+    assert last["merge"]["written"]
+    assert not any("merge" in run for run in earlier)
+
+
 @pytest.mark.parametrize("round", ["first", "rematch"])
 def test_every_old_decision_is_still_there(folder, expected, round):
     for run in runs_of(folder, "weekly"):
