@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline.common.console import in_a_notebook, showing
 from pipeline.common.errors import JobError
-from pipeline.common.job_files import is_job_file
 from pipeline.common.notices import Progress
 from pipeline.common.roles import Entity
 from pipeline.common.scratch import workspace
-from pipeline.config.loading import LoadedJob
+from pipeline.config.loading import LoadedJob, is_job_file
 from pipeline.config.yaml_text import Draft, read_draft
 from pipeline.explain.explanation import Explanation
 from pipeline.notebook.arguments import (

@@ -16,9 +16,8 @@ from typing import IO, Any, Literal
 from pipeline.app.yaml_edits import rewritten
 from pipeline.common.atomic import LOCK, exchange, locked, read_versioned, to_json, write_files
 from pipeline.common.errors import DataError, JobError
-from pipeline.common.job_files import is_job_file
 from pipeline.common.scratch import workspace
-from pipeline.config.loading import LoadedJob
+from pipeline.config.loading import LoadedJob, is_job_file
 from pipeline.config.schema import Job
 from pipeline.config.yaml_text import Draft, parse_draft, read_job_text
 from pipeline.review.outcome import decided_pairs

@@ -13,6 +13,7 @@ from pipeline.cli.run_commands import (
     LogJson,
     Overrides,
     Quiet,
+    add_words,
     exit_by_checks,
     shortest,
     with_label,
@@ -20,7 +21,6 @@ from pipeline.cli.run_commands import (
 from pipeline.common import shell
 from pipeline.common.console import Log, show
 from pipeline.common.errors import CheckError, JobError
-from pipeline.common.job_files import is_job_file
 
 
 def merge(
@@ -104,8 +104,6 @@ def merge(
             show(to_json({"format": FORMAT, "checks": refusal.checks, "run": run, "files": {}}))
         _conclude_checks(refusal.folder, log, "Nothing was written.", as_json=as_json, quiet=quiet)
     if not (as_json or log_json):
-        from pipeline.cli.guessed_words import add_words
-
         add_words(summary["warnings"], loaded.job.lists)
     if as_json:
         show(to_json(summary))
@@ -137,6 +135,8 @@ def _ways_to_settle(
     files: Sequence[Path], suppress: Sequence[Path], overrides: Sequence[str], job_folder: Path
 ) -> list[str]:
     """The commands that match every row in a run, and open its doubtful pairs."""
+    from pipeline.config.loading import is_job_file
+
     lists = files if is_job_file(files[0]) else [*files, *suppress]
     options = [word for one in (*overrides, "sample.size=all") for word in ("--set", one)]
     return [

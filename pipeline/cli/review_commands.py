@@ -60,7 +60,7 @@ def _queue_of(run: Path, doubtful: bool) -> Path:
     """The folder that holds the queue."""
     if not doubtful:
         return run
-    from pipeline.review.doubtful import doubtful_queue
+    from pipeline.review.queue import doubtful_queue
     from pipeline.review.storage import has_decisions
     from pipeline.runs.folders import runs_in
 

@@ -1,6 +1,8 @@
 """The commands that check and run a job, and those that look at its runs."""
 
 import json
+import os
+from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,6 +14,8 @@ from pipeline.common.console import Log, show
 from pipeline.common.errors import JobError
 
 if TYPE_CHECKING:
+    from pipeline.common.notices import Notice
+    from pipeline.config.source import Source
     from pipeline.reports.advice import Invocation
     from pipeline.reports.document import Report
 
@@ -72,16 +76,13 @@ def run(
         from pipeline.runs.workflow import execute
 
         if figures:
-            from pipeline.mailing.destinations import check_destinations, inputs_of
-            from pipeline.runs.table_output import save_figures
+            from pipeline.runs.table_output import check_destinations, inputs_of, save_figures
 
             check_destinations({"--figures": figures}, inputs_of(loaded.job))
         finished = execute(loaded, job_folder, out=out, progress=progress)
         if figures:
             save_figures(finished.report, figures)
     if not (as_json or log_json):
-        from pipeline.cli.guessed_words import add_words
-
         add_words(finished.report["warnings"], loaded.job.lists)
     invocation = Invocation([str(file) for file in files], overrides or ())
     _conclude(
@@ -266,7 +267,7 @@ def validate(
       listoverlap validate job.yaml
       listoverlap validate job.yaml --no-lists
     """
-    from pipeline.common.job_files import is_job_file
+    from pipeline.config.loading import is_job_file
     from pipeline.runs.previews import validate_job
     from pipeline.runs.requests import job_for_paths
 
@@ -295,3 +296,19 @@ def accept(
     accepted = [f"  {check['name']}" for check in past.accept(folder)]
     lead = f"The next run will be compared with {shortest(folder)}."
     show("\n".join([lead, *(["Accepted:", *accepted] if accepted else ["No check on change had failed."])]))
+
+
+def quote_words(source: "Source") -> str:
+    """A sentence on how a guessed encoding read some words. They are names, so only a terminal gets it."""
+    from pipeline.ingest.readers.formats import words_as_guessed
+
+    words = words_as_guessed(source) if os.isatty(1) else []
+    return f"Check that these words are spelt right: {', '.join(words)}." if words else ""
+
+
+def add_words(warnings: Iterable["Notice"], lists: Mapping[str, "Source"]) -> None:
+    """Change the warnings in place, once everything that keeps them has been written."""
+    for warning in warnings:
+        for name, source in lists.items():
+            if warning["code"] == "encoding_guessed" and warning["message"].startswith(f"List {name}: "):
+                warning["message"] = f"{warning['message']} {quote_words(source)}".rstrip()

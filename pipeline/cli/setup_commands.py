@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from pipeline.cli.run_commands import shortest
+from pipeline.cli.run_commands import quote_words, shortest
 from pipeline.common import shell
 from pipeline.common.console import Log, show
 from pipeline.common.errors import JobError
@@ -59,9 +59,8 @@ def init(
       listoverlap init subscribers.csv prospects.xlsx
       listoverlap init a.csv b.csv c.csv --checks --out nightly.yaml
     """
-    from pipeline.cli.guessed_words import quote_words
     from pipeline.cli.job_template import job_text
-    from pipeline.common.job_files import JOB_SUFFIXES
+    from pipeline.config.loading import JOB_SUFFIXES
     from pipeline.runs.requests import draft_from_lists, job_for_lists
 
     printing = str(out) == "-"

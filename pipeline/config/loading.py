@@ -17,8 +17,14 @@ from pipeline.config.schema import Job
 from pipeline.config.variables import conceal, expand_variables
 from pipeline.config.yaml_text import Draft, apply_overrides, read_draft
 
+JOB_SUFFIXES = (".yaml", ".yml", ".json")
 _SECTIONS = ("sample", "matcher", "output", "checks")
 _PACKED = (".gz", ".bz2", ".xz", ".zst", ".zip")
+
+
+def is_job_file(path: Path) -> bool:
+    """Whether a path that is given alone names a job, not a list."""
+    return path.suffix.lower() in (*JOB_SUFFIXES, "")
 
 
 @dataclass(frozen=True)

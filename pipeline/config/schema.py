@@ -1,17 +1,26 @@
 """The job: which lists to compare, and how."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, ValidationError, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from pipeline.common.roles import AlternativeRole, DateOrder, Entity, Role
 from pipeline.config import Section
 from pipeline.config.checks import Check
-from pipeline.config.mailing import CellsByColumn, CellText, Mailing
 from pipeline.config.source import Source
 
+Preference = Literal["latest", "earliest", "most", "least"]
 Share = Annotated[float, Field(gt=0, le=1)]
 
 _SEARCHING = ("fellegi_sunter", "fuzzy", "recordlinkage")
@@ -28,6 +37,47 @@ _KINDS_OF_KEY = {
     "threshold": (*_SEARCHING, "links"),
     "possible": (*_SEARCHING, "links"),
 }
+
+
+def _as_text(value: Any) -> Any:
+    """YAML reads 2026 as a number and `true` as a truth value, but every cell is text."""
+    return "" if value is None else str(value) if isinstance(value, int | float) else value
+
+
+def _as_list(values: Any) -> Any:
+    return values if isinstance(values, list | tuple | set) else [values]
+
+
+CellText = Annotated[str, BeforeValidator(_as_text)]
+CellsByColumn = dict[CellText, Annotated[list[CellText], Field(min_length=1), BeforeValidator(_as_list)]]
+
+
+class Mailing(Section):
+    prefer: list[Annotated[dict[Preference, CellText], Field(min_length=1)]] = Field(default_factory=list)
+    """Which row survives, before rank and fullness: the `latest` or `earliest` date in a column, or the
+    `most` or `least` of a number, as in `[{latest: Last Gift}, {most: Total}]`."""
+    fill_blanks: bool = False
+    """Fill blank `mail_` cells from the entity's other rows."""
+    split: dict[CellText, Annotated[float, Field(gt=0, le=1)]] | None = None
+    """Test panel: its share of each list, as in `{A: 0.9, B: 0.1}`. `sample.seed` decides the deal."""
+    columns: Annotated[list[CellText], Field(min_length=1)] | None = None
+    """The columns of the mailing file, in order. By default, all of them."""
+    fallback_salutation: str = "Dear Friend"
+    """For a row whose name gives nothing to greet by."""
+    fallback_addressee: str = "Current Resident"
+    """For a row that names nobody."""
+
+    @field_validator("split")
+    @classmethod
+    def _shares_make_one(cls, shares: dict[str, float] | None) -> dict[str, float] | None:
+        if shares is None:
+            return None
+        # Thirds may be written as 0.333.
+        if not math.isclose(total := sum(shares.values()), 1, abs_tol=0.002):
+            raise ValueError(f"has shares that add up to {total:g}. Make them add up to 1")
+        if not all(map(str.strip, shares)):
+            raise ValueError("has a panel with no name. Give it one")
+        return shares
 
 
 class FieldComparison(Section):

@@ -1,13 +1,15 @@
-"""The demonstration: a whole job on invented lists, set beside the truth."""
+"""The demonstration: a whole job on invented lists, with a reviewer who knows the truth."""
 
+import csv
 from itertools import count
 from pathlib import Path
 
-from pipeline.common.errors import JobError
+from pipeline.common.errors import DataError, JobError
 from pipeline.common.notices import Progress
 from pipeline.demo.lists import make_lists
 from pipeline.results.figures import Estimate
-from pipeline.review.simulated import answer_from_truth
+from pipeline.review.schedule import advance, due
+from pipeline.review.storage import READINGS, Queue, ShownRecord, open_log
 from pipeline.runs.folders import RUNS
 from pipeline.runs.reporting import refresh_report
 from pipeline.runs.requests import job_for_paths
@@ -64,3 +66,40 @@ def _empty_folder(wanted: Path | None) -> Path:
     if wanted.exists() and any(wanted.iterdir()):
         raise JobError(f"{wanted} holds other files. Give --folder a new or empty folder.")
     return wanted
+
+
+def answer_from_truth(folder: Path, truth_csv: Path, *, column: str | None = None) -> int:
+    """Answer every open question, and return how many records had a first reading.
+
+    The file has the columns list, id and `column`: by default `household` where the run counts households
+    and the file has that column, and otherwise `entity`. Like a sheet, this never searches for a match.
+    """
+    with truth_csv.open(encoding="utf-8-sig", newline="") as file:
+        truth = {(row["list"], row["id"]): row for row in csv.DictReader(file)}
+
+    def identity(queue: Queue, record: ShownRecord) -> str:
+        name = queue.lists[record.list_index]
+        try:
+            row = truth[name, record.id]
+            return row[column or (queue.entity if queue.entity in row else "entity")]
+        except KeyError:
+            raise DataError(f"{truth_csv} does not say who {record.id!r} on {name} is.") from None
+
+    read = 0
+    while True:
+        queue, cases = advance(folder)
+        if not (waiting := due(queue, cases.values())):
+            return read
+        read += sum(not case.decided for case, _ in waiting)
+        decisions = [
+            case.decide(
+                round,
+                candidate,
+                "yes" if identity(queue, case.item.subject) == identity(queue, candidate) else "no",
+                "simulated" if round in READINGS else f"simulated {round}",
+            )
+            for case, questions in waiting
+            for round, candidate in questions
+        ]
+        with open_log(folder) as log:
+            log.record("simulated", decisions)

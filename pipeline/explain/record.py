@@ -14,16 +14,15 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from pipeline.common.errors import DataError
-from pipeline.config.mailing import Mailing
+from pipeline.config.schema import Mailing
 from pipeline.engines.base import Engine
 from pipeline.engines.fetching import clean_table, fetch
 from pipeline.explain.explanation import RecordId, chance
 from pipeline.explain.likeness import Cleaned, agreement, decision_in_words, in_words, verdict
 from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.layout import Layout
-from pipeline.mailing.decisions import Decisions
 from pipeline.mailing.fates import GAVE_WAY, KEPT_OUT, REASONS, Fates, tests_of
-from pipeline.mailing.labels import Labeller
+from pipeline.mailing.labels import Decisions, Labeller
 from pipeline.reports.plain_text import INDENT, wrapped
 from pipeline.reports.wording import counted
 

@@ -20,7 +20,7 @@ from pipeline.config.error_messages import suggest
 from pipeline.engines.fetching import clean_table, fetch, stack_fields
 from pipeline.ingest.blocking_keys import Keyed, key_rows
 from pipeline.ingest.layout import Layout
-from pipeline.ingest.readers.target import sql_path
+from pipeline.ingest.readers.reader import sql_path
 from pipeline.results.figures import RunMetadata
 from pipeline.results.store import Linkage, load_arrays, load_edges, load_linkage, load_note
 from pipeline.review.stored_lists import StoredLists, address, list_and_row, reopen_lists

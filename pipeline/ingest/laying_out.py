@@ -19,11 +19,10 @@ from pipeline.ingest.guessing.headers import read_header
 from pipeline.ingest.guessing.table import NAMES
 from pipeline.ingest.guessing.unused import left_out
 from pipeline.ingest.hashes import guess_hashed
-from pipeline.ingest.layout import SURNAME_INITIAL, Flag, Layout, derive, describe, in_capitals
+from pipeline.ingest.layout import SURNAME_INITIAL, Flag, Layout, RowFilter, derive, describe, in_capitals
 from pipeline.ingest.people import is_title
 from pipeline.ingest.readers import PREVIEW_ROWS, Preview, find_column, preview
 from pipeline.ingest.readers.every_table import AllTables, FoundTable, read_every_table
-from pipeline.ingest.row_filters import RowFilter
 from pipeline.ingest.suppression_list import Gathered, gather, without_prose
 
 _MAY_HOLD_A_PLACE: tuple[Role, ...] = ("address", "address2", "city")

@@ -11,7 +11,6 @@ from unicodedata import category, normalize
 from pipeline.common.roles import Role
 from pipeline.ingest.cleaning import Conventions
 from pipeline.ingest.derived import SEVERAL_IN_A_CELL, Derived
-from pipeline.ingest.row_filters import RowFilter
 
 if TYPE_CHECKING:
     from pipeline.config.schema import ListSpec
@@ -51,6 +50,28 @@ class Flag:
         return (
             f"if(regexp_matches(c{self.place}, '(?i){pattern}'), {marks}, false)" if self.is_remark else marks
         )
+
+
+@dataclass(frozen=True)
+class RowFilter:
+    """Chooses rows by a cell. Case, outer spaces and leading zeros do not count: spreadsheets change them."""
+
+    place: int
+    values: Sequence[str]
+    keeps: bool
+    """Whether the rows that pass are those with one of the values, or all the others."""
+
+    @property
+    def sql(self) -> str:
+        values = (
+            _as_filtered("'" + value.replace("'", "''").replace("\0", "") + "'") for value in self.values
+        )
+        cell = _as_filtered(f"coalesce(c{self.place}, '')")
+        return f"{cell} {'IN' if self.keeps else 'NOT IN'} ({', '.join(values)})"
+
+
+def _as_filtered(text: str) -> str:
+    return rf"regexp_replace(upper(trim({text})), '^0+(\d)', '\1')"
 
 
 @dataclass(frozen=True)

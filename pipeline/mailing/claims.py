@@ -14,17 +14,16 @@ from pipeline.common.arrays import numbers
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
 from pipeline.common.text_columns import TextColumn
-from pipeline.config.mailing import Preference
-from pipeline.config.schema import Job
+from pipeline.config.schema import Job, Preference
 from pipeline.engines.base import Engine
 from pipeline.engines.fetching import select_columns
-from pipeline.engines.selected_rows import selected_rows
 from pipeline.ingest.cleaning import fold, is_filler, settle
 from pipeline.ingest.cleaning.dates import clean_date
 from pipeline.ingest.layout import Layout, describe
 from pipeline.ingest.readers import find_column
 from pipeline.mailing.addresses import grade_addresses
 from pipeline.mailing.fates import Claims
+from pipeline.stages.hidden_rows import selected_rows
 from pipeline.stages.load import LoadedList
 
 _CURRENCY = "(?:[A-Z]{0,3}[$£€¥]|[A-Z]{2,3})?"

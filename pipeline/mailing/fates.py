@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from matchers.records import Flags, Floats, Integers, Wide, starts_run
 from pipeline.common.arrays import numbers, table_of
 from pipeline.common.text_columns import TextColumn
-from pipeline.config.mailing import Mailing
+from pipeline.config.schema import Mailing
 from pipeline.engines.base import Engine
 from pipeline.ingest.cleaning import FILLERS
 from pipeline.ingest.layout import Layout

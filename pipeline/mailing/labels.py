@@ -1,27 +1,133 @@
-"""From matched records to each one's entity.
+"""From matched records to each one's entity, obeying what people decided about pairs of rows.
 
 This is all that the mailing file needs to know of matching. `fates.py` then chooses the rows.
 """
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import chain
+from typing import Any
 
 import numpy as np
 from duckdb import DuckDBPyConnection
 
 from matchers.columns import Column
+from matchers.entities import connected
 from matchers.records import Flags, Integers, Pairs, Records, Wide
 from matchers.result import Matching
+from pipeline.common.arrays import table_of
 from pipeline.common.roles import Entity
 from pipeline.engines.base import Engine
-from pipeline.mailing.decisions import Decisions, bound_labels
+from pipeline.ingest.blocking_keys import id_sql
+from pipeline.ingest.layout import Layout
 from pipeline.mailing.identifiers import identifiers_of
+from pipeline.review.outcome import DecidedPair, DecidedRow
+from pipeline.review.storage import content_digest
 from pipeline.stages.block import Candidates
 from pipeline.stages.linking import Linker
 from pipeline.stages.match.settings import MatchSettings
 
 _ROW_BITS = 48
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """Pairs of rows of today's lists. The first two arrays are pairs by their two ends."""
+
+    list_index: Wide = field(default_factory=lambda: np.zeros((0, 2), dtype=np.int64))
+    row: Wide = field(default_factory=lambda: np.zeros((0, 2), dtype=np.int64))
+    same: Any = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    stale: int = 0
+    """Decisions on rows that have changed or gone, which are not among them."""
+
+
+def locate(engine: Engine, layouts: Sequence[Layout], decided: Sequence[DecidedPair]) -> Decisions:
+    """Find each pair's rows again. Of several decisions on a pair the last stands."""
+    names = {layout.name for layout in layouts}
+    pairs = [pair for pair in decided if {pair.one.list_name, pair.other.list_name} <= names]
+    rows = {row for pair in pairs for row in (pair.one, pair.other)}
+    places = {
+        row: (layout.index, number)
+        for layout in layouts
+        for row, number in _find(
+            engine, layout, [row for row in rows if row.list_name == layout.name]
+        ).items()
+    }
+    found = [pair for pair in pairs if pair.one in places and pair.other in places]
+    answers = {tuple(sorted((places[pair.one], places[pair.other]))): pair.same for pair in found}
+    ends = np.array(list(answers), dtype=np.int64).reshape(-1, 2, 2)
+    stale = len({(pair.one, pair.other) for pair in pairs} - {(pair.one, pair.other) for pair in found})
+    return Decisions(ends[:, :, 0], ends[:, :, 1], np.array(list(answers.values()), dtype=bool), stale)
+
+
+def _find(engine: Engine, layout: Layout, rows: Collection[DecidedRow]) -> dict[DecidedRow, int]:
+    """By id and content. Row numbers shift when a file is edited, so there the content alone will do."""
+    if not rows:
+        return {}
+    ids, contents = table_of({"id": sorted({row.id for row in rows})}), {row.content for row in rows}
+    by_id = {
+        (own_id, content): number
+        for batch in engine.scan_rows(layout, partial(_with_contents, layout, ids, contents))
+        for number, own_id, content in batch
+    }
+    found = {row: by_id[row.id, row.content] for row in rows if (row.id, row.content) in by_id}
+    if layout.id is not None or len(found) == len(rows):
+        return found
+    everywhere = engine.scan_rows(layout, partial(_with_contents, layout, None, contents))
+    first = {content: number for number, _, content in sorted(chain(*everywhere), reverse=True)}
+    return {row: first[row.content] for row in rows if row.content in first} | found
+
+
+def _with_contents(
+    layout: Layout, ids: Any, contents: Collection[str], db: DuckDBPyConnection, rows: str
+) -> list[tuple[int, str, str]]:
+    cells = ", ".join(f"coalesce(c{place}, '')" for place in layout.fields.values())
+    query = f"SELECT row, id, {cells} FROM (SELECT *, {id_sql(layout)} AS id FROM {rows})"
+    if ids is not None:
+        db.register("decided_ids", ids)
+        query += " SEMI JOIN decided_ids USING (id)"
+    digests = (
+        (number, own_id, content_digest(dict(zip(layout.fields, texts, strict=True))))
+        for number, own_id, *texts in db.sql(query).fetchall()
+    )
+    return [one for one in digests if one[2] in contents]
+
+
+def bound_labels(records: Records, matching: Matching, same: Pairs, different: Pairs) -> Integers:
+    """Each record's entity, with every `same` pair together and every `different` pair apart.
+
+    An entity that holds a `different` pair is put together afresh from its links, the strongest first,
+    skipping each that would join such a pair. Where answers contradict each other, a "no" therefore wins.
+    """
+    linked = matching.linked.label
+    if not len(same) and not len(different):
+        return linked
+    label = connected(records, Pairs(np.arange(len(linked), dtype=np.int32), linked) + same).label
+    broken = np.isin(label, label[different.left[label[different.left] == label[different.right]]])
+    pairs, least = matching.pairs, min(matching.possible, matching.threshold)
+    inside = broken[pairs.left] & (linked[pairs.left] == linked[pairs.right]) & (matching.score >= least)
+    strongest_first = np.lexsort((pairs[inside].codes(), -matching.score[inside]))
+    links = same[broken[same.left]] + pairs[inside][strongest_first]
+    for members in _regrouped(np.flatnonzero(broken).tolist(), links, different):
+        label[members] = min(members)
+    return label
+
+
+def _regrouped(records: Sequence[int], links: Pairs, different: Pairs) -> Iterator[list[int]]:
+    group = {record: {record} for record in records}
+    apart: Mapping[int, set[int]] = defaultdict(set)
+    for one, other in zip(different.left.tolist(), different.right.tolist(), strict=True):
+        apart[one].add(other)
+        apart[other].add(one)
+    for one, other in zip(links.left.tolist(), links.right.tolist(), strict=True):
+        small, large = sorted((group[one], group[other]), key=len)
+        if small is not large and all(apart[record].isdisjoint(large) for record in small):
+            large |= small
+            group |= dict.fromkeys(small, large)
+    for members in {id(members): members for members in group.values()}.values():
+        yield sorted(members)
 
 
 @dataclass(frozen=True)

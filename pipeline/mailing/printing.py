@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from matchers.records import Flags, Integers, Wide, starts_run
 from pipeline.common.arrays import equal_pairs, flags, numbers, table_of, text_array, whole
 from pipeline.common.text_columns import TextColumn, join
-from pipeline.config.mailing import Mailing
+from pipeline.config.schema import Mailing
 from pipeline.ingest import people as named
 from pipeline.ingest.cleaning import fold
 from pipeline.ingest.people import People, proper_case

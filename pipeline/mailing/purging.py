@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from estimation.survey.incomparable import NEARLY_ALL
+from estimation.survey.unseen import NEARLY_ALL
 from matchers.records import Flags, Floats, Pairs, Wide, distinct
 from matchers.result import Matching, in_doubt
 from pipeline.common.arrays import text_array

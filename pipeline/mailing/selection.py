@@ -14,13 +14,12 @@ from numpy.typing import NDArray
 from matchers.records import Flags, Floats, Wide, distinct
 from pipeline.common.arrays import numbers, table_of, taken, text_array, whole
 from pipeline.common.text_columns import TextColumn
-from pipeline.config.mailing import Mailing
-from pipeline.config.schema import Job
+from pipeline.config.schema import Job, Mailing
 from pipeline.engines.base import Engine
 from pipeline.engines.fetching import select_columns
 from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.layout import Layout
-from pipeline.ingest.readers.target import sql_path
+from pipeline.ingest.readers.reader import sql_path
 from pipeline.mailing.addresses import with_zeros
 from pipeline.mailing.columns import MAIL_ROLES, chosen_columns, label_cells, mail_cells, original_columns
 from pipeline.mailing.fates import GAVE_WAY, KEPT, KEPT_OUT, NO_ADDRESS, REASONS, Fates, tests_of

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimation.results import critical_point
-from estimation.survey.incomparable import NEARLY_ALL, most_hidden
 from estimation.survey.margins import Steps, skewed_margins
+from estimation.survey.unseen import NEARLY_ALL, most_hidden
 from matchers.records import Wide
 from pipeline.results.figures import Estimate
 

@@ -25,10 +25,9 @@ from pipeline.ingest.flags import names_the_dead
 from pipeline.ingest.layout import Flag
 from pipeline.ingest.people import may_be_one_name
 from pipeline.ingest.readers.every_table import Trouble
-from pipeline.mailing.decisions import Decisions
 from pipeline.mailing.exact_matches import RULES, ExactMatches, exact_matches, store_fields
 from pipeline.mailing.identifiers import Profile, identifiers_of
-from pipeline.mailing.labels import Labeller
+from pipeline.mailing.labels import Decisions, Labeller
 from pipeline.stages.load import KeyedList, LoadedList, is_nameless
 
 BY_MATCHER = len(RULES)

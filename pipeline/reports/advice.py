@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pipeline.common import shell
-from pipeline.common.job_files import is_job_file
+from pipeline.config.loading import is_job_file
 from pipeline.reports import review_wording, wording
 from pipeline.reports.document import Report, can_be_accepted, status_of
 from pipeline.reports.new_names import is_campaign

@@ -9,9 +9,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from estimation.survey.design import Integers, ModelOutcomes, Outcomes
-from estimation.survey.groups import Floats
+from estimation.survey.design import Design, Integers, ModelOutcomes, Outcomes
+from estimation.survey.groups import Floats, members
+from estimation.survey.solution import Figure
 from pipeline.common.roles import Entity
+from pipeline.results.figures import Estimate
 
 __all__ = ["Floats", "Integers", "ModelOutcomes", "Outcomes"]  # Passed on, beside all that is defined here.
 
@@ -156,3 +158,31 @@ class Verdicts:
     chances: tuple[float, float] = (1.0, 1.0)
     """That a record is opened at random to depth 1, and to depth 2."""
     work: Workload | None = None
+
+
+def design_of(findings: Findings) -> Design:
+    return Design(
+        findings.sample.stratum,
+        np.array([stratum.list_index for stratum in findings.strata], dtype=np.intp),
+        np.array([stratum.rows for stratum in findings.strata], dtype=np.float64),
+        np.array([stratum.sampled for stratum in findings.strata], dtype=np.float64),
+        findings.sample_only,
+        findings.design == "independent",
+    )
+
+
+def best_outcomes(findings: Findings) -> Outcomes:
+    """The most that the machine alone can say."""
+    return findings.model.expected if findings.model else findings.linked
+
+
+def names_in(findings: Findings, group: int) -> list[str]:
+    return sorted(findings.list_names[place] for place in members(group))
+
+
+def key_of(findings: Findings, group: int) -> str:
+    return "&".join(names_in(findings, group))
+
+
+def as_estimate(figure: Figure) -> Estimate:
+    return {"value": figure.value, "low": figure.low, "high": figure.high, "se": figure.se}

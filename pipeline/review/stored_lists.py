@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,14 +16,17 @@ from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, dist
 from pipeline.engines.base import Engine
 from pipeline.engines.choice import reopen_engine
 from pipeline.engines.fetching import clean_table, fetch, rows_with_ids, stack_fields
+from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.layout import Layout
-from pipeline.results.findings import Findings
+from pipeline.results.findings import Findings, design_of
 from pipeline.results.store import load_arrays, load_findings, load_note, open_store
-from pipeline.review.search_box import search_words
 from pipeline.review.storage import ShownRecord, content_digest
-from pipeline.stages.estimate.arrays import design_of
 
 _ROW_BITS = 48
+_MOST_WORDS = 8
+_START = 3
+_SEPARATORS = (",", "-", "–", ". ")
+"""These end a word, in the text typed and in the rows, so that "Lee" finds "Belazejewski-Lee"."""
 
 
 def address(list_index: int | Integers | Wide, row: Wide) -> Wide:
@@ -96,7 +99,7 @@ class StoredLists:
 
     def search(self, list_index: int, text: str, limit: int) -> list[ShownRecord]:
         """The rows of a list that best fit the words typed."""
-        found = address(list_index, search_words(self.engine, self.layouts[list_index], text, limit))
+        found = address(list_index, _search_words(self.engine, self.layouts[list_index], text, limit))
         shown = self.shown(found)
         return [shown[where] for where in found.tolist()]
 
@@ -150,3 +153,31 @@ def reopen_lists(folder: Path) -> Iterator[StoredLists]:
 def search_list(folder: Path, list_index: int, text: str, limit: int = 10) -> list[ShownRecord]:
     with reopen_lists(folder) as lists:
         return lists.search(list_index, text, limit)
+
+
+def _search_words(engine: Engine, layout: Layout, text: str, limit: int) -> Wide:
+    """For the page's search box: the rows that hold the most of the words, or of their starts."""
+    for separator in _SEPARATORS:
+        text = text.replace(separator, " ")
+    words = text.split()[:_MOST_WORDS]
+    batches = engine.scan_rows(layout, partial(_best_rows, layout, words, limit)) if words else ()
+    found = sorted(hit for batch in batches for hit in batch)
+    return np.array([row for _, row in found[:limit]], dtype=np.int64)
+
+
+def _best_rows(
+    layout: Layout, words: list[str], limit: int, db: DuckDBPyConnection, rows: str
+) -> list[tuple[int, int]]:
+    cells = ", ".join([id_sql(layout), *(f"c{place}" for place in layout.fields.values())])
+    line = f"' ' || upper(strip_accents(concat_ws(' ', {cells}))) || ' '"
+    for separator in _SEPARATORS:
+        line = f"replace({line}, '{separator}', ' ')"
+    typed = [f"upper(strip_accents(${place + 1}))" for place in range(len(words))]
+    # A whole word counts most; its first letters alone still find a misspelt one.
+    points = " + ".join(
+        f"contains(line, ' ' || {word} || ' ')::INTEGER + 2 * contains(line, {word})::INTEGER"
+        f" + contains(line, ' ' || left({word}, {_START}))::INTEGER"
+        for word in typed
+    )
+    query = f"SELECT -({points}) AS rank, row FROM (SELECT row, {line} AS line FROM {rows}) WHERE rank < 0"
+    return db.execute(f"{query} ORDER BY ALL LIMIT {int(limit)}", words).fetchall()

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from pipeline.common.errors import JobError
-from pipeline.common.job_files import is_job_file
 from pipeline.common.notices import Progress
 from pipeline.common.scratch import workspace
+from pipeline.config.loading import is_job_file
 from pipeline.config.variables import concealing_errors
 from pipeline.config.yaml_text import Draft
 from pipeline.explain.explanation import RecordId

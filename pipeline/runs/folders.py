@@ -16,9 +16,8 @@ from typing_extensions import TypedDict
 
 from pipeline.common.atomic import LOCK, locked, read_versioned
 from pipeline.common.errors import DataError
-from pipeline.common.job_files import JOB_SUFFIXES
 from pipeline.common.passwords import without_passwords
-from pipeline.config.loading import read_output_folder
+from pipeline.config.loading import JOB_SUFFIXES, read_output_folder
 from pipeline.config.schema import Job
 from pipeline.config.variables import conceal
 from pipeline.reports.document import Change, CheckResult, InputRecord, RunInfo, TrendPoint

@@ -11,12 +11,11 @@ from pipeline.common.scratch import workspace
 from pipeline.config.loading import LoadedJob
 from pipeline.engines.base import with_plain_values
 from pipeline.mailing.account import list_notices
-from pipeline.mailing.destinations import check_destinations, inputs_of
 from pipeline.mailing.responses import MAILING, RESPONSES, MailedRows, Responses, credit_responses
 from pipeline.mailing.table_files import as_arrow
 from pipeline.results.matchback import Matchback
 from pipeline.runs.lifecycle import plain_errors
-from pipeline.runs.table_output import write_together
+from pipeline.runs.table_output import check_destinations, inputs_of, write_together
 from pipeline.runs.workflow import open_lists
 from pipeline.stages.contacts import settle_contacts
 from pipeline.stages.linking import ListsToLink

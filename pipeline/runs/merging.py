@@ -21,10 +21,8 @@ from pipeline.mailing.account import account
 from pipeline.mailing.broker_account import accounts_of, write_account
 from pipeline.mailing.claims import claims_of
 from pipeline.mailing.crosswalk import Crosswalk, sole_writer
-from pipeline.mailing.decisions import locate
-from pipeline.mailing.destinations import check_destinations, inputs_of
 from pipeline.mailing.fates import Fates, choose
-from pipeline.mailing.labels import Labeller
+from pipeline.mailing.labels import Labeller, locate
 from pipeline.mailing.purging import Purge
 from pipeline.mailing.selection import Selection, kept_headers, link_chances
 from pipeline.mailing.table_files import as_arrow
@@ -35,7 +33,7 @@ from pipeline.runs.folders import in_use, read_manifest, resolve_run, run_order,
 from pipeline.runs.gate import passed_gate, unjudged_checks
 from pipeline.runs.inputs import Inputs
 from pipeline.runs.lifecycle import plain_errors
-from pipeline.runs.table_output import FileContent, write_together
+from pipeline.runs.table_output import FileContent, check_destinations, inputs_of, write_together
 from pipeline.runs.workflow import open_lists
 from pipeline.stages.contacts import settle_contacts
 from pipeline.stages.linking import ListsToLink

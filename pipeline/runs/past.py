@@ -14,8 +14,16 @@ from pipeline.config.checks import Check
 from pipeline.config.schema import Job
 from pipeline.reports.document import CheckResult, InputRecord, RunInfo, TrendPoint, overall
 from pipeline.results.store import load_findings
-from pipeline.runs import feed_checks
-from pipeline.runs.checking import check_change, is_judged_once
+from pipeline.runs.checking import (
+    check_age,
+    check_change,
+    check_changed,
+    check_ids,
+    check_share_change,
+    check_share_limits,
+    check_warnings,
+    is_judged_once,
+)
 from pipeline.runs.folders import ACCEPTED, Manifest, in_use, is_run, read_manifest, runs_in
 from pipeline.runs.history import is_unwritten_merge, read_history, timestamp, trend_up_to
 from pipeline.runs.reporting import estimator
@@ -137,19 +145,19 @@ def judge_run(
             # What a refused merge read was never published, so it is still new.
             published = filterfalse(is_unwritten_merge, past.trend)
             others = [point for point in published if not is_retry(run, inputs, point)]
-            result = feed_checks.check_changed(check, job, inputs[check.changed], others)
+            result = check_changed(check, job, inputs[check.changed], others)
         elif check.hours_old:
-            result = feed_checks.check_age(check, job, inputs[check.hours_old], run["started"])
+            result = check_age(check, job, inputs[check.hours_old], run["started"])
         elif check.reassigned_ids:
-            result = feed_checks.check_ids(check, job, now, baseline)
+            result = check_ids(check, job, now, baseline)
         elif check.no_warnings:
-            result = feed_checks.check_warnings(check, job, now, baseline)
+            result = check_warnings(check, job, now, baseline)
         elif not (check.filled or check.agreement):
             result = check_change(check, job, now, baseline)
         elif check.has_baseline:
-            result = feed_checks.check_share_change(check, job, now.shares(check), baseline)
+            result = check_share_change(check, job, now.shares(check), baseline)
         else:
-            result = feed_checks.check_share_limits(check, job, now.shares(check))
+            result = check_share_limits(check, job, now.shares(check))
         results.append(result)
         if baseline and result["compared_with"]:
             baselines[key] = baseline

@@ -12,7 +12,7 @@ from pipeline.reports.document import FORMAT, CheckResult, Report, TrendPoint, o
 from pipeline.reports.html import render
 from pipeline.reports.plain_text import table, wrapped
 from pipeline.results.figures import Figures, Projection, ReviewFigures, group_of
-from pipeline.results.findings import Findings, Verdicts
+from pipeline.results.findings import Findings, Verdicts, key_of
 from pipeline.results.store import load_findings
 from pipeline.review.outcome import load_verdicts
 from pipeline.runs.checking import FiguresAt, check_limits, is_judged_once
@@ -20,7 +20,6 @@ from pipeline.runs.folders import Manifest, in_use, read_manifest
 from pipeline.runs.history import POINT, as_history
 from pipeline.runs.snapshot import tracked_groups
 from pipeline.stages.estimate import compute_figures
-from pipeline.stages.estimate.arrays import key_of
 from pipeline.stages.estimate.plans import SECONDS_FOR_A_PAIR, Forecast
 
 _TURN = ".report.lock"

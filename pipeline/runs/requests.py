@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.common.errors import JobError
-from pipeline.common.job_files import is_job_file
-from pipeline.config.loading import LoadedJob, check_draft, draft_from_files
+from pipeline.config.loading import LoadedJob, check_draft, draft_from_files, is_job_file
 from pipeline.config.yaml_text import Draft, read_draft
 from pipeline.runs.folders import default_job_folder, job_folder_of
 from pipeline.runs.history import note_failure

@@ -27,9 +27,8 @@ from pipeline.config.checks import Check
 from pipeline.config.schema import Job
 from pipeline.reports.document import Change
 from pipeline.results.figures import Estimate, Figures, RunMetadata, Uncertainty, group_of
-from pipeline.results.findings import Findings, Floats
+from pipeline.results.findings import Findings, Floats, best_outcomes
 from pipeline.stages.estimate import record_values
-from pipeline.stages.estimate.arrays import best_outcomes
 from pipeline.stages.estimate.new_names import Campaign
 
 FORMAT = 1

@@ -14,8 +14,8 @@ from pipeline.config.loading import LoadedJob
 from pipeline.config.schema import Job
 from pipeline.engines.base import Engine, with_plain_values
 from pipeline.engines.choice import open_engine
+from pipeline.mailing.for_estimates import screened
 from pipeline.mailing.labels import Labeller
-from pipeline.mailing.screening import screened
 from pipeline.results.store import create_store
 from pipeline.review.outcome import load_verdicts
 from pipeline.runs.lifecycle import FinishedRun, PendingRun, pending_run, publish_report

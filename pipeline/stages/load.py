@@ -16,18 +16,17 @@ from pipeline.common.notices import Notice
 from pipeline.common.roles import Entity
 from pipeline.config.schema import ListSpec
 from pipeline.engines.base import Engine
-from pipeline.engines.empty_rows import without_empty_rows, without_line_items
 from pipeline.engines.fetching import fetch, select_tuples
-from pipeline.engines.selected_rows import without_unselected
-from pipeline.engines.several_values import split_values
-from pipeline.engines.shared_columns import with_shared_columns
 from pipeline.ingest.blocking_keys import Keyed, available_parts, key_rows
 from pipeline.ingest.cleaning import NEEDS_EVIDENCE, settle
+from pipeline.ingest.derived import MOST_VALUES, PARTS_OF_ADDRESS, SEVERAL_IN_A_CELL, count_sql
 from pipeline.ingest.guessing.unused import pair_columns
 from pipeline.ingest.laying_out import LaidOut, lay_out_lists, require_roles
 from pipeline.ingest.layout import Layout, describe
 from pipeline.ingest.readers import Loaded
 from pipeline.ingest.suppression_list import Gathered
+from pipeline.stages.hidden_rows import without_empty_rows, without_line_items, without_unselected
+from pipeline.stages.shared_columns import with_shared_columns
 
 _EVIDENCE = 5000
 _BLANK_ID = digest_texts(table_of({"id": [""]})["id"])[0]
@@ -141,7 +140,7 @@ def _settled(engine: Engine, layout: Layout, spec: ListSpec, loaded: Loaded) -> 
         raise DataError(
             f"`full_size` is {spec.full_size:,}, but {where} has {loaded.rows:,} rows. Correct it."
         )
-    layout, too_many = split_values(engine, layout, where)
+    layout, too_many = _split_values(engine, layout, where)
     evidence = {
         role: _some_values(engine, layout, place)
         for role, place in layout.roles.items()
@@ -223,3 +222,27 @@ def _number_copies(engine: Engine, layout: Layout, rows: Wide, identity: Digests
     copy = place - np.maximum.accumulate(np.where(starts_run(identity[order]), place, 0))
     by_row = np.argsort(rows[order])
     return rows[order][by_row], copy[by_row].astype(np.uint64)
+
+
+def _split_values(engine: Engine, layout: Layout, where: str) -> tuple[Layout, list[Notice]]:
+    """The layout with a column for each value, where some row has several. `where` names the list."""
+    notices: list[Notice] = []
+    roles = [role for role in SEVERAL_IN_A_CELL if role in layout.roles]
+    places = [role for role in PARTS_OF_ADDRESS if role in layout.roles]
+    if "address" in places and not any("address" in own for own in layout.alternatives):
+        roles.append("address")
+    for role in roles:
+        count = count_sql(role, layout.sources(layout.roles[role]))
+        query = f"SELECT n, count(*) FROM (SELECT {count} AS n FROM batch) WHERE n > 1 GROUP BY n"
+        several = select_tuples(engine, layout, query)
+        if several:
+            most = max(values for values, _ in several)
+            for part in places if role == "address" else [role]:
+                layout = layout.with_values(part, min(most, MOST_VALUES))
+        if over := sum(rows for values, rows in several if values > MOST_VALUES):
+            message = (
+                f"In {where}, {over:,} of the rows have more than {MOST_VALUES} values for {role}. Only the "
+                f"first {MOST_VALUES} were compared. Put the columns that matter most first under `columns`."
+            )
+            notices.append({"code": "too_many_values", "message": message})
+    return layout, notices

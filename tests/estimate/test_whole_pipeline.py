@@ -8,8 +8,8 @@ import pytest
 import pipeline
 from benchmarks.coverage_pipeline import job_for, matched_once, study, write_lists
 from pipeline.demo import lists as demo
+from pipeline.demo.demonstration import answer_from_truth
 from pipeline.results.store import load_findings
-from pipeline.review.simulated import answer_from_truth
 from pipeline.stages import sample as sampling
 from pipeline.stages.estimate import compute_figures
 

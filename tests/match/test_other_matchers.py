@@ -9,7 +9,7 @@ import recordlinkage
 
 import pipeline
 from pipeline.common.errors import JobError
-from pipeline.review.simulated import answer_from_truth
+from pipeline.demo.demonstration import answer_from_truth
 from tests.match.worlds import NAME_AND_ADDRESS, mistyped, people, person, two_lists, write_csv
 
 WITH_BIRTHS = (*NAME_AND_ADDRESS, "birth_date")

@@ -6,8 +6,8 @@ import re
 
 import pytest
 
+from pipeline.demo.demonstration import answer_from_truth
 from pipeline.demo.lists import make_lists
-from pipeline.review.simulated import answer_from_truth
 from pipeline.runs.schemas import json_schema
 from tests.runs.harness import ROOT, listoverlap
 

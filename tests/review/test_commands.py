@@ -5,10 +5,10 @@ from functools import partial
 import pytest
 
 from pipeline.common.errors import DataError, JobError
+from pipeline.demo.demonstration import answer_from_truth
 from pipeline.review.assignment import Assignments
 from pipeline.review.cases import load_cases, place_of
 from pipeline.review.outcome import decided_pairs, load_verdicts
-from pipeline.review.simulated import answer_from_truth
 from pipeline.review.storage import has_decisions
 from pipeline.review.stored_lists import search_list
 from pipeline.runs.folders import resolve_run

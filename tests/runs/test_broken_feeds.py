@@ -17,7 +17,7 @@ import pipeline
 from pipeline.cli.job_template import job_text
 from pipeline.demo.lists import make_lists
 from pipeline.reports.document import overall
-from pipeline.runs.id_holders import share_reassigned
+from pipeline.runs.inputs import share_reassigned
 from pipeline.runs.past import accept
 from pipeline.runs.requests import draft_from_lists, job_for_lists
 from tests.runs.harness import listoverlap

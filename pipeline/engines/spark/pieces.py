@@ -16,8 +16,7 @@ from pipeline.config.schema import ListSpec
 from pipeline.ingest.readers import connect, limits
 from pipeline.ingest.readers.files import ZERO_RUN, Part
 from pipeline.ingest.readers.formats import list_parts, open_readers
-from pipeline.ingest.readers.reader import Reader
-from pipeline.ingest.readers.target import Target, is_plain_path, select_text, sql_path
+from pipeline.ingest.readers.reader import Reader, Target, is_plain_path, select_text, sql_path
 from pipeline.ingest.readers.text import TextPlan, TextReader, load_directly
 from pipeline.ingest.readers.typed import ParquetReader
 from pipeline.ingest.readers.values import MIDNIGHTS, Zones, sql_text

@@ -1,7 +1,7 @@
 """Columns with no role: those that a user would want to hear of, and those that two lists may have in common.
 
 The first rows only nominate a pair of columns, such as a member's number or an occupation.
-`pipeline.engines.shared_columns` tests it on the whole lists.
+`pipeline.stages.shared_columns` tests it on the whole lists.
 """
 
 import re

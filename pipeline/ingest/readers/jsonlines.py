@@ -11,9 +11,8 @@ from pipeline.config.source import Source
 from pipeline.ingest.readers.encodings import Encoding, open_text, read_lines
 from pipeline.ingest.readers.files import Part
 from pipeline.ingest.readers.headers import name_columns
-from pipeline.ingest.readers.reader import Ledger, Reader
+from pipeline.ingest.readers.reader import Ledger, Reader, Target
 from pipeline.ingest.readers.table_shape import NoRowsError
-from pipeline.ingest.readers.target import Target
 from pipeline.ingest.readers.values import as_text
 
 _KEY_RECORDS = 20_000

@@ -15,8 +15,7 @@ from pipeline.common.notices import Notice
 from pipeline.config.source import Source
 from pipeline.ingest.readers.files import Part, Scan, fingerprint, is_database, unchanging, zeros_error
 from pipeline.ingest.readers.formats import TEXT_FORMATS, list_parts, open_readers
-from pipeline.ingest.readers.reader import Ledger, Reader
-from pipeline.ingest.readers.target import Target
+from pipeline.ingest.readers.reader import Ledger, Reader, Target
 from pipeline.ingest.readers.values import sql_name, zone_notices
 
 if TYPE_CHECKING:

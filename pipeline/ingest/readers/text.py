@@ -17,7 +17,7 @@ from pipeline.ingest.readers import limits
 from pipeline.ingest.readers.delimited import SEP_LINE, Dialect, Splitter, guess_dialect
 from pipeline.ingest.readers.encodings import Encoding, open_text, read_lines
 from pipeline.ingest.readers.files import Fingerprint, Part, fingerprint
-from pipeline.ingest.readers.reader import Ledger, Reader
+from pipeline.ingest.readers.reader import Ledger, Reader, Target, is_plain_path, sql_path, text_columns
 from pipeline.ingest.readers.sifting import MOST_FOOTERS, Sifter, count_footers, watch_pattern
 from pipeline.ingest.readers.table_shape import (
     Fault,
@@ -27,7 +27,6 @@ from pipeline.ingest.readers.table_shape import (
     find_shape,
     is_blank,
 )
-from pipeline.ingest.readers.target import Target, is_plain_path, sql_path, text_columns
 from pipeline.ingest.readers.values import sql_text
 
 _SAMPLE_CHARACTERS = 4 * limits.MAX_LINE

@@ -15,8 +15,7 @@ from pipeline.ingest.readers.connection import connect
 from pipeline.ingest.readers.databases import BATCH, choose_relation
 from pipeline.ingest.readers.files import Part
 from pipeline.ingest.readers.headers import name_columns
-from pipeline.ingest.readers.reader import Ledger, Reader
-from pipeline.ingest.readers.target import Target, is_plain_path, select_text, sql_path
+from pipeline.ingest.readers.reader import Ledger, Reader, Target, is_plain_path, select_text, sql_path
 from pipeline.ingest.readers.values import (
     INSTANTS,
     Zones,

@@ -9,7 +9,6 @@ import numpy as np
 from estimation.survey.contributions import contributions, linked_records
 from estimation.survey.design import Design
 from estimation.survey.groups import members
-from estimation.survey.incomparable import NEARLY_ALL, with_hidden_matches
 from estimation.survey.solution import Solution, population
 from estimation.survey.unreviewed import (
     AssumedRates,
@@ -18,14 +17,23 @@ from estimation.survey.unreviewed import (
     solve_links,
     solve_model,
 )
-from estimation.survey.unseen_repeats import with_unseen_repeats
+from estimation.survey.unseen import NEARLY_ALL, with_hidden_matches, with_unseen_repeats
 from estimation.validation import InputError
 from pipeline.common.errors import JobError
 from pipeline.common.notices import Notice
 from pipeline.config.schema import Job
 from pipeline.results.figures import Basis, Figures, Overlap, Population, ScoreBin, Scores, Uncertainty
-from pipeline.results.findings import Answer, Findings, Floats, Verdicts
-from pipeline.stages.estimate.arrays import as_estimate, best_outcomes, design_of, key_of, names_in
+from pipeline.results.findings import (
+    Answer,
+    Findings,
+    Floats,
+    Verdicts,
+    as_estimate,
+    best_outcomes,
+    design_of,
+    key_of,
+    names_in,
+)
 from pipeline.stages.estimate.new_names import Campaign, best_buy
 from pipeline.stages.estimate.queue import assess
 from pipeline.stages.estimate.review import found_elsewhere, review_figures, review_warnings

@@ -8,13 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from estimation.survey.groups import Portion, members
-from estimation.survey.incomparable import most_hidden
 from estimation.survey.solution import Figure, Solution
 from estimation.survey.suppression import SuppressionRules
+from estimation.survey.unseen import most_hidden
 from pipeline.config.schema import Job, ListSpec
 from pipeline.results.figures import Estimate, NewNames
-from pipeline.results.findings import Findings, Floats
-from pipeline.stages.estimate.arrays import as_estimate, best_outcomes, design_of
+from pipeline.results.findings import Findings, Floats, as_estimate, best_outcomes, design_of
 
 _NONE = Figure(0.0, 0.0, 0.0, 0.0)
 

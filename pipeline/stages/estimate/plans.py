@@ -27,8 +27,7 @@ from estimation.survey.unreviewed import solve_links, solve_model
 from pipeline.common.errors import JobError
 from pipeline.config.schema import Sampling
 from pipeline.results.figures import Projection
-from pipeline.results.findings import Findings, ReviewPlan, Verdicts
-from pipeline.stages.estimate.arrays import best_outcomes, design_of
+from pipeline.results.findings import Findings, ReviewPlan, Verdicts, best_outcomes, design_of
 from pipeline.stages.estimate.queue import assess
 
 _BAND_NAMES = {

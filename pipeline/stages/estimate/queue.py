@@ -31,8 +31,8 @@ from pipeline.results.findings import (
     Rereading,
     Verdict,
     Verdicts,
+    best_outcomes,
 )
-from pipeline.stages.estimate.arrays import best_outcomes
 
 _REREADINGS: dict[Rereading, int] = {
     "none": READ_ONCE,

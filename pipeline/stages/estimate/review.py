@@ -29,8 +29,7 @@ from pipeline.results.figures import (
     ReviewFigures,
     Slips,
 )
-from pipeline.results.findings import NEVER, Answer, Findings, Verdicts, Workload
-from pipeline.stages.estimate.arrays import as_estimate, key_of
+from pipeline.results.findings import NEVER, Answer, Findings, Verdicts, Workload, as_estimate, key_of
 from pipeline.stages.estimate.plans import Forecast, main_group, minutes_for
 from pipeline.stages.estimate.queue import UsableReview, accepted_by_list, disputed, last_word, rematched
 

@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from estimation.survey.incomparable import AS_GOOD_AS_ALL
+from estimation.survey.unseen import AS_GOOD_AS_ALL
 from matchers.records import Integers
 from pipeline.common.errors import DataError
 from pipeline.mailing.identifiers import comparable_shares
