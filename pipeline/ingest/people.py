@@ -13,7 +13,6 @@ from rapidfuzz.distance import DamerauLevenshtein
 
 from pipeline.ingest.cleaning import fold, is_filler
 from pipeline.ingest.cleaning.name_words import (
-    COMMON_SURNAMES,
     CREDENTIALS,
     GENERATIONS,
     NAME_LIKE_CREDENTIALS,
@@ -24,10 +23,10 @@ from pipeline.ingest.cleaning.name_words import (
     TITLES,
     known_given_names,
 )
+from pipeline.ingest.cleaning.names import COUPLE, is_surely_given, parse_full_name, without_listing_commas
 from pipeline.ingest.cleaning.organisations import LEGAL_FORMS, ORGANISATION_WORDS
 from pipeline.ingest.cleaning.text import FILLERS, LONGEST, word_set
 
-COUPLE = r"(?i)\s*[&+]\s*|\s+(?:and|und|et|or)\s+"
 _AFTER_A_NAME = CREDENTIALS | NAME_LIKE_CREDENTIALS | set(GENERATIONS)
 _GROUP_WORDS = word_set("FAMILY HOUSEHOLD RESIDENCE ESTATE TRUST")
 _SMALL_WORDS = word_set(
@@ -46,7 +45,7 @@ _AFTER_MAC = "Arthur|Donald|Dougall|Farlane|Gregor|Intyre|Kay|Kenzie|Kinnon|Lean
 _LETTERS_IN_MIXED_CASE = {word.upper(): word for word in ("PhD", "EdD", "PsyD", "MSc", "BSc", "Esq", "Ret")}
 _WITH_GIVEN_NAME = word_set("SIR DAME SISTER BROTHER")
 _NOT_IN_GREETING = word_set("THE RT HON HONORABLE HONOURABLE MASTER MESSRS ATTN")
-_ASIDE = re.compile(r'\([^)]*\)?|\[[^\]]*\]|["“][^"”]*["”]')
+_ASIDE = re.compile(r'\([^)]*\)?|\[[^\]]*\]|["“][^"”]*["”]|\S+@\S+')
 _TAIL = re.compile(r"(?i),? ((?:c/o|attn\b|or current |(?:&|and) family$).*)")
 
 
@@ -67,7 +66,7 @@ People = tuple[Person, ...]
 
 @lru_cache(maxsize=2**16)
 def _bare(word: str) -> str:
-    return fold(word).replace(".", "").strip(",")
+    return fold(word).replace(".", "").strip(",:")
 
 
 def proper_case(name: str, is_surname: bool = False) -> str:
@@ -80,6 +79,16 @@ def proper_case(name: str, is_surname: bool = False) -> str:
             word, is_first=not (place or is_surname), is_last=place == len(words) - 1, is_surname=is_surname
         )
         for place, word in enumerate(words)
+    )
+
+
+def middle_in_proper_case(middle: str) -> str:
+    """Dutch lists keep "van der" in a column of its own."""
+    is_particle = middle.isupper() or middle.islower()
+    return (
+        middle.lower()
+        if is_particle and _SMALL_WORDS.issuperset(middle.upper().split())
+        else proper_case(middle)
     )
 
 
@@ -99,6 +108,7 @@ def _cased_word(word: str, *, is_first: bool, is_last: bool, is_surname: bool) -
     return re.sub(rf"(?i)\bMac({_AFTER_MAC})\b", lambda found: "Mac" + found[1].title(), word)
 
 
+@lru_cache(maxsize=2**10)
 def is_title(text: str) -> bool:
     """Such as "Rev. Dr." or "Mr & Mrs"."""
     words = [
@@ -114,7 +124,7 @@ def people_in_parts(title: str, given: str, middle: str, surname: str, suffix: s
     surname = "" if is_blank else _tidied(surname)
     if not given and re.search(COUPLE, surname):
         return people_in_full(title, surname, surname_first=False)
-    if _is_group(whole := f"{given} {surname}".strip()):
+    if _is_group(whole := _words(given, surname), is_titled=is_title(title)):
         return (Person(group=_group_name(whole)),)
     words, after = _without_suffix(proper_case(surname, is_surname=True).split(), keep=1)
     suffix = after or proper_case(suffix, is_surname=True)
@@ -127,7 +137,7 @@ def people_in_parts(title: str, given: str, middle: str, surname: str, suffix: s
         words, own_title = _without_title(side.split(), keep=1)
         words, own_suffix = _without_suffix(words, keep=1, but_for=("V", "VI"))
         if not people:
-            words, own_suffix = words + proper_case(middle).split(), own_suffix or suffix
+            words, own_suffix = words + middle_in_proper_case(middle).split(), own_suffix or suffix
         people.append(Person(own_title, " ".join(words), own_surname, own_suffix))
     return _titled(title, tuple(people))
 
@@ -136,13 +146,15 @@ def people_in_full(title: str, name: str, *, surname_first: bool) -> People:
     name, *tail = _TAIL.split(_tidied(name))
     if _is_no_name(name):
         return ()
-    if _is_group(name):
+    if _is_group(name, is_titled=is_title(title)):
         return (Person(group=" ".join([_group_name(name), *tail]).strip()),)
-    first, *others = (piece.strip() for piece in proper_case(name).split(","))
+    first, *others = (piece.strip() for piece in without_listing_commas(proper_case(name)).split(","))
     is_whole = " " in first and _bare(first.split()[0]) not in PARTICLES
     suffixes = [piece for piece in others if (is_whole or len(others) > 1) and _is_suffix(piece)]
     others = [piece for piece in others if piece and piece not in suffixes]
-    if surname_first and not others:
+    if others and is_whole and _begins_a_name(first) and not _begins_a_name(others[0]):
+        others = []  # A post, as in "John Alder, Treasurer".
+    elif surname_first and not others:
         words = first.split()
         end = next((n for n, word in enumerate(words, 1) if _bare(word) not in PARTICLES), 1)
         first, others = " ".join(words[:end]), words[end:]
@@ -156,6 +168,11 @@ def people_in_full(title: str, name: str, *, surname_first: bool) -> People:
     return people
 
 
+def _begins_a_name(text: str) -> bool:
+    word = _bare(text.split()[0])
+    return word in PLAIN_TITLES or is_surely_given(word)
+
+
 def _given_names_first(name: str) -> People:
     people: list[Person] = []
     for side in reversed(re.split(COUPLE, name)):
@@ -163,8 +180,7 @@ def _given_names_first(name: str) -> People:
         words, suffix = _without_suffix(words, keep=1 if people or title else 2)
         particles = (n for n, word in enumerate(words[:-1]) if _bare(word) in PARTICLES and (n or title))
         start = next(particles, len(words) - 1)
-        last = _bare(words[-1]) if words else ""
-        is_given = len(last) < 2 or (last in known_given_names() and last not in COMMON_SURNAMES)
+        is_given = is_surely_given(_bare(words[-1]) if words else "")
         if people and (len(words) < 2 or is_given):
             people.append(Person(title, " ".join(words), people[-1].surname, suffix))
         elif len(words) == 1 and not title and (is_given or re.search(COUPLE, name)):
@@ -212,7 +228,7 @@ def _is_no_name(text: str) -> bool:
     return not text or (is_filler(fold(text)) and text not in ("Nan", "NAN", "Nat", "NAT"))
 
 
-def _is_group(name: str) -> bool:
+def _is_group(name: str, *, is_titled: bool) -> bool:
     words = list(map(_bare, name.split()))
     if not LEGAL_FORMS.isdisjoint(words[1:]) or (len(words) > 1 and not _GROUP_WORDS.isdisjoint(words)):
         return True
@@ -220,7 +236,7 @@ def _is_group(name: str) -> bool:
         return len(words) > 1 and words[1] not in TITLES
     # Charlotte Church is a person.
     return not ORGANISATION_WORDS.isdisjoint(words[1:]) and (
-        len(words) > 3 or words[0] not in TITLES | known_given_names()
+        len(words) > 3 or not (is_titled or words[0] in TITLES or words[0] in known_given_names())
     )
 
 
@@ -282,6 +298,8 @@ def may_be_one_name(name: str, other: str, *, slips: bool = True) -> bool:
         return True
     if not slips or (name in known_given_names() and other in known_given_names()):
         return False
+    if name[:-1] == other[:-1] and {name[-1], other[-1]} == {"A", "O"}:
+        return False  # Mario and Maria.
     return (
         name.startswith(other)
         or other.startswith(name)
@@ -299,14 +317,35 @@ def _may_be_one_person(person: Person, other: Person) -> bool:
     return not (person.given and other.given) or may_be_one_name(first_name(person), first_name(other))
 
 
-def without(people: People, barred: Sequence[str]) -> People:
+def is_barred(person: Person, barred: Sequence[str]) -> bool:
     """`barred` are the first names, in capitals, of those who have died or opted out."""
-    left = []
-    for person in people:
-        name = first_name(person)
-        if not (name and any(may_be_one_name(name, other) for other in barred)):
-            left.append(person._replace(title="", shares_title=False) if person.shares_title else person)
-    return tuple(left) if len(left) < len(people) else people
+    name = first_name(person)
+    return bool(name) and any(may_be_one_name(name, other) for other in barred)
+
+
+def without(people: People, barred: Sequence[str]) -> People:
+    """The others of a row that is known to name someone barred. Nobody, if it is unclear which that is."""
+    if people and people[0].group:
+        # Such as "The John and Mary Alder Family".
+        given, _, _, partner, surname, *_ = parse_full_name(people[0].group)
+        surname = proper_case(surname, is_surname=True)
+        people = tuple(Person("", proper_case(name), surname) for name in (given, partner) if name)
+    left = [person for person in people if not is_barred(person, barred)]
+    if len(left) == len(people):
+        left = [person for person in people if person.given]  # The wife of "Mr. and Mrs. John Alder".
+    if len(left) == len(people):
+        return ()
+    return tuple(
+        person._replace(
+            title="" if person.shares_title else person.title,
+            # In "John and Mary Alder Jr." it is his.
+            suffix=""
+            if person is people[-1] and _first_word(person.suffix) in GENERATIONS
+            else person.suffix,
+            shares_title=False,
+        )
+        for person in left
+    )
 
 
 def joined(people: People, others: People, *, whole_home: bool) -> People:
@@ -322,21 +361,23 @@ def joined(people: People, others: People, *, whole_home: bool) -> People:
             if not known or (whole_home and other.given):
                 known.append(other)
             continue
-        person = known[place]
-        # In a home, "Mrs. Alder" or "J. Alder" may be someone else than the John beside them.
-        if whole_home and len(first_name(person)) > 1 and len(first_name(other)) < 2:
-            continue
-        is_fuller = len(first_name(person)) < min(2, len(first_name(other)))
-        # Tom at the home of "Mr. and Mrs. John Alder" is not Mrs. Alder, nor Jane "Mr. J. Alder".
-        is_one_of_several = whole_home or len(known) > 1
-        if is_fuller and is_one_of_several and person.title and _bare(person.title) != _bare(other.title):
-            continue
-        known[place] = person._replace(
-            title=person.title or ("" if other.shares_title else other.title),
-            given=other.given if is_fuller else person.given,
-            surname=person.surname or other.surname,
-        )
+        known[place] = _completed(known[place], other, is_one_of_several=whole_home or len(known) > 1)
     return tuple(known) if len(known) <= _MOST_NAMED else people or (known[0],)
+
+
+def _completed(person: Person, other: Person, *, is_one_of_several: bool) -> Person:
+    """A title and a given name are put together only if some row has them together."""
+    name, other_name = first_name(person), first_name(other)
+    is_fuller = len(name) < min(2, len(other_name))
+    if is_fuller and person.title and _bare(person.title) != _bare(other.title):
+        # Tom at the home of "Mr. and Mrs. John Alder" is not Mrs. Alder, nor is Jane "Mr. J. Alder".
+        is_fuller = not (is_one_of_several or _bare(person.title) in SEX_OF_TITLE)
+    takes_title = (is_fuller or name == other_name) and not other.shares_title
+    return person._replace(
+        title=person.title or (other.title if takes_title else ""),
+        given=other.given if is_fuller else person.given,
+        surname=person.surname or other.surname,
+    )
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -391,9 +432,8 @@ def _greeted(person: Person) -> tuple[str, str, str]:
 
 
 def _is_spelt_out(word: str) -> bool:
-    return (
-        "." not in word and (len(word) > 2 or (len(word) == 2 and not word.isupper())) and word[0].isalpha()
-    )
+    is_initials = "." in word or len(word) < 2 or (len(word) == 2 and word.isupper())
+    return word[0].isalpha() and not (is_initials or _is_no_name(word))
 
 
 def is_same_surname(name: str, other: str) -> bool:

@@ -21,11 +21,12 @@ from pipeline.common.text_columns import TextColumn
 from pipeline.ingest.cleaning import fold
 from pipeline.ingest.cleaning.contacts import without_emails
 from pipeline.ingest.cleaning.name_words import SEX_OF_TITLE, known_given_names
+from pipeline.ingest.cleaning.names import COUPLE
 from pipeline.ingest.derived import MOST_VALUES
 from pipeline.ingest.guessing.headers import SOMEONE_ELSES, read_header
 from pipeline.ingest.hashes import HEX, is_hash
 from pipeline.ingest.layout import Flag, Layout
-from pipeline.ingest.people import COUPLE, people_in_full, people_in_parts
+from pipeline.ingest.people import people_in_full, people_in_parts
 from pipeline.ingest.personal import (
     BARE_DOMAIN,
     MAY_HOLD_A_CONTACT,

@@ -16,6 +16,7 @@ from pipeline.ingest.cleaning import FILLERS, fold, is_filler
 from pipeline.ingest.cleaning.addresses import parse_address
 from pipeline.ingest.cleaning.places import CITY_WORDS, REGIONS, UK_OR_CANADIAN, clean_postcode, clean_region
 from pipeline.ingest.cleaning.streets import (
+    DIRECTIONS,
     LEADING_TYPES,
     NAME_WORDS,
     STREET_ENDINGS,
@@ -30,18 +31,19 @@ UNPOSTABLE, DOUBTFUL, POSTABLE = range(3)
 """A doubtful address is mailed, but only if its entity has no better one."""
 
 _RETURNED = (
-    r"UNDELIVER\w*|FORWARDING|RETURNED|RETURN TO SENDER|RTS|NIXIE|GONE AWAY|MOVED|DECEASED|HOMELESS|NFA"
+    r"UNDELIVER\w*|NO FORWARD\w*|EXPIRED|RETURNED|RETURN TO SENDER|RTS|NIXIE|GONE AWAY|MOVED|DECEASED|NFA"
     r"|(?:BAD|WRONG|INVALID|OLD|NO|UNKNOWN|INSUFFICIENT|INCOMPLETE) ADDR\w*|DO NOT (?:MAIL|USE|SEND)"
     r"|NOT AT THIS|NO LONGER|UNZUSTELLBAR|VERZOGEN|NPAI"
 )
 """What staff write when post comes back. It spoils even a whole address."""
 _REMARK_WORDS = word_set(
-    "LOST BAD WRONG NEED NEEDS NEEDED UNKNOWN NO NOT INVALID ADDRESS SEE SAME EMAIL ONLY"
+    "LOST BAD WRONG NEED NEEDS NEEDED UNKNOWN NO NOT INVALID ADDRESS SEE SAME EMAIL ONLY HOMELESS FORWARDING"
 )
 """These make a remark only of a line with no house number and no word for a street or a building."""
 _PLACE_WORDS = {*STREET_TYPES, *LEADING_TYPES, *(word for word in NAME_WORDS if word.isalpha())} | word_set(
     "COTTAGE COTTAGES HOUSE FARM HALL LODGE BARN MILL RECTORY VICARAGE HOME COLLEGE MEWS ROW WALK DELIVERY"
 )
+_SPELT_TWO_WAYS = {*STREET_TYPES, *UNIT_WORDS, *DIRECTIONS}
 _NUMBERED_STREET = r"^\d+\S* +\S.|\pL{5}\.?,? \d"
 _NEEDS_A_LOOK = rf"(?i)@|^0|\b(?:{_RETURNED})\b|^(?:{'|'.join(sorted(UNIT_WORDS | _REMARK_WORDS))})\b"
 
@@ -198,6 +200,10 @@ def completes(own: tuple[str, ...], other: tuple[str, ...]) -> bool:
         house, street, _, unit, *_ = parse_address(f"{address}, {address2}")
         return [house, street, unit, fold(city), clean_region(region), clean_postcode(postcode)]
 
+    # A line such as "c/o Bob Vine" has no cleaned field, and must not be lost.
+    words, other_words = (set(words_of(fold(" ".join(lines[:2])))) for lines in (own, other))
+    if any(len(word) > 2 for word in words - other_words - _SPELT_TWO_WAYS):
+        return False
     return all(
         not mine or mine == theirs for mine, theirs in zip(cleaned(*own), cleaned(*other), strict=True)
     )

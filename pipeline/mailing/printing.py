@@ -20,6 +20,7 @@ from pipeline.common.text_columns import TextColumn, join
 from pipeline.config.schema import Mailing
 from pipeline.ingest import people as named
 from pipeline.ingest.cleaning import fold
+from pipeline.ingest.cleaning.names import COUPLE
 from pipeline.ingest.people import People, proper_case
 from pipeline.mailing.addresses import ADDRESS_PARTS, completes, with_towns_apart
 
@@ -32,7 +33,7 @@ _OF_A_NAME = ("title", "given_name", "middle_name", "surname", "suffix", "full_n
 _NAME_CELLS = ("addressee", "salutation", "name", "given_name", "surname")
 _FILLED_SINGLY = ("organisation", "email", "phone")
 _STAND_INS = re.compile(f"({_GIVEN}|{_SURNAME}|{_PARTNER})")
-_SAYS_MORE = rf"{named.COUPLE}|^(M[RS]S?|MISS|DR|REV)\b"
+_SAYS_MORE = rf"{COUPLE}|^(M[RS]S?|MISS|DR|REV)\b"
 _FILLER = r"(?i)^(\W*|n\W?a|none|null|nan|unknown)$"
 
 
@@ -173,8 +174,8 @@ def _with_given_stand_in(given: TextColumn, name: TextColumn, chosen: Flags) -> 
 
 def _full_with_stand_ins(full: TextColumn, surname_first: Flags) -> tuple[TextColumn, TextColumn, TextColumn]:
     """Such as "Alder, John" and "John Alder" with their stand-ins; and the given names and the surnames."""
-    is_couple, has_comma = full.matches(named.COUPLE), full.matches(",")
-    before, after = full.where(has_comma).compacted().words(2, ", ")
+    is_couple, has_comma = full.matches(COUPLE), full.matches(",")
+    before, after = full.where(has_comma & ~is_couple).compacted().words(2, ", ")
     first, rest = full.where(surname_first & ~has_comma).compacted().words(2)
     head, last = full.where(~(is_couple | has_comma | surname_first)).compacted().words(2, from_end=True)
     surname, own_surname = _stand_in(_SURNAME, before.otherwise(first).otherwise(last).distinct(), full)
@@ -234,7 +235,9 @@ def _written_name(
     else:
         people = named.people_in_parts(title, given, middle, surname, suffix)
     given, surname = proper_case(given), proper_case(surname, is_surname=True)
-    name = proper_case(full) or " ".join(filter(None, (given, proper_case(middle), surname, suffix)))
+    name = proper_case(full) or " ".join(
+        filter(None, (given, named.middle_in_proper_case(middle), surname, suffix))
+    )
     return WrittenName(people, people[0].group or name if people else "", given, surname)
 
 
@@ -299,6 +302,7 @@ def _name_cells(
 ) -> tuple[str, ...]:
     """In the order of _NAME_CELLS."""
     own = named.without(written.people, barred) if barred else written.people
+    further = tuple(person for person in further if not named.is_barred(person, barred))
     people = named.joined(own, further, whole_home=whole_home) if further else own
     name, given, surname = written[1:] if own == written.people else ("", "", "")
     if people and (fill_blanks or own != written.people):
@@ -349,9 +353,10 @@ def _further_people(names: Names, others: OtherRows, own: Wide, other: Wide) -> 
             found = written.people
             if place in others.barred:
                 found = named.without(found, others.barred[place])
-            if other_surname and not named.is_same_surname(surname, other_surname):
-                found = tuple(p._replace(surname=p.surname.replace(_SURNAME, other_surname)) for p in found)
-            people += found
+            for person in found:
+                spelt = person.surname.replace(_SURNAME, other_surname)
+                is_same = surname and named.is_same_surname(surname, spelt)
+                people += (person._replace(surname=_SURNAME if is_same else spelt),)
         further[row] = people
     return further
 

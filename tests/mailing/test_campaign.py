@@ -28,6 +28,7 @@ def test_a_row_that_can_be_posted_beats_one_that_cannot(merge):
     house = [row(n, f"h{n}", address=remark, phone="212-555-0142") for n, remark in enumerate(remarks)]
     house += [row(10, "no town", postcode=""), row(11, "alone", address="UNDELIVERABLE")]
     real = ["Rose Cottage", "12 Lost Creek Rd", "P.O. Box 9", "Bad Homburger Str. 5", "General Delivery"]
+    real += ["Help for the Homeless, 8 Dock St"]
     house += [row(20 + n, address, address=address) for n, address in enumerate(real)]
     house += [row(30, "named house", address="Ty Gwyn", postcode="LL55 4TY")]
     given = {"house": house, "rented": people([*range(6), 10, *range(20, 25)], WITH_EMAIL)}

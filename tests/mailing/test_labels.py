@@ -4,7 +4,8 @@ import pytest
 
 from pipeline.common.arrays import text_array
 from pipeline.common.text_columns import TextColumn
-from pipeline.mailing.addresses import ADDRESS_PARTS, with_towns_apart
+from pipeline.ingest import people as named
+from pipeline.mailing.addresses import ADDRESS_PARTS, completes, with_towns_apart
 from tests.mailing.conftest import rows_of
 from tests.match.worlds import people, person
 
@@ -40,6 +41,14 @@ FULL_NAMES = [
     ("FIRST CHURCH OF SALEM", "FIRST CHURCH OF SALEM", FRIEND),
     ("IVY THORN C/O BOB VINE", "Ivy Thorn C/O BOB VINE", "Dear Ivy"),
     ("Charlotte Church", "Charlotte Church", "Dear Charlotte"),
+    ("John, Mary & Tom Acer", "John, Mary and Tom Acer", "Dear John, Mary and Tom"),
+    ("John Bay, Jr. and Mary Bay", "John Bay Jr. and Mary Bay", "Dear John and Mary"),
+    ("Thomas, John & Mary Ann", "John and Mary Ann Thomas", "Dear John and Mary"),
+    ("John Fig, Treasurer", "John Fig", "Dear John"),
+    ("Garcia Lopez, Xochitl", "Xochitl Garcia Lopez", "Dear Xochitl"),
+    ("Attn: Sue Nut", "Attn: Sue Nut", "Dear Sue"),
+    ("Anonymous Donor", "Anonymous Donor", FRIEND),
+    ("sue@post.example", "Current Resident", FRIEND),
     ("王小明", "王小明", FRIEND),
     ("n/a", "Current Resident", FRIEND),
     ("&", "Current Resident", FRIEND),
@@ -52,6 +61,7 @@ NAMES_IN_PARTS = [
     (("Mr", "John & Mary", "Fir"), "Mr John and Mary Fir", "Dear John and Mary"),
     (("", "Prof. Ida", "Gum Sr."), "Prof. Ida Gum Sr.", "Dear Prof. Gum"),
     (("Treasurer", "ED", "NG"), "Ed Ng", "Dear Ed"),
+    (("Ms", "TAMIKA", "CHURCH"), "Ms Tamika Church", "Dear Ms Church"),
     (("Mx", "Sam", "Null"), "Mx Sam Null", "Dear Mx Null"),
     (("", "", "Lime"), "The Lime Household", FRIEND),
     (("Ms", "Unknown", "Unknown"), "Current Resident", FRIEND),
@@ -120,6 +130,8 @@ def test_a_letter_to_a_home_names_each_of_its_people_once(merge):
         [("Mr. & Mrs.", "John"), ("Mrs", "Mary")],
         [("Mr. & Mrs.", "John"), ("", "Tom")],
         [("", "Katherine"), ("", "Kathrine")],
+        [("", "Mario"), ("Mrs.", "Maria")],
+        [("", "Mary"), ("", "John & Mary")],
     ]
     house = [
         person(number) | {"id": f"{number}-{given}", "Title": title, "given_name": given, "surname": "Alder"}
@@ -132,13 +144,15 @@ def test_a_letter_to_a_home_names_each_of_its_people_once(merge):
         for n, row in enumerate([*house, *people(range(10, 60)), person(99) | {"given_name": "Q"}])
     ]
     kept = list(merge({"house": house}, entity="household", mailing=keys).kept.values())
-    assert [(row["mail_addressee"], row["mail_salutation"]) for row in kept[:6]] == [
+    assert [(row["mail_addressee"], row["mail_salutation"]) for row in kept[:8]] == [
         ("John and Mary Alder", "Dear John and Mary"),
         ("Dr. Ann and Mr. Paul Alder", "Dear Dr. and Mr. Alder"),
         ("Paul and Paula Alder", "Dear Paul and Paula"),
         ("Mr. John and Mrs. Mary Alder", "Dear Mr. and Mrs. Alder"),
         ("Mr. and Mrs. John Alder", "Dear Mr. and Mrs. Alder"),
         ("Katherine Alder", "Dear Katherine"),
+        ("Mario and Mrs. Maria Alder", "Dear Mario and Maria"),
+        ("Mary and John Alder", "Dear Mary and John"),
     ]
     assert kept[-1]["mail_salutation"] == "Dear Neighbour"
 
@@ -154,6 +168,51 @@ def test_a_widow_is_named_alone_and_her_husband_fills_nothing(merge):
     widow = merge(given, entity="household", mailing={"fill_blanks": True}).kept["house", "p1"]
     assert (widow["mail_addressee"], widow["mail_salutation"]) == ("Mary Alder", "Dear Mary")
     assert "john" not in " ".join(widow[header] for header in widow if header.startswith("mail_")).lower()
+
+
+def test_the_dead_are_left_off_however_the_couple_is_written(merge):
+    rows = [
+        ("Mary", "Alder", "John and Mary Alder", "Mary Alder"),
+        ("Mary", "Birch", "Mr. and Mrs. John Birch", "Mrs. Birch"),
+        ("John", "Cedar", "Mr. and Mrs. Tom Cedar", "Mr. Tom Cedar"),
+        ("", "Elm", "John & Mary Elm Jr.", "Mary Elm"),
+        ("", "Fir", "John & Mary Fir Living Trust", "Mary Fir"),
+        ("", "Gum", "The John and Mary Gum Family", "Mary Gum"),
+        ("", "Holm", "John, Mary & Tom Holm", "Mary and Tom Holm"),
+    ]
+    house, dead = [], people(range(100, 130))
+    for number, (given, surname, full, _) in enumerate(rows):
+        house.append(person(number) | {"given_name": given, "surname": given and surname, "full_name": full})
+        dead.append(person(number) | {"given_name": "John", "surname": surname})
+    done = merge({"house": house + people(range(60, 110)), "out_deceased": dead}, mailing={})
+    assert [row["mail_addressee"] for row in done.kept.values()][: len(rows)] == [row[3] for row in rows]
+
+
+@pytest.mark.parametrize(
+    ("kept", "other", "wanted"),
+    [
+        ("John Alder", "Dr. John Alder", "Dr. John Alder"),
+        ("J. Alder", "Mrs. Jane Alder", "Mrs. Jane Alder"),
+        ("John Alder", "Mrs. J. Alder", "John Alder"),
+        ("Chris Alder", "Mrs. Christine Alder", "Chris Alder"),
+        ("John & Mary Alder", "Mrs. Alder", "John and Mary Alder"),
+        ("Mr. J. Alder", "Jane Alder", "Mr. J. Alder"),
+    ],
+)
+def test_no_title_moves_to_a_name_that_it_was_not_written_with(kept, other, wanted):
+    rows = (named.people_in_full("", name, surname_first=False) for name in (kept, other))
+    assert named.addressee(named.joined(*rows, whole_home=False)) == wanted
+
+
+def test_particles_in_the_middle_column_stay_small():
+    for parts in (("Anna", "van der", "Berg"), ("ANNA", "VAN DER", "BERG")):
+        assert named.addressee(named.people_in_parts("", *parts, "")) == "Anna van der Berg"
+
+
+def test_a_fuller_address_is_not_taken_at_the_cost_of_a_line():
+    fuller = ("5 ELM STREET", "APARTMENT 4", "Salem", "OR", "97301")
+    assert completes(("5 Elm St", "Apt 4", "", "", "97301"), fuller)
+    assert not completes(("5 Elm St", "c/o Bob Vine", "", "", "97301"), fuller)
 
 
 def test_every_address_line_reaches_the_label(merge):

@@ -24,6 +24,7 @@ from pipeline.ingest.cleaning.conventions import Conventions
 from pipeline.ingest.cleaning.dates import clean_date, clean_year
 from pipeline.ingest.cleaning.name_words import PARTICLES
 from pipeline.ingest.cleaning.names import (
+    COUPLE,
     NAME_FIELDS,
     NO_PLAIN_NAMES,
     parse_full_name,
@@ -132,6 +133,10 @@ def clean_columns(raw: Mapping[Role, TextColumn], conventions: Conventions) -> F
     if "address" in raw or "address2" in raw:
         parsed["address"] = _address(raw.get("address", missing).joined(raw.get("address2", missing), ", "))
 
+    if "given_name" in raw and "full_name" in raw:
+        given = parsed["given_name"].get("given", missing)
+        parsed["full_name"] = _from_the_second(parsed["full_name"], raw["full_name"], given)
+
     fields = dict.fromkeys(FIELDS, missing)
     if "given_name" in raw and "middle_name" in raw:
         first, second = (parsed[role].get("middle", missing) for role in ("given_name", "middle_name"))
@@ -142,6 +147,19 @@ def clean_columns(raw: Mapping[Role, TextColumn], conventions: Conventions) -> F
     if "given_name" in raw and "surname" in raw:
         fields["surname"] = _without_exported_nulls(fields["surname"], raw["given_name"])
     return fields
+
+
+def _from_the_second(name: Fields, written: TextColumn, given: TextColumn) -> Fields:
+    """On Mary's row, "John and Mary Alder" or "Mr and Mrs John Alder" tells of her partner and not of her."""
+    if not (is_couple := given.present & written.matches(COUPLE)).any():
+        return name
+    first, second = (name.get(field, TextColumn.missing(len(given))) for field in ("given", "partner"))
+    is_first, is_second = (flags(pc.equal(one.texts(), given.texts())) for one in (first, second))
+    turned = is_couple & first.present & ~is_first & (is_second | ~second.present)
+    own = {
+        field: name[field].where(~turned) for field in ("middle", "alias", "suffix", "sex") if field in name
+    }
+    return {**name, **own, "partner": first.where(turned).otherwise(second)}
 
 
 def _address(lines: TextColumn) -> Fields:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from matchers.comparators.name_words import SEPARABLE_PARTICLES
 from pipeline.ingest.cleaning.name_words import (
+    COMMON_SURNAMES,
     CREDENTIALS,
     FAMILY_FIRST_SURNAMES,
     GENERATIONS,
@@ -180,7 +181,8 @@ _SYLLABLE = re.compile(
 """Of Vietnamese, or of romanised Chinese or Korean."""
 _FAMILY = re.compile(r"(?:THE )?(.+) (?:FAMILY|HOUSEHOLD|RESIDENCE)")
 _PLURAL_FAMILY = re.compile(r"THE ([A-Z'-]+?)(?:(?<=[SXZ])ES|(?<=[CS]H)ES|'?S)")
-_COUPLE = re.compile(r" ?[&+] ?| (?:AND|UND|ET|OR) ")
+COUPLE = r"(?i)\s*[&+]\s*|\s+(?:and|und|et|or)\s+"
+_COUPLE = re.compile(COUPLE)
 _FORMER_NAME = re.compile(r"\b(?:NEE|GEB|FORMERLY|AKA)\b\.?(?= )")
 _BORN_AS = re.compile(r"^([^,]+?),? \(?(?:NEE|GEB)\.? ([A-Z' -]+)\)?$")
 # No list holds every degree and award, but capitals after a whole name in lower case are no given name.
@@ -241,11 +243,31 @@ def parse_full_name(text: str, surname_first: bool = False) -> Name:
     if not text.isascii() and _EAST_ASIAN.fullmatch(text):
         text = f"{text[0]}, {text[1:]}"
     if "," in text:
-        text = _LETTERS_AFTER_A_NAME.sub(r"\1", text)
+        text = without_listing_commas(_LETTERS_AFTER_A_NAME.sub(r"\1", text))
     folded = _without_care_of(fold(text))
     return (
         _east_asian_name(folded) or _ordinary_name(folded, surname_first) or _any_name(folded, surname_first)
     )
+
+
+def is_surely_given(word: str) -> bool:
+    """For a word in capitals: an initial, or a given name that is not also a common surname."""
+    return len(word) < 2 or (word in known_given_names() and word not in COMMON_SURNAMES)
+
+
+def without_listing_commas(name: str) -> str:
+    """In "John, Mary and Tom Alder" or "John Alder, Jr. and Mary Alder", the comma follows no surname."""
+    *earlier, last = _COUPLE.split(name)
+    if not earlier or "," not in earlier[0]:
+        return name
+    first, *pieces = earlier[0].split(",")
+    opening, closing = (words_of(fold(text)) for text in (first, last))
+    if not opening or len(closing) < 2 or is_surely_given(closing[-1]):
+        return name
+    if opening[0] not in PLAIN_TITLES & NEVER_SURNAMES and not is_surely_given(opening[0]):
+        return name
+    joined = (f"{'' if take_letters(fold(piece), NameParts()) else ' &'} {piece.strip()}" for piece in pieces)
+    return "".join([first, *joined, name[len(earlier[0]) :]])
 
 
 def _without_care_of(folded: str) -> str:
