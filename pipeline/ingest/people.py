@@ -298,7 +298,7 @@ def may_be_one_name(name: str, other: str, *, slips: bool = True) -> bool:
         return True
     if not slips or (name in known_given_names() and other in known_given_names()):
         return False
-    if name[:-1] == other[:-1] and {name[-1], other[-1]} == {"A", "O"}:
+    if name[:-1] == other[:-1] and {name[-1:], other[-1:]} == {"A", "O"}:
         return False  # Mario and Maria.
     return (
         name.startswith(other)
