@@ -66,6 +66,8 @@ class Findings:
     """The suppression lists whose rows do not stand for the job's entities, such as a list of addresses."""
     comparable: Floats | None = None
     """Lists by lists: the share of pairs of records that have an identifying field in common. None if all."""
+    unused_rows: tuple[int, ...] = ()
+    """For each list, the rows that were not selected or could not be read. Its price covers them too."""
 
 
 # What reviewers found out about the queued records: all that the estimates need, and no names.

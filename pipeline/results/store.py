@@ -84,7 +84,7 @@ def save_findings(db: DuckDBPyConnection, findings: Findings) -> None:
     note |= {"unexplained": model and model.unexplained}
     if model and model.too_weak is not None:
         note |= {"too_weak": model.too_weak.tolist(), "lookalikes": model.lookalikes}
-    note["by_rule"] = findings.by_rule
+    note |= {"by_rule": findings.by_rule, "unused_rows": findings.unused_rows}
     note["comparable"] = None if findings.comparable is None else findings.comparable.tolist()
     save_note(db, "findings", note)
     save_arrays(db, "sample", vars(findings.sample))
@@ -123,6 +123,7 @@ def load_findings(folder: Path) -> Findings:
             model=model,
             by_rule=tuple(note.get("by_rule", ())),
             comparable=np.array(note["comparable"]) if note.get("comparable") else None,
+            unused_rows=tuple(note.get("unused_rows", ())),
         )
 
 

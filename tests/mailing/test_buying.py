@@ -55,6 +55,16 @@ def test_the_better_buy_does_not_depend_on_rank(folder, order):
     assert re.search(r"95 people .*on both", opening)
 
 
+def test_net_terms_cover_the_rows_that_are_not_selected(run):
+    """Half of the list is used, so the floor is paid, as the broker's account will have it."""
+    half = [row | {"Use": "ab"[n % 2]} for n, row in enumerate(people(range(100, 200)))]
+    lists = {"half": {"price": 100, "net_floor": 0.6, "only": {"Use": "a"}}, "other": {"price": 75}}
+    given = {"house": people(range(50)), "half": half, "other": people(range(200, 250))}
+    report = run(given, lists=lists, matcher={"kind": "exact"}).report
+    assert report["lists"]["half"]["cost_if_alone"]["value"] == pytest.approx(60 / 50)
+    assert report["best_buy"] == "half"
+
+
 def test_offers_that_cost_about_the_same_are_not_told_apart(folder):
     job = write_job(folder, GIVEN, lists={"cheap": {"price": 90}, "dear": {"price": 70}}, sample={"size": 40})
     assert listoverlap("run", job, "--out", "run").out.startswith("The intervals cannot tell which of")

@@ -41,6 +41,7 @@ class Campaign:
             }
         rows = float(solution.vector.design.rows[place])
         repeats = Figure(rows - distinct.value, rows - distinct.high, rows - distinct.low, distinct.se)
+        received = rows + (self.findings.unused_rows[place] if self.findings.unused_rows else 0)
         new, alone, last = (
             as_estimate(figures.get(key, _NONE)) for key in ("new", "new_if_alone", "new_if_last")
         )
@@ -54,8 +55,8 @@ class Campaign:
             "new_if_alone": alone,
             "new_if_last": last,
             "cost_per_new": cost_of_each(spec.price, new),
-            "cost_if_alone": cost_of_each(spec.price, alone, spec.net_floor, rows),
-            "cost_if_last": cost_of_each(spec.price, last, spec.net_floor, rows),
+            "cost_if_alone": cost_of_each(spec.price, alone, spec.net_floor, received),
+            "cost_if_last": cost_of_each(spec.price, last, spec.net_floor, received),
         }
 
     def mailable(self, solution: Solution) -> Estimate:

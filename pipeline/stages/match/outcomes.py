@@ -74,6 +74,7 @@ def make_findings(
         sample,
         linked,
         model,
+        unused_rows=tuple(one.loaded.rejected + one.loaded.input.get("not_selected", 0) for one in lists),
     )
 
 
