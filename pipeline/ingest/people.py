@@ -308,12 +308,10 @@ def may_be_one_name(name: str, other: str, *, slips: bool = True) -> bool:
 
 
 def _may_be_one_person(person: Person, other: Person) -> bool:
-    has_titles = person.title and other.title and not (person.shares_title or other.shares_title)
-    if has_titles and {SEX_OF_TITLE.get(_bare(person.title)), SEX_OF_TITLE.get(_bare(other.title))} == {
-        "M",
-        "F",
-    }:
-        return False
+    if person.title and other.title and not (person.shares_title or other.shares_title):
+        sexes = {SEX_OF_TITLE.get(_bare(title)) for title in (person.title, other.title)}
+        if sexes == {"M", "F"}:
+            return False
     return not (person.given and other.given) or may_be_one_name(first_name(person), first_name(other))
 
 
@@ -353,16 +351,18 @@ def joined(people: People, others: People, *, whole_home: bool) -> People:
     if any(person.group for person in people):
         return people
     known = list(people)
-    for other in (person for person in others if not person.group):
-        same = [n for n, person in enumerate(known) if _may_be_one_person(person, other)]
-        # A named match comes before the nameless wife of "Mr. and Mrs. John Alder".
-        place = next((n for n in same if known[n].given), same[0] if same else None)
-        if place is None:
-            if not known or (whole_home and other.given):
-                known.append(other)
+    for other in others:
+        if other.group or other in known:
             continue
-        known[place] = _completed(known[place], other, is_one_of_several=whole_home or len(known) > 1)
-    return tuple(known) if len(known) <= _MOST_NAMED else people or (known[0],)
+        if same := [n for n, person in enumerate(known) if _may_be_one_person(person, other)]:
+            # A named match comes before the nameless wife of "Mr. and Mrs. John Alder".
+            place = next((n for n in same if known[n].given), same[0])
+            known[place] = _completed(known[place], other, is_one_of_several=whole_home or len(known) > 1)
+        elif not known or (whole_home and other.given):
+            known.append(other)
+        if len(known) > _MOST_NAMED:
+            return people or (known[0],)
+    return tuple(known)
 
 
 def _completed(person: Person, other: Person, *, is_one_of_several: bool) -> Person:
@@ -431,6 +431,7 @@ def _greeted(person: Person) -> tuple[str, str, str]:
     return (title, f"{title} {person.surname}", given) if title and person.surname else ("", "", given)
 
 
+@lru_cache(maxsize=2**15)
 def _is_spelt_out(word: str) -> bool:
     is_initials = "." in word or len(word) < 2 or (len(word) == 2 and word.isupper())
     return word[0].isalpha() and not (is_initials or _is_no_name(word))

@@ -101,9 +101,8 @@ def _grade(lines: str, city: str, region: str, postcode: str, has_towns: bool) -
     words = words_of(folded.partition(",")[0] if inside[2] else folded)
     if not _PLACE_WORDS.isdisjoint(words) or any(word.endswith(STREET_ENDINGS) for word in words):
         return POSTABLE
-    if house.startswith("BOX") or (
-        any(map(str.isdigit, house)) and not _REMARK_WORDS & {*words[:1]} - {"NO"}
-    ):
+    opens_with_remark = bool(words) and words[0] in _REMARK_WORDS and words[0] != "NO"  # As in No. 5.
+    if house.startswith("BOX") or (any(map(str.isdigit, house)) and not opens_with_remark):
         return POSTABLE
     # American homes have numbers. Elsewhere a house may have only a name, in any language.
     is_american = len(postcode) == 5 and postcode.isdigit() and clean_region(region) in REGIONS

@@ -31,22 +31,18 @@ def accounts_of(
         spec, counts = job.lists[names[index]], summary["lists"][names[index]]
         split = (job.mailing and job.mailing.split) or {}
         dealt = np.bincount(panels[index][own.reason == KEPT], minlength=len(split)).tolist() if split else []
+        lost = np.bincount(own.to_list[np.isin(own.reason, (ON_HIGHER_LIST, ON_LOWER_LIST))]).tolist()
         billable, due = _bill(spec, counts["rows"], counts["kept"])
         accounts[names[index]] = {
             "key_code": spec.key_code or names[index],
             "suppressed_by": dict(rows_by_cause(own)),
-            "lost_to": _by_list(own, (ON_HIGHER_LIST, ON_LOWER_LIST), names),
+            "lost_to": {names[other]: count for other, count in enumerate(lost) if count},
             "splits": dict(zip(split, dealt, strict=True)),
             "billable": billable,
             "amount_due": due,
             "cost_per_mailed": due / counts["kept"] if due is not None and counts["kept"] else None,
         }
     return accounts
-
-
-def _by_list(fates: Fates, reasons: Sequence[int], names: Sequence[str]) -> dict[str, int]:
-    counts = np.bincount(fates.to_list[np.isin(fates.reason, reasons)], minlength=len(names))
-    return {name: int(count) for name, count in zip(names, counts, strict=True) if count}
 
 
 def _bill(spec: ListSpec, rows: int, mailed: int) -> tuple[int | None, float | None]:

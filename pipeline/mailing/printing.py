@@ -21,7 +21,7 @@ from pipeline.config.schema import Mailing
 from pipeline.ingest import people as named
 from pipeline.ingest.cleaning import fold
 from pipeline.ingest.cleaning.names import COUPLE
-from pipeline.ingest.people import People, proper_case
+from pipeline.ingest.people import People, Person, proper_case
 from pipeline.mailing.addresses import ADDRESS_PARTS, completes, with_towns_apart
 
 Cells = Mapping[str, TextColumn]
@@ -204,8 +204,8 @@ def _in_proper_case(words: TextColumn, is_surname: bool) -> TextColumn:
 
 @lru_cache(maxsize=2**15)
 def _spelt_out(written: WrittenName, given: str) -> WrittenName:
-    people = tuple(person._replace(given=person.given.replace(_GIVEN, given)) for person in written.people)
-    return written._replace(people=people)
+    people = tuple(Person(own.title, own.given.replace(_GIVEN, given), *own[2:]) for own in written.people)
+    return WrittenName(people, *written[1:])
 
 
 def _with_own_words(templates: Sequence[str], place: Integers, words: Cells) -> TextColumn:
@@ -301,8 +301,10 @@ def _name_cells(
     written: WrittenName, further: People, barred: tuple[str, ...], *, fill_blanks: bool, whole_home: bool
 ) -> tuple[str, ...]:
     """In the order of _NAME_CELLS."""
-    own = named.without(written.people, barred) if barred else written.people
-    further = tuple(person for person in further if not named.is_barred(person, barred))
+    own = written.people
+    if barred:
+        own = named.without(own, barred)
+        further = tuple(person for person in further if not named.is_barred(person, barred))
     people = named.joined(own, further, whole_home=whole_home) if further else own
     name, given, surname = written[1:] if own == written.people else ("", "", "")
     if people and (fill_blanks or own != written.people):
@@ -353,6 +355,9 @@ def _further_people(names: Names, others: OtherRows, own: Wide, other: Wide) -> 
             found = written.people
             if place in others.barred:
                 found = named.without(found, others.barred[place])
+            if other_surname == surname != "":
+                people += found
+                continue
             for person in found:
                 spelt = person.surname.replace(_SURNAME, other_surname)
                 is_same = surname and named.is_same_surname(surname, spelt)

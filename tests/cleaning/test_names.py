@@ -1,7 +1,7 @@
 import string
 
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 from pipeline.ingest.cleaning import FILLERS, SUFFIXES, TITLES, Conventions, settle
@@ -171,6 +171,7 @@ def test_plain_words_clean_to_their_upper_case(cleaned, first, last):
     st.sampled_from(["King", "O'Neil", "van der Berg", "Lloyd-Jones", "Do", "Null", "St. John"]),
     st.sampled_from(["", "Jr.", "III"]),
 )
+@example(first="Dean", middle="", last="Do", suffix="III")
 def test_every_layout_of_a_name_agrees(cleaned, first, middle, last, suffix):
     assume(first != last)
     split = cleaned(given_name=first, middle_name=middle, surname=last, suffix=suffix)

@@ -156,7 +156,7 @@ def _from_the_second(name: Fields, written: TextColumn, given: TextColumn) -> Fi
     first, second = (name.get(field, TextColumn.missing(len(given))) for field in ("given", "partner"))
     is_first, is_second = (flags(pc.equal(one.texts(), given.texts())) for one in (first, second))
     turned = is_couple & first.present & ~is_first & (is_second | ~second.present)
-    own = {
+    own: Fields = {
         field: name[field].where(~turned) for field in ("middle", "alias", "suffix", "sex") if field in name
     }
     return {**name, **own, "partner": first.where(turned).otherwise(second)}

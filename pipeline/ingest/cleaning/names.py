@@ -290,7 +290,7 @@ def _east_asian_name(folded: str) -> Name | None:
     if "," in folded and not (words[0] in _RANK and f"{words[0]}," in folded):
         return None
     surname = words.pop(0 if is_first or "," in folded else -1)
-    if not all(len(word) > 1 and _SYLLABLE.fullmatch(word) for word in words):
+    if not all(len(word) > 1 and word not in NEVER_SURNAMES and _SYLLABLE.fullmatch(word) for word in words):
         return None
     if surname not in VIETNAMESE_SURNAMES:
         is_western = not PARTICLES.isdisjoint(words) or known_given_names().issuperset(words)
