@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from pipeline.common.console import show
+from pipeline.common.notices import joined
 
 FORMAT = 1
 _WIDTH = 88
@@ -60,8 +61,7 @@ def percent(share: float | None) -> str:
 
 
 def listing(values: Iterable[float]) -> str:
-    *others, last = map(whole, values)
-    return f"{', '.join(others)} and {last}" if others else last
+    return joined(map(whole, values))
 
 
 def interval(confidence: float, low: str, high: str) -> str:

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
+from pipeline.calculators.flags import AsJson
 from pipeline.cli.run_commands import (
-    AsJson,
     Label,
     LogJson,
     Overrides,
@@ -110,8 +110,7 @@ def merge(
     elif not quiet:
         show(merge_summary(summary, _ways_to_settle(files, suppress or (), overrides or (), job_folders[-1])))
     if as_json or log.as_json:
-        for warning in summary["warnings"]:
-            log.event("warning", "warning", warning["message"], code=warning["code"])
+        log.warnings(summary["warnings"])
     if checks:
         _conclude_checks(Path(summary["run"]), log, "The files were written.", as_json=as_json, quiet=quiet)
     log.event("info", "finished", "Finished", exit_status=0)
@@ -184,5 +183,5 @@ def matchback(
         loaded, _ = job_for_lists(draft, overrides or ())
         summary, _ = match_back(MatchbackRequest(loaded, amount, key_code, to), progress)
     show(to_json(summary) if as_json else matchback_summary(summary))
-    for warning in summary["warnings"] if as_json else ():
-        log.event("warning", "warning", warning["message"], code=warning["code"])
+    if as_json:
+        log.warnings(summary["warnings"])

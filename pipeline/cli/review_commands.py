@@ -11,6 +11,7 @@ import typer
 from pipeline.cli.run_commands import RunFolder, shortest
 from pipeline.common import shell
 from pipeline.common.console import Log, show
+from pipeline.common.notices import counted
 
 review_app = typer.Typer(
     no_args_is_help=True,
@@ -151,7 +152,6 @@ def export(
       listoverlap review export job.yaml rematch.csv --round rematch --reviewer Sam
     """
     from pipeline.review.exporting import export_sheet
-    from pipeline.review.progress import counted
     from pipeline.review.storage import Round
 
     with _opened(run) as folder:
@@ -255,7 +255,6 @@ def extend(
     """
     from pipeline.config.schema import Review
     from pipeline.results.store import load_findings
-    from pipeline.review.progress import counted
     from pipeline.review.queue import Extension, extend_review
     from pipeline.runs.reporting import confidence_of
 

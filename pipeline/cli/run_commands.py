@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pipeline.calculators.flags import AsJson
 from pipeline.common import shell
 from pipeline.common.console import Log, show
 from pipeline.common.errors import JobError
@@ -24,7 +25,6 @@ _EXIT_STATUS = {"fail": 3, "undecided": 4}
 RunFolder = Annotated[
     Path, typer.Argument(metavar="RUN", help="A run folder, or a job file for its latest run.")
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only the checks that do not pass.")]
 LogJson = Annotated[bool, typer.Option("--log-json", help="Log to standard error, one JSON object a line.")]
 FiguresFile = Annotated[
@@ -173,8 +173,7 @@ def _conclude(
             saved = f"\nFigures: {figures}" if figures else ""
             show(f"{text}{saved}\nReport: {shortest(folder / 'report.html')}")
     if as_json or log.as_json:
-        for warning in report["warnings"]:
-            log.event("warning", "warning", warning["message"], code=warning["code"])
+        log.warnings(report["warnings"])
     exit_by_checks(folder, report, log, as_json=as_json)
 
 

@@ -11,6 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from matchers.columns import MISSING, Column
+from matchers.records import starts_run
 
 
 def table_of(columns: Mapping[str, NDArray[Any] | Sequence[str]]) -> Any:
@@ -79,3 +80,9 @@ def whole(column: Any) -> Any:
 def blanks(length: int) -> Any:
     offsets = pa.py_buffer(np.zeros(length + 1, dtype=np.int32))
     return pa.Array.from_buffers(pa.string(), length, [None, offsets, pa.py_buffer(b"")])
+
+
+def place_in_run(ordered: NDArray[Any]) -> NDArray[np.int64]:
+    """For each entry, how many equal ones stand just before it: 5, 5, 5, 7 gives 0, 1, 2, 0."""
+    place = np.arange(len(ordered))
+    return place - np.maximum.accumulate(np.where(starts_run(ordered), place, 0))

@@ -6,13 +6,13 @@ import re
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from datetime import UTC, datetime
 from importlib import import_module
 from typing import TextIO
 
-from pipeline.common.notices import Advance, Progress, silent
+from pipeline.common.notices import Advance, Notice, Progress, silent
 
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -52,6 +52,10 @@ class Log:
             show(json.dumps(line), sys.stderr)
         elif level == "error" or (level == "warning" and self.watched):
             show(message, sys.stderr)
+
+    def warnings(self, notices: Iterable[Notice]) -> None:
+        for notice in notices:
+            self.event("warning", "warning", notice["message"], code=notice["code"])
 
     def progress(self) -> "Stages":
         return Stages(self, _draw_in_terminal if self.watched else None)

@@ -1,4 +1,4 @@
-"""What a stage has to tell the user: warnings for the report, and progress while it works."""
+"""Telling the user: warnings for the report, progress while a stage works, and phrases for any message."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -57,3 +57,12 @@ def counting(
 
 def _duration(seconds: float) -> str:
     return f"{max(round(seconds), 1)} s" if seconds < 90 else f"{round(seconds / 60)} min"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def joined(words: Iterable[str]) -> str:
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last

@@ -34,7 +34,7 @@ class SheetRow:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class FilledSheet:
     header: tuple[str, ...]
     """In lower case, with `_` for spaces."""
     rows: tuple[SheetRow, ...]
@@ -70,7 +70,7 @@ def _rounds_to(original: Decimal, shown: Decimal, *, scientific: bool) -> bool:
     return abs(original - shown) < Decimal(1).scaleb(original.adjusted() + 1 - min(digits, _EXCEL_DIGITS))
 
 
-def read_sheet(path: Path, *, having: str | None = None) -> Sheet:
+def read_sheet(path: Path, *, having: str | None = None) -> FilledSheet:
     """Read a workbook, or text in any of the encodings and separators that Excel saves.
 
     The header is the first row with a column named `having`, or else the first row that is not blank.
@@ -93,7 +93,7 @@ def read_sheet(path: Path, *, having: str | None = None) -> Sheet:
     return sheet
 
 
-def _below_header(table: list[list[str]], having: str | None) -> Sheet | None:
+def _below_header(table: list[list[str]], having: str | None) -> FilledSheet | None:
     for place, cells in enumerate(table):
         header = tuple("_".join(cell.lower().split()) for cell in cells)
         if having in header if having else any(header):
@@ -102,7 +102,7 @@ def _below_header(table: list[list[str]], having: str | None) -> Sheet | None:
                 for number, row in enumerate(table[place + 1 :], place + 2)
                 if row != cells and any(map(str.strip, row))
             )
-            return Sheet(header, tuple(rows))
+            return FilledSheet(header, tuple(rows))
     return None
 
 

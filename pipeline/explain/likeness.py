@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
+from pipeline.common.notices import joined
 from pipeline.common.roles import Entity
 from pipeline.ingest.people import may_be_one_name
-from pipeline.reports.wording import joined
 
 Cleaned = Mapping[str, str | None]
 """One record's cleaned fields."""

@@ -3,28 +3,26 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from duckdb import DuckDBPyConnection
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from pipeline.common.errors import DataError
+from pipeline.common.notices import counted
 from pipeline.config.schema import Mailing
 from pipeline.engines.base import Engine
-from pipeline.engines.fetching import clean_table, fetch
+from pipeline.engines.fetching import clean_table, fetch, rows_with_ids
 from pipeline.explain.explanation import RecordId, chance
 from pipeline.explain.likeness import Cleaned, agreement, decision_in_words, in_words, verdict
-from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.layout import Layout
 from pipeline.mailing.fates import GAVE_WAY, KEPT_OUT, REASONS, Fates, tests_of
 from pipeline.mailing.labels import Decisions, Labeller
 from pipeline.reports.plain_text import INDENT, wrapped
-from pipeline.reports.wording import counted
 
 FORMAT = 1
 _MOST_ROWS, _MOST_OTHERS = 12, 3
@@ -118,9 +116,7 @@ class RecordExplanation:
 
 
 def find_row(engine: Engine, layout: Layout, wanted: str) -> Place:
-    rows = [
-        row for batch in engine.scan_rows(layout, partial(_rows_with_id, layout, wanted)) for row in batch
-    ]
+    rows = rows_with_ids(engine, layout, [wanted]).tolist()
     if not rows:
         how = (
             "Its rows are numbered from 1"
@@ -129,13 +125,6 @@ def find_row(engine: Engine, layout: Layout, wanted: str) -> Place:
         )
         raise DataError(f"List {layout.name} has no row with the id {wanted}. {how}.")
     return layout.index, min(rows)
-
-
-def _rows_with_id(layout: Layout, wanted: str, db: DuckDBPyConnection, rows: str) -> list[int]:
-    return [
-        row
-        for (row,) in db.execute(f"SELECT row FROM {rows} WHERE {id_sql(layout)} = ?", [wanted]).fetchall()
-    ]
 
 
 class RecordExplainer:

@@ -19,9 +19,9 @@ from matchers.fellegi_sunter.model import MOVED, NON_MATCHES, STAYED, Compared
 from matchers.fellegi_sunter.scoring import FACTORS, FITTED, Edges, Scorer
 from matchers.fuzzy import Similarity
 from matchers.records import Pairs, Records
+from pipeline.common.notices import joined
 from pipeline.explain.explanation import FieldRow, Grade, Rival, Scoring, WeightStep, in_bits, probability_of
 from pipeline.reports.rounding import percent, roughly
-from pipeline.reports.wording import joined
 from pipeline.stages.match.settings import name_of
 
 _RIVALS = {

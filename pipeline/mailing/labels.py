@@ -25,11 +25,10 @@ from pipeline.ingest.layout import Layout
 from pipeline.mailing.identifiers import identifiers_of
 from pipeline.review.outcome import DecidedPair, DecidedRow
 from pipeline.review.storage import content_digest
+from pipeline.review.stored_lists import address
 from pipeline.stages.block import Candidates
 from pipeline.stages.linking import Linker
 from pipeline.stages.match.settings import MatchSettings
-
-_ROW_BITS = 48
 
 
 @dataclass(frozen=True)
@@ -207,8 +206,8 @@ class Labeller:
 
     def records_at(self, list_index: Wide, row: Wide) -> Wide:
         """The number of the record at each place, or -1 where its list is not among the records."""
-        places = self.records.list_index.astype(np.int64) << _ROW_BITS | self.rows
-        order, wanted = np.argsort(places), list_index << _ROW_BITS | row
+        places = address(self.records.list_index, self.rows)
+        order, wanted = np.argsort(places), address(list_index, row)
         found = order[np.searchsorted(places[order], wanted).clip(max=len(order) - 1)]
         return np.where(places[found] == wanted, found, -1)
 

@@ -16,7 +16,7 @@ from duckdb import DuckDBPyConnection
 from numpy.typing import NDArray
 
 from matchers.records import Flags, Integers, Wide, among, starts_run
-from pipeline.common.arrays import flags, numbers, table_of, taken, whole
+from pipeline.common.arrays import flags, numbers, place_in_run, table_of, taken, whole
 from pipeline.common.digests import Digests, digest_texts, draws, mix
 from pipeline.engines.base import Engine
 from pipeline.ingest.blocking_keys import id_sql
@@ -209,6 +209,6 @@ def _number_copies(content: Digests, *order_by: Any) -> Digests:
     ordered = np.sort(content.view(np.int64))
     rows = np.flatnonzero(among(content.view(np.int64), ordered[~starts_run(ordered)]))
     rows = rows[np.lexsort([key[rows] for key in (*order_by, content)])]
-    place, copy = np.arange(len(rows)), np.zeros(len(content), dtype=np.uint64)
-    copy[rows] = place - np.maximum.accumulate(np.where(starts_run(content[rows]), place, 0))
+    copy = np.zeros(len(content), dtype=np.uint64)
+    copy[rows] = place_in_run(content[rows])
     return copy

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pipeline.common.notices import counted
 from pipeline.explain.explanation import chance
 from pipeline.reports import plain_text
 from pipeline.reports.page.blocks import Label, Row, Table, TableCell
 from pipeline.reports.rounding import count
-from pipeline.reports.wording import counted
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pipeline.common import shell
+from pipeline.common.notices import counted, joined
 from pipeline.config.loading import is_job_file
 from pipeline.reports import review_wording, wording
 from pipeline.reports.document import Report, can_be_accepted, status_of
 from pipeline.reports.new_names import is_campaign
 from pipeline.reports.rounding import roughly
-from pipeline.reports.wording import counted, joined
 from pipeline.results.figures import ReviewFigures, group_of
 
 # An interval within this share of the estimate, or within so few entities, is not worth more work.

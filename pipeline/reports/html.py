@@ -10,6 +10,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
 
+from pipeline.common.notices import counted, joined
 from pipeline.reports import new_names, wording
 from pipeline.reports.advice import next_steps
 from pipeline.reports.document import Report, status_of
@@ -27,7 +28,7 @@ def render(report: Report) -> str:
     return template(_FOLDER / "page.html.jinja").render(
         opening(report),
         style=Markup(_style("page.css")),
-        title=f"{'Overlap of' if report['overlaps'] else 'Repeats in'} {wording.joined(report['lists'])}",
+        title=f"{'Overlap of' if report['overlaps'] else 'Repeats in'} {joined(report['lists'])}",
         date=_date_of(report),
         verdict=_checks_verdict(report),
         sections=every_section(report),
@@ -156,7 +157,7 @@ def _date_of(report: Report) -> str:
 def _provenance(report: Report) -> str:
     run, matcher = report["run"], report["matcher"]
     versions = ", ".join(f"{name} {version}" for name, version in run["versions"].items())
-    pairs = wording.counted(matcher["pairs"], "pair")
+    pairs = counted(matcher["pairs"], "pair")
     return f"Seed {run['seed']}. Matcher {matcher['kind']}, {pairs} compared. Made with {versions}."
 
 

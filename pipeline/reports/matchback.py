@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
+from pipeline.common.notices import counted
 from pipeline.reports.plain_text import INDENT, table, wrapped
 from pipeline.reports.rounding import level, share
-from pipeline.reports.wording import counted, visible
+from pipeline.reports.wording import visible
 from pipeline.results.matchback import GroupResponse, Matchback
 
 

@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
+from pipeline.common.notices import counted
 from pipeline.reports import wording
 from pipeline.reports.plain_text import INDENT, table, wrapped
 from pipeline.reports.rounding import count, level
-from pipeline.reports.wording import counted, visible
+from pipeline.reports.wording import visible
 from pipeline.results.merge_summary import MergedList, MergeSummary, Reason
 
 _REASONS: dict[Reason, str] = {

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_UP, Decimal
 
+from pipeline.common.notices import joined
 from pipeline.reports import wording
 from pipeline.reports.document import ListReport, Report
 from pipeline.reports.rounding import Rounded, count, level
@@ -75,7 +76,7 @@ def _better_buy(priced: Mapping[str, ListReport], brings: str) -> Iterator[str]:
     costs = {name: cost for name, one in priced.items() if (cost := one.get("cost_if_alone"))}
     best, *others = costs
     if rivals := [name for name in others if costs[name]["low"] <= costs[best]["high"]]:
-        yield f"The intervals cannot tell which of {wording.joined([best, *rivals])} is the better buy."
+        yield f"The intervals cannot tell which of {joined([best, *rivals])} is the better buy."
         yield f"Bought alone, {best} {brings}."
     else:
         yield f"The {'better' if len(priced) == 2 else 'best'} buy is {best}: bought alone, it {brings}."
@@ -90,7 +91,7 @@ def _repeated_offers(priced: Mapping[str, ListReport]) -> Iterator[str]:
     for name, one in priced.items():
         alone, last = one["new_if_alone"]["value"], one["new_if_last"]["value"]
         if alone >= 1 and last <= alone * (1 - _LARGELY):
-            others = wording.joined(other for other in priced if other != name)
+            others = joined(other for other in priced if other != name)
             adds = count(one["new_if_last"])
             yield f"The list {name} largely repeats {others}, and adds only {adds} if bought last."
 
@@ -100,7 +101,7 @@ def alone_and_last(report: Report) -> str:
     lists = mailed(report)
     free = [name for name, one in lists.items() if one["price"] is None]
     owned = free if len(free) < len(lists) else free[:1]
-    beside = f" besides {wording.joined(owned)}" if owned else ""
+    beside = f" besides {joined(owned)}" if owned else ""
     return f'"If alone" is with no other list{beside}. "If last" is after every other list.'
 
 

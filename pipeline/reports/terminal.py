@@ -5,12 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from rich.cells import cell_len
 
+from pipeline.common.notices import counted
 from pipeline.reports import new_names, wording
 from pipeline.reports.advice import Invocation, next_steps
 from pipeline.reports.document import CheckResult, Failure, Report, TrendPoint, can_be_accepted, status_of
 from pipeline.reports.plain_text import INDENT, table, wrapped
 from pipeline.reports.rounding import count, level, share
-from pipeline.reports.wording import counted, left_out_of, visible
+from pipeline.reports.wording import left_out_of, visible
 from pipeline.results.figures import Overlap
 
 _WIDEST_GROUP = 36

@@ -1,10 +1,11 @@
 """The words that the terminal and the page share: what was found, and how far to trust it."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from heapq import nlargest
 from string import ascii_uppercase
 
+from pipeline.common.notices import counted, joined
 from pipeline.common.roles import Entity
 from pipeline.reports import review_wording
 from pipeline.reports.document import ListReport, Report
@@ -57,15 +58,6 @@ def visible(text: str) -> str:
 
 def plural(report: Report) -> str:
     return _PLURALS[report["entity"]]
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def joined(words: Iterable[str]) -> str:
-    *first, last = words
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def in_job_order(report: Report, names: Sequence[str]) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from pipeline.common import shell
+from pipeline.common.notices import counted
 from pipeline.results.findings import Workload
 from pipeline.review.cases import Case
 from pipeline.review.importing import Imported
@@ -55,10 +56,6 @@ def progress_of(queue: Queue, every_case: Collection[Case]) -> ReviewProgress:
         adjudicated=sum(not case.awaits("adjudication") for case in disputes),
         reviewers=dict(names),
     )
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def progress_lines(counts: ReviewProgress) -> Iterator[str]:

@@ -29,7 +29,7 @@ _SEPARATORS = (",", "-", "–", ". ")
 """These end a word, in the text typed and in the rows, so that "Lee" finds "Belazejewski-Lee"."""
 
 
-def address(list_index: int | Integers | Wide, row: Wide) -> Wide:
+def address(list_index: int | Integers | Wide, row: Integers | Wide) -> Wide:
     """A row of any list as one number, which sorts by list and then by row."""
     numbered: Wide = np.asarray(list_index, dtype=np.int64) << _ROW_BITS | row
     return numbered

@@ -15,10 +15,10 @@ from estimation.monitoring import (
     risk_at_a_look,
     worst,
 )
+from pipeline.common.notices import joined
 from pipeline.config.checks import Check
 from pipeline.config.schema import Job
 from pipeline.reports.document import CheckResult, InputRecord, Remedy, TrendPoint
-from pipeline.reports.wording import joined
 from pipeline.results.figures import Figures
 from pipeline.results.findings import Findings
 from pipeline.runs.inputs import share_reassigned

@@ -5,14 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from pipeline.common.errors import JobError
-from pipeline.common.notices import Progress
+from pipeline.common.notices import Progress, joined
 from pipeline.common.scratch import workspace
 from pipeline.config.loading import is_job_file
 from pipeline.config.variables import concealing_errors
 from pipeline.config.yaml_text import Draft
 from pipeline.explain.explanation import RecordId
 from pipeline.explain.record import RecordExplainer, RecordExplanation
-from pipeline.reports.wording import joined
 from pipeline.review.storage import has_decisions
 from pipeline.runs.folders import MANIFEST, is_run, read_manifest, resolve_run
 from pipeline.runs.inputs import Inputs

@@ -6,23 +6,21 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from duckdb import DuckDBPyConnection
 
 from estimation.monitoring import Share
 from pipeline.common.arrays import numbers, taken
 from pipeline.common.digests import Digests, digest_texts
 from pipeline.common.errors import DataError
-from pipeline.common.notices import Notice
+from pipeline.common.notices import Notice, joined
 from pipeline.config.checks import Check
 from pipeline.config.schema import Job
 from pipeline.engines.base import Engine
-from pipeline.engines.fetching import select_table
+from pipeline.engines.fetching import select_table, select_tuples
 from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.cleaned_fields import cleaned_texts
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers.files import FileState, changed_error, find_files, is_database, newest_match
 from pipeline.reports.document import InputRecord
-from pipeline.reports.wording import joined
 from pipeline.results.figures import RunMetadata
 from pipeline.runs.history import timestamp
 from pipeline.stages.load import LoadedList
@@ -72,7 +70,7 @@ class Inputs:
     def with_contents(self, engine: Engine, lists: Sequence[LoadedList], checks: Sequence[Check]) -> "Inputs":
         """An export of unchanged records can differ in its bytes: by their order, or by a date stamp."""
         contents = {
-            one.layout.name: f"{sum(engine.scan_rows(one.layout, _sum_of_digests)):x}"
+            one.layout.name: _digest_of_cells(engine, one.layout)
             for one in lists
             if any(check.changed == one.layout.name for check in checks)
         }
@@ -97,9 +95,9 @@ class Inputs:
         return record
 
 
-def _sum_of_digests(db: DuckDBPyConnection, rows: str) -> int:
-    cells = f"(SELECT * EXCLUDE (row) FROM {rows})"
-    return int(db.sql(f"SELECT sum(md5_number_lower(t::VARCHAR)) FROM {cells} AS t").fetchall()[0][0] or 0)
+def _digest_of_cells(engine: Engine, layout: Layout) -> str:
+    query = "SELECT sum(md5_number_lower(t::VARCHAR)) FROM (SELECT * EXCLUDE (row) FROM batch) AS t"
+    return f"{sum(total or 0 for (total,) in select_tuples(engine, layout, query)):x}"
 
 
 def mix_ups(job: Job, metadata: RunMetadata) -> Iterator[Notice]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pipeline.common import shell
 from pipeline.common.atomic import locked, to_json, write_files
+from pipeline.common.notices import counted
 from pipeline.config.schema import Job
 from pipeline.reports import review_wording, wording
 from pipeline.reports.document import FORMAT, CheckResult, Report, TrendPoint, overall, status_of
@@ -123,7 +124,7 @@ def status_lines(report: Report, review: ReviewFigures, run: str) -> Iterator[st
     if review["sufficient"]:
         yield from wrapped(" ".join([wording.adjustment(report) or "", *review_wording.slips(review)]))
     else:
-        needed = wording.counted(sum(band["needed"] for band in review["bands"]), "more record")
+        needed = counted(sum(band["needed"] for band in review["bands"]), "more record")
         yield f"That is before review. The review counts after at least {needed}."
     if (waiting := review["decided"] - review["used"]) > 0:
         yield f"Records not used until those before them in the queue are decided: {waiting:,}."

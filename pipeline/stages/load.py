@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from matchers.records import NAMING_FIELDS, Wide, among, starts_run
-from pipeline.common.arrays import table_of
+from matchers.records import NAMING_FIELDS, Wide, among
+from pipeline.common.arrays import place_in_run, table_of
 from pipeline.common.digests import Digests, digest_texts, draws
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
@@ -218,8 +218,7 @@ def _number_copies(engine: Engine, layout: Layout, rows: Wide, identity: Digests
     cells = zip(*(table[f"c{place}"].to_pylist() for place in layout.fields.values()), strict=True)
     texts = ["|".join((cell or "").strip().upper() for cell in row) for row in cells]
     order = np.lexsort((rows, digest_texts(table_of({"text": texts})["text"]), identity))
-    place = np.arange(len(rows))
-    copy = place - np.maximum.accumulate(np.where(starts_run(identity[order]), place, 0))
+    copy = place_in_run(identity[order])
     by_row = np.argsort(rows[order])
     return rows[order][by_row], copy[by_row].astype(np.uint64)
 

@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from matchers.records import Flags, Floats, Integers, starts_run
+from matchers.records import Flags, Floats, Integers
+from pipeline.common.arrays import place_in_run
 from pipeline.config.schema import Sampling
 from pipeline.engines.base import Engine
 from pipeline.ingest.blocking_keys import Keyed
@@ -144,7 +145,6 @@ def _strata(batch: Keyed, by_label: Mapping[str, float]) -> Floats:
 
 def _rank_within(stratum: Integers) -> Integers:
     order = np.argsort(stratum, kind="stable")
-    place = np.arange(len(order))
     rank = np.empty(len(order), dtype=np.int32)
-    rank[order] = place - np.maximum.accumulate(np.where(starts_run(stratum[order]), place, 0))
+    rank[order] = place_in_run(stratum[order])
     return rank

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from pipeline.common.notices import counted, joined
 from pipeline.reports import wording
 from pipeline.reports.document import Report
 from pipeline.reports.page.blocks import (
@@ -122,7 +123,7 @@ def _cell_count(report: Report, key: str) -> str:
 
 
 def _description(report: Report) -> str:
-    return f"Venn diagram of {wording.joined(report['lists'])}. The table after it has the same figures."
+    return f"Venn diagram of {joined(report['lists'])}. The table after it has the same figures."
 
 
 def _figure(estimate: Estimate) -> TableCell:
@@ -146,7 +147,7 @@ def _upset(report: Report) -> Iterator[Block]:
     combinations = [
         Combination(
             [name in cell["lists"] for name in report["lists"]],
-            f"{wording.joined(wording.in_job_order(report, cell['lists']))} only",
+            f"{joined(wording.in_job_order(report, cell['lists']))} only",
             100 * cell["count"]["value"] / cells[0]["count"]["value"],
             _figure(cell["count"]),
         )
@@ -157,7 +158,7 @@ def _upset(report: Report) -> Iterator[Block]:
     yield UpSet(tags(report), noun.capitalize(), combinations)
     if rest:
         total = sum(cell["count"]["value"] for cell in rest)
-        more = wording.counted(len(rest), "smaller combination")
+        more = counted(len(rest), "smaller combination")
         yield Text(f"Not shown: {more}, with about {roughly(total)} {noun} in all.", "aside")
 
 

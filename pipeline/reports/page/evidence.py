@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from pipeline.common.notices import counted
 from pipeline.reports import wording
 from pipeline.reports.document import ListReport, Report, TrendPoint
 from pipeline.reports.page.blocks import (
@@ -26,7 +27,7 @@ from pipeline.reports.page.blocks import (
     tags,
 )
 from pipeline.reports.rounding import count, level, percent, roughly, share
-from pipeline.reports.wording import counted, left_out_of
+from pipeline.reports.wording import left_out_of
 from pipeline.results.figures import Estimate, Overlap, ReviewFigures, ScoreBin, Scores
 
 _MOST_ADJUSTMENTS = 5

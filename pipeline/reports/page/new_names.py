@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from pipeline.common.notices import joined
 from pipeline.reports import new_names, wording
 from pipeline.reports.document import Report
 from pipeline.reports.page.blocks import Block, Label, Row, Table, TableCell, Text, tags
@@ -17,7 +18,7 @@ def tables(report: Report) -> Iterator[Block]:
     barring = [name for name in report["lists"] if name not in lists]
     yield Text(
         f"The lists rank in the job's order. New {wording.plural(report)} are on no higher list"
-        + (f", and are not kept out by {wording.joined(barring)}." if barring else ".")
+        + (f", and are not kept out by {joined(barring)}." if barring else ".")
     )
     parts = [new_names.parts_of(one) for one in lists.values()]
     # New names come first, where a phone shows them without scrolling.
