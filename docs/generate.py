@@ -152,7 +152,9 @@ def command_reference():
                 usage.append(f"[{param.opts[0]}]")
         yield f"## {' '.join(words)}"
         yield f"`listoverlap {' '.join(usage)}`"
-        yield wrapped(command.help.partition("\b")[0])
+        # The guides say the rest, but a calculator's help is the only account of how its flags combine.
+        is_calculator = words[0] in ("estimate", "plan")
+        yield wrapped(command.help.partition("\b" if is_calculator else "\n\n")[0])
         yield "\n".join(text for text in map(describe, command.params) if text not in shared)
 
 

@@ -196,7 +196,9 @@ def explain_row(
 ) -> "RecordExplanation":
     """Why `merge`, given the same arguments, mails or drops one record. Print it, or take its `to_dict()`.
 
-    explain_row("rented:P0931", {"house": frame, "rented": "rented.csv"}, suppress="optout.csv")
+    `record` is a list's name and an id:
+
+        explain_row("rented:P0931", {"house": frame, "rented": "rented.csv"}, suppress="optout.csv")
     """
     from pipeline.runs.explaining import explain_in_merge
     from pipeline.runs.merging import MergeRequest

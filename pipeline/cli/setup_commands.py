@@ -83,7 +83,7 @@ def init(
 
 
 def schema(document: Annotated[Document, typer.Argument(help="Which schema to print.")]) -> None:
-    """Print the JSON Schema of a job file, a report, a history or a merge's summary.
+    """Print the JSON Schema of a job file, a report, a history, or the summary of a merge or a matchback.
 
     \b
     Example:

@@ -94,6 +94,7 @@ class MergeSummary(TypedDict):
     confidence: float
     lists: dict[str, MergedList]
     kept: int
+    """The rows mailed."""
     dropped: int
     seeds: NotRequired[int]
     """The seeds' rows in the file, which `kept` leaves out."""
