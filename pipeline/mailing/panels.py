@@ -23,6 +23,7 @@ _OF_A_HOME = (
     ("house", "street", "unit", "postcode"),
     ("house", "street", "unit", "city"),
     ("house", "street", "surname"),
+    ("house", "postcode", "surname"),
 )
 """Rows that agree on all the fields of one of these, and have the last, share a home."""
 _ROLES = (*ADDRESS_PARTS, "surname", "full_name")

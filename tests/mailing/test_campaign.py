@@ -92,6 +92,7 @@ def test_panels_keep_their_shares_and_their_homes_and_hold_every_seed(merge):
         own | {"id": f"s{n}", "given_name": "Zelda", "address": own["address"].upper()}
         for n, own in enumerate(people(range(100)))
     ]
+    spouses[::2] = [own | {"address": own["address"].replace(" ", " X", 1)} for own in spouses[::2]]
     given = {
         "house": people(range(200)),
         "rented": [*spouses, *people(range(200, 400))],
