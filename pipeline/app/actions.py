@@ -31,7 +31,7 @@ _INVENTED = {
 
 
 def chosen_job(session: Session) -> JobFile:
-    return session.project.responses if request.values.get("job") == "responses" else session.project.job
+    return session.project.responses if request.args.get("job") == "responses" else session.project.job
 
 
 def upload(session: Session) -> str:
@@ -56,7 +56,7 @@ def upload(session: Session) -> str:
             data["lists"][name] = (
                 _path_key(job, path) | kept | ({} if use == "mail" else {"use": literal(use)})
             )
-        project.discard_upload(former)
+    project.discard_upload(former)
     return ""
 
 
@@ -155,8 +155,7 @@ def _doubtful(session: Session) -> str:
 
 
 def _mailing(session: Session) -> str:
-    last = session.project.result("mailing") or {}
-    ending = request.form.get("ending") or last.get("ending", ".xlsx")
+    ending = request.form.get("ending") or session.last_options("mailing").get("ending", ".xlsx")
     session.start("mailing", ending=ending if ending in (".xlsx", ".csv") else abort(400))
     return "/mailing"
 
@@ -170,7 +169,9 @@ def _responses(session: Session) -> str:
     session.require_idle()
     with session.project.responses.changing() as data:
         data["lists"] = {"mailing": {"path": "mailing/mailing.*"}} | data["lists"]
-    session.start("responses", **{key: request.form.get(key, "") for key in ("amount", "key_code")})
+    last = session.last_options("responses")
+    columns = {key: request.form.get(key, last.get(key, "")) for key in ("amount", "key_code")}
+    session.start("responses", **columns)
     return "/responses"
 
 

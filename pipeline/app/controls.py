@@ -185,7 +185,7 @@ READING = [
         "Separator",
         choices=_AUTOMATIC | {name.title(): name for name in ("comma", "semicolon", "tab", "pipe", "none")},
     ),
-    Choice("quote", "Quotes", choices={**_AUTOMATIC, "Quotes mean nothing": "none"}),
+    Choice("quote", "Quotes", choices={**_AUTOMATIC, "Ignore them": "none"}),
     Choice("line_breaks", "Cells of several lines", choices={**_AUTOMATIC, "Yes": "true", "No": "false"}),
     Choice(
         "short_rows",

@@ -5,8 +5,9 @@ control, which is then shown beside the message. Advice that the page cannot fol
 """
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 from pipeline.app import controls
 from pipeline.app.controls import Control
@@ -18,11 +19,17 @@ _CONTROLS = {control.key: control for control in (*controls.OF_A_LIST, *controls
 _COLUMN_KEYS = ("columns", "alternatives", "extra", "id")
 _KEYS = {*Job.model_fields, *ListSpec.model_fields, *_CONTROLS, "stratify_by", "design", "ignore", "kind"}
 _KEY = re.compile(r"`((\w+)[\w.]*)(?:: ([^`]+))?`")
+_KEY_PATH = re.compile(
+    rf"(?m)^ *(?:line \d+, )?(?=(?:{'|'.join(Job.model_fields)})[.:])"
+    r"(lists\.[^:]*\.(?=[a-z]))?([^:]*?)(?:\.\d+)?: "
+)
+_UPLOAD = r"[0-9a-f]{12}(?:\.[a-z0-9]+)?"
 _COMMAND = re.compile(r"(?<!\S)--[a-z]|`listoverlap |: listoverlap |`pip |\bthe key\b|\(`review")
 _REPHRASED = {
     r"(?: under th(?:e|is) list)?(?: in a job\sfile)(?: \(`listoverlap init` writes one\))?": "",
     r" under this list": "",
     r" or `extra`": "",
+    r"`merge`": "listoverlap",
     r"remove `id` from the job": "use no column as the row's id under `columns`",
     r"as the job says": "as you chose",
     r", or to \{\} if no column does": "",
@@ -46,15 +53,15 @@ def for_the_page(message: str, loaded: LoadedJob, list_name: str | None = None) 
     lists = loaded.job.lists
     page = PageMessage(list_name=list_name or _list_in(message, lists))
     # An added file is stored under a name that the user has never seen.
-    message = re.sub(r" \([0-9a-f]{12}(\.\w+)?\)", "", message)
     for name, spec in lists.items():
-        if spec.path and re.fullmatch(r"[0-9a-f]{12}", spec.path.stem) and spec.path.name in message:
+        if spec.path and re.fullmatch(_UPLOAD, spec.path.name) and spec.path.name in message:
             page.list_name = page.list_name or name
-            message = message.replace(str(spec.path), "the file").replace(spec.path.name, "the file")
+            message = message.replace(str(spec.path), spec.path.name)
+    message = re.sub(rf"\b{_UPLOAD}\b", "the file", re.sub(rf" \({_UPLOAD}\)", "", message))
     for pattern, words in _REPHRASED.items():
         message = re.sub(pattern, words, message)
     lines = (" ".join(_sentences(line.strip(), page)) for line in _without_key_paths(message).splitlines())
-    page.text = "\n".join(line[0].upper() + line[1:] for line in lines if line)
+    page.text = "\n".join(filter(None, lines))
     if page.list_name is None:
         page.controls = [control for control in page.controls if control in controls.OF_THE_JOB]
     return page
@@ -73,25 +80,33 @@ def _without_key_paths(message: str) -> str:
         control = _CONTROLS.get(found[2])
         return f"“{control.label}” " if control else f"In the job file, {found[0].strip()} "
 
-    if not re.match(r".* has (a mistake|\d+ mistakes):\n", message):
-        return message
-    mistakes = message.partition("\n")[2]
-    mistakes = re.sub(r"(?m)^ *(?:line \d+, )?lists: has (\d+)\.", r"That would make \1 lists.", mistakes)
-    return re.sub(r"(?m)^ +(?:line \d+, )?(lists\.[^:]*\.(?=[a-z]))?([^:]*?)(?:\.\d+)?: ", labelled, mistakes)
+    message = re.sub(r"\A.* has (a mistake|\d+ mistakes):\n", "", message)
+    message = re.sub(r"(?m)^ *(?:line \d+, )?lists: has (\d+)\.", r"That would make \1 lists.", message)
+    return _KEY_PATH.sub(labelled, message)
 
 
 def _sentences(line: str, page: PageMessage) -> Iterator[str]:
-    for number, sentence in enumerate(re.split(r"(?<=\.) (?=[A-Z`])", line)):
+    for number, sentence in enumerate(re.split(r"(?<=\.) (?=[A-Z`]|the file)", line)):
         # What is wrong comes first, where a plain word in backticks is a column, even one called id.
         is_remedy = number > 0 or bool(re.match(r"Set |.*\((if|now) ", sentence))
-        for aside in re.findall(r" \([^()]*\)|,? (?:or|and also) [^,;]*?(?=[,;]|\.?$)", sentence):
+        for aside in re.findall(r" \([^()]*\)|,? (?:or|and also|and any) [^,;]*?(?=[,;]|\.?$)", sentence):
             if _is_beyond_the_page(aside, is_remedy):
                 sentence = sentence.replace(aside, "")
         if number and _is_beyond_the_page(sentence, is_remedy):
             continue
-        sentence = _KEY.sub(lambda found: _labelled(found, is_remedy, page), sentence)  # noqa: B023
-        sentence = re.sub(r"`([^`]*)`", r"“\1”", sentence)
-        yield sentence if sentence.endswith((".", "?", ":")) or not number else f"{sentence}."
+        sentence = _KEY.sub(partial(_labelled, is_remedy=is_remedy, page=page), sentence)
+        if number and any(control.consent and control.label in sentence for control in page.controls):
+            continue  # The button says it.
+        sentence = re.sub(r"`([^`]*)`", r"“\1”", _with_choices_worded(sentence, page.controls))
+        yield sentence if sentence.startswith("listoverlap") else sentence[:1].upper() + sentence[1:]
+
+
+def _with_choices_worded(sentence: str, named: Iterable[Control]) -> str:
+    for control in named:
+        for words, value in control.choices.items():
+            if isinstance(value, str) and f"“{control.label}” to " in sentence:
+                sentence = re.sub(rf"(?<= to | or )`?{re.escape(value)}`?(?![\w+])", f"“{words}”", sentence)
+    return sentence
 
 
 def _is_key(found: re.Match[str], is_remedy: bool) -> bool:

@@ -131,6 +131,7 @@ def _mailing(session: Session) -> Shown:
         "seen": seen,
         "contents": FileContents(list(dict.fromkeys(columns))),
         "result": session.project.result("mailing"),
+        "options": session.last_options("mailing"),
         "failure": session.failure("mailing"),
         "words": merge_summary,
     }
@@ -165,6 +166,7 @@ def _responses(session: Session) -> Shown:
         "seen": session.previews(session.project.responses),
         "made": made and f"{made.day} {made:%B %Y at %H:%M}",
         "result": session.project.result("responses"),
+        "options": session.last_options("responses"),
         "failure": session.failure("responses"),
         "words": matchback,
     }

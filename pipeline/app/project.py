@@ -17,11 +17,11 @@ from pipeline.app.yaml_edits import rewritten
 from pipeline.common.atomic import LOCK, exchange, locked, read_versioned, to_json, write_files
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.scratch import workspace
-from pipeline.config.loading import LoadedJob, is_job_file
+from pipeline.config.loading import JOB_SUFFIXES, LoadedJob
 from pipeline.config.schema import Job
 from pipeline.config.yaml_text import Draft, parse_draft, read_job_text
 from pipeline.review.outcome import decided_pairs
-from pipeline.review.storage import LOG, has_decisions
+from pipeline.review.storage import DOUBTFUL, LOG, has_decisions
 from pipeline.runs.folders import job_folder_of, read_manifest, runs_in
 from pipeline.runs.inputs import Inputs
 from pipeline.runs.publishing import discard, point_latest
@@ -100,10 +100,10 @@ class JobFile:
 def job_file_in(place: Path) -> Path:
     """`place` itself if it is a job file, or else the folder's job.yaml, or else its only job."""
     place = place.absolute()
-    if place.is_file():
-        if not is_job_file(place):
-            raise JobError(f"{place} is not a folder. Give a folder, and add the lists on the page.")
+    if place.suffix.lower() in JOB_SUFFIXES and not place.is_dir():
         return place
+    if place.is_file():
+        raise JobError(f"{place} is not a folder. Give a folder, and add the lists on the page.")
     jobs = [path for path in place.glob("*.y*ml") if re.search(rb"(?m)^lists:", path.read_bytes())]
     if len(jobs) > 1 and place / "job.yaml" not in jobs:
         raise JobError(f"{place} holds several jobs. Name one, such as {min(jobs)}.")
@@ -138,9 +138,10 @@ class Project:
         if kind == "count":
             job = job.without_seeds()
             ignored |= {"mailing": True, "lists": {"__all__": {"key_code", "max_unusable"}}}
-        logs = [log for run in self.runs() for log in sorted(run.rglob(LOG)) if log.stat().st_size]
+        reviewed = self.runs() if kind in ("mailing", "lookup") else []
+        logs = [log for run in reviewed for log in (run / LOG, run / DOUBTFUL / LOG) if log.exists()]
         # A log only grows, even by an undo.
-        decisions = [(log, log.stat().st_size) for log in logs] if kind in ("mailing", "lookup") else []
+        decisions = [(log, log.stat().st_size) for log in logs if log.stat().st_size]
         settings = job.model_dump(mode="json", exclude=ignored, exclude_unset=True)
         matcher_files = [path for path in (job.matcher.path, job.matcher.model) if path and path.exists()]
         files = [Inputs.of(job, {}).files, [path.stat().st_mtime_ns for path in matcher_files]]

@@ -71,25 +71,25 @@ def _routes(session: Session, server: LocalServer) -> Blueprint:
     def link(page: str, **query: str) -> str:
         return f"{page}?{urlencode({'token': server.token, **query})}"
 
-    def render(page: str, state: str, **shown: Any) -> str:
-        return html.template(_TEMPLATES / f"{page}.html.jinja").render(
-            shown, page=page, link=link, state=state, work=session.work if session.is_busy else None
-        )
+    def render(page: str, **shown: Any) -> str:
+        return html.template(_TEMPLATES / f"{page}.html.jinja").render(shown, page=page, link=link)
 
     @routes.get("/")
     @routes.get(f"/<any({', '.join(PAGES)}):page>")
     def show(page: str = "lists") -> str:
-        state = session.state()  # First, so that whatever changes meanwhile draws the page again.
+        # These come first, so that whatever changes meanwhile draws the page again.
+        state, work = session.state(), session.work if session.is_busy else None
         job = project.responses if page == "responses" else actions.chosen_job(session)
         try:
             version, data, loaded = session.version(), job.data(), job.loaded()
             shown = PAGES[page](session)
         except ListOverlapError as error:
-            return render("trouble", state, message=str(error), version="", job="")
+            return render("trouble", state=state, work=work, message=str(error), version="", job="")
         return render(
             page,
-            state,
             **shown,
+            state=state,
+            work=work,
             version=version,
             job="responses" if job == project.responses else "",
             data=data,

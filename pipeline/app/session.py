@@ -5,9 +5,10 @@ from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from pipeline.app.previews import SeenList, look_at_lists
-from pipeline.app.project import JobFile, Project, digest
+from pipeline.app.project import JobFile, Project, ResultKind, digest
 from pipeline.app.work import Work
 from pipeline.common.errors import DataError, ListOverlapError
 from pipeline.config.loading import LoadedJob
@@ -27,6 +28,7 @@ class Session:
         """Held for each change."""
         self.work: Work | None = None
         self._began_at_version = ""
+        self._options: dict[str, dict[str, str]] = {}
         self._previews: dict[JobFile, tuple[str, Future[dict[str, SeenList]]]] = {}
         self._desks: dict[Path, Assignments] = {}
         self._opening = threading.Lock()
@@ -37,11 +39,11 @@ class Session:
 
     def state(self) -> str:
         """A page is drawn again when this changes."""
-        seen: list[object] = [self.work and (self.work.began, self.work.is_running)]
-        with suppress(ListOverlapError):
+        seen: list[object] = []
+        with suppress(ListOverlapError, OSError):
             seen.append(self.version())
             seen.append([self.project.stamp("mailing", self.project.job.loaded().job), self.project.runs()])
-        return digest(seen)
+        return digest([seen, self.work and self.work.began, self.is_busy])
 
     @property
     def is_busy(self) -> bool:
@@ -58,6 +60,11 @@ class Session:
     def start(self, kind: str, **options: str) -> None:
         self.require_idle()
         self.work, self._began_at_version = Work(self.project, kind, options), self.version()
+        self._options[kind] = options
+
+    def last_options(self, kind: ResultKind) -> dict[str, Any]:
+        """What that work was last given, even if it failed."""
+        return self._options.get(kind) or self.project.result(kind) or {}
 
     def failure(self, *kinds: str) -> str | None:
         """Why the last work failed, if it was of these kinds and no setting has changed since."""

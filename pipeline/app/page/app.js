@@ -1,6 +1,7 @@
 // The server draws every page. This sends forms and files, and draws the page again when the work moves on.
 
 const POLL_MS = 700;
+const LEAVING_MS = 10000; // Drawing the page again would call off a link that is being followed, or a download.
 const GONE = "listoverlap does not answer. If it has stopped, start it again and use the page that it opens.";
 
 const byId = (id) => document.getElementById(id);
@@ -10,6 +11,7 @@ const address = (path, query = {}) => `${path}?${new URLSearchParams({ token, ..
 
 let isEdited = false; // Drawing the page again would lose what has been typed or said.
 let isSending = false;
+let leftAt = -Infinity;
 
 function complain(element, message) {
   document.querySelector(".refusal")?.remove();
@@ -94,6 +96,7 @@ document.addEventListener("drop", (event) => {
 });
 // The browser's Back button must not bring back a page that is half way through sending.
 addEventListener("pageshow", (event) => event.persisted && location.reload());
+addEventListener("beforeunload", () => (leftAt = Date.now()));
 
 async function poll() {
   if (!isSending && !document.hidden) {
@@ -102,7 +105,7 @@ async function poll() {
     byId("gone").hidden = Boolean(status);
     const isRead = status && !status.reading && document.querySelector("[data-reading]");
     if (status && (status.state !== state || isRead)) {
-      if (!isEdited) return location.reload();
+      if (!isEdited && Date.now() - leftAt > LEAVING_MS) return location.reload();
       byId("changed").hidden = false;
     }
     if (byId("working")) showProgress(status);

@@ -1,0 +1,1 @@
+from tests.review.test_page import browser  # noqa: F401
