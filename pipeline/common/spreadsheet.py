@@ -129,7 +129,10 @@ def _workbook_tables(path: Path, data: bytes) -> list[list[list[str]]]:
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = [book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names]
+        sheets = [
+            book.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False)
+            for name in book.sheet_names
+        ]
     except CalamineError as error:
         raise DataError(f"Cannot read the workbook {path}: {error}. Save it again, or as CSV.") from error
     return [[[_text(cell) for cell in row] for row in sheet] for sheet in sheets]

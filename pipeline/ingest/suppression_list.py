@@ -87,7 +87,7 @@ def gather(
     source: AllTables, tables: Sequence[FoundTable], layouts: Sequence[Layout]
 ) -> tuple[Layout, Gathered]:
     """The first table is the main one. Its columns keep their places, and others are added as needed."""
-    parts = [_Records(table, own) for table, own in zip(tables, layouts, strict=True)]
+    parts = [_TableRecords(table, own) for table, own in zip(tables, layouts, strict=True)]
     starts = np.cumsum([0, *(len(part.table) for part in parts)])
     further = [
         (start + row, cells)
@@ -187,7 +187,7 @@ def _unique_ids(ids: TextColumn, origin: Wide) -> TextColumn:
     return _patched(ids, changes)
 
 
-class _Records:
+class _TableRecords:
     """One table's records, by field."""
 
     def __init__(self, table: FoundTable, layout: Layout) -> None:

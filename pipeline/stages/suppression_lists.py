@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from duckdb import DuckDBPyConnection
@@ -13,11 +12,11 @@ from pipeline.common.errors import DataError, JobError
 from pipeline.common.notices import Notice
 from pipeline.config.schema import Job
 from pipeline.engines.base import Engine, with_plain_values
-from pipeline.engines.fetching import cleaned_batches, rows_where
+from pipeline.engines.fetching import cleaned_batches, rows_where, select_table
 from pipeline.ingest.hashes import digest_sql
 from pipeline.ingest.layout import UNWEIGHED, describe
 from pipeline.ingest.readers.every_table import Trouble
-from pipeline.stages.load import LoadedList
+from pipeline.stages.load import LoadedList, has_names
 
 _TROUBLES = {
     Trouble.NOTHING_TO_MATCH: (
@@ -52,7 +51,7 @@ def settle_suppression(
         if source.gathered is None:
             return source
         if job.matcher.kind == "fellegi_sunter":
-            source = replace(source, layout=replace(source.layout, unweighed=_ids(engine, source)))
+            source = replace(source, layout=replace(source.layout, unweighed=_ids(engine, source.layout)))
         return _with_rows_judged(engine, raw, source)
 
     return engine.each(settled, lists)
@@ -111,21 +110,12 @@ def _with_flags_counted(engine: Engine, source: LoadedList) -> LoadedList:
     return _noted(source, list(notices()))
 
 
-def _ids(engine: Engine, source: LoadedList) -> list[str]:
+def _ids(engine: Engine, layout: Layout) -> list[str]:
     def is_id(place: int) -> bool:
-        different, filled = np.sum(
-            list(engine.scan_rows(source.layout, partial(_count_values, place))), axis=0
-        )
-        return bool(different >= _MOSTLY_DISTINCT * filled)
+        cells = select_table(engine, layout, f"SELECT c{place} FROM batch WHERE c{place} <> ''")[0]
+        return len(cells.unique()) >= _MOSTLY_DISTINCT * len(cells)
 
-    has_names = not source.layout.roles.keys().isdisjoint(
-        ("given_name", "surname", "full_name", "organisation")
-    )
-    return [label for label, place in source.layout.extra.items() if has_names and is_id(place)]
-
-
-def _count_values(place: int, db: DuckDBPyConnection, rows: str) -> tuple[int, ...]:
-    return db.sql(f"SELECT count(DISTINCT c{place}), count(c{place}) FROM {rows}").fetchall()[0]
+    return [label for label, place in layout.extra.items() if has_names(layout) and is_id(place)]
 
 
 def _with_rows_judged(engine: Engine, raw: Engine, source: LoadedList) -> LoadedList:

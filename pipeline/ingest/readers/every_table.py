@@ -109,12 +109,12 @@ def read_every_table(name: str, spec: ListSpec, frame: Any) -> AllTables:
         parts = list_parts(spec, frame)
         for sheet in every_sheet(spec, frame, parts):
             # The job's keys for the header and the footer speak of each file's first sheet.
-            splitter = _Splitter(sheet, len(found.sheets), spec if sheet.is_first else ListSpec(), spec)
-            for table in splitter.tables():
+            finder = _TableFinder(sheet, len(found.sheets), spec if sheet.is_first else ListSpec(), spec)
+            for table in finder.tables():
                 by_header.setdefault(tuple(map(label_key, table.labels)) or id(table), []).append(table)
             found.sheets.append(sheet.where)
-            notes += splitter.notes
-            settings.append(sheet.settings | splitter.settings)
+            notes += finder.notes
+            settings.append(sheet.settings | finder.settings)
             found.notices += [
                 new for new in sheet.notices if all(new["code"] != old["code"] for old in found.notices)
             ]
@@ -167,7 +167,7 @@ def _digest(tables: Sequence[FoundTable]) -> str:
     return hashlib.sha256("\n".join(rows).encode(errors="replace")).hexdigest()
 
 
-class _Splitter:
+class _TableFinder:
     """Parts one sheet into its tables. Rows are known by their places among those that are not blank."""
 
     def __init__(self, sheet: Sheet, number: int, stated: Source, spec: ListSpec) -> None:

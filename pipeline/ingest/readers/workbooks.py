@@ -43,7 +43,7 @@ class WorkbookReader(Reader):
         self._part, self._source, self._named = part, source, named
         with read_workbook(part) as (book, _):
             names = worksheet_names(book, part, source.sheet)
-            sheets = {name: book.get_sheet_by_name(name) for name in names}
+            sheets = {name: book.get_sheet_by_name(name, load_merged_cells=False) for name in names}
         shapes, refusals = {}, []
         for name, sheet in sheets.items():
             try:
