@@ -18,6 +18,7 @@ from pipeline.results.findings import (
     Verdicts,
 )
 from pipeline.stages.estimate import allocate, plan_review
+from pipeline.stages.sample import usual_size
 
 NAMES = "abcdefghijkl"
 
@@ -71,7 +72,7 @@ def draw(world, job, rng, *, pilot=None, sample_only=False):
     """The findings of a perfect matcher without probabilities."""
     rows = [dict(zip(*np.unique(labels, return_counts=True), strict=True)) for labels in world.stratum]
     rows = [{str(label): int(count) for label, count in strata.items()} for strata in rows]
-    size = job.sample.size
+    size = usual_size(sum(map(len, world.entity))) if job.sample.size == "auto" else job.sample.size
     sizes = [len(entity) if size == "all" else min(size, len(entity)) for entity in world.entity]
     strata, entities, places = [], [], []
     for place, plan in enumerate(allocate(rows, sizes, job.sample, pilot)):

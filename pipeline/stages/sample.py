@@ -8,7 +8,7 @@ import numpy as np
 
 from matchers.records import Flags, Floats, Integers
 from pipeline.common.arrays import place_in_run
-from pipeline.config.schema import Sampling
+from pipeline.config.schema import SampleSize, Sampling
 from pipeline.engines.base import Engine
 from pipeline.ingest.blocking_keys import Keyed
 from pipeline.results.findings import Findings
@@ -80,13 +80,17 @@ def take_for_training(engine: Engine, lists: Sequence[KeyedList]) -> DrawnLists:
     return _draw_all(engine, lists, sizes, Sampling(), None)
 
 
+def usual_size(rows: int) -> SampleSize:
+    """What `auto` stands for, with so many rows in all."""
+    return "all" if rows <= _TAKEN_WHOLE else _USUAL_SIZE
+
+
 def _asked_size(
     source: KeyedList | LoadedList, lists: Sequence[KeyedList | LoadedList], settings: Sampling
 ) -> int:
     """A file that is itself a sample is taken whole."""
     size = settings.size[source.layout.name] if isinstance(settings.size, dict) else settings.size
-    if size == "auto":
-        size = "all" if sum(other.loaded.rows for other in lists) <= _TAKEN_WHOLE else _USUAL_SIZE
+    size = usual_size(sum(other.loaded.rows for other in lists)) if size == "auto" else size
     return source.loaded.rows if size == "all" or source.spec.full_size else min(size, source.loaded.rows)
 
 

@@ -14,7 +14,7 @@ from pipeline.config.schema import Job
 from pipeline.engines.base import Engine, with_plain_values
 from pipeline.engines.fetching import cleaned_batches, rows_where, select_table
 from pipeline.ingest.hashes import digest_sql
-from pipeline.ingest.layout import UNWEIGHED, describe
+from pipeline.ingest.layout import UNWEIGHED, Layout, describe
 from pipeline.ingest.readers.every_table import Trouble
 from pipeline.stages.load import LoadedList, has_names
 

@@ -143,7 +143,12 @@ def test_the_guesses_are_job_keys_that_read_the_same(read, people, tmp_path):
     path = tmp_path / "list.txt"
     path.write_bytes(("Donors\n" + people.text(delimiter="\t")).encode("cp1252"))
     guessed = preview("donors", Source(path=path)).settings
-    assert guessed == {"format": "csv", "encoding": "cp1252", "separator": "tab", "header_row": 2}
+    # The two code pages have these names' accents in the same places.
+    same = (
+        {"format": "csv", "encoding": page, "separator": "tab", "header_row": 2}
+        for page in ("cp1252", "cp1250")
+    )
+    assert guessed in same
     result = read(path, **guessed)
     assert (result.records, result.codes) == (people.records, [])
 
