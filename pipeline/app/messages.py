@@ -30,6 +30,8 @@ _REPHRASED = {
     r" under this list": "",
     r" or `extra`": "",
     r"`merge`": "listoverlap",
+    r" Give the mailing file first, and then the responses\.": "",
+    r" Exact matching and outside links leave none.*": "",
     r"remove `id` from the job": "use no column as the row's id under `columns`",
     r"as the job says": "as you chose",
     r", or to \{\} if no column does": "",

@@ -255,6 +255,19 @@ def test_the_invented_lists_show_the_better_buy_and_have_doubtful_pairs(app):
 
 
 @pytest.mark.slow
+def test_a_list_of_emails_is_offered_a_file_without_labels(app):
+    app.add(
+        "Choose your lists", as_file("news.csv", [["Email"], *([f"{n}@mail.example"] for n in SURNAMES[:4])])
+    )
+    app.go("Mailing")
+    app.press("Make the mailing file")
+    app.see("Kept 0 of 4 rows")
+    expect(app.page.get_by_text("Download the mailing file")).to_have_count(0)
+    app.press("Make it without labels")
+    app.see("Kept 4 of 4 rows")
+
+
+@pytest.mark.slow
 def test_a_job_from_the_command_line_opens_with_its_history_and_review(app):
     lists = make_lists(app.folder, 600)
     text = """\
