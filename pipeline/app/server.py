@@ -20,6 +20,7 @@ from pipeline.app.session import Session
 from pipeline.common.atomic import LOCK, locked, write_files
 from pipeline.common.errors import DataError, ListOverlapError
 from pipeline.common.local_server import LocalServer, plain_reply
+from pipeline.ingest.flags import names_the_unmailable
 from pipeline.reports import html
 from pipeline.review.server import review_routes
 from pipeline.review.storage import DOUBTFUL, has_queue
@@ -95,6 +96,7 @@ def _routes(session: Session, server: LocalServer) -> Blueprint:
             data=data,
             lists=loaded.job.lists,
             has_mail=any(spec.use == "mail" for spec in loaded.job.lists.values()),
+            names_the_unmailable=names_the_unmailable,
             project=project,
             controls=controls,
             meanings=MEANINGS,

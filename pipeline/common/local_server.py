@@ -1,14 +1,19 @@
 """A web server for pages that show personal data. It answers only its own pages, on this machine."""
 
+import copy
 import logging
 import secrets
 import socket
 import sys
 from functools import partial
 from http import HTTPStatus
+from typing import Any
+from urllib.parse import parse_qs
 
 from flask import Flask, Response, request
 from waitress import create_server, wasyncore
+from waitress.channel import HTTPChannel
+from waitress.parser import HTTPRequestParser
 from werkzeug.exceptions import HTTPException
 
 from pipeline.common.errors import DataError, ListOverlapError
@@ -58,6 +63,7 @@ class LocalServer:
             threads=_THREADS,
             max_request_body_size=largest_request,
         )
+        self._waitress.channel_class = _channel_class(self.token)
 
     def __enter__(self) -> "LocalServer":
         return self
@@ -80,9 +86,28 @@ class LocalServer:
         admitted = (
             host in self.hosts
             and (origin == f"http://{host}" or (origin is None and request.method == "GET"))
-            and secrets.compare_digest(request.args.get("token", "").encode(), self.token.encode())
+            and _has_token(request.query_string.decode("latin-1"), self.token)
         )
         return None if admitted else plain_reply(HTTPStatus.FORBIDDEN, self._refusal)
+
+
+def _has_token(query: str, token: str) -> bool:
+    return secrets.compare_digest(parse_qs(query).get("token", [""])[0].encode(), token.encode())
+
+
+def _channel_class(token: str) -> type:
+    """Waitress stores a whole body before any check sees it. Without the token, it may not reach the disk."""
+
+    class Parser(HTTPRequestParser):  # type: ignore[misc]
+        adj: Any
+
+        def parse_header(self, header_plus: bytes) -> None:
+            super().parse_header(header_plus)
+            if not _has_token(self.query, token):
+                self.adj = copy.copy(self.adj)
+                self.adj.max_request_body_size = self.adj.inbuf_overflow
+
+    return type("Channel", (HTTPChannel,), {"parser_class": Parser})
 
 
 def plain_reply(status: int, message: str) -> Response:

@@ -55,6 +55,11 @@ def names_the_dead(name: str) -> bool:
     return _says(words, f"({_DEATH})S?") and not _says(words, f"{_REFUSAL}|OUTS|AND|MOVERS?|GONE ?AWAYS?")
 
 
+def names_the_unmailable(name: str) -> bool:
+    """Whether a list's name, such as opt-outs or deceased_2026, suggests a suppression list."""
+    return _says(_words(name), f"({_REFUSAL}|{_DEATH}|GONE ?AWAY)S?")
+
+
 def stated_flag(place: int, values: Sequence[str], *, is_death: bool) -> Flag:
     """Exports spell a yes in many ways, so any of them stands for all. So does any no."""
     patterns = []

@@ -94,6 +94,20 @@ def test_an_upload_may_be_larger_than_a_form_but_not_than_the_limit(client):
     assert client.ask("/upload", LIST, {"filename": "b.csv"}, **too_long)[0] == 413
 
 
+def test_a_long_body_without_the_token_is_refused_before_it_is_sent(client):
+    query, promised = {"filename": "a.csv", "token": "wrong"}, {"Content-Length": "1000000"}
+    assert client.ask("/upload", LIST, query, **promised)[0] == 413
+
+
+def test_opt_outs_that_are_added_as_a_list_to_mail_are_pointed_out(client):
+    for name in ("members.csv", "Opt-Outs 2026.csv"):
+        client.ask("/upload", LIST, {"filename": name})
+    for page in (client.page(), client.ask("/mailing")[1]):
+        assert re.findall("<bdi>([^<]*)</bdi> are set to be mailed", page) == ["Opt-Outs 2026"]
+    client.do("save", name="Opt-Outs 2026", use='"suppress"')
+    assert "set to be mailed" not in client.page()
+
+
 def test_a_refused_upload_leaves_no_file(client):
     answers = [client.ask("/upload", LIST, {"filename": "a.csv"}) for _ in range(13)]
     assert answers[-1] == (409, "That would make 13 lists. Give from 1 to 12 lists.")
