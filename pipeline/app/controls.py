@@ -212,6 +212,12 @@ READING = [
 ROWS = [
     CellRule("suppress_when", "Never mail a row whose", choices=_FLAG, uses=_MAILED),
     CellRule("deceased_when", "Take as deceased a row whose", choices=_FLAG),
+    Choice(
+        "guess_other_flags",
+        "Such marks in other columns",
+        "For example, a Do Not Mail column.",
+        {"Obey them unless a column is chosen": ABSENT, "Always obey them": "true"},
+    ),
     CellRule("only", "Use only a row whose", choices={"No rule": ABSENT}, uses=_MAILED),
     CellRule("except", "Leave out a row whose", choices={"No rule": ABSENT}, uses=_MAILED),
     Control("key_code", "Key code", "Marks this list's letters. Blank means its name.", uses=_MAILED),
@@ -330,4 +336,7 @@ def apply_form(controls: Iterable[Control], form: Mapping[str, str], data: dict[
         if value is ABSENT:
             holder.pop(key, None)
         else:
+            # Choosing one column must not undo the marks that were found in others.
+            if key in ("suppress_when", "deceased_when") and value and key not in holder:
+                holder["guess_other_flags"] = "true"
             holder[key] = value

@@ -203,6 +203,8 @@ class ListSpec(Source):
     """`column: [values]` that mark a row as never to be mailed. Guessed when absent, and `{}` for none."""
     deceased_when: CellsByColumn | None = None
     """The same for a death, which keeps out the person and never the home."""
+    guess_other_flags: bool = False
+    """Whether to guess flags too in the columns that those two keys do not name. `{}` still means none."""
     price: float | None = Field(default=None, ge=0, allow_inf_nan=False)
     """What the whole list costs, in any currency."""
     net_floor: float | None = Field(default=None, ge=0, le=1)

@@ -32,7 +32,7 @@ _ALONE = {
     None: "It is mailed, and no other row is like it.",
     "empty": "It is dropped, because nothing in it identifies anybody.",
     "no_address": "It is dropped, because it has no address that could be posted to.",
-    "not_selected": "It is dropped, because its list's `only` or `except` leaves it out.",
+    "not_selected": "It is dropped, because it is not among the rows that were selected from its list.",
 }
 _MARKS = {"flagged": "not to be mailed", "deceased": "deceased"}
 

@@ -231,11 +231,14 @@ class _List:
             for is_death, marks in stated.items()
             for column, values in (marks or {}).items()
         ]
+        guesses = {
+            kind: marks is None or (marks and spec.guess_other_flags) for kind, marks in stated.items()
+        }
         taken = {*replace(layout, filters=[]).places, *(flag.place for flag in flags)}
         free = {place: cells for place, cells in enumerate(columns) if place not in taken}
         guessed, unused = guess_flags(layout.header, free, by_post=by_post, thorough=thorough)
         for flag in guessed:
-            if stated[flag.is_death] is None:
+            if guesses[flag.is_death]:
                 flags.append(flag)
             elif any(flag.marks(in_capitals(cell or "")) for cell in free[flag.place]):
                 unused.append(flag.place)
@@ -243,7 +246,7 @@ class _List:
         places = [layout.title, *(layout.roles[role] for role in roles if role in layout.roles)]
         for place in dict.fromkeys(n for own in places if own is not None for n in layout.sources(own)):
             kinds = (True, False) if thorough else (True,)
-            flags += [remark_flag(place, is_death=is_death) for is_death in kinds if stated[is_death] is None]
+            flags += [remark_flag(place, is_death=is_death) for is_death in kinds if guesses[is_death]]
         return flags, [] if spec.use == "suppress" else sorted(set(unused))
 
     def _roles(self, given: Mapping[Any, Columns]) -> dict[Role, int]:

@@ -83,6 +83,7 @@ class ListKeys(_Except, total=False):
     country: str
     suppress_when: Mapping[str, Sequence[str]]
     deceased_when: Mapping[str, Sequence[str]]
+    guess_other_flags: bool
     max_unusable: int
     price: float
     net_floor: float

@@ -8,6 +8,7 @@ from urllib.parse import urlencode
 import duckdb
 import pytest
 
+import pipeline
 from pipeline.app import actions
 from pipeline.app.pages import PAGES
 from pipeline.app.project import Project
@@ -106,6 +107,19 @@ def test_opt_outs_that_are_added_as_a_list_to_mail_are_pointed_out(client):
         assert re.findall("<bdi>([^<]*)</bdi> are set to be mailed", page) == ["Opt-Outs 2026"]
     client.do("save", name="Opt-Outs 2026", use='"suppress"')
     assert "set to be mailed" not in client.page()
+
+
+def test_choosing_a_column_of_marks_keeps_those_that_were_found(client):
+    rows = [
+        "Name,Address,ZIP,Do Not Mail,Giving",
+        "Ann Lee,1 Oak St,01040,Yes,Current",
+        "Bo Ray,2 Elm St,01040,No,Lapsed",
+        "Cy Dow (do not mail),3 Ash St,01040,No,Current",
+        "Di Fox,4 Fir St,01040,No,Current",
+    ]
+    client.ask("/upload", "\n".join(rows), {"filename": "a.csv"})
+    client.do("save", name="a", **{"suppress_when": '"Giving"', "suppress_when:": "Lapsed"})
+    assert list(pipeline.merge(client.project.job.path)["Name"]) == ["Di Fox"]
 
 
 def test_a_refused_upload_leaves_no_file(client):
