@@ -88,6 +88,8 @@ class CellRule(Control):
     def value(self, texts: Sequence[str], before: Any) -> Any:
         column, cells = _chosen(texts[0]), [literal(cell.strip()) for cell in texts[1].split(",")]
         if not isinstance(column, str):
+            if any(cells) and not isinstance(before, dict):
+                raise JobError(f"“{self.label}” needs a column in which to look for those values.")
             return column
         if not any(cells):
             raise JobError(f"“{self.label}” needs the values to look for, such as: Yes, Y")
@@ -214,9 +216,10 @@ ROWS = [
     CellRule("deceased_when", "Take as deceased a row whose", choices=_FLAG),
     Choice(
         "guess_other_flags",
-        "Such marks in other columns",
+        "Other such marks",
         "For example, a Do Not Mail column.",
-        {"Obey them unless a column is chosen": ABSENT, "Always obey them": "true"},
+        {"Obey them too": "true", "Ignore them": "false"},
+        uses=(),
     ),
     CellRule("only", "Use only a row whose", choices={"No rule": ABSENT}, uses=_MAILED),
     CellRule("except", "Leave out a row whose", choices={"No rule": ABSENT}, uses=_MAILED),

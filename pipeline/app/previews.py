@@ -13,6 +13,7 @@ from pipeline.config.loading import LoadedJob
 from pipeline.config.schema import ListSpec, column_names
 from pipeline.config.variables import conceal
 from pipeline.ingest.laying_out import LaidOut, lay_out_lists, require_roles
+from pipeline.ingest.layout import in_capitals
 from pipeline.ingest.readers.files import tell_format
 from pipeline.ingest.readers.formats import FORMAT_KEYS, list_parts, open_readers, words_as_guessed
 from pipeline.ingest.readers.workbooks import read_workbook, worksheet_names
@@ -97,7 +98,10 @@ def _describe_columns(seen: SeenList, laid: LaidOut, spec: ListSpec) -> None:
     layout = laid.main_table or laid.layout
     seen.keys = layout.job_keys()
     meanings = dict(reversed(list(_meanings(seen.keys))))
-    notes = {flag.place: "Marks a death" if flag.is_death else "Marks: do not mail" for flag in layout.flags}
+    notes = {flag.place: "Searched for opt-outs" for flag in layout.flags}
+    for flag in layout.flags:
+        if any(flag.marks(in_capitals(cell or "")) for cell in laid.seen.columns[flag.place]):
+            notes[flag.place] = "Marks a death" if flag.is_death else "Marks: do not mail"
     notes |= {} if layout.title is None else {layout.title: "Title"}
     for place, (header, cells) in enumerate(zip(laid.seen.header, laid.seen.columns, strict=True)):
         meaning, first = meanings.get(header, ""), [cell or "" for cell in cells[:_ROWS_SHOWN]]

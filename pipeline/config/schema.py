@@ -204,7 +204,7 @@ class ListSpec(Source):
     deceased_when: CellsByColumn | None = None
     """The same for a death, which keeps out the person and never the home."""
     guess_other_flags: bool = False
-    """Whether to guess flags too in the columns that those two keys do not name. `{}` still means none."""
+    """Whether flags are guessed as well as those that these two keys state. `{}` still means none."""
     price: float | None = Field(default=None, ge=0, allow_inf_nan=False)
     """What the whole list costs, in any currency."""
     net_floor: float | None = Field(default=None, ge=0, le=1)

@@ -234,7 +234,8 @@ class _List:
         guesses = {
             kind: marks is None or (marks and spec.guess_other_flags) for kind, marks in stated.items()
         }
-        taken = {*replace(layout, filters=[]).places, *(flag.place for flag in flags)}
+        named = {flag.place for flag in flags}
+        taken = {*replace(layout, filters=[]).places, *(() if spec.guess_other_flags else named)}
         free = {place: cells for place, cells in enumerate(columns) if place not in taken}
         guessed, unused = guess_flags(layout.header, free, by_post=by_post, thorough=thorough)
         for flag in guessed:
@@ -247,7 +248,7 @@ class _List:
         for place in dict.fromkeys(n for own in places if own is not None for n in layout.sources(own)):
             kinds = (True, False) if thorough else (True,)
             flags += [remark_flag(place, is_death=is_death) for is_death in kinds if guesses[is_death]]
-        return flags, [] if spec.use == "suppress" else sorted(set(unused))
+        return flags, [] if spec.use == "suppress" else sorted(set(unused) - named)
 
     def _roles(self, given: Mapping[Any, Columns]) -> dict[Role, int]:
         found = {role: self._places(given[role]) for role in ROLES if role in given}

@@ -111,15 +111,23 @@ def test_opt_outs_that_are_added_as_a_list_to_mail_are_pointed_out(client):
 
 def test_choosing_a_column_of_marks_keeps_those_that_were_found(client):
     rows = [
-        "Name,Address,ZIP,Do Not Mail,Giving",
+        "Name,Address,ZIP,Do Not Mail,Status",
         "Ann Lee,1 Oak St,01040,Yes,Current",
         "Bo Ray,2 Elm St,01040,No,Lapsed",
         "Cy Dow (do not mail),3 Ash St,01040,No,Current",
         "Di Fox,4 Fir St,01040,No,Current",
+        "Ed Gay,5 Yew St,01040,No,Unsubscribed",
     ]
     client.ask("/upload", "\n".join(rows), {"filename": "a.csv"})
-    client.do("save", name="a", **{"suppress_when": '"Giving"', "suppress_when:": "Lapsed"})
+    assert "needs a column" in client.do("save", name="a", **{"suppress_when:": "Lapsed"})[1]
+    client.do("save", name="a", **{"suppress_when": '"Status"', "suppress_when:": "Lapsed"})
     assert list(pipeline.merge(client.project.job.path)["Name"]) == ["Di Fox"]
+
+
+def test_a_status_is_not_shown_as_a_mark_unless_it_marks_someone(client):
+    rows = "Name,Address,Status,Deceased\nAnn Lee,1 Oak St,Lapsed,Yes\nBo Ray,2 Elm St,Current,No\n"
+    client.ask("/upload", rows, {"filename": "a.csv"})
+    assert re.findall("Marks[^<]*", client.page()) == ["Marks a death"]
 
 
 def test_a_refused_upload_leaves_no_file(client):
