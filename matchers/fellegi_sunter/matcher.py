@@ -10,7 +10,8 @@ from matchers.comparators.closeness import Substitutions
 from matchers.comparators.names import learn_substitutions
 from matchers.entities import Entities, connected
 from matchers.fellegi_sunter import rules, tuning
-from matchers.fellegi_sunter.model import Compared, MatchModel, classes_for
+from matchers.fellegi_sunter.exports import find_origins
+from matchers.fellegi_sunter.model import Compared, MatchModel, classes_for, match_odds
 from matchers.fellegi_sunter.model_file import SavedModel
 from matchers.fellegi_sunter.resolution import Priors, link, linkable, scenarios
 from matchers.fellegi_sunter.scoring import FITTED, Edges, Scorer
@@ -89,7 +90,9 @@ def fit_matcher(
     def begin(chosen: ComparisonSet) -> tuple[Compared, TrainingData, MatchModel]:
         compared = Compared.of(records, pairs, chosen.comparisons, chosen.states(pairs, threads))
         data = TrainingData.of(records, chosen, pairs, compared)
-        return compared, data, starting_model(data, classes, saved.weights if saved else {})
+        start = starting_model(data, classes, saved.weights if saved else {})
+        plain = data.pairs[match_odds(start.odds(data.compared)) >= tuning.PLAIN_ODDS]
+        return compared, replace(data, origins=find_origins(records, plain)), start
 
     compared, data, start = begin(comparison_set)
     contradictions = find_contradictions(start, data)
@@ -112,7 +115,7 @@ def fit_matcher(
     edges = Edges.joined([edges, scorer.score(further, threads)])
     odds = edges.odds[:, FITTED]
     odds = odds * Competition.of(records, edges.pairs, search.queries).factors(odds, fit.model.rates[0])
-    priors = Priors.take(records, edges.pairs, odds / (1 + odds))
+    priors = replace(Priors.take(records, edges.pairs, odds / (1 + odds)), origins=data.origins)
     edges = scorer.with_crowds(edges, rules.long_chains(records, search.identical))
     return Trained(
         FittedMatcher(entity, choice, substitutions, fit.model, priors, others, in_full),
@@ -175,7 +178,10 @@ def _spellings_and_copies(
     records: Records, comparison_set: ComparisonSet, fit: Fit
 ) -> tuple[Substitutions, Integers | None]:
     """What the confident matches show. The copies are None if it is not worth comparing the pairs again."""
-    confident = fit.data.pairs[fit.matches >= tuning.CONFIDENT * fit.data.count]
+    data = fit.data
+    confident = data.pairs[
+        (fit.matches >= tuning.CONFIDENT * data.count) & ~data.exported[data.compared.list_pair]
+    ]
     within = records.list_index[confident.left] == records.list_index[confident.right]
     copies, examples = confident[within], confident[within if within.all() else ~within]
     examples = examples[:: len(examples) // tuning.MOST_EXAMPLES + 1]

@@ -81,7 +81,7 @@ def new_rates(
         count = data.by_lists(own) + (tuning.PRIOR_AT_ONE_ADDRESS if "place" in kind.shares else 0)
         exposure = data.exposure
         if kind.alike_on_all_lists:
-            used = data.within | (not within_only)
+            used = data.within | (data.independent & (not within_only))
             count, exposure = np.full(len(count), count @ used), np.full(len(count), exposure @ used)
         rates.append((count + 0.1) / (exposure + 1))
     return np.array(rates), by_gap
@@ -96,11 +96,12 @@ def new_moved(data: TrainingData, visible: Visible) -> Floats:
         for row, own in enumerate(visible.seen)
     )
     prior = tuning.PRIOR_MATCHES
-    overall = (moved.sum() + prior * tuning.MOVED_AT_FIRST) / ((stayed + moved).sum() + prior)
+    say = ~data.exported
+    overall = (say @ moved + prior * tuning.MOVED_AT_FIRST) / (say @ (stayed + moved) + prior)
     shares: Floats = np.minimum((moved + prior * overall) / (stayed + moved + prior), tuning.MOST_MOVED)
     # Within a list, movers pass for namesakes, so few are seen however many there are.
-    if not data.within.all():
-        least = min(shares[~data.within].mean(), tuning.MOVED_AT_FIRST)
+    if data.independent.any():
+        least = min(shares[data.independent].mean(), tuning.MOVED_AT_FIRST)
         shares[data.within] = np.maximum(shares[data.within], least)
     return shares
 
@@ -122,11 +123,10 @@ def new_m(weights: Weights, place: int, data: TrainingData, visible: Visible, le
         matches = seen.sum(axis=1) / np.maximum(chance @ m, tuning.LEAST_SEEN)
         return seen.astype(np.float64), matches[:, None] * np.maximum(chance, least_chance)
 
-    def pooled(seen: Floats, possible: Floats, prior_m: Floats) -> Floats:
+    def pooled(seen: Floats, possible: Floats, prior_m: Floats, between: Flags = data.independent) -> Floats:
         # A list's repeats are often plain copies, so beside other lists they have little say.
-        say = np.where(
-            data.within & (len(seen) > 1), min(1, tuning.PRIOR_MATCHES / (seen[data.within].sum() + 1)), 1
-        )
+        of_repeats = min(1, tuning.PRIOR_MATCHES / (seen[data.within].sum() + 1)) if between.any() else 1
+        say = np.where(data.within, of_repeats, between)
         prior = tuning.PRIOR_MATCHES + tuning.PRIOR_SHARE * (say @ possible).max()
         m: Floats = (say @ seen + prior * prior_m) / (say @ possible + prior)
         m /= m.sum()
@@ -136,7 +136,11 @@ def new_m(weights: Weights, place: int, data: TrainingData, visible: Visible, le
     m = _capped(pooled(seen, possible, start.m), start)
     # A pair of lists departs from the others as far as it has the matches to show it.
     prior = tuning.POOLED_MATCHES + tuning.POOLED_SHARE * possible.max(axis=1, keepdims=True)
-    own = _capped((seen + prior * m) / (possible + prior), start)
+    usual = m
+    if data.exported.any():
+        of_exports = _capped(pooled(seen, possible, start.m, data.exported), start)
+        usual = np.where(data.exported[:, None], of_exports, m)
+    own = _capped((seen + prior * usual) / (possible + prior), start)
     moved = None
     if weights.m_moved is not None and start.m_moved is not None:
         moved = pooled(*counts(slice(1, 2), weights.m_moved), start.m_moved)

@@ -8,9 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from matchers.entities import Entities, Graph, Joins, components
 from matchers.fellegi_sunter import tuning
@@ -45,6 +47,8 @@ class Priors:
     """The same, but never under a share of a list: a rare set must not make its every merge likely."""
     repeats: Floats
     """The odds of one more copy on every list of a set."""
+    origins: Integers | None = None
+    """As `find_origins` gives them. Runs that were stored without them took no list for an export."""
 
     @classmethod
     def take(cls, records: Records, pairs: Pairs, probability: Floats) -> Priors:
@@ -79,10 +83,39 @@ class Priors:
         self, on_left: Integers, on_right: Integers, size_left: Integers | int, size_right: Integers | int
     ) -> Floats:
         """The odds that two entities are one, from the lists that each is on and its number of records."""
+        odds = self._if_compiled_apart(on_left, on_right, size_left, size_right)
+        if self._by_system is None:
+            return odds
+        # Exports repeat the same entities, so a merge that makes a copy is judged as if they were one list.
+        priors, systems, times = self._by_system
+        shared = on_left & on_right
+        rows_left, rows_right = np.ceil(size_left / times[on_left]), np.ceil(size_right / times[on_right])
+        as_one_list = priors._if_compiled_apart(systems[on_left], systems[on_right], rows_left, rows_right)
+        # Of the pairs in the mean likelihood ratio, only those within a list are weighed as repeats.
+        dilution = times[on_left] * times[on_right] / times[shared]
+        return np.where(shared, as_one_list * dilution, odds)
+
+    @cached_property
+    def _by_system(self) -> tuple[Priors, Integers, Floats] | None:
+        """None without exports. Else the priors with each system as one list, and for each set of lists:
+        the set of their origins, and its lists for each origin.
+        """
+        if self.origins is None or len(set(self.origins)) == len(self.origins):
+            return None
+        sets = np.arange(len(self.entities))
+        member = (sets[:, None] >> np.arange(len(self.origins))) & 1
+        systems = np.bitwise_or.reduce(member << self.origins, axis=1).astype(np.int32)
+        entities = np.bincount(systems, self.entities, len(sets)).astype(np.float64)
+        times = np.bitwise_count(sets).clip(min=1) / np.bitwise_count(systems).clip(min=1)
+        return Priors(entities, np.maximum(entities, self.available), self.repeats), systems, times
+
+    def _if_compiled_apart(
+        self, on_left: Integers, on_right: Integers, size_left: ArrayLike, size_right: ArrayLike
+    ) -> Floats:
         prior = self.entities[on_left | on_right] / (self.available[on_left] * self.available[on_right])
         # A lone record can be any one of an entity's copies, which makes more ways for it to belong.
         is_lone = np.minimum(size_left, size_right) == 1
-        ways = np.where(is_lone, np.minimum(size_left + size_right, tuning.MOST_WAYS), 1)
+        ways = np.where(is_lone, np.minimum(np.add(size_left, size_right), tuning.MOST_WAYS), 1)
         odds: Floats = prior * self.repeats[on_left & on_right] * np.where(on_left & on_right, ways, 1)
         return odds
 

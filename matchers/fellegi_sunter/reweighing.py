@@ -19,9 +19,11 @@ from matchers.blocking import BlockingRule, Keys, chain, counted_keys
 from matchers.comparators.comparison import Levels
 from matchers.entities import components
 from matchers.fellegi_sunter import tuning
-from matchers.fellegi_sunter.model import ContactLevels, MatchModel, list_pair_of, list_pairs
+from matchers.fellegi_sunter.exports import between_exports
+from matchers.fellegi_sunter.matcher import FittedMatcher
+from matchers.fellegi_sunter.model import ContactLevels, list_pair_of, list_pairs
 from matchers.fellegi_sunter.scoring import Edges
-from matchers.records import Flags, Floats, Pairs, Records, Wide, starts_run
+from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, starts_run
 
 _HOMES = (("house", "street", "postcode"), ("house", "street", "city"), ("house", "postcode", "surname"))
 """Rows that agree on any of these share a home, so one slip or gap in an address does not part them."""
@@ -33,8 +35,7 @@ ODDS = np.exp(_LOG_ODDS)
 def reweigh(
     parts: list[Edges],
     records: Records,
-    model: MatchModel,
-    entity: str,
+    matcher: FittedMatcher,
     key_parts: Collection[str],
     first_keys: Callable[[BlockingRule], Keys],
 ) -> None:
@@ -42,6 +43,7 @@ def reweigh(
 
     `first_keys` gives every record's first key under a rule that is made of `key_parts`.
     """
+    model, entity = matcher.model, matcher.entity
     if entity == "organisation":
         return
     contact = ContactLevels(model)
@@ -50,7 +52,10 @@ def reweigh(
     if entity == "person":
         compares_given = any(comparison.topic == "given" for comparison in model.comparisons)
         if given is not None and "surname" in key_parts and compares_given:
-            _weigh_given_names(parts, given, first_keys(BlockingRule(("surname",))))
+            teaching = [_without_exports(edges, records, matcher.priors.origins) for edges in parts]
+            name_pairs = NamePairs.of(teaching, given, first_keys(BlockingRule(("surname",))))
+            del teaching
+            _weigh_given_names(parts, name_pairs)
         _weigh_contact(parts, records, contact)
     if given is not None and (rules := _home_rules(key_parts)):
         housemates = Housemates.of(homes_of([first_keys(rule) for rule in rules]), given)
@@ -76,8 +81,15 @@ def _pairs_of_lists(records: Records) -> int:
 # their own, from how many of their other pairs are matches.
 
 
-def _weigh_given_names(parts: list[Edges], given: Keys, surname: Keys) -> None:
-    name_pairs = NamePairs.of(parts, given, surname)
+def _without_exports(edges: Edges, records: Records, origins: Integers | None) -> Edges:
+    if origins is None:
+        return edges
+    lists = records.list_index[edges.pairs.left], records.list_index[edges.pairs.right]
+    exported = between_exports(origins, *lists)
+    return edges[~exported] if exported.any() else edges
+
+
+def _weigh_given_names(parts: list[Edges], name_pairs: NamePairs) -> None:
     for place, edges in enumerate(parts):
         parts[place] = edges.with_factor("given_names", name_pairs.ratios(edges))
 

@@ -176,8 +176,9 @@ class Fit:
             else new_m(one, place, data, visible, self.least_chance)
             for place, one in enumerate(model.weights)
         )
+        members = others * ~data.exported[data.compared.list_pair]
         classes = tuple(
-            new_shares(kind, self.model, data, own) for kind, own in zip(model.classes, others, strict=True)
+            new_shares(kind, self.model, data, own) for kind, own in zip(model.classes, members, strict=True)
         )
         model = MatchModel(weights, classes, rates, new_moved(data, visible), by_gap)
         return replace(self, model=model, iterations=self.iterations + 1)

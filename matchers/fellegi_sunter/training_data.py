@@ -15,8 +15,9 @@ import numpy as np
 from matchers.comparators import STEPS, ComparisonSet, ComparisonVectors, levels_of, state_frequencies
 from matchers.comparators.comparison import ComparisonScale
 from matchers.fellegi_sunter import tuning
+from matchers.fellegi_sunter.exports import between_exports
 from matchers.fellegi_sunter.model import Compared, MatchModel
-from matchers.records import Flags, Floats, Pairs, Records, Wide, among
+from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, among
 
 _RANDOM_PAIRS = 60_000
 """They stand for the pairs that blocking never made. Judged."""
@@ -81,6 +82,8 @@ class TrainingData:
     """For each pair of lists, the share of all pairs that have a gap."""
     typical_frequency: list[Floats]
     """For each comparison and level, among the candidates."""
+    origins: Integers
+    """As `find_origins` gives them."""
 
     @classmethod
     def of(
@@ -115,6 +118,7 @@ class TrainingData:
             exposure,
             with_gap / np.maximum(exposure, 1),
             [_typical_frequency(*own) for own in zip(comparisons, states, strict=True)],
+            np.arange(len(sizes), dtype=np.int32),
         )
 
     @cached_property
@@ -122,6 +126,16 @@ class TrainingData:
         """For each pair of lists, whether it is a list with itself."""
         within: Flags = np.equal(*np.triu_indices(len(self.records.list_sizes)))
         return within
+
+    @cached_property
+    def exported(self) -> Flags:
+        """For each pair of lists, whether they are two exports of one system."""
+        return between_exports(self.origins, *np.array(np.triu_indices(len(self.origins)), dtype=np.int32))
+
+    @cached_property
+    def independent(self) -> Flags:
+        """For each pair of lists, whether they are two lists that were compiled apart."""
+        return ~self.within & ~self.exported
 
     @cached_property
     def levels(self) -> Wide:

@@ -77,6 +77,14 @@ expect.
 CHANCE_AGREEMENT = 0.05
 """At most this share of them may agree on the column."""
 
+# Exports of one system
+
+MOSTLY_IDENTICAL = 0.8
+"""Two lists are exports of one system if this share of the plainly matched records have an identical partner.
+
+Judged: a year's moves and corrections leave more than this unchanged.
+"""
+
 # Rules and resolution. All judged.
 
 SETTLED_ODDS = 100
