@@ -85,7 +85,8 @@ def fit_matcher(
     """Fit the model to the random records' candidates, and score the candidates of all the queries."""
     records, pairs, threads = search.records, search.pairs(), search.threads
     choice = comparison_set.choice
-    classes = saved.classes if saved else classes_for(entity, comparison_set.topics)
+    by_street = "line" in choice.topics.get("place", ())
+    classes = saved.classes if saved else classes_for(entity, comparison_set.topics, by_street=by_street)
 
     def begin(chosen: ComparisonSet) -> tuple[Compared, TrainingData, MatchModel]:
         compared = Compared.of(records, pairs, chosen.comparisons, chosen.states(pairs, threads))

@@ -44,7 +44,7 @@ class NonMatchClass:
     """Whether it came from a saved model, and is not to be trained."""
 
 
-HOUSEMATES = "housemates"
+HOUSEMATES, TWINS = "housemates", "twins"
 # The starting shares of every class are judged.
 BRANCH_LEVELS = {
     ORGANISATION.name: (0.05, 0.1, 0.15, 0.1, 0.1, 0.25, 0.245, 0.005),
@@ -62,8 +62,11 @@ _SECOND_SURNAME = {"middle": 0.3}
 _FAMILY = {"place": 1.0, "surname": 1.0, "word order": 1.0, "given": 0.01, "birth": 0.01}
 
 
-def classes_for(entity: str, topics: Collection[str]) -> tuple[NonMatchClass, ...]:
-    """The classes that these topics can tell apart from matches and from unrelated pairs."""
+def classes_for(entity: str, topics: Collection[str], *, by_street: bool) -> tuple[NonMatchClass, ...]:
+    """The classes that these topics can tell apart from matches and from unrelated pairs.
+
+    `by_street` is whether the place is a street address. Within a mere area, twins are too few to matter.
+    """
     further = {topic: 0.3 for topic in topics if topic not in (*TOPIC_FIELDS, "word order")}
 
     def kind(
@@ -91,6 +94,9 @@ def classes_for(entity: str, topics: Collection[str]) -> tuple[NonMatchClass, ..
                 HOUSEMATES, _FAMILY, _CONTACT | _SECOND_SURNAME | {"organisation": 0.1} | further, alike=False
             )
         )
+    if has("given", "surname", "birth") == 3 and by_street:
+        twins = {"place": 1.0, "surname": 1.0, "word order": 1.0, "birth": 1.0}
+        classes.append(kind(TWINS, twins, _CONTACT | _SECOND_SURNAME | further, alike=True))
     of_an_office = has("phone", "email") or has("place", "organisation", *further) >= 2
     if has("given", "surname") and of_an_office:
         shared = {"place": 0.9, "organisation": 0.9} | _CONTACT | further

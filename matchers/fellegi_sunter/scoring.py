@@ -15,6 +15,7 @@ from matchers.fellegi_sunter.model import (
     MOVED,
     NON_MATCHES,
     STAYED,
+    TWINS,
     Compared,
     ContactLevels,
     MatchModel,
@@ -45,9 +46,12 @@ class Edges:
     prior: NDArray[np.float32]
     """The odds before any field is compared."""
     not_apart: NDArray[np.float32]
-    """The chance that the pair is in no class that is known to be two entities, such as housemates."""
+    """The chance that the pair is in no class that is known to be two entities, such as housemates.
+
+    It is 0 where the two plainly differ, and then no chain of links can join them.
+    """
     rule: NDArray[np.int8]
-    """The rule that makes it a match, after which no further evidence counts."""
+    """The rule that makes it a match or parts it, after which no further evidence counts."""
     given_bits: NDArray[np.float16]
     """The match weight of its given names."""
     contact: NDArray[np.int8]
@@ -125,7 +129,7 @@ class Scorer:
 
     def matching_classes(self, model: MatchModel) -> Flags:
         """Which rows of `MatchModel.odds` count as one entity. For a household, housemates do."""
-        at_home = (self.entity == "household" and kind.name == HOUSEMATES for kind in model.classes)
+        at_home = (self.entity == "household" and kind.name in (HOUSEMATES, TWINS) for kind in model.classes)
         return np.array([True, True, *at_home])
 
     def match_weights(self, pairs: Pairs) -> Mapping[str, Floats]:
@@ -146,15 +150,23 @@ class Scorer:
         model = self.model
         as_one, as_two = self._odds_against_unrelated(model, compared)
         odds = as_one / (1 + as_two)
-        rule = rules.settling_rule(self.records, self.comparison_set, pairs, compared, self.entity)
+        levels, trusted = (rules.PairLevels.of(model, compared, trusted_only=only) for only in (False, True))
+        parting = rules.parting_rule(self.records, pairs, trusted, self.entity)
+        rule = rules.settling_rule(self.records, self.comparison_set, pairs, levels, self.entity)
+        rule = np.where(parting != rules.NO_RULE, parting, rule)
+        # No chain of links may join these, so they are kept however low their odds.
+        apart = (rules.plainly_differ(trusted, self.entity) & (odds < 1)) | (rule < rules.NO_RULE)
         # Another model may expect far more matches than the fitted one.
         boldest = np.max([other.rates[0] for other in (model, *self.others)], axis=0) / model.rates[0]
         may_match = boldest[compared.list_pair] * odds >= tuning.WORTH_KEEPING
-        kept = np.flatnonzero(may_match | (as_two > 1) | (rule != rules.NO_RULE) | keep_all)
-        pairs, compared, settled = pairs[kept], compared[kept], rule[kept] != rules.NO_RULE
+        kept = np.flatnonzero(may_match | (as_two > 1) | (rule != rules.NO_RULE) | apart | keep_all)
+        pairs, compared, rule = pairs[kept], compared[kept], rule[kept]
+        joined, parted = rule > rules.NO_RULE, rule < rules.NO_RULE
 
         odds = self._with_bounds(pairs, compared, odds[kept]) if self.in_full else odds[kept, None]
-        odds[settled] = np.maximum(odds[settled], tuning.SETTLED_ODDS)
+        odds[joined] = np.maximum(odds[joined], tuning.SETTLED_ODDS)
+        # HIGH stays, so the interval allows for the rule being wrong.
+        odds[parted, :HIGH] = np.minimum(odds[parted, :HIGH], tuning.PARTED_ODDS)
         prior = model.rates[0] + model.rates[1:][self.matching_classes(model)[NON_MATCHES]].sum(axis=0)
         not_apart = (1 + as_one[kept]) / (1 + as_one[kept] + as_two[kept])
         given_bits = np.zeros(len(pairs))
@@ -166,8 +178,8 @@ class Scorer:
             odds,
             np.ones((len(pairs), len(FACTORS) if self.in_full else 0)),
             prior.astype(np.float32)[compared.list_pair],
-            np.where(settled, 1, not_apart).astype(np.float32),
-            rule[kept],
+            np.select([joined, apart[kept]], [1, 0], not_apart).astype(np.float32),
+            rule,
             given_bits.astype(np.float16),
             ContactLevels(model).of_pairs(compared.states),
         )
@@ -185,6 +197,6 @@ class Scorer:
         low = np.min(by_model, axis=0) / tuning.DOUBT
         high = np.max(by_model, axis=0) * np.where(on_names_alone, tuning.DOUBT_ON_NAMES_ALONE, tuning.DOUBT)
         if self.entity == "person":
-            relatives = rules.may_be_relatives(self.model.comparisons, compared.states)
+            relatives = rules.may_be_relatives(rules.PairLevels.of(self.model, compared))
             low[relatives] = np.minimum(low[relatives], tuning.IF_RELATIVES)
         return np.column_stack([fitted, low, high])

@@ -89,6 +89,10 @@ Judged: a year's moves and corrections leave more than this unchanged.
 
 SETTLED_ODDS = 100
 """The least odds of a pair that a rule settles."""
+PARTED_ODDS = 1e-3
+"""The most odds of a pair that a rule parts."""
+GENERATION = 15
+"""Years between the births of a parent and a child, at the least."""
 CROWD, PLAINLY_ONE = 10, 1000
 """This many identical rows are one entity, if their untrained odds are this high."""
 MOST_WAYS = 4

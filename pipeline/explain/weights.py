@@ -26,16 +26,20 @@ from pipeline.stages.match.settings import name_of
 
 _RIVALS = {
     "housemates": "two people of one home and family",
+    "twins": "twins",
     "colleagues": "two people of one place or firm",
     "namesakes": "two people of one name",
     "neighbours": "two organisations at one address",
     "branches": "two branches of one body",
 }
 _SETTLED = f"the odds are at least {tuning.SETTLED_ODDS} to 1"
+_PARTED = f"the odds are at most 1 to {1 / tuning.PARTED_ODDS:,.0f}"
 _RULES = {
     rules.ONE_EMAIL: f"one personal email address, and nothing that tells two people apart: {_SETTLED}",
     rules.ONE_DOOR: f"people behind one door are one household: {_SETTLED}",
     rules.IN_A_CROWD: f"{tuning.CROWD} or more identical rows are taken to be one",
+    rules.TWO_FIRMS: f"neither row names a person, and their organisations differ: {_PARTED}",
+    rules.TWO_GENERATIONS: f"born {tuning.GENERATION} or more years apart, as a parent and child: {_PARTED}",
 }
 _FACTORS = {
     "given_names": ("these given names", "other families swap them {} than expected"),
