@@ -29,6 +29,7 @@ Part = Literal[
     "name_initial",
     "organisation",
     "organisation_start",
+    "organisation_piece",
     "word",
     "house",
     "street",
@@ -98,7 +99,7 @@ _LOOSE = {
         "initial surname_start city",
         "initial surname_end city",
     ],
-    "organisation": ["organisation_start", "word city", "word region", "street postcode"],
+    "organisation": ["organisation_start", "organisation_piece", "word city", "word region", "street postcode"],
 }
 
 

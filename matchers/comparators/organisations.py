@@ -35,6 +35,8 @@ _SHORT_LIST = 20
 """Added to a list's length, so that no word of a very short list seems common. Judged."""
 _DISTINCTIVE = 0.005
 """Words that together are in fewer than this share of names can stand for a longer name. Judged."""
+_HABITUAL = 0.1
+"""Letters are a list's habit if their trigrams are typically in this share of its names. Judged."""
 
 
 class OrganisationComparator:
@@ -62,6 +64,13 @@ class OrganisationComparator:
         letters, fewer, more = self._trigrams.overlap(a, b)
         likeness = np.maximum(shared / np.sqrt(lighter * heavier), letters / np.sqrt(fewer * more))
         within = ((shared >= _WITHIN * lighter) | (letters >= _WITHIN * fewer)) & (shared >= self._rare)
+        # Where the spaces are missing or differ, the letters must show it. Each is in three trigrams.
+        unsure = ~within & ~equal & (letters >= _MOSTLY * fewer) & (letters >= 3 * self._rare)
+        contained = self._joined.similarity(*joined, _contains, unsure & (shared == 0)) > 0
+        within |= contained
+        # Letters that a list habitually runs on to its names, as it may a legal form, are no part of them.
+        added = abs(self._trigrams.size[a] - self._trigrams.size[b])
+        equal |= contained & (more - letters <= -np.log(_HABITUAL) * added)
         acronyms, names = self._acronym.codes.reshape(2, -1)
         within |= same(acronyms[pairs.left], names[pairs.right]) | same(
             names[pairs.left], acronyms[pairs.right]
@@ -107,18 +116,22 @@ class _Bags:
         # In steps of 1/1024, so that sums are exact whatever the order of the names.
         self._weight = np.round(-np.log(np.max(shares, axis=0).clip(min=0) + rarest) * 1024) / 1024
         # One more place, for the missing code.
-        self._size = np.bincount(owners, minlength=len(bags) + 1)
-        self._start = np.cumsum(self._size) - self._size
+        self.size = np.bincount(owners, minlength=len(bags) + 1)
+        self._start = np.cumsum(self.size) - self.size
         self._total = np.bincount(owners, self._weight[self._tokens], minlength=len(bags) + 1).clip(min=1e-9)
 
     def overlap(self, left: Integers, right: Integers) -> tuple[Floats, Floats, Floats]:
         """The weight of the shared tokens, of the lighter name and of the heavier."""
-        pair, entry = spread(self._start[left], self._size[left])
+        pair, entry = spread(self._start[left], self.size[left])
         tokens = self._tokens[entry]
         found = among(right[pair].astype(np.int64) << 32 | tokens, self._entries)
         shared = np.bincount(pair[found], self._weight[tokens[found]], minlength=len(left)).astype(np.float64)
         totals = self._total[left], self._total[right]
         return shared, np.minimum(*totals), np.maximum(*totals)
+
+
+def _contains(name: str, other: str, **_: object) -> float:
+    return float(name in other or other in name)
 
 
 def _trigrams(name: str) -> list[str]:

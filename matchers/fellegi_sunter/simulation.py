@@ -38,7 +38,7 @@ _TOPIC_OF_PART = {
         ),
         "surname",
     ),
-    **dict.fromkeys(("organisation_start", "word"), "organisation"),
+    **dict.fromkeys(("organisation_start", "organisation_piece", "word"), "organisation"),
     **dict.fromkeys(("birth_date", "birth_year"), "birth"),
     **dict.fromkeys(("house", "street", "postcode", "city", "region"), "place"),
 }

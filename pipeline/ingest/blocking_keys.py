@@ -26,6 +26,13 @@ from pipeline.ingest.cleaning.fields import AMERICAN_PHONE, ANY_ADDRESS, ROUGH_P
 from pipeline.ingest.layout import SURNAME_INITIAL, Layout
 
 _WORDS = 8
+_PIECE_LETTERS, _MOST_PIECES = 6, 12
+"""Judged: six letters are about two syllables, and of a name twice as long as another, twelve pieces nearly
+always include some that the two share."""
+_MOST_STARTS = 60
+"""Pieces are taken from this far into a name, which bounds the time."""
+_RUN_TOGETHER = 16
+"""A word this long is taken for several, written without spaces. Judged."""
 
 _Slots = Callable[[TextColumn], list[TextColumn]]
 
@@ -56,6 +63,18 @@ def _words(text: TextColumn) -> list[TextColumn]:
     return text.replace(without_initials).words(_WORDS + 1)[:_WORDS]
 
 
+def _pieces(text: TextColumn) -> list[TextColumn]:
+    """Every run of some letters in the names that have no words to search by."""
+    unspaced = text.where(text.matches(rf"^\S+$|\S{{{_RUN_TOGETHER}}}")).distinct()
+    [letters] = _unspaced(unspaced)
+    lengths = letters.lengths()
+    starts = range(np.clip(lengths.max(initial=0) - _PIECE_LETTERS + 1, 1, _MOST_STARTS))
+    return [
+        _letters(start, start + _PIECE_LETTERS)(letters)[0].where(lengths >= start + _PIECE_LETTERS)
+        for start in starts
+    ]
+
+
 # Part: the text that it comes from, and how its slots are made of that.
 _PARTS: dict[str, tuple[str, _Slots]] = {
     "given": ("given", _whole),
@@ -65,6 +84,7 @@ _PARTS: dict[str, tuple[str, _Slots]] = {
     "surname_end": ("surname", _letters(-3)),
     "organisation": ("organisation", _unspaced),
     "organisation_start": ("organisation", _then(_unspaced, _letters(0, 5))),
+    "organisation_piece": ("organisation", _pieces),
     "word": ("organisation", _words),
     "house": ("house", _whole),
     "street": ("street", _letters(0, 4)),
@@ -189,8 +209,18 @@ def _key_first_values(layout: Layout, parts: Sequence[str], db: DuckDBPyConnecti
         numbers(table["row"], np.int64),
         digest_texts(who),
         stratum.column(),
-        {part: np.array([*map(_hashed, slots(texts[text]))]) for part, (text, slots) in recipes.items()},
+        {part: _hashed_slots(slots(texts[text])) for part, (text, slots) in recipes.items()},
     )
+
+
+def _hashed_slots(slots: Sequence[TextColumn]) -> Keys:
+    """Of too many, those with the highest hashes are kept, as in MinHash, so like texts keep like slots."""
+    kept = np.array([*map(_hashed, slots[:_MOST_PIECES])])
+    for slot in slots[_MOST_PIECES:]:
+        rows = np.flatnonzero(slot.present)
+        lowest = kept[:, rows].argmin(axis=0), rows
+        kept[lowest] = np.maximum(kept[lowest], _hashed(slot[rows]))
+    return kept
 
 
 def _hashed(slot: TextColumn) -> Keys:

@@ -69,7 +69,7 @@ class Plan:
     @property
     def identical(self) -> list[BlockingRule]:
         """The rule that finds identical rows, where there are parts to make one of."""
-        parts = tuple(part for part in self.parts if part != "word" and part not in NAME_PARTS)
+        parts = tuple(part for part in self.parts if part not in ("word", "organisation_piece", *NAME_PARTS))
         return [BlockingRule(parts, gaps_agree=True)] if parts else []
 
 
