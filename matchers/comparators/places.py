@@ -95,6 +95,7 @@ class PlaceComparator:
         self._direction = SpeltColumn(records.column("street_kind").map(_direction))
         self._street_number = SpeltColumn(records.column("street").map(_leading_digits))
         self._has_line = records.filled("line")
+        self._is_box = records.column("house").map(_box).present
         self._postcode_frequency = TermFrequency(records, records.column("postcode"), "postcode")
         self._city_frequency = TermFrequency(records, records.column("city"))
         self._region_frequency = TermFrequency(records, records.column("region"))
@@ -109,6 +110,8 @@ class PlaceComparator:
         same_area = same_postcode | same_city | (postcode_slip & ~has_city)
 
         has_line = self._has_line[pairs.left] & self._has_line[pairs.right]
+        # A post office box beside a street is no sign of a move, so only their areas are compared.
+        has_line &= self._is_box[pairs.left] == self._is_box[pairs.right]
         has_area = has_postcode | has_city
         houses = self._house.of(pairs)
         door, building, nearly, street = self._grade_lines(pairs, houses)
@@ -173,6 +176,10 @@ class PlaceComparator:
 def crowding(records: Records) -> Integers:
     """For each record, how many rows of its list are at its address, and at least ONE_HOME."""
     return np.maximum(records.counts.get("home", np.zeros(len(records), dtype=np.int32)), ONE_HOME)
+
+
+def _box(house: str) -> str | None:
+    return house if house.startswith("BOX") else None
 
 
 def _direction(street_kind: str) -> str:
