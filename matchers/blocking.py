@@ -99,7 +99,13 @@ _LOOSE = {
         "initial surname_start city",
         "initial surname_end city",
     ],
-    "organisation": ["organisation_start", "organisation_piece", "word city", "word region", "street postcode"],
+    "organisation": [
+        "organisation_start",
+        "organisation_piece",
+        "word city",
+        "word region",
+        "street postcode",
+    ],
 }
 
 

@@ -88,6 +88,18 @@ def test_explain_links_the_rows_that_the_merge_dropped_for_each_other(both):
 
 
 @pytest.mark.slow
+def test_partitions_change_no_link_beside_an_export(run, monkeypatch):
+    rows = couples()["a"][:1200]
+    rows += [row | {"id": f"again{row['id']}", "given_name": row["given_name"][0]} for row in rows[:120:2]]
+    lists, entities = {"a": rows, "b": rows[40:]}, []
+    for partitioned in (False, True):
+        if partitioned:
+            cut_small(monkeypatch, pairs=20_000, rows=1000)
+        entities.append(groups({row: found["entity"] for row, found in run(lists).records.items()}))
+    assert entities[0] == entities[1]
+
+
+@pytest.mark.slow
 def test_the_estimate_rests_on_the_evidence_of_whole_lists(run, monkeypatch):
     """Of the 720 people on both lists, 120 moved with a partner."""
     weighed = run(couples()).overlap["D"]

@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+import listoverlap
 from pipeline.demo.population import MEN, WOMEN
 from tests.match.worlds import NAME_AND_ADDRESS, person, two_lists, word
 
@@ -73,3 +74,9 @@ def test_a_row_without_its_flat_joins_its_own_home_and_chains_no_others(run):
     result = run(given, entity="household")
     for n in PLANTED:
         assert [result.same(f"{n}-{flat}", f"{n}-3") for flat in (1, 2, 3)] == [False, False, True]
+
+
+def test_explain_names_the_rule_that_parts_a_pair(relatives):
+    explanation = listoverlap.report(relatives.folder).explain("a:father5000", "b:son5000")
+    assert "rule" in set(explanation.steps["step"])
+    assert explanation.steps["probability"].iloc[-1] == pytest.approx(1 / 1001)

@@ -209,3 +209,30 @@ def test_repeats_count_once_and_an_initial_does_not_chain_a_family(run):
     assert result.same("John", "J") != result.same("Jane", "J")
     assert result.overlap["D"]["value"] == pytest.approx(truth + 1, rel=0.03)
     assert result.report["lists"]["a"]["distinct"]["value"] == pytest.approx(distinct + 2, rel=0.02)
+
+
+def test_names_without_spaces_are_found_when_one_list_adds_a_legal_form(run):
+    rng = random.Random(5)
+    trades = "商店", "運輸", "電機", "出版", "水産", "印刷", "不動産", "産業"
+    names = {
+        "".join(rng.sample("東西大高森林石井原村野島岡谷沢金光永長久", 3)) + rng.choice(trades)
+        for _ in range(300)
+    }
+    names = rng.sample(sorted(names), 240)
+    in_full = [rng.choice([f"有限会社{name}", f"{name}有限会社"]) for name in names[:150]]
+    given = {
+        "a": [{"organisation": name} for name in in_full],
+        "b": [{"organisation": n} for n in names[90:]],
+    }
+    overlap = run(given).overlap["D"]
+    assert overlap["value"] == pytest.approx(60, abs=5)
+    assert overlap["low"] <= 60 <= overlap["high"]
+
+
+def test_a_box_beside_a_street_is_no_move(run):
+    given = two_lists()
+    given["b"][0]["address"], given["b"][1]["address"] = "PO Box 12", "7 Other St"
+    result = run(given)
+    weight = {pair["id"]: float(pair["weight_address"]) for pair in result.pairs}
+    box, moved = (weight[row["id"]] for row in given["b"][:2])
+    assert box > moved + 2
