@@ -3,6 +3,7 @@
 import pytest
 
 import pipeline
+from pipeline.engines.spark.engine import release
 from tests.match.worlds import people, write_csv
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spark")]
@@ -13,9 +14,10 @@ def test_the_explanation_is_the_same(spark, tmp_path, monkeypatch):
     paths = [
         write_csv(tmp_path / f"{name}.csv", people(range(n, n + 300))) for name, n in (("a", 0), ("b", 200))
     ]
-    here, there = (
-        pipeline.run(paths, keep=False, sample={"size": 100}, **keys) for keys in ({}, {"spark": spark})
-    )
+    paths.append(write_csv(tmp_path / "out.csv", people(range(20))))
+    job = {"sample": {"size": 100}, "lists": {"out": {"use": "suppress"}}}
+    here, there = (pipeline.run(paths, keep=False, **job, **keys) for keys in ({}, {"spark": spark}))
+    release()  # The lists must be read again, the suppression list too.
     unsampled = sorted({f"p{n}" for n in range(200, 300)} - set(here.records["id"]))
     explanations = (here.explain(("a", id), ("b", id)) for id in unsampled)
     expected = next(one for one in explanations if one.not_compared == "not_sampled")

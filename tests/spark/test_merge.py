@@ -19,7 +19,9 @@ def test_the_mailing_file_is_the_same(spark, tmp_path):
     rented = write_csv(tmp_path / "rented.csv", people(range(200, 500), roles))
     hashes = [{"email": hashlib.md5(row["email"].encode()).hexdigest()} for row in people(range(50), roles)]
     optout = write_csv(tmp_path / "optout.csv", hashes)
-    here, there = (pipeline.merge(house, rented, suppress=optout, **keys) for keys in ({}, {"spark": spark}))
+    merge = partial(pipeline.merge, house, rented, suppress=optout, mailing={"split": {"A": 0.5, "B": 0.5}})
+    here, there = merge(crosswalk=tmp_path / "here.csv"), merge(crosswalk=tmp_path / "there.csv", spark=spark)
+    assert (tmp_path / "there.csv").read_bytes() == (tmp_path / "here.csv").read_bytes()
     assert len(here) == 450
     assert there.equals(here)
 

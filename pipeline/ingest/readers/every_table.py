@@ -375,7 +375,11 @@ def _one_entry_a_row(rows: Iterable[RawRow]) -> Iterator[RawRow]:
                 entries = filled(cells)
             else:
                 width = len(cells)
-        if isinstance(cells, list) and all(" " in cell for cell in cells if cell):
+        if (
+            isinstance(cells, list)
+            and " " in next(filter(None, cells), "")
+            and all(" " in cell for cell in cells if cell)
+        ):
             names = filled(re.split("[;,\n]", ";".join(cells)))
             entries = names if len(names) >= 3 and are_names(names) else entries
         if entries:
