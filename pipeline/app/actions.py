@@ -140,7 +140,7 @@ def _count(session: Session) -> str:
 def _review(session: Session) -> str:
     run, records = session.project.last_run() or abort(404), int(request.form["records"])
     session.require_idle()
-    # The job must ask for the review too, or the next count would not carry its answers over.
+    # The job must ask for the review too, so that the next count queues as many records.
     with session.project.job.changing() as data:
         review = data["review"] = data.get("review") or {}
         if not review.keys() & {"pairs", "margin"}:

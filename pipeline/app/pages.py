@@ -18,10 +18,12 @@ from pipeline.reports.document import FORMAT, Report
 from pipeline.reports.rounding import count
 from pipeline.results.figures import Projection, group_of
 from pipeline.results.store import load_findings
+from pipeline.review.carry_over import log_sizes
 from pipeline.review.display import headings, view
 from pipeline.review.outcome import load_verdicts
-from pipeline.review.storage import DOUBTFUL, LOG, QUEUE, has_decisions, has_queue
+from pipeline.review.storage import DOUBTFUL, QUEUE, has_decisions, has_queue
 from pipeline.review.stored_lists import reopen_lists
+from pipeline.runs.folders import runs_in
 
 Shown = dict[str, Any]
 _REVIEW_SIZES = (100, 200, 400, 800)
@@ -31,7 +33,8 @@ _HITS = 5
 def current_report(run: Path) -> Report:
     """With the review's answers so far."""
     if has_queue(run):
-        sizes = tuple(path.stat().st_size for path in (run / LOG, run / QUEUE) if path.exists())
+        # An answer in any of the job's runs may change this one's figures.
+        sizes = ((run / QUEUE).stat().st_size, *log_sizes(runs_in(run.parent)).values())
         return _reviewed_report(run, sizes)
     report: Report = read_versioned(run / "report.json", FORMAT)
     return report

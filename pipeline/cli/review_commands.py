@@ -46,9 +46,11 @@ Margin = Annotated[
 @contextmanager
 def _opened(run: Path) -> Iterator[Path]:
     from pipeline.runs.folders import in_use, resolve_run
+    from pipeline.runs.reporting import catch_up_review
 
     folder = resolve_run(run)
     with in_use(folder):
+        catch_up_review(folder)
         yield folder
 
 
@@ -256,13 +258,14 @@ def extend(
     from pipeline.config.schema import Review
     from pipeline.results.store import load_findings
     from pipeline.review.queue import Extension, extend_review
-    from pipeline.runs.reporting import confidence_of
+    from pipeline.runs.reporting import catch_up_review, confidence_of
 
     with _opened(run) as folder:
         with Log().progress() as progress:
             progress("Looking for candidates")
             more = Extension(by, pairs, margin, rematch)
             added = extend_review(folder, load_findings(folder), more, confidence_of(folder))
+            catch_up_review(folder)
         if margin and not added:
             show("The queue is long enough for that margin already.")
         elif by or pairs or margin or rematch is None:

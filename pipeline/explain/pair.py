@@ -30,8 +30,10 @@ from pipeline.explain.likeness import agreement, decision_in_words, in_words, ve
 from pipeline.explain.stored_run import KEPT_LITTLE, Replay, StoredRun, cleaned_row, keys_of, saved_file
 from pipeline.explain.weights import TOPIC_OF_FIELD, field_rows
 from pipeline.ingest.blocking_keys import Keyed
+from pipeline.mailing.labels import locate
 from pipeline.results.store import Linkage
-from pipeline.review.outcome import decided_pairs
+from pipeline.review.outcome import DecidedPair
+from pipeline.review.stored_lists import address
 
 _NO_WEIGHTS = {
     "recordlinkage": "The score is a recordlinkage classifier's, which a run does not keep, so it cannot be "
@@ -45,7 +47,9 @@ _OTHER_VERSION = (
 )
 
 
-def explain_pair(run: StoredRun, named: Sequence[RecordId], replay: Replay) -> Explanation:
+def explain_pair(
+    run: StoredRun, named: Sequence[RecordId], replay: Replay, decisions: Sequence[DecidedPair]
+) -> Explanation:
     ends = [run.find(*one) for one in named]
     if ends[0] == ends[1]:
         raise JobError("That is one record twice. Give two different records.")
@@ -64,9 +68,10 @@ def explain_pair(run: StoredRun, named: Sequence[RecordId], replay: Replay) -> E
         found, scoring = _from_linkage(run, run.linkage, ends, two, replay, blank)
     shown = run.lists.shown(np.array(ends))
     extra = [label for layout in run.lists.layouts for label in layout.extra]
-    decided = [
-        pair.same for pair in decided_pairs(run.folder) if {pair.one[:2], pair.other[:2]} == set(named)
-    ]
+    contents = {record.content for record in shown.values()}
+    alike = [pair for pair in decisions if {pair.one.content, pair.other.content} == contents]
+    located = locate(run.lists.engine, run.lists.layouts, alike)
+    decided = located.same[np.isin(address(located.list_index, located.row), ends).all(axis=1)].tolist()
     return replace(
         found,
         summary=_summary(found, two, run.metadata["entity"], decided),

@@ -69,10 +69,12 @@ class Run:
         """
         from pipeline.explain.explanation import RecordId
         from pipeline.explain.pair import explain_pair
+        from pipeline.runs.past import decisions_for
 
         named = [RecordId.of(one, self.report["lists"]) for one in (record, other)]
         with self._opened() as run:
-            return explain_pair(run, named, self._replay)
+            decisions = decisions_for(run.folder).get(self.report["entity"], [])
+            return explain_pair(run, named, self._replay, decisions)
 
     def compare(
         self,

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import chain, product
 from pathlib import Path
@@ -12,6 +12,7 @@ from pipeline.results.findings import Answer
 from pipeline.review import storage
 from pipeline.review.cases import load_cases, place_of
 from pipeline.review.storage import (
+    LOG,
     READINGS,
     ROUNDS,
     STAGES,
@@ -52,6 +53,8 @@ class Precedent:
 @dataclass(frozen=True)
 class Memory:
     precedents: tuple[Precedent, ...]
+    logs: dict[str, int] = field(default_factory=dict)
+    """The `log_sizes` of the runs that they were gathered from."""
 
     def matched_ids(self) -> dict[str, list[str]]:
         """For each list, the ids that the confirmed matches had."""
@@ -62,8 +65,15 @@ class Memory:
         return ids
 
 
+def log_sizes(runs: Sequence[Path]) -> dict[str, int]:
+    """By run, where anything is logged. A log only grows, even by an undo, so its size dates it."""
+    sizes = {run.name: (run / LOG).stat().st_size for run in runs if (run / LOG).exists()}
+    return {name: size for name, size in sizes.items() if size}
+
+
 def gather(earlier: Sequence[Path], entity: Entity) -> Memory:
     """The latest decisions on each pair, from runs that count the same kind of entity."""
+    logs = log_sizes(earlier)  # First, so that an answer given meanwhile is not taken as gathered.
     known: list[Precedent] = []
     for folder in filter(has_queue, filter(has_decisions, earlier)):
         newer = list(_decided_in(folder, entity))
@@ -79,7 +89,7 @@ def gather(earlier: Sequence[Path], entity: Entity) -> Memory:
             )
         ]
         known += newer
-    return Memory(tuple(known))
+    return Memory(tuple(known), logs)
 
 
 def _decided_in(folder: Path, entity: Entity) -> Iterator[Precedent]:
@@ -113,7 +123,7 @@ def _content(record: ShownRecord, lists: Sequence[str]) -> Content:
 
 
 def save_memory(folder: Path, memory: Memory) -> None:
-    if memory.precedents:
+    if memory.logs:
         storage.write_private(folder / CARRIED, storage.encode(memory))
 
 

@@ -1,8 +1,9 @@
-"""Drawing the queue of records to review, making it longer, and the separate queue of doubtful pairs."""
+"""Drawing the queue of records to review, keeping it up with earlier runs, and the doubtful pairs' queue."""
 
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,8 @@ from matchers.result import in_doubt
 from pipeline.common.errors import DataError, JobError
 from pipeline.config.schema import Job, Review
 from pipeline.results.findings import Findings, design_of
-from pipeline.results.store import load_metadata
-from pipeline.review.carry_over import Carrier, gather, load_memory, save_memory
+from pipeline.results.store import load_findings, load_metadata
+from pipeline.review.carry_over import Carrier, Memory, gather, load_memory, log_sizes, save_memory
 from pipeline.review.cases import build_cases, load_cases
 from pipeline.review.outcome import decided_pairs, load_verdicts
 from pipeline.review.schedule import advance, lot, with_next_wave, workload
@@ -24,11 +25,12 @@ from pipeline.review.storage import (
     has_queue,
     open_log,
     pack_bands,
+    read_log,
     read_queue,
     unpack_bands,
     write_queue,
 )
-from pipeline.review.stored_lists import StoredLists, reopen_lists
+from pipeline.review.stored_lists import StoredLists, reopen_lists, search_list
 from pipeline.stages.estimate import plan_review
 from pipeline.stages.estimate.plans import Forecast, opening_chances
 
@@ -47,13 +49,84 @@ class Extension:
     rematch: float | None = None
 
 
+@dataclass(frozen=True)
+class _Coverage:
+    """What a queue must cover for earlier runs' answers to count. What they said has no part in it."""
+
+    records: int = 0
+    chances: tuple[float, float] = (0.0, 0.0)
+    rematch: float = 0.0
+
+
 def start_review(folder: Path, job: Job, findings: Findings, earlier: Sequence[Path]) -> None:
-    """Draw the queue that the job asks for. What is already decided has no say in which records are drawn."""
-    if job.review:
+    """Draw the queue that the job asks for, or else the last that `earlier` runs had for such lists."""
+    if review := job.review or _last_review(earlier, findings):
         save_memory(folder, gather(earlier, findings.entity))
         # Opening the log makes its files part of the run from the start.
         with open_log(folder):
-            write_queue(folder, _new_queue(folder, findings, job.review, job.confidence))
+            queue = _new_queue(folder, findings, review, job.confidence, _coverage(earlier, findings))
+            write_queue(folder, queue)
+
+
+def _last_review(earlier: Sequence[Path], findings: Findings) -> Review | None:
+    for queue in map(read_queue, reversed(earlier)):
+        if queue.entity == findings.entity and set(queue.lists) & set(findings.list_names):
+            return Review(size=len(queue.items) or 1, pairs=queue.pairs, rematch=queue.rematch)
+    return None
+
+
+def _coverage(earlier: Sequence[Path], findings: Findings) -> _Coverage:
+    least = _Coverage()
+    for run in earlier:
+        decisions = [decision for entry in read_log(run) for decision in entry.decisions]
+        if not decisions or (queue := read_queue(run)).entity != findings.entity:
+            continue
+        read = {decision.record for decision in decisions}
+        records = max(at for at, item in enumerate(queue.items + queue.reserve, 1) if item.record in read)
+        # A queue that took in a whole small sample was opened deeper than it would be on a larger one.
+        chances = min(queue.chances, opening_chances(findings, len(queue.items), queue.pairs))
+        rematch = queue.rematch if any(decision.round == "rematch" for decision in decisions) else 0
+        least = _Coverage(
+            max(least.records, records), max(least.chances, chances), max(least.rematch, rematch)
+        )
+    return least
+
+
+def _through_last_carried(items: tuple[Item, ...], size: int) -> tuple[Item, ...]:
+    """At least `size` items. None is passed over, so they are still a beginning of the random order."""
+    return items[: max([size, *(at for at, item in enumerate(items, 1) if item.carried)])]
+
+
+def take_late_answers(folder: Path, earlier: Sequence[Path]) -> None:
+    """Carry over what `earlier` runs have decided or undone since this one last looked.
+
+    A record that has been answered in this run is left as it is, since the later run's decision wins.
+    """
+    if log_sizes(earlier).items() <= load_memory(folder).logs.items():
+        return
+    with open_log(folder):
+        queue, findings = read_queue(folder), load_findings(folder)
+        memory = gather(earlier, queue.entity)
+        if changed := set(memory.precedents) ^ set(load_memory(folder).precedents):
+            touched = {content for pair in changed for _, content in (pair.subject, pair.candidate)}
+            answered = {decision.record for entry in read_log(folder) for decision in entry.decisions}
+            carrier = Carrier(memory, queue.lists, partial(search_list, folder))
+            least, items = _coverage(earlier, findings), queue.items + queue.reserve
+            further: tuple[Item, ...] = ()
+            if least.records > len(items):
+                further = _longer(folder, findings, queue, least.records, memory)[len(items) :]
+            items = tuple(
+                replace(item, carried=carrier.carry(item))
+                if item.subject.content in touched and item.record not in answered
+                else item
+                for item in items
+            )
+            items = _through_last_carried(items + further, len(items))
+            size = max(len(queue.items), len(_through_last_carried(items[: least.records], 0)))
+            rematch = max(queue.rematch, least.rematch)
+            write_queue(folder, replace(queue, items=items[:size], reserve=items[size:], rematch=rematch))
+        save_memory(folder, memory)
+    advance(folder)
 
 
 def extend_review(folder: Path, findings: Findings, more: Extension, confidence: float = 0.95) -> int:
@@ -71,7 +144,7 @@ def extend_review(folder: Path, findings: Findings, more: Extension, confidence:
         wanted = Review(
             size=more.records or 1, pairs=more.pairs, margin=more.margin, rematch=more.rematch or 0
         )
-        queue, planned = _new_queue(folder, findings, wanted, confidence), 0
+        queue, planned = _new_queue(folder, findings, wanted, confidence, _Coverage()), 0
     elif more.rematch is not None and more.rematch < before.rematch:
         raise JobError(f"--rematch can only grow, and this run's share is already {before.rematch:g}.")
     else:
@@ -85,14 +158,18 @@ def extend_review(folder: Path, findings: Findings, more: Extension, confidence:
     return workload(queue, cases.values()).records - planned
 
 
-def _new_queue(folder: Path, findings: Findings, review: Review, confidence: float) -> Queue:
+def _new_queue(
+    folder: Path, findings: Findings, review: Review, confidence: float, least: _Coverage
+) -> Queue:
     size = review.size
     if review.pairs:
         size = records_in_reach(review.pairs)
     elif review.margin:
         size = Forecast(findings, confidence).size_for(review.margin)
-    plan, chances = plan_review(findings, size), opening_chances(findings, size, review.pairs)
-    items = _items(folder, findings, plan.order.tolist(), chances)
+    plan = plan_review(findings, max(size, least.records))
+    chances = max(opening_chances(findings, size, review.pairs), least.chances)
+    items = _items(folder, findings, plan.order.tolist(), chances, load_memory(folder))
+    items = _through_last_carried(items, size)
     shown = [(r.list_index, r.id, r.content) for item in items for r in (item.subject, *item.candidates)]
     digest = hashlib.sha256(ascii((findings.entity, findings.list_names, findings.seed, shown)).encode())
     digest.update(findings.sample.draw.astype("<u8").tobytes())
@@ -100,7 +177,7 @@ def _new_queue(folder: Path, findings: Findings, review: Review, confidence: flo
         digest.hexdigest(),
         findings.entity,
         findings.list_names,
-        review.rematch,
+        max(review.rematch, least.rematch),
         plan.labels,
         pack_bands(plan.band),
         items,
@@ -127,12 +204,13 @@ def _extended(
         return queue, work.records
     # Whoever extends a finished review has seen its result, and checks must allow for that.
     queue = replace(queue, extensions=queue.extensions + work.complete)
+    memory = load_memory(folder)
     if more.pairs:
-        items = _longer(folder, findings, queue, work.records + records_in_reach(more.pairs))
+        items = _longer(folder, findings, queue, work.records + records_in_reach(more.pairs), memory)
         pairs = (queue.pairs or work.done + work.to_come) + more.pairs
         return replace(queue, reserve=items[len(queue.items) :], pairs=pairs, waves=0), work.records
     size = work.records + (records or 0)
-    items = _longer(folder, findings, queue, size)
+    items = _longer(folder, findings, queue, size, memory)
     return replace(queue, items=items[:size], reserve=items[size:], pairs=None), work.records
 
 
@@ -140,7 +218,7 @@ def records_in_reach(pairs: int) -> int:
     return max(round(_RECORDS_FOR_A_PAIR * pairs), min(pairs, 100))
 
 
-def _longer(folder: Path, findings: Findings, queue: Queue, size: int) -> tuple[Item, ...]:
+def _longer(folder: Path, findings: Findings, queue: Queue, size: int, memory: Memory) -> tuple[Item, ...]:
     """The queue and its reserve, with further records up to `size`."""
     items = queue.items + queue.reserve
     plan = plan_review(findings, max(size, len(items)))
@@ -152,18 +230,17 @@ def _longer(folder: Path, findings: Findings, queue: Queue, size: int) -> tuple[
             f"The queue of {folder} was drawn by a version of listoverlap that planned reviews differently. "
             "Run the job again with a larger review.size: the decisions carry over."
         )
-    return items + _items(folder, findings, further, queue.chances)
+    return items + _items(folder, findings, further, queue.chances, memory)
 
 
 def _items(
-    folder: Path, findings: Findings, records: list[int], chances: tuple[float, float]
+    folder: Path, findings: Findings, records: list[int], chances: tuple[float, float], memory: Memory
 ) -> tuple[Item, ...]:
     if not records:
         return ()
     draws = findings.sample.draw[records].tolist()
     depths = [depth_of(draw, chances) for draw in draws]
     with reopen_lists(folder) as lists:
-        memory = load_memory(folder)
         carrier = Carrier(memory, findings.list_names, lists.search, lists.with_ids(memory.matched_ids()))
         return tuple(
             replace(item, lot=lot("rematch", draw), carried=carrier.carry(item), depth=depth)

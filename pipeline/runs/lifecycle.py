@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,7 +16,8 @@ from pipeline.config.variables import conceal, concealing_errors
 from pipeline.reports.document import Report, RunInfo
 from pipeline.results.findings import Findings
 from pipeline.results.store import load_metadata
-from pipeline.review.storage import LOG, has_decisions
+from pipeline.review.carry_over import CARRIED
+from pipeline.review.storage import LOG, QUEUE, has_decisions, has_queue
 from pipeline.runs.checking import FiguresAt
 from pipeline.runs.folders import (
     MANIFEST,
@@ -24,6 +25,7 @@ from pipeline.runs.folders import (
     Manifest,
     concealed,
     next_run,
+    read_manifest,
     runs_in,
     settings_of,
     versions,
@@ -55,7 +57,7 @@ class PendingRun:
     lock: Lock
     inputs: Inputs
     earlier: list[Path]
-    """Runs whose review decisions carry over, oldest first."""
+    """Runs whose review carries over, oldest first."""
     started: float
 
 
@@ -75,12 +77,19 @@ def pending_run(
         plain_errors(parent, loaded.secrets),
         workspace(parent) as (work, lock),
     ):
-        # Runs with decisions are never pruned, so they will still be there when they are read.
-        earlier = [] if out else [run for run in runs_in(job_folder) if has_decisions(run)]
+        earlier = [] if out else list(filter(_has_begun_review, runs_in(job_folder)))
         inputs = Inputs.of(loaded.job, frames)
         yield PendingRun(
             replace(loaded, job=inputs.job), job_folder, out, work, lock, inputs, earlier, started
         )
+
+
+def _has_begun_review(run: Path) -> bool:
+    """Whether someone answered, or drew the queue with `review extend`. Such a run is never pruned."""
+    with suppress(DataError):  # Damage to an old run must not stop every later one.
+        if has_queue(run) and QUEUE not in read_manifest(run)["contents"]:
+            return True
+    return has_queue(run) and has_decisions(run)
 
 
 def publish_report(
@@ -147,7 +156,9 @@ def _first_report(
         "earlier": past.trend[1 - TREND_LENGTH :],
         "changes": overlap_changes(job, past.last, now) if past.last else {},
         "change_checks": results,
-        "contents": sorted({*(path.name for path in work.iterdir()), MANIFEST, LOCK, LOG, *REPORT_FILES}),
+        "contents": sorted(
+            {*(path.name for path in work.iterdir()), MANIFEST, LOCK, LOG, CARRIED, *REPORT_FILES}
+        ),
     }
     write_files({work / MANIFEST: to_json(record)})
     return write_report(work, record, findings, figures_at)

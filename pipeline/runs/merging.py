@@ -27,12 +27,13 @@ from pipeline.mailing.purging import Purge
 from pipeline.mailing.selection import Selection, kept_headers, link_chances
 from pipeline.mailing.table_files import as_arrow
 from pipeline.results.merge_summary import MergeSummary
-from pipeline.review.outcome import DecidedPair, decided_pairs
+from pipeline.review.outcome import DecidedPair
 from pipeline.review.storage import has_decisions
-from pipeline.runs.folders import in_use, read_manifest, resolve_run, run_order, runs_in
+from pipeline.runs.folders import resolve_run, run_order, runs_in
 from pipeline.runs.gate import passed_gate, unjudged_checks
 from pipeline.runs.inputs import Inputs
 from pipeline.runs.lifecycle import plain_errors
+from pipeline.runs.past import decisions_by_entity
 from pipeline.runs.table_output import FileContent, check_destinations, inputs_of, write_together
 from pipeline.runs.workflow import open_lists
 from pipeline.stages.contacts import settle_contacts
@@ -225,8 +226,4 @@ def _decisions(request: MergeRequest) -> dict[Entity, list[DecidedPair]]:
         (run for folder in request.job_folders for run in runs_in(folder)),
         key=lambda run: run_order(run.name),
     )
-    decided: dict[Entity, list[DecidedPair]] = {}
-    for run in [*filter(has_decisions, runs), *map(resolve_run, request.reviewed)]:
-        with in_use(run):
-            decided.setdefault(read_manifest(run)["facts"]["entity"], []).extend(decided_pairs(run))
-    return decided
+    return decisions_by_entity([*filter(has_decisions, runs), *map(resolve_run, request.reviewed)])

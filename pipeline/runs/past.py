@@ -1,7 +1,7 @@
 """What a new run is compared with, judging it against that, and accepting a run as the new level."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from itertools import filterfalse
@@ -10,10 +10,13 @@ from pathlib import Path
 from pipeline.common.atomic import to_json, write_files
 from pipeline.common.errors import DataError
 from pipeline.common.notices import Notice
+from pipeline.common.roles import Entity
 from pipeline.config.checks import Check
 from pipeline.config.schema import Job
 from pipeline.reports.document import CheckResult, InputRecord, RunInfo, TrendPoint, overall
 from pipeline.results.store import load_findings
+from pipeline.review.outcome import DecidedPair, decided_pairs
+from pipeline.review.storage import has_decisions
 from pipeline.runs.checking import (
     check_age,
     check_change,
@@ -107,6 +110,21 @@ def accept(run: Path) -> list[CheckResult]:
         results = [result for _, result in _results(read_manifest(run))]
         write_files({run / ACCEPTED: to_json({"format": 1, "accepted": timestamp(time.time())})})
     return [result for result in results if result["outcome"] != "pass"]
+
+
+def decisions_by_entity(runs: Iterable[Path]) -> dict[Entity, list[DecidedPair]]:
+    """By what the reviewers were asked about, in the order of the runs."""
+    decided: dict[Entity, list[DecidedPair]] = {}
+    for run in runs:
+        with in_use(run):
+            decided.setdefault(read_manifest(run)["facts"]["entity"], []).extend(decided_pairs(run))
+    return decided
+
+
+def decisions_for(run: Path) -> dict[Entity, list[DecidedPair]]:
+    """Those that a merge of the run's job obeys. A run outside a job's history has only its own."""
+    history = runs_in(run.parent)
+    return decisions_by_entity(filter(has_decisions, history) if run in history else [run])
 
 
 def _deliveries(inputs: Mapping[str, InputRecord]) -> dict[str, tuple[str, str | None]]:

@@ -16,8 +16,9 @@ from pipeline.results.figures import Figures, Projection, ReviewFigures, group_o
 from pipeline.results.findings import Findings, Verdicts, key_of
 from pipeline.results.store import load_findings
 from pipeline.review.outcome import load_verdicts
+from pipeline.review.storage import has_queue
 from pipeline.runs.checking import FiguresAt, check_limits, is_judged_once
-from pipeline.runs.folders import Manifest, in_use, read_manifest
+from pipeline.runs.folders import Manifest, in_use, read_manifest, runs_in
 from pipeline.runs.history import POINT, as_history
 from pipeline.runs.snapshot import tracked_groups
 from pipeline.stages.estimate import compute_figures
@@ -30,10 +31,19 @@ _NARROWER = 0.9
 """A margin must fall to this share of another to be worth more reading."""
 
 
+def catch_up_review(folder: Path) -> None:
+    """Give a job's latest run the answers that were given in earlier ones after it was made."""
+    if has_queue(folder) and (runs := runs_in(folder.parent))[-1:] == [folder]:
+        from pipeline.review.queue import take_late_answers
+
+        take_late_answers(folder, runs[:-1])
+
+
 def refresh_report(folder: Path) -> Report:
     """Estimate again from the decisions so far, and rewrite the report's files."""
     # One at a time, or a slow report from fewer decisions could replace a later one.
     with in_use(folder), locked(folder / _TURN):
+        catch_up_review(folder)
         manifest, findings = read_manifest(folder), load_findings(folder)
         job = Job.model_validate(manifest["settings"])
         return write_report(folder, manifest, findings, estimator(findings, job, load_verdicts(folder)))

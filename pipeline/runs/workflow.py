@@ -11,7 +11,7 @@ from duckdb import DuckDBPyConnection
 
 from pipeline.common.notices import Progress, silent
 from pipeline.config.loading import LoadedJob
-from pipeline.config.schema import Job
+from pipeline.config.schema import Job, Review
 from pipeline.engines.base import Engine, with_plain_values
 from pipeline.engines.choice import open_engine
 from pipeline.mailing.for_estimates import screened
@@ -48,7 +48,9 @@ def run_stages(
     job: Job, run: PendingRun, frames: Mapping[str, Any], classifier: Any, progress: Progress
 ) -> FinishedRun:
     check_names(job.lists, job.matcher)
-    with open_lists(job, run.work) as (db, engine, scratch):
+    # The engine holds on to the lists for a review, also for one that only earlier runs ask for.
+    reviewed = job.model_copy(update={"review": job.review or Review()}) if run.earlier else job
+    with open_lists(reviewed, run.work) as (db, engine, scratch):
         engine, loaded, run = _load(job, run, db, engine, frames, progress)
         linker, matched = ListsToLink(engine, job, loaded, scratch, progress, classifier).link_sample()
         candidates = linker.candidates
@@ -57,7 +59,7 @@ def run_stages(
         progress("Saving")
         save_results(db, run.work, job, candidates, matched, findings, run.loaded.secrets)
 
-    if job.review is not None:
+    if reviewed.review is not None:
         from pipeline.review.queue import start_review
 
         progress("Choosing records to review")
