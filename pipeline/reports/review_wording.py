@@ -38,7 +38,7 @@ def finding(report: Report, review: ReviewFigures, where: str) -> str:
         return f"{stood} The review confirms it: {after}."
     return (
         f"{stood} The review gives {after}, which is too wide to confirm or overturn that. "
-        "The earlier figure stands, unchecked."
+        "Quote the reviewed figure with its interval, or review more to narrow it."
     )
 
 

@@ -115,6 +115,7 @@ def test_a_review_that_is_too_small_does_not_say_checked(make_report):
     report["review"]["finding"] = "too small"
     text = prose(report)
     assert "trust it: the review is too small to tell" in text and "checked by review" not in text.lower()
+    assert "Quote the reviewed figure" in text and "figure stands" not in text
 
 
 def test_a_file_that_is_only_a_sample_is_not_called_whole(make_report):
