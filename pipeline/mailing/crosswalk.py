@@ -6,6 +6,7 @@ between the two leaves the old crosswalk with a memory that tells nothing new.
 """
 
 import binascii
+import hashlib
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -29,7 +30,7 @@ from pipeline.common.stopping import removed_afterwards
 from pipeline.common.text_columns import TextColumn
 from pipeline.engines.base import Engine
 from pipeline.ingest.layout import Layout
-from pipeline.mailing.lasting_ids import KnownRows, current_rows, inherit
+from pipeline.mailing.lasting_ids import KnownRows, current_rows, inherit, share_in_common
 from pipeline.mailing.table_files import OutputTable
 from pipeline.results.merge_summary import EntityChanges
 
@@ -38,6 +39,8 @@ HEADERS = ("list", "id", "entity", "former_entity", "row_key", "content", "forma
 _PREFIXES: dict[Entity, str] = {"person": "P", "household": "H", "organisation": "O"}
 _DIGITS = 16
 _ROWS_AT_ONCE = 65_536
+_LEAST_IN_COMMON = 0.05
+"""The share of rows, judged, below which a crosswalk that another job wrote is not of these lists."""
 
 
 def memory_of(path: Path) -> Path:
@@ -84,9 +87,10 @@ class _CrosswalkRows(NamedTuple):
 class Crosswalk:
     """Made before the matching, so that a file is refused early."""
 
-    def __init__(self, path: Path, list_names: Sequence[str]) -> None:
+    def __init__(self, path: Path, list_names: Sequence[str], job_folder: Path) -> None:
         """Read the files that are there. `list_names` are those to be mailed, the highest first."""
         self.path, self.list_names = path, list_names
+        self._job, self._is_own = hashlib.sha256(bytes(job_folder.resolve())).hexdigest(), False
         self.notices: list[Notice] = []
         self._entities_read: dict[Path, str] = {}
         self._last = self._remembered = KnownRows.stack([])
@@ -98,6 +102,7 @@ class Crosswalk:
             with _opened(memory) as file, np.load(file, allow_pickle=False) as stored:
                 check_format(int(stored["format"]), FORMAT, memory)
                 self._entities_read[memory] = str(stored["kind"])
+                self._is_own = str(stored.get("job")) == self._job
                 self._remembered = KnownRows(*(stored[name] for name in KnownRows._fields))
         if path.exists() and not memory.exists():
             message = f"{memory} is missing, so rows that left earlier will not get their old ids back."
@@ -123,6 +128,7 @@ class Crosswalk:
                 problem = f"has an id for each {found}, and this merge finds each {entity}"
                 raise _refusal(path, problem, f"Set `entity: {found}`, or give --crosswalk another name.")
         self._entity, self._now = entity, current_rows(engine, layouts, clusters)
+        self._refuse_another_jobs()
         self._given = inherit(db, self._now, self._last, self._remembered)
         del self._last, self._remembered
         for name, share in zip(self.list_names, self._given.rewritten, strict=True):
@@ -160,6 +166,17 @@ class Crosswalk:
     def _prefix(self) -> str:
         return _PREFIXES[self._entity]
 
+    def _refuse_another_jobs(self) -> None:
+        """A job may be moved, and its lists may be wholly new. Both at once are taken for a mix-up."""
+        known = self._last if len(self._last.entity) else self._remembered
+        if len(known.entity) and not self._is_own and share_in_common(self._now, known) < _LEAST_IN_COMMON:
+            raise _refusal(
+                self.path,
+                "seems to be another job's crosswalk: next to none of its rows are in these lists",
+                "Give --crosswalk another name. If this job has only been moved, merge once with the lists "
+                "and columns that it had before.",
+            )
+
     def _listed(self, rank: int) -> tuple[_CrosswalkRows, Wide]:
         """One list's rows, and the order of their ids. Shorter ids come first, as numbers do."""
         now, ids = self._now, self._now.ids[rank]
@@ -179,7 +196,7 @@ class Crosswalk:
 
     def _write_memory(self, draft: Path) -> None:
         with draft.open("wb") as file:  # A zip file, which has checksums of its own.
-            np.savez(file, format=FORMAT, kind=self._entity, **self._given.known._asdict())
+            np.savez(file, format=FORMAT, kind=self._entity, job=self._job, **self._given.known._asdict())
 
     def _read_crosswalk(self, file: BinaryIO) -> KnownRows:
         parts, total, lists, seals = [], 0, set[str](), set[str]()

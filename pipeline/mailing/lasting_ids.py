@@ -154,15 +154,19 @@ def _heirs(db: DuckDBPyConnection, claims: dict[str, Any], clusters: int, ids: i
 
 
 def _under_new_keys(now: CurrentRows, last: KnownRows) -> KnownRows:
-    """The rows of a list that has just gained or lost its ids, which are recognised by their content."""
-    has_id, had_id = now.row_key != now.content, last.row_key != last.content
-    parts = []
-    for rows, others in ((has_id, ~had_id), (~has_id, had_id)):
-        if rows.any() and others.any():
-            place = _places(now.content[rows], last.content[others])
-            rekeyed = KnownRows(now.row_key[rows], now.content[rows], last.entity[others][place])
-            parts.append(rekeyed.where(place >= 0))
-    return KnownRows.stack(parts)
+    """The rows that came as another with the same content left: their ids were gained, lost or respelt."""
+    place = _places(now.row_key, last.row_key)
+    left = last.where(np.bincount(place[place >= 0], minlength=len(last.row_key)) == 0)
+    came = np.flatnonzero(place < 0)
+    twin = _places(now.content[came], left.content)
+    came = came[twin >= 0]
+    return KnownRows(now.row_key[came], now.content[came], left.entity[twin[twin >= 0]])
+
+
+def share_in_common(now: CurrentRows, known: KnownRows) -> float:
+    """Of the fewer rows, those whose content is on both sides. Ids prove nothing, as lists count from 1."""
+    shared = np.count_nonzero(_places(now.content, known.content) >= 0)
+    return float(shared / max(1, min(len(now.content), len(known.content))))
 
 
 def _sums(cluster: Integers, digests: Digests) -> Digests:

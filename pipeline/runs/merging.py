@@ -96,7 +96,7 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
     ):
         progress("Reading the lists")
         mailed = [name for name, spec in inputs.job.lists.items() if spec.use == "mail"]
-        crosswalk = Crosswalk(crosswalk_file, mailed) if crosswalk_file else None
+        crosswalk = Crosswalk(crosswalk_file, mailed, request.job_folders[0]) if crosswalk_file else None
         chosen = choose_rows(request, inputs.job, db, raw, scratch, progress)
         summary = account(inputs.job, chosen.lists, chosen.purge, chosen.fates, chosen.notices)
         inputs.check_unchanged()

@@ -187,6 +187,24 @@ def test_a_damaged_or_foreign_file_is_refused_and_left():
         Week({"c1": "ann", "c2": "bob"})
 
 
+def test_another_jobs_crosswalk_is_refused_but_a_move_or_a_wholly_new_week_is_not():
+    first, others = Week(START), {key: f"other{key}" for key in START}
+    Path("job.yaml").rename("moved.yaml")
+    assert pipeline.merge("moved.yaml", crosswalk="ids.csv").attrs["summary"]["crosswalk"]["new"] == 0
+    before = {path: path.read_bytes() for path in Path().glob("ids.csv*")}
+    with pytest.raises(pipeline.DataError, match="another job's crosswalk"):
+        Week(others)
+    assert before == {path: path.read_bytes() for path in before}
+    assert Week(START).entity == first.entity
+    assert Week({"a30": "gus", "b30": "hal"}).counts == {"new": 2, "gone": 9}
+
+
+def test_ids_that_are_respelt_move_no_entity_id():
+    rows = without(START, "a8", "a9")
+    first, second = Week(rows), Week({f"{key}.0": box for key, box in rows.items()})
+    assert second.entity == {f"{key}.0": entity for key, entity in first.entity.items()}
+
+
 def test_two_merges_cannot_both_write_it():
     deliver(START)
     with sole_writer(Path("ids.csv")):
