@@ -104,7 +104,9 @@ def _save(session: Session) -> str:
             use = spec.get("use")
             controls.apply_form(controls.OF_A_LIST, form, spec)
             if spec.get("use") != use:
-                for key in ("price", "net_floor", "suppresses", "max_unusable"):
+                # Every row of a suppression list counts.
+                of_rows = ("only", "except", "suppress_when") if spec.get("use") == "suppress" else ()
+                for key in ("price", "net_floor", "suppresses", "max_unusable", *of_rows):
                     spec.pop(key, None)
     return _STARTS[form["then"]](session) if "then" in form else ""
 

@@ -122,6 +122,7 @@ def test_choosing_a_column_of_marks_keeps_those_that_were_found(client):
     assert "needs a column" in client.do("save", name="a", **{"suppress_when:": "Lapsed"})[1]
     client.do("save", name="a", **{"suppress_when": '"Status"', "suppress_when:": "Lapsed"})
     assert list(pipeline.merge(client.project.job.path)["Name"]) == ["Di Fox"]
+    assert client.do("save", name="a", use='"suppress"')[0] == 200
 
 
 def test_a_status_is_not_shown_as_a_mark_unless_it_marks_someone(client):
