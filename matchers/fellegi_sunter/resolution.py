@@ -246,7 +246,18 @@ def _without_hopeless(graph: Graph, priors: Priors, rows: OddsRows) -> Graph:
 
 def share_out(graph: Graph, priors: Priors, rows: OddsRows = _AS_FITTED) -> Entities:
     """Merge what is firm, and share probability among the rest."""
-    graph = merge(graph, priors, tuning.FIRM_ODDS, rows)
+    # A merge lets other candidates be judged against the whole entity. Where there are none it would only
+    # round a probability up to 1, which over thousands of pairs inflates the count.
+    contested = graph.edges[priors.odds(graph, rows) >= tuning.HOPEFUL]
+    candidates = np.bincount(np.append(contested.left, contested.right), minlength=len(graph.label))
+
+    def margin(part: Graph) -> Floats:
+        has_others = (candidates > 1) | (part.size > graph.size)
+        matters = has_others[part.edges.left] | has_others[part.edges.right]
+        margins: Floats = matters * priors.odds(part, rows) / tuning.FIRM_ODDS - 1
+        return margins
+
+    graph = graph.merged(margin)
     odds = priors.odds(graph, rows)
     edges, odds = graph.edges[odds >= tuning.FAINT], odds[odds >= tuning.FAINT]
     entity, other = np.concatenate([edges.left, edges.right]), np.concatenate([edges.right, edges.left])
