@@ -174,7 +174,8 @@ def _identity(report: Report) -> tuple[Any, ...]:
 @contextmanager
 def _unpacked(files: Mapping[Path, bytes]) -> Iterator[Path]:
     with workspace() as (temporary, _):
+        folder = temporary / "run"  # The workspace's own lock is held, and a reader of the run would wait.
         for name, content in files.items():
-            (path := temporary / name).parent.mkdir(parents=True, exist_ok=True)
+            (path := folder / name).parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
-        yield temporary
+        yield folder
