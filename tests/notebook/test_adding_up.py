@@ -26,11 +26,12 @@ def awkward_lists():
     """Learnt nicknames, many copies, a crowd, second emails and a further column."""
     roles, rng = (*NAME_AND_ADDRESS, "email"), random.Random(1)
     lists = two_lists(300, 150, roles)
-    for rows, name in zip(lists.values(), ("Xavier", "Boko"), strict=True):
+    # Each list lacks other emails, or one would pass for an export of the other and teach no nicknames.
+    for rows, name, blank in zip(lists.values(), ("Xavier", "Boko"), (0, 1), strict=True):
         for row in rows:
             number = int(row["id"][1:])
             row |= {"club": f"club {number % 7}"} | ({"given_name": name} if number % 10 == 0 else {})
-            row["email"] = row["email"] if number % 3 else ""
+            row["email"] = "" if number % 3 == blank else row["email"]
     lists["a"] += [row | {"id": f"copy-{row['id']}"} for row in rng.sample(lists["a"], 60)]
     lists["b"] += [person(900, roles) | {"id": f"crowd-{n}", "club": "club 1"} for n in range(12)]
     lists["b"][5] |= {
