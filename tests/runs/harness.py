@@ -91,6 +91,7 @@ def _child(arguments, folder, environment, streams, fault):
     for descriptor, path in enumerate(streams, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), descriptor)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A job in the background ignores it.
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # So does one under nohup.
     if fault:
         fault()
     # Opened anew, since the old ones remember what kind of file they were.
@@ -150,6 +151,10 @@ def figures(report):
 
 def snapshot(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if not path.name.endswith(".lock")}
+
+
+def same_person(row):
+    return "yes" if row["id"].split("-")[0] == row["candidate_id"].split("-")[0] else "no"
 
 
 def answer_queue(run, decide=lambda row: "no"):

@@ -11,14 +11,10 @@ from pipeline.config.checks import Check
 from pipeline.runs.checking import check_limits
 from pipeline.runs.folders import next_run, resolve_run, runs_in
 from pipeline.runs.reporting import estimator
-from tests.runs.harness import answer_queue, listoverlap
+from tests.runs.harness import answer_queue, listoverlap, same_person
 
 RUNS = Path("listoverlap-runs/job")
 BOTH = {"overlap": ["a", "b"]}
-
-
-def same_person(row):
-    return "yes" if row["id"].split("-")[0] == row["candidate_id"].split("-")[0] else "no"
 
 
 def test_each_kind_of_limit_is_judged(job, make_list):

@@ -19,7 +19,7 @@ from pipeline.runs.folders import in_use, runs_in
 from pipeline.runs.history import read_failures, read_history
 from pipeline.runs.table_output import write_together
 from tests.runs import harness
-from tests.runs.harness import Command, answer_queue, figures, listoverlap, snapshot
+from tests.runs.harness import Command, answer_queue, figures, listoverlap, same_person, snapshot
 
 RUNS = Path("listoverlap-runs/job")
 
@@ -36,7 +36,7 @@ def leftovers(folder):
 def test_a_run_killed_at_any_step_loses_nothing(job):
     job(review={"size": 20}, output={"keep": 1})
     listoverlap("run", "job.yaml")
-    answer_queue(RUNS)
+    answer_queue(RUNS, same_person)
     reviewed = runs_in(RUNS)[0]
     job(output={"keep": 1})
     listoverlap("run", "job.yaml")
