@@ -107,7 +107,9 @@ def test_the_estimate_rests_on_the_evidence_of_whole_lists(run, monkeypatch):
     plain = run(couples()).overlap["D"]
     assert weighed["low"] <= 720 <= weighed["high"]
     assert abs(weighed["value"] - 720) < abs(plain["value"] - 720)
-    assert weighed["high"] - weighed["low"] < plain["high"] - plain["low"]
+    # Relative widths, since the evidence also raises the count.
+    with_evidence, without = ((one["high"] - one["low"]) / one["value"] for one in (weighed, plain))
+    assert with_evidence < without
 
 
 @pytest.mark.slow
