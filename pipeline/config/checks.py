@@ -1,12 +1,12 @@
 """The keys of a job that set limits on its inputs and its results."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import Field, FiniteFloat
 
 from pipeline.config import Section
 
-LIST_SUBJECTS = (
+ListSubject = Literal[
     "new",
     "repeat_rate",
     "rows",
@@ -15,8 +15,9 @@ LIST_SUBJECTS = (
     "hours_old",
     "changed",
     "reassigned_ids",
-)
+]
 """The keys that name the one list that a check is about."""
+LIST_SUBJECTS: tuple[str, ...] = get_args(ListSubject)
 SUBJECTS = ("overlap", *LIST_SUBJECTS, "no_warnings")
 """A check has exactly one of these keys, which says what is checked."""
 

@@ -7,6 +7,7 @@ from typing_extensions import TypedDict
 
 from estimation.monitoring import worst
 from pipeline.common.roles import Entity
+from pipeline.config.checks import ListSubject
 from pipeline.results.figures import Basis, Estimate, Figures, ListFigures, ListMetadata, MatcherMetadata
 from pipeline.results.merge_summary import EntityChanges
 
@@ -46,19 +47,7 @@ class Remedy(TypedDict):
 
 class CheckResult(TypedDict):
     name: str
-    kind: Literal[
-        "overlap",
-        "share",
-        "new",
-        "repeat_rate",
-        "rows",
-        "filled",
-        "agreement",
-        "hours_old",
-        "changed",
-        "reassigned_ids",
-        "no_warnings",
-    ]
+    kind: Literal["overlap", "share", ListSubject, "no_warnings"]
     lists: list[str]
     share_of: str | None
     role: NotRequired[str | None]
