@@ -301,8 +301,8 @@ class Job(Section):
     """The variables that are no secret, so that reports and errors may show their values."""
     output: Output = Field(default_factory=Output)
     memory_limit: str | None = None
-    """An amount such as `2GB`, past which work spills to the disk. It bounds the whole work of matching long
-    lists in full, and otherwise only DuckDB."""
+    """An amount such as `2GB`, past which work spills to the disk. It applies to the whole work of matching
+    long lists in full, and otherwise only to DuckDB. The process may peak somewhat above it."""
     threads: PositiveInt | None = None
     """How many cores to use, if not all. It does not change the figures."""
     spark: dict[str, str] | None = None
