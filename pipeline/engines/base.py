@@ -13,6 +13,7 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 
 from matchers.records import Wide, among, starts_run
+from matchers.threads import in_order
 from pipeline.common.digests import Digests
 from pipeline.common.roles import Role
 from pipeline.config.schema import ListSpec
@@ -73,8 +74,13 @@ class Engine(ABC):
     def stream_keys(self, layout: Layout) -> Iterable[Keyed]: ...
 
     @abstractmethod
-    def map(self, function: Callable[[U], T], items: Iterable[U], workers: int) -> Iterator[T]:
-        """Like `map`, a few items at a time: on a cluster's executors, or else in `workers` processes."""
+    def map(
+        self, function: Callable[[U], T], items: Iterable[U], workers: int, *, numeric: bool = False
+    ) -> Iterator[T]:
+        """Like `map`, a few items at a time: on a cluster's executors, or else in `workers` processes.
+
+        A `numeric` function spends its time in numpy, so threads can take the place of the processes.
+        """
 
     def _prepared(self, layout: Layout, function: OnRows[T]) -> OnRows[T]:
         """`function` for a batch as it is stored. It holds nothing of the engine, so it can be sent away."""
@@ -165,8 +171,10 @@ class LocalEngine(Engine):
     def stream_keys(self, layout: Layout) -> Iterator[Keyed]:
         return self.scan_keys(layout, lambda batch: batch)
 
-    def map(self, function: Callable[[U], T], items: Iterable[U], workers: int) -> Iterator[T]:
-        return in_processes(function, items, workers)
+    def map(
+        self, function: Callable[[U], T], items: Iterable[U], workers: int, *, numeric: bool = False
+    ) -> Iterator[T]:
+        return in_order(workers, function, items) if numeric else in_processes(function, items, workers)
 
     def _in_batches(self, layout: Layout, function: OnRows[T], size: int) -> Iterator[T]:
         table, db = f"list_{layout.index}", self._cursor(layout)

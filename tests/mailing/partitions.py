@@ -12,7 +12,7 @@ ROLES = (*NAME_AND_ADDRESS, "email")
 def cut_small(monkeypatch, *, pairs, rows):
     """The model is trained on a part of each list, as it is on long ones."""
     monkeypatch.setattr(sample, "TRAINING_ROWS", 400)
-    at_once = {"keys_at_once": rows * 5, "pairs_at_once": rows * 5, "edges_at_once": rows // 2}
+    at_once = {"keys_at_once": rows, "pairs_at_once": rows * 5, "edges_at_once": rows // 2}
     small = sizes.Sizes(rows_in_memory=0, partition_pairs=pairs, batch_rows=rows, **at_once)
     monkeypatch.setattr(sizes, "USUAL_SIZES", small)
 

@@ -74,8 +74,9 @@ def test_blocks_give_each_of_their_pairs_once(seed):
     members = np.arange(sizes.sum(), dtype=np.int32)
     made = [
         pair
-        for one, size in pairs._Blocks(members, sizes).pairs(at_once=7)
-        for pair in zip(one.left, one.right, size, strict=True)
+        for batch in pairs._Blocks(members, sizes).batches(pairs=40)
+        for places, size in batch.pairs(at_once=7)
+        for pair in zip(batch.members[places.left], batch.members[places.right], size, strict=True)
     ]
     blocks = np.split(members, np.cumsum(sizes))
     assert made == [(*pair, len(block)) for block in blocks for pair in combinations(block, 2)]

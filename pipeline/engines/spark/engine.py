@@ -167,7 +167,9 @@ class SparkEngine(Engine):
     def stream_keys(self, layout: Layout) -> Iterator[Keyed]:
         return self._keys[layout.index].stream()
 
-    def map(self, function: Callable[[U], T], items: Iterable[U], workers: int) -> Iterator[T]:
+    def map(
+        self, function: Callable[[U], T], items: Iterable[U], workers: int, *, numeric: bool = False
+    ) -> Iterator[T]:
         """In waves of one item for each of the cluster's cores. The driver holds one wave, compressed."""
         items = iter(items)
         while wave := Partitions.send(self._loader.session, items):

@@ -22,6 +22,8 @@ from pipeline.stages.load import KeyedList
 Marks = NDArray[np.uint16]
 """Records by parts: a short hash of each part's first value, or 0 for none."""
 LOW_BITS = 0xFFFFFFFF
+_BATCHES_IN_A_SHARE = 2
+"""Judged: sorting a share of some two million keys takes about 100 MB."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,13 @@ class Spill:
     def add(self, name: str, value: Any) -> None:
         with (self.folder / name).open("ab") as file:
             pickle.dump(value, file, protocol=5)
+
+    def deal(self, name: str, values: Wide, places: Integers | Wide, count: int) -> None:
+        """Add each value to `name-0`, `name-1` and so on, by its place among `count`."""
+        # Sixteen bits are sorted by radix, which is several times quicker.
+        order = np.argsort(places.astype(np.uint16 if count < 1 << 16 else np.int32), kind="stable")
+        for place, some in enumerate(np.split(values[order], np.cumsum(np.bincount(places))[:-1])):
+            self.add(f"{name}-{place}", some)
 
     def read(self, name: str) -> Iterator[Any]:
         if (self.folder / name).exists():
@@ -100,19 +109,17 @@ class WholeKeys:
         records[self.row[start : start + size]] = np.arange(start, start + size, dtype=np.int32)
         return records
 
-    def entries(self, rule: BlockingRule, lists: Iterable[int] | None = None) -> Wide:
-        """Sorted: a number for each key of each record, whose high half is the key and low the record."""
-        found = []
-        for index in range(len(self.starts)) if lists is None else lists:
-            parts = self._parts(index, rule.parts)
-            for first in range(0, self.records.list_sizes[index], self.at_once):
-                keys, owners = rule.keys(
-                    {name: one[:, first : first + self.at_once] for name, one in parts.items()}
-                )
-                found.append(keys.astype(np.int64) << 32 | owners + (first + self.starts[index]))
-        entries = np.concatenate(found)
-        entries.sort()
-        return entries
+    def shares(self, rule: BlockingRule) -> Iterator[Wide]:
+        """The rule's entries on all lists, cut by key into shares whose size does not grow with the lists."""
+        batches = (batch for index in range(len(self.starts)) for batch in self._entries(rule, index))
+        count = -(-len(self.records) // (_BATCHES_IN_A_SHARE * self.at_once))
+        if count == 1:
+            yield np.concatenate(list(batches))
+            return
+        for batch in batches:
+            self.spill.deal("share", batch, (batch >> 32) % count, count)
+        for share in range(count):
+            yield np.concatenate([np.zeros(0, np.int64), *self.spill.take(f"share-{share}")])
 
     def first_keys(self, rule: BlockingRule) -> Keys:
         """For each record, from the first value of each part."""
@@ -124,7 +131,8 @@ class WholeKeys:
         start, size = self.starts[index], self.records.list_sizes[index]
 
         def count(rule: BlockingRule) -> Integers:
-            entries = self.entries(rule, [index])
+            entries = np.concatenate(list(self._entries(rule, index)))
+            entries.sort()
             sizes = runs(entries)[1]
             owners, totals = entries & LOW_BITS, np.repeat(sizes.astype(np.int32), sizes)
             slots = rule.slots(self._parts(index, rule.parts))
@@ -147,6 +155,15 @@ class WholeKeys:
                 for index, size in enumerate(self.records.list_sizes)
             ]
         )
+
+    def _entries(self, rule: BlockingRule, index: int) -> Iterator[Wide]:
+        """A number for each key of each record of one list, whose high half is the key and low the record."""
+        parts = self._parts(index, rule.parts)
+        for first in range(0, self.records.list_sizes[index], self.at_once):
+            keys, owners = rule.keys(
+                {name: slots[:, first : first + self.at_once] for name, slots in parts.items()}
+            )
+            yield keys.astype(np.int64) << 32 | owners + (first + self.starts[index])
 
     def _parts(self, index: int, names: Iterable[str]) -> Parts:
         return {name: next(self.spill.read(f"part-{index}-{self.parts.index(name)}")) for name in set(names)}

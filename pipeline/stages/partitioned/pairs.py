@@ -17,7 +17,7 @@ from matchers.fellegi_sunter.scoring import Edges
 from matchers.fellegi_sunter.tuning import CROWD
 from matchers.records import Flags, Integers, Pairs, Wide, among, distinct, spread
 from matchers.result import Search
-from matchers.threads import in_threads
+from pipeline.engines.base import Engine
 from pipeline.results.figures import BlockingRuleCounts
 from pipeline.stages.block import Plan, rule_counts
 from pipeline.stages.partitioned.keys import LOW_BITS, Marks, Spill, WholeKeys, marks_of, runs
@@ -31,25 +31,32 @@ class _Blocks:
     sizes: Integers
 
     @classmethod
-    def of(cls, entries: Wide, starts: Wide, sizes: Wide) -> _Blocks:
-        return cls((entries[spread(starts, sizes)[1]] & LOW_BITS).astype(np.int32), sizes.astype(np.int32))
+    def of(cls, entries: Wide) -> _Blocks:
+        """The records that share a key, from `WholeKeys.shares`."""
+        entries = np.sort(entries)
+        sizes = runs(entries)[1].astype(np.int32)
+        return cls((entries & LOW_BITS).astype(np.int32), sizes).where(sizes > 1)
 
-    @property
-    def pair_count(self) -> int:
-        return int((self.sizes.astype(np.int64) * (self.sizes - 1) // 2).sum())
+    def where(self, wanted: Flags) -> _Blocks:
+        return _Blocks(self.members[np.repeat(wanted, self.sizes)], self.sizes[wanted])
+
+    def batches(self, pairs: int) -> Iterator[_Blocks]:
+        """Whole blocks, with about this many pairs at a time."""
+        total = np.cumsum(self.sizes.astype(np.int64) * (self.sizes - 1) // 2)
+        cuts = np.flatnonzero(np.diff(total // pairs)) + 1
+        members = np.split(self.members, np.cumsum(self.sizes)[cuts - 1])
+        return map(_Blocks, members, np.split(self.sizes, cuts))
 
     def pairs(self, at_once: int) -> Iterator[tuple[Pairs, Integers]]:
-        """Each member with those after it in its block, some at a time, and the size of each one's block."""
+        """Each place in `members` with the later ones of its block, some at a time, and the block's size."""
         size = np.repeat(self.sizes, self.sizes)
         later = np.repeat(np.cumsum(self.sizes), self.sizes) - np.arange(1, len(self.members) + 1)
-        total = np.cumsum(later)
-        ends = np.searchsorted(total, np.arange(0, self.pair_count + at_once, at_once)[1:], side="right")
+        limits = np.arange(0, later.sum() + at_once, at_once)[1:]
+        ends = np.searchsorted(np.cumsum(later), limits, side="right")
         for first, end in zip([0, *ends], ends, strict=False):
             member, other = spread(np.arange(first, end) + 1, later[first:end])
-            yield (
-                Pairs(self.members[first:end].take(member), self.members.take(other)),
-                size[first:end].take(member),
-            )
+            member += first
+            yield Pairs(member.astype(np.int32), other.astype(np.int32)), size.take(member)
 
     def chains(self) -> Pairs:
         """Each member with the next in its block."""
@@ -57,51 +64,69 @@ class _Blocks:
         return Pairs(self.members[has_next], self.members[has_next + 1])
 
 
+@dataclass(frozen=True)
+class _BlocksToPair:
+    """All that is needed to make and screen the pairs of some blocks, on any machine."""
+
+    rule: int
+    blocks: _Blocks
+    marks: Marks
+    spared: Flags
+    """Like `marks`, for each of the blocks' members."""
+    futile: Flags
+    at_once: int
+
+    def wanted_pairs(self) -> tuple[int, list[Pairs]]:
+        members, found = self.blocks.members, []
+        for places, size in self.blocks.pairs(self.at_once):
+            wanted = ~self.futile.take(kinds(self.marks, places, size))
+            if self.spared.any():
+                wanted |= self.spared.take(places.left) | self.spared.take(places.right)
+            places = places[np.flatnonzero(wanted)]
+            pairs = Pairs(members.take(places.left), members.take(places.right))
+            found.append(pairs[np.flatnonzero(pairs.left != pairs.right)])
+        return self.rule, found
+
+
 def deal_pairs(
-    keys: WholeKeys, plan: Plan, screen: Screen, spill: Spill, sizes: Sizes
+    engine: Engine, keys: WholeKeys, plan: Plan, screen: Screen, spill: Spill, sizes: Sizes
 ) -> tuple[int, list[BlockingRuleCounts]]:
-    """The number of partitions, whose pairs `take_pairs` then gives, and the account of each rule."""
-    marks, list_index = keys.marks(screen.parts), keys.records.list_index
-    budget = plan.budget_for(len(list_index))
+    """The number of partitions, whose pairs `take_pairs` then gives, and the account of each rule.
 
-    def make(number: int) -> tuple[int, BlockingRuleCounts]:
-        (blocks, account), count = _kept_blocks(keys, plan.rules[number], budget), 0
+    The engine sorts the keys into blocks, and then pairs the blocks that the budget allows. What it gives
+    goes straight to the disk.
+    """
+    rules = [*plan.rules, *plan.identical]
+    shares = ((number, share) for number, rule in enumerate(rules) for share in keys.shares(rule))
+    for number, blocks in engine.map(_numbered_blocks, shares, sizes.workers, numeric=True):
         spill.add(f"blocks-{number}", blocks)
-        for pairs, size in blocks.pairs(sizes.pairs_at_once):
-            wanted = ~screen.futile[number].take(kinds(marks, pairs, size))
-            if screen.spared.any():
-                wanted |= screen.spared[list_index[pairs.left]] | screen.spared[list_index[pairs.right]]
-            pairs = pairs[np.flatnonzero(wanted & (pairs.left != pairs.right))]
-            spill.add(f"made-{number}", pairs)
-            count += len(pairs)
-        return count, account
+    budget = plan.budget_for(len(keys.records))
+    accounts = [_keep_affordable(spill, number, rule, budget) for number, rule in enumerate(plan.rules)]
 
-    counts, accounts = zip(*in_threads(sizes.workers, make, range(len(plan.rules))), strict=True)
-    identical, crowds = _identical_rows(keys, plan)
+    counts, to_pair = [0] * len(plan.rules), _blocks_to_pair(keys, screen, spill, sizes.pairs_at_once)
+    for number, made in engine.map(_BlocksToPair.wanted_pairs, to_pair, sizes.workers, numeric=True):
+        for pairs in made:
+            spill.add("made", pairs)
+            counts[number] += len(pairs)
 
-    largest = next(spill.read(f"blocks-{np.argmax(counts)}"))
-    partitions = (sum(counts) + len(identical)) // sizes.partition_pairs + 1
+    # The chains of identical rows hold even where a block was cut.
+    identical = spill.take(f"blocks-{len(plan.rules)}")
+    chained = sum(len(blocks.members) - len(blocks.sizes) for blocks in identical)
+    partitions = (sum(counts) + chained) // sizes.partition_pairs + 1
     if partitions > 1:
         partitions += -partitions % sizes.workers  # So that no worker is left with the last alone.
     home = np.arange(len(keys.records), dtype=np.int32) % partitions
-    home[largest.members] = (
-        np.repeat(np.arange(len(largest.sizes), dtype=np.int32), largest.sizes) % partitions
-    )
+    for blocks in spill.read(f"kept-{np.argmax(counts)}"):
+        home[blocks.members] = np.repeat(np.arange(len(blocks.sizes)) % partitions, blocks.sizes)
 
-    def deal(name: str, pairs: Pairs) -> None:
-        # Sixteen bits are sorted by radix, which is several times quicker.
-        to = home[pairs.left].astype(np.uint16 if partitions < 1 << 16 else np.int32)
-        codes = pairs.codes()[np.argsort(to, kind="stable")]
-        for partition, own in enumerate(np.split(codes, np.cumsum(np.bincount(to))[:-1])):
-            spill.add(f"{name}-{partition}", own)
-
-    for number in range(len(plan.rules)):
-        for pairs in spill.read(f"made-{number}"):
-            deal("pairs", pairs)
-        spill.discard(f"made-{number}", f"blocks-{number}")
-    deal("pairs", identical)
-    deal("crowds", crowds)
-    return partitions, list(accounts)
+    for pairs in spill.read("made"):
+        spill.deal("pairs", pairs.codes(), home[pairs.left], partitions)
+    for blocks in identical:
+        crowds = blocks.where(blocks.sizes >= CROWD)
+        for name, pairs in (("pairs", blocks.chains()), ("crowds", crowds.chains())):
+            spill.deal(name, pairs.codes(), home[pairs.left], partitions)
+    spill.discard("made", *(f"kept-{number}" for number in range(len(plan.rules))))
+    return partitions, accounts
 
 
 def take_pairs(spill: Spill, partition: int) -> tuple[Pairs, Pairs]:
@@ -115,23 +140,29 @@ def take_pairs(spill: Spill, partition: int) -> tuple[Pairs, Pairs]:
     return pairs, crowds
 
 
-def _kept_blocks(keys: WholeKeys, rule: BlockingRule, budget: int) -> tuple[_Blocks, BlockingRuleCounts]:
-    entries = keys.entries(rule)
-    starts, sizes = runs(entries)
-    starts, sizes = starts[sizes > 1], sizes[sizes > 1]
-    kept = sizes <= largest_block(rule, sizes, sizes, budget)
-    return _Blocks.of(entries, starts[kept], sizes[kept]), rule_counts(rule, sizes * (sizes - 1) // 2, ~kept)
+def _numbered_blocks(share: tuple[int, Wide]) -> tuple[int, _Blocks]:
+    return share[0], _Blocks.of(share[1])
 
 
-def _identical_rows(keys: WholeKeys, plan: Plan) -> tuple[Pairs, Pairs]:
-    """The chains of identical rows, which hold even where a block was cut, and the long ones among them."""
-    every = long = Pairs.from_codes(np.zeros(0, dtype=np.int64))
-    for rule in plan.identical:
-        entries = keys.entries(rule)
-        starts, sizes = runs(entries)
-        every += _Blocks.of(entries, starts[sizes > 1], sizes[sizes > 1]).chains()
-        long += _Blocks.of(entries, starts[sizes >= CROWD], sizes[sizes >= CROWD]).chains()
-    return every, long
+def _keep_affordable(spill: Spill, number: int, rule: BlockingRule, budget: int) -> BlockingRuleCounts:
+    """Cut the rule's largest blocks, as far as its budget demands."""
+    sizes = np.sort(np.concatenate([blocks.sizes for blocks in spill.read(f"blocks-{number}")])).astype(
+        np.int64
+    )
+    largest = largest_block(rule, sizes, sizes, budget)
+    for blocks in spill.read(f"blocks-{number}"):
+        spill.add(f"kept-{number}", blocks.where(blocks.sizes <= largest))
+    spill.discard(f"blocks-{number}")
+    return rule_counts(rule, sizes * (sizes - 1) // 2, sizes > largest)
+
+
+def _blocks_to_pair(keys: WholeKeys, screen: Screen, spill: Spill, at_once: int) -> Iterator[_BlocksToPair]:
+    marks, spared = keys.marks(screen.parts), screen.spared[keys.records.list_index]
+    for rule, futile in enumerate(screen.futile):
+        for kept in spill.read(f"kept-{rule}"):
+            for blocks in kept.batches(at_once):
+                of_members = marks.take(blocks.members, axis=0), spared.take(blocks.members)
+                yield _BlocksToPair(rule, blocks, *of_members, futile, at_once)
 
 
 # Which kinds of candidate pair are not worth scoring, as the training sample shows.

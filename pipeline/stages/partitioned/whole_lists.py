@@ -71,7 +71,7 @@ class WholeLists:
         """By the model of the sample. `least` and `spared` are for the `Screen`."""
         records, spill, workers = self.keys.records, Spill.within(self.keys.spill.folder), self.sizes.workers
         screen = Screen.learn(self.sample.search, trained.scored.parts[0], least, spared)
-        partitions, blocking = deal_pairs(self.keys, self.plan, screen, spill, self.sizes)
+        partitions, blocking = deal_pairs(self.engine, self.keys, self.plan, screen, spill, self.sizes)
         reference, compared = self._reference(trained.scored.records.copy_of), list[Pairs]()
 
         def list_records(partition: int) -> int:
