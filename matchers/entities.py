@@ -158,19 +158,24 @@ def by_average(records: Records, pairs: Pairs, score: Floats, threshold: float) 
 
 def connected(records: Records, links: Pairs) -> Entities:
     """Entities joined by any chain of links."""
-    label = np.arange(len(records), dtype=np.int32)
-    while (label[links.left] != label[links.right]).any():
-        left, right = label[links.left], label[links.right]
-        np.minimum.at(label, np.maximum(left, right), np.minimum(left, right))
-        while (label != label[label]).any():
-            label = label[label]
-    return Entities(label)
+    return Entities(_first_connected(links, len(records)))
 
 
 def components(pairs: Pairs, records: int) -> Integers:
     """For each record, the number of its connected component, from 0."""
-    from scipy.sparse import coo_array, csgraph
-
-    graph = coo_array((np.ones(len(pairs), dtype=bool), (pairs.left, pairs.right)), (records, records))
-    numbers: Integers = csgraph.connected_components(graph, directed=False)[1]
+    first = _first_connected(pairs, records)
+    numbers: Integers = (np.cumsum(first == np.arange(records), dtype=np.int32) - 1).take(first)
     return numbers
+
+
+def _first_connected(links: Pairs, records: int) -> Integers:
+    """The lowest record of each one's component. scipy is no quicker at this, and is slow to import."""
+    label = np.arange(records, dtype=np.int32)
+    left, right = links.left, links.right
+    while (apart := left != right).any():
+        low, high = np.minimum(left, right)[apart], np.maximum(left, right)[apart]
+        np.minimum.at(label, high, low)
+        while ((further := label.take(label)) != label).any():
+            label = further
+        left, right = label.take(low), label.take(high)
+    return label

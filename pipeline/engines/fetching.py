@@ -10,11 +10,11 @@ from duckdb import DuckDBPyConnection
 
 from matchers.columns import Column
 from matchers.records import Wide
-from pipeline.common.arrays import numbers, table_of, taken
+from pipeline.common.arrays import flags, numbers, table_of, taken
 from pipeline.engines.base import Engine
 from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.cleaned_fields import cleaned_texts
-from pipeline.ingest.layout import Layout
+from pipeline.ingest.layout import Flag, Layout, may_have_remark_sql
 
 
 def select_table(engine: Engine, layout: Layout, query: str, **tables: Any) -> Any:
@@ -47,6 +47,28 @@ def _over(rows: str, query: str) -> str:
 def rows_where(engine: Engine, layout: Layout, condition: str, **tables: Any) -> Wide:
     found = select_table(engine, layout, f"SELECT row FROM batch WHERE {condition}", **tables)
     return numbers(found["row"], np.int64)
+
+
+def some_row_meets(engine: Engine, layout: Layout, conditions: Sequence[str]) -> list[bool]:
+    """For each condition, from one scan. It spares queries whose patterns are slow even to compile."""
+    if not conditions:
+        return []
+    tests = ", ".join(f"bool_or({condition})" for condition in conditions)
+    by_batch = select_tuples(engine, layout, f"SELECT {tests} FROM batch")
+    return list(map(any, zip(*by_batch, strict=True)))
+
+
+def flagged_rows(engine: Engine, layout: Layout) -> dict[Flag, Wide]:
+    """The rows that each of a list's flags marks."""
+    found = {flag: rows_where(engine, layout, flag.sql) for flag in layout.flags if not flag.is_remark}
+    remarks = [flag for flag in layout.flags if flag.is_remark]
+    # Few rows have a remark, so all the columns are first searched for all the remarks at once.
+    if remarks and len(suspects := rows_where(engine, layout, may_have_remark_sql(remarks))):
+        marks = ", ".join(f"coalesce({flag.sql}, false) AS flag{n}" for n, flag in enumerate(remarks))
+        query = f"SELECT row, {marks} FROM batch SEMI JOIN suspects USING (row) ORDER BY row"
+        row, *marked = select_table(engine, layout, query, suspects=table_of({"row": suspects})).columns
+        found |= {flag: numbers(row, np.int64)[flags(own)] for flag, own in zip(remarks, marked, strict=True)}
+    return {flag: found.get(flag, np.zeros(0, dtype=np.int64)) for flag in layout.flags}
 
 
 def rows_with_ids(engine: Engine, layout: Layout, ids: Sequence[str]) -> Wide:

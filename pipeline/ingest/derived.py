@@ -118,18 +118,21 @@ def _side(role: Role, cell: str, usual_side: int) -> str:
     return f"CASE {' '.join(by_words + by_side)} WHEN {alone} THEN {cell} END"
 
 
+def may_be_several_sql(role: Role, places: Sequence[int]) -> str:
+    """A quick condition, which fails only where a row plainly has no more than one value."""
+    cell = f"c{places[0]}"
+    if role not in SEVERAL_IN_A_CELL:
+        return f"contains({cell}, '{ADDRESS_MARK}')"
+    if len(places) > 1:
+        return "true"
+    two_numbers = f"strlen({cell}) > 18 OR (strlen({cell}) > 14 AND regexp_matches({cell}, '[^0-9 ()+.-]'))"
+    return f"{cell} LIKE '%@%@%'" if role == "email" else two_numbers
+
+
 def count_sql(role: Role, places: Sequence[int]) -> str:
     """SQL for how many values a row has, or 1 if it plainly has no more. The pattern is slow to search."""
-    if role not in SEVERAL_IN_A_CELL:
-        arguments = f"c{places[0]}, '{ADDRESS_MARK}'"
-        return f"CASE WHEN contains({arguments}) THEN len(split({arguments})) ELSE 1 END"
-    count = f"len({_values(role, places)})"
-    if len(places) > 1:
-        return count
-    cell = f"c{places[0]}"
-    two_numbers = f"strlen({cell}) > 18 OR (strlen({cell}) > 14 AND regexp_matches({cell}, '[^0-9 ()+.-]'))"
-    may_be_several = f"{cell} LIKE '%@%@%'" if role == "email" else two_numbers
-    return f"CASE WHEN {may_be_several} THEN {count} ELSE 1 END"
+    values = _values(role, places) if role in SEVERAL_IN_A_CELL else f"split(c{places[0]}, '{ADDRESS_MARK}')"
+    return f"CASE WHEN {may_be_several_sql(role, places)} THEN len({values}) ELSE 1 END"
 
 
 def _values(role: Role, places: Sequence[int]) -> str:

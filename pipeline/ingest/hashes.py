@@ -54,11 +54,15 @@ def _as_hex(text: str) -> str:
     return ""
 
 
+def may_be_hash_sql(cell: str) -> str:
+    return f"(strlen({cell}) >= {_SHORTEST} AND NOT contains({cell}, '@'))"
+
+
 def digest_sql(cell: str) -> str:
     """SQL for a hash in lower-case hexadecimal, or NULL if the cell is no hash."""
     text = f"trim({cell}, '{_AROUND.replace(chr(39), chr(39) * 2)}')"
     padded = f"rpad(translate({text}, '-_', '+/'), ((strlen({text}) + 3) // 4 * 4)::INTEGER, '=')"
-    return f"""CASE WHEN strlen({cell}) < {_SHORTEST} OR contains({cell}, '@') THEN NULL
+    return f"""CASE WHEN NOT {may_be_hash_sql(cell)} THEN NULL
         WHEN regexp_full_match({text}, '{HEX}') THEN lower(regexp_replace({text}, '^{_HEX_PREFIX}', ''))
         WHEN regexp_full_match({text}, '{_BASE64}') AND regexp_matches({text}, '{_NO_WORDS}')
         THEN lower(hex(try(from_base64({padded})))) END"""

@@ -52,6 +52,13 @@ class Flag:
         )
 
 
+def may_have_remark_sql(remarks: Sequence[Flag]) -> str:
+    """A condition that holds wherever one of these flags marks a row. Each cell is a line of one text."""
+    cells = ", ".join(dict.fromkeys(f"c{flag.place}" for flag in remarks))
+    patterns = "|".join(dict.fromkeys(flag.pattern for flag in remarks)).replace("'", "''")
+    return f"regexp_matches(concat_ws(chr(10), {cells}), '(?im){patterns}')"
+
+
 @dataclass(frozen=True)
 class RowFilter:
     """Chooses rows by a cell. Case, outer spaces and leading zeros do not count: spreadsheets change them."""

@@ -19,7 +19,7 @@ from pipeline.common.arrays import table_of
 from pipeline.common.errors import JobError
 from pipeline.common.roles import Entity
 from pipeline.config.schema import ListSpec
-from pipeline.engines.fetching import cleaned_batches, rows_where
+from pipeline.engines.fetching import cleaned_batches, flagged_rows, rows_where
 from pipeline.ingest.cleaning.name_words import known_given_names
 from pipeline.ingest.flags import names_the_dead
 from pipeline.ingest.layout import Flag
@@ -160,7 +160,7 @@ class Suppression:
         engine, of_flags, of_lists = self.labeller.engine, [], []
         for source in self.sources:
             layout = source.layout
-            marked = {flag: rows_where(engine, layout, flag.sql) for flag in layout.flags}
+            marked = flagged_rows(engine, layout)
             if source.spec.use != "suppress":
                 of_flags += [Cause(source, rows, flag.is_death, flag) for flag, rows in marked.items()]
                 continue

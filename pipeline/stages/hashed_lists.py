@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import pyarrow as pa
@@ -12,10 +13,10 @@ from pipeline.common.notices import Notice
 from pipeline.common.roles import Role
 from pipeline.common.text_columns import TextColumn
 from pipeline.engines.base import PLAIN_VALUES, Engine
-from pipeline.engines.fetching import table_of_batch
+from pipeline.engines.fetching import some_row_meets, table_of_batch
 from pipeline.ingest.cleaning import emails_in
 from pipeline.ingest.cleaning.phones import COUNTRY_OF_CODE, dialled, is_valid, rules_of
-from pipeline.ingest.hashes import ALGORITHMS, OF_NOTHING, digest_sql
+from pipeline.ingest.hashes import ALGORITHMS, OF_NOTHING, digest_sql, may_be_hash_sql
 from pipeline.ingest.layout import Layout
 from pipeline.stages.load import LoadedList
 
@@ -66,7 +67,9 @@ def _gather_hashes(db: DuckDBPyConnection, engine: Engine, lists: Sequence[Loade
     """Whether there are any. If so they are in the table `hashes`."""
     statement = "CREATE OR REPLACE TEMP TABLE hashes AS"
     for source in lists:
-        for role in _KINDS:
+        cells = {role: [f"c{place}" for place in source.layout.places_of(role)] for role in _KINDS}
+        quick_tests = [" OR ".join(map(may_be_hash_sql, own)) or "false" for own in cells.values()]
+        for role in compress(cells, some_row_meets(engine, source.layout, quick_tests)):
             for batch in _values(engine, source.layout, [role], digest_sql("cell")):
                 db.register("batch", batch)
                 columns = f"{source.layout.index} AS list, '{role}' AS role, value AS hash"

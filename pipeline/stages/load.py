@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,16 @@ from pipeline.common.notices import Notice
 from pipeline.common.roles import Entity
 from pipeline.config.schema import ListSpec
 from pipeline.engines.base import Engine
-from pipeline.engines.fetching import fetch, select_tuples
+from pipeline.engines.fetching import fetch, select_tuples, some_row_meets
 from pipeline.ingest.blocking_keys import Keyed, available_parts, key_rows
 from pipeline.ingest.cleaning import NEEDS_EVIDENCE, settle
-from pipeline.ingest.derived import MOST_VALUES, PARTS_OF_ADDRESS, SEVERAL_IN_A_CELL, count_sql
+from pipeline.ingest.derived import (
+    MOST_VALUES,
+    PARTS_OF_ADDRESS,
+    SEVERAL_IN_A_CELL,
+    count_sql,
+    may_be_several_sql,
+)
 from pipeline.ingest.guessing.unused import pair_columns
 from pipeline.ingest.laying_out import LaidOut, lay_out_lists, require_roles
 from pipeline.ingest.layout import Layout, describe
@@ -230,7 +237,8 @@ def _split_values(engine: Engine, layout: Layout, where: str) -> tuple[Layout, l
     places = [role for role in PARTS_OF_ADDRESS if role in layout.roles]
     if "address" in places and not any("address" in own for own in layout.alternatives):
         roles.append("address")
-    for role in roles:
+    quick_tests = [may_be_several_sql(role, layout.sources(layout.roles[role])) for role in roles]
+    for role in compress(roles, some_row_meets(engine, layout, quick_tests)):
         count = count_sql(role, layout.sources(layout.roles[role]))
         query = f"SELECT n, count(*) FROM (SELECT {count} AS n FROM batch) WHERE n > 1 GROUP BY n"
         several = select_tuples(engine, layout, query)

@@ -12,7 +12,7 @@ from pipeline.common.errors import DataError, JobError
 from pipeline.common.notices import Notice
 from pipeline.config.schema import Job
 from pipeline.engines.base import Engine, with_plain_values
-from pipeline.engines.fetching import cleaned_batches, rows_where, select_table
+from pipeline.engines.fetching import cleaned_batches, flagged_rows, rows_where, select_table
 from pipeline.ingest.hashes import digest_sql
 from pipeline.ingest.layout import UNWEIGHED, Layout, describe
 from pipeline.ingest.readers.every_table import Trouble
@@ -88,7 +88,7 @@ def _noted(source: LoadedList, notices: Sequence[Notice]) -> LoadedList:
 
 def _with_flags_counted(engine: Engine, source: LoadedList) -> LoadedList:
     layout, where = source.layout, describe(source.layout.name, source.spec)
-    counts = {flag: len(rows_where(engine, layout, flag.sql)) for flag in layout.flags}
+    counts = {flag: len(rows) for flag, rows in flagged_rows(engine, layout).items()}
     source = replace(source, layout=replace(layout, flags=[flag for flag in counts if counts[flag]]))
 
     def notices() -> Iterator[Notice]:

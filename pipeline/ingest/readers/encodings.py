@@ -37,7 +37,7 @@ class Encoding:
 
     def _guess(self, *, whole: bool) -> None:
         self._evidence = _telling_cells(self._part, whole=whole)
-        self._guessed = guess_encoding(self._evidence)
+        self._guessed = guess_encoding(self._evidence) if self._evidence else "utf-8"
         # A byte-order mark overrules the job. A stated utf-16 may leave the order of the bytes to be told.
         is_marked = self._guessed in ("utf-16", "utf-32")
         is_ordered = self._stated == "utf-16" and self._guessed.startswith("utf-16")
