@@ -48,12 +48,37 @@ _NO_ROOM = [
     *(os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)),
     "database or disk is full",
 ]
+_NO_MEMORY = [
+    os.strerror(errno.ENOMEM),
+    "MemoryError",
+    "OutOfMemory",
+    # DuckDB, when it fails to commit, and C++.
+    "could not allocate",
+    "failed to allocate",
+    "failed to pin block",
+    "bad_alloc",
+    "bad allocation",
+    # A thread's stack and a library's code need memory too.
+    "can't start new thread",
+    "failed to launch worker thread",
+    "failed to map segment",
+    "paging file is too small",
+]
 
 
-def out_of_room(error: BaseException | None) -> bool:
-    """DuckDB and Arrow pass on the system's words but not its error number."""
+def out_of_room(error: BaseException) -> bool:
+    return _mentions(error, _NO_ROOM)
+
+
+def out_of_memory(error: BaseException) -> bool:
+    return _mentions(error, _NO_MEMORY)
+
+
+def _mentions(error: BaseException | None, phrases: Sequence[str]) -> bool:
+    """DuckDB and Arrow pass on the system's words but not its error number, and cleaning up may fail too."""
     while error is not None:
-        if any(words in str(error) for words in _NO_ROOM):
+        text = f"{type(error).__name__} {error}".lower()
+        if any(phrase.lower() in text for phrase in phrases):
             return True
         error = error.__cause__ or error.__context__
     return False
@@ -63,9 +88,10 @@ def machine_trouble(error: BaseException) -> str | None:
     """A message with a remedy, or None if the machine is not to blame."""
     if out_of_room(error):
         return "The disk is full, or a limit on file size was reached. Free some space and try again."
-    if isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryException":
+    if out_of_memory(error):
         return (
-            "There is not enough memory. Raise the job's `memory_limit`, or lower `threads` or `sample.size`."
+            "There is not enough memory. Close other programs and try again. "
+            "Or set `memory_limit` to the memory that is free, or lower `threads` or `sample.size`."
         )
     if isinstance(error, OSError) and error.strerror:
         place = f"{error.filename}: " if error.filename else ""

@@ -301,10 +301,10 @@ class Job(Section):
     """The variables that are no secret, so that reports and errors may show their values."""
     output: Output = Field(default_factory=Output)
     memory_limit: str | None = None
-    """An amount such as `2GB`, past which work spills to the disk. It applies to the whole work of matching
-    long lists in full, and otherwise only to DuckDB. The process may peak somewhat above it."""
+    """The memory for listoverlap and its workers together, such as `2GB`. By default, 80% of what the machine
+    or container allows. Work is [planned to fit](../guides/installing.md#containers), and uses the disk."""
     threads: PositiveInt | None = None
-    """How many cores to use, if not all. It does not change the figures."""
+    """How many cores to use. By default, all that the process is allowed. It does not change the figures."""
     spark: dict[str, str] | None = None
     """Spark settings, such as `spark.master`. When given, Spark makes the passes over whole lists."""
 

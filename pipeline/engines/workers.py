@@ -4,7 +4,6 @@ This uses joblib's executor and not its `Parallel`, which draws the values on a 
 results pile up. Unlike `multiprocessing`, it does not import the caller's script again.
 """
 
-import ctypes
 import os
 import signal
 import sys
@@ -18,7 +17,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TypeVar
 
-import pyarrow as pa
+from pipeline.common.machine import give_back_memory
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -50,10 +49,7 @@ def in_processes(function: Callable[[T], R], items: Iterable[T], workers: int) -
 def _start(workers: int) -> Any:
     from joblib.externals.loky import ProcessPoolExecutor
 
-    # Allocators keep freed memory for their own process, where the workers cannot use it.
-    pa.default_memory_pool().release_unused()
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    give_back_memory()
     # A worker that has grown is replaced, which is no news to the user.
     warnings.filterwarnings("ignore", "A worker stopped while")
     ours, caller = str(Path(__file__).parents[2]), os.getpid()

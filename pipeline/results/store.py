@@ -25,10 +25,8 @@ FORMAT = 3
 _SCENARIOS = ("expected", "fewer", "more", "fewer_copies", "more_copies")
 
 
-def create_store(
-    folder: Path, scratch: Path, memory_limit: str | None, threads: int | None
-) -> DuckDBPyConnection:
-    db = connect(folder / STORE, memory_limit=memory_limit, threads=threads, spill=scratch / "spill")
+def create_store(folder: Path, scratch: Path) -> DuckDBPyConnection:
+    db = connect(folder / STORE, spill=scratch / "spill")
     # Compressing the lists would take as long as all the rest of a run.
     db.execute("SET force_compression = 'uncompressed'")
     db.execute("CREATE TABLE about (key VARCHAR, value VARCHAR)")

@@ -51,6 +51,7 @@ def match_back(request: MatchbackRequest, progress: Progress = silent) -> tuple[
         responses = Responses.of(raw, lists[RESPONSES].layout, mailed, request.amount, request.key_code)
         lists = settle_contacts(db, raw, lists)
         to_link = ListsToLink(with_plain_values(raw, db), job, lists, scratch, progress)
+        to_link.memory.apply(db)
         linker, matched = to_link.link_every_row()
         credit = credit_responses(
             linker, matched.matching, mailed, responses, may_try_homes=job.entity is None

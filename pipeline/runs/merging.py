@@ -40,7 +40,6 @@ from pipeline.stages.contacts import settle_contacts
 from pipeline.stages.linking import ListsToLink
 from pipeline.stages.load import KeyedList, LoadedList, is_nameless, load
 from pipeline.stages.match.settings import check_names
-from pipeline.stages.partitioned.sizes import limit_reading
 from pipeline.stages.suppression_lists import refuse_unusable, settle_suppression
 
 _OUTPUTS = ("to", "dropped", "account", "crosswalk")
@@ -145,7 +144,6 @@ def choose_rows(
     """`as_written` is the request's job with its files settled."""
     job = _with_seeds_as_mail(as_written)
     decided = _decisions(request)
-    limit_reading(db, job)
     db.execute("PRAGMA disable_checkpoint_on_shutdown")  # The store is thrown away.
     loaded = load(
         raw,
@@ -166,8 +164,7 @@ def choose_rows(
     # Lists without names act by rule alone, so they stay out of the matcher and cannot sway it.
     named = max(one.layout.index for one in loaded if not is_nameless(one.spec, one.layout))
     to_link = ListsToLink(engine, job, loaded[: named + 1], scratch, progress)
-    if to_link.are_long:
-        to_link.memory.apply(db)
+    to_link.memory.apply(db)
     linker, matched = to_link.link_every_row()
     lists, layouts[: named + 1] = linker.candidates.lists, linker.candidates.layouts
 

@@ -25,6 +25,7 @@ from pipeline.stages.linking import ListsToLink
 from pipeline.stages.load import LoadedList, load
 from pipeline.stages.match.outcomes import make_findings
 from pipeline.stages.match.settings import check_names
+from pipeline.stages.partitioned.sizes import MemoryPlan, limit_reading
 from pipeline.stages.save import save_results
 from pipeline.stages.suppression_lists import settle_suppression
 
@@ -52,7 +53,10 @@ def run_stages(
     reviewed = job.model_copy(update={"review": job.review or Review()}) if run.earlier else job
     with open_lists(reviewed, run.work) as (db, engine, scratch):
         engine, loaded, run = _load(job, run, db, engine, frames, progress)
+        memory = MemoryPlan.of_run(job, loaded)
+        memory.apply(db)
         linker, matched = ListsToLink(engine, job, loaded, scratch, progress, classifier).link_sample()
+        matched = replace(matched, notices=[*matched.notices, *memory.notices()])
         candidates = linker.candidates
         findings = make_findings(candidates, matched, linker.settings, job.sample)
         findings = screened(findings, Labeller(db, engine, linker, matched.matching))
@@ -97,7 +101,8 @@ def open_lists(
     with TemporaryDirectory(prefix="scratch-", dir=folder) as temporary:
         scratch = Path(temporary)
         with (
-            create_store(folder, scratch, job.memory_limit, job.threads) as db,
+            create_store(folder, scratch) as db,
             open_engine(job, db, folder, scratch, keep_all=keep_all) as engine,
         ):
+            limit_reading(db, job)
             yield db, engine, scratch

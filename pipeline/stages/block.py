@@ -3,7 +3,6 @@
 Blocks are counted first, so that those too large for the budget are cut before any row is fetched.
 """
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -27,6 +26,7 @@ from matchers.records import Flags, Integers, Pairs, Records, Wide, among, start
 from matchers.result import Matching, Search
 from matchers.threads import in_threads
 from pipeline.common.digests import Digests
+from pipeline.common.machine import usable_cores
 from pipeline.engines.base import Engine
 from pipeline.engines.fetching import clean_table, fetch_unordered, stack_fields
 from pipeline.ingest.blocking_keys import NAME_PARTS, Keyed
@@ -98,7 +98,7 @@ class Candidates:
 
 def block(engine: Engine, samples: DrawnLists, plan: Plan, threads: int | None) -> Candidates:
     lists, drawn = samples.lists, samples.drawn
-    threads = threads or min(os.cpu_count() or 1, _MOST_THREADS)
+    threads = threads or min(usable_cores(), _MOST_THREADS)
     sought = Keyed.stack([one.keyed for one in drawn])
     partly = [
         (source, one) for source, one in zip(lists, drawn, strict=True) if len(one.keyed) < source.loaded.rows

@@ -144,8 +144,9 @@ class ListsToLink:
         if self.are_long:
             linker, trained = self._in_partitions(lists, plan, in_full=in_full)
             matched = linker.apply(trained)
-            return linker, replace(matched, notices=[*matched.notices, *self.memory.notices()])
-        return self._in_memory(take_whole(self.engine, lists), plan, links, in_full=in_full)
+        else:
+            linker, matched = self._in_memory(take_whole(self.engine, lists), plan, links, in_full=in_full)
+        return linker, replace(matched, notices=[*matched.notices, *self.memory.notices()])
 
     def link_sample(self) -> tuple[Linker, Matched]:
         """For a run. The linker's `candidates` are all of its records, however long the lists."""

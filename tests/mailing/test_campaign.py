@@ -171,7 +171,11 @@ def account_of(folder, given, **keys):
     frame = listoverlap.merge(
         write_job(folder, given, **keys), **{key: folder / name for key, name in files.items()}
     )
-    header, *lines = CalamineWorkbook.from_path(folder / "account.xlsx").get_sheet_by_index(0).to_python()
+    header, *lines = (
+        CalamineWorkbook.from_path(folder / "account.xlsx")
+        .get_sheet_by_index(0, load_merged_cells=False)
+        .to_python()
+    )
     columns = {name: {line[0]: line[place] for line in lines} for place, name in enumerate(header) if place}
     return Merged(folder, frame.attrs["summary"]), columns
 

@@ -35,7 +35,11 @@ def written(path, headers=("=Head", "n")):
 
 def test_a_workbook_holds_every_cell_as_unchanged_text(tmp_path):
     written(tmp_path / "t.xlsx")
-    rows = CalamineWorkbook.from_path(tmp_path / "t.xlsx").get_sheet_by_index(0).to_python()
+    rows = (
+        CalamineWorkbook.from_path(tmp_path / "t.xlsx")
+        .get_sheet_by_index(0, load_merged_cells=False)
+        .to_python()
+    )
     assert rows == [["=Head", "n"], *([cell, number] for number, cell in enumerate(AWKWARD))]
     sheet = openpyxl.load_workbook(tmp_path / "t.xlsx").active
     assert {(cell.data_type, cell.number_format) for cell in sheet["A"]} == {("s", "@")}

@@ -10,7 +10,6 @@ from pipeline.common import notices
 from pipeline.common.console import Log
 from pipeline.engines.workers import in_processes
 from pipeline.stages.partitioned import pairs, whole_lists
-from pipeline.stages.partitioned.sizes import MemoryPlan, in_bytes
 from tests.mailing.partitions import crowded_lists, cut_small
 
 
@@ -80,14 +79,6 @@ def test_blocks_give_each_of_their_pairs_once(seed):
     ]
     blocks = np.split(members, np.cumsum(sizes))
     assert made == [(*pair, len(block)) for block in blocks for pair in combinations(block, 2)]
-
-
-def test_a_higher_limit_buys_workers_and_room_for_duckdb_within_it():
-    plans = [MemoryPlan(limit, 8, 2_000_000) for limit in ("1.2GB", "2 GB", "4GiB", "64G")]
-    assert [plan.workers for plan in plans] == sorted(plan.workers for plan in plans)
-    assert (plans[0].workers, plans[-1].workers) == (1, 8)
-    assert all(plan.duckdb + plan.workers * 400e6 < in_bytes(plan.limit) for plan in plans)
-    assert in_bytes("4GiB") == 4 << 30
 
 
 def process_of(number):

@@ -120,7 +120,7 @@ def people(spark, tmp_path):
         return layout
 
     with (
-        create_store(tmp_path, tmp_path, None, None) as db,
+        create_store(tmp_path, tmp_path) as db,
         open_engine(job, db, tmp_path, tmp_path) as engine,
     ):
         yield load, engine

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn
 
-from pipeline.common.errors import DataError, ListOverlapError
+from pipeline.common.errors import DataError, ListOverlapError, out_of_memory
 
 _MARK = "listoverlap-says-"
 _DETAILS = "To see Spark's log, which may quote your data, set LISTOVERLAP_DEBUG=1 and run again."
@@ -37,7 +37,7 @@ def disguised(error: Exception) -> RuntimeError:
     """On an executor: an error that carries a safe message through Spark's layers of text."""
     if isinstance(error, ListOverlapError):
         message = str(error)
-    elif isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryException":
+    elif out_of_memory(error):
         message = _NO_MEMORY
     elif isinstance(error, OSError) and error.strerror:
         message = f"On a Spark executor, {error.filename or 'a file'}: {error.strerror}."

@@ -145,6 +145,8 @@ class DuckDBReader(Reader):
                 f"{self._part} cannot be opened. Close any program that is writing to it, and check that it "
                 "is a DuckDB database."
             ) from None
+        except duckdb.OutOfMemoryException:
+            raise
         except duckdb.Error as error:
             # DuckDB's own words would quote the cell.
             raise DataError(

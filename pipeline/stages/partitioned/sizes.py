@@ -1,28 +1,34 @@
-"""How much of long lists is worked on at once, and how `memory_limit` is shared out to that end."""
+"""How much of long lists is worked on at once, and how the process's memory is shared out to that end."""
 
-import os
-import re
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from duckdb import DuckDBPyConnection
 
+from pipeline.common.errors import ListOverlapError
+from pipeline.common.machine import USUAL_SHARE, in_bytes, usable_cores, usable_memory
 from pipeline.common.notices import Notice
 from pipeline.config.schema import Job
 from pipeline.stages.load import LoadedList
+from pipeline.stages.sample import draws_every_row
 
-# Bytes, from the peaks of merges of mailing lists with eight columns.
-_PYTHON = 300e6
-"""The interpreter with its libraries, and a batch in hand."""
-_FOR_A_ROW = 100
-"""Its keys, edges and label."""
-_WORKER = 400e6
+Purpose = Literal["sampled run", "merge", "whole run"]
+
+# Bytes, from the peaks of runs and merges of mailing lists with eight columns.
+_PYTHON = 250e6
+"""The interpreter with its libraries."""
+_FOR_A_ROW: dict[Purpose, float] = {"sampled run": 20, "merge": 125, "whole run": 1500}
+"""Its keys; then also its edges and label; then also its fields, for the report and the store."""
+_WORKER, _WORKER_ROW = 400e6, 5000
+"""Matching a partition or a sample, and each row's part in that where the lists are shorter."""
 _DUCKDB_LEAST, _DUCKDB_THREAD, _DUCKDB_ROW = 256e6, 128e6, 20
 _DUCKDB_COLUMN = 8e6
 """One column of the row group that a thread is writing."""
+_DUCKDB_CELL = 30
 _MOST_WORKERS = 8
 _ROWS_FOR_USUAL_PARTITIONS, _MOST_PARTITION_SCALE = 4e6, 3
-_AMOUNT = re.compile(r"([\d.]+)\s*([KMGT])(I?)")
 
 
 @dataclass(frozen=True)
@@ -49,66 +55,84 @@ class Sizes:
 USUAL_SIZES = Sizes()
 
 
-def in_bytes(amount: str) -> float:
-    found = _AMOUNT.match(amount.strip().upper())
-    assert found, "The job's rules allow nothing else."
-    return float(float(found[1]) * (1024 if found[3] else 1000) ** ("KMGT".index(found[2]) + 1))
-
-
 @dataclass(frozen=True)
 class MemoryPlan:
-    """It changes how much is done at once, and never the result."""
+    """For the process and its workers. It changes how much is done at once, and never the result."""
 
     limit: str | None
+    """The job's. Without one, the plan keeps to a share of what the process may use."""
     threads: int | None
     rows: int = 0
     columns: int = 0
     """Of the widest list."""
+    purpose: Purpose = "merge"
 
     @classmethod
     def of(cls, job: Job, lists: Sequence[LoadedList]) -> "MemoryPlan":
         rows = sum(source.loaded.rows for source in lists)
         return cls(job.memory_limit, job.threads, rows, max(len(source.layout.places) for source in lists))
 
+    @classmethod
+    def of_run(cls, job: Job, lists: Sequence[LoadedList]) -> "MemoryPlan":
+        is_whole = draws_every_row(lists, job.sample)
+        return replace(cls.of(job, lists), purpose="whole run" if is_whole else "sampled run")
+
     @property
     def least(self) -> float:
-        return _PYTHON + _FOR_A_ROW * self.rows + _DUCKDB_LEAST + _WORKER
+        """What the work takes with one worker, and with DuckDB using the disk as much as it can."""
+        cells = min(_DUCKDB_LEAST, _DUCKDB_CELL * self.rows * self.columns)
+        matching = min(_WORKER, _WORKER_ROW * self.rows)
+        return _PYTHON + _FOR_A_ROW[self.purpose] * self.rows + cells + matching
 
     @property
     def workers(self) -> int:
-        most = min(self.threads or os.cpu_count() or 1, _MOST_WORKERS)
-        return most if self.limit is None else min(most, 1 + int(self._spare * 0.75 // _WORKER))
+        return min(self._cores, _MOST_WORKERS, 1 + int(self._spare * 0.75 // _WORKER))
 
     @property
     def sizes(self) -> Sizes:
-        """Longer lists get larger partitions where there is no limit, since each row then goes to fewer."""
-        scale = (
-            1 if self.limit else min(max(self.rows / _ROWS_FOR_USUAL_PARTITIONS, 1), _MOST_PARTITION_SCALE)
-        )
+        """Longer lists get larger partitions where there is room, since each row then goes to fewer."""
+        room = 1 + self._left_over / 2 / (self.workers * _WORKER)
+        scale = min(max(self.rows / _ROWS_FOR_USUAL_PARTITIONS, 1), _MOST_PARTITION_SCALE, room)
         pairs = round(scale * USUAL_SIZES.partition_pairs)
         return replace(USUAL_SIZES, partition_pairs=pairs, workers=self.workers)
 
     @property
     def duckdb(self) -> float:
-        """Left alone it would take most of the machine, and be hardly any quicker for that."""
-        if self.limit is None:
-            return max(_DUCKDB_LEAST, self._for_a_thread * self.workers) + _DUCKDB_ROW * self.rows
         # DuckDB's own limit leaves out its results and some of its buffers.
-        return min(_DUCKDB_LEAST + (self._spare - (self.workers - 1) * _WORKER) / 2, in_bytes(self.limit))
+        allowed = _DUCKDB_LEAST + self._left_over / 3
+        if self.limit is None and self.purpose == "merge" and self.rows > USUAL_SIZES.rows_in_memory:
+            # It would fill what it is allowed, and be hardly any quicker for that.
+            enough = max(_DUCKDB_LEAST, self._for_a_thread * self.workers) + _DUCKDB_ROW * self.rows
+            return min(allowed, enough)
+        return allowed
 
     def apply(self, db: DuckDBPyConnection) -> None:
-        threads = min(self.threads or os.cpu_count() or 1, max(int(self.duckdb // self._for_a_thread), 1))
+        """A process that outgrows its container is killed without a word, so that is refused beforehand."""
+        if self.limit is None and self.least > usable_memory():
+            raise ListOverlapError(
+                f"{self._need}, and only {usable_memory() / 1e9:.1f}GB is available. Give listoverlap more "
+                "memory, or shorter lists. Set `memory_limit` to try all the same."
+            )
+        self.limit_duckdb(db)
+
+    def limit_duckdb(self, db: DuckDBPyConnection) -> None:
         db.execute("SET write_buffer_row_group_count = 1")
-        db.execute(f"SET threads = {threads}")
+        db.execute(f"SET threads = {min(self._cores, max(int(self.duckdb // self._for_a_thread), 1))}")
         db.execute(f"SET memory_limit = '{self.duckdb:.0f}B'")
 
     def notices(self) -> Iterator[Notice]:
         if self.limit is not None and in_bytes(self.limit) < self.least:
-            message = (
-                f"Matching all {self.rows:,} rows needs about {self.least / 1e9:.1f}GB, so it may have taken "
-                f"more than the `memory_limit` of {self.limit}."
-            )
+            message = f"{self._need}, so it may have taken more than the `memory_limit` of {self.limit}."
             yield {"code": "memory_limit_too_low", "message": message}
+
+    @property
+    def _need(self) -> str:
+        work = "Sampling" if self.purpose == "sampled run" else "Matching all"
+        return f"{work} {self.rows:,} rows needs about {math.ceil(self.least / 1e8) / 10}GB of memory"
+
+    @property
+    def _cores(self) -> int:
+        return self.threads or usable_cores()
 
     @property
     def _for_a_thread(self) -> float:
@@ -116,10 +140,15 @@ class MemoryPlan:
 
     @property
     def _spare(self) -> float:
-        return max(in_bytes(self.limit or "") - self.least, 0)
+        allowed = in_bytes(self.limit) if self.limit else USUAL_SHARE * usable_memory()
+        return max(allowed - self.least, 0)
+
+    @property
+    def _left_over(self) -> float:
+        """Once the further workers have had theirs."""
+        return self._spare - (self.workers - 1) * _WORKER
 
 
 def limit_reading(db: DuckDBPyConnection, job: Job) -> None:
-    """Before the rows have been counted."""
-    if job.memory_limit is not None:
-        MemoryPlan(job.memory_limit, job.threads).apply(db)
+    """Before the rows have been counted. DuckDB keeps what it takes, so the lists are taken to be long."""
+    MemoryPlan(job.memory_limit, job.threads, 1_000_000, 8, "sampled run").limit_duckdb(db)

@@ -1,0 +1,42 @@
+"""What this process may really use, which in a container is far less than its host has."""
+
+import ctypes
+import re
+import sys
+from functools import cache
+
+_AMOUNT = re.compile(r"([\d.]+)\s*([KMGTP])(I?)")
+USUAL_SHARE = 0.8
+"""Of the usable memory: DuckDB's default limit, and ours."""
+
+
+@cache
+def usable_cores() -> int:
+    """Within the process's affinity and its container's quota."""
+    from joblib import cpu_count
+
+    return int(cpu_count())
+
+
+@cache
+def usable_memory() -> float:
+    """In bytes. DuckDB works it out from the machine, the container's limit, or a Slurm job's."""
+    import duckdb
+
+    with duckdb.connect() as db:
+        return in_bytes(db.sql("SELECT current_setting('memory_limit')").fetchall()[0][0]) / USUAL_SHARE
+
+
+def in_bytes(amount: str) -> float:
+    found = _AMOUNT.match(amount.strip().upper())
+    assert found, "The job's rules allow nothing else."
+    return float(float(found[1]) * (1024 if found[3] else 1000) ** ("KMGTP".index(found[2]) + 1))
+
+
+def give_back_memory() -> None:
+    """Allocators keep what is freed, where neither another allocator nor another process can use it."""
+    import pyarrow as pa
+
+    pa.default_memory_pool().release_unused()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
