@@ -43,6 +43,13 @@ class TextColumn:
     def missing(cls, length: int) -> TextColumn:
         return cls(np.full(length, MISSING, dtype=np.int32), text_array([]))
 
+    @classmethod
+    def stack(cls, parts: Sequence[TextColumn]) -> TextColumn:
+        """One column after another."""
+        starts = np.cumsum([0, *(len(part.values) for part in parts[:-1])], dtype=np.int32)
+        codes = [part.codes + start * part.present for part, start in zip(parts, starts, strict=True)]
+        return cls(np.concatenate(codes), pa.concat_arrays([part.values for part in parts]))
+
     def __len__(self) -> int:
         return len(self.codes)
 

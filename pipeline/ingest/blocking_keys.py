@@ -118,7 +118,7 @@ class Keyed:
     def __getitem__(self, chosen: Flags | Wide) -> Keyed:
         places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
         stratum = Column(self.stratum.codes[places], self.stratum.values)
-        parts = {name: slots[:, places] for name, slots in self.parts.items()}
+        parts = {name: slots.take(places, axis=1) for name, slots in self.parts.items()}
         return Keyed(self.row[places], self.identity[places], stratum, parts)
 
     @classmethod

@@ -1,13 +1,13 @@
 """All the cleaned fields of some rows of a list, and a count of the cells that gave none."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from matchers.columns import Column
 from matchers.records import Flags, Wide
-from pipeline.common.arrays import coded, taken
+from pipeline.common.arrays import coded
 from pipeline.common.notices import Notice
 from pipeline.common.roles import Role
 from pipeline.common.text_columns import TextColumn
@@ -68,20 +68,22 @@ _FEWEST = 5
 
 
 def count_not_understood(
-    layout: Layout, table: Any, rows: Wide, filled: Mapping[str, Flags]
+    layout: Layout, filled: Mapping[str, Flags], cells_of: Callable[[list[str], Wide], Any]
 ) -> dict[Role, tuple[int, int]]:
     """Role: the cells not understood, and all that hold something. Blanks and placeholders are neither.
 
-    `rows` are places in the Arrow `table`, and `filled` says which of those rows have each cleaned field.
+    `filled` says which of some rows have each cleaned field. `cells_of` gives an Arrow table of the named
+    columns, for the places of some of those rows. It may leave out blank rows.
     """
     counts = {}
     for role in filter(layout.roles.__contains__, _FIELDS):
         usable = np.logical_or.reduce([filled[field] for field in _FIELDS[role]])
         if usable.all():
             continue
-        written = np.zeros(len(rows) - usable.sum(), dtype=bool)
-        for place in layout.sources(layout.roles[role]):
-            cells = coded(taken(table[f"c{place}"], rows[~usable]))
+        columns = [f"c{place}" for place in dict.fromkeys(layout.sources(layout.roles[role]))]
+        table = cells_of(columns, np.flatnonzero(~usable))
+        written = np.zeros(len(table), dtype=bool)
+        for cells in map(coded, table.columns):
             written |= cells.map(lambda text: None if is_filler(fold(text)) else text).present
         if written.any():
             counts[role] = int(written.sum()), int(written.sum() + usable.sum())

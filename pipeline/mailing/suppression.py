@@ -182,7 +182,7 @@ class Suppression:
         """From all the rows of a suppression list, or from another list's random records."""
         labeller, extra = self.labeller, self.labeller.settings.extra
         if source.spec.use != "suppress":
-            records = labeller.candidates.search.records
+            records = labeller.linker.training.search.records
             chosen = records.at_random & (records.list_index == source.layout.index)
             return Profile.of(records.fields, identifiers_of(records.fields, extra), chosen)
         batches = (

@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
+from matchers.records import Wide
+from pipeline.common.arrays import taken
 from pipeline.common.errors import DataError
 from pipeline.common.roles import Role
 from pipeline.common.scratch import workspace
@@ -64,7 +66,7 @@ def _preview(one: LaidOut) -> ListPreview:
     counts = {}
     if layout.roles:
         filled = filled_in(clean_table(layout, table), slice(None))
-        counts = count_not_understood(layout, table, np.arange(len(table)), filled)
+        counts = count_not_understood(layout, filled, partial(_cells_of, table))
     return ListPreview(
         layout,
         one.seen.settings,
@@ -100,3 +102,7 @@ def _try_files(loaded: LoadedJob) -> Iterator[str]:
             faults.append(f"{key}: there is no file {path}. Check its name and folder.")
     if faults:
         raise DataError("\n".join(faults))
+
+
+def _cells_of(table: Any, columns: list[str], rows: Wide) -> Any:
+    return taken(table.select(columns), rows)

@@ -61,7 +61,7 @@ def run_stages(
         findings = make_findings(candidates, matched, linker.settings, job.sample)
         findings = screened(findings, Labeller(db, engine, linker, matched.matching))
         progress("Saving")
-        save_results(db, run.work, job, candidates, matched, findings, run.loaded.secrets)
+        save_results(db, engine, run.work, job, linker, matched, findings, run.loaded.secrets)
 
     if reviewed.review is not None:
         from pipeline.review.queue import start_review

@@ -83,8 +83,6 @@ class Candidates:
     draw: Digests
     stratum: Integers
     """For a sampled record, a place among its list's strata; otherwise -1."""
-    tables: Sequence[tuple[Any, Wide]]
-    """Each list's rows as they were read, and the place of each of its records among them."""
     blocking: list[BlockingRuleCounts]
 
     @property
@@ -113,7 +111,7 @@ def block(engine: Engine, samples: DrawnLists, plan: Plan, threads: int | None) 
     found = engine.each(partial(_find_rows, engine, wanted, plan), lists, drawn)
 
     keyed = Keyed.stack([one.keyed for one in found])
-    tables, fields, counts = zip(*engine.each(partial(_describe, engine), lists, found), strict=True)
+    fields, counts = zip(*engine.each(partial(_describe, engine), lists, found), strict=True)
     records = Records(
         list_index=np.repeat(np.arange(len(lists), dtype=np.int32), [len(one.keyed) for one in found]),
         fields=stack_fields(fields),
@@ -126,16 +124,28 @@ def block(engine: Engine, samples: DrawnLists, plan: Plan, threads: int | None) 
         threads, lambda n: Blocks.of(plan.rules[n], keyed.parts, kept[n], cut[n]), range(len(kept))
     )
     chains = sum((chain(*one.keys(keyed.parts)) for one in plan.identical), Pairs.from_codes(keyed.row[:0]))
+    search = Search(records, sampled | records.at_random, keyed.parts, plan.rules, blocks, chains, threads)
+    return _as_candidates(DrawnLists(lists, found), search, metadata)
+
+
+def all_drawn(every_row: DrawnLists, records: Records, threads: int) -> Candidates:
+    """The candidates of lists that were searched in partitions, and so have no blocks in memory."""
+    no_pairs = Pairs.from_codes(np.zeros(0, dtype=np.int64))
+    search = Search(records, np.ones(len(records), dtype=bool), {}, [], [], no_pairs, threads)
+    return _as_candidates(every_row, search, [])
+
+
+def _as_candidates(found: DrawnLists, search: Search, blocking: list[BlockingRuleCounts]) -> Candidates:
+    draws = [
+        source.random_numbers.draws(rows.keyed) for source, rows in zip(found.lists, found.drawn, strict=True)
+    ]
     return Candidates(
-        Search(records, sampled | records.at_random, keyed.parts, plan.rules, blocks, chains, threads),
-        lists,
-        keyed.row,
-        np.concatenate(
-            [source.random_numbers.draws(one.keyed) for source, one in zip(lists, found, strict=True)]
-        ),
-        np.where(sampled, np.concatenate([one.stratum for one in found]), np.int32(-1)),
-        tables,
-        metadata,
+        search,
+        found.lists,
+        np.concatenate([rows.keyed.row for rows in found.drawn]),
+        np.concatenate(draws),
+        np.concatenate([np.where(rows.sampled, rows.stratum, np.int32(-1)) for rows in found.drawn]),
+        blocking,
     )
 
 
@@ -195,14 +205,14 @@ def _find_rows(
 
 def _describe(
     engine: Engine, source: KeyedList, found: Drawn
-) -> tuple[tuple[Any, Wide], dict[str, Column], dict[str, Integers]]:
-    """The rows as they were read, their cleaned fields, and how common their values are."""
+) -> tuple[dict[str, Column], dict[str, Integers]]:
+    """The rows' cleaned fields, and how common their values are."""
     table, place = fetch_unordered(engine, source.layout, found.keyed.row)
     fields = {
         name: Column(column.codes[place], column.values)
         for name, column in clean_table(source.layout, table).items()
     }
-    return (table, place), fields, _count_values(engine, source, found.keyed)
+    return fields, _count_values(engine, source, found.keyed)
 
 
 def _count_values(engine: Engine, source: KeyedList, keyed: Keyed) -> dict[str, Integers]:

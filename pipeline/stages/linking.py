@@ -25,7 +25,7 @@ from pipeline.common.roles import Entity
 from pipeline.config.schema import Job, Sampling
 from pipeline.engines.base import Engine
 from pipeline.results.findings import Findings
-from pipeline.stages.block import Candidates, Plan, block
+from pipeline.stages.block import Candidates, Plan, all_drawn, block
 from pipeline.stages.load import KeyedList, LoadedList, key_lists
 from pipeline.stages.match.dispatch import Matched, describe_model, fit_model, match_without_model
 from pipeline.stages.match.nameless import with_nameless
@@ -42,7 +42,8 @@ class Linker:
     """A job's records, ready to be resolved into entities of any kind."""
 
     candidates: Candidates
-    """The records in memory. In a merge of long lists, only the training sample and its candidates."""
+    """The records in memory. In a merge of long lists, only the training sample and its candidates, and
+    in a run of them, `WholeLists.outline`."""
     settings: MatchSettings
     links: OutsideLinks | None = None
     sizes: Sizes = USUAL_SIZES
@@ -74,11 +75,11 @@ class Linker:
         settings = replace(self.settings, entity=entity or self.settings.entity)
         if not settings.uses_model:
             return match_without_model(self.candidates, settings, self.links)
-        return self.apply(fit_model(self._training, settings, in_full=in_full))
+        return self.apply(fit_model(self.training, settings, in_full=in_full))
 
     def apply(self, trained: Trained) -> Matched:
         """The steps after the fit."""
-        search, matcher, limits = self._training.search, trained.matcher, self.settings.limits
+        search, matcher, limits = self.training.search, trained.matcher, self.settings.limits
         threshold, possible = limits.get("threshold", THRESHOLD), limits.get("possible", POSSIBLE)
         # On a suppression list even a faint match counts.
         spared = np.array([source.spec.use == "suppress" for source in self.candidates.lists])
@@ -100,16 +101,17 @@ class Linker:
             threads=self.sizes.workers,
             edges_at_once=self.sizes.edges_at_once,
         )
-        matched = describe_model(trained, matching, self._training, self.settings, blocking)
+        matched = describe_model(trained, matching, self.training, self.settings, blocking)
         return replace(matched, edges=edges, scored=scored) if matcher.in_full else matched
 
     @property
-    def _training(self) -> Candidates:
+    def training(self) -> Candidates:
+        """Those that the model is fitted to, which always have their texts."""
         return self.whole.sample if self.whole else self.candidates
 
     def _first_keys(self, rule: BlockingRule) -> Keys:
         keys: Keys = (
-            self.whole.keys.first_keys(rule) if self.whole else rule.slots(self._training.search.parts)[0]
+            self.whole.keys.first_keys(rule) if self.whole else rule.slots(self.training.search.parts)[0]
         )
         return keys
 
@@ -169,6 +171,7 @@ class ListsToLink:
                 every_row = True  # The pilot asked for all of them.
                 continue
             if is_whole and self.are_long:
+                drawn = drawn.without_parts()
                 return self._long_sample(drawn, plan)
             linker, matched = self._in_memory(drawn, plan, links, in_full=True)
             if not plan.falls_short(matched.matching):
@@ -211,16 +214,12 @@ class ListsToLink:
         return Linker(training, self.settings, None, sizes, whole), fitting.result()
 
     def _long_sample(self, drawn: DrawnLists, plan: Plan) -> tuple[Linker, Matched]:
-        """The links are a merge's. The report and the store then need every record in memory."""
+        """The links are a merge's. The report and the store then need an outline of every record."""
         linker, trained = self._in_partitions(drawn.lists, plan, in_full=True)
         matched = linker.apply(trained)
-        assert matched.scored is not None
-        candidates = block(self.engine, drawn, Plan([]), self.job.threads)
-        records = replace(candidates.search.records, copy_of=matched.scored.records.copy_of)
-        matching = replace(
-            matched.matching, explain=lambda pairs: trained.matcher.scorer(records).match_weights(pairs)
-        )
-        return replace(linker, candidates=candidates), replace(matched, matching=matching)
+        assert linker.whole is not None
+        candidates = all_drawn(drawn, linker.whole.outline(), linker.training.search.threads)
+        return replace(linker, candidates=candidates), matched
 
     def _pilot(self, plan: Plan, links: OutsideLinks | None, drawn: DrawnLists) -> Findings:
         linker = Linker(block(self.engine, drawn, plan, self.job.threads), self.settings, links)

@@ -42,6 +42,11 @@ class DrawnLists:
     def rows(self) -> int:
         return sum(len(of_list.keyed) for of_list in self.drawn)
 
+    def without_parts(self) -> "DrawnLists":
+        """The blocking keys take most of its memory."""
+        bare = [replace(of_list, keyed=replace(of_list.keyed, parts={})) for of_list in self.drawn]
+        return DrawnLists(self.lists, bare)
+
 
 def sample(
     engine: Engine,

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,19 @@ from duckdb import DuckDBPyConnection
 
 from matchers.records import Flags, Floats, Integers, Records, Wide, spread, starts_run
 from matchers.result import Matching
-from pipeline.common.arrays import taken
+from pipeline.common.arrays import table_of
 from pipeline.common.roles import Role
 from pipeline.config.schema import Job
 from pipeline.config.variables import conceal, conceal_connections
+from pipeline.engines.base import Engine
+from pipeline.engines.fetching import fetch, select_table
 from pipeline.ingest.cleaned_fields import contradictions, count_not_understood, filled_in
 from pipeline.ingest.layout import Layout
 from pipeline.results.figures import Agreement, ListMetadata, RunMetadata
 from pipeline.results.findings import Findings
 from pipeline.results.store import Linkage, save_arrays, save_findings, save_linkage, save_note
 from pipeline.stages.block import Candidates
+from pipeline.stages.linking import Linker
 from pipeline.stages.load import KeyedList
 from pipeline.stages.match.dispatch import Matched
 from pipeline.stages.match.pair_files import Evidence, write_evidence
@@ -31,31 +35,36 @@ _MOST_MATES = 50
 
 def save_results(
     db: DuckDBPyConnection,
+    engine: Engine,
     folder: Path,
     job: Job,
-    candidates: Candidates,
+    linker: Linker,
     matched: Matched,
     findings: Findings,
     secrets: Mapping[str, str],
 ) -> None:
+    candidates = linker.candidates
     lists, files = candidates.lists, []
     if matched.model is not None:
         (folder / MODEL).write_text(json.dumps(matched.model, indent=1) + "\n", encoding="utf-8")
         files.append(MODEL)
     linkage = _linkage(candidates, matched)
     if job.output.pairs is not None:
-        tables = [taken(*unordered) for unordered in candidates.tables]
+        tables = [
+            fetch(engine, layout, candidates.row[linkage.list_index == layout.index])
+            for layout in candidates.layouts
+        ]
         evidence = Evidence(candidates.layouts, tables, linkage, matched.matching.explain)
         files += write_evidence(db, folder, job.output.pairs, evidence)
     partner = partners(candidates.search.records, matched.matching.linked.label)
-    doubts = [
-        doubt for one in candidates.layouts for doubt in contradictions(one, _not_understood(one, candidates))
-    ]
+    unread = engine.each(partial(_not_understood, engine, candidates), candidates.layouts)
+    doubts = [doubt for found in map(contradictions, candidates.layouts, unread) for doubt in found]
     metadata: RunMetadata = {
         "job": conceal_connections(_resolved(job, lists, findings), secrets),
         "entity": findings.entity,
         "lists": {
-            source.layout.name: _list_metadata(source, candidates, findings, partner) for source in lists
+            source.layout.name: _list_metadata(source, candidates, findings, partner, counts)
+            for source, counts in zip(lists, unread, strict=True)
         },
         "matcher": matched.metadata,
         "files": files,
@@ -77,7 +86,7 @@ def save_results(
     save_findings(db, findings)
     save_arrays(db, "sampled_rows", {"row": candidates.row[candidates.sampled]})
     save_arrays(db, "suggested", _suggestions(candidates, matched.matching))
-    how = matched.how | {"parts": list(candidates.search.parts)}
+    how = matched.how | {"parts": list(linker.training.search.parts)}
     save_linkage(db, linkage, how, matched.edges, matched.scored.compared if matched.scored else ())
     # Closing would do this too, but would say nothing of a full disk.
     db.execute("CHECKPOINT")
@@ -109,7 +118,11 @@ def _resolved(job: Job, lists: Sequence[KeyedList], findings: Findings) -> dict[
 
 
 def _list_metadata(
-    source: KeyedList, candidates: Candidates, findings: Findings, partner: Wide
+    source: KeyedList,
+    candidates: Candidates,
+    findings: Findings,
+    partner: Wide,
+    not_understood: Mapping[Role, tuple[int, int]],
 ) -> ListMetadata:
     layout, records = source.layout, candidates.search.records
     own = candidates.sampled & (records.list_index == layout.index)
@@ -127,15 +140,22 @@ def _list_metadata(
         "filled": {name: share for name, share in filled.items() if share > 0 or name in layout.fields},
         "agreement": agreement_rates(records, own, partner, layout.extra),
         "left_out": layout.left_out,
-        "not_understood": {role: count for role, (count, _) in _not_understood(layout, candidates).items()},
+        "not_understood": {role: count for role, (count, _) in not_understood.items()},
     }
 
 
-def _not_understood(layout: Layout, candidates: Candidates) -> dict[Role, tuple[int, int]]:
-    on_list = candidates.search.records.list_index == layout.index
-    table, place = candidates.tables[layout.index]
-    filled = filled_in(candidates.search.records.fields, candidates.sampled & on_list)
-    return count_not_understood(layout, table, place[candidates.sampled[on_list]], filled)
+def _not_understood(engine: Engine, candidates: Candidates, layout: Layout) -> dict[Role, tuple[int, int]]:
+    records = candidates.search.records
+    own = candidates.sampled & (records.list_index == layout.index)
+
+    def cells_of(columns: list[str], places: Wide) -> Any:
+        cells, wanted = ", ".join(columns), table_of({"row": candidates.row[own][places]})
+        query = (
+            f"SELECT {cells} FROM batch SEMI JOIN unusable USING (row) WHERE coalesce({cells}) IS NOT NULL"
+        )
+        return select_table(engine, layout, query, unusable=wanted)
+
+    return count_not_understood(layout, filled_in(records.fields, own), cells_of)
 
 
 def _suggestions(candidates: Candidates, matching: Matching) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """Scoring the candidates of every row of long lists, a partition at a time, wherever the engine has room."""
 
 import shutil
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -10,11 +11,14 @@ from typing import Any
 import numpy as np
 from duckdb import DuckDBPyConnection
 
-from matchers.fellegi_sunter.matcher import Scored, Trained
-from matchers.records import Flags, Integers, Pairs, Wide, distinct
+from matchers.columns import MISSING, Column
+from matchers.fellegi_sunter.matcher import FittedMatcher, Scored, Trained
+from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, distinct
 from matchers.threads import in_order, in_threads
 from pipeline.common.arrays import numbers, taken
+from pipeline.common.digests import digest_texts
 from pipeline.common.notices import Progress, counting
+from pipeline.common.text_columns import TextColumn
 from pipeline.engines.base import Engine
 from pipeline.ingest.layout import Layout
 from pipeline.results.figures import BlockingRuleCounts
@@ -89,15 +93,14 @@ class WholeLists:
             )
             if trained.matcher.in_full:
                 compared.append(pairs)
-            needed = np.concatenate([piece.records for piece in pieces])
-            return Partition(pairs, crowds, pieces, records.list_index[needed], records.at_random[needed])
+            return self._partition(pairs, crowds, pieces, reference)
 
         count = sum(in_threads(workers, list_records, range(partitions)))
         for _ in counting(
             self.progress, "Making partitions", self._deal_rows(spill, partitions), len(records), int
         ):
             pass
-        score = partial(score_partition, trained.matcher, reference, records.list_sizes)
+        score = partial(score_partition, trained.matcher)
         scoring = self.engine.map(score, map(gathered, range(partitions)), workers)
         parts = list(counting(self.progress, "Scoring pairs", scoring, partitions))
         shutil.rmtree(spill.folder)
@@ -106,12 +109,53 @@ class WholeLists:
             records = replace(
                 records, copy_of=reference.copies(np.arange(len(records), dtype=np.int32), reference.records)
             )
-        return Scored(records, parts, count, compared, lambda _: {}, screen.lost), blocking
+        weights = partial(self._match_weights, trained.matcher, reference)
+        return Scored(records, parts, count, compared, weights, screen.lost), blocking
+
+    def outline(self) -> Records:
+        """Every record, for a run's report and store. A field's codes are hashes, and it has no values."""
+        records, counts = self.keys.records, list[dict[str, Integers]]()
+        fields = defaultdict[str, Column](lambda: Column.missing(len(records)))
+        for index, start in enumerate(self.keys.starts):
+            for numbers_of_rows, batch in self.batches(index):
+                for name, field in batch.fields.items():
+                    if len(field.values):
+                        fields[name].codes[numbers_of_rows] = _hashed(field)
+            rows = self.keys.row[start : start + records.list_sizes[index]]
+            counts.append({name: count.take(rows) for name, count in self._counts(index).items()})
+        stacked = {name: np.concatenate([of_list[name] for of_list in counts]) for name in counts[0]}
+        return replace(records, fields=dict(fields), counts=stacked)
+
+    def _match_weights(
+        self, matcher: FittedMatcher, reference: Reference, pairs: Pairs
+    ) -> Mapping[str, Floats]:
+        is_needed = np.zeros(len(self.keys.records), dtype=bool)
+        is_needed[np.concatenate([pairs.left, pairs.right, reference.records])] = True
+        pieces = [
+            _piece(records, batch, counts, np.flatnonzero(is_needed[records]))
+            for index, counts in enumerate(map(self._counts, range(len(self.keys.starts))))
+            for records, batch in self.batches(index)
+        ]
+        records, _, pairs, _ = self._partition(pairs, pairs[:0], pieces, reference).renumbered()
+        return matcher.scorer(records).match_weights(pairs)
+
+    def _partition(
+        self, pairs: Pairs, crowds: Pairs, pieces: Sequence[PartitionPiece], reference: Reference
+    ) -> Partition:
+        records, needed = self.keys.records, np.concatenate([piece.records for piece in pieces])
+        list_index, at_random = records.list_index.take(needed), records.at_random.take(needed)
+        return Partition(pairs, crowds, pieces, list_index, at_random, records.list_sizes, reference)
+
+    def _counts(self, index: int) -> dict[str, Integers]:
+        """`WholeKeys.counts`, which are made once."""
+        if (counts := next(self.keys.spill.read(f"counts-{index}"), None)) is None:
+            self.keys.spill.add(f"counts-{index}", counts := self.keys.counts(index, self.sizes.workers))
+        return dict(counts)
 
     def _deal_rows(self, spill: Spill, partitions: int) -> Iterator[int]:
         """One pass over the cleaned rows, which gives each partition those that it needs. It counts them."""
         for index, start in enumerate(self.keys.starts):
-            cut = partial(_pieces, spill, partitions, start, self.keys.counts(index, self.sizes.workers))
+            cut = partial(_pieces, spill, partitions, start, self._counts(index))
             for rows, pieces in in_order(self.sizes.workers, cut, self.batches(index)):
                 for partition, piece in enumerate(pieces):
                     spill.add(f"records-{partition}", piece)
@@ -146,10 +190,23 @@ def _pieces(
         places = np.load(spill.folder / f"places-{partition}.npy", mmap_mode="r")
         bounds = np.searchsorted(places, np.array([first, last + 1], np.int32) + np.int32(start))
         chosen = place_of_row[places[slice(*bounds)] - (start + first)]
-        rows = batch.row[chosen := chosen[chosen >= 0]]
-        of_rows = {name: count[rows] for name, count in counts.items()}
-        pieces.append(PartitionPiece(records[chosen].astype(np.int32), batch.texts(chosen), of_rows))
+        pieces.append(_piece(records, batch, counts, chosen[chosen >= 0]))
     return len(batch.row), pieces
+
+
+def _piece(
+    records: Wide, batch: CleanedBatch, counts: Mapping[str, Integers], chosen: Wide
+) -> PartitionPiece:
+    """`records` are the numbers of the batch's rows, and `counts` are for all the rows of its list."""
+    rows = batch.row.take(chosen)
+    of_rows = {name: count.take(rows) for name, count in counts.items()}
+    return PartitionPiece(records.take(chosen).astype(np.int32), batch.texts(chosen), of_rows)
+
+
+def _hashed(field: TextColumn) -> Integers:
+    """31 bits for each row, or MISSING. Two different texts agree by chance once in two billion."""
+    hashes = (digest_texts(field.values) >> np.uint64(33)).astype(np.int32)
+    return np.append(hashes, np.int32(MISSING)).take(field.codes)
 
 
 def _raw_batches(engine: Engine, layout: Layout, size: int) -> Iterator[Any]:

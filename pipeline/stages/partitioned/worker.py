@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from matchers.columns import MISSING, Column
+from matchers.columns import Column
 from matchers.fellegi_sunter.matcher import FittedMatcher
 from matchers.fellegi_sunter.scoring import Edges
 from matchers.records import Flags, Integers, Pairs, Records, Wide
-from pipeline.common.arrays import blanks, numbers, taken
+from pipeline.common.arrays import numbers
 from pipeline.common.text_columns import TextColumn
 from pipeline.ingest.cleaned_fields import cleaned_texts
 from pipeline.ingest.layout import Layout
@@ -23,32 +22,26 @@ class CleanedBatch:
 
     list_index: int
     row: Wide
-    fields: Mapping[str, tuple[Integers, Any]]
-    """Each one's codes, and its values as an Arrow array that ends in an empty text for MISSING."""
+    fields: Mapping[str, TextColumn]
 
     def columns(self, *, texts: bool = True) -> dict[str, Column]:
         """Reading the texts takes most of the time."""
         return {
-            name: TextColumn(codes, values).column() if texts else Column(codes, ())
-            for name, (codes, values) in self.fields.items()
+            name: field.column() if texts else Column(field.codes, ()) for name, field in self.fields.items()
         }
 
-    def texts(self, chosen: Wide) -> dict[str, Any]:
-        """An Arrow array for each field that has any value."""
+    def texts(self, chosen: Wide) -> dict[str, TextColumn]:
+        """Of the fields that have any value."""
         return {
-            name: taken(values, codes.take(chosen) % np.int32(len(values)))
-            for name, (codes, values) in self.fields.items()
-            if len(values) > 1
+            name: TextColumn(field.codes.take(chosen), field.values).compacted()
+            for name, field in self.fields.items()
+            if len(field.values)
         }
 
 
 def clean_batch(task: tuple[Layout, Any]) -> CleanedBatch:
     layout, table = task
-    fields = {
-        name: (column.codes, pa.concat_arrays([column.values.cast(pa.string()), blanks(1)]))
-        for name, texts in cleaned_texts(layout, table).items()
-        for column in [texts.compacted()]
-    }
+    fields = {name: texts.compacted() for name, texts in cleaned_texts(layout, table).items()}
     return CleanedBatch(layout.index, numbers(table["row"], np.int64), fields)
 
 
@@ -77,8 +70,11 @@ class PartitionPiece:
     """The records that one partition needs from one batch."""
 
     records: Integers
-    texts: Mapping[str, Any]
+    texts: Mapping[str, TextColumn]
     counts: Mapping[str, Integers]
+
+    def field(self, name: str) -> TextColumn:
+        return self.texts[name] if name in self.texts else TextColumn.missing(len(self.records))
 
 
 @dataclass(frozen=True)
@@ -88,39 +84,31 @@ class Partition:
     pieces: Sequence[PartitionPiece]
     list_index: Integers
     at_random: Flags
+    list_sizes: Wide
+    reference: Reference
+
+    def renumbered(self) -> tuple[Records, Integers, Pairs, Pairs]:
+        """Its records, the number of each among all, and its pairs and crowds as pairs of those records."""
+        pieces = self.pieces
+        number = np.concatenate([piece.records for piece in pieces])
+        local = np.empty(self.list_sizes.sum(), dtype=np.int32)
+        local[number] = np.arange(len(number), dtype=np.int32)
+        names = dict.fromkeys(name for piece in pieces for name in piece.texts)
+        records = Records(
+            self.list_index,
+            {name: TextColumn.stack([piece.field(name) for piece in pieces]).column() for name in names},
+            self.list_sizes,
+            self.at_random,
+            {name: np.concatenate([piece.counts[name] for piece in pieces]) for name in pieces[0].counts},
+            self.reference.copies(number, local[self.reference.records]),
+        )
+        pairs, crowds = (
+            Pairs(local.take(ends.left), local.take(ends.right)) for ends in (self.pairs, self.crowds)
+        )
+        return records, number, pairs, crowds
 
 
-def score_partition(
-    matcher: FittedMatcher, reference: Reference, list_sizes: Wide, partition: Partition
-) -> Edges:
-    pieces = partition.pieces
-    number = np.concatenate([piece.records for piece in pieces])
-    local = np.empty(list_sizes.sum(), dtype=np.int32)
-    local[number] = np.arange(len(number), dtype=np.int32)
-    copy_of = reference.copies(number, local[reference.records])
-    pairs, crowds = (
-        Pairs(local[ends.left], local[ends.right]) for ends in (partition.pairs, partition.crowds)
-    )
-    del local
-    records = Records(
-        partition.list_index,
-        _stacked([(len(piece.records), piece.texts) for piece in pieces]),
-        list_sizes,
-        partition.at_random,
-        {name: np.concatenate([piece.counts[name] for piece in pieces]) for name in pieces[0].counts},
-        copy_of,
-    )
+def score_partition(matcher: FittedMatcher, partition: Partition) -> Edges:
+    records, number, pairs, crowds = partition.renumbered()
     scorer = matcher.scorer(records)
     return scorer.with_crowds(scorer.score(pairs), crowds).renumbered(number)
-
-
-def _stacked(pieces: Sequence[tuple[int, Mapping[str, Any]]]) -> dict[str, Column]:
-    """The fields of several results of `Batch.texts`, each given with its length, one after another."""
-    fields = {}
-    for name in dict.fromkeys(name for _, texts in pieces for name in texts):
-        # The empty text goes first, so that it gets the code 0.
-        arrays = [blanks(1), *(texts[name] if name in texts else blanks(size) for size, texts in pieces)]
-        encoded = pa.concat_arrays(arrays).dictionary_encode()
-        codes = numbers(encoded.indices, np.int32)[1:] + np.int32(MISSING)
-        fields[name] = Column(codes, encoded.dictionary[1:].to_pylist())
-    return fields
