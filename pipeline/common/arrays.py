@@ -77,11 +77,6 @@ def whole(column: Any) -> Any:
     return pa.concat_arrays(column.chunks) if column.num_chunks else pa.nulls(0, column.type)
 
 
-def blanks(length: int) -> Any:
-    offsets = pa.py_buffer(np.zeros(length + 1, dtype=np.int32))
-    return pa.Array.from_buffers(pa.string(), length, [None, offsets, pa.py_buffer(b"")])
-
-
 def place_in_run(ordered: NDArray[Any]) -> NDArray[np.int64]:
     """For each entry, how many equal ones stand just before it: 5, 5, 5, 7 gives 0, 1, 2, 0."""
     place = np.arange(len(ordered))

@@ -17,7 +17,7 @@ from matchers.threads import in_order
 from pipeline.common.digests import Digests
 from pipeline.common.roles import Role
 from pipeline.config.schema import ListSpec
-from pipeline.engines.workers import in_processes
+from pipeline.engines.workers import Workers
 from pipeline.ingest.blocking_keys import Keyed
 from pipeline.ingest.hashes import as_hex_sql, digest_sql
 from pipeline.ingest.layout import Layout
@@ -75,11 +75,18 @@ class Engine(ABC):
 
     @abstractmethod
     def map(
-        self, function: Callable[[U], T], items: Iterable[U], workers: int, *, numeric: bool = False
+        self,
+        function: Callable[[U], T],
+        items: Iterable[U],
+        workers: int,
+        *,
+        numeric: bool = False,
+        more_to_come: bool = False,
     ) -> Iterator[T]:
         """Like `map`, a few items at a time: on a cluster's executors, or else in `workers` processes.
 
-        A `numeric` function spends its time in numpy, so threads can take the place of the processes.
+        A `numeric` function spends its time in numpy, so threads can take the place of the processes. With
+        `more_to_come`, the processes wait for the next call.
         """
 
     def _prepared(self, layout: Layout, function: OnRows[T]) -> OnRows[T]:
@@ -127,7 +134,7 @@ class LocalEngine(Engine):
 
     def __init__(self, db: DuckDBPyConnection, folder: Path, scratch: Path, *, keep_all: bool) -> None:
         self._db, self._folder, self._scratch = db, folder, scratch
-        self._keep_all = keep_all
+        self._keep_all, self.workers = keep_all, Workers()
         self._keys: dict[int, list[Path]] = {}
         self._cursors: dict[int, DuckDBPyConnection] = {}
         self._at_once = min(db.sql("SELECT current_setting('threads')").fetchall()[0][0], _MOST_AT_ONCE)
@@ -172,9 +179,17 @@ class LocalEngine(Engine):
         return self.scan_keys(layout, lambda batch: batch)
 
     def map(
-        self, function: Callable[[U], T], items: Iterable[U], workers: int, *, numeric: bool = False
+        self,
+        function: Callable[[U], T],
+        items: Iterable[U],
+        workers: int,
+        *,
+        numeric: bool = False,
+        more_to_come: bool = False,
     ) -> Iterator[T]:
-        return in_order(workers, function, items) if numeric else in_processes(function, items, workers)
+        if numeric:
+            return in_order(workers, function, items)
+        return self.workers.map(function, items, workers, keep=more_to_come)
 
     def _in_batches(self, layout: Layout, function: OnRows[T], size: int) -> Iterator[T]:
         table, db = f"list_{layout.index}", self._cursor(layout)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -22,7 +22,9 @@ def open_engine(
 ) -> Iterator[Engine]:
     """An engine with no lists in it yet. `keep_all` puts even large files in the store."""
     if job.spark is None:
-        yield LocalEngine(db, folder, scratch, keep_all=keep_all or job.review is not None)
+        local = LocalEngine(db, folder, scratch, keep_all=keep_all or job.review is not None)
+        with closing(local.workers):
+            yield local
         return
     from pipeline.engines.spark.engine import open_spark
 

@@ -4,6 +4,7 @@ This uses joblib's executor and not its `Parallel`, which draws the values on a 
 results pile up. Unlike `multiprocessing`, it does not import the caller's script again.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -23,40 +24,59 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 
-def in_processes(function: Callable[[T], R], items: Iterable[T], workers: int) -> Iterator[R]:
-    """Like `map`. It takes only one item more than there are workers before it gives a result."""
-    items = iter(items)
-    first = deque(islice(items, workers))
-    workers = len(first)
-    items = chain((first.popleft() for _ in range(workers)), items)
-    if workers < 2:
-        yield from map(function, items)
-        return
-    pool, pending = _start(workers), deque[Future[R]]()
-    try:
-        for item in items:
-            pending.append(pool.submit(function, item))
-            if len(pending) > workers:
+class Workers:
+    """Processes that start when they are first needed."""
+
+    def __init__(self) -> None:
+        self._pool: Any = None
+
+    def map(
+        self, function: Callable[[T], R], items: Iterable[T], workers: int, *, keep: bool = False
+    ) -> Iterator[R]:
+        """Like `map`. It takes only one item more than there are workers before it gives a result.
+
+        `keep` leaves the processes for the next call, since each takes about a second to start.
+        """
+        items = iter(items)
+        first = deque(islice(items, workers))
+        is_worth_starting = len(first) > 1
+        items = chain((first.popleft() for _ in range(len(first))), items)
+        if is_worth_starting:
+            give_back_memory()
+            self._pool = self._pool or _start(workers)
+        pending = deque[Future[R]]()
+        try:
+            if not is_worth_starting:
+                yield from map(function, items)
+            for item in items:
+                pending.append(self._pool.submit(function, item))
+                if len(pending) > workers:
+                    yield pending.popleft().result()
+            while pending:
                 yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    except BrokenExecutor as error:
-        raise MemoryError("The system ended a worker, as it does when memory runs out.") from error
-    finally:
-        pool.shutdown(kill_workers=True)
+        except BrokenExecutor as error:
+            raise MemoryError("The system ended a worker, as it does when memory runs out.") from error
+        finally:
+            if pending or not keep:
+                self.close()
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(kill_workers=True)
+            self._pool = None
 
 
 def _start(workers: int) -> Any:
     from joblib.externals.loky import ProcessPoolExecutor
 
-    give_back_memory()
     # A worker that has grown is replaced, which is no news to the user.
     warnings.filterwarnings("ignore", "A worker stopped while")
-    ours, caller = str(Path(__file__).parents[2]), os.getpid()
+    ours, caller, collecting = str(Path(__file__).parents[2]), os.getpid(), gc.get_threshold()
 
     # Being nested, these travel by value, and so run before a user's own pipeline.py could be imported.
     def prepare() -> None:
         sys.path.insert(0, ours)
+        gc.set_threshold(*collecting)
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         if sys.platform != "win32":  # There a process keeps its parent's id when the parent dies.
             threading.Thread(target=end_with_the_caller, daemon=True).start()

@@ -4,11 +4,12 @@ import os
 from itertools import combinations
 
 import numpy as np
+import psutil
 import pytest
 
 from pipeline.common import notices
 from pipeline.common.console import Log
-from pipeline.engines.workers import in_processes
+from pipeline.engines.workers import Workers
 from pipeline.stages.partitioned import pairs, whole_lists
 from tests.mailing.partitions import crowded_lists, cut_small
 
@@ -89,7 +90,7 @@ def process_of(number):
 
 def test_workers_answer_in_order_and_read_only_a_little_ahead():
     numbers = iter(range(20))
-    answers = in_processes(process_of, numbers, 2)
+    answers = Workers().map(process_of, numbers, 2)
     first = next(answers)
     assert next(numbers) == 3
     rest = list(answers)
@@ -97,11 +98,20 @@ def test_workers_answer_in_order_and_read_only_a_little_ahead():
     assert os.getpid() not in {process for _, process in rest}
 
 
+def test_workers_that_are_kept_do_the_next_work_and_then_end():
+    workers = Workers()
+    list(workers.map(process_of, range(4), 2, keep=True))
+    kept = {child.pid for child in psutil.Process().children()}
+    used = {process for _, process in workers.map(process_of, range(4), 2)}
+    assert used <= kept
+    assert not any(map(psutil.pid_exists, used))
+
+
 def test_a_workers_error_or_death_reaches_the_caller():
     with pytest.raises(MemoryError):
-        list(in_processes(os._exit, [1] * 4, 2))
+        list(Workers().map(os._exit, [1] * 4, 2))
     with pytest.raises(ValueError, match="below zero"):
-        list(in_processes(process_of, [1, -1, 2], 2))
+        list(Workers().map(process_of, [1, -1, 2], 2))
 
 
 def test_the_bar_gives_the_time_left_at_the_pace_so_far(monkeypatch, capsys):

@@ -168,7 +168,13 @@ class SparkEngine(Engine):
         return self._keys[layout.index].stream()
 
     def map(
-        self, function: Callable[[U], T], items: Iterable[U], workers: int, *, numeric: bool = False
+        self,
+        function: Callable[[U], T],
+        items: Iterable[U],
+        workers: int,
+        *,
+        numeric: bool = False,
+        more_to_come: bool = False,
     ) -> Iterator[T]:
         """In waves of one item for each of the cluster's cores. The driver holds one wave, compressed."""
         items = iter(items)

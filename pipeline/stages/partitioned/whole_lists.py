@@ -58,7 +58,7 @@ class WholeLists:
             for layout in sample.layouts
             for table in _raw_batches(engine, layout, sizes.batch_rows)
         )
-        cleaned = engine.map(clean_batch, tasks, sizes.workers)
+        cleaned = engine.map(clean_batch, tasks, sizes.workers, more_to_come=True)
         for batch in counting(progress, "Cleaning every row", cleaned, rows, lambda batch: len(batch.row)):
             spill.add(f"cleaned-{batch.list_index}", batch)
         progress("Finding candidates")
