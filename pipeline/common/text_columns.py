@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from matchers.columns import MISSING, Column
 from matchers.records import Flags, Integers, Wide
 from pipeline.common.arrays import flags, numbers, taken, text_array, whole
+from pipeline.common.digests import Digests, digest_texts
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,10 @@ class TextColumn:
     def lengths(self) -> Wide:
         """In characters."""
         return np.append(numbers(pc.utf8_length(self.values), np.int64), 0).take(self.codes)
+
+    def digests(self) -> Digests:
+        """Of each row's text, or 0 for a blank."""
+        return np.append(digest_texts(self.values), np.uint64(0)).take(self.codes)
 
     def replace(self, values: Any) -> TextColumn:
         """With each of `values` replaced by the text in the same place of an Arrow array."""

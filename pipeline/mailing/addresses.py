@@ -75,15 +75,18 @@ def _unusual_addresses(layout: Layout, db: DuckDBPyConnection, rows: str) -> Any
     address, address2, *place = (
         f"coalesce(c{layout.roles[part]}, '')" if part in layout.roles else "''" for part in ADDRESS_PARTS
     )
-    lines = f"concat_ws(', ', nullif({address}, ''), nullif({address2}, ''))"
+    lines = f"if({address2} = '', {address}, concat_ws(', ', nullif({address}, ''), {address2}))"
     cells = [f"{cell} AS {part}" for cell, part in zip(place, ADDRESS_PARTS[2:], strict=True)]
     is_word = f"upper(split_part(city, ' ', 1)) NOT IN {tuple(sorted(FILLERS))}"
     is_town = f"(regexp_matches(city, '^[A-Za-z]{{3}}') AND {is_word})"
+    # Unlike OR, CASE stops at the first test that holds.
     return db.sql(
         f"""FROM (SELECT row, {lines} AS lines, {", ".join(cells)} FROM {rows})
-        WHERE NOT regexp_matches(lines, '{_NUMBERED_STREET}') OR regexp_matches(lines, '{_NEEDS_A_LOOK}')
-        OR NOT (regexp_matches(postcode || city, '[1-8]') OR {is_town}
-            OR regexp_matches(lines, ', .*[A-Z] \\d{{5}}$'))"""
+        WHERE CASE WHEN NOT regexp_matches(lines, '{_NUMBERED_STREET}') THEN true
+            WHEN regexp_matches(lines, '{_NEEDS_A_LOOK}') THEN true
+            WHEN regexp_matches(postcode, '[1-8]') THEN false
+            ELSE NOT (regexp_matches(city, '[1-8]') OR {is_town}
+                OR regexp_matches(lines, ', .*[A-Z] \\d{{5}}$')) END"""
     ).to_arrow_table()
 
 

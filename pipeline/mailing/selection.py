@@ -16,7 +16,6 @@ from pipeline.common.arrays import numbers, table_of, taken, text_array, whole
 from pipeline.common.text_columns import TextColumn
 from pipeline.config.schema import Job, Mailing
 from pipeline.engines.base import Engine
-from pipeline.engines.fetching import select_columns
 from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers.reader import sql_path
@@ -27,6 +26,7 @@ from pipeline.mailing.labels import Labeller
 from pipeline.mailing.panels import deal
 from pipeline.mailing.printing import OtherRows, printed, read_names, tidied
 from pipeline.mailing.table_files import OutputTable
+from pipeline.stages.linking import Linker
 
 _SOURCE = ("source_list", "source_id")
 _OF_KEPT = ("on_lists", "list_count")
@@ -67,6 +67,7 @@ class Selection:
     """Of those to be mailed, the highest first."""
     job: Job
     is_to_homes: bool
+    linker: Linker
     further: Mapping[str, Mapping[int, TextColumn]] = field(default_factory=dict)
     """More columns for the mailing file: by header and by list, a text for each row."""
 
@@ -160,7 +161,7 @@ class Selection:
         if not (self.job.mailing and self.job.mailing.split):
             return {}
         shares = list(self.job.mailing.split.values())
-        return deal(self.engine, self.layouts, self.fates, shares, self.job.sample.seed)
+        return deal(self.linker, self.fates, shares, self.job.sample.seed)
 
     @property
     def _panel_names(self) -> list[str]:
@@ -185,13 +186,10 @@ class Selection:
         others = self._other_rows if mailing and not fates.is_seed else None
         common = self._label_cells[index] if mailing else mail_cells(layout)
         for rows, (as_read, by_role) in self._scan(layout, chosen, own, common):
-            columns = {"source_list": _same(layout.name, len(rows))} | {
-                name: whole(as_read[name]) for name in own
-            }
+            columns = {"source_list": _same(layout.name, len(rows))} | as_read
             if mailing:
-                cells = _text_columns(by_role)
                 columns |= printed(
-                    cells,
+                    {name: TextColumn.of(cells) for name, cells in by_role.items()},
                     fates.entity[rows],
                     _at_places(fates.dead, rows),
                     others,
@@ -199,7 +197,7 @@ class Selection:
                     whole_home=self.is_to_homes,
                 )
             else:
-                columns |= {f"mail_{name}": whole(by_role[name]) for name in common}
+                columns |= {f"mail_{name}": cells for name, cells in by_role.items()}
                 if {"postcode", "region"} <= common.keys():
                     place = (TextColumn.of(by_role[name]) for name in ("postcode", "region"))
                     columns["mail_postcode"] = with_zeros(*place).texts()
@@ -207,18 +205,19 @@ class Selection:
 
     def _scan(
         self, layout: Layout, chosen: Flags, *groups: Mapping[str, str]
-    ) -> Iterator[tuple[Wide, list[Any]]]:
-        """Batches of the chosen rows' numbers, with an Arrow table for each group of named SQL."""
+    ) -> Iterator[tuple[Wide, list[dict[str, Any]]]]:
+        """Batches of the chosen rows' numbers, with the Arrow arrays of each group of named SQL."""
         made = list(dict.fromkeys(sql for group in groups for sql in group.values()))
         wanted = ["row", *(f"({sql})::VARCHAR AS o{place}" for place, sql in enumerate(made))]
-        for table in map(_in_order, self.engine.stream_rows(layout, partial(select_columns, wanted))):
-            row = numbers(table["row"], np.int64)
-            if len(places := np.flatnonzero(chosen[row])):
-                texts = dict(zip(made, taken(table, places).columns[1:], strict=True))
-                yield (
-                    row[places],
-                    [pa.table({name: texts[sql] for name, sql in group.items()}) for group in groups],
-                )
+        select = partial(_chosen_cells, wanted, np.packbits(chosen).tobytes())
+        tables = map(_in_order, self.engine.stream_rows(layout, select))
+        for batch in filter(len, (batch for table in tables for batch in table.to_batches())):
+            row, *columns = batch.columns
+            texts = dict(zip(made, columns, strict=True))
+            yield (
+                numbers(row, np.int64),
+                [{name: texts[sql] for name, sql in group.items()} for group in groups],
+            )
 
     @cached_property
     def _other_rows(self) -> OtherRows | None:
@@ -228,16 +227,17 @@ class Selection:
         tables, facts, dead = list[Any](), [], dict[int, Sequence[str]]()
         for index, fates in self.fates.items():
             chosen = np.isin(fates.reason, (*GAVE_WAY, NO_ADDRESS)) & (not fates.is_seed)
-            for rows, [table] in self._scan(self.layouts[index], chosen, self._label_cells[index]):
+            for rows, [by_role] in self._scan(self.layouts[index], chosen, self._label_cells[index]):
                 start = sum(map(len, tables))
                 dead |= {start + place: names for place, names in _at_places(fates.dead, rows).items()}
-                tables.append(table)
+                tables.append(pa.table(by_role))
                 facts.append(np.array([fates.entity[rows], fates.merit[rows], fates.reason[rows]]))
         if not tables:
             return None
         entity, merit, reason = np.hstack(facts)
         order = np.lexsort((merit, entity))
-        cells = _text_columns(taken(pa.concat_tables(tables), order))
+        table = taken(pa.concat_tables(tables), order)
+        cells = {name: TextColumn.of(table[name]) for name in table.column_names}
         return OtherRows(
             entity[order],
             tidied(cells),
@@ -297,8 +297,10 @@ def _arranged(
         yield [columns.get(header, blank) for header in headers]
 
 
-def _text_columns(table: Any) -> dict[str, TextColumn]:
-    return {name: TextColumn.of(table[name]) for name in table.column_names}
+def _chosen_cells(columns: Sequence[str], chosen: bytes, db: DuckDBPyConnection, rows: str) -> Any:
+    """`chosen` has a bit for each row of the list."""
+    query = f"SELECT {', '.join(columns)} FROM {rows} WHERE get_bit(?::BIT, row::INTEGER) = 1"
+    return db.sql(query, params=[chosen]).to_arrow_table()
 
 
 def _in_order(table: Any) -> Any:

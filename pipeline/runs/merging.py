@@ -102,7 +102,8 @@ def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[Mer
         if gate:
             gate.check_same_rows(chosen.lists)
         layouts = [source.layout for source in chosen.lists]
-        selection = Selection(db, raw, layouts, chosen.fates, job, summary["entity"] == "household")
+        is_to_homes, linker = summary["entity"] == "household", chosen.purge.labeller.linker
+        selection = Selection(db, raw, layouts, chosen.fates, job, is_to_homes, linker)
         files: dict[Path, FileContent] = {}
         if crosswalk:
             progress("Giving the entities their ids")

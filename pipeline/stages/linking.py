@@ -6,7 +6,7 @@ A sampled run queries its sample. A merge, or a run of whole lists, queries ever
 the same links. Short lists are one partition in memory.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -22,6 +22,7 @@ from matchers.fellegi_sunter.reweighing import reweigh
 from matchers.records import Integers, Records, Wide
 from pipeline.common.notices import Progress
 from pipeline.common.roles import Entity
+from pipeline.common.text_columns import TextColumn
 from pipeline.config.schema import Job, Sampling
 from pipeline.engines.base import Engine
 from pipeline.results.findings import Findings
@@ -69,6 +70,16 @@ class Linker:
             name: Column(field.codes[records], field.values) for name, field in self.records.fields.items()
         }
         return iter([(records, fields)])
+
+    def texts(self, index: int, names: Collection[str]) -> Iterator[tuple[Wide, dict[str, TextColumn]]]:
+        """As `cleaned`, for work on some of the fields that Arrow can do."""
+        if self.whole:
+            batches = self.whole.batches(index)
+            return ((records, {name: batch.fields[name] for name in names}) for records, batch in batches)
+        return (
+            (records, {name: TextColumn.of_column(fields[name]) for name in names})
+            for records, fields in self.cleaned(index)
+        )
 
     def match(self, entity: Entity | None = None, *, in_full: bool = False) -> Matched:
         """Only a matching `in_full` can be estimated from, or explained. Its links are the same."""

@@ -2,13 +2,14 @@
 
 import random
 from collections import defaultdict
+from itertools import product
 
 import pytest
 
 import listoverlap
 from pipeline.stages.linking import ListsToLink
-from tests.mailing.partitions import crowded_lists, cut_small
-from tests.match.worlds import couples
+from tests.mailing.partitions import ROLES, crowded_lists, cut_small
+from tests.match.worlds import couples, people
 
 
 def hard_lists():
@@ -85,6 +86,23 @@ def test_explain_links_the_rows_that_the_merge_dropped_for_each_other(both):
         assert explanation.linked
         assert explanation.steps["probability"].iloc[-1] == pytest.approx(score, rel=1e-9)
         assert "who else lives there" in set(explanation.steps["step"])
+
+
+def test_long_lists_are_reported_on_as_short_ones_are(run, monkeypatch):
+    """Partitions keep no record's texts in memory. Rows that no stage sees must not confuse them."""
+    lists = {"a": people(range(500), ROLES), "b": people(range(300, 800), ROLES)}
+    for row in lists["a"][290:310]:
+        row["email"] = "ask at the desk"
+    for row in lists["b"][:30]:
+        row["postcode"] = "99501"
+    lists["b"][5:5] = [dict.fromkeys(ROLES, "") | {"id": f"empty{number}"} for number in range(3)]
+    short = run(lists, threads=1).report["lists"]
+    cut_small(monkeypatch, pairs=2000, rows=300)
+    long = run(lists, threads=1).report["lists"]
+    assert long["a"]["not_understood"] == {"email": 20}
+    assert long["b"]["agreement"]["postcode"] == {"compared": 200, "same": 170}
+    for name, key in product(lists, ("filled", "agreement", "not_understood")):
+        assert long[name][key] == short[name][key]
 
 
 @pytest.mark.slow

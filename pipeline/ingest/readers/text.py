@@ -205,9 +205,9 @@ def _select(
     if not parallel and not dialect.line_breaks:
         irregular += [_may_swallow(f"c{place}", dialect, width) for place in range(width)]
     quote = sql_text(dialect.quote)
-    if dialect.quote:  # DuckDB sees a quote after one space, but not after two.
+    if dialect.quote:  # DuckDB sees a quote after one space, but not after two. BETWEEN is the quickest test.
         irregular += [
-            f"(starts_with(c{place}, '  ') AND starts_with(ltrim(c{place}), {quote}))"
+            f"(c{place} BETWEEN '  ' AND ' !' AND starts_with(ltrim(c{place}), {quote}))"
             for place in range(width)
         ]
     return f"""

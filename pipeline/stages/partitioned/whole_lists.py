@@ -16,7 +16,6 @@ from matchers.fellegi_sunter.matcher import FittedMatcher, Scored, Trained
 from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, distinct
 from matchers.threads import in_order, in_threads
 from pipeline.common.arrays import numbers, taken
-from pipeline.common.digests import digest_texts
 from pipeline.common.notices import Progress, counting
 from pipeline.common.text_columns import TextColumn
 from pipeline.engines.base import Engine
@@ -205,8 +204,8 @@ def _piece(
 
 def _hashed(field: TextColumn) -> Integers:
     """31 bits for each row, or MISSING. Two different texts agree by chance once in two billion."""
-    hashes = (digest_texts(field.values) >> np.uint64(33)).astype(np.int32)
-    return np.append(hashes, np.int32(MISSING)).take(field.codes)
+    hashes: Integers = (field.digests() >> np.uint64(33)).astype(np.int32)
+    return np.where(field.present, hashes, np.int32(MISSING))
 
 
 def _raw_batches(engine: Engine, layout: Layout, size: int) -> Iterator[Any]:
