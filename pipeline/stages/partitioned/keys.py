@@ -3,7 +3,7 @@
 import pickle
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
@@ -97,15 +97,25 @@ class WholeKeys:
         """The number of each list's first record."""
         return np.cumsum(self.records.list_sizes) - self.records.list_sizes
 
+    @cached_property
+    def spans(self) -> Wide:
+        """Each list's last row number, plus one. Empty and unselected rows have numbers but no records."""
+        spans: Wide = np.maximum.reduceat(self.row, self.starts).astype(np.int64) + 1
+        return spans
+
+    @property
+    def first_places(self) -> Wide:
+        return np.cumsum(self.spans) - self.spans
+
     def places(self, records: Integers | Wide) -> Wide:
         """Where the records stand, if the lists are laid end to end as they were read."""
-        places: Wide = self.starts[self.records.list_index[records]] + self.row[records]
+        places: Wide = self.first_places[self.records.list_index[records]] + self.row[records]
         return places
 
     def records_of_rows(self, index: int) -> Integers:
         """The record that each row of one list is."""
         start, size = self.starts[index], self.records.list_sizes[index]
-        records = np.empty(size, dtype=np.int32)
+        records = np.empty(self.spans[index], dtype=np.int32)
         records[self.row[start : start + size]] = np.arange(start, start + size, dtype=np.int32)
         return records
 
@@ -141,7 +151,7 @@ class WholeKeys:
                 leading = slots[(slots != 0).argmax(axis=0), np.arange(size)]
                 is_first = leading[owners - start] == (entries >> 32).astype(np.uint32)
                 owners, totals = owners[is_first], totals[is_first]
-            counts = np.zeros(size, dtype=np.int32)
+            counts = np.zeros(self.spans[index], dtype=np.int32)
             counts[self.row[owners]] = totals
             return counts
 

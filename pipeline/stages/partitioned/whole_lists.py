@@ -153,7 +153,7 @@ class WholeLists:
 
     def _deal_rows(self, spill: Spill, partitions: int) -> Iterator[int]:
         """One pass over the cleaned rows, which gives each partition those that it needs. It counts them."""
-        for index, start in enumerate(self.keys.starts):
+        for index, start in enumerate(self.keys.first_places):
             cut = partial(_pieces, spill, partitions, start, self._counts(index))
             for rows, pieces in in_order(self.sizes.workers, cut, self.batches(index)):
                 for partition, piece in enumerate(pieces):
