@@ -28,7 +28,7 @@ def open_engine(
         return
     from pipeline.engines.spark.engine import open_spark
 
-    with open_spark(job, db, folder, scratch) as engine:
+    with open_spark(job, db, folder) as engine:
         yield engine
 
 

@@ -1,13 +1,14 @@
-"""Whole runs on two executor processes, against the same jobs on DuckDB."""
+"""Whole runs on a cluster, against the same jobs on DuckDB."""
 
 import json
 import os
 import signal
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 
 import duckdb
 import numpy as np
+import psutil
 import pytest
 
 import pipeline
@@ -29,9 +30,9 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spark")]
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
+def demo(cluster):
     # More rows than the matcher trains on, or the lists would be fetched whole.
-    return make_lists(tmp_path_factory.mktemp("lists"), 11_000)
+    return make_lists(cluster.shared, 11_000)
 
 
 def run_both(folder, spark, lists, **keys):
@@ -71,20 +72,19 @@ def test_text_with_ids_gives_the_same_run(spark, demo, tmp_path, capfd):
     assert signal.getsignal(signal.SIGINT) is interrupt
     context = get_session(check_settings(spark)).sparkContext
     assert context.uiWebUrl is None
-    assert context.getConf().get("spark.driver.bindAddress") == "127.0.0.1"
     assert len(context._jsc.sc().statusTracker().getExecutorInfos()) == 1 + 2
 
 
-def test_stratified_parquet_without_ids_gives_the_same_run_and_reopens(spark, demo, tmp_path):
+def test_stratified_parquet_without_ids_gives_the_same_run_and_reopens(spark, demo, shared, tmp_path):
     def write(name, query):
-        duckdb.sql(f"COPY ({query}) TO '{tmp_path / name}' (ROW_GROUP_SIZE 2048)")
+        duckdb.sql(f"COPY ({query}) TO '{shared / name}' (ROW_GROUP_SIZE 2048)")
 
     a, b = (f"read_csv('{path}', all_varchar = true)" for path in demo.paths.values())
     write("a-1.parquet", f"SELECT * EXCLUDE (customer_no) FROM {a}")
     # Identical rows in different partitions, and a partition shorter than any list of neighbours.
     write("a-2.parquet", f"SELECT * EXCLUDE (customer_no) FROM {a} LIMIT 7")
     write("b.parquet", f"SELECT * EXCLUDE (id) FROM (FROM {b} UNION ALL (FROM {b} LIMIT 500))")
-    lists = {"a": {"path": tmp_path / "a-*.parquet"}, "b": {"path": tmp_path / "b.parquet"}}
+    lists = {"a": {"path": shared / "a-*.parquet"}, "b": {"path": shared / "b.parquet"}}
     sample = {"size": 3000, "seed": 5, "stratify_by": "surname_initial"}
 
     here, there, read_by = run_both(tmp_path, spark, lists, sample=sample, review={"size": 60})
@@ -100,7 +100,7 @@ def test_stratified_parquet_without_ids_gives_the_same_run_and_reopens(spark, de
     write("a-2.parquet", f"SELECT * EXCLUDE (customer_no) FROM {a} LIMIT 7 OFFSET 1")
     with pytest.raises(DataError, match=r"list a \(a-\*.parquet\) has changed since"):
         search_list(there, 1, "mary smith")
-    (tmp_path / "b.parquet").unlink()
+    (shared / "b.parquet").unlink()
     with pytest.raises(DataError, match=r"list b \(b.parquet\) cannot be read now"):
         extend_review(there, load_findings(there), Extension(5))
 
@@ -135,17 +135,43 @@ def test_a_table_in_another_order_is_told_apart(people):
     assert engine.lists[0].order != first.order
 
 
+def test_the_cluster_listens_only_on_loopback_and_works_as_its_own_user(people, cluster):
+    load, engine = people
+    [(process, user)] = engine.scan_rows(load(["Okafor"]), lambda db, rows: (os.getpid(), os.geteuid()))
+    assert user == cluster.user != 0
+    assert {daemon.pid for daemon in cluster.daemons} & {
+        above.pid for above in psutil.Process(process).parents()
+    }
+    hosts = set()
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            hosts |= {end.laddr.ip for end in child.net_connections() if end.status == psutil.CONN_LISTEN}
+    assert {host.removeprefix("::ffff:") for host in hosts} == {"127.0.0.1"}
+
+
+def test_a_list_from_the_driver_is_in_no_file_and_is_freed(people, spark, tmp_path):
+    load, engine = people
+    context = get_session(check_settings(spark)).sparkContext
+    before = set(context._jsc.getPersistentRDDs())
+    layout = load([f"Okafor{number}" for number in range(9000)])
+    assert list(engine.scan_rows(layout, lambda db, rows: len(db.sql(f"FROM {rows}")))) == [3000] * 3
+    holding = [path.name for path in tmp_path.rglob("*") if path.is_file() and b"Okafor" in path.read_bytes()]
+    assert holding == ["people.db"]
+    assert set(context._jsc.getPersistentRDDs()) - before
+    engine.release_lists()
+    assert not set(context._jsc.getPersistentRDDs()) - before
+
+
 def test_a_failure_on_an_executor_quotes_no_record(people, capfd):
     load, engine = people
     layout = load(["Okafor"])
-    assert list(engine.scan_rows(layout, lambda db, rows: os.getpid())) != [os.getpid()]
     with pytest.raises(DataError, match=r"fault on a Spark executor \(ConversionException") as caught:
         engine.scan_rows(layout, lambda db, rows: db.sql(f"SELECT c0::INTEGER FROM {rows}").fetchall())
     assert "Okafor" not in f"{caught.value} {capfd.readouterr()}"
     assert caught.value.__context__ is None
 
 
-def test_derived_columns_and_line_items_give_the_same_run(spark, tmp_path):
+def test_derived_columns_and_line_items_give_the_same_run(spark, cluster, tmp_path):
     layout = "Name=name; House No=number; Street=street; ZIP=postcode; Member=user; Email={email}, {email2}"
     lists = {}
     for name, numbers in (("a", range(150)), ("b", range(90, 240))):
@@ -153,6 +179,8 @@ def test_derived_columns_and_line_items_give_the_same_run(spark, tmp_path):
         rows = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
         items = [{"Email": row["Email"]} for row in rows[:20]]
         lists[name] = {"path": write_csv(tmp_path / f"{name}.csv", rows + items)}
-    here, _, _ = run_both(tmp_path, spark, lists, review={"size": 20})
+    here, _, read_by = run_both(tmp_path, spark, lists, review={"size": 20})
+    # These lists are private, so executors that run as another user get them from the driver.
+    assert set(read_by) == {"executors" if cluster.user == os.geteuid() else "driver"}
     own = json.loads((here / "report.json").read_text())["lists"]["a"]
     assert (own["rejected"], own["columns"]["shared_member"]) == (20, "Member")

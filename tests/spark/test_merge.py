@@ -1,4 +1,4 @@
-"""A merge on two executor processes, against the same merge on DuckDB."""
+"""A merge on a cluster, against the same merge on DuckDB."""
 
 import hashlib
 from functools import partial
@@ -7,6 +7,7 @@ import pytest
 
 import pipeline
 from matchers.fellegi_sunter.matcher import FittedMatcher
+from pipeline.stages.partitioned import pairs
 from tests.mailing.partitions import crowded_lists, cut_small
 from tests.match.worlds import NAME_AND_ADDRESS, people, write_csv
 
@@ -26,12 +27,14 @@ def test_the_mailing_file_is_the_same(spark, tmp_path):
     assert there.equals(here)
 
 
-def test_partitions_are_scored_on_the_executors_and_give_the_same_file(spark, tmp_path, monkeypatch):
+def test_pairs_are_made_and_scored_on_the_executors_and_give_the_same_file(spark, tmp_path, monkeypatch):
     lists = {name: write_csv(tmp_path / f"{name}.csv", rows) for name, rows in crowded_lists().items()}
     cut_small(monkeypatch, pairs=25_000, rows=1000)
     merge = partial(pipeline.merge, lists["a"], lists["b"], suppress=lists["out"], threads=1)
     here, stages = merge(), []
     # Executors import their own copy, so this stops the driver alone.
+    monkeypatch.setattr(pairs, "spread", None)
+    monkeypatch.setattr(pairs, "runs", None)
     monkeypatch.setattr(FittedMatcher, "scorer", None)
     there = merge(spark=spark, progress=stages.append)
     assert any(stage.startswith("Scoring pairs [") for stage in stages)

@@ -43,6 +43,8 @@ def test_wrong_settings(run, spark, words):
         {"spark.ssl.keyStorePassword": "hunter2"},
         {"spark.hadoop.fs.s3a.access.key": "hunter2"},
         {"spark.executorEnv.API_TOKEN": "hunter2"},
+        {"spark.kubernetes.driverEnv.DB_SECRETS": "hunter2"},
+        {"spark.hadoop.fs.azure.account.key.myname": "hunter2"},
         {"spark.driver.extraJavaOptions": "-Dproxy.password=hunter2"},
         {"spark.executorEnv.PROXY": "http://ann:hunter2@localhost"},
     ],
@@ -54,10 +56,27 @@ def test_a_secret_is_refused_and_kept_nowhere(run, tmp_path, secret):
     assert not [path for path in tmp_path.rglob("*") if path.is_file() and b"hunter2" in path.read_bytes()]
 
 
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("spark.kubernetes.container.image.pullSecrets", "registry-login"),
+        ("spark.kubernetes.executor.secrets.db-password", "/etc/secrets"),
+        ("spark.kubernetes.driver.secretKeyRef.DB_PASSWORD", "database:password"),
+        ("spark.kubernetes.kerberos.tokenSecret.name", "hadoop-tokens"),
+        ("spark.kubernetes.kerberos.tokenSecret.itemKey", "tokens"),
+        ("spark.kubernetes.authenticate.oauthTokenFile", "/run/token"),
+        ("spark.kerberos.renewal.credentials", "ccache"),
+        ("spark.authenticate.secretBitLength", "512"),
+        ("spark.executorEnv.SECRET_NAME", "lists"),
+    ],
+)
+def test_a_setting_that_only_names_a_secret_is_passed_on(name, value):
+    assert check_settings(LOCAL | {name: value}).conf[name] == value
+
+
 def test_only_a_local_master_is_bound_to_loopback():
-    token_file = {"spark.kubernetes.authenticate.oauthTokenFile": "/run/token"}
     assert check_settings(LOCAL).conf["spark.driver.bindAddress"] == "127.0.0.1"
-    assert "spark.driver.bindAddress" not in check_settings({"spark.master": "yarn"} | token_file).conf
+    assert "spark.driver.bindAddress" not in check_settings({"spark.master": "yarn"}).conf
 
 
 def test_without_pyspark(run, monkeypatch):
@@ -73,7 +92,7 @@ def test_without_java(run, monkeypatch, tmp_path):
         run(LOCAL)
 
 
-def test_a_setting_that_stops_java_is_explained(run, spark, tmp_path):
+def test_a_setting_that_stops_java_is_explained(run, installed, tmp_path):
     # In a process of its own, to leave the other tests' session running.
     job = (
         f"lists: {{a: {{path: a.csv}}, b: {{path: b.csv}}}}\nspark: {LOCAL | {'spark.driver.memory': 'lots'}}"

@@ -5,7 +5,7 @@ The store of a run made on Spark holds no copy of the lists, so a finished run r
 
 import hashlib
 import json
-import tempfile
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -28,12 +28,13 @@ from pipeline.config.variables import reveal_connections
 from pipeline.engines.base import Engine, OnRows
 from pipeline.engines.spark.failures import explained
 from pipeline.engines.spark.partitions import Partitions
-from pipeline.engines.spark.pieces import Cut, FilePiece, Stamp, cut_files, executor_db, stage
+from pipeline.engines.spark.pieces import Cut, FilePiece, Stamp, cut_files, executor_db, staged_spans
 from pipeline.engines.spark.session import check_installed, check_settings, get_session
 from pipeline.ingest.blocking_keys import Keyed
 from pipeline.ingest.laying_out import lay_out_lists
 from pipeline.ingest.layout import Layout, describe
-from pipeline.ingest.readers import Loaded, connect, load, preview
+from pipeline.ingest.readers import Loaded, load, preview
+from pipeline.ingest.readers.connection import hide_progress_bar
 from pipeline.ingest.readers.files import fingerprint
 from pipeline.results.figures import ListMetadata, RunMetadata
 from pipeline.results.store import load_note, save_note
@@ -59,51 +60,60 @@ class SparkList:
 class Loader:
     session: Any
     partition_rows: int
-    job: Job
+    db: DuckDBPyConnection
     folder: Path
     """For the rows that are set aside."""
-    scratch: Path
 
     def load(self, layout: Layout, spec: ListSpec, frame: Any) -> SparkList:
         cut = cut_files(spec, layout.places, self.partition_rows) if frame is None else None
         return (cut and self._on_executors(cut)) or self._on_driver(layout, spec, frame)
 
     def _on_executors(self, cut: Cut) -> SparkList | None:
-        tables, counts = self._read(cut.pieces)
+        """None if they cannot open the files, or if some piece is not clean."""
+        digests = list(Partitions.spread(self.session, cut.files, _digest).collect())
+        if len(digests) < len(cut.files):
+            return None
+        tables = Partitions.spread(self.session, cut.pieces, FilePiece.read).cached()
+        counts = list(tables.map(_length).collect())
         if len(counts) < len(cut.pieces) or not sum(counts):
             tables.release()
             return None
-        digests = list(Partitions.spread(self.session, cut.files, _digest).collect())
         digest = digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
         metadata = {"sha256": digest, **cut.metadata, "read_by": "executors"}
         return SparkList(tables, [0, *accumulate(counts)], Loaded(cut.header, sum(counts), 0, metadata, []))
 
     def _on_driver(self, layout: Layout, spec: ListSpec, frame: Any) -> SparkList:
-        parts, job = Path(tempfile.mkdtemp(dir=self.scratch)), self.job
-        path = parts / "whole.duckdb"
-        with connect(path, memory_limit=job.memory_limit, threads=job.threads) as db:
-            db.execute("SET force_compression = 'uncompressed'")
-            loaded = load(db, "list", layout.name, spec, folder=self.folder, frame=frame, keep=layout.places)
-            pieces = stage(db, "list", parts, self.partition_rows)
-        path.unlink()
-        tables, counts = self._read(pieces)
+        with self.db.cursor() as db:
+            hide_progress_bar(db)
+            loaded = load(
+                db,
+                "staged",
+                layout.name,
+                spec,
+                folder=self.folder,
+                frame=frame,
+                keep=layout.places,
+                temporary=True,
+            )
+            spans = staged_spans(db, "staged", self.partition_rows)
+            query = "FROM staged WHERE rowid >= {0.start} AND rowid < {0.stop}"
+            tables = Partitions.store(
+                self.session, (db.sql(query.format(span)).to_arrow_table() for span in spans)
+            )
         loaded = replace(loaded, input=loaded.input | {"read_by": "driver"})
-        held = SparkList(tables, [0, *accumulate(counts)], loaded)
+        held = SparkList(tables, [0, *accumulate(map(len, spans))], loaded)
         if loaded.input["format"] not in ("postgresql", "sqlite", "duckdb"):
             return held
         return replace(held, order=str(sum(held.map(_sum_of_digests).collect())))
-
-    def _read(self, pieces: list[FilePiece]) -> tuple[Partitions[Any], list[int]]:
-        """The tables, and the length of each that could be read."""
-        tables = Partitions.spread(self.session, pieces, FilePiece.read).cached()
-        return tables, list(tables.map(_length).collect())
 
 
 def _length(number: int, table: Any) -> int:
     return len(table)
 
 
-def _digest(file: Stamp) -> str:
+def _digest(file: Stamp) -> str | None:
+    if not os.access(file.path, os.R_OK):
+        return None
     digest = fingerprint(file.path).sha256
     file.check()
     return digest
@@ -176,9 +186,8 @@ class SparkEngine(Engine):
         numeric: bool = False,
         more_to_come: bool = False,
     ) -> Iterator[T]:
-        """In waves of one item for each of the cluster's cores. The driver holds one wave, compressed."""
-        items = iter(items)
-        while wave := Partitions.send(self._loader.session, items):
+        """The driver holds one wave of items, compressed."""
+        for wave in Partitions.send(self._loader.session, items):
             yield from wave.map(partial(_on_value, function)).collect()
 
     def release_keys(self) -> None:
@@ -214,8 +223,8 @@ _held: list[_Held] = []
 
 
 @contextmanager
-def open_spark(job: Job, db: DuckDBPyConnection, folder: Path, scratch: Path) -> Iterator[SparkEngine]:
-    loader = _loader(job, folder, scratch)
+def open_spark(job: Job, db: DuckDBPyConnection, folder: Path) -> Iterator[SparkEngine]:
+    loader = _loader(job, db, folder)
     run, engine = uuid4().hex, SparkEngine(loader)
     with _holding(_Held(run, loader.session, engine)):
         yield engine
@@ -232,7 +241,7 @@ def reopen_spark(
 ) -> Iterator[SparkEngine]:
     note = load_note(db, _NOTE)
     if not (_held and _held[0].run == note["run"] and _held[0].session.sparkContext._jsc):
-        _read_again(metadata, layouts, note, folder)
+        _read_again(metadata, layouts, db, folder)
     with _holding(_held[0]):
         yield _held[0].engine
 
@@ -259,15 +268,18 @@ def _holding(held: _Held) -> Iterator[None]:
         raise
 
 
-def _loader(job: Job, folder: Path, scratch: Path) -> Loader:
+def _loader(job: Job, db: DuckDBPyConnection, folder: Path) -> Loader:
     settings = check_settings(job.spark or {})
     check_installed()
     release()
-    return Loader(get_session(settings), settings.partition_rows, job, folder, scratch)
+    return Loader(get_session(settings), settings.partition_rows, db, folder)
 
 
-def _read_again(metadata: RunMetadata, layouts: Sequence[Layout], note: dict[str, Any], folder: Path) -> None:
+def _read_again(
+    metadata: RunMetadata, layouts: Sequence[Layout], db: DuckDBPyConnection, folder: Path
+) -> None:
     """Records are known by their numbers, so each source must be just as the run found it."""
+    note = load_note(db, _NOTE)
     job = Job.model_validate_json(json.dumps(reveal_connections(metadata["job"])))
     for layout in layouts:
         _check_header(job, layout, metadata["lists"][layout.name])
@@ -275,7 +287,7 @@ def _read_again(metadata: RunMetadata, layouts: Sequence[Layout], note: dict[str
     again = lay_out_lists(job.without_seeds().lists, {}, None, job.entity) if is_gathered else []
     gathered = {one.layout.name: one.gathered for one in again if one.gathered}
     with TemporaryDirectory(prefix="scratch-", dir=folder) as scratch:
-        loader = _loader(job, Path(scratch), Path(scratch))
+        loader = _loader(job, db, Path(scratch))
         engine = SparkEngine(loader)
         with _holding(_Held(note["run"], loader.session, engine)):
             for layout, order in zip(layouts, note["orders"], strict=True):

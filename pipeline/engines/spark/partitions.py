@@ -10,7 +10,7 @@ import pickle
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, partial, reduce
 from importlib.metadata import version
 from itertools import groupby, islice
 from operator import itemgetter
@@ -26,7 +26,9 @@ U = TypeVar("U")
 
 _PACKED = "number long, place long, data binary"
 _ROW_BYTES = 4 << 20
-_WAVE_BYTES = 256 << 20
+_SMALL_VALUES_IN_A_TASK = 32
+_COPIES_IN_JAVA = 6
+"""Judged: a wave is read, put into tasks and sent, and its results come back."""
 _MUST_AGREE = ("listoverlap", "duckdb", "rapidfuzz", "anyascii")
 
 
@@ -36,6 +38,7 @@ class Partitions(Generic[T]):
 
     frame: Any
     size: int
+    checkpoints: tuple[Any, ...] = ()
 
     @staticmethod
     def spread(session: Any, values: list[T], function: Callable[[T], U | None]) -> Partitions[U]:
@@ -45,20 +48,26 @@ class Partitions(Generic[T]):
         return Partitions(_run(numbers, partial(_begin, values, function), _PACKED), len(values))
 
     @staticmethod
-    def send(session: Any, values: Iterator[T]) -> Partitions[T] | None:
-        """The next few values, each in a partition of its own, or None if there are no more."""
+    def send(session: Any, values: Iterable[T]) -> Iterator[Partitions[T]]:
+        """In waves. A wave takes a second however small it is, so small values share a partition."""
+        return _waves(session, values, _SMALL_VALUES_IN_A_TASK)
+
+    @staticmethod
+    def store(session: Any, values: Iterable[T]) -> Partitions[T]:
+        """Move values to the executors' disks through Spark itself, so that no file need be shared.
+
+        The driver keeps none of them, so each is stored twice in case an executor is lost.
+        """
+        from pyspark import StorageLevel
+
         with explained():
-            cores = session.sparkContext.defaultParallelism
-        wave, size = [], 0
-        for number, value in enumerate(islice(values, cores)):
-            wave.append(list(_rows(_pack(number, value))))
-            if (size := size + sum(len(data) for _, _, data in wave[-1])) >= _WAVE_BYTES:
-                break
-        if not wave:
-            return None
-        with explained():
-            rows = session.sparkContext.parallelize(wave, len(wave)).flatMap(iter)
-            return Partitions(session.createDataFrame(rows, _PACKED), len(wave))
+            waves = [
+                Partitions[T](wave.frame.localCheckpoint(storageLevel=StorageLevel.DISK_ONLY_2), wave.size)
+                for wave in _waves(session, values, 1)
+            ]
+            frames = tuple(wave.frame for wave in waves)
+            whole = reduce(type(frames[0]).union, frames)
+        return Partitions(whole, sum(wave.size for wave in waves), frames)
 
     def map(self, function: Callable[[int, T], U | None]) -> Partitions[U]:
         return Partitions(_run(self.frame, partial(_repack, function), _PACKED), self.size)
@@ -86,6 +95,29 @@ class Partitions(Generic[T]):
     def release(self) -> None:
         with explained():
             self.frame.unpersist()
+            for checkpoint in self.checkpoints:  # A DataFrame has no method of its own for this.
+                checkpoint._jdf.queryExecution().logical().rdd().unpersist(False)
+
+
+def _waves(session: Any, values: Iterable[T], most_in_a_task: int) -> Iterator[Partitions[T]]:
+    """A task for each of the cluster's cores, as far as the driver's Java has room for them."""
+    context, numbered = session.sparkContext, enumerate(values)
+    while True:
+        with explained():
+            cores = context.defaultParallelism
+            room = context._jvm.Runtime.getRuntime().maxMemory() // _COPIES_IN_JAVA
+        wave, size = [], 0
+        for number, value in islice(numbered, cores * most_in_a_task):
+            wave.append(list(_rows(_pack(number, value))))
+            size += sum(len(data) for _, _, data in wave[-1])
+            if size >= room or (len(wave) % cores == 0 and size >= cores * _ROW_BYTES):
+                break
+        if not wave:
+            return
+        with explained():
+            rows = context.parallelize(wave, min(len(wave), cores)).flatMap(iter)
+            sent = Partitions[T](session.createDataFrame(rows, _PACKED), len(wave))
+        yield sent
 
 
 def _run(frame: Any, work: Callable[[Iterable[Any]], Iterator[Any]], schema: str) -> Any:

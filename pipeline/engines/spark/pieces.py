@@ -1,5 +1,6 @@
 """Cutting a list's files into pieces that an executor can read by itself, by the readers' own rules."""
 
+import os
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -19,7 +20,7 @@ from pipeline.ingest.readers.formats import list_parts, open_readers
 from pipeline.ingest.readers.reader import Reader, Target, is_plain_path, select_text, sql_path
 from pipeline.ingest.readers.text import TextPlan, TextReader, load_directly
 from pipeline.ingest.readers.typed import ParquetReader
-from pipeline.ingest.readers.values import MIDNIGHTS, Zones, sql_text
+from pipeline.ingest.readers.values import MIDNIGHTS, Zones
 
 
 class Stamp(NamedTuple):
@@ -35,9 +36,9 @@ class Stamp(NamedTuple):
         return cls(path.absolute(), status.st_size, status.st_mtime_ns)
 
     def check(self) -> None:
-        if not self.path.is_file():
+        if not os.access(self.path, os.R_OK):
             raise DataError(
-                f"A Spark executor cannot find {self.path}. Keep the lists and the run's folder on storage "
+                f"A Spark executor cannot read {self.path}, though another could. Keep the lists on storage "
                 "that every executor sees under the same path."
             )
         if Stamp.of(self.path) != self:
@@ -67,18 +68,6 @@ class FilePiece(ABC):
     @abstractmethod
     def _read(self, db: DuckDBPyConnection) -> Any: ...
 
-    @property
-    def _parquet(self) -> str:
-        return f"read_parquet({sql_path(self.file.path)}, hive_partitioning = false)"
-
-
-@dataclass(frozen=True)
-class StagedPiece(FilePiece):
-    """A Parquet file of records that the driver has read already."""
-
-    def _read(self, db: DuckDBPyConnection) -> Any:
-        return db.sql(f"FROM {self._parquet}").to_arrow_table()
-
 
 @dataclass(frozen=True)
 class ParquetPiece(FilePiece):
@@ -87,7 +76,8 @@ class ParquetPiece(FilePiece):
 
     def _read(self, db: DuckDBPyConnection) -> Any:
         within = f"file_row_number >= {self.rows.start} AND file_row_number < {self.rows.stop}"
-        relation = f"(SELECT * FROM {self._parquet} WHERE {within})"
+        whole = f"read_parquet({sql_path(self.file.path)}, hive_partitioning = false)"
+        relation = f"(SELECT * FROM {whole} WHERE {within})"
         try:
             return db.sql(select_text(db, relation, self.zones, list(self.columns.values()))).to_arrow_table()
         except duckdb.OutOfMemoryException:
@@ -129,6 +119,8 @@ class TextPiece(FilePiece):
 
 # Reading looks for footers in this much of a file's end, so the last piece must hold all of it.
 _LAST_BYTES = 1 << 16
+_MOST_STAGED_BYTES = 32 << 20
+"""A quarter of the largest task that Spark sends by default."""
 
 
 @dataclass(frozen=True)
@@ -201,16 +193,11 @@ def _cut_text(reader: TextReader, file: Stamp, columns: dict[str, int], rows: in
     return [TextPiece(file, columns, plan, header, range(*span)) for span in pairwise([*ends, file.size])]
 
 
-def stage(db: DuckDBPyConnection, table: str, folder: Path, rows: int) -> list[FilePiece]:
-    """Write a loaded list out as Parquet files of at most `rows` records."""
-    columns = {name: place for place, name in enumerate(db.table(table).columns)}
-    pieces: list[FilePiece] = []
-    for span in _even_spans(db.sql(f"SELECT count(*) FROM {table}").fetchall()[0][0], rows):
-        path = folder.absolute() / f"part-{len(pieces)}.parquet"
-        within = f"rowid >= {span.start} AND rowid < {span.stop}"
-        db.execute(f"COPY (FROM {table} WHERE {within}) TO {sql_text(str(path))} (FORMAT parquet)")
-        pieces.append(StagedPiece(Stamp.of(path), columns))
-    return pieces
+def staged_spans(db: DuckDBPyConnection, table: str, rows: int) -> list[range]:
+    """Parts of a list that the driver has read, each of at most `rows` records and small enough to send."""
+    count, *sizes = db.sql(f"SELECT count(*), sum(strlen(COLUMNS(*))) FROM {table}").fetchall()[0]
+    size = sum(filter(None, sizes)) + 4 * count * len(sizes)
+    return _even_spans(count, min(rows, _MOST_STAGED_BYTES * count // size + 1))
 
 
 def _even_spans(total: int, most: int) -> list[range]:

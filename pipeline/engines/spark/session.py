@@ -28,7 +28,14 @@ _LOCAL = re.compile(r"local(\[(\*|[1-9]\d*)(\s*,\s*\d+)?\])?|local-cluster\[\s*\
 _REMOTE = re.compile(r"yarn|(spark|k8s)://\S+")
 _SECRET_WORDS = r"secret|passw(or)?d|pwd|passphrase|token|credential|(access|account|api|private)[._-]?key"
 _SECRET_NAME = re.compile(rf"{_SECRET_WORDS}|[._]key$|[._]sas[._]", re.IGNORECASE)
-_NAMES_A_PLACE = re.compile(r"(file|path|provider|enabled)$", re.IGNORECASE)
+_ABOUT_A_SECRET = re.compile(
+    r"(?i:file|path|provider|enabled)$"
+    # The last word tells what the value is.
+    r"|([._-](?i:name|type|dir|class|endpoint)|Name|Type|Dir|Class|Endpoint|Length|Ratio)$"
+    # Kubernetes keeps the secrets, and these give their names.
+    r"|^spark\.kubernetes\.(.+\.pullSecrets$|(driver|executor)\.(secrets|secretKeyRef)\.|.+Secret\.itemKey$)"
+    r"|^spark\.kerberos\.renewal\.credentials$"
+)
 _SECRET_VALUE = re.compile(rf"://[^/@\s]*:[^/@\s]*@|({_SECRET_WORDS}|\bsig)\w*\s*=", re.IGNORECASE)
 
 _DEFAULTS = {
@@ -75,7 +82,7 @@ def check_settings(given: Mapping[str, str]) -> Settings:
                 f"spark: {name.split('=')[0]!r} is not a Spark setting. "
                 "Write each name in full, as in `spark.master: local[4]`."
             )
-        if (_SECRET_NAME.search(name) and not _NAMES_A_PLACE.search(name)) or _SECRET_VALUE.search(value):
+        if (_SECRET_NAME.search(name) and not _ABOUT_A_SECRET.search(name)) or _SECRET_VALUE.search(value):
             raise JobError(
                 f"spark: `{name}` looks like a secret, and a job is kept with its run and its report. "
                 "Move it to spark-defaults.conf, in the folder that SPARK_CONF_DIR names."

@@ -4,8 +4,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pipeline.common.errors import JobError
-
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
@@ -13,12 +11,11 @@ if TYPE_CHECKING:
 def connect(
     path: Path | None = None,
     *,
-    memory_limit: str | None = None,
     threads: int | None = None,
     spill: Path | None = None,
     read_only: bool = False,
 ) -> "DuckDBPyConnection":
-    """Open the DuckDB file at `path`, or a database in memory. Work past `memory_limit` goes to `spill`."""
+    """Open the DuckDB file at `path`, or a database in memory. Work that does not fit goes to `spill`."""
     import duckdb
 
     config: dict[str, str | bool | int | float | list[str]] = {
@@ -31,12 +28,6 @@ def connect(
         db.execute("SET threads = ?", [threads])
     if spill is not None:
         db.execute("SET temp_directory = ?", [str(spill)])
-    if memory_limit is not None:
-        try:
-            db.execute("SET memory_limit = ?", [memory_limit])
-        except duckdb.Error:
-            db.close()
-            raise JobError(f"memory_limit: {memory_limit!r} is not an amount such as 2GB or 500MB.") from None
     return db
 
 
