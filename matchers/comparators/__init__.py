@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -105,7 +105,9 @@ class ComparisonSet:
         if usual >= {"given", "surname"}:
             # Second surnames and further given names are compared whether or not they were parsed as such.
             usual |= {"word order", "middle"} - set(similarities) - set(ignored)
-        built_in += [with_alternatives(*how, records) for topic, how in _BUILT_IN.items() if topic in usual]
+        optional = substitutions.optional if substitutions else ()
+        makers = _BUILT_IN | {"organisation": (partial(OrganisationComparator, optional=optional), ())}
+        built_in += [with_alternatives(*how, records) for topic, how in makers.items() if topic in usual]
         plain = [
             TextComparator(records, fields[0], topic, similarities.get(topic, _USUAL_SIMILARITIES))
             for topic, fields in topics.items()

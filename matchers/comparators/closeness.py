@@ -27,9 +27,11 @@ class Substitutions:
     words: tuple[tuple[str, str], ...] = ()
     letters: Floats | None = None
     """Counts from `count_edits`."""
+    optional: Sequence[str] = ()
+    """Words of organisations' names that the lists write or leave out at will."""
 
     def __bool__(self) -> bool:
-        return bool(self.words) or self.letters is not None
+        return bool(self.words or self.optional) or self.letters is not None
 
 
 class Closeness:

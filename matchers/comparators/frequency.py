@@ -101,6 +101,9 @@ _SHORT_FORM_LOG_ODDS = 8.0
 _TWO_NAMES = 20
 """How much less it tells that two words are close, if each is a name in its own right."""
 
+_STANDARD_ERRORS = 2
+"""With these taken off, a name must be on five other rows before it counts as a whole."""
+
 
 class WordFrequency:
     """A word is counted on its own list and in its own part: James is a common given name, not surname."""
@@ -131,6 +134,7 @@ class WordFrequency:
                 counted = np.where(alone, records.counts[field], 0)[words.record]
                 whole = own & (counted > 0) & (scale[lists] > 1) & (words.word == words.joined)
                 self.others[whole] = np.maximum(counted - 1 - copies, 0)[whole] + UNSEEN
+        self._beside_given = self._shares_beside_given(records, scale[lists])
         letters = np.bincount(closeness.initial[words.word[drawn & (words.part == GIVEN)]], minlength=256)
         self._initials: Floats = (letters + 1) / (letters.sum() + 26)
 
@@ -145,6 +149,27 @@ class WordFrequency:
 
     def of_equal(self, left: Wide, right: Wide) -> Floats:
         return self._ends(self.others, left, right).of_equal()
+
+    def beside_given(self, left: Wide, right: Wide) -> Floats:
+        """For equal words of two names with one given name: the least chance of that, among its bearers."""
+        shares: Floats = np.maximum(self._beside_given.take(left), self._beside_given.take(right))
+        return shares
+
+    def _shares_beside_given(self, records: Records, scale: Floats) -> Floats:
+        """For each word, the share of the other bearers of its record's given name who have that word too.
+
+        Luiz goes with Carlos, and Minh with Nguyen, far more often than their frequencies explain. Taking off
+        some standard errors leaves nothing of a few repeats or chance namesakes.
+        """
+        words, drawn = self._words, records.at_random[self._words.record]
+        first = words.start[words.record]
+        cell = words.word[first].astype(np.int64) * len(records.list_sizes) + self._list_index
+        _, together = np.unique(cell << 32 | words.word, return_inverse=True)
+        seen = np.bincount(together, drawn)[together] - drawn
+        seen = np.maximum(seen - records.copies_alike(words.record, together) / scale, 0)
+        proven = np.maximum(seen - _STANDARD_ERRORS * np.sqrt(seen), 0) * scale
+        shares: Floats = np.minimum(proven / self.others[first], 1) * (words.word != words.word[first])
+        return shares
 
     def of_initial(self, letter: Wide) -> Floats:
         return self._initials[letter]

@@ -145,6 +145,12 @@ class NameComparator:
         surname_row, surname, surname_word, surname_partner, has_surname = closest(parts.SURNAME)
         given_frequency = self._frequency.of(given_word, given_partner, given)
         surname_frequency = self._frequency.of(surname_word, surname_partner, surname)
+        same_given = has_given & (given == close.SAME)
+        surname_frequency = np.maximum(
+            surname_frequency,
+            (same_given & (surname == close.SAME))
+            * self._frequency.beside_given(surname_word, surname_partner),
+        )
         given_is = np.where(given < close.UNRELATED, words.part[given_partner], -1)
         surname_is = np.where(surname < close.UNRELATED, words.part[surname_partner], -1)
 
@@ -178,7 +184,7 @@ class NameComparator:
         return (
             Grades(np.where(has_given & ~by_initial, given, NOT_COMPARED).astype(np.int8), given_frequency),
             Grades(initial, self._frequency.of_initial(self._first_letter[shorter])),
-            self._grade_further(aligned, further),
+            self._grade_further(aligned, further, same_given),
             Grades(np.where(has_surname, surname, NOT_COMPARED).astype(np.int8), surname_frequency),
             Grades(order),
         )
@@ -188,7 +194,7 @@ class NameComparator:
         may: Flags = (self._form_initials[other] & close.letter_bits(self._first_letter[own])) != 0
         return may & self._initial_only[own]
 
-    def _grade_further(self, aligned: Alignment, further: Flags) -> Grades:
+    def _grade_further(self, aligned: Alignment, further: Flags, same_given: Flags) -> Grades:
         """Middle names and second surnames. The rarest of those that agree gives the frequency."""
         worst = np.where(further, aligned.closeness, NOT_COMPARED).max(axis=0)
         best = np.where(further, aligned.closeness, close.UNRELATED).min(axis=0)
@@ -201,9 +207,10 @@ class NameComparator:
         )
         frequency: Floats = np.ones(len(level))
         for own, other, counts in zip(aligned.own, aligned.other, further & (level == 0), strict=True):
-            frequency[counts] = np.minimum(
-                frequency[counts], self._frequency.of_equal(own[counts], other[counts])
-            )
+            ends = own[counts], other[counts]
+            beside_given = same_given[counts] * self._frequency.beside_given(*ends)
+            chance = np.maximum(self._frequency.of_equal(*ends), beside_given)
+            frequency[counts] = np.minimum(frequency[counts], chance)
         return Grades(level, frequency)
 
 

@@ -1,6 +1,7 @@
 """Organisations' names: words in any order, with rare words counting for more than common ones."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 import numpy as np
 
@@ -42,24 +43,37 @@ _HABITUAL = 0.1
 class OrganisationComparator:
     comparisons: tuple[ComparisonScale, ...] = (ORGANISATION,)
 
-    def __init__(self, records: Records) -> None:
-        names = records.column("organisation")
-        self._name = SpeltColumn(names)
+    def __init__(self, records: Records, optional: Collection[str] = ()) -> None:
+        written = records.column("organisation")
+        self._optional = frozenset(optional)
+        names = written.map(self._without_optional)
+        self._written = SpeltColumn(written)
         self._joined = SpeltColumn(names.map(lambda name: name.replace(" ", "")))
         self._sorted = SpeltColumn(names.map(lambda name: " ".join(sorted(set(name.split())))))
         self._numbers = SpeltColumn(names.map(lambda name: " ".join(filter(str.isdigit, name.split()))))
-        self._acronym = SpeltColumn(Column.stack([names.map(_acronym), names]))
-        typical = np.zeros((len(records.list_sizes), len(names.values) + 1), dtype=bool)
-        typical[records.list_index[records.at_random], names.codes[records.at_random]] = True
-        self._words = _Bags(names.values, str.split, typical[:, :-1])
-        self._trigrams = _Bags(names.values, _trigrams, typical[:, :-1])
-        self._frequency = TermFrequency(records, names, "organisation")
+        self._acronym = SpeltColumn(Column.stack([written.map(_acronym), names]))
+        self._city = SpeltColumn(records.column("city"))
+        with_city = names.joined(records.column("city").where(names.present), "|")
+        forms = Column.stack([names, with_city.map(_without_city)])
+        self._forms = forms.codes.reshape(2, -1)
+        typical = np.zeros((len(records.list_sizes), len(forms.values) + 1), dtype=bool)
+        typical[records.list_index[records.at_random], self._forms[0, records.at_random]] = True
+        self._words = _Bags(forms.values, str.split, typical[:, :-1])
+        self._trigrams = _Bags(forms.values, _trigrams, typical[:, :-1])
+        self._frequency = TermFrequency(records, written, "organisation")
+        if optional:
+            self._frequency.others = np.maximum(self._frequency.others, TermFrequency(records, names).others)
         self._rare = min(-np.log(_DISTINCTIVE), self._words.heaviest - 1)
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
-        a, b = self._name.of(pairs)
+        # The name of the town that both are in is evidence once, as their place.
+        in_one_city = same(*self._city.of(pairs)).astype(np.int8)
+        a, b = self._forms[in_one_city, pairs.left], self._forms[in_one_city, pairs.right]
         joined = self._joined.of(pairs)
         equal = same(*joined) | same(*self._sorted.of(pairs))
+        # Either of two names may leave out an optional word. If each has its own, they may be two bodies.
+        written = self._written.of(pairs)
+        equal &= self._written.similarity(*written, self._each_has_its_own, equal & ~same(*written)) == 0
         shared, lighter, heavier = self._words.overlap(a, b)
         letters, fewer, more = self._trigrams.overlap(a, b)
         likeness = np.maximum(shared / np.sqrt(lighter * heavier), letters / np.sqrt(fewer * more))
@@ -77,7 +91,8 @@ class OrganisationComparator:
         )
         # Branch 12 and Branch 13 are one slip apart, and are two branches.
         one_number = ~conflict(*self._numbers.of(pairs))
-        nearly = (self._joined.alike(*joined) | (likeness >= _NEARLY)) & one_number
+        cut = self._written.cut_short(*written)
+        nearly = (self._joined.alike(*joined) | (likeness >= _NEARLY) | cut) & one_number
         # Whether two of one name are one body or two branches turns on how many more bear it.
         others = self._frequency.other_rows(pairs)
         alone, few = equal & (others < 1), equal & (others < _A_FEW)
@@ -92,6 +107,17 @@ class OrganisationComparator:
             likeness >= _PARTLY,
         )
         return [Grades(level, self._frequency.of_identifier(pairs))]
+
+    def _without_optional(self, name: str) -> str:
+        """A last word goes as well if it begins an optional one and follows one, as where a name was cut."""
+        words, optional = name.split(), self._optional
+        if len(words) > 2 and words[-2] in optional and any(word.startswith(words[-1]) for word in optional):
+            words.pop()
+        return " ".join(word for word in words if word not in optional) or name
+
+    def _each_has_its_own(self, name: str, other: str, **_: object) -> float:
+        own, others = (self._optional.intersection(text.split()) for text in (name, other))
+        return float(not (own <= others or others <= own))
 
 
 class _Bags:
@@ -130,6 +156,11 @@ class _Bags:
         return shared, np.minimum(*totals), np.maximum(*totals)
 
 
+def _without_city(name_and_city: str) -> str:
+    name, _, city = name_and_city.partition("|")
+    return " ".join(word for word in name.split() if word not in city.split()) or name
+
+
 def _contains(name: str, other: str, **_: object) -> float:
     return float(name in other or other in name)
 
@@ -142,3 +173,35 @@ def _trigrams(name: str) -> list[str]:
 def _acronym(name: str) -> str | None:
     words = [word for word in name.split() if word not in ("AND", "OF", "FOR")]
     return "".join(word[0] for word in words) if len(words) >= 3 else None
+
+
+_LEAST_LEFT_OUT, _LEAST_SHARE = 10, 0.5
+"""Judged."""
+
+
+def learn_optional_words(records: Records, matches: Pairs) -> tuple[str, ...]:
+    """The words that confident matches leave out on one side about as often as a list writes them.
+
+    One list may add "Credit Union" where the other does not. "Bank" is as common on that list, but few
+    matches have it on one side only, so it still tells two names apart.
+    """
+    names = records.column("organisation")
+    matches = matches[both(names.codes[matches.left], names.codes[matches.right])]
+    texts = names.texts()
+    left_out = Counter[str]()
+    for name, other in set(zip(texts[matches.left], texts[matches.right], strict=True)):
+        words, others = set(name.split()), set(other.split())
+        left_out.update(words ^ others if words & others else ())
+    expected = Counter[str]()
+    ends = records.list_index[np.append(matches.left, matches.right)]
+    for own, count in enumerate(np.bincount(ends)):
+        typical = texts[records.at_random & names.present & (records.list_index == own)]
+        written = Counter(word for name in typical for word in set(name.split()))
+        expected.update({word: count * times / len(typical) for word, times in written.items()})
+    return tuple(
+        sorted(
+            word
+            for word, count in left_out.items()
+            if count >= max(_LEAST_LEFT_OUT, _LEAST_SHARE * expected[word]) and not word.isdigit()
+        )
+    )

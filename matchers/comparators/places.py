@@ -105,7 +105,7 @@ class PlaceComparator:
         postcodes, cities, regions = self._postcode.of(pairs), self._city.of(pairs), self._region.of(pairs)
         has_postcode, has_city, has_region = both(*postcodes), both(*cities), both(*regions)
         same_postcode, same_region = same(*postcodes), same(*regions)
-        same_city = self._city.alike(*cities) & ~conflict(*regions)
+        same_city = (self._city.alike(*cities) | self._city.cut_short(*cities)) & ~conflict(*regions)
         postcode_slip = self._postcode.edits(*postcodes) == 1
         same_area = same_postcode | same_city | (postcode_slip & ~has_city)
 

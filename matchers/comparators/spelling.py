@@ -15,6 +15,8 @@ from matchers.records import Flags, Floats, Integers, Pairs, starts_run
 
 FAR = 3
 """This many edits are no longer a slip. Judged."""
+_NARROWEST = 12
+"""No column is taken to be cut at fewer letters. Judged."""
 _WIDTH = 24
 
 
@@ -66,6 +68,12 @@ class Spellings:
         alike: Flags = self.edits(left, right) <= np.minimum(self.shorter(left, right) // 4, FAR - 1)
         return alike
 
+    def cut_short(self, left: Integers, right: Integers) -> Flags:
+        """Whether one stops within a word of the other, as in a column of fixed width."""
+        hopeful = (self._starts.take(left) == self._starts.take(right)) & (left != right)
+        hopeful &= self.shorter(left, right) >= _NARROWEST
+        return self.similarity(left, right, _stops_within_a_word, hopeful) > 0
+
     def could_share_a_word(self, left: Integers, right: Integers) -> Flags:
         """A quick way to rule out most unrelated pairs: one has nearly all the letters of the other."""
         a, b = self._letter_sets.take(left), self._letter_sets.take(right)
@@ -102,6 +110,11 @@ class Spellings:
             self.texts[left], self.texts[right], scorer=scorer, dtype=np.float64, **options
         )
         return scores
+
+
+def _stops_within_a_word(text: str, other: str, **_: object) -> float:
+    short, long = sorted((text, other), key=len)
+    return float(long.startswith(short) and long[len(short)].isalpha())
 
 
 class SpeltColumn(Spellings):

@@ -8,6 +8,7 @@ import numpy as np
 from matchers.comparators import ComparisonChoice, ComparisonSet
 from matchers.comparators.closeness import Substitutions
 from matchers.comparators.names import learn_substitutions
+from matchers.comparators.organisations import ORGANISATION, learn_optional_words
 from matchers.entities import Entities, connected
 from matchers.fellegi_sunter import rules, tuning
 from matchers.fellegi_sunter.exports import find_origins
@@ -189,6 +190,8 @@ def _spellings_and_copies(
     substitutions = (
         learn_substitutions(names, examples) if (names := comparison_set.names) else Substitutions()
     )
+    if ORGANISATION in comparison_set.own:
+        substitutions = replace(substitutions, optional=learn_optional_words(records, examples))
     label = connected(records, copies).label
     repeated = (np.bincount(label)[label] > 1)[records.at_random].mean()
     return substitutions, label if substitutions or repeated >= tuning.OFTEN_REPEATED else None
