@@ -106,7 +106,8 @@ class ComparisonSet:
             # Second surnames and further given names are compared whether or not they were parsed as such.
             usual |= {"word order", "middle"} - set(similarities) - set(ignored)
         optional = substitutions.optional if substitutions else ()
-        makers = _BUILT_IN | {"organisation": (partial(OrganisationComparator, optional=optional), ())}
+        makers = dict(_BUILT_IN)
+        makers["organisation"] = partial(OrganisationComparator, optional=optional), ()
         built_in += [with_alternatives(*how, records) for topic, how in makers.items() if topic in usual]
         plain = [
             TextComparator(records, fields[0], topic, similarities.get(topic, _USUAL_SIMILARITIES))

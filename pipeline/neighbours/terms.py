@@ -36,6 +36,10 @@ _PHONE_DIGITS = 7
 _LONGEST = 60
 _LONE_LETTER = re.compile(r"\b\w\b")
 _NOT_IN_A_WORD = re.compile("[^A-Z0-9\n]+")
+_UNSPACED_BIGRAM = re.compile(
+    "(?=([\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]{2}))"
+)
+"""Of Thai and Lao, Burmese, Khmer, Japanese kana, Chinese characters or Korean."""
 
 
 @dataclass(frozen=True)
@@ -75,11 +79,20 @@ class Terms:
 
 
 def name_terms(layout: Layout, table: Any) -> Terms:
-    """The words of two or more letters, in upper-case ASCII. `table` has a list's columns c0, c1, ..."""
-    return Terms.stack(
-        pieces.split(_LONE_LETTER.sub("", _folded(pieces.term.values)).split("\n"))
-        for pieces in _pieces(layout, table, _NAME_ROLES)
-    )
+    """The words of two or more letters, in upper-case ASCII. `table` has a list's columns c0, c1, ...
+
+    In a script without spaces, every two adjacent characters are a word too.
+    """
+
+    def words(pieces: Terms) -> Terms:
+        texts = pieces.term.values
+        lines = _LONE_LETTER.sub("", _folded(texts)).split("\n")
+        for place in np.flatnonzero(~np.fromiter(map(str.isascii, texts), bool, len(texts))).tolist():
+            bigrams = _UNSPACED_BIGRAM.findall(texts[place][:_LONGEST])
+            lines[place] += " " + _folded(bigrams).replace(" ", "").replace("\n", " ")
+        return pieces.split(lines)
+
+    return Terms.stack(map(words, _pieces(layout, table, _NAME_ROLES)))
 
 
 def detail_terms(layout: Layout, table: Any, wanted: Sequence[str] | None = None) -> Terms:

@@ -15,6 +15,7 @@ HARD = {
     "Жером Шартье": "Jérôme Chartier",
     "Peggy Wolstenholme": "Wolstenholme, Margaret",
     "Kristof Vaisberg": "Christophe Weissberg",
+    "森田運輸": "特定非営利活動法人森田運輸",
 }
 
 

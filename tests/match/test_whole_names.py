@@ -1,0 +1,71 @@
+"""What a name's words are worth depends on the words beside them, and on the habits of the lists."""
+
+import random
+
+import numpy as np
+import pytest
+
+from matchers.columns import Column
+from matchers.comparators.names import SURNAME, NameComparator
+from matchers.comparators.organisations import ORGANISATION, OrganisationComparator, learn_optional_words
+from matchers.comparators.places import CITY, PlaceComparator
+from matchers.records import Pairs, Records
+from tests.match.worlds import word
+
+FIRST_OF_EACH = Pairs(np.array([0], dtype=np.int32), np.array([400], dtype=np.int32))
+
+
+def whole_lists(fields, first, second):
+    """Two lists of 400 rows that begin with these, and go on with invented words."""
+    rng = random.Random(0)
+    rows = [
+        own[place] if place < len(own) else [word(rng).upper() for _ in fields]
+        for own in (first, second)
+        for place in range(400)
+    ]
+    columns = dict(zip(fields, map(Column.of, zip(*rows, strict=True)), strict=True))
+    return Records(np.repeat(np.int32([0, 1]), 400), columns, np.array([400, 400]), np.ones(800, dtype=bool))
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "level"),
+    [
+        (("LAKESIDE TEACHERS CREDIT UNION", "TULSA"), ("LAKESIDE TEACHERS", "TULSA"), "same"),
+        (("LAKESIDE TEACHERS CREDIT UN", "TULSA"), ("LAKESIDE TEACHERS", "TULSA"), "same"),
+        (("LAKESIDE CREDIT", "TULSA"), ("LAKESIDE UNION", "TULSA"), "nearly the same"),
+        (("LAKESIDE TEAC", "TULSA"), ("LAKESIDE TEACHERS PROVIDENT SOCIETY", "TULSA"), "nearly the same"),
+        (("WATERTOWN SAVINGS", "WATERTOWN"), ("WATERTOWN POSTAL", "WATERTOWN"), "different"),
+        (("WATERTOWN SAVINGS", "TULSA"), ("WATERTOWN POSTAL", "TULSA"), "mostly shared"),
+        (("WATERTOWN", "WATERTOWN"), ("WATERTOWN", "WATERTOWN"), "same"),
+    ],
+)
+def test_optional_words_cuts_and_the_town_are_allowed_for(one, other, level):
+    records = whole_lists(("organisation", "city"), [one], [other])
+    [grades] = OrganisationComparator(records, optional=("CREDIT", "UNION")).grade(FIRST_OF_EACH)
+    assert ORGANISATION.levels[grades.level[0]].name == level
+
+
+def test_a_word_is_optional_if_matches_leave_it_out_and_not_if_it_is_only_common():
+    rng = random.Random(1)
+    names = [word(rng).upper() for _ in range(400)]
+    written = [(f"{name} {'MUTUAL' if 12 <= place < 100 else 'BANK'}",) for place, name in enumerate(names)]
+    records = whole_lists(("organisation",), written, [(name,) for name in names[:100]])
+    matched = np.arange(100, dtype=np.int32)
+    assert learn_optional_words(records, Pairs(matched, matched + 400)) == ("MUTUAL",)
+
+
+@pytest.mark.parametrize(("cut", "level"), [("PALM BEACH GARD", "same"), ("PALM BEACH", "different")])
+def test_a_city_that_was_cut_within_a_word_is_the_same(cut, level):
+    comparator = PlaceComparator(whole_lists(("city",), [("PALM BEACH GARDENS",)], [(cut,)]))
+    grades = comparator.grade(FIRST_OF_EACH)[comparator.comparisons.index(CITY)]
+    assert CITY.levels[grades.level[0]].name == level
+
+
+@pytest.mark.parametrize(("together", "least", "most"), [(40, 0.6, 1), (4, 0.09, 0.11)])
+def test_a_surname_is_as_common_as_it_is_beside_the_given_name(together, least, most):
+    """A tenth of each list are called Minh and a tenth Nguyen: the same people, or by chance."""
+    apart = [("MINH", "TRAN"), ("LAN", "NGUYEN")] * (40 - together)
+    rows = [("MINH", "NGUYEN")] * together + apart
+    comparator = NameComparator(whole_lists(("given", "surname"), rows, rows))
+    grades = comparator.grade(FIRST_OF_EACH)[comparator.comparisons.index(SURNAME)]
+    assert least < grades.frequency[0] < most
