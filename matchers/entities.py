@@ -11,7 +11,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, starts_run
+from matchers.records import (
+    Flags,
+    Floats,
+    Integers,
+    Pairs,
+    Records,
+    Wide,
+    as_places,
+    starts_run,
+)
 
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
@@ -66,16 +75,14 @@ class Graph:
     def merged(self, margin: Callable[[Graph], Floats]) -> Graph:
         """Merge until no edge has a margin of 0 or more."""
         graph = self
-        pending = np.ones(len(self.edges), dtype=bool)
-        margins = np.zeros(len(self.edges))
+        margins = margin(graph)
         while True:
-            margins[pending] = margin(graph.only(pending))
             wanted = np.flatnonzero(margins >= 0)
             if not len(wanted):
                 return graph
             graph, kept = graph._contract(self._mutual_best(graph.edges[wanted], margins[wanted]))
-            pending = np.arange(len(graph.edges)) >= len(kept)
-            margins = np.concatenate([margins[kept], np.zeros(len(graph.edges) - len(kept))])
+            changed = graph.only(np.arange(len(kept), len(graph.edges)))
+            margins = np.concatenate([margins.take(kept), margin(changed)])
 
     def as_two_entities(self, is_second: Flags) -> Graph:
         """With these records as one entity and the rest as another. Every edge must run between the two."""
@@ -91,14 +98,15 @@ class Graph:
         )
 
     def only(self, chosen: Flags | Wide) -> Graph:
+        places = as_places(chosen)
         return Graph(
             self.label,
             self.on,
             self.size,
-            self.edges[chosen],
-            self.support[..., chosen],
-            self.scored[chosen],
-            self.not_apart[chosen],
+            self.edges[places],
+            self.support.take(places, axis=-1),
+            self.scored.take(places),
+            self.not_apart.take(places),
             self.number,
         )
 
@@ -123,10 +131,11 @@ class Graph:
         size[first] += size[second]
         moved = np.zeros(len(self.label), dtype=bool)
         moved[first] = moved[second] = True
-        touched = moved[self.edges.left] | moved[self.edges.right]
+        touched = moved.take(self.edges.left) | moved.take(self.edges.right)
         kept, changed = np.flatnonzero(~touched), np.flatnonzero(touched)
 
-        edges = Pairs(renamed[self.edges.left[changed]], renamed[self.edges.right[changed]])
+        edges = self.edges[changed]
+        edges = Pairs(renamed.take(edges.left), renamed.take(edges.right))
         outside = edges.left != edges.right
         codes = edges[outside].codes()
         order = np.argsort(codes, kind="stable")
@@ -134,10 +143,11 @@ class Graph:
         starts = np.flatnonzero(starts_run(codes))
 
         def combined(values: Floats, how: np.ufunc) -> Floats:
-            return np.hstack([values[..., kept], how.reduceat(values[..., changed], starts, axis=-1)])
+            joined = how.reduceat(values.take(changed, axis=-1), starts, axis=-1)
+            return np.hstack([values.take(kept, axis=-1), joined])
 
         graph = Graph(
-            renamed[self.label],
+            renamed.take(self.label),
             on,
             size,
             self.edges[kept] + Pairs.from_codes(codes[starts]),

@@ -38,7 +38,10 @@ class Pairs:
         return len(self.left)
 
     def __getitem__(self, chosen: Flags | Wide | slice) -> Pairs:
-        return Pairs(self.left[chosen], self.right[chosen])
+        if isinstance(chosen, slice):
+            return Pairs(self.left[chosen], self.right[chosen])
+        places = as_places(chosen)
+        return Pairs(self.left.take(places), self.right.take(places))
 
     def __add__(self, other: Pairs) -> Pairs:
         return Pairs(np.concatenate([self.left, other.left]), np.concatenate([self.right, other.right]))
@@ -111,6 +114,22 @@ def distinct(values: Wide) -> Wide:
     """Sorted and without repeats. For large arrays of integers, several times quicker than `np.unique`."""
     ordered = np.sort(values)
     return ordered[starts_run(ordered)]
+
+
+def as_places(chosen: Flags | Wide) -> Wide:
+    """For `take`, which is two or three times as quick as indexing."""
+    array = np.asarray(chosen)
+    return np.flatnonzero(array) if array.dtype == bool else array.astype(np.int64, copy=False)
+
+
+def stable_order(keys: NDArray[np.integer]) -> Wide:
+    """A stable argsort of keys from 0 up. Sorting each key with its place in one number is far quicker."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        return np.argsort(keys, kind="stable")
+    packed = keys.astype(np.int64) << bits | np.arange(len(keys))
+    packed.sort()
+    return packed & ((1 << bits) - 1)
 
 
 def starts_run(ordered: NDArray[np.generic]) -> Flags:

@@ -17,7 +17,18 @@ from numpy.typing import ArrayLike
 from matchers.entities import Entities, Graph, Joins, components
 from matchers.fellegi_sunter import tuning
 from matchers.fellegi_sunter.scoring import FITTED, HIGH, LOW, Edges
-from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, among, distinct, starts_run
+from matchers.records import (
+    Flags,
+    Floats,
+    Integers,
+    Pairs,
+    Records,
+    Wide,
+    among,
+    distinct,
+    stable_order,
+    starts_run,
+)
 from matchers.result import Scenarios
 from matchers.threads import in_threads
 
@@ -112,17 +123,18 @@ class Priors:
     def _if_compiled_apart(
         self, on_left: Integers, on_right: Integers, size_left: ArrayLike, size_right: ArrayLike
     ) -> Floats:
-        prior = self.entities[on_left | on_right] / (self.available[on_left] * self.available[on_right])
+        available = self.available.take(on_left) * self.available.take(on_right)
+        prior = self.entities.take(on_left | on_right) / available
         # A lone record can be any one of an entity's copies, which makes more ways for it to belong.
         is_lone = np.minimum(size_left, size_right) == 1
         ways = np.where(is_lone, np.minimum(np.add(size_left, size_right), tuning.MOST_WAYS), 1)
-        odds: Floats = prior * self.repeats[on_left & on_right] * np.where(on_left & on_right, ways, 1)
+        odds: Floats = prior * self.repeats.take(on_left & on_right) * np.where(on_left & on_right, ways, 1)
         return odds
 
     def factors(self, graph: Graph, rows: OddsRows = _AS_FITTED) -> tuple[Floats, Floats, Floats]:
         """For each edge: the prior, the mean likelihood ratio of its pairs, and its least `not_apart`."""
-        on_left, on_right = graph.on[graph.edges.left], graph.on[graph.edges.right]
-        size_left, size_right = graph.size[graph.edges.left], graph.size[graph.edges.right]
+        on_left, on_right = graph.on.take(graph.edges.left), graph.on.take(graph.edges.right)
+        size_left, size_right = graph.size.take(graph.edges.left), graph.size.take(graph.edges.right)
         support = np.where(on_left & on_right, graph.support[rows.copying], graph.support[rows.joining])
         return (
             self.before_evidence(on_left, on_right, size_left, size_right),
@@ -191,7 +203,9 @@ def link(
 
 def scenarios(records: Records, edges: Edges, priors: Priors, threshold: float, threads: int) -> Scenarios:
     """For the estimates: the entities as they are expected to be, and at the ends of what is plausible."""
-    graph = Graph.of(records, edges.pairs, edges.odds.T / edges.prior, edges.not_apart.astype(np.float64))
+    support = np.divide(edges.odds.T, edges.prior, order="C")
+    graph = Graph.of(records, edges.pairs, support, edges.not_apart.astype(np.float64))
+    del support
     graph = merge(graph, priors, max(tuning.FIRM_ODDS, _odds(threshold)), OddsRows(LOW, LOW))
     graph = _without_hopeless(graph, priors, OddsRows(HIGH, HIGH))
     beliefs = [
@@ -253,25 +267,30 @@ def share_out(graph: Graph, priors: Priors, rows: OddsRows = _AS_FITTED) -> Enti
 
     def margin(part: Graph) -> Floats:
         has_others = (candidates > 1) | (part.size > graph.size)
-        matters = has_others[part.edges.left] | has_others[part.edges.right]
+        matters = has_others.take(part.edges.left) | has_others.take(part.edges.right)
         margins: Floats = matters * priors.odds(part, rows) / tuning.FIRM_ODDS - 1
         return margins
 
     graph = graph.merged(margin)
     odds = priors.odds(graph, rows)
     edges, odds = graph.edges[odds >= tuning.FAINT], odds[odds >= tuning.FAINT]
+    label, on = graph.label, graph.on
+    # Each edge stands twice, once for each of its ends, among that end's other candidates in the slot.
     entity, other = np.concatenate([edges.left, edges.right]), np.concatenate([edges.right, edges.left])
-    slot = _slots(graph.on[entity], graph.on[other])
-    contest = entity.astype(np.int64) << 8 | slot
-    order = np.argsort(contest, kind="stable")
-    first = starts_run(contest[order])
-    group = np.empty(len(order), dtype=np.int64)
-    group[order] = in_order = np.cumsum(first) - 1
-    probability, starts = _share(np.tile(odds, 2), group)[order], np.flatnonzero(first)
-    tops = np.flatnonzero(probability == np.maximum.reduceat(probability, starts)[in_order])
-    best = order[tops[starts_run(in_order[tops])]]
+    contest = entity.astype(np.int64) << 8 | _slots(on.take(entity), on.take(other))
+    order = stable_order(contest)
+    contest = contest.take(order)
+    first = starts_run(contest)
+    group, starts = np.cumsum(first) - 1, np.flatnonzero(first)
+    place = np.empty_like(order)
+    place[order] = np.arange(len(order))
+    turned = np.roll(place, len(edges)).take(order)
+    probability = _share(np.tile(odds, 2).take(order), group, turned)
+    tops = np.flatnonzero(probability == np.maximum.reduceat(probability, starts).take(group))
+    best = order.take(tops[starts_run(group.take(tops))])
+    slot = contest.take(starts) & 0xFF
     return Entities(
-        graph.label, Joins(entity[best], other[best], slot[best], np.add.reduceat(probability, starts))
+        label, Joins(entity.take(best), other.take(best), slot, np.add.reduceat(probability, starts))
     )
 
 
@@ -283,12 +302,10 @@ def _slots(own: Integers, other: Integers) -> Wide:
     return slots
 
 
-def _share(odds: Floats, group: Wide) -> Floats:
-    """Belief propagation for a matching. The second half of the edges is the first half turned round."""
-    free = np.ones(len(odds))
+def _share(odds: Floats, group: Wide, turned: Wide) -> Floats:
+    """Belief propagation for a matching. `turned` is each edge's place as its other end sees it."""
+    bid = odds
     for _ in range(_ROUNDS):
-        bid = odds * free
-        free = np.roll(1 / (1 + np.bincount(group, bid).take(group) - bid), len(odds) // 2)
-    bid = odds * free
-    shares: Floats = bid / (1 + np.bincount(group, bid)[group])
+        bid = odds * (1 / (1 + np.bincount(group, bid).take(group) - bid)).take(turned)
+    shares: Floats = bid / (1 + np.bincount(group, bid).take(group))
     return shares

@@ -24,6 +24,7 @@ from matchers.fellegi_sunter.matcher import FittedMatcher
 from matchers.fellegi_sunter.model import ContactLevels, list_pair_of, list_pairs
 from matchers.fellegi_sunter.scoring import Edges
 from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, starts_run
+from matchers.threads import in_order, in_threads
 
 _HOMES = (("house", "street", "postcode"), ("house", "street", "city"), ("house", "postcode", "surname"))
 """Rows that agree on any of these share a home, so one slip or gap in an address does not part them."""
@@ -38,6 +39,7 @@ def reweigh(
     matcher: FittedMatcher,
     key_parts: Collection[str],
     first_keys: Callable[[BlockingRule], Keys],
+    threads: int = 1,
 ) -> None:
     """Each of `parts` is replaced in turn, so that the edges are never held twice.
 
@@ -55,11 +57,20 @@ def reweigh(
             teaching = [_without_exports(edges, records, matcher.priors.origins) for edges in parts]
             name_pairs = NamePairs.of(teaching, given, first_keys(BlockingRule(("surname",))))
             del teaching
-            _weigh_given_names(parts, name_pairs)
-        _weigh_contact(parts, records, contact)
+            _multiply(parts, "given_names", lambda place: name_pairs.ratios(parts[place]), threads)
+        _weigh_contact(parts, records, contact, threads)
     if given is not None and (rules := _home_rules(key_parts)):
         housemates = Housemates.of(homes_of([first_keys(rule) for rule in rules]), given)
-        _weigh_housemates(parts, records, contact, housemates)
+        _weigh_housemates(parts, records, contact, housemates, threads)
+
+
+def _multiply(parts: list[Edges], factor: str, ratios: Callable[[int], Floats], threads: int) -> None:
+    """`ratios` gives those of the part at a place."""
+
+    def of_part(place: int) -> None:
+        parts[place] = parts[place].with_factor(factor, ratios(place))
+
+    in_threads(threads, of_part, range(len(parts)))
 
 
 def tally(
@@ -87,11 +98,6 @@ def _without_exports(edges: Edges, records: Records, origins: Integers | None) -
     lists = records.list_index[edges.pairs.left], records.list_index[edges.pairs.right]
     exported = between_exports(origins, *lists)
     return edges[~exported] if exported.any() else edges
-
-
-def _weigh_given_names(parts: list[Edges], name_pairs: NamePairs) -> None:
-    for place, edges in enumerate(parts):
-        parts[place] = edges.with_factor("given_names", name_pairs.ratios(edges))
 
 
 @dataclass(frozen=True)
@@ -163,22 +169,25 @@ def _families(pairs: Pairs, given: Keys, surname: Keys) -> tuple[Wide, Wide]:
 # starting value. Here it is fitted again to every pair.
 
 
-def _weigh_contact(parts: list[Edges], records: Records, contact: ContactLevels) -> None:
+def _weigh_contact(parts: list[Edges], records: Records, contact: ContactLevels, threads: int) -> None:
     movers = _pairs_of_lists(records)
-    groups = [
-        np.where(contact.are_apart(edges.contact), movers, list_pair_of(records, edges.pairs)).astype(
-            np.int16
-        )
-        for edges in parts
-    ]
+
+    def group_of(edges: Edges) -> NDArray[np.int16]:
+        apart = contact.are_apart(edges.contact)
+        return np.where(apart, movers, list_pair_of(records, edges.pairs)).astype(np.int16)
+
+    def weigh(topic: int) -> None:
+        levels = [edges.contact[:, topic] for edges in parts]
+
+        def count(place: int) -> Wide:
+            return tally(groups[place], levels[place], parts[place].probability, movers + 1, len(contact))
+
+        ratios = contact_ratios(contact, reduce(add, in_order(threads, count, range(len(parts)))))
+        _multiply(parts, "contact", lambda place: ratios[groups[place], levels[place]], threads)
+
+    groups = in_threads(threads, group_of, parts)
     for topic in range(len(contact.topics)):
-        counts = (
-            tally(group, edges.contact[:, topic], edges.probability, movers + 1, len(contact))
-            for edges, group in zip(parts, groups, strict=True)
-        )
-        ratios = contact_ratios(contact, reduce(add, counts))
-        for place, group in enumerate(groups):
-            parts[place] = parts[place].with_factor("contact", ratios[group, parts[place].contact[:, topic]])
+        weigh(topic)
 
 
 def contact_ratios(contact: ContactLevels, counts: Wide) -> Floats:
@@ -226,20 +235,18 @@ _HOUSEMATE_ROUNDS = 300
 
 
 def _weigh_housemates(
-    parts: list[Edges], records: Records, contact: ContactLevels, housemates: Housemates
+    parts: list[Edges], records: Records, contact: ContactLevels, housemates: Housemates, threads: int
 ) -> None:
-    levels = [
-        housemates.grade(edges.pairs, contact.are_apart(edges.contact) & ~edges.settled) for edges in parts
-    ]
-    groups = _pairs_of_lists(records)
-    counts = (
-        tally(list_pair_of(records, edges.pairs), level, edges.probability, groups, HOUSEMATE_LEVELS)
-        for edges, level in zip(parts, levels, strict=True)
-    )
-    ratios = housemate_ratios(reduce(add, counts))
-    for place, level in enumerate(levels):
-        edges = parts[place]
-        parts[place] = edges.with_factor("housemates", ratios[list_pair_of(records, edges.pairs), level])
+    def grade(edges: Edges) -> tuple[NDArray[np.int16], Levels]:
+        level = housemates.grade(edges.pairs, contact.are_apart(edges.contact) & ~edges.settled)
+        return list_pair_of(records, edges.pairs).astype(np.int16), level
+
+    def count(place: int) -> Wide:
+        return tally(*graded[place], parts[place].probability, _pairs_of_lists(records), HOUSEMATE_LEVELS)
+
+    graded = in_threads(threads, grade, parts)
+    ratios = housemate_ratios(reduce(add, in_order(threads, count, range(len(parts)))))
+    _multiply(parts, "housemates", lambda place: ratios[graded[place]], threads)
 
 
 def _home_rules(parts: Collection[str]) -> list[BlockingRule]:
@@ -266,7 +273,7 @@ class Housemates:
         records = np.flatnonzero(known).astype(np.int32)
         entries = home[records].astype(np.int64) << 16 | np.maximum(given[records] >> 16, 1)
         order = np.argsort(entries)
-        records, entries = records[order], entries[order]
+        records, entries = records.take(order), entries.take(order)
         del order
         new_home, new_name = starts_run(entries >> 16), starts_run(entries)
         accompanied = np.zeros(len(home), dtype=bool)

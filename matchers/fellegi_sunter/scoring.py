@@ -20,7 +20,7 @@ from matchers.fellegi_sunter.model import (
     ContactLevels,
     MatchModel,
 )
-from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide
+from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, as_places
 from matchers.threads import batches, in_threads
 
 FITTED, LOW, HIGH = range(3)
@@ -67,7 +67,9 @@ class Edges:
         return len(self.pairs)
 
     def __getitem__(self, chosen: Flags | Wide) -> Edges:
-        return Edges(self.pairs[chosen], **{name: getattr(self, name)[chosen] for name in _ARRAYS})
+        places = as_places(chosen)
+        arrays = {name: getattr(self, name).take(places, axis=0) for name in _ARRAYS}
+        return Edges(self.pairs[places], **arrays)
 
     @property
     def probability(self) -> Floats:

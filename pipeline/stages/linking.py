@@ -100,7 +100,7 @@ class Linker:
         if self.whole:
             scored, blocking = self.whole.score(trained, least, spared)
         if self.whole or search.queries.sum() == search.records.list_sizes.sum():
-            reweigh(scored.parts, scored.records, matcher, search.parts, self._first_keys)
+            reweigh(scored.parts, scored.records, matcher, search.parts, self._first_keys, self.sizes.workers)
         # Any further evidence about pairs belongs here, as one more of the edges' factors.
         matching, edges = resolve(
             trained,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from duckdb import DuckDBPyConnection
 
-from matchers.records import Flags, Floats, Integers, Records, Wide, spread, starts_run
+from matchers.records import Flags, Floats, Integers, Records, Wide, spread, stable_order, starts_run
 from matchers.result import Matching
 from pipeline.common.arrays import table_of
 from pipeline.common.roles import Role
@@ -163,7 +163,7 @@ def _suggestions(candidates: Candidates, matching: Matching) -> dict[str, Any]:
     likely = matching.score >= _WORTH_SHOWING
     label, pairs = matching.linked.label, matching.pairs[likely]
     sampled = np.flatnonzero(candidates.sampled)
-    order = np.argsort(label, kind="stable")
+    order = stable_order(label)
     size = np.bincount(label, minlength=len(label))
     run, mate = spread(
         (np.cumsum(size) - size)[label[sampled]], np.minimum(size[label[sampled]], _MOST_MATES)

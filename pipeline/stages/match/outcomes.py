@@ -1,14 +1,16 @@
 """From entities to findings: what each sampled record may turn out to be."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from matchers.entities import Entities, Joins
 from matchers.plausibility import plausibility
-from matchers.records import Flags, Floats, Integers, Wide
+from matchers.records import Flags, Floats, Integers, Wide, stable_order
 from matchers.result import Matching
-from matchers.threads import in_threads
+from matchers.threads import batches, in_threads
 from pipeline.common.roles import Entity
 from pipeline.config.schema import Sampling
 from pipeline.results.findings import Findings, ModelOutcomes, Outcomes, Sample, Stratum
@@ -20,6 +22,8 @@ from pipeline.stages.match.settings import MatchSettings
 _LEAST_PROBABILITY = 1e-4
 _SURE = 1 - 1e-6
 _UNDER = 0.99
+_BATCH = 1 << 15
+"""The outcomes of so many records stay in the processor's cache."""
 
 
 def make_findings(
@@ -93,48 +97,47 @@ def _outcomes(
 ) -> Outcomes:
     cell = entities.label.astype(np.int64) * lists + list_index
 
-    def by_entity(values: Floats | Flags | None = None) -> Floats:
-        return np.bincount(cell, values, len(cell) * lists).reshape(-1, lists).astype(np.float64)
+    def by_entity(values: Floats | Flags | None = None) -> NDArray[Any]:
+        return np.bincount(cell, values, len(cell) * lists).reshape(-1, lists)
 
-    totals = (
-        by_entity() if weight is None else np.hstack([by_entity(), by_entity(sampled), by_entity(weight)])
-    )
-    record, probability, table = _with_joins(entities.label[sampled], totals, entities.joins)
-    copies = table[:, :lists].astype(np.int32)
     if weight is None:
-        return Outcomes(record, probability, copies)
-    seen = table[:, lists : 2 * lists].astype(np.int32)
+        return Outcomes(*_with_joins(entities.label[sampled], by_entity().astype(np.int32), entities.joins))
+    totals = np.hstack([by_entity(), by_entity(sampled), by_entity(weight)])
+    record, probability, table = _with_joins(entities.label[sampled], totals, entities.joins)
+    copies, seen = table[:, :lists].astype(np.int32), table[:, lists : 2 * lists].astype(np.int32)
     return Outcomes(record, probability, copies * (seen > 0), seen, table[:, 2 * lists :])
 
 
-def _with_joins(entity: Integers, totals: Floats, joins: Joins) -> tuple[Integers, Floats, Floats]:
+def _with_joins(
+    entity: Integers, totals: NDArray[Any], joins: Joins
+) -> tuple[Integers, Floats, NDArray[Any]]:
     """Each record's outcomes: its entity as it is, or with one join from each of some slots."""
-    has_joins = np.zeros(len(totals), dtype=bool)
-    has_joins[joins.entity] = True
-    settled, record = np.flatnonzero(~has_joins[entity]), np.flatnonzero(has_joins[entity])
-    probability, table = np.ones(len(record)), totals.take(entity[record], axis=0)
-    for slot in np.flatnonzero(np.bincount(joins.slot)):
-        in_slot = np.flatnonzero(joins.slot == slot)
-        join = np.full(len(totals), -1)
-        join[joins.entity[in_slot]] = in_slot
-        join = join[entity[record]]
-        row = np.flatnonzero(join >= 0)
-        joined = probability[row] * joins.probability[join[row]]
-        probability[row] -= joined
-        probability = np.concatenate([probability, joined])
-        table = np.concatenate([table, table.take(row, axis=0) + totals.take(joins.other[join[row]], axis=0)])
-        likely = np.flatnonzero(probability >= _LEAST_PROBABILITY)
-        record, probability = np.concatenate([record, record[row]])[likely], probability[likely]
-        table = table.take(likely, axis=0)
-    probability = np.concatenate(
-        [np.ones(len(settled)), probability / np.bincount(record, probability)[record]]
+    slots = np.flatnonzero(np.bincount(joins.slot))
+    join_in_slot = np.full((len(slots), len(totals)), -1, dtype=np.int32)
+    join_in_slot[np.searchsorted(slots, joins.slot), joins.entity] = np.arange(len(joins.slot))
+
+    def of_batch(batch: slice) -> tuple[Integers, Floats, NDArray[Any]]:
+        some = entity[batch]
+        record, probability, table = np.arange(len(some)), np.ones(len(some)), totals.take(some, axis=0)
+        for join_of_record in join_in_slot.take(some, axis=1):
+            row = np.flatnonzero(join_of_record.take(record) >= 0)
+            join = join_of_record.take(record.take(row))
+            joined = probability.take(row) * joins.probability.take(join)
+            probability[row] -= joined
+            probability = np.concatenate([probability, joined])
+            grown = table.take(row, axis=0) + totals.take(joins.other.take(join), axis=0)
+            likely = np.flatnonzero(probability >= _LEAST_PROBABILITY)
+            record, probability = np.append(record, record.take(row)).take(likely), probability.take(likely)
+            table = np.concatenate([table, grown]).take(likely, axis=0)
+        probability /= np.bincount(record, probability).take(record)
+        order = stable_order(record)
+        record = (record.take(order) + batch.start).astype(np.int32)
+        return record, probability.take(order), table.take(order, axis=0)
+
+    record, probability, table = map(
+        np.concatenate, zip(*map(of_batch, batches(len(entity), _BATCH)), strict=True)
     )
-    record, table = (
-        np.concatenate([settled, record]),
-        np.concatenate([totals.take(entity[settled], axis=0), table]),
-    )
-    order = np.argsort(record, kind="stable")
-    return record[order].astype(np.int32), probability[order], table.take(order, axis=0)
+    return record, probability, table
 
 
 def _missed(linked: Outcomes, own: Integers, unseen: float) -> Floats:

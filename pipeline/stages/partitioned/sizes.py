@@ -100,7 +100,7 @@ class MemoryPlan:
     def duckdb(self) -> float:
         # DuckDB's own limit leaves out its results and some of its buffers.
         allowed = _DUCKDB_LEAST + self._left_over / 3
-        if self.limit is None and self.purpose == "merge" and self.rows > USUAL_SIZES.rows_in_memory:
+        if self.limit is None and self.purpose != "sampled run" and self.rows > USUAL_SIZES.rows_in_memory:
             # It would fill what it is allowed, and be hardly any quicker for that.
             enough = max(_DUCKDB_LEAST, self._for_a_thread * self.workers) + _DUCKDB_ROW * self.rows
             return min(allowed, enough)
