@@ -17,7 +17,7 @@ from matchers.comparators.comparison import ComparisonScale, Levels
 from matchers.comparators.organisations import ORGANISATION
 from matchers.comparators.places import ADDRESS, CITY, POSTCODE, REGION, STREET
 from matchers.fellegi_sunter import tuning
-from matchers.records import Flags, Floats, Pairs, Records, Wide
+from matchers.records import Flags, Floats, Pairs, Records, Wide, as_places
 
 # Latent classes of pairs that agree a great deal and are not matches.
 #
@@ -135,6 +135,7 @@ class Compared:
     list_pair: Wide
     gap: Flags
     """Whether a main topic could not be compared."""
+    _cells: dict[int, Wide] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
     def of(
@@ -146,7 +147,9 @@ class Compared:
         return len(self.list_pair)
 
     def __getitem__(self, chosen: Flags | Wide | slice) -> Compared:
-        return Compared(self.states[:, chosen], self.list_pair[chosen], self.gap[chosen])
+        # Indexing would leave each comparison's states strided, and slow to read ever after.
+        places = np.arange(*chosen.indices(len(self))) if isinstance(chosen, slice) else as_places(chosen)
+        return Compared(self.states.take(places, axis=1), self.list_pair.take(places), self.gap.take(places))
 
     @cached_property
     def in_use(self) -> list[bool]:
@@ -155,8 +158,14 @@ class Compared:
 
     def look_up(self, place: int, table: Floats) -> Floats:
         """Each pair's entry in a table of pairs of lists by the states of one comparison."""
-        entries: Floats = table.ravel().take(self.list_pair * table.shape[1] + self.states[place])
+        entries: Floats = table.ravel().take(self.cells(place, table.shape[1]))
         return entries
+
+    def cells(self, place: int, states: int) -> Wide:
+        """Each pair's place in such a table, which has so many `states`. Training asks hundreds of times."""
+        if place not in self._cells:
+            self._cells[place] = self.list_pair * states + self.states[place]
+        return self._cells[place]
 
 
 def has_gap(comparisons: Sequence[ComparisonScale], states: ComparisonVectors) -> Flags:

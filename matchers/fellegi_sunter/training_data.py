@@ -50,10 +50,10 @@ def tally(
     sampled: bool = False,
 ) -> list[LevelCounts]:
     tallies = []
-    for comparison, state in zip(comparisons, compared.states, strict=True):
+    for place, comparison in enumerate(comparisons):
         frequency = state_frequencies(comparison)
         size = len(frequency)
-        cell = compared.list_pair * size + state
+        cell = compared.cells(place, size)
         counts = np.bincount(cell, weight, list_pairs * size).reshape(-1, size)
         tables = [counts, counts / frequency]
         if sampled:

@@ -9,7 +9,7 @@ import numpy as np
 from matchers.columns import Column
 from matchers.fellegi_sunter.matcher import FittedMatcher
 from matchers.fellegi_sunter.scoring import Edges
-from matchers.records import Flags, Integers, Pairs, Records, Wide
+from matchers.records import Flags, Integers, Pairs, Records, Wide, stable_order
 from pipeline.common.arrays import numbers
 from pipeline.common.text_columns import TextColumn
 from pipeline.ingest.cleaned_fields import cleaned_texts
@@ -110,5 +110,6 @@ class Partition:
 
 def score_partition(matcher: FittedMatcher, partition: Partition) -> Edges:
     records, number, pairs, crowds = partition.renumbered()
-    scorer = matcher.scorer(records)
+    # Half of the look-ups then run through memory in order.
+    scorer, pairs = matcher.scorer(records), pairs[stable_order(pairs.left)]
     return scorer.with_crowds(scorer.score(pairs), crowds).renumbered(number)
