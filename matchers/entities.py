@@ -6,8 +6,8 @@ on all the pairs between the two entities, so that "J Smith" cannot chain John t
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -37,6 +37,13 @@ class Joins:
     other: Integers = field(default_factory=lambda: np.zeros(0, dtype=np.int32))
     slot: Wide = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     probability: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Joins]) -> Joins:
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def renumbered(self, number: Integers) -> Joins:
+        return replace(self, entity=number.take(self.entity), other=number.take(self.other))
 
 
 @dataclass(frozen=True)

@@ -153,7 +153,7 @@ def resolve(
         edges = Edges.joined([edges, *faint])
         order = np.argsort(edges.pairs.codes())  # So that no sum depends on the partitions.
         edges, joining = edges[order], np.pad(joining, (0, len(edges) - len(joining)))[order]
-        possibilities = scenarios(records, edges, matcher.priors, threshold, threads)
+        possibilities = scenarios(records, edges, matcher.priors, threshold, threads, edges_at_once)
     uncertainty = MatchUncertainty(
         possibilities,
         1 - (1 - trained.unseen) * (1 - scored.screened_out),

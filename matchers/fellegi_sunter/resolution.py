@@ -6,9 +6,9 @@ found its match is unlikely to have another, and one that has not is likelier th
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,6 @@ from matchers.records import (
     Records,
     Wide,
     among,
-    distinct,
     stable_order,
     starts_run,
 )
@@ -181,33 +180,20 @@ def link(
 
     def link_group(chosen: Wide) -> None:
         chosen = chosen[np.argsort(edges.pairs[chosen].codes())]  # So that sums are always made in one order.
-        pairs = edges.pairs[chosen]
-        members = distinct(np.concatenate([pairs.left, pairs.right])).astype(np.int32)
-        label[members] = np.arange(len(members))
-        local = Pairs(label[pairs.left], label[pairs.right])
-        support = edges.odds[chosen, FITTED] / edges.prior[chosen]
-        graph = Graph.of(
-            replace(records, list_index=records.list_index[members]),
-            local,
-            support[None],
-            edges.not_apart[chosen].astype(np.float64),
-        )
+        members, start = _graph_of(records, edges[chosen], slice(FITTED, FITTED + 1))
         # What is firm comes first, so that a weak link is judged between whole entities.
         firm = max(tuning.FIRM_ODDS * tuning.DOUBT, _odds(threshold))
-        graph = merge(merge(replace(graph, number=members), priors, firm), priors, _odds(threshold))
-        label[members], joining[chosen] = members[graph.label], chances_of_joining(graph, priors, local)
+        graph = merge(merge(start, priors, firm), priors, _odds(threshold))
+        label[members], joining[chosen] = members[graph.label], chances_of_joining(graph, priors, start.edges)
 
-    in_threads(threads, link_group, _closed_groups(records, edges.pairs, len(edges) // at_once + 1))
+    in_threads(threads, link_group, _closed_groups(records, edges.pairs, at_once))
     return label, joining
 
 
-def scenarios(records: Records, edges: Edges, priors: Priors, threshold: float, threads: int) -> Scenarios:
+def scenarios(
+    records: Records, edges: Edges, priors: Priors, threshold: float, threads: int, at_once: int
+) -> Scenarios:
     """For the estimates: the entities as they are expected to be, and at the ends of what is plausible."""
-    support = np.divide(edges.odds.T, edges.prior, order="C")
-    graph = Graph.of(records, edges.pairs, support, edges.not_apart.astype(np.float64))
-    del support
-    graph = merge(graph, priors, max(tuning.FIRM_ODDS, _odds(threshold)), OddsRows(LOW, LOW))
-    graph = _without_hopeless(graph, priors, OddsRows(HIGH, HIGH))
     beliefs = [
         _AS_FITTED,
         OddsRows(joining=LOW),
@@ -215,21 +201,49 @@ def scenarios(records: Records, edges: Edges, priors: Priors, threshold: float, 
         OddsRows(copying=LOW),
         OddsRows(copying=HIGH),
     ]
-    return Scenarios(*in_threads(threads, lambda rows: share_out(graph, priors, rows), beliefs))
+    labels = [np.arange(len(records), dtype=np.int32) for _ in beliefs]
+    groups = _closed_groups(records, edges.pairs, at_once)
+
+    def share_group(chosen: Wide) -> list[Joins]:
+        members, graph = _graph_of(records, edges[chosen], slice(None))
+        graph = merge(graph, priors, max(tuning.FIRM_ODDS, _odds(threshold)), OddsRows(LOW, LOW))
+        graph = _without_hopeless(graph, priors, OddsRows(HIGH, HIGH))
+        found = in_threads(max(threads // len(groups), 1), partial(share_out, graph, priors), beliefs)
+        for label, entities in zip(labels, found, strict=True):
+            label[members] = members.take(entities.label)
+        return [entities.joins.renumbered(members) for entities in found]
+
+    by_belief = zip(*in_threads(threads, share_group, groups), strict=True)
+    return Scenarios(*map(Entities, labels, map(Joins.joined, by_belief)))
+
+
+def _graph_of(records: Records, edges: Edges, columns: slice) -> tuple[Integers, Graph]:
+    """The records of some edges, and the graph of those alone, with these columns of the odds."""
+    ends = np.concatenate([edges.pairs.left, edges.pairs.right])
+    order = stable_order(ends)
+    ends = ends.take(order)
+    is_new, local = starts_run(ends), np.empty(len(ends), dtype=np.int32)
+    local[order], members = np.cumsum(is_new) - 1, ends[is_new]
+    graph = Graph.of(
+        replace(records, list_index=records.list_index.take(members)),
+        Pairs(*np.split(local, 2)),
+        np.divide(edges.odds[:, columns].T, edges.prior, order="C"),
+        edges.not_apart.astype(np.float64),
+    )
+    return members, replace(graph, number=members)
 
 
 def _odds(probability: float) -> float:
     return probability / max(1 - probability, 1e-12)
 
 
-def _closed_groups(records: Records, pairs: Pairs, groups: int) -> Iterator[Wide]:
-    """Groups of edges that share no record."""
+def _closed_groups(records: Records, pairs: Pairs, at_once: int) -> list[Wide]:
+    """Groups of about `at_once` edges that share no record, each in its order."""
+    groups = len(pairs) // at_once + 1
     if groups == 1:
-        yield np.arange(len(pairs))
-        return
-    group = components(pairs, len(records))[pairs.left] % groups
-    for number in range(groups):
-        yield np.flatnonzero(group == number)
+        return [np.arange(len(pairs))]
+    group = components(pairs, len(records)).take(pairs.left) % groups
+    return np.split(stable_order(group), np.cumsum(np.bincount(group))[:-1])
 
 
 def merge(graph: Graph, priors: Priors, least_odds: float, rows: OddsRows = _AS_FITTED) -> Graph:

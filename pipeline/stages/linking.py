@@ -20,6 +20,7 @@ from matchers.columns import Column
 from matchers.fellegi_sunter.matcher import POSSIBLE, THRESHOLD, Trained, resolve
 from matchers.fellegi_sunter.reweighing import reweigh
 from matchers.records import Integers, Records, Wide
+from pipeline.common.machine import give_back_memory
 from pipeline.common.notices import Progress
 from pipeline.common.roles import Entity
 from pipeline.common.text_columns import TextColumn
@@ -229,6 +230,7 @@ class ListsToLink:
         linker, trained = self._in_partitions(drawn.lists, plan, in_full=True)
         matched = linker.apply(trained)
         assert linker.whole is not None
+        give_back_memory()
         candidates = all_drawn(drawn, linker.whole.outline(), linker.training.search.threads)
         return replace(linker, candidates=candidates), matched
 

@@ -47,8 +47,8 @@ class Sizes:
     keys_at_once: int = 1 << 20
     """Records whose keys are made in one step. A rule may have dozens of slots for each."""
     pairs_at_once: int = 1 << 18
-    edges_at_once: int = 1_000_000
-    """About as many are resolved together. It takes some 200 bytes for each."""
+    edges_at_once: int = 100_000
+    """About as many are resolved together. More would fall out of the processor's cache."""
     workers: int = 1
 
 
