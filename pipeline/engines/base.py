@@ -5,12 +5,13 @@ import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from duckdb import DuckDBPyConnection
+from duckdb import DuckDBPyConnection, OutOfMemoryException
 
 from matchers.records import Wide, among, starts_run
 from matchers.threads import in_order
@@ -189,7 +190,16 @@ class LocalEngine(Engine):
     ) -> Iterator[T]:
         if numeric:
             return in_order(workers, function, items)
+        if self._keep_all and not more_to_come:
+            self._empty_cache()
         return self.workers.map(function, items, workers, keep=more_to_come)
+
+    def _empty_cache(self) -> None:
+        """The workers need the room more, and the lists can be read again from the store's file."""
+        limit = self._db.sql("SELECT current_setting('memory_limit')").fetchall()[0][0]
+        with suppress(OutOfMemoryException):  # It then holds things that it cannot put down.
+            self._db.execute("SET memory_limit = '64MB'")
+        self._db.execute("SET memory_limit = ?", [limit])
 
     def _in_batches(self, layout: Layout, function: OnRows[T], size: int) -> Iterator[T]:
         table, db = f"list_{layout.index}", self._cursor(layout)

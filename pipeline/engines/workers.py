@@ -86,4 +86,6 @@ def _start(workers: int) -> Any:
             time.sleep(1)
         os._exit(1)
 
-    return ProcessPoolExecutor(workers, initializer=prepare, env={"PYTHONSAFEPATH": "1"})
+    # With one allocator, numpy can use what Arrow has freed.
+    settings = {"PYTHONSAFEPATH": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
+    return ProcessPoolExecutor(workers, initializer=prepare, env=settings)

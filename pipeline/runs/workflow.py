@@ -9,7 +9,6 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from pipeline.common.machine import give_back_memory
 from pipeline.common.notices import Progress, silent
 from pipeline.config.loading import LoadedJob
 from pipeline.config.schema import Job, Review
@@ -62,7 +61,6 @@ def run_stages(
         findings = make_findings(candidates, matched, linker.settings, job.sample)
         findings = screened(findings, Labeller(db, engine, linker, matched.matching))
         progress("Saving")
-        give_back_memory()
         save_results(db, engine, run.work, job, linker, matched, findings, run.loaded.secrets)
 
     if reviewed.review is not None:

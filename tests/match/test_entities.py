@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from matchers.entities import Graph, by_average, connected
+from matchers.entities import Graph, by_average, components, connected
 from matchers.fellegi_sunter.resolution import Priors, share_out
-from matchers.records import Pairs, Records
+from matchers.records import Pairs, Records, stable_order
 
 SIZE = 7
 graphs = st.dictionaries(st.sampled_from(list(combinations(range(SIZE), 2))), st.integers(0, 16))
@@ -38,6 +38,7 @@ def test_chains_are_the_connected_components(edges):
     pairs = pairs_of(edges)
     matrix = coo_matrix((np.ones(len(pairs)), (pairs.left, pairs.right)), (SIZE, SIZE))
     assert groups(connected(records_on(SIZE), pairs).label) == groups(connected_components(matrix, False)[1])
+    assert components(pairs, SIZE).tolist() == connected_components(matrix, False)[1].tolist()
 
 
 @quickly
@@ -91,3 +92,11 @@ def test_competing_candidates_share_probability_as_all_possible_matchings_do(odd
         shares = {sum(edge) - entity: share for edge, share in exact.items() if entity in edge}
         assert probability == pytest.approx(sum(shares.values()), abs=tolerance)
         assert shares[other] == pytest.approx(max(shares.values()))
+
+
+@pytest.mark.parametrize("largest", [0, 5, 2**40, 2**62])
+def test_the_quick_stable_order_is_numpys(largest):
+    random = np.random.default_rng(1)
+    keys = random.choice(random.integers(largest + 1, size=50), 1000)
+    assert stable_order(keys).tolist() == np.argsort(keys, kind="stable").tolist()
+    assert len(stable_order(keys[:0])) == 0

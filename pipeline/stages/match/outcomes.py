@@ -11,6 +11,7 @@ from matchers.plausibility import plausibility
 from matchers.records import Flags, Floats, Integers, Wide, stable_order
 from matchers.result import Matching
 from matchers.threads import batches, in_threads
+from pipeline.common.machine import give_back_memory
 from pipeline.common.roles import Entity
 from pipeline.config.schema import Sampling
 from pipeline.results.findings import Findings, ModelOutcomes, Outcomes, Sample, Stratum
@@ -41,7 +42,9 @@ def make_findings(
         weight[sampled] = np.array([one.rows / max(one.sampled, 1) for one in strata])[stratum]
 
     def outcomes(entities: Entities) -> Outcomes:
-        return _outcomes(entities, records.list_index, len(lists), sampled, weight)
+        found = _outcomes(entities, records.list_index, len(lists), sampled, weight)
+        give_back_memory()  # Its batches leave as much behind as it holds.
+        return found
 
     doubt, model = matching.uncertainty, None
     scenarios = [matching.linked, *(doubt.scenarios if doubt and doubt.scenarios else ())]
