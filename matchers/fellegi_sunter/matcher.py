@@ -110,7 +110,7 @@ def fit_matcher(
         passed_over.append(fit.model)
         fit = train(_without(start, contradictions), data, search, within_only=True)
 
-    records, others = replace(records, copy_of=copy_of), [*plausible_models(fit), *passed_over]
+    records, others = replace(records, copy_of=copy_of), [*plausible_models(fit, threads), *passed_over]
     scorer = Scorer(records, comparison_set, entity, fit.model, others, in_full)
     edges = scorer.score(pairs, threads, compared)
     further = search.further_pairs(pairs, edges.pairs[edges.odds[:, FITTED] >= tuning.HOPEFUL])

@@ -1,7 +1,9 @@
 """What a fit leaves in doubt: the other models that are plausible, and the matches that were never paired."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from operator import call
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from matchers.fellegi_sunter.model import MatchModel, Weights, match_odds
 from matchers.fellegi_sunter.training import Fit
 from matchers.records import Floats
 from matchers.result import Search
+from matchers.threads import in_threads
 
 # Other models that these lists could have given. The interval spans what they make of each pair.
 
@@ -17,27 +20,33 @@ _STEPS, _RESAMPLES = 3, 3
 """Steps of training for each other model, and bootstrap resamples. Judged: each costs time."""
 
 
-def plausible_models(fit: Fit) -> Iterator[MatchModel]:
+def plausible_models(fit: Fit, threads: int) -> list[MatchModel]:
+    return in_threads(threads, call, _other_trainings(fit))
+
+
+def _other_trainings(fit: Fit) -> Iterator[Callable[[], MatchModel]]:
     if fit.simulated is None:
         return
     # Weak matches teach it more, or less.
     for stands_out, least_chance in tuning.OTHER_TRAINING:
-        yield _refit(replace(fit, stands_out=stands_out, least_chance=least_chance), _STEPS)
+        yield partial(_refit, replace(fit, stands_out=stands_out, least_chance=least_chance), _STEPS)
     # Had training started from every record being shared, or hardly any. Lists that settle the count forget
     # the start within a few steps. Where each name is common, they do not.
     sizes = fit.data.records.list_sizes
     everyone = np.maximum(1 / np.maximum.outer(sizes, sizes)[np.triu_indices(len(sizes))], fit.model.rates[0])
-    yield _from_rates(fit, np.where(fit.data.within, np.sqrt(everyone * fit.model.rates[0]), everyone))
-    yield _from_rates(fit, fit.model.rates[0] / 100)
+    yield partial(
+        _from_rates, fit, np.where(fit.data.within, np.sqrt(everyone * fit.model.rates[0]), everyone)
+    )
+    yield partial(_from_rates, fit, fit.model.rates[0] / 100)
     if _rests_on_doubt(fit) or any(weights.at_limit for weights in fit.model.weights):
         # Training may have learnt kinship or the likeness of namesakes, and not identity. Had it learnt no m:
         weights = tuple(_with_starting_m(one) for one in fit.model.weights)
-        yield _refit(replace(fit, model=replace(fit.model, weights=weights)), _STEPS)
+        yield partial(_refit, replace(fit, model=replace(fit.model, weights=weights)), _STEPS)
     # A Poisson bootstrap, in which each record brings all its pairs.
     random, data = np.random.default_rng(0), fit.data
     for _ in range(_RESAMPLES):
         times = random.poisson(size=len(data.records))[data.pairs.left]
-        yield _refit(replace(fit, data=replace(data, count=data.count * times)), 1)
+        yield partial(_refit, replace(fit, data=replace(data, count=data.count * times)), 1)
 
 
 def _rests_on_doubt(fit: Fit) -> bool:
