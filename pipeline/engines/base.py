@@ -189,13 +189,14 @@ class LocalEngine(Engine):
         more_to_come: bool = False,
     ) -> Iterator[T]:
         if numeric:
-            return in_order(workers, function, items)
-        if self._keep_all and not more_to_come:
+            yield from in_order(workers, function, items)
+        else:
+            yield from self.workers.map(function, items, workers, keep=more_to_come)
+        if more_to_come and self._keep_all:
             self._empty_cache()
-        return self.workers.map(function, items, workers, keep=more_to_come)
 
     def _empty_cache(self) -> None:
-        """The workers need the room more, and the lists can be read again from the store's file."""
+        """The waiting workers need the room more, and the lists can be read again from the store's file."""
         limit = self._db.sql("SELECT current_setting('memory_limit')").fetchall()[0][0]
         with suppress(OutOfMemoryException):  # It then holds things that it cannot put down.
             self._db.execute("SET memory_limit = '64MB'")

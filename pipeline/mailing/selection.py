@@ -12,6 +12,7 @@ from duckdb import DuckDBPyConnection
 from numpy.typing import NDArray
 
 from matchers.records import Flags, Floats, Wide, distinct
+from matchers.threads import in_order
 from pipeline.common.arrays import numbers, table_of, taken, text_array, whole
 from pipeline.common.text_columns import TextColumn
 from pipeline.config.schema import Job, Mailing
@@ -185,7 +186,9 @@ class Selection:
         }
         others = self._other_rows if mailing and not fates.is_seed else None
         common = self._label_cells[index] if mailing else mail_cells(layout)
-        for rows, (as_read, by_role) in self._scan(layout, chosen, own, common):
+
+        def finished(batch: tuple[Wide, list[dict[str, Any]]]) -> tuple[Wide, dict[str, Any]]:
+            rows, (as_read, by_role) = batch
             columns = {"source_list": _same(layout.name, len(rows))} | as_read
             if mailing:
                 columns |= printed(
@@ -201,7 +204,11 @@ class Selection:
                 if {"postcode", "region"} <= common.keys():
                     place = (TextColumn.of(by_role[name]) for name in ("postcode", "region"))
                     columns["mail_postcode"] = with_zeros(*place).texts()
-            yield rows, columns
+            return rows, columns
+
+        # Labels take longer to make than to read and write.
+        threads = self.linker.sizes.workers if mailing else 1
+        return in_order(threads, finished, self._scan(layout, chosen, own, common))
 
     def _scan(
         self, layout: Layout, chosen: Flags, *groups: Mapping[str, str]
@@ -210,7 +217,7 @@ class Selection:
         made = list(dict.fromkeys(sql for group in groups for sql in group.values()))
         wanted = ["row", *(f"({sql})::VARCHAR AS o{place}" for place, sql in enumerate(made))]
         select = partial(_chosen_cells, wanted, np.packbits(chosen).tobytes())
-        tables = map(_in_order, self.engine.stream_rows(layout, select))
+        tables = map(_by_row, self.engine.stream_rows(layout, select))
         for batch in filter(len, (batch for table in tables for batch in table.to_batches())):
             row, *columns = batch.columns
             texts = dict(zip(made, columns, strict=True))
@@ -303,7 +310,7 @@ def _chosen_cells(columns: Sequence[str], chosen: bytes, db: DuckDBPyConnection,
     return db.sql(query, params=[chosen]).to_arrow_table()
 
 
-def _in_order(table: Any) -> Any:
+def _by_row(table: Any) -> Any:
     row = numbers(table["row"], np.int64)
     return taken(table, np.argsort(row)) if (np.diff(row) < 0).any() else table
 
