@@ -25,9 +25,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _run_command(arguments: list[str], *, as_json: bool) -> None:
+    # Windows' console takes any letter, but a pipe or a file would get a code page of 256.
+    encoding = "utf-8" if sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ else None
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     # A run makes millions of small objects and hardly any cycles, so looking for them is wasted time.
     gc.set_threshold(200_000, 50, 1000)
     atexit.register(gc.freeze)  # Skips the last search, at exit.

@@ -6,15 +6,16 @@ import math
 import os
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 import portalocker
 from portalocker import LockFlags
 
-from pipeline.common.errors import DataError
+from pipeline.common.errors import MAY_BE_OPEN, DataError
 
 UNFINISHED = ".unfinished"
 """Ends the name of every file or folder that is still being written."""
@@ -24,7 +25,7 @@ LOCK = ".lock"
 """The file that stands for its folder."""
 OPEN_FILES_PIN_FOLDERS = sys.platform == "win32"
 """Windows will not move or delete a folder while any file in it is open, even its lock."""
-_RETRY_SECONDS = 0.05
+_RETRY_SECONDS, _MOVE_RETRIES = 0.05, 20
 _AT_FDCWD = -100
 _EXCHANGE = 2  # RENAME_EXCHANGE on Linux, RENAME_SWAP on macOS
 
@@ -34,10 +35,36 @@ def replace_together(drafts: Mapping[Path, Path], mode: int = PRIVATE) -> None:
     for draft in drafts.values():
         flush(draft)
         draft.chmod(mode)
+    for path in drafts:
+        check_closed(path)
     for path, draft in drafts.items():
-        draft.replace(path)
+        patiently(draft.replace, path)
     for folder in {path.parent for path in drafts}:
         flush(folder)
+
+
+def check_closed(path: Path) -> None:
+    """Refuse a file that Windows would not replace, as when it is open in Excel."""
+    if not (OPEN_FILES_PIN_FOLDERS and path.is_file()):
+        return
+    try:
+        patiently(path.replace, path)  # It changes nothing, and fails if a program holds the file.
+    except PermissionError:
+        raise DataError(f"{path} was not replaced. {MAY_BE_OPEN}") from None
+    if not os.access(path, os.W_OK):
+        raise DataError(
+            f"{path} was not replaced, because it is read-only. Change that, or use another name."
+        )
+
+
+def patiently(move: Callable[[Path], object], target: Path) -> None:
+    """Rename to `target`. On Windows, a virus scanner or an indexer may hold a new file for a moment."""
+    for _ in range(_MOVE_RETRIES if OPEN_FILES_PIN_FOLDERS else 0):
+        with suppress(PermissionError):
+            move(target)
+            return
+        time.sleep(_RETRY_SECONDS)
+    move(target)
 
 
 def write_files(contents: Mapping[Path, str | bytes], mode: int = PRIVATE) -> None:
@@ -102,13 +129,13 @@ def exchange(new: Path, old: Path) -> None:
     if _swap(new, old):
         return
     aside = new.with_name(f"{new.name}.old{UNFINISHED}")
-    old.rename(aside)
+    patiently(old.rename, aside)
     try:
-        new.rename(old)
+        patiently(new.rename, old)
     except BaseException:
         aside.rename(old)
         raise
-    aside.rename(new)
+    patiently(aside.rename, new)
 
 
 def _swap(first: Path, second: Path) -> bool:

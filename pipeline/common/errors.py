@@ -2,6 +2,7 @@
 
 import errno
 import os
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -44,8 +45,11 @@ def how_to_install(extra: str, package: str) -> str:
     )
 
 
+MAY_BE_OPEN = "If it is open in another program, such as Excel, close it. Otherwise check its permissions."
 _NO_ROOM = [
-    *(os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)),
+    *(os.strerror(code) for code in (errno.ENOSPC, errno.EFBIG)),
+    "quota exceeded",
+    "not enough space on the disk",
     "database or disk is full",
 ]
 _NO_MEMORY = [
@@ -84,6 +88,12 @@ def _mentions(error: BaseException | None, phrases: Sequence[str]) -> bool:
     return False
 
 
+def remedy_for(error: OSError) -> str:
+    if isinstance(error, PermissionError) and sys.platform == "win32":
+        return MAY_BE_OPEN
+    return "Check the path and its permissions."
+
+
 def machine_trouble(error: BaseException) -> str | None:
     """A message with a remedy, or None if the machine is not to blame."""
     if out_of_room(error):
@@ -95,5 +105,5 @@ def machine_trouble(error: BaseException) -> str | None:
         )
     if isinstance(error, OSError) and error.strerror:
         place = f"{error.filename}: " if error.filename else ""
-        return f"{place}{error.strerror}. Check the path and its permissions."
+        return f"{place}{error.strerror}. {remedy_for(error)}"
     return None

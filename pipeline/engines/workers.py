@@ -15,6 +15,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from itertools import chain, islice
+from multiprocessing import parent_process
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -78,12 +79,15 @@ def _start(workers: int) -> Any:
         sys.path.insert(0, ours)
         gc.set_threshold(*collecting)
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        if sys.platform != "win32":  # There a process keeps its parent's id when the parent dies.
-            threading.Thread(target=end_with_the_caller, daemon=True).start()
+        threading.Thread(target=end_with_the_caller, daemon=True).start()
 
     def end_with_the_caller() -> None:
-        while os.getppid() == caller:
-            time.sleep(1)
+        # On Windows a process keeps its parent's id when the parent dies.
+        if sys.platform == "win32" and (parent := parent_process()):
+            parent.join()
+        else:
+            while os.getppid() == caller:
+                time.sleep(1)
         os._exit(1)
 
     # With one allocator, numpy can use what Arrow has freed.

@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -249,11 +249,10 @@ def open_log(folder: Path) -> Iterator[OpenLog]:
     with ExitStack() as stack:
         try:
             stack.enter_context(locked(folder / _LOCK))
-            descriptor = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
+            log = stack.enter_context(open(path, "ab", opener=partial(os.open, mode=0o600)))
         except OSError as error:
             raise DataError(f"Cannot write to {path}: {error.strerror}.") from error
-        stack.callback(os.close, descriptor)
-        yield OpenLog(path, descriptor)
+        yield OpenLog(path, log.fileno())
 
 
 QUEUE = "review-queue.json"

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from pipeline.common import atomic
-from pipeline.common.atomic import LOCK, UNFINISHED, Lock, exchange, flush, locked
+from pipeline.common.atomic import LOCK, UNFINISHED, Lock, exchange, flush, locked, patiently
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.scratch import PREFIX
 from pipeline.review.storage import has_decisions
@@ -68,7 +68,7 @@ def _claim(work: Path, target: Path) -> bool:
                 (target / name).unlink(missing_ok=True)
             target.rmdir()
     try:
-        work.rename(target)
+        patiently(work.rename, target)
     except OSError as error:
         if error.errno not in (errno.ENOTEMPTY, errno.EEXIST):
             raise

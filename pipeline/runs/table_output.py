@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from pipeline.common.atomic import PRIVATE, replace_together
+from pipeline.common.atomic import PRIVATE, check_closed, replace_together
 from pipeline.common.errors import JobError
 from pipeline.common.notices import Progress, silent
 from pipeline.common.scratch import workspace
@@ -64,6 +64,7 @@ def check_destinations(paths: Mapping[str, Path], inputs: Iterable[Path]) -> Non
             raise JobError(
                 f"{path} is one of the job's inputs, or would become one. Give {option} another name."
             )
+        check_closed(path)
 
 
 def _is_read(path: Path, source: Path) -> bool:

@@ -165,7 +165,7 @@ def test_a_file_that_the_job_names_is_read_but_never_replaced_or_deleted(client,
 
 
 def test_a_job_that_was_broken_by_hand_is_explained_and_left_alone(client):
-    client.project.job.path.write_text(text := "lists:\n  own: {path: a.csv, prise: 3}\n")
+    client.project.job.path.write_text(text := "lists:\n  own: {path: a.csv, prise: 3}\n", newline="")
     assert "Did you mean" in client.ask("/count")[1]
     assert client.ask("/upload", LIST, {"filename": "a.csv"})[0] == 409
     assert client.project.job.text() == text

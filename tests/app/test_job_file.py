@@ -31,7 +31,7 @@ mailing:
 
 @pytest.fixture
 def job(tmp_path):
-    (tmp_path / "job.yaml").write_text(BY_HAND)
+    (tmp_path / "job.yaml").write_text(BY_HAND, newline="")
     return JobFile(tmp_path / "job.yaml")
 
 

@@ -1,6 +1,10 @@
 """Long lists are merged a partition at a time, and nothing about the cutting may show in the file."""
 
 import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
@@ -112,6 +116,26 @@ def test_a_workers_error_or_death_reaches_the_caller():
         list(Workers().map(os._exit, [1] * 4, 2))
     with pytest.raises(ValueError, match="below zero"):
         list(Workers().map(process_of, [1, -1, 2], 2))
+
+
+def test_workers_end_when_their_caller_is_killed():
+    script = """
+import os, time
+from pipeline.engines.workers import Workers
+workers = Workers()
+print(*set(workers.map(lambda _: os.getpid(), range(4), 2, keep=True)), flush=True)
+time.sleep(600)
+"""
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as caller:
+        worker = psutil.Process(int(caller.stdout.readline().split()[0]))
+        caller.kill()
+    with suppress(psutil.NoSuchProcess):
+        for _ in range(1200):
+            if worker.status() == psutil.STATUS_ZOMBIE:
+                return
+            time.sleep(0.05)
+        worker.kill()
+        pytest.fail("The worker outlived its caller.")
 
 
 def test_the_bar_gives_the_time_left_at_the_pace_so_far(monkeypatch, capsys):

@@ -43,6 +43,8 @@ def test_zip_files(read, people, tmp_path):
     "name", ["a[1].csv", "a?.csv", "a*.csv", 'it\'s "x" {1}.CSV', "a\\1.csv", "巴.gz", "a.xls"]
 )
 def test_any_file_name(read, people, tmp_path, name):
+    if sys.platform == "win32" and set(name) & set('?*"\\'):
+        pytest.skip("Windows allows no such name")
     folder = tmp_path / "c1=x [copy]"
     folder.mkdir()
     (folder / "a1.csv").write_text("name\nDecoy\n")

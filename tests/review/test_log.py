@@ -8,6 +8,7 @@ import pytest
 
 from pipeline.common.errors import DataError
 from pipeline.review.storage import LOG, Decision, has_decisions, open_log, read_log, reviewer_name
+from tests.runs.harness import is_private
 
 
 def note(folder, record):
@@ -31,7 +32,7 @@ def test_undo_adds_a_line_and_removes_none(tmp_path):
     assert has_decisions(tmp_path)
     last = json.loads((tmp_path / LOG).read_bytes().splitlines()[-1])
     assert last["format"] == 2 and last["undone_by"] == "Ann" and last["time"].endswith("+00:00")
-    assert (tmp_path / LOG).stat().st_mode & 0o077 == 0
+    assert is_private(tmp_path / LOG)
 
 
 def test_a_crash_at_any_byte_loses_only_the_unfinished_entry(tmp_path):

@@ -13,6 +13,7 @@ from pipeline.review.exporting import export_sheet
 from pipeline.review.importing import Imported, import_sheet
 from pipeline.review.outcome import decided_pairs, load_verdicts
 from pipeline.review.storage import LOG, has_decisions
+from tests.runs.harness import is_private
 
 TYPED = {"yes": ["Y", "yes", "YES."], "no": ["No ", "n", "0"], "unsure": ["?", "Unsure", "u"]}
 
@@ -46,7 +47,7 @@ def test_the_sheet_has_the_promised_columns_and_no_formula(awkward_run, sheets, 
     assert [row["id"] for row in rows[:9:3]] == ["007", "7", "1234567890123456"]
     assert {(row["reviewer"], row["decision"]) for row in rows} == {("", "")}
     assert not any(cell.startswith(("=", "+", "-", "@")) for row in rows for cell in row.values())
-    assert path.stat().st_mode & 0o077 == 0
+    assert is_private(path)
 
 
 def as_excel_shows(cell):

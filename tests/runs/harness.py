@@ -5,7 +5,6 @@ import json
 import multiprocessing
 import os
 import re
-import resource
 import signal
 import sys
 import tempfile
@@ -16,18 +15,20 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-_PROCESSES = multiprocessing.get_context("forkserver")
-_PROCESSES.set_forkserver_preload(
-    [
-        "pipeline.cli.app",
-        "pipeline.api",
-        "pipeline.cli.job_template",
-        "pandas",
-        "pytest",
-        "tests.runs.warming",
-        __name__,
-    ]
-)
+KILL = getattr(signal, "SIGKILL", signal.SIGTERM)  # On Windows the second kills outright.
+_PROCESSES = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
+if sys.platform != "win32":
+    _PROCESSES.set_forkserver_preload(
+        [
+            "pipeline.cli.app",
+            "pipeline.api",
+            "pipeline.cli.job_template",
+            "pandas",
+            "pytest",
+            "tests.runs.warming",
+            __name__,
+        ]
+    )
 
 
 @dataclass
@@ -91,7 +92,8 @@ def _child(arguments, folder, environment, streams, fault):
     for descriptor, path in enumerate(streams, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), descriptor)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A job in the background ignores it.
-    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # So does one under nohup.
+    if sys.platform != "win32":
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)  # So does one under nohup.
     if fault:
         fault()
     # Opened anew, since the old ones remember what kind of file they were.
@@ -99,7 +101,7 @@ def _child(arguments, folder, environment, streams, fault):
     main(arguments)
 
 
-def signal_at_step(step, number=signal.SIGKILL):
+def signal_at_step(step, number=KILL):
     """Signal this process at its `step`th stage, rename, link or deletion, counted together from 0."""
     from pipeline.common.console import Stages
 
@@ -131,7 +133,14 @@ def signal_in_a_long_query(number):
     Stages.__call__ = stage
 
 
+def is_private(path):
+    """Windows has no such modes."""
+    return sys.platform == "win32" or path.stat().st_mode & 0o077 == 0
+
+
 def limit_file_size(size):
+    import resource
+
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 
 

@@ -220,6 +220,7 @@ def kill_at_rename(step, number):
     )
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
 def test_a_kill_between_any_two_files_loses_no_id():
     Week(START)
     Week(without(START, "a5"))
@@ -241,6 +242,7 @@ def test_a_kill_between_any_two_files_loses_no_id():
     assert seen == [(0, False), (0, False), (1, False), (1, True)]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such modes")
 def test_the_job_sets_the_mode_of_every_output():
     deliver(START, output={"file_mode": "0640"})
     assert "9 new" in listoverlap(*MERGE, "--to", "mail.csv", "--dropped", "dropped.csv").out

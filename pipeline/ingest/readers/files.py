@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
-from pipeline.common.errors import DataError
+from pipeline.common.errors import DataError, remedy_for
 from pipeline.config.source import Format
 from pipeline.ingest.readers import limits
 
@@ -117,7 +117,7 @@ def _explained(part: Part) -> Iterator[None]:
         raise DataError(f"{part} has a password or an unusual compression. Unpack it first.") from None
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         if isinstance(error, OSError) and error.strerror:
-            raise DataError(f"{part} cannot be read: {error.strerror}.") from None
+            raise DataError(f"{part} cannot be read: {error.strerror}. {remedy_for(error)}") from None
         raise DataError(f"{part} is damaged or cut short. Fetch or save it again.") from None
 
 
