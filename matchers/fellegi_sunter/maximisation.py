@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from matchers.comparators import levels_of
-from matchers.comparators.places import ADDRESS, STREET
 from matchers.fellegi_sunter import tuning
 from matchers.fellegi_sunter.model import BRANCH_LEVELS, Compared, MatchModel, NonMatchClass, Weights
 from matchers.fellegi_sunter.training_data import LevelCounts, TrainingData
@@ -192,6 +191,20 @@ def _with_u(
     return replace(weights, u_factor=np.select([kind == "identifier", kind == "equal"], [1, proven], factor))
 
 
+def mostly_elsewhere(kind: NonMatchClass, data: TrainingData, members: Floats) -> Floats:
+    """The members of a class of branches, with those in one place cut to their starting share.
+
+    In one place they look like matches. Left to the data, the class would take in all of a list's repeats,
+    and then the matches too.
+    """
+    for comparison, level in zip(data.comparisons, data.levels, strict=True):
+        if comparison.topic == "place" and comparison.name in kind.own_levels:
+            share, together = BRANCH_LEVELS[comparison.name][0], level == 1
+            most = (members[level > 1].sum() + tuning.PRIOR_MATCHES) * share / (1 - share)
+            members = np.where(together, most / max(members[together].sum(), most), 1) * members
+    return members
+
+
 def new_shares(kind: NonMatchClass, model: MatchModel, data: TrainingData, members: Floats) -> NonMatchClass:
     if kind.fixed:
         return kind
@@ -210,8 +223,5 @@ def new_shares(kind: NonMatchClass, model: MatchModel, data: TrainingData, membe
             start = np.array(BRANCH_LEVELS[comparison.name])
             counts = np.bincount(level, members, len(start) + 1)[1:]
             counts = counts + (tuning.PRIOR_MATCHES + tuning.PRIOR_SHARE * counts.sum()) * start
-            if comparison in (ADDRESS, STREET):
-                # At one address they would be matches: that much is not for the data to say.
-                counts[0] = start[0] * counts.sum()
             own_levels[comparison.name] = tuple((counts / counts.sum()).tolist())
     return replace(kind, shares=shares, own_levels=own_levels)

@@ -17,7 +17,15 @@ from matchers.comparators import NAME_TOPICS
 from matchers.comparators.closeness import INITIAL, SOUND
 from matchers.comparators.names import SURNAME
 from matchers.fellegi_sunter import tuning
-from matchers.fellegi_sunter.maximisation import Visible, new_m, new_moved, new_rates, new_shares, new_u
+from matchers.fellegi_sunter.maximisation import (
+    Visible,
+    mostly_elsewhere,
+    new_m,
+    new_moved,
+    new_rates,
+    new_shares,
+    new_u,
+)
 from matchers.fellegi_sunter.model import (
     MOVED,
     NON_MATCHES,
@@ -155,6 +163,8 @@ class Fit:
     def step(self, *, with_u: bool = True) -> Fit:
         model, data = self.model, self.data
         others = data.count * self.posterior[NON_MATCHES]
+        for kind, members in zip(model.classes, others, strict=True):
+            members[:] = mostly_elsewhere(kind, data, members)
         if with_u:
             unrelated = data.count * np.maximum(1 - self.posterior.sum(axis=0), 0)
             model = replace(model, weights=new_u(model, data, unrelated))
