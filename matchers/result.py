@@ -70,10 +70,6 @@ class MatchUncertainty:
     """The part of that share which the matcher would recognise if it were given the pairs."""
     too_weak: Floats
     """Lists by lists: their matches that may be lost among chance agreements, for each one counted."""
-    unexplained: float
-    """The share of an overlap, either way, that the model's confident mistakes may come to."""
-    lookalikes: float
-    """The share of a list's records that may have a double whom no field tells apart."""
 
 
 @dataclass(frozen=True)

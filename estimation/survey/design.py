@@ -1,6 +1,7 @@
 """The estimators' inputs: how the records were drawn, and what each of them turned out to be."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 from estimation.survey.groups import Floats, Places, Portion, membership
 
 Integers = NDArray[np.int32]
+ErrorWeights = Mapping[str, tuple[float, float]]
+"""For each sign of error in `model_error.py`: the weights of its moves towards fewer and more matches."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +57,6 @@ class ModelOutcomes:
 
     It is an extrapolation: anything from none to twice as many is plausible.
     """
-    unexplained: float = 0.0
-    """The share of an overlap, either way, that mistakes may come to where the model has no doubt at all."""
     fewer_copies: Outcomes | None = None
     more_copies: Outcomes | None = None
     """The same edges for each list's own repeats.
@@ -64,8 +65,10 @@ class ModelOutcomes:
     """
     too_weak: Floats | None = None
     """Lists by lists: further matches, for each one counted, that may lie below what the model can see."""
-    lookalikes: float = 0.0
-    """The share of a list that may have a namesake whom no field tells apart, if it has so many repeats."""
+    unlinked: Floats | None = None
+    """Lists by lists: the shared entities that a search without the model shows it to have missed."""
+    weights: ErrorWeights = field(default_factory=lambda: {"links": (1, 1), "copies": (1, 1)})
+    """By default the edges are taken at their word, and nothing else is feared."""
 
 
 @dataclass(frozen=True)

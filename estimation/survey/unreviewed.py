@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from estimation.overlap.inference import overlap_interval
 from estimation.results import Interval, proportion_interval
 from estimation.survey.contributions import Contributions, contributions
 from estimation.survey.design import Design, ModelOutcomes, Outcomes
-from estimation.survey.groups import Floats, exact_cells, members, superset_sums
+from estimation.survey.groups import Floats, members
 from estimation.survey.margins import SCENARIO_CONFIDENCE, Margins, Steps, in_squares, scenario_margins
+from estimation.survey.model_error import signs_of_error, with_missed
 from estimation.survey.sampling import (
     leave_out_changes,
     outcome_covariance,
@@ -41,77 +42,24 @@ def solve_links(design: Design, linked: Outcomes, confidence: float) -> Solution
 
 def solve_model(design: Design, model: ModelOutcomes, confidence: float) -> Solution:
     """Every figure if the probabilities are about right, allowing for matches that no search found."""
-    growth = _growth(design, model.missed)
-
-    def allow(counts: Floats) -> Floats:
-        return counts + np.where(design.group_size > 1, superset_sums(exact_cells(counts) * growth), 0.0)
-
+    allow = partial(with_missed, design, model.missed)
     table = contributions(design, model.expected)
     vector = FigureVector(design, allow(table.counts))
     covariance = mapped(sampling_covariance(table), allow)
     sampling = vector.margins(covariance, sampling_steps(vector), confidence)
 
     chance = vector.margins(outcome_covariance(table), vector.count_steps(np.ones(design.masks)), confidence)
-    edges = [
-        np.array([allow(contributions(design, edge).counts) for edge in both if edge]) - vector.raw_counts
-        for both in ((model.fewer, model.more), (model.fewer_copies, model.more_copies))
-        if all(both)
-    ]
-    # The `fewer` scenario still links namesakes who agree on every field, so subtract them from it.
-    edges[0][0] -= _false_by_namesakes(design, model.lookalikes, vector.counts)
     allowance = vector.raw_counts - table.counts
     # An entity on k lists is lost if any of its k - 1 links is, so larger groups may lack more.
     allowances = np.array([-allowance, allowance * (2 * design.group_size - 3)])
-    errors = [
-        scenario_margins(vector.change(moves), confidence)
-        for moves in (*edges, allowances, *_beyond_the_model(design, model, vector.counts))
+    weighed = [
+        np.array(model.weights[sign])[:, None] * moves
+        for sign, moves in signs_of_error(model, vector)
+        if sign in model.weights
     ]
+    errors = [scenario_margins(vector.change(moves), confidence) for moves in (allowances, *weighed)]
     sources = in_squares([chance, *errors])
     return Solution(vector, {"sampling": sampling, "matcher": sources}, allow(leave_out_changes(table)))
-
-
-def _false_by_namesakes(design: Design, most: float, counts: Floats) -> Floats:
-    """For each group, the entities that may be two whom no field tells apart.
-
-    Such namesakes are as common between lists as within one, where they pass for repeats. So their rate is
-    taken as twice that of repeats, up to `most`. A list that was cleared of repeats has lost its namesakes
-    too, so the rate is never below a fifth of `most`.
-    """
-    repeats = np.maximum(design.rows - counts[design.single], 0).sum()
-    rate = np.clip(2 * (repeats + 1) / design.rows.sum(), most / 5, most)
-    smaller = np.where(design.member, counts[np.arange(design.masks)[:, None] ^ design.single], counts.max())
-    return np.where(design.group_size > 1, np.minimum(rate * smaller.min(axis=1), counts), 0)
-
-
-def _beyond_the_model(design: Design, model: ModelOutcomes, counts: Floats) -> list[Floats]:
-    """Moves of the counts, down and up, for errors that the model's own scenarios do not cover.
-
-    A wrong match moves an overlap one way, and a wrong copy moves a distinct count the other. They are
-    separate errors, so each has a move of its own.
-    """
-    shared, repeats = counts * (design.group_size > 1), np.zeros(design.masks)
-    repeats[design.single] = np.maximum(design.rows - counts[design.single], 0)
-    weak = np.zeros((design.lists, design.lists)) if model.too_weak is None else model.too_weak
-    weak_copies = np.zeros(design.masks)
-    weak_copies[design.single] = np.diag(weak)
-    weak_links = _growth(design, weak - np.diag(np.diag(weak))) * (design.group_size - 1)
-    false_copies = np.minimum(model.lookalikes * counts, repeats)
-    # Any one list's links may be off. If all overlaps moved alike, the cells between them would hardly move.
-    by_list = model.unexplained / np.sqrt(2) * design.member.T * shared
-    return [
-        *(np.array([-move, move]) for move in by_list),
-        np.array([weak_links * shared]),
-        np.array(
-            [model.unexplained * repeats + false_copies, -np.hypot(model.unexplained, weak_copies) * repeats]
-        ),
-    ]
-
-
-def _growth(design: Design, missed: Floats) -> Floats:
-    """For each pattern, the mean allowance of its pairs of lists."""
-    member = design.member.astype(np.float64)
-    pairs = design.group_size * (design.group_size - 1)
-    return np.asarray(np.einsum("ma,ab,mb->m", member, missed, member) / np.maximum(pairs, 1))
 
 
 def _seen_counts(table: Contributions) -> Floats | None:

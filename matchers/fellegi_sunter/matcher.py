@@ -159,8 +159,6 @@ def resolve(
         1 - (1 - trained.unseen) * (1 - scored.screened_out),
         trained.unseen * recognisable_share(fit),
         fit.too_weak / np.maximum(1 - fit.too_weak, tuning.LEAST_SEEN),
-        tuning.UNEXPLAINED[matcher.entity],
-        tuning.LOOKALIKES[matcher.entity],
     )
     matching = Matching(
         edges.pairs,

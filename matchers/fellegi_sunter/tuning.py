@@ -100,26 +100,22 @@ MOST_WAYS = 4
 FIRM_ODDS = 30
 """A merge with these odds under every plausible model is taken as certain."""
 
-# The interval: what is left after the spread between plausible models. All calibrated.
+# The signs of error, which estimation/survey/model_error.py weighs into an interval. All calibrated.
 
 OTHER_TRAINING = ((0.03, 0.3), (0.6, 0.1))
 """STANDS_OUT and LEAST_CHANCE for the other plausible models: about the ends of the range that was tried."""
 MUCH_DOUBT = 1 / 3
 """With this share of the matches among pairs that are not confident, what was learnt is itself in doubt."""
 DOUBT = 2.5
-"""How far off every model's odds may be, either way. On the cases, pairs under 0.3 were matches from half to
-four times as often as the model said."""
+"""How far every model's odds are moved, either way, to see how much of a count is in doubt. On the cases,
+pairs under 0.3 were matches from half to four times as often as the model said."""
 DOUBT_ON_NAMES_ALONE = 25
 """The same, upwards, where no other field can show the model a name that two lists write far apart."""
 IF_RELATIVES = 1e-3
 """The lowest plausible odds of a pair that may be two relatives: all but none."""
 MOST_UNSEEN = 0.3
 """The largest share of matches that is allowed for as missed by blocking."""
-UNEXPLAINED = {"person": 0.02, "household": 0.02, "organisation": 0.04}
-"""No change of odds reaches twins, wrecked records, or two bodies that one list treats as one."""
 RENAMED_AND_MOVED = 0.06
 """The share of organisations that may have changed their name, place and phone, as some colleges had."""
 BEYOND_FAR_APART = 0.6
 """On names alone: the matches that may be lost, for each whose surnames are more than a slip apart."""
-LOOKALIKES = {"person": 0.005, "household": 0.005, "organisation": 0.02}
-"""The share of a list that may have a double: a parent of one name, or a college and its own head office."""

@@ -132,6 +132,11 @@ def headline(report: Report) -> str:
             "What the lists share cannot be estimated, as they have no identifying field in common. "
             f"It could be as many as {count(overlap['D']).high} {plural(report)}."
         )
+    if any(warning["code"] == "unlinked_neighbours" for warning in report["warnings"]):
+        return (
+            "Many records closely resemble one on another list but were not linked, so the count may be far "
+            f"too low, and a review would settle it: {_range_and_estimate(report, overlap)}."
+        )
     if _unsettled(report, overlap):
         return _unsettled_sentence(report, overlap)
     if len(report["lists"]) > 2 and _nothing_shared(report):
@@ -228,14 +233,21 @@ def _unsettled(report: Report, overlap: Overlap) -> bool:
 
 
 def _unsettled_sentence(report: Report, overlap: Overlap) -> str:
-    figure, compared = count(overlap["D"]), report["matcher"]["compared"]
+    compared = report["matcher"]["compared"]
     wanted = [words for field, words in _HELPFUL.items() if field not in compared]
     wanted = [words for words in wanted if report["entity"] == "person" or "birth" not in words][:2]
     column = f", or {' or '.join(wanted)} on both lists," if wanted else ""
     return (
-        f"The columns cannot settle the count, and a review{column} would narrow it: {figure.interval} "
-        f"{plural(report)} are on {place(report, overlap)} ({level(report['confidence'])} confidence), "
-        f"with a best estimate of {figure.value}."
+        f"The columns cannot settle the count, and a review{column} would narrow it: "
+        f"{_range_and_estimate(report, overlap)}."
+    )
+
+
+def _range_and_estimate(report: Report, overlap: Overlap) -> str:
+    figure = count(overlap["D"])
+    return (
+        f"{figure.interval} {plural(report)} are on {place(report, overlap)} "
+        f"({level(report['confidence'])} confidence), with a best estimate of {figure.value}"
     )
 
 

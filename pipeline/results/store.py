@@ -11,6 +11,7 @@ import duckdb
 import numpy as np
 from duckdb import DuckDBPyConnection
 
+from estimation.survey.model_error import fitted_weights
 from matchers.fellegi_sunter.scoring import FACTORS, FITTED, Edges
 from matchers.records import Flags, Floats, Integers, Pairs, Wide
 from pipeline.common.arrays import table_of
@@ -79,9 +80,10 @@ def save_findings(db: DuckDBPyConnection, findings: Findings) -> None:
         name: getattr(findings, name) for name in ("list_names", "entity", "design", "seed", "sample_only")
     }
     note |= {"strata": [asdict(one) for one in findings.strata], "missed": model and model.missed.tolist()}
-    note |= {"unexplained": model and model.unexplained}
-    if model and model.too_weak is not None:
-        note |= {"too_weak": model.too_weak.tolist(), "lookalikes": model.lookalikes}
+    for name in ("too_weak", "unlinked") if model else ():
+        if (table := getattr(model, name)) is not None:
+            note[name] = table.tolist()
+    note["error_weights"] = model and model.weights
     note |= {"by_rule": findings.by_rule, "unused_rows": findings.unused_rows}
     note["comparable"] = None if findings.comparable is None else findings.comparable.tolist()
     save_note(db, "findings", note)
@@ -102,12 +104,20 @@ def load_findings(folder: Path) -> Findings:
         model = None
         if note["missed"] is not None:
             expected, fewer, more = map(outcomes, _SCENARIOS[:3])
-            model = ModelOutcomes(expected, fewer, more, np.array(note["missed"]), note["unexplained"])
+            # The releases kept no weights, so their runs get today's.
+            stored = note.get("error_weights") or fitted_weights(note["entity"])
+            model = ModelOutcomes(
+                expected,
+                fewer,
+                more,
+                np.array(note["missed"]),
+                unlinked=np.array(note["unlinked"]) if "unlinked" in note else None,
+                weights={sign: (down, up) for sign, (down, up) in stored.items()},
+            )
             if "too_weak" in note:  # Format 1 lacks these.
                 fewer, more = map(outcomes, _SCENARIOS[3:])
-                weak, lookalikes = np.array(note["too_weak"]), note["lookalikes"]
                 model = replace(
-                    model, fewer_copies=fewer, more_copies=more, too_weak=weak, lookalikes=lookalikes
+                    model, fewer_copies=fewer, more_copies=more, too_weak=np.array(note["too_weak"])
                 )
         return Findings(
             list_names=tuple(note["list_names"]),

@@ -23,6 +23,7 @@ from pipeline.runs.reporting import estimator
 from pipeline.stages.contacts import settle_contacts
 from pipeline.stages.linking import ListsToLink
 from pipeline.stages.load import LoadedList, load
+from pipeline.stages.match.neighbour_check import with_neighbour_check
 from pipeline.stages.match.outcomes import make_findings
 from pipeline.stages.match.settings import check_names
 from pipeline.stages.partitioned.sizes import MemoryPlan, limit_reading
@@ -59,6 +60,7 @@ def run_stages(
         matched = replace(matched, notices=[*matched.notices, *memory.notices()])
         candidates = linker.candidates
         findings = make_findings(candidates, matched, linker.settings, job.sample)
+        findings = with_neighbour_check(findings, engine, candidates, matched.matching.linked.label)
         findings = screened(findings, Labeller(db, engine, linker, matched.matching))
         progress("Saving")
         save_results(db, engine, run.work, job, linker, matched, findings, run.loaded.secrets)

@@ -221,6 +221,8 @@ def score_histogram(findings: Findings, answers: Mapping[int, Answer]) -> Scores
 
 _FEW_MATCHES = 10
 _MOST_NAMED = 3
+_MANY_UNLINKED = 0.05
+"""Of an overlap. From here the neighbours' check alone makes its margin wide, as the summary judges that."""
 
 _BASIS_WARNINGS: dict[Basis, Notice] = {
     "unadjusted": {
@@ -247,6 +249,8 @@ def figure_warnings(
     design = solution.vector.design
     if basis in _BASIS_WARNINGS:
         yield _BASIS_WARNINGS[basis].copy()
+    if basis == "model":
+        yield from _unlinked_neighbours(findings, solution)
     if basis == "review" and job.matching_error:
         yield {
             "code": "assumed_rates_unused",
@@ -284,6 +288,24 @@ def figure_warnings(
                 "message": f"Sampling error exceeds the {job.sample.precision:.1%} asked for on "
                 f"{_some(rough)}: {_why_imprecise(job, design)}",
             }
+
+
+def _unlinked_neighbours(findings: Findings, solution: Solution) -> Iterator[Notice]:
+    if findings.model is None or (unlinked := findings.model.unlinked) is None:
+        return
+    pairs = [
+        f"{findings.list_names[first]} with {findings.list_names[second]} ({unlinked[first, second]:,.0f})"
+        for first, second in combinations(range(len(unlinked)), 2)
+        if unlinked[first, second]
+        > max(_MANY_UNLINKED * solution.count(1 << first | 1 << second).value, _FEW_MATCHES)
+    ]
+    if pairs:
+        yield {
+            "code": "unlinked_neighbours",
+            "message": "A second search, without the matcher, found more close resemblances among the "
+            f"unlinked records than chance explains: {_some(pairs)}. Many matches may have been missed, and "
+            "the intervals reach higher to allow for it. Check that each column has the right role.",
+        }
 
 
 def _why_imprecise(job: Job, design: Design) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from estimation.survey.model_error import fitted_weights
 from matchers.entities import Entities, Joins
 from matchers.plausibility import plausibility
 from matchers.records import Flags, Floats, Integers, Wide, stable_order
@@ -56,11 +57,10 @@ def make_findings(
             fewer,
             more,
             _missed(linked, own, doubt.unseen),
-            doubt.unexplained,
             fewer_copies,
             more_copies,
             doubt.too_weak,
-            doubt.lookalikes,
+            weights=fitted_weights(entity),
         )
     filled = sum((records.filled(name)[sampled] for name in fields), np.zeros(len(own)))
     sample = Sample(
