@@ -60,7 +60,7 @@ def run_stages(
         matched = replace(matched, notices=[*matched.notices, *memory.notices()])
         candidates = linker.candidates
         findings = make_findings(candidates, matched, linker.settings, job.sample)
-        findings = with_neighbour_check(findings, engine, candidates, matched.matching.linked.label)
+        findings = with_neighbour_check(findings, engine, candidates, matched)
         findings = screened(findings, Labeller(db, engine, linker, matched.matching))
         progress("Saving")
         save_results(db, engine, run.work, job, linker, matched, findings, run.loaded.secrets)

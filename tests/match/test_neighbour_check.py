@@ -66,6 +66,19 @@ def test_the_check_is_silent_where_the_matcher_is_right(run, shared):
     assert not load_findings(result.folder).model.unlinked.any()
 
 
+def test_lists_of_spouses_raise_no_alarm(run):
+    husbands = people(range(200))
+    wives = [row | {"given_name": "Wilhelmina"} for row in husbands[:120]] + people(range(500, 600))
+    assert "unlinked_neighbours" not in run({"a": husbands, "b": wives}).warnings
+
+
+def test_rows_that_are_not_selected_are_nobodys_neighbours(run):
+    given = two_lists(300, 150)
+    given["b"] = [row | {"kept": "no" if place < 150 else "yes"} for place, row in enumerate(given["b"])]
+    result = run(given, lists={"b": {"only": {"kept": ["yes"]}}})
+    assert result.overlap["D"]["high"] < 15
+
+
 @pytest.mark.parametrize("times_longer", [1, 8])
 def test_chance_neighbours_seldom_make_an_excess(times_longer):
     random = np.random.default_rng(0)

@@ -10,12 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from matchers.records import Floats, Integers, Wide, starts_run
+from matchers.records import NAMING_FIELDS, Floats, Pairs, Wide, among, distinct, starts_run
 from pipeline.engines.base import Engine
 from pipeline.engines.fetching import fetch
 from pipeline.neighbours.index import POINTS, Hits, look_up, places_in_runs, queries_of
 from pipeline.results.findings import Findings, design_of
 from pipeline.stages.block import Candidates
+from pipeline.stages.match.dispatch import Matched
 
 _MOST_ROWS = 100_000
 """Of all the lists. Up to here the search adds about a tenth to a run's time, and at twice this a third."""
@@ -30,20 +31,22 @@ _STANDARD_ERRORS = 2
 
 
 def with_neighbour_check(
-    findings: Findings, engine: Engine, candidates: Candidates, label: Integers
+    findings: Findings, engine: Engine, candidates: Candidates, matched: Matched
 ) -> Findings:
-    """`label` gives the entity of each of the candidates' records."""
     records, design, model = candidates.search.records, design_of(findings), findings.model
     if model is None or design.upward or records.list_sizes.sum() > _MOST_ROWS:
         return findings
     sampled, expected = np.flatnonzero(candidates.sampled), model.expected
+    # Without names, whoever lives at an address would pass for its row's match.
+    has_names = records.tally(np.logical_or.reduce([records.filled(name) for name in NAMING_FIELDS])) > 0
     unlinked = np.zeros((design.lists, design.lists))
-    for own in np.flatnonzero(design.longer).tolist():
+    for own in np.flatnonzero(has_names).tolist():
+        if not (longer := np.flatnonzero(has_names & (design.rank > design.rank[own])).tolist()):
+            continue
         # The sample is in random order.
         asked = np.flatnonzero(design.list_of == own)[:_RECORDS]
-        longer = np.flatnonzero(design.rank > design.rank[own]).tolist()
         at_home, *elsewhere = _nearest(
-            engine, candidates, label, findings.entity, sampled[asked], [own, *longer]
+            engine, candidates, matched, sampled[asked], [own, *longer], by_name=findings.entity == "person"
         )
         weight = design.weight[asked] * design.rows[own] / design.weight[asked].sum()
         for other, there in zip(longer, elsewhere, strict=True):
@@ -71,32 +74,43 @@ def excess_of_clear_neighbours(there: Floats, at_home: Floats, weight: Floats, t
 
 
 def _nearest(
-    engine: Engine, candidates: Candidates, label: Integers, entity: str, asked: Wide, lists: list[int]
+    engine: Engine, candidates: Candidates, matched: Matched, asked: Wide, lists: list[int], *, by_name: bool
 ) -> list[Floats]:
-    """For each list, a table as above. The records `asked` are on the first, whose copies do not count."""
-    records, own = candidates.search.records, lists[0]
-    layout = candidates.layouts[own]
+    """For each list, a table as above. The records `asked` are on the first.
+
+    Colleagues and housemates share every detail, so people are ranked `by_name`.
+    """
+    records, label, layout = (
+        candidates.search.records,
+        matched.matching.linked.label,
+        candidates.layouts[lists[0]],
+    )
     queries = queries_of(layout, fetch(engine, layout, candidates.row[asked]))
+    assert matched.edges is not None
+    plainly_two = distinct(matched.edges.pairs[matched.edges.not_apart == 0].codes())
 
     def on_list(index: int) -> Floats:
-        rows, is_here = int(records.list_sizes[index]), records.list_index == index
-        entity_of_row = len(records) + np.arange(rows)
-        entity_of_row[candidates.row[is_here]] = label[is_here]
-        hits = look_up(engine, candidates.layouts[index], rows, queries, _HITS)
-        left_out = label[asked] if index == own else np.full(len(asked), -1)
-        return _best_two(hits, entity_of_row[hits.row], left_out, by_name=entity == "person")
+        hits = look_up(engine, candidates.layouts[index], int(records.list_sizes[index]), queries, _HITS)
+        hits = Hits(*(column[hits.view == (0 if by_name else 1)] for column in hits))
+        here = np.flatnonzero(records.list_index == index)
+        record_of_row = np.full(max(hits.row.max(initial=0), candidates.row.max()) + 1, -1, dtype=np.int32)
+        record_of_row[candidates.row[here]] = here
+        pairs = Pairs(asked[hits.query].astype(np.int32), record_of_row[hits.row])
+        # A row that was no record's candidate is an entity of its own.
+        entity = np.where(pairs.right >= 0, label[pairs.right], len(records) + hits.row)
+        is_copy = (entity == label[pairs.left]) & (index == lists[0])
+        # Two lists may each have one person of a home, so housemates need not be as common within a list.
+        usable = ~is_copy & ~among(pairs.codes(), plainly_two)
+        points = hits.by_name if by_name else hits.by_all
+        return _best_two(hits.query[usable], entity[usable], points[usable] / POINTS, len(asked))
 
     return engine.each(on_list, lists)
 
 
-def _best_two(hits: Hits, entity: Wide, left_out: Integers, *, by_name: bool) -> Floats:
-    """Colleagues and housemates share every detail, so people are ranked `by_name`."""
-    view, points = (0, hits.by_name) if by_name else (1, hits.by_all)
-    usable = np.flatnonzero((hits.view == view) & (entity != left_out[hits.query]))
-    is_first = starts_run(hits.query[usable])
-    best_entity = entity[usable[is_first]][np.cumsum(is_first) - 1]
-    usable = usable[is_first | (entity[usable] != best_entity)]
-    rank = places_in_runs(hits.query[usable])
-    bits = np.zeros((len(left_out), _HITS))
-    bits[hits.query[usable], rank] = points[usable] / POINTS
-    return bits[:, :2]
+def _best_two(query: Wide, entity: Wide, bits: Floats, queries: int) -> Floats:
+    """From hits that are in order of query, the best first."""
+    is_best = starts_run(query)
+    kept = is_best | (entity != entity[is_best][np.cumsum(is_best) - 1])
+    table = np.zeros((queries, _HITS))
+    table[query[kept], places_in_runs(query[kept])] = bits[kept]
+    return table[:, :2]
