@@ -12,6 +12,7 @@ from duckdb import DuckDBPyConnection
 from matchers.records import Flags, Floats, Integers, Records, Wide, spread, stable_order, starts_run
 from matchers.result import Matching
 from pipeline.common.arrays import table_of
+from pipeline.common.machine import give_back_memory
 from pipeline.common.roles import Role
 from pipeline.config.schema import Job
 from pipeline.config.variables import conceal, conceal_connections
@@ -83,6 +84,7 @@ def save_results(
         metadata["warnings"].append({"code": "records_are_a_sample", "message": message})
     save_note(db, "facts", metadata)
     save_note(db, "layouts", layouts)
+    give_back_memory()
     save_findings(db, findings)
     save_arrays(db, "sampled_rows", {"row": candidates.row[candidates.sampled]})
     save_arrays(db, "suggested", _suggestions(candidates, matched.matching))
@@ -165,10 +167,9 @@ def _suggestions(candidates: Candidates, matching: Matching) -> dict[str, Any]:
     sampled = np.flatnonzero(candidates.sampled)
     order = stable_order(label)
     size = np.bincount(label, minlength=len(label))
-    run, mate = spread(
-        (np.cumsum(size) - size)[label[sampled]], np.minimum(size[label[sampled]], _MOST_MATES)
-    )
-    near = np.concatenate([sampled[run], pairs.left, pairs.right]).astype(np.int64)
+    joined = sampled[size[label[sampled]] > 1]
+    run, mate = spread((np.cumsum(size) - size)[label[joined]], np.minimum(size[label[joined]], _MOST_MATES))
+    near = np.concatenate([joined[run], pairs.left, pairs.right]).astype(np.int64)
     far = np.concatenate([order[mate], pairs.right, pairs.left])
     # Mates that are joined only through other records have no score of their own.
     score = np.concatenate([np.zeros(len(run)), matching.score[likely], matching.score[likely]])
