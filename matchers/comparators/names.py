@@ -107,7 +107,7 @@ class NameComparator:
             per_record(words.part == part) > 0 for part in (parts.GIVEN, parts.MIDDLE, parts.SURNAME)
         ]
         self._initial_only = per_record((words.part == parts.GIVEN) & ~words.optional & self._is_initial) > 0
-        self._first_letter = np.append(self._closeness.initial[words.word], 0)[words.start]
+        self._first_letter = np.append(self._closeness.initial[words.word].astype(np.int64), 0)[words.start]
         self._form_initials = np.append(self._closeness.form_initials[words.word], 0)[words.start]
         # Of two names of one length, the one with the commoner given name is likelier to be parsed right.
         commonness = np.append(self._frequency.others, 0)[words.start]

@@ -86,7 +86,7 @@ def match_settings(
     if matcher.kind == "recordlinkage" and find_spec("recordlinkage") is None:
         raise JobError(
             "matcher.kind: the recordlinkage library is not installed. Run `pip install recordlinkage`, "
-            "which holds pandas below version 3, or remove `kind` to use the default matcher."
+            "which needs pandas 2 and so Python 3.14 or earlier, or remove `kind` to use the default matcher."
         )
     entity = entity or guess_entity([source.layout.roles for source in lists if source.spec.use == "mail"])
     extra = list(dict.fromkeys(label for source in lists for label in source.layout.extra))
