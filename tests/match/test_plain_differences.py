@@ -42,6 +42,19 @@ def test_twins_are_two_people(relatives):
     assert [n for n in PLANTED if relatives.same(f"twin{n}-0", f"twin{n}-1", "aa")] == []
 
 
+def test_siblings_whose_family_name_comes_first_are_two_people(run):
+    given = two_lists(roles=("full_name", "address", "postcode"))
+    siblings = [
+        (f"{family} {first}", f"{family} {second}")
+        for family in ("Nguyễn Văn", "Trần Thị", "Phạm Văn", "Lê Thị")
+        for first, second in (("Minh", "Tuấn"), ("Mai", "Phương"), ("Quang", "Sơn"))
+    ]
+    for n, names in enumerate(siblings, start=5000):
+        for rows, name in zip(given.values(), names, strict=True):
+            rows.append(person(n, ("address", "postcode")) | {"full_name": name})
+    assert run(given).linked == 60
+
+
 def test_birth_dates_that_were_sorted_apart_part_nobody(run):
     given = two_lists(roles=WITH_BIRTH)
     dates = [row["birth_date"] for row in given["b"]]

@@ -54,6 +54,21 @@ def test_a_word_is_optional_if_matches_leave_it_out_and_not_if_it_is_only_common
     assert learn_optional_words(records, Pairs(matched, matched + 400)) == ("MUTUAL",)
 
 
+def test_repeats_of_firms_with_only_a_city_are_not_taken_for_branches(run):
+    rng = random.Random(2)
+    cities, chains = [word(rng) for _ in range(150)], [word(rng) for _ in range(40)]
+    firms = [
+        {"organisation": f"{chains[n % 40] if n % 8 == 0 else word(rng)} Savings", "city": rng.choice(cities)}
+        for n in range(1000)
+    ]
+    given = {
+        name: [firm for firm in own for _ in range(rng.choice([1, 1, 1, 1, 2, 3, 4]))]
+        for name, own in (("a", firms[:600]), ("b", firms[400:]))
+    }
+    result = run(given)
+    assert result.linked == pytest.approx(200, rel=0.15)
+
+
 @pytest.mark.parametrize(("cut", "level"), [("PALM BEACH GARD", "same"), ("PALM BEACH", "different")])
 def test_a_city_that_was_cut_within_a_word_is_the_same(cut, level):
     comparator = PlaceComparator(whole_lists(("city",), [("PALM BEACH GARDENS",)], [(cut,)]))
