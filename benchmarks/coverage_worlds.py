@@ -200,7 +200,7 @@ def review(true, findings, rng, size, *, decided=None, clerks=((0.0, 0.0),), rem
         second = Reading("second", right) if first and drawn else None
         judge = Reading("judge", right) if second and first.answers != right else None
         queue.append(Verdict(record, candidates, first, drawn, second, judge))
-    return Verdicts(plan.band, plan.labels, tuple(queue))
+    return Verdicts(plan.band, plan.labels, tuple(queue), size=plan.size)
 
 
 def _shortlist(linked, record, own, weights):

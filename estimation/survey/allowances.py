@@ -3,8 +3,10 @@
 Nothing can count the true matches and copies that even the deep search would not have shown. But where the
 search fails it also often only just succeeds, so the allowance is a multiple of the *faint* matches: those
 confirmed below first place, or on slight evidence. It adds a smaller multiple of the other confirmed matches
-that the matcher missed.
+that the matcher missed, and of those that the matcher had dismissed until it was taught.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,7 +63,7 @@ def unconfirmed_margins(corrections: Corrections) -> Margins | None:
     waiting = (cases.rereading == DUE) & (cases.final != UNSURE)
     if not waiting.any():
         return None
-    size = len(corrections.subsample.sizes)
+    size = int(band.max()) + 1
     slips = _HIGH_SLIP_RATE * add_up(band[cases.case], cases.asked.astype(np.float64), size)
     surprises = add_up(band[cases.case], waiting.astype(np.float64), size)
     share = np.minimum((slips + 2 * np.sqrt(slips) + 1) / surprises.clip(min=1), 1)
@@ -81,9 +83,19 @@ _OTHER_LISTS_WEIGHT = 0.25
 """The weight of a match confirmed between other lists, against one between these. Judged."""
 _PRIOR_MATCHES = 3.0
 """Even if no confirmed match was faint, this many more may have gone unshown: the rule of three."""
+UNSHOWN_FOR_A_RESCUE = 0.7
+"""The same for each match that the untaught matcher had dismissed. See explanation/review.md."""
 
 
-def unshown_matches(corrections: Corrections) -> Floats:
+class TaughtMatches(NamedTuple):
+    """What teaching showed before the audit. Each is by masks."""
+
+    confirmed: Floats
+    rescued: Floats
+    """Weighted: the matches of the taught model that the untaught matcher had dismissed."""
+
+
+def unshown_matches(corrections: Corrections, taught: TaughtMatches) -> Floats:
     """How far the counts would rise with the most matches that are likely to have gone unshown."""
     cases, design, accepted = corrections.cases, corrections.design, corrections.accepted
     faint = _faint_matches(corrections)
@@ -95,9 +107,11 @@ def unshown_matches(corrections: Corrections) -> Floats:
         if design.lists > 2
         else confirmed
     )
-    share = _PRIOR_MATCHES / (own + _OTHER_LISTS_WEIGHT * (confirmed - own) + _PRIOR_MATCHES)
+    share = _PRIOR_MATCHES / (
+        own + _OTHER_LISTS_WEIGHT * (confirmed - own) + taught.confirmed + _PRIOR_MATCHES
+    )
     unsuspected = (corrections.vector.counts * share + 1) * (design.group_size - 1).clip(min=0)
-    return np.asarray(suspected.clip(min=0) + unsuspected)
+    return np.asarray(suspected.clip(min=0) + UNSHOWN_FOR_A_RESCUE * taught.rescued + unsuspected)
 
 
 def _faint_matches(corrections: Corrections) -> Floats:

@@ -157,21 +157,16 @@ def blend(*parts: tuple[Outcomes, Floats]) -> Outcomes:
 
 @dataclass(frozen=True)
 class Corrections:
-    """Of a review with at least one case in every band. Tables are cases by masks."""
+    """Of an audit in which every record had some chance. Tables are cases by masks."""
 
     cases: Cases
-    band: Places
-    """For each sampled record."""
+    subsample: Subsample
     machine: Outcomes
     linked: Outcomes
 
     @property
     def design(self) -> Design:
         return self.cases.design
-
-    @cached_property
-    def subsample(self) -> Subsample:
-        return Subsample(np.bincount(self.band), self.band[self.cases.record])
 
     @cached_property
     def accepted(self) -> Flags:
@@ -242,7 +237,7 @@ class Corrections:
     @cached_property
     def corrected(self) -> Contributions:
         """The difference estimator: a case with expansion e counts e y(review) + (1 - e) y(machine)."""
-        expansion = np.zeros(len(self.band))
+        expansion = np.zeros(len(self.design.stratum))
         expansion[self.cases.record] = self.subsample.expansion
         machine, judged = self.machine, self._outcomes
         return contributions(
@@ -274,7 +269,7 @@ class Corrections:
 
     @cached_property
     def _case_of(self) -> Places:
-        case = np.full(len(self.band), -1)
+        case = np.full(len(self.design.stratum), -1)
         case[self.cases.record] = np.arange(len(self.cases.record))
         return case
 

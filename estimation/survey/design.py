@@ -185,10 +185,6 @@ class Design:
         """For each list, the mask of the lists that are longer."""
         return np.asarray(((self.rank[None, :] > self.rank[:, None]) * self.single).sum(axis=1))
 
-    def band_weights(self, band: Places) -> Floats:
-        """For each band of sampled records, the weighted mean of their weights: sum w^2 / sum w."""
-        return add_up(band, self.weight**2, 0) / add_up(band, self.weight, 0)
-
     def over_searched(self, factors: Floats) -> Floats:
         """For each group, the product of its searched lists' `factors`."""
         return np.asarray(np.where(self.searched, factors, 1.0).prod(axis=1))

@@ -14,14 +14,18 @@ import numpy as np
 from estimation.matching_error.clerks import clerk_score_analysis
 from estimation.survey.allowances import (
     UNSHOWN_FOR_A_FAINT,
+    UNSHOWN_FOR_A_RESCUE,
+    TaughtMatches,
     slip_margins,
     unconfirmed_margins,
     uneven_copies,
     unshown_copies,
     unshown_matches,
 )
+from estimation.survey.audit import Forethought, bounded
 from estimation.survey.contributions import contributions
 from estimation.survey.corrections import UNSURE, Corrections, Flags, extreme
+from estimation.survey.design import add_up
 from estimation.survey.groups import Floats, Places
 from estimation.survey.margins import (
     SCENARIO_CONFIDENCE,
@@ -44,6 +48,8 @@ from estimation.survey.solution import ErrorSource, Figure, Solution
 
 # A stratum's mean is estimated through the few of its records that were reviewed, so small ones are pooled.
 _LEAST_STRATUM = 30
+_UNCHECKED = 0.01
+"""Of a taught count, either way: answers that slipped and were not read again, and labels that differ."""
 
 
 @dataclass(frozen=True)
@@ -52,12 +58,14 @@ class ReviewedEstimate:
     confidence: float
     gaps: Floats
     """For each band, the share of its queue that was passed over: what a later run has still to top up."""
+    forethought: Forethought
+    taught: TaughtMatches
 
     @cached_property
     def solution(self) -> Solution:
         sources: dict[ErrorSource, Margins] = {
             "sampling": self._sampling_margins,
-            "review": self._review_margins(self.corrections.subsample.taken),
+            "review": self._review_margins(self.corrections.subsample.chance),
             "matcher": self._unshown_margins(),
         }
         if clerks := self._clerk_margins(sources["sampling"].variance + sources["review"].variance):
@@ -67,15 +75,15 @@ class ReviewedEstimate:
             sources["unsure"] = Margins(below, above, np.zeros(len(below)))
         return Solution(self.corrections.vector, sources, self._leave_outs())
 
-    def half_width_with(self, taken: Places, group: int) -> float:
-        """A count's likely half-width if this many of each band were fully reviewed, and erred as now."""
-        sources = self.solution.sources | {"review": self._review_margins(taken)}
+    def half_width_with(self, chance: Floats, group: int) -> float:
+        """A count's likely half-width after a finished audit with these chances, if it erred as now."""
+        sources = self.solution.sources | {"review": self._review_margins(chance)}
         sources.pop("unsure", None)
         unsure = self._unsure_margins.half_width[group] if self._unsure_margins else 0
         return float(in_squares(sources.values()).half_width[group] + unsure)
 
     def clerk_correlation(self, group: int) -> float | None:
-        """Biemer's rho, from the residuals within bands before any rematch."""
+        """Biemer's rho, from the residuals before any rematch."""
         found, clerk = self.corrections, self.corrections.cases.clerk
         if not 0 < clerk.max() < len(clerk) - 1:
             return None
@@ -105,48 +113,60 @@ class ReviewedEstimate:
         covariance = sampling_covariance(self.corrections.corrected, of_outcomes=True, least=_LEAST_STRATUM)
         return vector.margins(covariance, sampling_steps(vector), self.confidence)
 
-    def _review_margins(self, taken: Places) -> Margins:
+    def _review_margins(self, chance: Floats) -> Margins:
         found, vector = self.corrections, self.corrections.vector
-        steps = vector.steps(self._steps(taken))
+        steps, expected = vector.steps(self._steps(chance)), None
+        if not found.subsample.stratified:
+            groups = np.arange(found.design.masks)
+            expected = vector.change(self.forethought.likely_errors(found.cases.record, groups))
         later = [phase._replace(changes=vector.change(phase.changes)) for phase in found.later_phases]
         margins = widest(
             found.subsample.margins(
                 vector.change(errors),
                 steps,
                 self.confidence,
-                taken=taken,
+                chance=chance,
+                expected=expected,
                 later=later,
                 beside=self._sampling_margins,
             )
             for errors in self._errors
         )
         # If no match was confirmed, only the matcher says that there is any, so the interval reaches to 0.
-        unconfirmed = ~(found.values > 0).any(axis=0) & (found.design.group_size > 1)
+        unconfirmed = (
+            ~(found.values > 0).any(axis=0) & (self.taught.confirmed == 0) & (found.design.group_size > 1)
+        )
         to_none = scenario_margins(vector.change(-vector.counts * unconfirmed)[None, :], SCENARIO_CONFIDENCE)
         return widest([margins, Margins(to_none.below, to_none.above, margins.variance)])
 
-    def _steps(self, taken: Places) -> Steps:
+    def _steps(self, chance: Floats) -> Steps:
         """The most that one error of a kind not yet met, in any band, would move each count."""
         found = self.corrections
-        design, band, sizes = found.design, found.band, found.subsample.sizes
-        step = (design.band_weights(band) * (sizes / np.maximum(taken, 1) - 1))[:, None]
+        design, band = found.design, found.subsample.bands
+        sizes = np.bincount(band)
+        step = add_up(band, design.weight, 0) * (1 / add_up(band, chance, 0) - 1 / sizes)
 
         band_list = np.zeros(len(sizes), dtype=np.intp)
         band_list[band] = design.list_of
         shorter = design.rank[band_list][:, None] < design.rank[design.anchor]
-        step = step * (
+        step = step[:, None] * (
             (band_list[:, None] == design.anchor) | shorter & (design.group_size > 1) & (not design.upward)
         )
         most = match_weights(design)
-        held = np.clip(found.subsample.means(found.values), 0, most)
+        table = contributions(design, found.machine)
+        held = np.clip(table.counts_by(band[table.record], len(sizes)) / sizes[:, None], 0, most)
         # A false match loses all that the record counts for; a missed copy loses half.
         lost = held * np.where(design.group_size > 1, 1.0, 0.5)
-        return Steps((step * lost).max(axis=0), (step * (most - held)).max(axis=0))
+        moves = (step * lost).max(axis=0), (step * (most - held)).max(axis=0)
+        return Steps(*(bounded(move, self.forethought.unsuspected, self.confidence) for move in moves))
 
     def _unshown_margins(self) -> Margins:
         found = self.corrections
         design, vector = found.design, found.vector
-        moves = [move[None, :] for move in (unshown_matches(found), *unshown_copies(found))]
+        moves = [move[None, :] for move in (unshown_matches(found, self.taught), *unshown_copies(found))]
+        if self.forethought.answers:
+            unchecked = _UNCHECKED * vector.counts * (design.group_size > 1)
+            moves.append(np.array([-unchecked, unchecked]))
         if design.independent:
             # The correction for candidates' copies has the error of a distinct count.
             errors = found.subsample.deviations(found.errors)[:, design.single]
@@ -188,7 +208,7 @@ class ReviewedEstimate:
         return [bound for bound in bounds if bound]
 
     def _leave_outs(self) -> Floats:
-        """Replicates dealt within strata for the sample, and within bands for the review."""
+        """Replicates dealt within strata for the sample, and within bands for the audit."""
         found, subsample = self.corrections, self.corrections.subsample
         expansion = subsample.expansion[:, None]
         scores = subsample.deviations(found.errors) * np.sqrt(expansion * (expansion - 1))
@@ -203,80 +223,117 @@ FALSE_NON_MATCH = (0, 0, 1, 0), (1, 0, 1, 0)
 FALSE_MATCH = (0, 1, 0, 0), (0, 1, 0, 1)
 NET_DIFFERENCE = (0, 1, -1, 0), (1, 1, 1, 1)
 GROSS_DIFFERENCE = (0, 1, 1, 0), (1, 1, 1, 1)
+PRECISION = (1, 0, 0, 0), (1, 1, 0, 0)
+RECALL = (1, 0, 0, 0), (1, 0, 1, 0)
 
 _Cells = tuple[int, int, int, int]
 
 
 @dataclass(frozen=True)
 class RematchTable:
-    """The matcher against the review, as a weighted rematch study: Biemer (1988), eqs 19-29.
+    """The links against the review, as a weighted rematch study: Biemer (1988), eqs 19-29.
 
-    It counts the chosen cases' searches of longer lists, which are those that the overlaps rest on.
+    It counts the chosen records' searches of longer lists, which are those that the overlaps rest on. Like a
+    count, each cell is what the machine expects, corrected by the audit.
     """
 
-    review: Corrections
+    estimate: ReviewedEstimate
     chosen: Flags
-    confidence: float
+    """By sampled record."""
 
-    def _cells(self, accepted: Flags) -> list[tuple[Floats, Floats]]:
-        """For each depth, the cases' cells and their factors."""
-        cases = self.review.cases
-        linked = self.review.linked.copies[cases.record] > 0
-        searches, tables = cases.longer & self.chosen[:, None], []
-        for shown, factor in cases.at_depths(accepted):
-            confirmed = cases.by_search(shown) > 0
-            cells = [linked & confirmed, linked & ~confirmed, ~linked & confirmed, ~linked & ~confirmed]
-            tables.append((np.column_stack([(cell & searches).sum(axis=1) * 1.0 for cell in cells]), factor))
-        return tables
-
-    def _by_case(self, accepted: Flags) -> Floats:
-        """Searches that matched for both, for the matcher only, for the review only, and for neither."""
-        return np.asarray(sum(cells * factor[:, None] for cells, factor in self._cells(accepted)))
-
-    def _table(self, by_case: Floats) -> Floats:
-        return np.asarray((by_case * (self._weight * self.review.subsample.expansion)[:, None]).sum(axis=0))
+    @property
+    def _review(self) -> Corrections:
+        return self.estimate.corrections
 
     @cached_property
-    def by_case(self) -> Floats:
-        return self._by_case(self.review.accepted)
+    def _searches(self) -> Flags:
+        design = self._review.design
+        return np.asarray((design.rank > design.rank[design.list_of][:, None]) & self.chosen[:, None])
+
+    def _cells(self, record: Places | slice, matched: Floats | Flags) -> Floats:
+        """Searches that matched for both, for the links only, for the review only, and for neither."""
+        linked, unmatched = self._review.linked.copies[record] > 0, 1.0 - matched
+        cells = [linked * matched, linked * unmatched, ~linked * matched, ~linked * unmatched]
+        weight = self._review.design.weight[record][:, None]
+        sums = [(cell * self._searches[record]).sum(axis=1) for cell in cells]
+        return np.asarray(np.column_stack(sums) * weight)
+
+    @cached_property
+    def _expected(self) -> Floats:
+        return self._cells(slice(None), self.estimate.forethought.presence)
+
+    def _at_depths(self, accepted: Flags) -> list[tuple[Floats, Floats]]:
+        """For each depth, the cases' cells and their factors."""
+        cases = self._review.cases
+        return [
+            (self._cells(cases.record, cases.by_search(shown) > 0), factor)
+            for shown, factor in cases.at_depths(accepted)
+        ]
+
+    def _errors(self, accepted: Flags) -> Floats:
+        found = sum(cells * factor[:, None] for cells, factor in self._at_depths(accepted))
+        return np.asarray(found - self._expected[self._review.cases.record])
 
     @property
     def reviewed(self) -> int:
-        return int(np.count_nonzero(self.review.cases.longer.any(axis=1) & self.chosen))
+        return int(np.count_nonzero(self._searches[self._review.cases.record].any(axis=1)))
 
     @cached_property
     def table(self) -> Floats:
         """What a deep search finds counts many times over, so a cell that falls below 0 is clipped."""
-        return np.asarray(self._table(self.by_case).clip(min=0))
-
-    @property
-    def _weight(self) -> Floats:
-        return self.review.design.weight[self.review.cases.record]
+        cells = self._expected.sum(axis=0) + self._review.expand(self._errors(self._review.accepted))
+        return np.asarray(cells.round(9).clip(min=0))
 
     def ratio(self, top: _Cells, bottom: _Cells) -> Figure | None:
-        """One of the four figures above. None if its denominator is 0."""
+        """One of the figures above. None if its denominator is 0."""
         base = float((self.table * bottom).sum())
         if not base:
             return None
         value = float((self.table * top).sum()) / base
         effect = (np.array(top) - value * np.array(bottom)) / base
-        subsample = self.review.subsample
-        scores = (self.by_case * effect).sum(axis=1) * self._weight
-        # A record not reviewed may differ from those that were in the review's answer, not in the matcher's.
-        flips = effect[[1, 0, 3, 2]] - effect
-        unreviewed = (self._weight * (subsample.expansion - 1))[:, None] * (self.by_case > 0)
-        moves = unreviewed.max(axis=0) * flips
-        steps = Steps(np.array([max(-moves.min(), 0.0)]), np.array([max(moves.max(), 0.0)]))
-        cases, accepted = self.review.cases, self.review.accepted
-        depths = [(cells * effect).sum(axis=1) * self._weight for cells, _ in self._cells(accepted)]
+        review, cases, accepted = self._review, self._review.cases, self._review.accepted
+        errors, flips = self._errors(accepted), effect[[1, 0, 3, 2]] - effect
+        depths = [(cells * effect).sum(axis=1) for cells, _ in self._at_depths(accepted)]
         later = [
             Phase.of((after - before)[:, None], 1 / chance)
             for before, after, chance in zip(depths, depths[1:], cases.chances, strict=False)
         ]
-        margins = subsample.margins(scores[:, None], steps, self.confidence, later=later)
+        doubt = self._cells(cases.record, self.estimate.forethought.doubt[cases.record])[:, ::2]
+        expected = np.sqrt((doubt * flips[::2] ** 2).sum(axis=1, keepdims=True) * review.weight)
+        margins = review.subsample.margins(
+            (errors * effect).sum(axis=1, keepdims=True),
+            self._steps(flips),
+            self.estimate.confidence,
+            expected=None if review.subsample.stratified else expected,
+            later=later,
+        )
         # Matches never shown would move searches from the last cell to the one before.
-        faint = self._table(self.by_case - self._by_case(accepted & ~cases.faint))[[0, 2]].sum()
-        unshown = UNSHOWN_FOR_A_FAINT * max(float(faint), 0.0) * float(effect[2] - effect[3])
+        faint = review.expand(errors - self._errors(accepted & ~cases.faint))[[0, 2]].sum()
+        missed = UNSHOWN_FOR_A_FAINT * max(float(faint), 0.0) + self._unshown_after_teaching()
+        unshown = missed * float(effect[2] - effect[3])
         low = value - math.hypot(float(margins.below[0]), min(unshown, 0))
         high = value + math.hypot(float(margins.above[0]), max(unshown, 0))
         return Figure(value, max(low, float(min(top))), min(high, 1.0), float(np.sqrt(margins.variance[0])))
+
+    def _steps(self, flips: Floats) -> Steps:
+        """A record not reviewed may differ from those that were in the review's answer, not in its link."""
+        review, forethought = self._review, self.estimate.forethought
+        drawn = (self._expected * (review.subsample.chance / review.design.weight)[:, None]).sum(axis=0)
+        sampled = (self._expected / review.design.weight[:, None]).sum(axis=0)
+        total = self._expected.sum(axis=0)
+        # Cells that the machine expects to be empty are drawn with their row of the table.
+        total, drawn, sampled = (
+            np.repeat(sums.reshape(2, 2).sum(axis=1), 2) for sums in (total, drawn, sampled)
+        )
+        step = total / drawn.clip(min=1e-9) - total / sampled.clip(min=1e-9)
+        unsuspected = forethought.unsuspected[review.design.group_size == 2].sum()
+        moves = bounded(step, unsuspected, self.estimate.confidence) * flips * (self.table > 0)
+        return Steps(np.array([max(-moves.min(), 0.0)]), np.array([max(moves.max(), 0.0)]))
+
+    def _unshown_after_teaching(self) -> float:
+        """The chosen records' part of what the counts of pairs of lists allow for."""
+        estimate, pairs = self.estimate, self._review.design.group_size == 2
+        if not estimate.forethought.answers:
+            return 0.0
+        allowed = UNSHOWN_FOR_A_RESCUE * estimate.taught.rescued + _UNCHECKED * self._review.vector.counts
+        return float(allowed[pairs].sum() * self.chosen.mean())

@@ -1,6 +1,5 @@
-"""The error that comes of reviewing only some of each band, and of who reviewed them."""
+"""The error that comes of reviewing only some of the sample, and of who reviewed them."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.results import critical_point
+from estimation.survey.audit import unseen_errors
 from estimation.survey.groups import Floats, Places
 from estimation.survey.margins import Margins, Steps, skewed_margins
 
@@ -37,32 +37,31 @@ class Phase(NamedTuple):
 
 @dataclass(frozen=True)
 class Subsample:
-    """A simple random sample of each band."""
+    """The records taken from the sample, each with a known chance."""
 
-    sizes: Places
-    """The records in each band."""
-    band: Places
-    """For each record taken."""
+    record: Places
+    chance: Floats
+    """This and the next are for every sampled record."""
+    bands: Places
+    stratified: bool = False
+    """Whether a fixed number was taken from each band, as in a queue of format 1 or 2."""
 
     @cached_property
-    def taken(self) -> Places:
-        return np.bincount(self.band, minlength=len(self.sizes))
+    def band(self) -> Places:
+        """For each record taken."""
+        return self.bands[self.record]
 
     @cached_property
     def expansion(self) -> Floats:
-        """The records of its band that each one taken stands for."""
-        return np.asarray(self.sizes[self.band] / self.taken[self.band])
-
-    def means(self, values: Floats) -> Floats:
-        """Bands by columns, from records by columns."""
-        sums = np.zeros((len(self.sizes), values.shape[1]))
-        np.add.at(sums, self.band, values)
-        return np.asarray(sums / np.maximum(self.taken, 1)[:, None])
+        """The sampled records that each one taken stands for."""
+        return 1 / self.chance[self.record]
 
     def deviations(self, values: Floats) -> Floats:
-        """From each band's mean, scaled so that their mean square is unbiased. A lone value is kept."""
-        taken = self.taken[self.band][:, None]
-        centred = (values - self.means(values)[self.band]) * np.sqrt(taken / np.maximum(taken - 1, 1))
+        """If stratified: from each band's mean, scaled so that their mean square is unbiased."""
+        if not self.stratified:
+            return values
+        taken = np.bincount(self.band)[self.band][:, None]
+        centred = (values - _means(self.band, values)[self.band]) * np.sqrt(taken / np.maximum(taken - 1, 1))
         return np.where(taken > 1, centred, values)
 
     def margins(
@@ -71,29 +70,32 @@ class Subsample:
         steps: Steps,
         confidence: float,
         *,
-        taken: Places | None = None,
+        chance: Floats | None = None,
+        expected: Floats | None = None,
         later: Sequence[Phase] = (),
         beside: Margins | None = None,
     ) -> Margins:
-        """Of each column's total: Rao's (1973) second-phase term. `taken` gives other sizes, to forecast.
+        """Of each column's Horvitz-Thompson total. `chance` gives those of another size, to forecast.
 
-        The values carry the noise of any `later` phases only for the share of each band that was left
-        unreviewed, so the rest is added.
+        The variance is at least that of the `expected` errors, since a small audit may meet few by luck. The
+        values carry the noise of any `later` phases only for the share of records that was left unreviewed,
+        so the rest is added.
 
         Jeffreys limits fall short when errors are just too rare to be met. So, together with any margins that
-        they will stand `beside`, they reach at least as far as the Poisson limit for none seen (3.7 at 95%).
+        they will stand `beside`, they reach at least as far as the Poisson limit for none seen.
         """
-        expansion = (self.sizes / np.maximum(self.taken if taken is None else taken, 1))[:, None]
-        deviations = self.deviations(values)
-        scale = self.sizes[:, None] * (expansion - 1)
-        variance = (scale * self.means(deviations**2)).sum(axis=0)
-        third = (scale * (expansion - 0.5) * self.means(deviations**3)).sum(axis=0)
+        expansion = 1 / (self.chance if chance is None else chance)[self.record, None]
+        deviations, scale = self.deviations(values), self.expansion[:, None] * (expansion - 1)
+        variance = (scale * deviations**2).sum(axis=0)
+        third = (scale * (expansion - 0.5) * deviations**3).sum(axis=0)
+        if expected is not None:
+            variance = np.maximum(variance, (scale * expected**2).sum(axis=0))
         for records, changes, weight in later:
             rest = (self.expansion[records] * weight * (weight - 1))[:, None]
             variance = variance + (rest * changes**2).sum(axis=0)
             third = third + (rest * (weight[:, None] - 0.5) * changes**3).sum(axis=0)
         likely = skewed_margins(variance, third, steps, confidence, jeffreys=True)
-        unseen = -math.log((1 - confidence) / 2)
+        unseen = unseen_errors(confidence)
         below, above = (unseen * steps.down) ** 2, (unseen * steps.up) ** 2
         if beside:
             below, above = below - beside.below**2, above - beside.above**2
@@ -102,13 +104,20 @@ class Subsample:
         )
 
 
+def _means(group: Places, values: Floats) -> Floats:
+    """Groups by columns, from records by columns."""
+    sums = np.zeros((group.max() + 1, values.shape[1]))
+    np.add.at(sums, group, values)
+    return np.asarray(sums / np.maximum(np.bincount(group), 1)[:, None])
+
+
 def clerk_margins(
     subsample: Subsample, errors: Floats, clerk: Places, others: Floats, confidence: float, *, reread: bool
 ) -> Margins | None:
     """What differences between clerks add to each column, given its variance from `others` sources.
 
-    This is Biemer's (1988) correlated component, from a one-way analysis of the weighted residuals within
-    bands. It rests on few clerks, so the interval's critical point takes Satterthwaite's degrees of freedom.
+    This is Biemer's (1988) correlated component, from a one-way analysis of the weighted residuals.
+    It rests on few clerks, so the interval's critical point takes Satterthwaite's degrees of freedom.
 
     If surprises were `reread`, the residuals are the matcher's errors, and the component counts only where
     an F test shows that the clerks differ. If not, any residual may be a clerk's own slip.
@@ -122,7 +131,7 @@ def clerk_margins(
     cases, clerks = len(clerk), len(loads)
     deviations = subsample.deviations(errors)[busy]
     scores = deviations * subsample.expansion[busy, None]
-    means = Subsample(loads, clerk).means(scores)
+    means = _means(clerk, scores)
     between = (loads[:, None] * (means - scores.mean(axis=0)) ** 2).sum(axis=0) / (clerks - 1)
     within = ((scores - means[clerk]) ** 2).sum(axis=0) / (cases - clerks)
     differ = between > (fdtri(clerks - 1, cases - clerks, 1 - _CLERKS_DIFFER) if reread else 1) * within
@@ -130,7 +139,7 @@ def clerk_margins(
     scale = (squared - cases) * (clerks - 1) / (cases - squared / cases)
     shared = (between - within) * differ * scale
 
-    # Slips do not vanish when a band is reviewed whole, as the error of subsampling does.
+    # Slips do not vanish when every record is reviewed, as the error of subsampling does.
     slips = (scores * deviations).sum(axis=0) * (not reread)
     total = others + shared + slips
     part = np.divide(shared, total, out=np.zeros(len(total)), where=total > 0)

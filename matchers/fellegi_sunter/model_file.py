@@ -4,6 +4,7 @@ How many pairs are in each class is left out: that belongs to the lists, and is 
 So are the lists' substitutions, which would put people's names in the file.
 Format 1 had no m for movers, and graded names and birth years on other levels.
 Formats 1 and 2 graded the initial of another form of a name, as W for Bill, as different.
+Formats 1 to 3 had no second stage.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,7 +19,7 @@ from matchers.comparators.names import INITIAL
 from matchers.fellegi_sunter.model import MatchModel, NonMatchClass, Weights
 from matchers.fellegi_sunter.resolution import Priors
 
-FORMAT = 3
+FORMAT = 4
 _REGRADED_SINCE_FORMAT_1 = ("given name", "middle name", "surname", "word order", "birth year")
 
 
@@ -60,10 +61,7 @@ def to_data(model: MatchModel, entity: str) -> dict[str, Any]:
 def from_data(data: Any, comparisons: Sequence[ComparisonScale], entity: str) -> SavedModel:
     """Raises ValueError, saying why, if the data is not a model for these comparisons."""
     try:
-        if data["format"] not in range(1, FORMAT + 1):
-            raise ValueError(
-                f"it has format {data['format']!r}, and this version reads formats up to {FORMAT}"
-            )
+        _check_format(data)
         if (data["entity"] == "organisation") != (entity == "organisation"):
             raise ValueError(f"it was trained for entity {data['entity']!r}")
         stored = data["scales"] if data["format"] >= 3 else _with_another_form(data["scales"])
@@ -82,6 +80,20 @@ def from_data(data: Any, comparisons: Sequence[ComparisonScale], entity: str) ->
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError("it is not a whole listoverlap model") from error
     return SavedModel(weights, classes)
+
+
+def second_stage_in(data: Any) -> Any:
+    """What a review taught, as plain data, or None. Raises ValueError as `from_data` does."""
+    try:
+        _check_format(data)
+    except (KeyError, TypeError) as error:
+        raise ValueError("it is not a whole listoverlap model") from error
+    return data.get("second_stage")
+
+
+def _check_format(data: Any) -> None:
+    if data["format"] not in range(1, FORMAT + 1):
+        raise ValueError(f"it has format {data['format']!r}, and this version reads formats up to {FORMAT}")
 
 
 def _with_another_form(scales: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from matchers.comparators import ComparisonSet
 from matchers.fellegi_sunter import rules, tuning
@@ -56,6 +56,28 @@ class Edges:
     """The match weight of its given names."""
     contact: NDArray[np.int8]
     """As `ContactLevels.of_pairs` gives them."""
+
+    @classmethod
+    def plain(
+        cls,
+        pairs: Pairs,
+        odds: Floats,
+        prior: ArrayLike,
+        not_apart: ArrayLike = 1,
+        rule: ArrayLike = rules.NO_RULE,
+    ) -> Edges:
+        """With only what resolving needs."""
+        count = len(pairs)
+        return cls(
+            pairs,
+            odds[:, None],
+            np.ones((count, 0)),
+            np.full(count, prior, dtype=np.float32),
+            np.full(count, not_apart, dtype=np.float32),
+            np.full(count, rule, dtype=np.int8),
+            np.zeros(count, dtype=np.float16),
+            np.zeros((count, 0), dtype=np.int8),
+        )
 
     @classmethod
     def joined(cls, parts: Sequence[Edges]) -> Edges:

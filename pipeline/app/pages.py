@@ -118,10 +118,10 @@ def _review(session: Session) -> Shown:
 
 @lru_cache(maxsize=1)
 def _plans(run: Path) -> list[Projection]:
-    from pipeline.runs.reporting import confidence_of
+    from pipeline.runs.reporting import confidence_of, taught_findings
     from pipeline.stages.estimate.plans import Forecast
 
-    forecast = Forecast.of(load_findings(run), confidence_of(run), load_verdicts(run))
+    forecast = Forecast.of(taught_findings(run, load_findings(run)), confidence_of(run), load_verdicts(run))
     return list(map(forecast.projection, sorted({min(size, forecast.most) for size in _REVIEW_SIZES})))
 
 

@@ -86,7 +86,7 @@ def _review(project: Project, progress: Progress, run: str, records: str) -> Non
 
 
 def _doubtful(project: Project, progress: Progress, run: str) -> None:
-    from pipeline.review.queue import doubtful_queue
+    from pipeline.review.doubtful import doubtful_queue
     from pipeline.review.storage import has_decisions
     from pipeline.runs.folders import in_use
 

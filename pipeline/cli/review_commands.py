@@ -32,7 +32,7 @@ SheetFile = Annotated[Path, typer.Argument(metavar="FILE", help="The spreadsheet
 Doubtful = Annotated[
     bool,
     typer.Option(
-        "--doubtful", help="Settle the doubtful pairs for `merge`, apart from the review's estimate."
+        "--doubtful", help="Go on to the pairs still in doubt, which bind `merge` and teach the matcher."
     ),
 ]
 Margin = Annotated[
@@ -63,7 +63,7 @@ def _queue_of(run: Path, doubtful: bool) -> Path:
     """The folder that holds the queue."""
     if not doubtful:
         return run
-    from pipeline.review.queue import doubtful_queue
+    from pipeline.review.doubtful import doubtful_queue
     from pipeline.review.storage import has_decisions
     from pipeline.runs.folders import runs_in
 
@@ -73,9 +73,11 @@ def _queue_of(run: Path, doubtful: bool) -> Path:
 
 def _show_standing(run: Path, folder: Path) -> None:
     from pipeline.review.progress import next_steps, progress_lines, progress_of
-    from pipeline.review.schedule import advance
+    from pipeline.review.queue import advance
+    from pipeline.review.teaching import keep_model_current
 
     queue, cases = advance(folder)
+    keep_model_current(run)
     counts = progress_of(queue, cases.values())
     show("\n".join([*progress_lines(counts), *next_steps(counts, _named(run))]))
 
@@ -218,7 +220,7 @@ def status(run: RunFolder) -> None:
       listoverlap review status job.yaml
     """
     from pipeline.review.progress import next_steps, progress_lines, progress_of, reviewer_lines
-    from pipeline.review.schedule import advance
+    from pipeline.review.queue import advance
     from pipeline.runs.reporting import refresh_report, status_lines
 
     with _opened(run) as folder:

@@ -30,7 +30,6 @@ _KINDS_OF_KEY = {
     "max_pairs": _SEARCHING,
     "levels": ("fellegi_sunter",),
     "weight": ("fuzzy",),
-    "model": ("fellegi_sunter",),
     "fields": ("exact",),
     "path": ("links",),
     "columns": ("links",),
@@ -116,7 +115,7 @@ class Matcher(Section):
     max_pairs: PositiveInt | None = None
     """The pairs that one blocking rule may make before its most common keys are cut."""
     model: Path | None = None
-    """For `fellegi_sunter`: a `model.json` from an earlier run, used instead of training."""
+    """A `model.json` from an earlier run. It is used instead of training, with what a review taught it."""
     fields: list[str] | None = Field(None, min_length=1)
     """For `exact`: the fields that must agree."""
     path: Path | None = None

@@ -8,7 +8,8 @@ from pipeline.common.errors import DataError, JobError
 from pipeline.common.notices import Progress
 from pipeline.demo.lists import make_lists
 from pipeline.results.figures import Estimate
-from pipeline.review.schedule import advance, due
+from pipeline.review.queue import advance
+from pipeline.review.schedule import due
 from pipeline.review.storage import READINGS, Queue, ShownRecord, open_log
 from pipeline.runs.folders import RUNS
 from pipeline.runs.reporting import refresh_report

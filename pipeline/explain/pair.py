@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from matchers.fellegi_sunter.scoring import FITTED, Scorer
 from matchers.fuzzy import Similarity
 from matchers.records import Pairs, Records, Wide
 from pipeline.common.errors import JobError
+from pipeline.common.notices import counted, joined
 from pipeline.common.roles import Entity
 from pipeline.engines.fetching import stack_fields
 from pipeline.explain import weights
@@ -34,7 +36,12 @@ from pipeline.mailing.labels import locate
 from pipeline.results.store import Linkage
 from pipeline.review.outcome import DecidedPair
 from pipeline.review.stored_lists import address
+from pipeline.stages.match.settings import name_of
 
+if TYPE_CHECKING:
+    from pipeline.review.teaching import Learning
+
+_OF_NO_FIELD = ("intercept", "first stage", "all fields", "one list")
 _NO_WEIGHTS = {
     "recordlinkage": "The score is a recordlinkage classifier's, which a run does not keep, so it cannot be "
     "taken apart. With `output.pairs`, the pairs file has the features that it was given.",
@@ -66,6 +73,8 @@ def explain_pair(
         found, scoring = what_was_kept(run, ends, blank), Scoring()
     else:
         found, scoring = _from_linkage(run, run.linkage, ends, two, replay, blank)
+        if run.learning:
+            found = _as_taught(run, run.learning, ends, found)
     shown = run.lists.shown(np.array(ends))
     extra = [label for layout in run.lists.layouts for label in layout.extra]
     contents = {record.content for record in shown.values()}
@@ -142,6 +151,52 @@ def _from_linkage(
         rival_rows=scoring.rivals,
         partner_rows=partners,
     ), scoring
+
+
+def _as_taught(run: StoredRun, learning: "Learning", ends: Sequence[int], found: Explanation) -> Explanation:
+    """With the score and the link that reviewers' answers have led to, and how they did."""
+    places = [place for where in ends if (place := run.place_of(where)) is not None]
+    if len(places) < 2:
+        return found
+    resolution, linkage = learning.resolution, learning.linkage
+    linked, steps, changes = bool(linkage.label[places[0]] == linkage.label[places[1]]), found.step_rows, []
+    pair = Pairs(*np.array(places, dtype=np.int32)[:, None])
+    edge = np.flatnonzero(linkage.pairs.codes() == pair.codes()[0])
+    score = float(linkage.score[edge[0]]) if len(edge) else found.score
+    if score is not None and np.isin(edge, np.append(resolution.open, resolution.answered)).any():
+        note = "a reviewer answered on this very pair"
+        if edge[0] not in resolution.answered:
+            example = resolution.pool.examples[np.flatnonzero(resolution.open == edge[0])]
+            answers = counted(learning.stage.answers, "answer")
+            fields = [
+                name_of(name) for name in learning.stage.shifts_by_field(example) if name not in _OF_NO_FIELD
+            ]
+            note = f"what {answers} taught, most of all about {joined(fields[:2])}"
+        if steps and steps[-1].probability is not None:
+            bits = math.log2(resolution.edges.odds[edge[0], FITTED]) - steps[-1].total
+            steps = [*steps, *in_bits([("review", bits, note)], steps[-1].total)]
+        before = (
+            "The matcher gave the pair no score"
+            if found.score is None
+            else f"The matcher's own score is {chance(found.score)}"
+        )
+        changes.append(f"{before}. The review brings it to {chance(score)}: {note}.")
+    if linked != found.linked:
+        changes.append(f"The review's answers {'made' if linked else 'undid'} this link.")
+    if not changes:
+        return found
+    both = (places, places[::-1])
+    return replace(
+        found,
+        score=score,
+        linked=linked,
+        compared=found.compared or bool(len(edge)),
+        not_compared=None if len(edge) else found.not_compared,
+        reasons=changes if linked != found.linked or not found.compared else [*changes, *found.reasons],
+        step_rows=steps,
+        entity_step_rows=[],
+        partner_rows=[partner for own, other in both for partner in partners_of(run, linkage, own, other)],
+    )
 
 
 def _if_as_kept(scoring: Scoring, kept: float | None) -> Scoring:

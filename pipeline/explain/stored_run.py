@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from duckdb import DuckDBPyConnection
@@ -23,7 +23,11 @@ from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers.reader import sql_path
 from pipeline.results.figures import RunMetadata
 from pipeline.results.store import Linkage, load_arrays, load_edges, load_linkage, load_note
+from pipeline.review.storage import may_be_taught
 from pipeline.review.stored_lists import StoredLists, address, list_and_row, reopen_lists
+
+if TYPE_CHECKING:
+    from pipeline.review.teaching import Learning
 
 KEPT_LITTLE = "This run was made by an earlier version of listoverlap, which did not keep"
 
@@ -54,6 +58,15 @@ class StoredRun:
         if self.linkage is None:
             return np.zeros(0, dtype=np.int64)
         return address(self.linkage.list_index, self.linkage.row)
+
+    @cached_property
+    def learning(self) -> "Learning | None":
+        """What reviewers have taught, if anything. `linkage` is the first stage's."""
+        if not may_be_taught(self.folder):
+            return None
+        from pipeline.review.teaching import Learning
+
+        return learning if (learning := Learning.of(self.folder)).is_taught else None
 
     @property
     def fitted_lists(self) -> list[int]:

@@ -5,10 +5,10 @@ This is all that the mailing file needs to know of matching. `fates.py` then cho
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from duckdb import DuckDBPyConnection
@@ -25,10 +25,14 @@ from pipeline.ingest.layout import Layout
 from pipeline.mailing.identifiers import identifiers_of
 from pipeline.review.outcome import DecidedPair, DecidedRow
 from pipeline.review.storage import content_digest
-from pipeline.review.stored_lists import address
+from pipeline.review.stored_lists import address, places_of
 from pipeline.stages.block import Candidates
 from pipeline.stages.linking import Linker
+from pipeline.stages.match.dispatch import Matched
 from pipeline.stages.match.settings import MatchSettings
+
+if TYPE_CHECKING:
+    from matchers.learning.second_stage import SecondStage
 
 
 @dataclass(frozen=True)
@@ -140,6 +144,8 @@ class Resolved:
     """For each of the matching's pairs, whether no decision has set its two entities apart."""
     confirmed: Pairs
     """Those that someone decided are the same."""
+    untaught: tuple[Matching, Flags] | None = None
+    """The first stage's matching and its open pairs, where a second stage has changed it."""
 
     @property
     def contradicted(self) -> int:
@@ -156,7 +162,18 @@ class Labeller:
     linker: Linker
     matching: Matching
     decisions: Mapping[Entity, Decisions] = field(default_factory=dict)
+    untaught: Matching | None = None
     _resolved: dict[Entity, Resolved] = field(default_factory=dict)
+
+    def taught(self, matched: Matched, stage: "SecondStage") -> "Labeller":
+        """With the second stage's links. Decisions go in first, so a "no" frees a row for its next best."""
+        from matchers.learning.pool import Answers
+        from pipeline.stages.teaching import taught_matching
+
+        same, different = (self._decided(self.settings.entity, same=answer) for answer in (True, False))
+        answers = Answers(same + different, np.arange(len(same) + len(different)) < len(same))
+        matching = taught_matching(self.engine, self.linker, matched, stage, answers)
+        return replace(self, matching=matching, untaught=self.matching, _resolved={})
 
     @property
     def candidates(self) -> Candidates:
@@ -195,8 +212,13 @@ class Labeller:
             same, different = (self._decided(entity, same=answer) for answer in (True, False))
             label = bound_labels(self.records, matching, same, different)
             apart = Pairs(label[different.left], label[different.right]).codes()
-            between = Pairs(label[matching.pairs.left], label[matching.pairs.right]).codes()
-            self._resolved[entity] = Resolved(matching, label, ~np.isin(between, apart), same)
+
+            def are_open(pairs: Pairs) -> Flags:
+                return ~np.isin(Pairs(label[pairs.left], label[pairs.right]).codes(), apart)
+
+            first = self.untaught if entity == self.settings.entity else None
+            untaught = (first, are_open(first.pairs)) if first else None
+            self._resolved[entity] = Resolved(matching, label, are_open(matching.pairs), same, untaught)
         return self._resolved[entity]
 
     @cached_property
@@ -206,10 +228,7 @@ class Labeller:
 
     def records_at(self, list_index: Wide, row: Wide) -> Wide:
         """The number of the record at each place, or -1 where its list is not among the records."""
-        places = address(self.records.list_index, self.rows)
-        order, wanted = np.argsort(places), address(list_index, row)
-        found = order[np.searchsorted(places[order], wanted).clip(max=len(order) - 1)]
-        return np.where(places[found] == wanted, found, -1)
+        return places_of(address(list_index, row), address(self.records.list_index, self.rows))
 
     def _decided(self, entity: Entity, *, same: bool) -> Pairs:
         decisions = self.decisions.get(entity, Decisions())

@@ -175,7 +175,7 @@ class Purge:
         resolved = labeller.resolved(labeller.settings.entity)
         matching, label = resolved.matching, resolved.label
         pairs, live = matching.pairs, labeller.is_mailed & (self._barred.chance < 1)
-        unsure = in_doubt(matching.score, matching.threshold, probabilities=matching.uncertainty is not None)
+        unsure = in_doubt(matching.score, matching.threshold, probabilities=matching.joining is not None)
         pairs = pairs[unsure & resolved.open & (live[pairs.left] | live[pairs.right])]
         pairs = pairs[~np.isin(pairs.codes(), resolved.confirmed.codes())]
         return len(distinct(Pairs(label[pairs.left], label[pairs.right]).codes()))

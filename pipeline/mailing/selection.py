@@ -282,7 +282,7 @@ def link_chances(labeller: Labeller, index: int) -> Floats:
     """For each row of a list, the probability of its best link to another row of its entity, or NaN."""
     resolved, own = labeller.resolved(labeller.settings.entity), labeller.records.list_index == index
     matching, best = resolved.matching, np.full(len(own), np.nan)
-    if matching.uncertainty is not None:
+    if matching.joining is not None:
         linked = resolved.label[matching.pairs.left] == resolved.label[matching.pairs.right]
         for side in (matching.pairs.left, matching.pairs.right):
             np.fmax.at(best, side[linked], matching.score[linked])

@@ -207,6 +207,10 @@ class Suppression:
         barred = Barred.nobody(len(labeller.rows)).with_matches(own, place, own_rows)
         barred = barred.with_matches(exact.record, place, exact.row, exact.rule).spread(resolved.label)
         barred = barred.with_possible_matches(resolved.matching, resolved.open, labeller.records.list_index)
+        if (
+            resolved.untaught
+        ):  # What was taught may keep more people out, but only an answer lets one back in.
+            barred = barred.with_possible_matches(*resolved.untaught, labeller.records.list_index)
         barred, dead = barred.spread(resolved.label), dict[int, str]()
         if entity == "household":
             # A person kept out with their household is kept out at their other addresses too.

@@ -52,7 +52,8 @@ def evidence(run: StoredRun, which: str) -> pd.DataFrame:
     """`pairs` or `records`, as in the files of those names, without the weights."""
     with connect() as db:
         if run.linkage is not None:
-            known = Evidence(run.lists.layouts, run.candidate_rows(run.linkage), run.linkage, lambda _: {})
+            linkage = run.learning.linkage if run.learning else run.linkage
+            known = Evidence(run.lists.layouts, run.candidate_rows(linkage), linkage, lambda _: {})
             query = evidence_queries(db, known)[which]
             return db.sql(query).to_arrow_table().to_pandas()
         if (file := saved_file(run, which)) is None:

@@ -2,11 +2,16 @@
 
 from collections.abc import Iterator
 
+from pipeline.common.notices import counted
 from pipeline.reports.document import Report
-from pipeline.reports.rounding import count, percent, roughly
+from pipeline.reports.rounding import count, percent, roughly, share
 from pipeline.results.figures import Projection, ReviewFigures, group_of
 
 _HOUR_AND_A_HALF = 90
+NARROWER = 0.9
+"""A margin must fall to this share of another to be worth more reading."""
+_FEW_WRONG = 0.02
+"""Of the overlap."""
 
 
 def duration(minutes: int) -> str:
@@ -40,6 +45,37 @@ def finding(report: Report, review: ReviewFigures, where: str) -> str:
         f"{stood} The review gives {after}, which is too wide to confirm or overturn that. "
         "Quote the reviewed figure with its interval, or review more to narrow it."
     )
+
+
+def links(review: ReviewFigures) -> Iterator[str]:
+    """What teaching changed, and how good the links now are."""
+    teaching, precision, recall = review["teaching"], review["links"]["precision"], review["links"]["recall"]
+    if teaching["decided"] or teaching["links_changed"]:
+        yield f"What reviewers taught the matcher changed {counted(teaching['links_changed'], 'link')}."
+    if precision and recall:
+        yield (
+            f"Of the links between lists, {share(precision)} are right (their precision), and they hold "
+            f"{share(recall)} of the true matches (their recall)."
+        )
+
+
+def payoff(report: Report, review: ReviewFigures) -> str:
+    """For the reviewer at work. It gives no hint of the figure, or of which way the links changed."""
+    words = f"{counted(review['teaching']['links_changed'], 'link')} changed, " * bool(
+        review["teaching"]["decided"]
+    )
+    words += f"about {roughly(max(review['links']['wrong'], 1))} still wrong"
+    estimate = group_of(report, review["main_overlap"])["D"]
+    now, longer = (estimate["high"] - estimate["low"]) / 2, review["more_reviews"]
+    twice = [plan for plan in longer if plan["size"] <= 2 * review["queued"]] or longer[:1]
+    is_settled = all(plan["half_width"] >= NARROWER * now for plan in twice)
+    if (
+        review["sufficient"]
+        and is_settled
+        and review["links"]["wrong"] <= max(_FEW_WRONG * estimate["value"], 1)
+    ):
+        words += ". Further answers would buy little"
+    return words[0].upper() + words[1:]
 
 
 def slips(review: ReviewFigures) -> Iterator[str]:

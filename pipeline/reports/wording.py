@@ -290,10 +290,11 @@ def _basis_in_words(report: Report) -> tuple[str, str]:
             if review["rematch"] and review["rematch"]["corrects_estimate"]
             else "A mistake that would be made at every reading is not measured."
         )
-        own_error = " ".join([*review_wording.slips(review), shared_error])
+        own_error = " ".join([*review_wording.links(review), *review_wording.slips(review), shared_error])
+        audited = counted(review["used"] - review["teaching"]["decided"], "record")
         return (
             review_wording.verdict(review),
-            f"Decisions on {counted(review['used'], 'record')}, drawn at random, correct the figures for "
+            f"Decisions on {audited}, drawn at random, correct the figures for "
             f"matches that the matcher missed or invented. {own_error}",
         )
     if report["basis"] == "assumed":
@@ -301,6 +302,12 @@ def _basis_in_words(report: Report) -> tuple[str, str]:
             "As good as the error rates in the job",
             "The figures are corrected by the matching error that the job states. "
             "Nobody has checked that it holds for these lists.",
+        )
+    if any(warning["code"] == "taught" for warning in report["warnings"]):
+        return (
+            "Taught by reviewers, but not yet checked",
+            "The matcher has learnt from reviewers' answers, and the figures follow it. Only the audit, "
+            "which is the last part of a review, can show how often it is still wrong.",
         )
     if report["basis"] == "unadjusted":
         return (

@@ -179,16 +179,37 @@ class Slips(TypedDict):
     rate: float
 
 
+class TeachingFigures(TypedDict):
+    """The pairs `queued` to teach the matcher so far, and those `decided`."""
+
+    queued: int
+    decided: int
+    links_changed: int
+    """Links made or undone by what was taught, among the sampled records and their candidates."""
+
+
+class LinkFigures(TypedDict):
+    """The links between lists, with what was taught, but without the audit's own corrections."""
+
+    wrong: float
+    """About how many are false or missing: the matcher's own guess, until the review is sufficient."""
+    precision: Estimate | None
+    """The share of the links that are true matches. Null until the review is sufficient."""
+    recall: Estimate | None
+    """The share of the true matches that are linked. Null likewise."""
+
+
 class ReviewFigures(TypedDict):
     complete: bool
     """Whether every queued record is decided, with any second and third readings."""
     sufficient: bool
     """Whether every band has enough decisions for basis `review`."""
     queued: int
+    """Records to be read, with each teaching question as one."""
     decided: int
     """Records that have had their first showing."""
     used: int
-    """Decided records that earlier runs decided, or that have no undecided one before them in their band."""
+    """Decided records that teach, are from earlier runs, or follow no undecided one in their band."""
     pairs: int
     """Decisions so far, in all rounds."""
     pairs_to_come: int
@@ -209,9 +230,12 @@ class ReviewFigures(TypedDict):
     reviewers: int
     intra_clerk_correlation: float | None
     """How alike one reviewer's errors are, or null if unmeasured."""
+    teaching: TeachingFigures
+    links: LinkFigures
     bands: list[Band]
+    """Of the audit, so empty until the teaching is over."""
     errors: MatcherErrors | None
-    """The matcher against the review. Null until the review is sufficient."""
+    """The links, with what was taught, against the audit. Null until the review is sufficient."""
     rematch: RematchFigures | None
     main_overlap: str
     """The group, or only list, that `more_reviews` speaks of."""

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from estimation.survey.audit import Forethought
 from estimation.survey.design import Design, Integers, ModelOutcomes, Outcomes
 from estimation.survey.groups import Floats, members
 from estimation.survey.solution import Figure
@@ -50,6 +51,20 @@ class Sample:
 
 
 @dataclass(frozen=True)
+class Taught:
+    """The sample as the second stage sees it. The first three are as in `Findings` and `Sample`."""
+
+    linked: Outcomes
+    expected: Outcomes
+    best_score: Floats
+    answers: int
+    """All that it has learnt from, on these lists or others."""
+    confirmed: Floats
+    """Lists by lists: the matches that reviewers confirmed while they taught it."""
+    links_changed: int
+
+
+@dataclass(frozen=True)
 class Findings:
     list_names: tuple[str, ...]
     entity: Entity
@@ -68,6 +83,8 @@ class Findings:
     """Lists by lists: the share of pairs of records that have an identifying field in common. None if all."""
     unused_rows: tuple[int, ...] = ()
     """For each list, the rows that were not selected or could not be read. Its price covers them too."""
+    taught: Taught | None = None
+    """Not stored, since every answer changes it. The rest is the first stage's."""
 
 
 # What reviewers found out about the queued records: all that the estimates need, and no names.
@@ -88,8 +105,10 @@ class ReviewPlan:
     band: Integers
     """For each sampled record, its place in `labels`."""
     labels: tuple[str, ...]
+    size: Floats
+    """For each sampled record: its chance of being read is in proportion to this, up to 1."""
     order: Integers
-    """The sampled records to review. Every prefix holds a random sample of each band."""
+    """The sampled records to audit. Every prefix is a random sample with known chances."""
 
 
 @dataclass(frozen=True)
@@ -152,7 +171,19 @@ class Workload:
 
 
 @dataclass(frozen=True)
+class TeachingProgress:
+    """Of the questions that teach the matcher, each of which is one pair."""
+
+    queued: int = 0
+    decided: int = 0
+    unsure: int = 0
+    reviewers: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
 class Verdicts:
+    """The audit. It has no bands and no queue until the teaching is over."""
+
     band: Integers
     labels: tuple[str, ...]
     queue: tuple[Verdict, ...]
@@ -160,6 +191,9 @@ class Verdicts:
     chances: tuple[float, float] = (1.0, 1.0)
     """That a record is opened at random to depth 1, and to depth 2."""
     work: Workload | None = None
+    size: Floats | None = None
+    """As in `ReviewPlan`. None where each band was sampled at random, as in a queue of format 1 or 2."""
+    teaching: TeachingProgress = TeachingProgress()
 
 
 def design_of(findings: Findings) -> Design:
@@ -176,6 +210,17 @@ def design_of(findings: Findings) -> Design:
 def best_outcomes(findings: Findings) -> Outcomes:
     """The most that the machine alone can say."""
     return findings.model.expected if findings.model else findings.linked
+
+
+def links_now(findings: Findings) -> Outcomes:
+    return findings.taught.linked if findings.taught else findings.linked
+
+
+def forethought_of(findings: Findings, design: Design) -> Forethought:
+    """Of the machine that an audit corrects: the second stage, or else the matcher."""
+    if taught := findings.taught:
+        return Forethought(design, taught.expected, taught.best_score, taught.answers)
+    return Forethought(design, best_outcomes(findings), findings.sample.best_score)
 
 
 def names_in(findings: Findings, group: int) -> list[str]:

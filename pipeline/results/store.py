@@ -210,20 +210,13 @@ def load_linkage(db: DuckDBPyConnection) -> Linkage | None:
     )
 
 
-def load_edges(db: DuckDBPyConnection, pairs: Pairs) -> Edges | None:
-    """The default matcher's final edges for some of the scored pairs. None before format 3."""
+def load_edges(db: DuckDBPyConnection, pairs: Pairs | None = None) -> Edges | None:
+    """The default matcher's edges, or those for some of the scored pairs. None before format 3."""
     if "odds" not in db.table("scored_pairs").columns:
         return None
-    query = "FROM scored_pairs WHERE pair IN (SELECT unnest(?)) ORDER BY pair"
-    stored: dict[str, Any] = db.execute(query, [pairs.codes().tolist()]).fetchnumpy()
-    return Edges(
-        Pairs.from_codes(stored["pair"]),
-        stored["odds"][:, None],
-        np.column_stack([stored[name] for name in FACTORS]),
-        stored["prior"],
-        stored["not_apart"],
-        stored["rule"],
-        # What the factors were fitted from is not kept.
-        given_bits=np.zeros(len(pairs), dtype=np.float16),
-        contact=np.zeros((len(pairs), 0), dtype=np.int8),
-    )
+    where = "" if pairs is None else "WHERE pair IN (SELECT unnest(?))"
+    wanted = [] if pairs is None else [pairs.codes().tolist()]
+    stored: dict[str, Any] = db.execute(f"FROM scored_pairs {where} ORDER BY pair", wanted).fetchnumpy()
+    ends = Pairs.from_codes(stored["pair"])
+    edges = Edges.plain(ends, stored["odds"], stored["prior"], stored["not_apart"], stored["rule"])
+    return replace(edges, factors=np.column_stack([stored[name] for name in FACTORS]))

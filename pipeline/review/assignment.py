@@ -6,6 +6,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +15,8 @@ from pipeline.results.findings import Answer
 from pipeline.review.carry_over import ListSearch
 from pipeline.review.cases import Case, Place, Question, apply_entries, build_cases, place_of, team_of
 from pipeline.review.progress import ReviewProgress, progress_of
-from pipeline.review.schedule import advance, budget_left, due, is_wave_over
+from pipeline.review.queue import advance
+from pipeline.review.schedule import budget_left, due, is_ready_to_grow
 from pipeline.review.storage import (
     QUEUE,
     Entry,
@@ -31,6 +33,8 @@ LEASE_SECONDS = 600
 BETWEEN_READINGS = 15
 """The other records that someone reads before one of their own comes back, while there are others."""
 _HAND = 8
+_AHEAD = 15
+"""With so many teaching questions left, the next are chosen meanwhile, so that nobody waits for them."""
 FIRST_HITS = 6
 """The hits on each list that a search shows until more are asked for."""
 
@@ -89,6 +93,7 @@ class Assignments:
         self._searching = threading.Lock()
         self._seats: dict[str, _Seat] = defaultdict(_Seat)
         self._found: dict[Place, ShownRecord] = {}
+        self._growing: Future[object] | None = None
         self._version = (0, 0, 0)
         self._entries: list[Entry] = []
         self._cases: dict[int, Case] = {}
@@ -97,10 +102,7 @@ class Assignments:
     def deal(self, reviewer: str, *, adjudicating: bool = False) -> Deal:
         """The reviewer's record in hand, or else the next that nobody holds."""
         with self._dealing:
-            self._catch_up()
-            if is_wave_over(self.queue, self._cases.values()):
-                advance(self._folder)
-                self._catch_up()
+            self._grow()
             name, now = reviewer.casefold(), self._clock()
             seat, team = self._seats[name], team_of(self._cases.values()) | {name}
             present = {who: other for who, other in self._seats.items() if now - other.seen < LEASE_SECONDS}
@@ -247,6 +249,24 @@ class Assignments:
             return None
         return Task(case, task.questions, task.turn)
 
+    def _grow(self) -> None:
+        """Catch up, and add the next questions: in the background while enough are left to go on with."""
+        self._catch_up()
+        unread = sum(case.queued and not case.decided for case in self._cases.values())
+        if self._growing and (self._growing.done() or unread <= len(self._seats)):
+            growing, self._growing = self._growing, None
+            growing.result()
+            self._catch_up()
+        if self._growing or not is_ready_to_grow(self.queue, self._cases.values(), _AHEAD):
+            return
+        if self.queue.awaits_audit and unread > len(self._seats):
+            pool = ThreadPoolExecutor(1)
+            self._growing = pool.submit(advance, self._folder, _AHEAD)
+            pool.shutdown(wait=False)
+        else:
+            advance(self._folder, _AHEAD)
+            self._catch_up()
+
     def _catch_up(self) -> None:
         """Apply what the log has gained, or start again if an entry was undone or the queue has changed."""
         entries, status = read_log(self._folder), (self._folder / QUEUE).stat()
@@ -281,7 +301,7 @@ class Assignments:
     def _dealing_order(self) -> list[Case]:
         """A random sample's queue is shuffled a few records at a time.
 
-        The plan takes the bands in turn, so reviewers who also take turns could each be left with one band.
+        So reviewers who take turns are not each left with one kind of record.
         """
 
         def key(numbered: tuple[int, Case]) -> tuple[int, bytes]:
@@ -289,7 +309,12 @@ class Assignments:
             return position // _HAND, hashlib.sha256(case.item.lot.hex().encode()).digest()
 
         cases = list(self._cases.values())
-        return [case for _, case in sorted(enumerate(cases), key=key)] if self.queue.sampled else cases
+        teaching, audit = cases[: len(self.queue.teaching)], cases[len(self.queue.teaching) :]
+        return (
+            teaching + [case for _, case in sorted(enumerate(audit), key=key)]
+            if self.queue.sampled
+            else cases
+        )
 
 
 def _is_own(entry: Entry, name: str, adjudicating: bool) -> bool:

@@ -48,6 +48,8 @@ class Precedent:
     """The fields of a match, to find it again when it is not offered."""
     corrects: bool = False
     """Whether it was a correction, which is not read again."""
+    teaching: bool = False
+    """Whether it answered a teaching question. Those and the audit's answers are carried apart."""
 
 
 @dataclass(frozen=True)
@@ -77,13 +79,13 @@ def gather(earlier: Sequence[Path], entity: Entity) -> Memory:
     known: list[Precedent] = []
     for folder in filter(has_queue, filter(has_decisions, earlier)):
         newer = list(_decided_in(folder, entity))
-        decided_again = {(stage_of(p.round), p.subject, p.candidate) for p in newer}
+        decided_again = {(stage_of(p.round), p.subject, p.candidate, p.teaching) for p in newer}
         reversed_answers = {(p.candidate, p.subject): p.answer for p in newer if p.round in READINGS}
         read_again = {(p.round, p.subject) for p in newer}
         known = [
             replace(p, searched=False) if (p.round, p.subject) in read_again else p
             for p in known
-            if (stage_of(p.round), p.subject, p.candidate) not in decided_again
+            if (stage_of(p.round), p.subject, p.candidate, p.teaching) not in decided_again
             and (
                 p.round not in READINGS or reversed_answers.get((p.subject, p.candidate)) in (None, p.answer)
             )
@@ -99,7 +101,9 @@ def _decided_in(folder: Path, entity: Entity) -> Iterator[Precedent]:
         subject = case.item.subject
         for stage, candidate in product(STAGES, case.candidates if case.decisions else ()):
             votes = case.votes(stage, candidate)
-            if all(decision in case.item.carried for decision in votes.standing):
+            if all(
+                decision in case.item.carried or decision not in case.decisions for decision in votes.standing
+            ):
                 continue
             found = any(decision.found for decision in votes.standing)
             matched = votes.answer == "yes" or (votes.answer == "unsure" and found)
@@ -115,6 +119,7 @@ def _decided_in(folder: Path, entity: Entity) -> Iterator[Precedent]:
                     searched=matched and found,
                     text=" ".join(filter(None, candidate.fields.values())) if matched else "",
                     corrects=decision.effect == "corrects",
+                    teaching=case.item.pair is not None,
                 )
 
 
@@ -123,7 +128,7 @@ def _content(record: ShownRecord, lists: Sequence[str]) -> Content:
 
 
 def save_memory(folder: Path, memory: Memory) -> None:
-    if memory.logs:
+    if memory.logs or (folder / CARRIED).exists():
         storage.write_private(folder / CARRIED, storage.encode(memory))
 
 
@@ -144,9 +149,9 @@ class Carrier:
         self._at_hand: dict[Content, list[ShownRecord]] = defaultdict(list)
         for record in at_hand:
             self._at_hand[_content(record, lists)].append(record)
-        self._known: dict[tuple[Round, Content], list[Precedent]] = defaultdict(list)
+        self._known: dict[tuple[Round, Content, bool], list[Precedent]] = defaultdict(list)
         for precedent in memory.precedents:
-            self._known[precedent.round, precedent.subject].append(precedent)
+            self._known[precedent.round, precedent.subject, precedent.teaching].append(precedent)
 
     def carry(self, item: Item) -> tuple[Decision, ...]:
         if not self._known:
@@ -158,7 +163,7 @@ class Carrier:
         return (*first, *rematch, *adjudication)
 
     def _carry_round(self, item: Item, round: Round) -> list[Decision]:
-        unoffered = self._unoffered_matches(item, round)
+        unoffered = [] if item.pair else self._unoffered_matches(item, round)
         if unoffered is None:
             return []
         return [
@@ -172,7 +177,7 @@ class Carrier:
                 "corrects" if precedent.corrects else "replaces",
             )
             for candidate in (*item.candidates, *unoffered)
-            if (precedent := self._precedent(round, item.subject, candidate))
+            if (precedent := self._precedent(round, item, candidate))
         ]
 
     def _unoffered_matches(self, item: Item, round: Round) -> list[ShownRecord] | None:
@@ -183,7 +188,7 @@ class Carrier:
         offered = {_content(candidate, self._lists) for candidate in item.candidates}
         shown = {place_of(record) for record in (item.subject, *item.candidates)}
         matches: dict[tuple[int, str], ShownRecord] = {}
-        for precedent in self._known.get((round, _content(item.subject, self._lists)), ()):
+        for precedent in self._known.get((round, _content(item.subject, self._lists), False), ()):
             name, content = precedent.candidate
             if not precedent.text or name not in self._lists:
                 continue
@@ -198,10 +203,11 @@ class Carrier:
             matches |= {place_of(hit): hit for hit in same if place_of(hit) not in shown}
         return list(matches.values())
 
-    def _precedent(self, round: Round, subject: ShownRecord, candidate: ShownRecord) -> Precedent | None:
+    def _precedent(self, round: Round, item: Item, candidate: ShownRecord) -> Precedent | None:
+        subject, teaching = item.subject, item.pair is not None
         # A rematch checks one reading of one record, so only readings hold the other way round too.
         for first, second in [(subject, candidate), (candidate, subject)][: 2 if round in READINGS else 1]:
-            known = self._known.get((round, _content(first, self._lists)), ())
+            known = self._known.get((round, _content(first, self._lists), teaching), ())
             alike = [p for p in known if p.candidate == _content(second, self._lists)]
             if len({p.answer for p in alike}) > 1:
                 # Identical rows were told apart, which only their ids can have done.

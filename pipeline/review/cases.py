@@ -95,8 +95,6 @@ Place = tuple[int, str]
 """A record's list and id."""
 Question = tuple[Round, ShownRecord]
 
-_SHEETS_WITH_NEW_CANDIDATES = 3
-"""After so many sheets a record gets only second and third readings, so it is done within five."""
 _FOUND = Offer(FIRST_SIGHT, linked=False, faint=True)
 
 
@@ -117,6 +115,8 @@ class Case:
     """The decisions that it has had."""
     sheets: int = 0
     """The sheets that have had answers on it, from the one that completed its first showing."""
+    teachers: dict[Place, "Case"] = field(default_factory=dict)
+    """For some candidates: the teaching question on the same pair, whose answer stands here too."""
     _votes: dict[tuple[Round, Place], Votes] = field(default_factory=dict)
     _due: list[Question] | None = field(default=None, compare=False)
 
@@ -156,7 +156,22 @@ class Case:
         return [*self.item.offers, *(Offer() if place in carried else _FOUND for place in self.found)]
 
     def votes(self, round: Round, candidate: ShownRecord) -> Votes:
-        return self._votes.get((stage_of(round), place_of(candidate)), NO_VOTES)
+        stage, place = stage_of(round), place_of(candidate)
+        own = self._votes.get((stage, place), NO_VOTES)
+        if (
+            own
+            or stage != "first"
+            or place not in self.teachers
+            or not (answer := self.teachers[place].taught_answer)
+        ):
+            return own
+        return Votes((Decision(stage, self.item.record, *place, answer, "", effect="corrects"),))
+
+    @property
+    def taught_answer(self) -> Answer | None:
+        """Of a question about one pair. While two readings differ, it is unsure."""
+        votes = self.votes("first", self.item.candidates[0])
+        return None if not votes else "unsure" if votes.tied else votes.answer
 
     @property
     def decisions(self) -> list[Decision]:
@@ -214,7 +229,8 @@ class Case:
                 held = offer.depth > reach or (offer.through is not None and offer.through not in copies)
                 if held and not (answer and self.votes("first", candidate).standing[0].found):
                     continue
-                late = self.sheets >= _SHEETS_WITH_NEW_CANDIDATES and offer is not search[0][1]
+                is_over = self.sheets >= item.showings or (offer.depth > item.depth and self.all_carried)
+                late = is_over and offer is not search[0][1]
                 if answer or not (closed or late):
                     shown.append(candidate)
                     probable = answer is None and bool(offer.linked or offer.likely)
@@ -288,12 +304,12 @@ class Case:
     @cached_property
     def first_sight(self) -> list[ShownRecord]:
         """What the record is shown with before anything is answered."""
-        return Case(self.item, every_match=self.every_match).shown()
+        return Case(self.item, every_match=self.every_match, teachers=self.teachers).shown()
 
     @property
     def decided(self) -> bool:
         """Whether the record has had its first showing. Further readings may be due."""
-        if not self.turn:
+        if not (self.turn or self.teachers):
             return not self.first_sight
         unread = [c for round, c in self.due() if round == "first" and not self.votes(round, c)]
         return not any(candidate in self.first_sight for candidate in unread)
@@ -325,12 +341,20 @@ def team_of(cases: Iterable[Case]) -> set[str]:
 
 
 def build_cases(queue: Queue, entries: Iterable[Entry]) -> dict[int, Case]:
-    """By record number, in the order of the queue, with the reserve at the end."""
+    """By record number, in the order of the queue: the teaching, the audit and its reserve."""
+    queued = len(queue.queued)
     cases = {
-        item.record: Case(item, item.lot < queue.rematch, place < len(queue.items), queue.every_match)
-        for place, item in enumerate((*queue.items, *queue.reserve))
+        item.record: Case(item, item.lot < queue.rematch, place < queued, queue.every_match)
+        for place, item in enumerate((*queue.queued, *queue.reserve))
+    }
+    teachers = {
+        frozenset(map(place_of, (item.subject, *item.candidates))): cases[item.record]
+        for item in queue.teaching
     }
     for case in cases.values():
+        for place in map(place_of, case.item.candidates if teachers and not case.item.pair else ()):
+            if teacher := teachers.get(frozenset((place_of(case.item.subject), place))):
+                case.teachers[place] = teacher
         for decision in case.item.carried:
             case.apply(decision)
     apply_entries(cases, entries)
@@ -351,6 +375,9 @@ def apply_entries(cases: dict[int, Case], entries: Iterable[Entry]) -> None:
             for record in {decision.record for decision in entry.decisions}:
                 cases[record].sheets += cases[record].decided
                 cases[record]._due = None
+    for case in cases.values():
+        if case.teachers:
+            case._due = None
 
 
 def load_cases(folder: Path) -> tuple[Queue, dict[int, Case]]:

@@ -9,9 +9,10 @@ from pipeline.common.csv_file import csv_bytes
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.roles import ROLES
 from pipeline.review import storage
-from pipeline.review.cases import Case, team_of
+from pipeline.review.cases import Case, place_of, team_of
 from pipeline.review.importing import is_spent
-from pipeline.review.schedule import Due, advance, budget_left, due, lot
+from pipeline.review.queue import advance
+from pipeline.review.schedule import Due, budget_left, due, lot
 from pipeline.review.sheet_rows import PAIR_COLUMNS, row_key
 from pipeline.review.storage import Queue, Round, ShownRecord, read_log, reviewer_name, stage_of
 
@@ -85,7 +86,10 @@ def _all_of(cases: Collection[Case], stage: Round) -> Due:
     for case in cases:
         asked = case.questions(stage) if case.queued else []
         if pairs := [
-            (stage, shown) for shown in case.candidates if case.votes(stage, shown) or shown in asked
+            (stage, shown)
+            for shown in case.candidates
+            if case.votes(stage, shown) or shown in asked
+            if stage != "first" or place_of(shown) not in case.teachers
         ]:
             chosen.append((case, pairs))
     return chosen
@@ -118,7 +122,12 @@ def _spot_checks(queue: Queue, cases: Collection[Case], chosen: Due) -> Due:
     read_once: Due = [
         (case, [("second", shown[0])])
         for case in sorted(cases, key=_lot)
-        if case.queued and case.item.offers and not case.due() and not case.in_rematch and case.sheets < 2
+        if case.queued
+        and case.item.offers
+        and not case.due()
+        and not case.in_rematch
+        and case.sheets < 2
+        and not case.teachers
         if (shown := case.shown()) and [d.round for d in case.votes("first", shown[0]).standing] == ["first"]
     ]
     return read_once[: int(wanted)]

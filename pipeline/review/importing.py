@@ -11,7 +11,7 @@ from pipeline.common.errors import DataError
 from pipeline.common.spreadsheet import SheetRow, read_sheet
 from pipeline.results.findings import Answer
 from pipeline.review.cases import Case, load_cases
-from pipeline.review.schedule import advance
+from pipeline.review.queue import advance
 from pipeline.review.sheet_rows import PAIR_COLUMNS, Asked, BadRow, SheetQuestions, parse_key, run_part
 from pipeline.review.storage import (
     DOUBTFUL,

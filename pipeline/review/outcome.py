@@ -6,7 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from pipeline.results.findings import NEVER, Answer, Candidate, Reading, Rereading, Verdict, Verdicts
+from estimation.survey.audit import size_at
+from pipeline.results.findings import (
+    NEVER,
+    Answer,
+    Candidate,
+    Reading,
+    Rereading,
+    TeachingProgress,
+    Verdict,
+    Verdicts,
+)
 from pipeline.review.cases import Case, Votes, load_cases, place_of
 from pipeline.review.schedule import workload
 from pipeline.review.storage import (
@@ -31,8 +41,18 @@ def load_verdicts(folder: Path) -> Verdicts | None:
 
 def verdicts_of(queue: Queue, cases: Collection[Case]) -> Verdicts:
     spellings: dict[str, str] = {}
-    verdicts = tuple(_verdict(case, spellings) for case in cases if case.queued)
-    return Verdicts(unpack_bands(queue.bands), queue.labels, verdicts, queue.chances, workload(queue, cases))
+    verdicts = tuple(_verdict(case, spellings) for case in cases if case.queued and not case.item.pair)
+    taught = [case for case in cases if case.item.pair and case.decided]
+    names = (decision.reviewer for case in taught for decision in case.decisions if decision.round == "first")
+    teaching = TeachingProgress(
+        len(queue.teaching),
+        len(taught),
+        sum(case.taught_answer == "unsure" and case.settled for case in taught),
+        frozenset(spellings.setdefault(name.casefold(), name) for name in names),
+    )
+    size = size_at(unpack_bands(queue.sizes)) if queue.sizes else None
+    work = workload(queue, cases)
+    return Verdicts(unpack_bands(queue.bands), queue.labels, verdicts, queue.chances, work, size, teaching)
 
 
 def _verdict(case: Case, spellings: dict[str, str]) -> Verdict:

@@ -46,7 +46,7 @@ def progress_of(queue: Queue, every_case: Collection[Case]) -> ReviewProgress:
     return ReviewProgress(
         work=workload(queue, every_case),
         sampled=queue.sampled,
-        queued=len(cases),
+        queued=queue.size if queue.awaits_audit else len(cases),
         decided=len(decided),
         carried=sum(case.all_carried for case in decided),
         unsure=sum(any(decision.answer == "unsure" for decision in case.decisions) for case in decided),

@@ -1,26 +1,29 @@
-"""Drawing the queue of records to review, keeping it up with earlier runs, and the doubtful pairs' queue."""
+"""Drawing a review's queue: batches of teaching questions, then the audit, and more of that on request."""
 
 import hashlib
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from matchers.result import in_doubt
+from estimation.survey.audit import size_at, size_steps
 from pipeline.common.errors import DataError, JobError
 from pipeline.config.schema import Job, Review
-from pipeline.results.findings import Findings, design_of
+from pipeline.results.findings import Findings, Floats, design_of
 from pipeline.results.store import load_findings, load_metadata
-from pipeline.review.carry_over import Carrier, Memory, gather, load_memory, log_sizes, save_memory
-from pipeline.review.cases import build_cases, load_cases
-from pipeline.review.outcome import decided_pairs, load_verdicts
-from pipeline.review.schedule import advance, lot, with_next_wave, workload
+from pipeline.review.carry_over import Carrier, gather, load_memory, log_sizes, save_memory
+from pipeline.review.cases import Case, build_cases, load_cases
+from pipeline.review.earlier_queues import Coverage, earlier_questions, kept_sizes, last_review
+from pipeline.review.outcome import load_verdicts
+from pipeline.review.schedule import is_ready_to_grow, lot, with_next_wave, workload
 from pipeline.review.shortlists import shortlists
 from pipeline.review.storage import (
-    DOUBTFUL,
+    NO_BANDS,
     Item,
+    Offer,
     Queue,
     has_queue,
     open_log,
@@ -31,12 +34,23 @@ from pipeline.review.storage import (
     write_queue,
 )
 from pipeline.review.stored_lists import StoredLists, reopen_lists, search_list
+from pipeline.review.teaching import Learning, can_teach, latest_second_stage, save_prior, with_teaching
 from pipeline.stages.estimate import plan_review
-from pipeline.stages.estimate.plans import Forecast, opening_chances
+from pipeline.stages.estimate.plans import (
+    PAIRS_FOR_A_QUESTION,
+    Forecast,
+    audit_order,
+    opening_chances,
+    sizes_by_band,
+    teaching_questions,
+)
 
 _RECORDS_FOR_A_PAIR = 0.75
 """The most records that a budget can reach, for each pair in it. So many get a shortlist."""
-MOST_PAIRS = 5000
+_BATCHES = 3
+"""Of teaching questions. Ten were no better, and each is a sheet."""
+_EXPECTED = 1.0
+"""The log-odds, either way, from which the opposite answer is a surprise."""
 
 
 @dataclass(frozen=True)
@@ -49,47 +63,140 @@ class Extension:
     rematch: float | None = None
 
 
-@dataclass(frozen=True)
-class _Coverage:
-    """What a queue must cover for earlier runs' answers to count. What they said has no part in it."""
-
-    records: int = 0
-    chances: tuple[float, float] = (0.0, 0.0)
-    rematch: float = 0.0
-
-
 def start_review(folder: Path, job: Job, findings: Findings, earlier: Sequence[Path]) -> None:
     """Draw the queue that the job asks for, or else the last that `earlier` runs had for such lists."""
-    if review := job.review or _last_review(earlier, findings):
+    if review := job.review or last_review(earlier, findings):
         save_memory(folder, gather(earlier, findings.entity))
         # Opening the log makes its files part of the run from the start.
         with open_log(folder):
-            queue = _new_queue(folder, findings, review, job.confidence, _coverage(earlier, findings))
-            write_queue(folder, queue)
+            write_queue(folder, _new_queue(folder, findings, review, job.confidence, earlier))
 
 
-def _last_review(earlier: Sequence[Path], findings: Findings) -> Review | None:
-    for queue in map(read_queue, reversed(earlier)):
-        if queue.entity == findings.entity and set(queue.lists) & set(findings.list_names):
-            return Review(size=len(queue.items) or 1, pairs=queue.pairs, rematch=queue.rematch)
-    return None
+def advance(folder: Path, ahead: int = 0) -> tuple[Queue, dict[int, Case]]:
+    """The review as it stands, with any questions that are ready to join it. See `is_ready_to_grow`."""
+    queue, cases = load_cases(folder)
+    if not is_ready_to_grow(queue, cases.values(), ahead):
+        return queue, cases
+    # Choosing them can take a while, so reviewers are held up only for the writing.
+    grown = _grown(folder, queue, cases.values(), Coverage())
+    with open_log(folder):
+        if read_queue(folder) == queue:
+            write_queue(folder, grown)
+    return load_cases(folder)
 
 
-def _coverage(earlier: Sequence[Path], findings: Findings) -> _Coverage:
-    least = _Coverage()
-    for run in earlier:
-        decisions = [decision for entry in read_log(run) for decision in entry.decisions]
-        if not decisions or (queue := read_queue(run)).entity != findings.entity:
-            continue
-        read = {decision.record for decision in decisions}
-        records = max(at for at, item in enumerate(queue.items + queue.reserve, 1) if item.record in read)
-        # A queue that took in a whole small sample was opened deeper than it would be on a larger one.
-        chances = min(queue.chances, opening_chances(findings, len(queue.items), queue.pairs))
-        rematch = queue.rematch if any(decision.round == "rematch" for decision in decisions) else 0
-        least = _Coverage(
-            max(least.records, records), max(least.chances, chances), max(least.rematch, rematch)
+def _new_queue(
+    folder: Path, findings: Findings, review: Review, confidence: float, earlier: Sequence[Path] = ()
+) -> Queue:
+    size, least = review.size, Coverage.of(earlier, findings)
+    if review.margin and not review.pairs:
+        size = Forecast(findings, confidence).size_for(review.margin)
+    queue = Queue(
+        "",
+        findings.entity,
+        findings.list_names,
+        max(review.rematch, least.rematch),
+        (),
+        NO_BANDS,
+        (),
+        every_match=design_of(findings).independent,
+        pairs=review.pairs,
+        size=size,
+    )
+    queue = _with_earlier_questions(folder, _planned(folder, findings, queue), least)
+    cases = build_cases(queue, ()).values()
+    if least.audit or is_ready_to_grow(queue, cases):
+        queue = _grown(folder, queue, cases, least)
+    items = (*queue.queued, *queue.reserve)
+    shown = [(r.list_index, r.id, r.content) for item in items for r in (item.subject, *item.candidates)]
+    digest = hashlib.sha256(ascii((findings.entity, findings.list_names, findings.seed, shown)).encode())
+    digest.update(findings.sample.draw.astype("<u8").tobytes())
+    return replace(queue, run=digest.hexdigest())
+
+
+def _planned(folder: Path, findings: Findings, queue: Queue) -> Queue:
+    """With the teaching that its size or its budget allows."""
+    questions = teaching_questions(findings, queue.pairs or queue.size) if can_teach(folder) else 0
+    if queue.pairs is None:
+        return replace(queue, to_teach=questions, size=min(queue.size, len(findings.sample.draw)))
+    to_teach = round(questions / PAIRS_FOR_A_QUESTION)
+    return replace(queue, to_teach=to_teach, size=to_teach + (queue.pairs - questions) // 2)
+
+
+def _grown(folder: Path, queue: Queue, cases: Collection[Case], least: Coverage) -> Queue:
+    if not queue.awaits_audit:
+        return with_next_wave(queue, cases)
+    learning = Learning.of(folder, for_estimates=True, queued=cases)
+    wanted = queue.to_teach - len(queue.teaching)
+    teaches = wanted > 0 and queue.batches < _BATCHES and not least.audit
+    if teaches or learning.is_taught:
+        learning.prepare()
+    with reopen_lists(folder) as lists:
+        count = math.ceil(wanted / max(_BATCHES - queue.batches, 1))
+        if teaches and (batch := _questions(lists, learning, count, len(queue.teaching))):
+            return replace(queue, teaching=queue.teaching + batch, batches=queue.batches + 1)
+        queue = _with_audit(folder, learning.applied_to(lists), queue, cases, least)
+    return with_next_wave(queue, build_cases(queue, read_log(folder)).values())
+
+
+def _questions(lists: StoredLists, learning: Learning, count: int, asked: int) -> tuple[Item, ...]:
+    chosen = learning.questions(count, lists.findings)
+    shown = lists.shown(np.array([pair[:2] for pair in chosen], dtype=np.int64).ravel())
+    return tuple(
+        Item(
+            -number,
+            shown[one],
+            (shown[other],),
+            1 + lot("teaching", number),  # So never in the rematch.
+            offers=(Offer(linked=belief > 0 if abs(belief) > _EXPECTED else None),),
+            pair=(one, other),
         )
-    return least
+        for number, (one, other, belief) in enumerate(chosen, asked + 1)
+    )
+
+
+def _with_earlier_questions(folder: Path, queue: Queue, least: Coverage) -> Queue:
+    if not least.taught:
+        return queue
+    earlier = read_queue(least.taught)
+    with reopen_lists(folder) as lists:
+        carrier = Carrier(load_memory(folder), queue.lists, lists.search)
+        found = list(earlier_questions(lists, earlier, queue.teaching))
+    added = (replace(item, record=-number) for number, item in enumerate(found, len(queue.teaching) + 1))
+    teaching = queue.teaching + tuple(replace(item, carried=carrier.carry(item)) for item in added)
+    return replace(queue, teaching=teaching, batches=max(queue.batches, earlier.batches))
+
+
+def _with_audit(
+    folder: Path, lists: StoredLists, queue: Queue, cases: Collection[Case], least: Coverage
+) -> Queue:
+    """Under a budget, the records of a new audit are all still in reserve."""
+    findings, pairs = lists.findings, queue.pairs
+    count = max(queue.size - len(queue.teaching), 1)
+    if pairs:
+        pairs = max(pairs - sum(len(case.decisions) or 1 for case in cases), 1)
+        count = records_in_reach(pairs)
+    if least.audit and least.is_same_run(folder):
+        # The same candidates are shown, so every answer stands and nothing new is due.
+        earlier = read_queue(least.audit)
+        queue = replace(
+            queue, labels=earlier.labels, bands=earlier.bands, sizes=earlier.sizes, chances=earlier.chances
+        )
+        carrier = _carrier(folder, lists)
+        items = tuple(replace(item, carried=carrier.carry(item)) for item in earlier.items + earlier.reserve)
+        if queue.pairs and queue.pairs == earlier.pairs:
+            queued = len(earlier.items)
+            return replace(queue, items=items[:queued], reserve=items[queued:], waves=earlier.waves)
+        items = _longer(folder, lists, replace(queue, items=items), cases, count)
+    else:
+        kept = kept_sizes(least.audit, findings) if least.audit else None
+        plan = plan_review(findings, max(count, least.records), kept)
+        chances = max(opening_chances(findings, count, pairs), least.chances)
+        bands, sizes = pack_bands(plan.band), pack_bands(size_steps(plan.size))
+        queue = replace(queue, labels=plan.labels, bands=bands, sizes=sizes, chances=chances)
+        items = _items(folder, lists, queue, cases, plan.order.tolist())
+    items = _through_last_carried(items, count)
+    return replace(queue, reserve=items) if pairs else replace(queue, items=items)
 
 
 def _through_last_carried(items: tuple[Item, ...], size: int) -> tuple[Item, ...]:
@@ -105,28 +212,47 @@ def take_late_answers(folder: Path, earlier: Sequence[Path]) -> None:
     if log_sizes(earlier).items() <= load_memory(folder).logs.items():
         return
     with open_log(folder):
-        queue, findings = read_queue(folder), load_findings(folder)
+        queue, findings, before = read_queue(folder), load_findings(folder), load_memory(folder)
         memory = gather(earlier, queue.entity)
-        if changed := set(memory.precedents) ^ set(load_memory(folder).precedents):
-            touched = {content for pair in changed for _, content in (pair.subject, pair.candidate)}
-            answered = {decision.record for entry in read_log(folder) for decision in entry.decisions}
-            carrier = Carrier(memory, queue.lists, partial(search_list, folder))
-            least, items = _coverage(earlier, findings), queue.items + queue.reserve
-            further: tuple[Item, ...] = ()
-            if least.records > len(items):
-                further = _longer(folder, findings, queue, least.records, memory)[len(items) :]
-            items = tuple(
-                replace(item, carried=carrier.carry(item))
-                if item.subject.content in touched and item.record not in answered
-                else item
-                for item in items
-            )
-            items = _through_last_carried(items + further, len(items))
-            size = max(len(queue.items), len(_through_last_carried(items[: least.records], 0)))
-            rematch = max(queue.rematch, least.rematch)
-            write_queue(folder, replace(queue, items=items[:size], reserve=items[size:], rematch=rematch))
         save_memory(folder, memory)
+        try:
+            if changed := set(memory.precedents) ^ set(before.precedents):
+                touched = {content for pair in changed for _, content in (pair.subject, pair.candidate)}
+                write_queue(folder, _caught_up(folder, findings, queue, earlier, touched))
+        except BaseException:
+            save_memory(folder, before)  # So that the next command looks again.
+            raise
     advance(folder)
+
+
+def _caught_up(
+    folder: Path, findings: Findings, queue: Queue, earlier: Sequence[Path], touched: Collection[str]
+) -> Queue:
+    """`touched` are the contents of the rows whose decisions have changed."""
+    kind = load_metadata(folder)["job"]["matcher"]["kind"]
+    if stage := latest_second_stage(earlier, kind, queue.entity):
+        save_prior(folder, stage)
+    entries, least = read_log(folder), Coverage.of(earlier, findings)
+    answered = {decision.record for entry in entries for decision in entry.decisions}
+    carrier = Carrier(load_memory(folder), queue.lists, partial(search_list, folder))
+
+    def carried(items: tuple[Item, ...]) -> tuple[Item, ...]:
+        return tuple(
+            replace(item, carried=carrier.carry(item))
+            if item.subject.content in touched and item.record not in answered
+            else item
+            for item in items
+        )
+
+    queue = replace(queue, teaching=carried(queue.teaching), rematch=max(queue.rematch, least.rematch))
+    queue = _with_earlier_questions(folder, queue, least)
+    if queue.awaits_audit:
+        return _grown(folder, queue, build_cases(queue, entries).values(), least) if least.audit else queue
+    queue = replace(queue, items=carried(queue.items), reserve=carried(queue.reserve))
+    known = len(queue.items + queue.reserve)
+    items = _through_last_carried(_lengthened(folder, queue, least.records), known)
+    size = max(len(queue.items), len(_through_last_carried(items[: least.records], 0)))
+    return replace(queue, items=items[:size], reserve=items[size:])
 
 
 def extend_review(folder: Path, findings: Findings, more: Extension, confidence: float = 0.95) -> int:
@@ -144,7 +270,7 @@ def extend_review(folder: Path, findings: Findings, more: Extension, confidence:
         wanted = Review(
             size=more.records or 1, pairs=more.pairs, margin=more.margin, rematch=more.rematch or 0
         )
-        queue, planned = _new_queue(folder, findings, wanted, confidence, _Coverage()), 0
+        queue, planned = _new_queue(folder, findings, wanted, confidence), 0
     elif more.rematch is not None and more.rematch < before.rematch:
         raise JobError(f"--rematch can only grow, and this run's share is already {before.rematch:g}.")
     else:
@@ -152,42 +278,10 @@ def extend_review(folder: Path, findings: Findings, more: Extension, confidence:
     # The search can take a while, so reviewers are held up only for the writing.
     with open_log(folder):
         if before != (read_queue(folder) if has_queue(folder) else None):
-            raise DataError(f"Someone else extended the queue of {folder} just now. Check it, and try again.")
+            raise DataError(f"The queue of {folder} grew just now. Check it, and try again.")
         write_queue(folder, queue)
     queue, cases = advance(folder)
     return workload(queue, cases.values()).records - planned
-
-
-def _new_queue(
-    folder: Path, findings: Findings, review: Review, confidence: float, least: _Coverage
-) -> Queue:
-    size = review.size
-    if review.pairs:
-        size = records_in_reach(review.pairs)
-    elif review.margin:
-        size = Forecast(findings, confidence).size_for(review.margin)
-    plan = plan_review(findings, max(size, least.records))
-    chances = max(opening_chances(findings, size, review.pairs), least.chances)
-    items = _items(folder, findings, plan.order.tolist(), chances, load_memory(folder))
-    items = _through_last_carried(items, size)
-    shown = [(r.list_index, r.id, r.content) for item in items for r in (item.subject, *item.candidates)]
-    digest = hashlib.sha256(ascii((findings.entity, findings.list_names, findings.seed, shown)).encode())
-    digest.update(findings.sample.draw.astype("<u8").tobytes())
-    queue = Queue(
-        digest.hexdigest(),
-        findings.entity,
-        findings.list_names,
-        max(review.rematch, least.rematch),
-        plan.labels,
-        pack_bands(plan.band),
-        items,
-        chances=chances,
-        every_match=design_of(findings).independent,
-    )
-    if not review.pairs:
-        return queue
-    queue = replace(queue, items=(), reserve=items, pairs=review.pairs)
-    return with_next_wave(queue, build_cases(queue, ()).values())
 
 
 def _extended(
@@ -198,101 +292,70 @@ def _extended(
     queue = replace(queue, rematch=more.rematch or queue.rematch)
     records = more.records
     if more.margin:
-        forecast = Forecast.of(findings, confidence, load_verdicts(folder))
+        forecast = Forecast.of(with_teaching(folder, findings), confidence, load_verdicts(folder))
         records = max(forecast.size_for(more.margin) - work.records, 0)
     if not (records or more.pairs):
         return queue, work.records
+    pairs = (queue.pairs or work.done + work.to_come) + more.pairs if more.pairs else None
+    if queue.awaits_audit:
+        longer = replace(queue, pairs=pairs, size=work.records + (records or 0))
+        return _planned(folder, findings, longer), work.records
     # Whoever extends a finished review has seen its result, and checks must allow for that.
-    queue = replace(queue, extensions=queue.extensions + work.complete)
-    memory = load_memory(folder)
+    queue = replace(queue, extensions=queue.extensions + work.complete, pairs=pairs)
+    size = work.records - len(queue.teaching) + (records or 0)
     if more.pairs:
-        items = _longer(folder, findings, queue, work.records + records_in_reach(more.pairs), memory)
-        pairs = (queue.pairs or work.done + work.to_come) + more.pairs
-        return replace(queue, reserve=items[len(queue.items) :], pairs=pairs, waves=0), work.records
-    size = work.records + (records or 0)
-    items = _longer(folder, findings, queue, size, memory)
-    return replace(queue, items=items[:size], reserve=items[size:], pairs=None), work.records
+        items = _lengthened(folder, queue, size + records_in_reach(more.pairs))
+        return replace(queue, reserve=items[len(queue.items) :], waves=0), work.records
+    items = _lengthened(folder, queue, size)
+    return replace(queue, items=items[:size], reserve=items[size:]), work.records
 
 
 def records_in_reach(pairs: int) -> int:
     return max(round(_RECORDS_FOR_A_PAIR * pairs), min(pairs, 100))
 
 
-def _longer(folder: Path, findings: Findings, queue: Queue, size: int, memory: Memory) -> tuple[Item, ...]:
-    """The queue and its reserve, with further records up to `size`."""
+def _lengthened(folder: Path, queue: Queue, count: int) -> tuple[Item, ...]:
+    if count <= len(items := queue.items + queue.reserve):
+        return items
+    cases = build_cases(queue, read_log(folder)).values()
+    learning = Learning.of(folder, for_estimates=True, queued=cases)
+    with reopen_lists(folder) as lists:
+        return _longer(folder, learning.applied_to(lists), queue, cases, count)
+
+
+def _longer(
+    folder: Path, lists: StoredLists, queue: Queue, cases: Collection[Case], count: int
+) -> tuple[Item, ...]:
+    """The audit and its reserve, with further records up to `count`."""
     items = queue.items + queue.reserve
-    plan = plan_review(findings, max(size, len(items)))
-    # Each band is taken in a fixed order, so the queue stays a beginning of each, whatever their shares.
-    queued = {item.record for item in items}
-    further = [record for record in plan.order.tolist() if record not in queued][: max(size - len(items), 0)]
-    if not np.array_equal(plan.band, unpack_bands(queue.bands)):
-        raise DataError(
-            f"The queue of {folder} was drawn by a version of listoverlap that planned reviews differently. "
-            "Run the job again with a larger review.size: the decisions carry over."
-        )
-    return items + _items(folder, findings, further, queue.chances, memory)
+    queued = [item.record for item in items]
+    size: Floats = (
+        size_at(unpack_bands(queue.sizes))
+        if queue.sizes
+        else sizes_by_band(lists.findings, unpack_bands(queue.bands), queued)
+    )
+    order = audit_order(lists.findings, size)
+    further = order[~np.isin(order, queued)][: max(count - len(items), 0)]
+    return items + _items(folder, lists, queue, cases, further.tolist())
 
 
 def _items(
-    folder: Path, findings: Findings, records: list[int], chances: tuple[float, float], memory: Memory
+    folder: Path, lists: StoredLists, queue: Queue, cases: Collection[Case], records: list[int]
 ) -> tuple[Item, ...]:
     if not records:
         return ()
-    draws = findings.sample.draw[records].tolist()
-    depths = [depth_of(draw, chances) for draw in draws]
-    with reopen_lists(folder) as lists:
-        carrier = Carrier(memory, findings.list_names, lists.search, lists.with_ids(memory.matched_ids()))
-        return tuple(
-            replace(item, lot=lot("rematch", draw), carried=carrier.carry(item), depth=depth)
-            for item, draw, depth in zip(shortlists(lists, records, depths), draws, depths, strict=True)
-        )
+    draws = lists.findings.sample.draw[records].tolist()
+    depths = [sum(lot("depth", draw) < chance for chance in queue.chances) for draw in draws]
+    parted = [case.item.pair for case in cases if case.item.pair and case.taught_answer == "no"]
+    refused = {*parted, *((other, one) for one, other in parted)}
+    # The teaching has taken sheets of its own.
+    carrier, showings = _carrier(folder, lists), Item.showings - bool(queue.teaching)
+    return tuple(
+        replace(item, lot=lot("rematch", draw), carried=carrier.carry(item), depth=depth, showings=showings)
+        for item, draw, depth in zip(shortlists(lists, records, depths, refused), draws, depths, strict=True)
+    )
 
 
-def depth_of(draw: int, chances: tuple[float, float]) -> int:
-    """How far the record is opened at random."""
-    return sum(lot("depth", draw) < chance for chance in chances)
-
-
-def doubtful_queue(run: Path, earlier: Sequence[Path] = ()) -> Path:
-    """The folder of a queue of the pairs that the matcher doubts most, for getting the mailing file right.
-
-    It is drawn on first use, less what this run or `earlier` ones decided. The pairs are no random sample, so
-    they have a log of their own, which the estimates never read.
-    """
-    folder = run / DOUBTFUL
-    if has_queue(folder):
-        return folder
-    known = {frozenset((pair.one, pair.other)) for each in (*earlier, run) for pair in decided_pairs(each)}
-    with reopen_lists(run) as lists:
-        pairs, names = (
-            _most_doubtful(lists, load_metadata(run)["matcher"]["threshold"]),
-            lists.findings.list_names,
-        )
-        shown, entity = lists.shown(np.array(pairs, dtype=np.int64).ravel()), lists.findings.entity
-    rows = {where: (names[record.list_index], record.id, record.content) for where, record in shown.items()}
-    pairs = [(one, other) for one, other in pairs if frozenset((rows[one], rows[other])) not in known]
-    if not pairs:
-        raise DataError(
-            f"{run} has no doubtful pair left to settle. Exact matching and outside links leave none, and "
-            "nor does a run that an earlier version made: run that job again."
-        )
-    items = tuple(Item(place, shown[one], (shown[other],), 1.0) for place, (one, other) in enumerate(pairs))
-    digest = hashlib.sha256(ascii((DOUBTFUL, [(rows[one], rows[other]) for one, other in pairs])).encode())
-    folder.mkdir(mode=0o700, exist_ok=True)
-    with open_log(folder):
-        if not has_queue(folder):
-            no_bands = pack_bands(np.zeros(0, dtype=np.int32))
-            write_queue(
-                folder, Queue(digest.hexdigest(), entity, names, 0.0, (), no_bands, items, sampled=False)
-            )
-    return folder
-
-
-def _most_doubtful(lists: StoredLists, threshold: float) -> list[tuple[int, int]]:
-    """Each pair of addresses once, the nearest to the matcher's threshold first."""
-    found = lists.suggestions
-    distance = np.abs(found.score - threshold)
-    doubtful = in_doubt(found.score, threshold, probabilities=lists.findings.model is not None)
-    sides = np.sort(np.column_stack([lists.sampled[found.record], found.candidate])[doubtful], axis=1)
-    order = np.lexsort((sides[:, 1], sides[:, 0], distance[doubtful]))[: 2 * MOST_PAIRS]
-    return list(dict.fromkeys((one, other) for one, other in sides[order].tolist()))[:MOST_PAIRS]
+def _carrier(folder: Path, lists: StoredLists) -> Carrier:
+    memory = load_memory(folder)
+    return Carrier(memory, lists.findings.list_names, lists.search, lists.with_ids(memory.matched_ids()))

@@ -1,13 +1,13 @@
 """Finding each queued record's candidates, and choosing which are shown at once and which are held back.
 
-The candidates are the matcher's own and those of a search that does not use it. They are ranked by the
-comparators' starting weights and by the search's score, never by the fitted model alone, so that a matcher
-which has gone wrong cannot hide the true match.
+The candidates are the matcher's own and those of a search that does not use it. Those that the matcher doubts
+come first. The rest are ranked by the comparators' starting weights and by the search's score, so that a
+matcher which has gone wrong cannot hide the true match.
 """
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -16,6 +16,7 @@ import numpy as np
 from matchers.records import Wide, distinct
 from pipeline.ingest.layout import Layout
 from pipeline.neighbours.index import POINTS, Queries, look_up, places_in_runs, queries_of
+from pipeline.results.findings import links_now
 from pipeline.review.storage import DEEP, FIRST_SIGHT, SHORTLIST, Item, Offer, ShownRecord
 from pipeline.review.stored_lists import StoredLists, address, list_and_row
 
@@ -134,8 +135,8 @@ _MOST_COPIES = 30
 _PROMOTED = 0.2
 """For each record, so many runners-up are shown at first sight. The likeliest in the whole queue are."""
 _LEAST_PROMOTED = -6.0
-_DOUBTFUL = 0.2
-"""A match probability that gets a runner-up shown whatever the others are like."""
+_DOUBTFUL = 0.05
+"""A match probability that gets a candidate shown whatever the others are like."""
 _LIKELY = 2.0
 """Evidence, in bits, from which a pair looks like a match."""
 _FAINT = -3.0
@@ -155,16 +156,34 @@ class _OnOneList:
     list_index: int
     linked: list[Found]
     others: list[Found]
+    refused: list[Found]
+    """In a teaching question. They stand as answered, and take no other's place."""
 
 
-def shortlists(lists: StoredLists, records: Sequence[int], depths: Sequence[int]) -> list[Item]:
+def shortlists(
+    lists: StoredLists,
+    records: Sequence[int],
+    depths: Sequence[int],
+    refused: Set[tuple[int, int]] = frozenset(),
+) -> list[Item]:
     """`depths` says how far each record is opened at random. Only some need their deep candidates.
 
+    `refused` holds the addresses of pairs that a teaching answer has parted, either way round.
     The items lack their `lot`, `depth` and carried decisions, which the queue adds.
     """
     subjects = lists.sampled[np.array(records, dtype=np.int64)]
     homes = list_and_row(subjects)[0].tolist()
-    searches = list(map(_by_list, homes, find_candidates(lists, subjects)))
+    searches = [
+        _by_list(
+            home,
+            found,
+            lists.has_probabilities,
+            {f.address for f in found if (subject, f.address) in refused},
+        )
+        for subject, home, found in zip(
+            subjects.tolist(), homes, find_candidates(lists, subjects), strict=True
+        )
+    ]
     rules = _OfferRules(lists, list(chain.from_iterable(searches)), len(records))
     offered = [[pair for search in by_list for pair in rules.offers(search)] for by_list in searches]
     if lists.sizes.sum() <= _LEADS_UP_TO_ROWS:
@@ -181,14 +200,21 @@ def shortlists(lists: StoredLists, records: Sequence[int], depths: Sequence[int]
     ]
 
 
-def _by_list(home: int, found: list[Found]) -> list[_OnOneList]:
-    groups: dict[int, list[Found]] = defaultdict(list)
-    for candidate in sorted(found, key=lambda f: (0, -f.evidence) if f.odds is not None else (1, f.rank)):
-        groups[candidate.list_index].append(candidate)
-    return [
-        _OnOneList(home, list_index, [f for f in group if f.linked], [f for f in group if not f.linked])
-        for list_index, group in sorted(groups.items())
-    ]
+def _by_list(
+    home: int, found: list[Found], probabilities: bool = False, refused: Set[int] = frozenset()
+) -> list[_OnOneList]:
+    def place(candidate: Found) -> tuple[int, float]:
+        if probabilities and not candidate.linked and candidate.score >= _DOUBTFUL:
+            return 0, -candidate.score
+        return (1, -candidate.evidence) if candidate.odds is not None else (2, candidate.rank)
+
+    searches: dict[int, _OnOneList] = {}
+    for one in sorted(found, key=place):
+        search = searches.setdefault(one.list_index, _OnOneList(home, one.list_index, [], [], []))
+        (search.refused if one.address in refused else search.linked if one.linked else search.others).append(
+            one
+        )
+    return [searches[list_index] for list_index in sorted(searches)]
 
 
 class _OfferRules:
@@ -196,7 +222,7 @@ class _OfferRules:
 
     def __init__(self, lists: StoredLists, searches: Sequence[_OnOneList], records: int) -> None:
         self._rank = lists.design.rank
-        self._probabilities = lists.findings.model is not None
+        self._probabilities = lists.has_probabilities
         self._independent = lists.design.independent
         self._prior = self._priors(lists, searches)
         bits = sorted(
@@ -213,7 +239,7 @@ class _OfferRules:
         """For one list's records and another list: log2 of the share that have a match or a copy there."""
         made = Counter((search.home, search.list_index) for search in searches)
         likely = Counter((s.home, s.list_index) for s in searches if any(map(self._is_likely, s.others[:1])))
-        copies, homes, priors = lists.findings.linked.copies, lists.findings.sample.list_index, {}
+        copies, homes, priors = links_now(lists.findings).copies, lists.findings.sample.list_index, {}
         for (home, there), count in made.items():
             linked = float(np.mean(copies[homes == home, there] > (home == there)))
             least = _LEAST_REPEATED if home == there else _LEAST_SHARED
@@ -230,6 +256,8 @@ class _OfferRules:
         for place, found in enumerate(linked):
             at_once = place == 0 or (self._independent and not copies)
             yield found, Offer(FIRST_SIGHT if at_once else SHORTLIST, linked=True)
+
+        yield from ((found, Offer(FIRST_SIGHT, linked=False)) for found in search.refused)
 
         repeated = self._prior[search.home, search.list_index] >= math.log2(_REPEATED)
         shortlist, deep = (_COPIES_IF_REPEATED if repeated else _COPIES) if copies else _MATCHES

@@ -28,7 +28,8 @@ from pipeline.common.errors import DataError
 from pipeline.common.roles import Entity
 from pipeline.results.findings import Answer, Integers
 
-FORMAT = 2
+FORMAT = 3
+"""Queues of formats 1 and 2 have no teaching, and sampled each band at random."""
 
 T = TypeVar("T")
 
@@ -256,6 +257,8 @@ def open_log(folder: Path) -> Iterator[OpenLog]:
 
 
 QUEUE = "review-queue.json"
+POOL, PRIOR = "review-pool.npz", "review-prior.json"
+"""`teaching.py` writes these."""
 
 
 @dataclass(frozen=True)
@@ -263,7 +266,7 @@ class Item:
     """A queued record and its candidates, which are grouped by list, in the order in which they are shown."""
 
     record: int
-    """The sampled record's number in the findings."""
+    """The sampled record's number in the findings. Teaching questions count down from -1."""
     subject: ShownRecord
     candidates: tuple[ShownRecord, ...]
     lot: float
@@ -274,6 +277,10 @@ class Item:
     """One for each candidate. Without them, as in format 1, all are shown at once and read once."""
     depth: int = FIRST_SIGHT
     """How far the record is opened at random."""
+    showings: int = 3
+    """The sheets on which it may get new candidates. Two more finish its second and third readings."""
+    pair: tuple[int, int] | None = None
+    """For a question that teaches the matcher: the addresses of its two rows."""
 
 
 @dataclass(frozen=True)
@@ -287,6 +294,7 @@ class Queue:
     bands: str
     """Each sampled record's place in `labels`, packed, since there may be millions."""
     items: tuple[Item, ...]
+    """The audit, which has no labels and no items until the teaching is over."""
     chances: tuple[float, float] = (1.0, 1.0)
     """That a record is opened at random to its shortlist, and to its deep search."""
     every_match: bool = False
@@ -300,6 +308,24 @@ class Queue:
     """How often the review was made longer after it had been finished."""
     sampled: bool = True
     """Whether the records are a random sample. The doubtful pairs are not."""
+    sizes: str | None = None
+    """Each sampled record's size in the draw, packed as the bands are."""
+    teaching: tuple[Item, ...] = ()
+    batches: int = 0
+    """How often teaching questions have been added."""
+    to_teach: int = 0
+    size: int = 0
+    """Until the audit is drawn: the teaching questions wanted, and about how many records in all."""
+    after_audit: bool = False
+    """For the doubtful pairs: whether those that an audit had answered were left out."""
+
+    @property
+    def awaits_audit(self) -> bool:
+        return self.sampled and not (self.labels or self.items or self.reserve)
+
+    @property
+    def queued(self) -> tuple[Item, ...]:
+        return self.teaching + self.items
 
 
 def pack_bands(band: Integers) -> str:
@@ -310,8 +336,16 @@ def unpack_bands(packed: str) -> Integers:
     return np.frombuffer(zlib.decompress(base64.b64decode(packed)), "<i4").astype(np.int32)
 
 
+NO_BANDS = pack_bands(np.zeros(0, dtype=np.int32))
+
+
 def has_queue(folder: Path) -> bool:
     return (folder / QUEUE).exists()
+
+
+def may_be_taught(folder: Path) -> bool:
+    """A quick test, which spares other runs the second stage's imports."""
+    return (folder / POOL).exists() or (folder / PRIOR).exists() or has_decisions(folder)
 
 
 def read_queue(folder: Path) -> Queue:

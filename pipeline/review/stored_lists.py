@@ -39,6 +39,13 @@ def list_and_row(addresses: Wide) -> tuple[Wide, Wide]:
     return addresses >> _ROW_BITS, addresses & ((1 << _ROW_BITS) - 1)
 
 
+def places_of(wanted: Wide, addresses: Wide) -> Wide:
+    """Where each wanted address stands among some distinct ones, or -1."""
+    order = np.argsort(addresses)
+    found = order[np.searchsorted(addresses[order], wanted).clip(max=len(order) - 1)]
+    return np.where(addresses[found] == wanted, found, -1)
+
+
 class Suggestions(NamedTuple):
     """The matcher's candidates for the sampled records."""
 
@@ -46,6 +53,13 @@ class Suggestions(NamedTuple):
     candidate: Wide
     linked: Flags
     score: Floats
+
+    @classmethod
+    def of(cls, stored: Mapping[str, Any]) -> "Suggestions":
+        linked = stored["linked"] > 0
+        # A store without scores has only the links to go by.
+        score = stored.get("score", linked).astype(np.float64)
+        return cls(stored["record"], address(stored["list"], stored["row"]), linked, score)
 
 
 @dataclass(frozen=True)
@@ -57,14 +71,16 @@ class StoredLists:
     sizes: Wide
     sampled: Wide
     """Each sampled record's address."""
+    taught: Suggestions | None = None
+    """The second stage's, which take the place of the matcher's."""
 
     @cached_property
     def suggestions(self) -> Suggestions:
-        stored = load_arrays(self.db, "suggested")
-        linked = stored["linked"] > 0
-        # A store without scores has only the links to go by.
-        score = stored.get("score", linked).astype(np.float64)
-        return Suggestions(stored["record"], address(stored["list"], stored["row"]), linked, score)
+        return self.taught or Suggestions.of(load_arrays(self.db, "suggested"))
+
+    @property
+    def has_probabilities(self) -> bool:
+        return self.findings.model is not None or self.taught is not None
 
     @cached_property
     def design(self) -> Design:

@@ -17,7 +17,7 @@ from pipeline.reports.document import Report, RunInfo
 from pipeline.results.findings import Findings
 from pipeline.results.store import load_metadata
 from pipeline.review.carry_over import CARRIED
-from pipeline.review.storage import LOG, QUEUE, has_decisions, has_queue
+from pipeline.review.storage import LOG, POOL, PRIOR, QUEUE, has_decisions, has_queue
 from pipeline.runs.checking import FiguresAt
 from pipeline.runs.folders import (
     MANIFEST,
@@ -36,6 +36,7 @@ from pipeline.runs.past import judge_run, read_past
 from pipeline.runs.publishing import check_replaceable, point_latest, publish
 from pipeline.runs.reporting import REPORT_FILES, estimator, write_report
 from pipeline.runs.snapshot import BASELINES, ID_HOLDERS, Baseline, Snapshot, overlap_changes, write_baselines
+from pipeline.stages.save import MODEL
 
 TREND_LENGTH = 60
 """Runs shown in a report. The job's history has them all."""
@@ -130,8 +131,10 @@ def _first_report(
     metadata["warnings"] += [*mix_ups(job, metadata), *past.warnings]
     metadata = concealed(metadata, secrets)
     unreviewed = figures_at(job.confidence)
-    if unreviewed["review"]:
-        unreviewed = estimator(findings, job, None)(job.confidence)
+    # Runs are compared as the first stage saw them, or a review would look like a change in the lists.
+    untaught = replace(findings, taught=None)
+    if unreviewed["review"] or findings.taught:
+        unreviewed = estimator(untaught, job, None)(job.confidence)
     info: RunInfo = {
         "name": name,
         "started": timestamp(run.started),
@@ -140,7 +143,7 @@ def _first_report(
         "seed": job.sample.seed,
         "versions": versions(),
     }
-    now = Snapshot(name, findings, unreviewed, metadata, job.confidence, run.inputs.id_holders)
+    now = Snapshot(name, untaught, unreviewed, metadata, job.confidence, run.inputs.id_holders)
     results, baselines = judge_run(job, now, info, inputs, past)
     if baselines:
         write_baselines(work / BASELINES, baselines)
@@ -157,7 +160,17 @@ def _first_report(
         "changes": overlap_changes(job, past.last, now) if past.last else {},
         "change_checks": results,
         "contents": sorted(
-            {*(path.name for path in work.iterdir()), MANIFEST, LOCK, LOG, CARRIED, *REPORT_FILES}
+            {
+                *(path.name for path in work.iterdir()),
+                MANIFEST,
+                LOCK,
+                LOG,
+                CARRIED,
+                POOL,
+                PRIOR,
+                MODEL,
+                *REPORT_FILES,
+            }
         ),
     }
     write_files({work / MANIFEST: to_json(record)})

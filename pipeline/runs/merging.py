@@ -11,7 +11,6 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from pipeline.common.notices import Notice, Progress, silent
-from pipeline.common.roles import Entity
 from pipeline.common.scratch import workspace
 from pipeline.config.loading import LoadedJob
 from pipeline.config.schema import Job
@@ -27,7 +26,6 @@ from pipeline.mailing.purging import Purge
 from pipeline.mailing.selection import Selection, kept_headers, link_chances
 from pipeline.mailing.table_files import as_arrow
 from pipeline.results.merge_summary import MergeSummary
-from pipeline.review.outcome import DecidedPair
 from pipeline.review.storage import has_decisions
 from pipeline.runs.folders import resolve_run, run_order, runs_in
 from pipeline.runs.gate import passed_gate, unjudged_checks
@@ -35,6 +33,7 @@ from pipeline.runs.inputs import Inputs
 from pipeline.runs.lifecycle import plain_errors
 from pipeline.runs.past import decisions_by_entity
 from pipeline.runs.table_output import FileContent, check_destinations, inputs_of, write_together
+from pipeline.runs.teaching import second_stage_for
 from pipeline.runs.workflow import open_lists
 from pipeline.stages.contacts import settle_contacts
 from pipeline.stages.linking import ListsToLink
@@ -144,7 +143,8 @@ def choose_rows(
 ) -> ChosenRows:
     """`as_written` is the request's job with its files settled."""
     job = _with_seeds_as_mail(as_written)
-    decided = _decisions(request)
+    runs = _reviewed_runs(request)
+    decided = decisions_by_entity(runs)
     db.execute("PRAGMA disable_checkpoint_on_shutdown")  # The store is thrown away.
     loaded = load(
         raw,
@@ -166,12 +166,15 @@ def choose_rows(
     named = max(one.layout.index for one in loaded if not is_nameless(one.spec, one.layout))
     to_link = ListsToLink(engine, job, loaded[: named + 1], scratch, progress)
     to_link.memory.apply(db)
-    linker, matched = to_link.link_every_row()
+    stage = second_stage_for(to_link.settings, runs)
+    linker, matched = replace(to_link, keeps_edges=stage is not None).link_every_row()
     lists, layouts[: named + 1] = linker.candidates.lists, linker.candidates.layouts
 
     progress("Labelling the rows")
     decisions = {entity: locate(engine, layouts, pairs) for entity, pairs in decided.items()}
     labeller = Labeller(db, engine, linker, matched.matching, decisions)
+    if stage:
+        labeller = labeller.taught(matched, stage)
     purge = Purge(labeller, loaded, writes_labels=job.mailing is not None)
 
     progress("Choosing the rows to mail")
@@ -218,10 +221,10 @@ def _with_seeds_as_mail(job: Job) -> Job:
     return job.model_copy(update={"lists": job.without_seeds().lists | seeds})
 
 
-def _decisions(request: MergeRequest) -> dict[Entity, list[DecidedPair]]:
-    """By what the reviewers were asked about, the oldest first."""
+def _reviewed_runs(request: MergeRequest) -> list[Path]:
+    """The oldest first."""
     runs = sorted(
         (run for folder in request.job_folders for run in runs_in(folder)),
         key=lambda run: run_order(run.name),
     )
-    return decisions_by_entity([*filter(has_decisions, runs), *map(resolve_run, request.reviewed)])
+    return [*filter(has_decisions, runs), *map(resolve_run, request.reviewed)]

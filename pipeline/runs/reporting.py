@@ -16,7 +16,7 @@ from pipeline.results.figures import Figures, Projection, ReviewFigures, group_o
 from pipeline.results.findings import Findings, Verdicts, key_of
 from pipeline.results.store import load_findings
 from pipeline.review.outcome import load_verdicts
-from pipeline.review.storage import has_queue
+from pipeline.review.storage import has_queue, may_be_taught
 from pipeline.runs.checking import FiguresAt, check_limits, is_judged_once
 from pipeline.runs.folders import Manifest, in_use, read_manifest, runs_in
 from pipeline.runs.history import POINT, as_history
@@ -27,8 +27,6 @@ from pipeline.stages.estimate.plans import SECONDS_FOR_A_PAIR, Forecast
 _TURN = ".report.lock"
 REPORT_FILES = ("report.json", "report.html", POINT, _TURN)
 _SIZES = (100, 200, 400, 800, 1600, 3200)
-_NARROWER = 0.9
-"""A margin must fall to this share of another to be worth more reading."""
 
 
 def catch_up_review(folder: Path) -> None:
@@ -39,12 +37,22 @@ def catch_up_review(folder: Path) -> None:
         take_late_answers(folder, runs[:-1])
 
 
+def taught_findings(folder: Path, findings: Findings) -> Findings:
+    """With what reviewers have taught, which the run's model file then holds too."""
+    if not may_be_taught(folder):
+        return findings
+    from pipeline.review.teaching import keep_model_current, with_teaching
+
+    keep_model_current(folder)
+    return with_teaching(folder, findings)
+
+
 def refresh_report(folder: Path) -> Report:
     """Estimate again from the decisions so far, and rewrite the report's files."""
     # One at a time, or a slow report from fewer decisions could replace a later one.
     with in_use(folder), locked(folder / _TURN):
         catch_up_review(folder)
-        manifest, findings = read_manifest(folder), load_findings(folder)
+        manifest, findings = read_manifest(folder), taught_findings(folder, load_findings(folder))
         job = Job.model_validate(manifest["settings"])
         return write_report(folder, manifest, findings, estimator(findings, job, load_verdicts(folder)))
 
@@ -116,26 +124,39 @@ def confidence_of(folder: Path) -> float:
 
 
 def for_the_page(folder: Path) -> dict[str, str]:
-    """The margin so far, but the figure only at the end: a reviewer who saw it move might steer it."""
+    """The margin and the links so far, but the figure only at the end: a reviewer might steer it."""
     report = refresh_report(folder)
-    if not (review := report["review"]) or not review["sufficient"]:
+    if not (review := report["review"]) or not review["decided"]:
         return {}
+    standing = {"payoff": review_wording.payoff(report, review)}
+    if not review["sufficient"] and report["basis"] == "unadjusted":
+        return standing
     estimate = group_of(report, review["main_overlap"])["D"]
-    standing = {"margin": review_wording.margin(wording.half_width(estimate), estimate["value"])}
-    if review["complete"]:
+    standing["margin"] = review_wording.margin(wording.half_width(estimate), estimate["value"])
+    if review["complete"] and review["sufficient"]:
         standing["headline"] = wording.headline(report)
-        standing["finding"] = " ".join([wording.adjustment(report) or "", *review_wording.slips(review)])
+        standing["finding"] = _findings_in_words(report, review)
     return standing
+
+
+def _findings_in_words(report: Report, review: ReviewFigures) -> str:
+    return " ".join(
+        [wording.adjustment(report) or "", *review_wording.links(review), *review_wording.slips(review)]
+    )
 
 
 def status_lines(report: Report, review: ReviewFigures, run: str) -> Iterator[str]:
     """Where the main estimate stands, and what more reviews would buy."""
     yield from wrapped(wording.headline(report))
     if review["sufficient"]:
-        yield from wrapped(" ".join([wording.adjustment(report) or "", *review_wording.slips(review)]))
+        yield from wrapped(_findings_in_words(report, review))
+    elif not review["bands"]:
+        yield from wrapped(
+            " ".join([*review_wording.links(review), "The audit, which checks the figure, comes next."])
+        )
     else:
         needed = counted(sum(band["needed"] for band in review["bands"]), "more record")
-        yield f"That is before review. The review counts after at least {needed}."
+        yield f"That is not yet checked. The review counts after at least {needed}."
     if (waiting := review["decided"] - review["used"]) > 0:
         yield f"Records not used until those before them in the queue are decided: {waiting:,}."
     if plans := review["more_reviews"]:
@@ -156,7 +177,7 @@ def status_lines(report: Report, review: ReviewFigures, run: str) -> Iterator[st
 
 def plan_lines(folder: Path, margin: float | None, run: str) -> Iterator[str]:
     """What reviews of several sizes would take and leave."""
-    findings, verdicts = load_findings(folder), load_verdicts(folder)
+    findings, verdicts = taught_findings(folder, load_findings(folder)), load_verdicts(folder)
     forecast = Forecast.of(findings, confidence_of(folder), verdicts)
     queued = verdicts.work.records if verdicts and verdicts.work else 0
     sizes = [forecast.size_for(margin)] if margin else sorted({min(size, forecast.most) for size in _SIZES})
@@ -176,7 +197,7 @@ def plan_lines(folder: Path, margin: float | None, run: str) -> Iterator[str]:
         f"The margins rest on {basis}. The times allow {SECONDS_FOR_A_PAIR} seconds a decision."
     )
     longer = [plan for plan in plans if plan["size"] > queued]
-    narrower = [plan for plan in longer if plan["half_width"] < _NARROWER * forecast.margin_now]
+    narrower = [plan for plan in longer if plan["half_width"] < review_wording.NARROWER * forecast.margin_now]
     if longer and not narrower and not margin:
         checks = "" if forecast.review else " A review would still show whether the matcher can be trusted."
         yield from wrapped(f"None of these would narrow the margin much.{checks}")
@@ -189,7 +210,7 @@ def _worth_showing(plans: list[Projection]) -> list[Projection]:
     """Without the sizes that are more work than a smaller one, for much the same margin."""
     kept = plans[:1]
     for plan in plans[1:]:
-        if plan["half_width"] < _NARROWER * kept[-1]["half_width"]:
+        if plan["half_width"] < review_wording.NARROWER * kept[-1]["half_width"]:
             kept.append(plan)
     return kept
 

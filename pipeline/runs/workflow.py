@@ -18,8 +18,10 @@ from pipeline.mailing.for_estimates import screened
 from pipeline.mailing.labels import Labeller
 from pipeline.results.store import create_store
 from pipeline.review.outcome import load_verdicts
+from pipeline.runs.folders import runs_in
 from pipeline.runs.lifecycle import FinishedRun, PendingRun, pending_run, publish_report
-from pipeline.runs.reporting import estimator
+from pipeline.runs.reporting import estimator, taught_findings
+from pipeline.runs.teaching import second_stage_for, taught_links
 from pipeline.stages.contacts import settle_contacts
 from pipeline.stages.linking import ListsToLink
 from pipeline.stages.load import LoadedList, load
@@ -61,16 +63,25 @@ def run_stages(
         candidates = linker.candidates
         findings = make_findings(candidates, matched, linker.settings, job.sample)
         findings = with_neighbour_check(findings, engine, candidates, matched)
-        findings = screened(findings, Labeller(db, engine, linker, matched.matching))
+        labeller = Labeller(db, engine, linker, matched.matching)
+        findings = screened(findings, labeller)
+        history = [] if run.out else runs_in(run.job_folder)
+        stage = second_stage_for(linker.settings, history)
+        taught = taught_links(labeller, matched, stage, history) if stage and job.output.pairs else None
         progress("Saving")
-        save_results(db, engine, run.work, job, linker, matched, findings, run.loaded.secrets)
+        save_results(db, engine, run.work, job, linker, matched, findings, run.loaded.secrets, taught)
 
+    if stage:
+        from pipeline.review.teaching import save_prior
+
+        save_prior(run.work, stage)
     if reviewed.review is not None:
         from pipeline.review.queue import start_review
 
         progress("Choosing records to review")
         start_review(run.work, job, findings, run.earlier)
     progress("Estimating")
+    findings = taught_findings(run.work, findings)
     figures_at = estimator(findings, job, load_verdicts(run.work))
     return publish_report(run, findings, figures_at, progress)
 

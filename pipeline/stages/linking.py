@@ -1,9 +1,9 @@
 """The one path from records to entities, which a run, a merge, `explain` and the review all rest on:
 
-    fit on a sample -> candidates of the queries -> score by partition -> reweigh -> resolve
+    fit on a sample -> candidates of the queries -> score by partition -> reweigh -> second stage -> resolve
 
 A sampled run queries its sample. A merge, or a run of whole lists, queries every row, and the two then give
-the same links. Short lists are one partition in memory.
+the same links. Short lists are one partition in memory. The second stage is in `teaching.py`.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -19,6 +19,7 @@ from matchers.blocking import BlockingRule, Keys
 from matchers.columns import Column
 from matchers.fellegi_sunter.matcher import POSSIBLE, THRESHOLD, Trained, resolve
 from matchers.fellegi_sunter.reweighing import reweigh
+from matchers.fellegi_sunter.scoring import Edges
 from matchers.records import Integers, Records, Wide
 from pipeline.common.machine import give_back_memory
 from pipeline.common.notices import Progress
@@ -62,6 +63,11 @@ class Linker:
         """Each record's place on its list."""
         return self.whole.keys.row if self.whole else self.candidates.row
 
+    @property
+    def queries_every_row(self) -> bool:
+        search = self.candidates.search
+        return bool(self.whole or search.queries.sum() == search.records.list_sizes.sum())
+
     def cleaned(self, index: int, *, texts: bool = True) -> Iterator[tuple[Wide, Mapping[str, Column]]]:
         """One list's records and fields, in batches. Without `texts`, it only tells what is filled."""
         if self.whole:
@@ -100,9 +106,10 @@ class Linker:
         scored, blocking = trained.scored, self.candidates.blocking
         if self.whole:
             scored, blocking = self.whole.score(trained, least, spared)
-        if self.whole or search.queries.sum() == search.records.list_sizes.sum():
+        if self.queries_every_row:
             reweigh(scored.parts, scored.records, matcher, search.parts, self._first_keys, self.sizes.workers)
         # Any further evidence about pairs belongs here, as one more of the edges' factors.
+        every = Edges.joined(scored.parts) if self.settings.keeps_edges else None
         matching, edges = resolve(
             trained,
             scored,
@@ -114,7 +121,9 @@ class Linker:
             edges_at_once=self.sizes.edges_at_once,
         )
         matched = describe_model(trained, matching, self.training, self.settings, blocking)
-        return replace(matched, edges=edges, scored=scored) if matcher.in_full else matched
+        return (
+            replace(matched, edges=edges, scored=scored) if matcher.in_full else replace(matched, edges=every)
+        )
 
     @property
     def training(self) -> Candidates:
@@ -138,6 +147,7 @@ class ListsToLink:
     scratch: Path
     progress: Progress
     classifier: Any = None
+    keeps_edges: bool = False
 
     @property
     def memory(self) -> MemoryPlan:
@@ -145,7 +155,8 @@ class ListsToLink:
 
     @property
     def settings(self) -> MatchSettings:
-        return match_settings(self.job.matcher, self.job.entity, self.lists, self.classifier)
+        settings = match_settings(self.job.matcher, self.job.entity, self.lists, self.classifier)
+        return replace(settings, keeps_edges=self.keeps_edges)
 
     @property
     def are_long(self) -> bool:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -43,7 +44,9 @@ def save_results(
     matched: Matched,
     findings: Findings,
     secrets: Mapping[str, str],
+    taught: Matching | None = None,
 ) -> None:
+    """The store keeps the first stage. The files of records and pairs get the `taught` links, if given."""
     candidates = linker.candidates
     lists, files = candidates.lists, []
     if matched.model is not None:
@@ -55,7 +58,8 @@ def save_results(
             fetch(engine, layout, candidates.row[linkage.list_index == layout.index])
             for layout in candidates.layouts
         ]
-        evidence = Evidence(candidates.layouts, tables, linkage, matched.matching.explain)
+        shown = _linkage(candidates, replace(matched, matching=taught)) if taught else linkage
+        evidence = Evidence(candidates.layouts, tables, shown, matched.matching.explain)
         files += write_evidence(db, folder, job.output.pairs, evidence)
     partner = partners(candidates.search.records, matched.matching.linked.label)
     unread = engine.each(partial(_not_understood, engine, candidates), candidates.layouts)
@@ -87,7 +91,7 @@ def save_results(
     give_back_memory()
     save_findings(db, findings)
     save_arrays(db, "sampled_rows", {"row": candidates.row[candidates.sampled]})
-    save_arrays(db, "suggested", _suggestions(candidates, matched.matching))
+    save_arrays(db, "suggested", suggestions_of(linkage))
     how = matched.how | {"parts": list(linker.training.search.parts)}
     save_linkage(db, linkage, how, matched.edges, matched.scored.compared if matched.scored else ())
     # Closing would do this too, but would say nothing of a full disk.
@@ -160,11 +164,11 @@ def _not_understood(engine: Engine, candidates: Candidates, layout: Layout) -> d
     return count_not_understood(layout, filled_in(records.fields, own), cells_of)
 
 
-def _suggestions(candidates: Candidates, matching: Matching) -> dict[str, Any]:
+def suggestions_of(linkage: Linkage) -> dict[str, Any]:
     """For a review: each sampled record's entity-mates, which must be shown, and its likely candidates."""
-    likely = matching.score >= _WORTH_SHOWING
-    label, pairs = matching.linked.label, matching.pairs[likely]
-    sampled = np.flatnonzero(candidates.sampled)
+    likely = linkage.score >= _WORTH_SHOWING
+    label, pairs = linkage.label, linkage.pairs[likely]
+    sampled = np.flatnonzero(linkage.sampled)
     order = stable_order(label)
     size = np.bincount(label, minlength=len(label))
     joined = sampled[size[label[sampled]] > 1]
@@ -172,15 +176,15 @@ def _suggestions(candidates: Candidates, matching: Matching) -> dict[str, Any]:
     near = np.concatenate([joined[run], pairs.left, pairs.right]).astype(np.int64)
     far = np.concatenate([order[mate], pairs.right, pairs.left])
     # Mates that are joined only through other records have no score of their own.
-    score = np.concatenate([np.zeros(len(run)), matching.score[likely], matching.score[likely]])
-    codes, kept = near << 32 | far, np.flatnonzero(candidates.sampled[near] & (near != far))
+    score = np.concatenate([np.zeros(len(run)), linkage.score[likely], linkage.score[likely]])
+    codes, kept = near << 32 | far, np.flatnonzero(linkage.sampled[near] & (near != far))
     kept = kept[::-1][np.argsort(codes[kept[::-1]], kind="stable")]
     kept = kept[starts_run(codes[kept])]
     near, far = near[kept], far[kept]
     return {
         "record": np.searchsorted(sampled, near),
-        "list": candidates.search.records.list_index[far],
-        "row": candidates.row[far],
+        "list": linkage.list_index[far],
+        "row": linkage.row[far],
         "linked": (label[near] == label[far]).astype(np.int8),
         "score": score[kept].astype(np.float32),
     }

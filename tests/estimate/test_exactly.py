@@ -7,11 +7,13 @@ import pytest
 
 import estimation
 from benchmarks.coverage_worlds import draw, make_job, make_world, with_errors
+from estimation.survey.audit import bounded, chances_of_first, random_numbers, unseen_errors
 from estimation.survey.contributions import contributions
 from estimation.survey.corrections import NO, YES, Cases, Corrections
 from estimation.survey.design import Design, Outcomes
 from estimation.survey.margins import Steps, skewed_margins
 from estimation.survey.sampling import outcome_covariance, sampling_covariance
+from estimation.survey.second_phase import Subsample
 from pipeline.stages.estimate import compute_figures
 
 # The entity of each row, by list and stratum. Entities 0 and 1 are repeated, and 2 changes stratum.
@@ -93,7 +95,9 @@ def test_a_review_is_unbiased_however_wrong_the_matcher_and_however_deep_the_mat
                     answers,
                 ),
             )
-            mean += chance * Corrections(cases, design.list_of, linked, linked).vector.raw_counts
+            chances = (np.array([2, 5, 6]) / design.sampled)[design.list_of]
+            subsample = Subsample(record, chances, design.list_of)
+            mean += chance * Corrections(cases, subsample, linked, linked).vector.raw_counts
         estimates.append(mean)
     assert contributions(design, linked).counts != pytest.approx(TRUTH)
     assert np.mean(estimates, axis=0) == pytest.approx(TRUTH)
@@ -194,3 +198,27 @@ def test_the_jackknife_removes_most_of_a_sampled_shares_bias():
     # The mean of the denominators is known, so its luck in these draws can be taken out.
     truth = 1 / np.mean(1 / np.array(plain))
     assert abs(np.mean(corrected) - truth) < 0.3 * (np.mean(plain) - truth)
+
+
+def test_an_audit_by_priority_and_its_variance_are_unbiased_whatever_the_sizes():
+    rng = np.random.default_rng(1)
+    errors, size = rng.normal(1, 1, (12, 1)), np.exp(rng.normal(0, 0.7, 12))
+    totals, variances = [], []
+    for _ in range(6000):
+        priority = random_numbers(rng.integers(1 << 63, size=12, dtype=np.uint64)) / size
+        taken = np.argsort(priority)[:7]
+        audit = Subsample(taken, chances_of_first(7, size, priority), np.zeros(12, dtype=int))
+        totals.append((errors[taken, 0] * audit.expansion).sum())
+        variances.append(audit.margins(errors[taken], Steps(*np.zeros((2, 1))), 0.95).variance[0])
+    assert np.mean(totals) == pytest.approx(errors.sum(), abs=3 * np.std(totals) / 6000**0.5)
+    assert np.mean(variances) == pytest.approx(np.var(totals), rel=0.1)
+
+
+def test_the_limit_on_unsuspected_errors_is_the_posteriors():
+    """Their number is exponential with a 97.5% limit of 60, and the audit meets each with chance 1 / 40."""
+    rng = np.random.default_rng(1)
+    errors = rng.exponential(60 / unseen_errors(0.95), 400_000)
+    limit = np.quantile(errors[rng.poisson(errors / 40) == 0], 0.975)
+    assert unseen_errors(0.95) * bounded(np.array(40.0), np.array(60.0), 0.95) == pytest.approx(
+        limit, rel=0.02
+    )

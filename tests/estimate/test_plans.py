@@ -83,9 +83,8 @@ def test_a_longer_queue_begins_with_the_shorter(findings):
     assert sorted(long.order) == list(range(6000))
 
 
-def test_every_band_comes_early_and_doubt_gets_more_than_its_share(findings):
+def test_doubt_gets_more_than_its_share(findings):
     plan = plan_review(findings, 400)
-    assert set(plan.band[plan.order[: len(plan.labels)]]) == set(range(len(plan.labels)))
     rates = dict(zip(plan.labels, np.bincount(plan.band[plan.order]) / np.bincount(plan.band), strict=True))
     assert rates["a: doubtful matches"] > 2 * rates["a: no likely match"]
     assert 20 <= (findings.sample.list_index[plan.order] == 1).sum() <= 60
@@ -97,9 +96,9 @@ def test_the_review_does_not_favour_records_that_were_drawn_first(findings):
     assert (order % 3000).mean() == pytest.approx(1500, abs=130)
 
 
-def test_strata_sampled_at_very_different_rates_get_bands_of_their_own():
+def test_a_thinly_sampled_stratum_is_audited_as_much_as_its_rows_call_for():
     world = make_world({"a": 9000, "ab": 3000, "b": 20_000}, strata=2)
     job = make_job(world, sample={"stratify_by": "city", "allocation": {"0": 2000, "1": 100}})
     findings = draw(world, job, np.random.default_rng(1))
-    band = plan_review(findings, 100).band
-    assert all(len(set(findings.sample.stratum[band == each])) == 1 for each in set(band))
+    audited = np.bincount(findings.sample.stratum[plan_review(findings, 100).order])[:2]
+    assert audited[1] / audited.sum() == pytest.approx(findings.strata[1].rows / 12_000, abs=0.15)

@@ -78,7 +78,10 @@ def test_a_band_with_too_few_decisions_keeps_the_basis_from_review():
     assert figures["basis"] == "unadjusted"
     assert figures["overlaps"] == figures_of(None)["overlaps"]
     assert "review_insufficient" in codes(figures)
-    assert all(band["needed"] == 5 - band["decided"] for band in figures["review"]["bands"])
+    assert all(
+        band["needed"] == max(min(5, band["queued"]) - band["decided"], 0)
+        for band in figures["review"]["bands"]
+    )
 
 
 def test_any_answered_queue_that_reaches_every_band_is_enough():

@@ -69,7 +69,7 @@ def test_decisions_follow_rows_that_move_and_lapse_for_rows_that_change(reviewed
     assert "decisions_stale" in [warning["code"] for warning in merged.attrs["summary"]["warnings"]]
 
 
-def test_settling_the_doubtful_pairs_changes_the_file_and_not_the_estimate(tmp_path, monkeypatch):
+def test_settling_the_doubtful_pairs_changes_the_file_and_teaches_the_matcher(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lists = [ROOT / f"configs/data/{name}.csv" for name in ("subscribers", "prospects")]
     said = command("merge", *lists, "--to", "before.csv", "--dropped", "dropped.csv").out
@@ -84,5 +84,5 @@ def test_settling_the_doubtful_pairs_changes_the_file_and_not_the_estimate(tmp_p
     kept = set(after["source_id"])
     assert len(after) < len(pd.read_csv("before.csv"))
     assert not any({pair.id, pair.candidate_id} <= kept for pair in pairs.itertuples())
-    assert after.attrs["summary"]["doubtful_pairs"] == 0
-    assert command("report", serve[2], "--json").json["overlaps"] == before
+    [(key, now)] = command("report", serve[2], "--json").json["overlaps"].items()
+    assert now["unreviewed"] == before[key]["D"] and now["D"]["value"] > before[key]["D"]["value"]

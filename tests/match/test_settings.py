@@ -13,8 +13,8 @@ from tests.match.worlds import NAME_AND_ADDRESS, people, two_lists
     ("matcher", "messages"),
     [
         (
-            {"kind": "fuzzy", "model": "m.json", "fields": ["surname"], "threshold": 0.5, "possible": 0.6},
-            ["matcher.model: is for kind", "matcher.fields: is for kind exact", "matcher.possible: is above"],
+            {"kind": "fuzzy", "path": "m.csv", "fields": ["surname"], "threshold": 0.5, "possible": 0.6},
+            ["matcher.path: is for kind", "matcher.fields: is for kind exact", "matcher.possible: is above"],
         ),
         ({"kind": "exact", "max_pairs": 5}, ["matcher.max_pairs: is for kind"]),
         (

@@ -57,7 +57,7 @@ def test_the_stores_tables(result):
 
 def test_the_models_keys(result):
     model = json.loads((result.folder / "model.json").read_text())
-    assert (model["format"], list(model)) == (3, ["format", "entity", "scales", "classes"])
+    assert (model["format"], list(model)) == (4, ["format", "entity", "scales", "classes"])
     assert {tuple(level) for scale in model["scales"].values() for level in scale.values()} == {
         ("m", "u", "multiplier"),
         ("m", "u", "multiplier", "m_moved"),

@@ -80,6 +80,8 @@ def review_figures(key):
         "found_by_search": 1,
         "reviewers": 2,
         "intra_clerk_correlation": 0.01,
+        "teaching": {"queued": 180, "decided": 180, "links_changed": 41},
+        "links": {"wrong": 200.0, "precision": estimate(0.99, 0.005), "recall": estimate(0.95, 0.02)},
         "bands": [{"label": "likely", **band}, {"label": "unlikely", **band}],
         "errors": {
             "table": [3900.0, 0.0, 200.0, 16000.0],

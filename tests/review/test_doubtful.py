@@ -1,4 +1,4 @@
-"""Doubtful pairs bind the merge, and stay out of the estimate."""
+"""Doubtful pairs bind the merge. Chosen after an audit was drawn, they stay out of its estimate."""
 
 import json
 
@@ -21,8 +21,9 @@ def test_settling_the_most_doubtful_pairs(tmp_path, listoverlap, sheets):
         sides = zip(lists.sampled[found.record].tolist(), found.candidate.tolist(), found.score, strict=True)
         score = {frozenset((shown[one].id, shown[other].id)): value for one, other, value in sides}
     pairs = [frozenset((row["id"], row["candidate_id"])) for row in rows]
-    doubt = [abs(score[pair] - 0.5) for pair in pairs]
-    assert len(set(pairs)) == len(pairs) > 3 and doubt == sorted(doubt)
+    doubtful = {pair for pair, value in score.items() if 0.03 <= value <= 0.9}
+    assert len(set(pairs)) == len(pairs) and len(doubtful) > 3 and doubtful < set(pairs)
+    assert pairs[0] == min(doubtful, key=lambda pair: abs(score[pair] - 0.5))
 
     said = listoverlap("review", "import", run, sheets.write(path, [rows[0] | {"decision": "yes"}]))
 

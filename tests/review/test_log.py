@@ -31,7 +31,7 @@ def test_undo_adds_a_line_and_removes_none(tmp_path):
     assert records(tmp_path) == [1]
     assert has_decisions(tmp_path)
     last = json.loads((tmp_path / LOG).read_bytes().splitlines()[-1])
-    assert last["format"] == 2 and last["undone_by"] == "Ann" and last["time"].endswith("+00:00")
+    assert last["format"] == 3 and last["undone_by"] == "Ann" and last["time"].endswith("+00:00")
     assert is_private(tmp_path / LOG)
 
 
@@ -64,7 +64,7 @@ def test_a_full_disk_refuses_the_entry_and_keeps_the_rest(tmp_path, monkeypatch,
     assert records(tmp_path) == [1, 3]
 
 
-@pytest.mark.parametrize(("line", "message"), [(b"{oops\n", "Line 2.*damaged"), (b'{"format":3}\n', "later")])
+@pytest.mark.parametrize(("line", "message"), [(b"{oops\n", "Line 2.*damaged"), (b'{"format":4}\n', "later")])
 def test_a_line_that_cannot_be_read_is_never_passed_over(tmp_path, line, message):
     note(tmp_path, 1)
     (tmp_path / LOG).write_bytes((tmp_path / LOG).read_bytes() + line)

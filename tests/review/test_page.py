@@ -1,6 +1,7 @@
 """The page in a real browser, against a real server process."""
 
 import os
+import re
 import shutil
 import signal
 from dataclasses import replace
@@ -12,6 +13,7 @@ from pipeline.review.outcome import load_verdicts
 from pipeline.review.shortlists import shortlists
 from pipeline.review.storage import DEEP, LOG, read_log, read_queue, write_queue
 from pipeline.review.stored_lists import reopen_lists
+from tests.review.schools import write_schools
 from tests.runs.harness import Command
 
 MARKUP = " <script>alert(1)</script><img src=x>"
@@ -231,3 +233,17 @@ def test_keys_after_a_search_answer_the_hit_and_more_hits_can_be_had(run, serve,
         page.keyboard.press(key)
     press(page, "s")
     assert [(d.id, bool(d.found)) for d in read_log(run)[0].decisions if d.answer == "yes"] == [(hit, True)]
+
+
+def test_the_page_teaches_as_it_goes_and_shows_what_that_changed(tmp_path, listoverlap, sign_in):
+    listoverlap("run", write_schools(tmp_path, review={"size": 100}), "--out", run := tmp_path / "run")
+    server = Command("review", "serve", run)
+    try:
+        page = sign_in(server.link(), "Ann")
+        while read_queue(run).awaits_audit or len(read_log(run)) < 60:
+            answer_truly(page)
+        expect(page.locator("#payoff")).to_have_text(re.compile(r"\d\d links changed, about \d+ still wrong"))
+        expect(page.locator("#margin")).to_contain_text("Margin so far ±")
+        expect(page.locator("#result")).to_be_hidden()
+    finally:
+        server.kill()

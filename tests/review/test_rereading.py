@@ -106,6 +106,8 @@ def test_a_review_ends_within_seven_sheets_and_its_budget(budget, slips, matches
     truth = {
         each: chance.random() < matches for item in items for each in (c.content for c in item.candidates)
     }
+    teaching_sheets = 3 * (seed % 2)
+    items = tuple(replace(item, showings=item.showings - seed % 2) for item in items)
     queue = Queue("0" * 8, "person", ("a", "b"), 0, (), "", (), pairs=budget, reserve=items)
     cases, sheets = build_cases(queue, ()), []
     while waiting := due(queue := with_next_wave(queue, cases.values()), cases.values()):
@@ -116,7 +118,7 @@ def test_a_review_ends_within_seven_sheets_and_its_budget(budget, slips, matches
         )
         apply_entries(cases, [Entry("sheet", decisions)])
         sheets.append(len(decisions))
-    assert len(sheets) <= 7 and sum(sheets) <= budget
+    assert teaching_sheets + len(sheets) <= 7 and sum(sheets) <= budget
     assert budget < 200 or sum(sheets) > 0.75 * budget
 
 

@@ -129,7 +129,8 @@ def test_history_flags_only_real_change_and_outlives_retention(job, make_list):
 def test_decisions_outlive_retention_carry_over_and_are_no_change(job):
     job(review={"size": 120}, output={"keep": 1}, checks=[{**BOTH, "change_within": 0}])
     listoverlap("run", "job.yaml")
-    answer_queue("job.yaml", same_person)
+    for _ in range(4):  # Three sheets teach, and the fourth is the audit.
+        answer_queue("job.yaml", same_person)
     reviewed = listoverlap("report", "job.yaml", "--json").json
     listoverlap("run", "job.yaml")
     later = listoverlap("run", "job.yaml", "--json").json

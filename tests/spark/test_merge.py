@@ -10,6 +10,7 @@ from matchers.fellegi_sunter.matcher import FittedMatcher
 from pipeline.stages.partitioned import pairs
 from tests.mailing.partitions import crowded_lists, cut_small
 from tests.match.worlds import NAME_AND_ADDRESS, people, write_csv
+from tests.review.schools import answer_sheets, write_schools
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spark")]
 
@@ -39,3 +40,12 @@ def test_pairs_are_made_and_scored_on_the_executors_and_give_the_same_file(spark
     there = merge(spark=spark, progress=stages.append)
     assert any(stage.startswith("Scoring pairs [") for stage in stages)
     assert there.equals(here)
+
+
+def test_what_a_review_taught_gives_the_same_file(spark, tmp_path):
+    job = write_schools(tmp_path, sites=250, review={"size": 100})
+    untaught = pipeline.merge(job)
+    pipeline.run(job, spark=spark)
+    answer_sheets(job, tmp_path / "sheet.csv", most=1)
+    assert len(here := pipeline.merge(job)) > len(untaught)
+    assert pipeline.merge(job, spark=spark).equals(here)

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from pipeline.common.notices import counted
-from pipeline.reports import wording
+from pipeline.reports import review_wording, wording
 from pipeline.reports.document import ListReport, Report, TrendPoint
 from pipeline.reports.page.blocks import (
     Bar,
@@ -268,7 +268,8 @@ def _review(review: ReviewFigures, unmatched: ScoreBin) -> Iterator[Block]:
         )
         for band in review["bands"]
     ]
-    yield Table("Where the review looked", ["Band of scores", "Sampled", "Reviewed", "Overturned"], rows)
+    if rows:
+        yield Table("Where the audit looked", ["Band of scores", "Sampled", "Audited", "Overturned"], rows)
     if errors := review["errors"]:
         rows = [
             Row(Label(rates["label"]), [_rate(rates["false_non_match"]), _rate(rates["false_match"])])
@@ -283,6 +284,7 @@ def _review_in_words(review: ReviewFigures, unmatched: ScoreBin) -> Iterator[str
     yield f"The review has decided {review['decided']:,} of {counted(review['queued'], 'record')}{reviewers}."
     if review["unsure"]:
         yield f"An answer was unsure for {review['unsure']:,} of them."
+    yield from review_wording.links(review)
     if unmatched["confirmed"]:
         yield f"It found a match for {counted(unmatched['confirmed'], 'record')} with no candidate."
     if (rematch := review["rematch"]) and rematch["completed"]:

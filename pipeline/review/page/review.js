@@ -9,7 +9,7 @@ const ADVICE = {
 };
 const WAIT_MS = 5000;
 const CONFLICT = 409;
-const MARGIN_EVERY = 25; // Decisions. Estimating takes the server a moment.
+const MARGIN_EVERY = 10; // Decisions. Estimating takes the server a moment.
 const PACE_OVER = 40; // Records.
 
 const byId = (id) => document.getElementById(id);
@@ -324,6 +324,7 @@ function drawStanding() {
   const about = deal.sampled && deal.pairs_to_come ? "about " : "";
   byId("count").textContent = `${deal.pairs.toLocaleString("en")} of ${about}${total.toLocaleString("en")} decisions${timeLeft()}`;
   byId("margin").textContent = standing.margin ? `Margin${deal.pairs_to_come ? " so far" : ""} ${standing.margin}` : "";
+  byId("payoff").textContent = standing.payoff ?? "";
   byId("result").hidden = !standing.headline || Boolean(deal.pairs_to_come);
   byId("headline").textContent = standing.headline ?? "";
   byId("finding").textContent = standing.finding ?? "";

@@ -20,13 +20,14 @@ from estimation.survey.unreviewed import (
 from estimation.survey.unseen import NEARLY_ALL, with_hidden_matches, with_unseen_repeats
 from estimation.validation import InputError
 from pipeline.common.errors import JobError
-from pipeline.common.notices import Notice
+from pipeline.common.notices import Notice, counted
 from pipeline.config.schema import Job
 from pipeline.results.figures import Basis, Figures, Overlap, Population, ScoreBin, Scores, Uncertainty
 from pipeline.results.findings import (
     Answer,
     Findings,
     Floats,
+    Taught,
     Verdicts,
     as_estimate,
     best_outcomes,
@@ -47,6 +48,8 @@ def compute_figures(findings: Findings, job: Job, verdicts: Verdicts | None = No
     basis, unreviewed = _unreviewed(findings, job, design, links)
     links = with_unseen_repeats(links, findings.linked, job.confidence)
     solution = unreviewed = _widened(unreviewed, findings, job)
+    if findings.taught and basis != "assumed":
+        solution = _as_taught(unreviewed, findings, findings.taught)
     if usable and usable.review:
         basis, solution = "review", _widened(usable.review.solution, findings, job)
     review = review_figures(findings, usable, solution, unreviewed, job.confidence) if usable else None
@@ -119,6 +122,17 @@ def _unreviewed(findings: Findings, job: Job, design: Design, links: Solution) -
     if findings.model:
         return "model", solve_model(design, findings.model, job.confidence)
     return "unadjusted", links
+
+
+def _as_taught(unreviewed: Solution, findings: Findings, taught: Taught) -> Solution:
+    """Moved as the second stage moves the counts. Until an audit measures its error, it is no narrower."""
+    vector = unreviewed.vector
+    after, before = (
+        contributions(vector.design, one).counts for one in (taught.expected, best_outcomes(findings))
+    )
+    return replace(
+        unreviewed, vector=replace(vector, raw_counts=vector.raw_counts + after - before), certain=None
+    )
 
 
 def _widened(solution: Solution, findings: Findings, job: Job) -> Solution:
@@ -247,6 +261,12 @@ def figure_warnings(
     findings: Findings, job: Job, basis: Basis, solution: Solution, overlaps: Mapping[str, Overlap]
 ) -> Iterator[Notice]:
     design = solution.vector.design
+    if findings.taught and basis in ("model", "unadjusted"):
+        yield {
+            "code": "taught",
+            "message": f"The figures follow what {counted(findings.taught.answers, 'answer')} taught the "
+            "matcher. Their intervals stay as wide as before, until an audit measures its error here.",
+        }
     if basis in _BASIS_WARNINGS:
         yield _BASIS_WARNINGS[basis].copy()
     if basis == "model":
@@ -260,8 +280,8 @@ def figure_warnings(
         yield from _independent(findings, design, overlaps)
     yield from _looked_up_samples(findings, design)
     yield from _incomparable(findings)
-    counted = (design.heaviest > 1) & ~np.array(design.sample_only) & (design.rank > 0)
-    if basis == "review" and design.independent and counted.any():
+    are_counted = (design.heaviest > 1) & ~np.array(design.sample_only) & (design.rank > 0)
+    if basis == "review" and design.independent and are_counted.any():
         yield {
             "code": "copies_unreviewed",
             "message": "Between samples nobody reviews a candidate's own copies, so the estimate takes the "

@@ -3,38 +3,51 @@
 import math
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from estimation.overlap.planning import stratum_weights
-from estimation.survey.bands import (
+from estimation.results import critical_point
+from estimation.survey.audit import (
     ENOUGH,
     FOR_COPIES,
-    Banding,
+    SMALL_OVERLAP,
     BandKind,
-    form_bands,
-    likely_margin,
-    review_order,
+    Forethought,
+    bounded,
+    chances_of_first,
+    random_numbers,
+    size_at,
+    size_steps,
+    unseen_errors,
 )
 from estimation.survey.design import Design
-from estimation.survey.groups import Places
+from estimation.survey.groups import Floats
 from estimation.survey.reviewed import ReviewedEstimate
+from estimation.survey.sampling import match_weights
 from estimation.survey.sizes import precise_sizes, share_out, stratum_spreads
 from estimation.survey.solution import Solution
 from estimation.survey.unreviewed import solve_links, solve_model
 from pipeline.common.errors import JobError
 from pipeline.config.schema import Sampling
 from pipeline.results.figures import Projection
-from pipeline.results.findings import Findings, ReviewPlan, Verdicts, best_outcomes, design_of
+from pipeline.results.findings import (
+    Findings,
+    Integers,
+    ReviewPlan,
+    Verdicts,
+    best_outcomes,
+    design_of,
+    forethought_of,
+    links_now,
+)
 from pipeline.stages.estimate.queue import assess
 
 _BAND_NAMES = {
     BandKind.SURE_MATCH: "clear matches",
-    BandKind.REPEATED_MATCH: "clear matches with copies",
     BandKind.DOUBTFUL: "doubtful matches",
-    BandKind.NEAR_MISS: "near misses",
     BandKind.NO_MATCH: "no likely match",
     BandKind.REPEATED: "likely copies",
     BandKind.NOT_REPEATED: "no likely copy",
@@ -113,31 +126,50 @@ def _optimum_weights(
     }
 
 
-def _bands_and_order(findings: Findings) -> tuple[Banding, Places]:
-    design, machine, sample = design_of(findings), best_outcomes(findings), findings.sample
-    banding = form_bands(design, machine, sample.best_score, probabilities=findings.model is not None)
-    return banding, review_order(design, machine, banding, sample.draw)
+def plan_review(findings: Findings, count: int, kept: Floats | None = None) -> ReviewPlan:
+    """The audit of `count` records. A larger one begins with the smaller. `kept` sizes stand, unless NaN."""
+    forethought = forethought_of(findings, design_of(findings))
+    (band, kinds), size = forethought.bands(), forethought.sizes()
+    size = size_at(size_steps(size if kept is None else np.where(np.isnan(kept), size, kept)))
+    labels = tuple(f"{findings.list_names[place]}: {_BAND_NAMES[kind]}" for place, kind in kinds)
+    return ReviewPlan(band.astype(np.int32), labels, size, audit_order(findings, size)[:count])
 
 
-def plan_review(findings: Findings, size: int) -> ReviewPlan:
-    """A larger size keeps the same bands, and the smaller plan's order as its beginning."""
-    banding, order = _bands_and_order(findings)
-    labels = tuple(
-        f"{findings.list_names[place]}: {_BAND_NAMES[kind]}{', thinly sampled strata' if thin else ''}"
-        for place, kind, thin in zip(banding.list_index, banding.kind, banding.thin, strict=True)
-    )
-    return ReviewPlan(banding.band.astype(np.int32), labels, order[:size].astype(np.int32))
+def audit_order(findings: Findings, size: Floats) -> Integers:
+    return np.argsort(random_numbers(findings.sample.draw) / size, kind="stable").astype(np.int32)
+
+
+def sizes_by_band(findings: Findings, band: Integers, queued: Sequence[int]) -> Floats:
+    """Sizes under which a queue that sampled each band at random comes first in the order."""
+    number, cutoff = random_numbers(findings.sample.draw), np.ones(band.max() + 1)
+    rest = np.delete(np.arange(len(band)), queued)
+    np.minimum.at(cutoff, band[rest], number[rest])
+    return cutoff[band]
+
+
+_TEACHING_SHARE, _LEAST_TO_TEACH = 0.45, 100
+"""The share of a review that teaches, if it has so many questions. See docs/explanation/review.md."""
+
+
+def teaching_questions(findings: Findings, questions: int) -> int:
+    """A review that can read half the sample gains more by auditing it."""
+    is_worth_it = _LEAST_TO_TEACH <= questions < len(findings.sample.draw) / 2
+    return round(_TEACHING_SHARE * questions) if is_worth_it else 0
 
 
 SECONDS_FOR_A_PAIR = 4
 """An assumption: most pairs are settled at a glance, and a few take a minute."""
 
-_CHANCES = ((0.25, 0.08), (0.5, 0.15), (1.0, 0.3), (1.0, 0.6), (1.0, 1.0))
+PAIRS_FOR_A_QUESTION = 1.1
+"""The decisions that a teaching question takes, with the further readings of surprises."""
+
+_CHANCES = ((0.4, 0.0), (1.0, 0.0), (1.0, 0.3), (1.0, 0.6), (1.0, 1.0))
 """The chances of opening a record to its shortlist and to its deep search. The first is the usual."""
-_SMALL_OVERLAP = 0.05
 _LEAST_UNSHOWN, _UNSHOWN_FOR_DOUBT = 0.01, 0.4
 """Before a review, matches never shown are expected to leave this share of the overlap on either side, or
 this share of the matcher's own margin. Both were set on the lists in docs/explanation/review.md."""
+_UNSEEN_EITHER_WAY = 0.7
+"""Errors not seen widen one side more than the other: this is their mean, against the wider."""
 
 
 def minutes_for(pairs: int) -> int:
@@ -156,7 +188,7 @@ def pairs_for_a_record(findings: Findings, chances: tuple[float, float]) -> floa
     design = design_of(findings)
     longer = design.rank[None, :] > design.rank[design.list_of][:, None]
     carrying = longer.any(axis=1) if design.lists > 1 else np.ones(len(longer), dtype=bool)
-    unmatched = (longer & (findings.linked.copies == 0)).sum(axis=1)[carrying].mean()
+    unmatched = (longer & (links_now(findings).copies == 0)).sum(axis=1)[carrying].mean()
     at_first_sight = max(longer.sum(axis=1)[carrying].mean(), 1) + 0.2
     opened = chances[0] * (0.5 + 2 * unmatched) + chances[1] * (2 + 6 * unmatched)
     return float(1.15 * (at_first_sight + opened))
@@ -216,21 +248,39 @@ class Forecast:
         }
 
     def half_width(self, size: int) -> float:
-        banding, order = self._plan
-        band = self.verdicts.band if self.review and self.verdicts else banding.band
-        taken = np.bincount(band[order[:size]], minlength=band.max() + 1)
+        teaching = self._teaching(size)
+        chance = chances_of_first(size - teaching if size < self.most else size, self._sizes, self._priority)
         if self.review:
-            return self.review.half_width_with(taken, self.group)
-        review = likely_margin(self._design, banding, taken, self.group, self.confidence)
+            return self.review.half_width_with(chance, self.group)
         sampling, doubt = (
             self._solution.half_width(source, self.group) for source in ("sampling", "matcher")
         )
-        return math.hypot(review, sampling, max(_LEAST_UNSHOWN * self.value, _UNSHOWN_FOR_DOUBT * doubt))
+        unshown = max(_LEAST_UNSHOWN * self.value, _UNSHOWN_FOR_DOUBT * doubt)
+        return math.hypot(self._audit_margin(chance, teaching), sampling, unshown)
+
+    def _audit_margin(self, chance: Floats, teaching: int) -> float:
+        """Before any record is audited. Teaching is taken to settle only the most doubtful records."""
+        design, forethought = self._design, self._forethought
+        to_come = max(teaching - forethought.answers, 0)
+        errors = forethought.likely_errors(np.arange(self.most), np.array([self.group]))[:, 0]
+        left = np.argsort(-errors, kind="stable")[to_come:]
+        variance = float((errors**2 * (1 / chance - 1))[left].sum())
+        on_anchor = design.list_of == design.anchor[self.group]
+        step = np.median((design.weight * (1 / chance - 1))[on_anchor]) * match_weights(design)[self.group]
+        unsuspected = replace(forethought, answers=forethought.answers + to_come).unsuspected[self.group]
+        unseen = unseen_errors(self.confidence) * bounded(step, unsuspected, self.confidence)
+        return max(critical_point(self.confidence) * math.sqrt(variance), float(unseen) * _UNSEEN_EITHER_WAY)
+
+    def _teaching(self, size: int) -> int:
+        """Once the audit is drawn, a larger review only lengthens it."""
+        if self.verdicts and self.verdicts.labels:
+            return min(self.verdicts.teaching.queued, size)
+        return teaching_questions(self.findings, size)
 
     def size_for(self, margin: float) -> int:
         """The least size, to two figures, that leaves this share of the figure on either side."""
         design = self._design
-        wanted = margin * max(self.value, _SMALL_OVERLAP * design.rows[design.anchor[self.group]])
+        wanted = margin * max(self.value, SMALL_OVERLAP * design.rows[design.anchor[self.group]])
         if (least := self.half_width(self.most)) > wanted:
             remedy = "" if design.whole else ", or a larger `sample.size`"
             raise JobError(
@@ -240,13 +290,15 @@ class Forecast:
         sizes: list[int] = [
             n * 10**power for power in range(8) for n in range(10, 100) if n * 10**power < self.most
         ]
-        sizes = [*(size for size in sizes if size >= ENOUGH * len(self._plan[0].kind)), self.most]
+        sizes = [*(size for size in sizes if size >= ENOUGH * len(BandKind)), self.most]
         return sizes[bisect_left(sizes, True, key=lambda size: self.half_width(size) <= wanted)]
 
     def _pairs_for_a_record(self, size: int) -> float:
         if self.verdicts and (work := self.verdicts.work) and work.records:
             return (work.done + work.to_come) / work.records
-        return pairs_for_a_record(self.findings, opening_chances(self.findings, size, None))
+        audited = pairs_for_a_record(self.findings, opening_chances(self.findings, size, None))
+        share = self._teaching(size) / size
+        return share * PAIRS_FOR_A_QUESTION + (1 - share) * audited
 
     @cached_property
     def _design(self) -> Design:
@@ -261,5 +313,17 @@ class Forecast:
         return solve_links(self._design, self.findings.linked, self.confidence)
 
     @cached_property
-    def _plan(self) -> tuple[Banding, Places]:
-        return _bands_and_order(self.findings)
+    def _forethought(self) -> Forethought:
+        return forethought_of(self.findings, self._design)
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        if not (verdicts := self.verdicts) or not verdicts.labels:
+            return self._forethought.sizes()
+        if verdicts.size is None:
+            return sizes_by_band(self.findings, verdicts.band, [verdict.record for verdict in verdicts.queue])
+        return verdicts.size
+
+    @cached_property
+    def _priority(self) -> Floats:
+        return random_numbers(self.findings.sample.draw) / self._sizes

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.survey.bands import ENOUGH
+from estimation.survey.allowances import TaughtMatches
+from estimation.survey.audit import ENOUGH, Forethought, random_numbers
 from estimation.survey.corrections import (
     DUE,
     NO,
@@ -19,8 +20,9 @@ from estimation.survey.corrections import (
     Cases,
     Corrections,
 )
-from estimation.survey.design import Design
+from estimation.survey.design import Design, add_up
 from estimation.survey.reviewed import ReviewedEstimate
+from estimation.survey.second_phase import Subsample
 from pipeline.results.figures import Band
 from pipeline.results.findings import (
     Answer,
@@ -31,7 +33,8 @@ from pipeline.results.findings import (
     Rereading,
     Verdict,
     Verdicts,
-    best_outcomes,
+    forethought_of,
+    links_now,
 )
 
 _REREADINGS: dict[Rereading, int] = {
@@ -46,6 +49,8 @@ CODES: dict[Answer, int] = {"no": NO, "unsure": UNSURE, "yes": YES}
 
 LEAST_REMATCH = 10
 """Completed rematches before they correct the estimate."""
+_DISMISSED = -4.0
+"""The log-odds below which the untaught matcher had dismissed a record's every candidate."""
 
 
 @dataclass(frozen=True)
@@ -64,26 +69,57 @@ def assess(findings: Findings, design: Design, verdicts: Verdicts, confidence: f
     counted = carried | {v.record for v in completed_prefixes(verdicts, rest, lambda v: v.first is not None)}
     used = [verdict for verdict in verdicts.queue if verdict.record in counted]
     bands = _bands(findings, verdicts, used)
-    if any(band["needed"] for band in bands):
+    if not used or any(band["needed"] for band in bands):
         return UsableReview(verdicts, used, bands, None)
     cases = cases_of(design, used, rematch_weights(verdicts, used), verdicts.chances)
-    corrections = Corrections(cases, verdicts.band.astype(np.intp), best_outcomes(findings), findings.linked)
-    return UsableReview(
-        verdicts, used, bands, ReviewedEstimate(corrections, confidence, _gaps(verdicts, counted))
+    chance, gaps = _chances(findings, verdicts, counted)
+    subsample = Subsample(
+        cases.record, chance, verdicts.band.astype(np.intp), stratified=verdicts.size is None
     )
+    forethought = forethought_of(findings, design)
+    corrections = Corrections(cases, subsample, forethought.machine, links_now(findings))
+    review = ReviewedEstimate(
+        corrections, confidence, gaps, forethought, _taught_matches(findings, forethought)
+    )
+    return UsableReview(verdicts, used, bands, review)
 
 
-def _gaps(verdicts: Verdicts, counted: set[int]) -> Floats:
-    """For each band, the share of its records that do not count, up to the last one that does."""
-    passed, seen, gaps = (np.zeros(len(verdicts.labels)) for _ in range(3))
-    for verdict in verdicts.queue:
-        band = verdicts.band[verdict.record]
-        seen[band] += 1
-        if verdict.record in counted:
-            gaps[band] = passed[band] / seen[band]
-        else:
-            passed[band] += 1
-    return gaps
+def _chances(findings: Findings, verdicts: Verdicts, counted: set[int]) -> tuple[Floats, Floats]:
+    """Each sampled record's chance of counting, and each band's gap.
+
+    A band is read up to its last record that counts. Its gap is the share of those that do not count, which
+    are taken to be missing at random.
+    """
+    record = np.array([verdict.record for verdict in verdicts.queue])
+    band, counts, bands = verdicts.band[record], np.isin(record, list(counted)), len(verdicts.labels)
+    last = np.full(bands, -1)
+    np.maximum.at(last, band[counts], np.flatnonzero(counts))
+    is_read = np.arange(len(record)) <= last[band]
+    read = np.bincount(band[is_read], minlength=bands)
+    gaps = np.bincount(band[is_read & ~counts], minlength=bands) / read.clip(min=1)
+    if verdicts.size is None:
+        return (read * (1 - gaps) / np.bincount(verdicts.band)).clip(min=1e-9)[verdicts.band], gaps
+    priority = random_numbers(findings.sample.draw) / verdicts.size
+    threshold = np.full(bands, np.delete(priority, record).min(initial=np.inf))
+    np.minimum.at(threshold, band[~is_read], priority[record[~is_read]])
+    return np.minimum(verdicts.size * threshold[verdicts.band], 1) * (1 - gaps)[verdicts.band], gaps
+
+
+def _taught_matches(findings: Findings, forethought: Forethought) -> TaughtMatches:
+    design = forethought.design
+    if (taught := findings.taught) is None:
+        return TaughtMatches(*np.zeros((2, design.masks)))
+    rescued = (
+        forethought.presence
+        * (findings.sample.best_score < _DISMISSED)
+        * (design.weight * forethought.share)[:, None]
+    )
+    rescued = np.column_stack([add_up(design.list_of, column, design.lists) for column in rescued.T])
+    # A larger group lacks each list's matches in proportion to its size.
+    of_pair = forethought.counts[design.single[design.anchor][:, None] | design.single].clip(min=1)
+    shares = (rescued[design.anchor] / of_pair * design.searched).sum(axis=1)
+    confirmed = np.where(design.searched, taught.confirmed[design.anchor], np.inf).min(axis=1)
+    return TaughtMatches(np.where(design.group_size > 1, confirmed, 0), shares * forethought.counts)
 
 
 def accepted_by_list(findings: Findings, verdict: Verdict, reading: Reading) -> list[int]:
@@ -100,7 +136,10 @@ def _overturned(findings: Findings, verdict: Verdict) -> bool:
     own = int(findings.sample.list_index[verdict.record])
     pairs = zip(verdict.candidates, reading.answers, strict=True)
     open_lists = {candidate.list_index for candidate, answer in pairs if answer == "unsure"}
-    accepted, linked = accepted_by_list(findings, verdict, reading), findings.linked.copies[verdict.record]
+    accepted, linked = (
+        accepted_by_list(findings, verdict, reading),
+        links_now(findings).copies[verdict.record],
+    )
     return any(
         accepted[place] + 1 != linked[place] if place == own else bool(accepted[place]) != bool(linked[place])
         for place in {candidate.list_index for candidate in verdict.candidates} - open_lists
@@ -114,10 +153,12 @@ def _bands(findings: Findings, verdicts: Verdicts, used: Sequence[Verdict]) -> l
     sizes = np.bincount(verdicts.band, minlength=len(verdicts.labels)).tolist()
     queued, decided = by_band(verdicts.queue), by_band(used)
     overturned = by_band([verdict for verdict in used if _overturned(findings, verdict)])
-    enough = [min(ENOUGH, size, max(queued[band], 1)) for band, size in enumerate(sizes)]
+    # Drawn by priority, a band may have no record in the queue, and yet each of its records had a chance.
+    least = int(verdicts.size is None or len(verdicts.queue) < len(sizes))
+    enough = [min(ENOUGH, size, max(queued[band], least)) for band, size in enumerate(sizes)]
     if 2 * sum(verdict.carried for verdict in used) >= len(verdicts.queue):
         # A changed record or two in a small band must not undo a whole earlier review.
-        enough = [min(least, queued[band] // 2 if queued[band] else 1) for band, least in enumerate(enough)]
+        enough = [min(some, queued[band] // 2 if queued[band] else 1) for band, some in enumerate(enough)]
     return [
         {
             "label": label,

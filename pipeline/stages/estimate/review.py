@@ -9,12 +9,14 @@ import numpy as np
 
 from estimation.matching_error.rates import rematch_study
 from estimation.survey.allowances import slip_counts
-from estimation.survey.bands import ENOUGH
+from estimation.survey.audit import ENOUGH
 from estimation.survey.reviewed import (
     FALSE_MATCH,
     FALSE_NON_MATCH,
     GROSS_DIFFERENCE,
     NET_DIFFERENCE,
+    PRECISION,
+    RECALL,
     RematchTable,
     ReviewedEstimate,
 )
@@ -23,13 +25,25 @@ from pipeline.common.notices import Notice
 from pipeline.results.figures import (
     ErrorRates,
     Finding,
+    LinkFigures,
     MatcherErrors,
     Projection,
     RematchFigures,
     ReviewFigures,
     Slips,
 )
-from pipeline.results.findings import NEVER, Answer, Findings, Verdicts, Workload, as_estimate, key_of
+from pipeline.results.findings import (
+    NEVER,
+    Answer,
+    Findings,
+    Verdicts,
+    Workload,
+    as_estimate,
+    design_of,
+    forethought_of,
+    key_of,
+    links_now,
+)
 from pipeline.stages.estimate.plans import Forecast, main_group, minutes_for
 from pipeline.stages.estimate.queue import UsableReview, accepted_by_list, disputed, last_word, rematched
 
@@ -68,12 +82,13 @@ def review_figures(
     work = usable.verdicts.work or Workload(
         len(decided), len(queue) - len(decided), len(queue), len(decided) == len(queue)
     )
+    teaching = usable.verdicts.teaching
     return {
         "complete": work.complete,
         "sufficient": review is not None,
-        "queued": len(queue),
-        "decided": len(decided),
-        "used": len(usable.used),
+        "queued": teaching.queued + len(queue) if usable.bands else work.records,
+        "decided": teaching.decided + len(decided),
+        "used": teaching.decided + len(usable.used),
         "pairs": work.done,
         "pairs_to_come": work.to_come,
         "minutes_to_come": minutes_for(work.to_come),
@@ -81,7 +96,8 @@ def review_figures(
         "to_top_up": _to_top_up(usable),
         "finding": _finding(solution, unreviewed, main) if review else None,
         "slips": _slips(usable),
-        "unsure": sum(
+        "unsure": teaching.unsure
+        + sum(
             any(
                 a == "unsure" and c.depth != NEVER
                 for c, a in zip(verdict.candidates, reading.answers, strict=True)
@@ -93,8 +109,14 @@ def review_figures(
             for verdict, reading in readings
             for candidate, answer in zip(verdict.candidates, reading.answers, strict=True)
         ),
-        "reviewers": len({reading.reviewer for reading in decided} - {""}),
+        "reviewers": len({*teaching.reviewers, *(reading.reviewer for reading in decided)} - {""}),
         "intra_clerk_correlation": review.clerk_correlation(main) if review else None,
+        "teaching": {
+            "queued": teaching.queued,
+            "decided": teaching.decided,
+            "links_changed": findings.taught.links_changed if findings.taught else 0,
+        },
+        "links": _links(findings, review),
         "bands": usable.bands,
         "errors": _errors(findings, review) if review else None,
         "rematch": _rematch(findings, usable),
@@ -104,6 +126,14 @@ def review_figures(
 
 
 def review_warnings(figures: ReviewFigures) -> Iterator[Notice]:
+    if not figures["bands"]:
+        yield {
+            "code": "review_insufficient",
+            "message": f"The review has not checked the figures yet: {figures['decided']:,} of about "
+            f"{figures['queued']:,} records are decided. Its first questions teach the matcher, and the "
+            "later ones measure its error. Carry on until nothing is due.",
+        }
+        return
     if not figures["sufficient"]:
         short = [band for band in figures["bands"] if band["needed"]]
         remedy = "Carry on in the order of the queue."
@@ -193,9 +223,23 @@ def _slips(usable: UsableReview) -> Slips | None:
     return {"answers": checked, "read_again": again, "overturned": caught, "rate": caught / checked}
 
 
+def _links(findings: Findings, review: ReviewedEstimate | None) -> LinkFigures:
+    forethought = review.forethought if review else forethought_of(findings, design_of(findings))
+    wrong = forethought.wrong_links(links_now(findings))
+    if review is None:
+        return {"wrong": wrong, "precision": None, "recall": None}
+    table = RematchTable(review, np.ones(len(findings.sample.draw), dtype=bool))
+    precision, recall = table.ratio(*PRECISION), table.ratio(*RECALL)
+    return {
+        "wrong": float(table.table[1:3].sum()),
+        "precision": as_estimate(precision) if precision else None,
+        "recall": as_estimate(recall) if recall else None,
+    }
+
+
 def _errors(findings: Findings, review: ReviewedEstimate) -> MatcherErrors | None:
-    completeness = findings.sample.completeness[review.corrections.cases.record]
-    overall = RematchTable(review.corrections, np.ones(len(completeness), dtype=bool), review.confidence)
+    completeness = findings.sample.completeness
+    overall = RematchTable(review, np.ones(len(completeness), dtype=bool))
     net, gross = overall.ratio(*NET_DIFFERENCE), overall.ratio(*GROSS_DIFFERENCE)
     if net is None or gross is None:
         return None
@@ -253,4 +297,8 @@ def _rematch(findings: Findings, usable: UsableReview) -> RematchFigures | None:
 
 def _projections(forecast: Forecast, usable: UsableReview, work: Workload) -> list[Projection]:
     sizes = sorted({min(round(work.records * factor), forecast.most) for factor in _LARGER_REVIEWS})
-    return [forecast.projection(size) for size in sizes if size > len(usable.used)]
+    return [
+        forecast.projection(size)
+        for size in sizes
+        if size > len(usable.used) + usable.verdicts.teaching.decided
+    ]

@@ -1,19 +1,18 @@
 """Running the matcher that the job asks for, and saying what it did."""
 
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from matchers import exact, fuzzy
 from matchers.columns import Column
 from matchers.comparators import ComparisonChoice, ComparisonSet
-from matchers.comparators.comparison import ComparisonScale
 from matchers.fellegi_sunter.matcher import Scored, Trained, fit_matcher
-from matchers.fellegi_sunter.model_file import SavedModel, from_data, learnt_as_data, to_data
+from matchers.fellegi_sunter.model_file import from_data, learnt_as_data, to_data
 from matchers.fellegi_sunter.scoring import Edges
 from matchers.fellegi_sunter.training import Fit
 from matchers.fellegi_sunter.training_data import Contradiction
@@ -21,7 +20,6 @@ from matchers.records import Flags, Records
 from matchers.result import Matching, Search, by_links
 from pipeline.common.errors import DataError, JobError
 from pipeline.common.notices import Notice
-from pipeline.common.roles import Entity
 from pipeline.ingest.layout import Layout
 from pipeline.results.figures import BlockingRuleCounts, ComparisonParameters, MatcherMetadata
 from pipeline.stages.block import Candidates
@@ -37,6 +35,8 @@ from pipeline.stages.match.settings import (
 
 _WEAK_TOPICS = {"middle", "suffix", "sex"}
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class Matched:
@@ -51,7 +51,7 @@ class Matched:
     """What the matcher was told to compare, and what it learnt: enough to explain a pair."""
     edges: Edges | None = None
     scored: Scored | None = None
-    """These two are for a run of the default matcher."""
+    """These two are for a run of the default matcher. A second stage needs the edges too."""
 
 
 def match_without_model(
@@ -98,7 +98,11 @@ def fit_model(candidates: Candidates, settings: MatchSettings, *, in_full: bool)
     )
     _require_topics(choice.topics)
     comparison_set = ComparisonSet.choose(search.records, choice)
-    saved = _read_model(path, comparison_set.comparisons, settings.entity) if path else None
+    saved = None
+    if path:
+        saved = read_model_file(
+            path, lambda data: from_data(data, comparison_set.comparisons, settings.entity)
+        )
     return fit_matcher(search, comparison_set, settings.entity, saved, in_full=in_full)
 
 
@@ -188,9 +192,10 @@ def _by_role(records: Records) -> dict[str, Column]:
     }
 
 
-def _read_model(path: Path, comparisons: Sequence[ComparisonScale], entity: Entity) -> SavedModel:
+def read_model_file(path: Path, interpret: Callable[[Any], T]) -> T:
+    """`interpret` raises ValueError, saying why, if the file's data will not do."""
     try:
-        return from_data(json.loads(path.read_bytes()), comparisons, entity)
+        return interpret(json.loads(path.read_bytes()))
     except OSError as error:
         reason = error.strerror
     except (json.JSONDecodeError, UnicodeDecodeError):

@@ -37,10 +37,7 @@ def make_findings(
     first_stratum = np.cumsum([0, *(len(source.strata) for source in lists)])
     stratum = (first_stratum[own] + candidates.stratum[sampled]).astype(np.int32)
     strata = _strata(lists, np.bincount(stratum, minlength=first_stratum[-1]))
-    weight = None
-    if sampling.design == "independent":
-        weight = np.zeros(len(records))
-        weight[sampled] = np.array([one.rows / max(one.sampled, 1) for one in strata])[stratum]
+    weight = _weights(sampled, strata, stratum) if sampling.design == "independent" else None
 
     def outcomes(entities: Entities) -> Outcomes:
         found = _outcomes(entities, records.list_index, len(lists), sampled, weight)
@@ -83,6 +80,19 @@ def make_findings(
         model,
         unused_rows=tuple(one.loaded.rejected + one.loaded.input.get("not_selected", 0) for one in lists),
     )
+
+
+def entity_outcomes(entities: Entities, list_index: Integers, sampled: Flags, findings: Findings) -> Outcomes:
+    """For other entities than those that the findings were made from."""
+    is_weighted = findings.design == "independent"
+    weight = _weights(sampled, findings.strata, findings.sample.stratum) if is_weighted else None
+    return _outcomes(entities, list_index, len(findings.list_names), sampled, weight)
+
+
+def _weights(sampled: Flags, strata: Sequence[Stratum], stratum: Integers) -> Floats:
+    weight = np.zeros(len(sampled))
+    weight[sampled] = np.array([one.rows / max(one.sampled, 1) for one in strata])[stratum]
+    return weight
 
 
 def _strata(lists: Sequence[KeyedList], sampled: Wide) -> tuple[Stratum, ...]:

@@ -67,6 +67,8 @@ class MatchSettings:
     """A user's own recordlinkage Compare and classifier."""
     nameless_suppression: frozenset[int] = frozenset()
     """The suppression lists that hold only emails, phones or addresses."""
+    keeps_edges: bool = False
+    """Whether a second stage will follow, which needs every edge."""
 
     @property
     def limits(self) -> dict[str, float]:
