@@ -83,8 +83,11 @@ _OTHER_LISTS_WEIGHT = 0.25
 """The weight of a match confirmed between other lists, against one between these. Judged."""
 _PRIOR_MATCHES = 3.0
 """Even if no confirmed match was faint, this many more may have gone unshown: the rule of three."""
-UNSHOWN_FOR_A_RESCUE = 0.7
-"""The same for each match that the untaught matcher had dismissed. See explanation/review.md."""
+_UNSHOWN_FOR_A_RESCUE, _UNSHOWN_FOR_DOUBT = 0.5, 0.2
+"""The same for each match that only teaching rescued, and for the untaught matcher's own upper margin. Both
+were set on all the cases of explanation/review.md."""
+_DOUBT_LEFT_ON_REPEATS = 0.7
+"""Judged."""
 
 
 class TaughtMatches(NamedTuple):
@@ -93,6 +96,18 @@ class TaughtMatches(NamedTuple):
     confirmed: Floats
     rescued: Floats
     """Weighted: the matches of the taught model that the untaught matcher had dismissed."""
+    below: Floats
+    above: Floats
+    """The untaught matcher's margins, which are wide where lists hide their matches or their repeats."""
+
+    def unshown(self, design: Design) -> Floats:
+        of_overlaps = self.above * (design.group_size > 1)
+        return np.asarray(_UNSHOWN_FOR_A_RESCUE * self.rescued + _UNSHOWN_FOR_DOUBT * of_overlaps)
+
+    def untaught_repeats(self, design: Design) -> Floats:
+        """Moves of each distinct count, down and up. Few questions are about repeats, so much doubt stays."""
+        moves = np.array([-self.below, self.above]) * _DOUBT_LEFT_ON_REPEATS
+        return np.asarray(moves * (np.arange(design.masks) == design.single[:, None, None]))
 
 
 def unshown_matches(corrections: Corrections, taught: TaughtMatches) -> Floats:
@@ -111,7 +126,7 @@ def unshown_matches(corrections: Corrections, taught: TaughtMatches) -> Floats:
         own + _OTHER_LISTS_WEIGHT * (confirmed - own) + taught.confirmed + _PRIOR_MATCHES
     )
     unsuspected = (corrections.vector.counts * share + 1) * (design.group_size - 1).clip(min=0)
-    return np.asarray(suspected.clip(min=0) + UNSHOWN_FOR_A_RESCUE * taught.rescued + unsuspected)
+    return np.asarray(suspected.clip(min=0) + taught.unshown(design) + unsuspected)
 
 
 def _faint_matches(corrections: Corrections) -> Floats:

@@ -27,11 +27,16 @@ SMALL_OVERLAP = 0.05
 
 _SURE = 0.02
 """A record with less doubt than this is reported in a band of clear ones."""
-_UNSUSPECTED = 0.02
-"""The errors that the machine does not suspect, as a share of the count. It steers the draw alone."""
+_UNSUSPECTED, _UNSUSPECTED_IF_TAUGHT = 0.02, 0.002
+"""The errors that the machine does not suspect, as a share of the count. They steer the draw alone.
+
+After teaching, as many are expected again as it rescued.
+"""
 _UNSUSPECTED_COPIES = 0.1
-"""The same for the copies of a repeated record. Both are judged."""
-_UNSUSPECTED_IN_ONE_ANSWER = 8.0
+"""The same for the copies of a repeated record. All three are judged."""
+_DISMISSED = -4.0
+"""The log-odds below which the untaught matcher had dismissed a record's every candidate."""
+_UNSUSPECTED_IN_ONE_ANSWER = 6.0
 """After n teaching answers, unsuspected errors are taken to be under this / n of a count. See review.md."""
 _STEPS = 4
 """Sizes are rounded to so many steps for each doubling, so that they are stored as small whole numbers."""
@@ -55,6 +60,8 @@ class Forethought:
     """Records by lists: the log-odds of the best candidate, which is a second opinion on the machine."""
     answers: int = 0
     """The teaching answers that the machine has learnt from."""
+    untaught_score: Floats | None = None
+    """`best_score` as it stood before them."""
 
     @cached_property
     def counts(self) -> Floats:
@@ -88,6 +95,14 @@ class Forethought:
         at_stake = np.where(design.group_size > 1, self.counts, design.rows[design.anchor] - self.counts)
         at_stake = np.maximum(at_stake, SMALL_OVERLAP * design.rows[design.anchor])
         return at_stake * (_UNSUSPECTED_IN_ONE_ANSWER / self.answers if self.answers else np.inf)
+
+    @cached_property
+    def rescued(self) -> Floats:
+        """Lists by lists: the matches that the machine expects and the untaught matcher had dismissed."""
+        design = self.design
+        dismissed = (self.best_score if self.untaught_score is None else self.untaught_score) < _DISMISSED
+        found = self.presence * dismissed * (design.weight * self.share * bool(self.answers))[:, None]
+        return np.column_stack([add_up(design.list_of, column, design.lists) for column in found.T])
 
     def likely_errors(self, record: Places, groups: Places) -> Floats:
         """Records by groups: the root mean square of the weighted error that the machine expects."""
@@ -132,7 +147,9 @@ class Forethought:
         overlaps = np.maximum(self.counts[pairs], SMALL_OVERLAP * design.rows[anchors])
         importance = add_up(anchors, (match_weights(design)[pairs] / overlaps) ** 2, design.lists)
         at_stake = np.maximum(add_up(anchors, overlaps, design.lists) / design.rows, SMALL_OVERLAP)
-        of_matches = (self.doubt * self._longer).sum(axis=1) + _UNSUSPECTED * at_stake[own]
+        rescued = (self.rescued * (design.rank > design.rank[:, None])).sum(axis=1) / design.rows
+        unsuspected = (_UNSUSPECTED_IF_TAUGHT if self.answers else _UNSUSPECTED) * at_stake + rescued
+        of_matches = (self.doubt * self._longer).sum(axis=1) + unsuspected[own]
         # A record that has copies may have more, which matters most if it counts in an overlap.
         of_copies = self.doubt[self._own] + _UNSUSPECTED_COPIES * self.share * (1 - self.share)
         variance = of_matches * self.share**2 + of_copies * np.maximum(

@@ -12,9 +12,9 @@ from itertools import product
 import numpy as np
 
 from estimation.matching_error.clerks import clerk_score_analysis
+from estimation.results import critical_point
 from estimation.survey.allowances import (
     UNSHOWN_FOR_A_FAINT,
-    UNSHOWN_FOR_A_RESCUE,
     TaughtMatches,
     slip_margins,
     unconfirmed_margins,
@@ -117,8 +117,7 @@ class ReviewedEstimate:
         found, vector = self.corrections, self.corrections.vector
         steps, expected = vector.steps(self._steps(chance)), None
         if not found.subsample.stratified:
-            groups = np.arange(found.design.masks)
-            expected = vector.change(self.forethought.likely_errors(found.cases.record, groups))
+            expected = vector.change(self._expected_errors(chance))
         later = [phase._replace(changes=vector.change(phase.changes)) for phase in found.later_phases]
         margins = widest(
             found.subsample.margins(
@@ -138,6 +137,17 @@ class ReviewedEstimate:
         )
         to_none = scenario_margins(vector.change(-vector.counts * unconfirmed)[None, :], SCENARIO_CONFIDENCE)
         return widest([margins, Margins(to_none.below, to_none.above, margins.variance)])
+
+    def _expected_errors(self, chance: Floats) -> Floats:
+        """Cases by masks. Errors too rare to be met cannot move a count by more than all of them together.
+
+        So the margin that their variance gives is combined with that total, as `bounded` does for one error.
+        """
+        found, forethought = self.corrections, self.forethought
+        errors = forethought.likely_errors(found.cases.record, np.arange(found.design.masks))
+        variance = found.expand(errors**2 * (1 / chance[found.cases.record, None] - 1))
+        most = found.expand(errors**2 / found.weight) + forethought.unsuspected
+        return np.asarray(errors / np.sqrt(1 + critical_point(self.confidence) ** 2 * variance / most**2))
 
     def _steps(self, chance: Floats) -> Steps:
         """The most that one error of a kind not yet met, in any band, would move each count."""
@@ -166,7 +176,7 @@ class ReviewedEstimate:
         moves = [move[None, :] for move in (unshown_matches(found, self.taught), *unshown_copies(found))]
         if self.forethought.answers:
             unchecked = _UNCHECKED * vector.counts * (design.group_size > 1)
-            moves.append(np.array([-unchecked, unchecked]))
+            moves += [np.array([-unchecked, unchecked]), *self.taught.untaught_repeats(design)]
         if design.independent:
             # The correction for candidates' copies has the error of a distinct count.
             errors = found.subsample.deviations(found.errors)[:, design.single]
@@ -335,5 +345,5 @@ class RematchTable:
         estimate, pairs = self.estimate, self._review.design.group_size == 2
         if not estimate.forethought.answers:
             return 0.0
-        allowed = UNSHOWN_FOR_A_RESCUE * estimate.taught.rescued + _UNCHECKED * self._review.vector.counts
+        allowed = estimate.taught.unshown(self._review.design) + _UNCHECKED * self._review.vector.counts
         return float(allowed[pairs].sum() * self.chosen.mean())

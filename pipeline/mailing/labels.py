@@ -4,10 +4,9 @@ This is all that the mailing file needs to know of matching. `fates.py` then cho
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from itertools import chain
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,15 +16,12 @@ from matchers.columns import Column
 from matchers.entities import connected
 from matchers.records import Flags, Integers, Pairs, Records, Wide
 from matchers.result import Matching
-from pipeline.common.arrays import table_of
 from pipeline.common.roles import Entity
 from pipeline.engines.base import Engine
-from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.layout import Layout
 from pipeline.mailing.identifiers import identifiers_of
-from pipeline.review.outcome import DecidedPair, DecidedRow
-from pipeline.review.storage import content_digest
-from pipeline.review.stored_lists import address, places_of
+from pipeline.review.outcome import DecidedPair
+from pipeline.review.stored_lists import address, find_rows, places_of
 from pipeline.stages.block import Candidates
 from pipeline.stages.linking import Linker
 from pipeline.stages.match.dispatch import Matched
@@ -54,7 +50,7 @@ def locate(engine: Engine, layouts: Sequence[Layout], decided: Sequence[DecidedP
     places = {
         row: (layout.index, number)
         for layout in layouts
-        for row, number in _find(
+        for row, number in find_rows(
             engine, layout, [row for row in rows if row.list_name == layout.name]
         ).items()
     }
@@ -63,39 +59,6 @@ def locate(engine: Engine, layouts: Sequence[Layout], decided: Sequence[DecidedP
     ends = np.array(list(answers), dtype=np.int64).reshape(-1, 2, 2)
     stale = len({(pair.one, pair.other) for pair in pairs} - {(pair.one, pair.other) for pair in found})
     return Decisions(ends[:, :, 0], ends[:, :, 1], np.array(list(answers.values()), dtype=bool), stale)
-
-
-def _find(engine: Engine, layout: Layout, rows: Collection[DecidedRow]) -> dict[DecidedRow, int]:
-    """By id and content. Row numbers shift when a file is edited, so there the content alone will do."""
-    if not rows:
-        return {}
-    ids, contents = table_of({"id": sorted({row.id for row in rows})}), {row.content for row in rows}
-    by_id = {
-        (own_id, content): number
-        for batch in engine.scan_rows(layout, partial(_with_contents, layout, ids, contents))
-        for number, own_id, content in batch
-    }
-    found = {row: by_id[row.id, row.content] for row in rows if (row.id, row.content) in by_id}
-    if layout.id is not None or len(found) == len(rows):
-        return found
-    everywhere = engine.scan_rows(layout, partial(_with_contents, layout, None, contents))
-    first = {content: number for number, _, content in sorted(chain(*everywhere), reverse=True)}
-    return {row: first[row.content] for row in rows if row.content in first} | found
-
-
-def _with_contents(
-    layout: Layout, ids: Any, contents: Collection[str], db: DuckDBPyConnection, rows: str
-) -> list[tuple[int, str, str]]:
-    cells = ", ".join(f"coalesce(c{place}, '')" for place in layout.fields.values())
-    query = f"SELECT row, id, {cells} FROM (SELECT *, {id_sql(layout)} AS id FROM {rows})"
-    if ids is not None:
-        db.register("decided_ids", ids)
-        query += " SEMI JOIN decided_ids USING (id)"
-    digests = (
-        (number, own_id, content_digest(dict(zip(layout.fields, texts, strict=True))))
-        for number, own_id, *texts in db.sql(query).fetchall()
-    )
-    return [one for one in digests if one[2] in contents]
 
 
 def bound_labels(records: Records, matching: Matching, same: Pairs, different: Pairs) -> Integers:
@@ -144,8 +107,6 @@ class Resolved:
     """For each of the matching's pairs, whether no decision has set its two entities apart."""
     confirmed: Pairs
     """Those that someone decided are the same."""
-    untaught: tuple[Matching, Flags] | None = None
-    """The first stage's matching and its open pairs, where a second stage has changed it."""
 
     @property
     def contradicted(self) -> int:
@@ -162,7 +123,8 @@ class Labeller:
     linker: Linker
     matching: Matching
     decisions: Mapping[Entity, Decisions] = field(default_factory=dict)
-    untaught: Matching | None = None
+    untaught: "Labeller | None" = None
+    """The first stage's, where a second stage has changed the matching."""
     _resolved: dict[Entity, Resolved] = field(default_factory=dict)
 
     def taught(self, matched: Matched, stage: "SecondStage") -> "Labeller":
@@ -173,7 +135,7 @@ class Labeller:
         same, different = (self._decided(self.settings.entity, same=answer) for answer in (True, False))
         answers = Answers(same + different, np.arange(len(same) + len(different)) < len(same))
         matching = taught_matching(self.engine, self.linker, matched, stage, answers)
-        return replace(self, matching=matching, untaught=self.matching, _resolved={})
+        return replace(self, matching=matching, untaught=self, _resolved={})
 
     @property
     def candidates(self) -> Candidates:
@@ -207,18 +169,15 @@ class Labeller:
 
     def resolved(self, entity: Entity) -> Resolved:
         """Another kind of entity than the job's, which a suppression list may ask for, is matched afresh."""
+        if self.untaught and entity != self.settings.entity:
+            return self.untaught.resolved(entity)
         if entity not in self._resolved:
             matching = self.matching if entity == self.settings.entity else self.linker.match(entity).matching
             same, different = (self._decided(entity, same=answer) for answer in (True, False))
             label = bound_labels(self.records, matching, same, different)
             apart = Pairs(label[different.left], label[different.right]).codes()
-
-            def are_open(pairs: Pairs) -> Flags:
-                return ~np.isin(Pairs(label[pairs.left], label[pairs.right]).codes(), apart)
-
-            first = self.untaught if entity == self.settings.entity else None
-            untaught = (first, are_open(first.pairs)) if first else None
-            self._resolved[entity] = Resolved(matching, label, are_open(matching.pairs), same, untaught)
+            between = Pairs(label[matching.pairs.left], label[matching.pairs.right]).codes()
+            self._resolved[entity] = Resolved(matching, label, ~np.isin(between, apart), same)
         return self._resolved[entity]
 
     @cached_property

@@ -195,7 +195,29 @@ class Suppression:
         """One for each cause."""
         if self.causes:
             self._store_mailed()
-        return map(self._effect, range(len(self.causes)))
+        effects = map(self._effect, range(len(self.causes)))
+        if (untaught := self.labeller.untaught) is None:
+            return effects
+        return map(
+            self._with_untaught,
+            effects,
+            map(replace(self, labeller=untaught)._effect, range(len(self.causes))),
+        )
+
+    def _with_untaught(self, taught: Effect, untaught: Effect) -> Effect:
+        """What was taught may keep more people out, but only a reviewer's own answer lets one back in."""
+        further = Barred.nobody(len(self.labeller.rows)).stronger(untaught.barred)
+        further.chance[further.chance <= taught.barred.chance] = 0
+        further = further.spread(self.labeller.resolved(self.labeller.settings.entity).label)
+        # One of a couple is mailed alone only if neither matching bars the other too.
+        dead = {
+            record: name
+            for own, other in ((untaught, taught), (taught, untaught))
+            for record, name in own.dead.items()
+            if record in other.dead or other.barred.chance[record] < 1
+        }
+        matched_rows = np.union1d(taught.matched_rows, untaught.matched_rows)
+        return Effect(taught.barred.stronger(further), matched_rows, taught.stand_ins, dead)
 
     def _effect(self, place: int) -> Effect:
         labeller, cause = self.labeller, self.causes[place]
@@ -207,10 +229,6 @@ class Suppression:
         barred = Barred.nobody(len(labeller.rows)).with_matches(own, place, own_rows)
         barred = barred.with_matches(exact.record, place, exact.row, exact.rule).spread(resolved.label)
         barred = barred.with_possible_matches(resolved.matching, resolved.open, labeller.records.list_index)
-        if (
-            resolved.untaught
-        ):  # What was taught may keep more people out, but only an answer lets one back in.
-            barred = barred.with_possible_matches(*resolved.untaught, labeller.records.list_index)
         barred, dead = barred.spread(resolved.label), dict[int, str]()
         if entity == "household":
             # A person kept out with their household is kept out at their other addresses too.

@@ -59,6 +59,8 @@ class Taught:
     best_score: Floats
     answers: int
     """All that it has learnt from, on these lists or others."""
+    answers_here: int
+    """Those on rows of these lists."""
     confirmed: Floats
     """Lists by lists: the matches that reviewers confirmed while they taught it."""
     links_changed: int
@@ -154,6 +156,8 @@ class Verdict:
     """How far the record was opened at random."""
     carried: bool = False
     """Whether its first answers all come from earlier runs."""
+    skipped: bool = False
+    """Whether reviewers passed over it in an earlier run, and did not merely find it new."""
 
 
 @dataclass(frozen=True)
@@ -219,7 +223,9 @@ def links_now(findings: Findings) -> Outcomes:
 def forethought_of(findings: Findings, design: Design) -> Forethought:
     """Of the machine that an audit corrects: the second stage, or else the matcher."""
     if taught := findings.taught:
-        return Forethought(design, taught.expected, taught.best_score, taught.answers)
+        return Forethought(
+            design, taught.expected, taught.best_score, taught.answers_here, findings.sample.best_score
+        )
     return Forethought(design, best_outcomes(findings), findings.sample.best_score)
 
 

@@ -372,9 +372,14 @@ def apply_entries(cases: dict[int, Case], entries: Iterable[Entry]) -> None:
                 )
             case.apply(decision)
         if entry.source == "sheet":
-            for record in {decision.record for decision in entry.decisions}:
-                cases[record].sheets += cases[record].decided
-                cases[record]._due = None
+            on_sheet = {decision.record for decision in entry.decisions}
+            for record, case in cases.items():
+                # A teaching answer that is read again beside the audit may open candidates here too.
+                is_reread = max(on_sheet) >= 0 and any(
+                    one.item.record in on_sheet for one in case.teachers.values()
+                )
+                if record in on_sheet or is_reread:
+                    case.sheets, case._due = case.sheets + (is_reread or case.decided), None
     for case in cases.values():
         if case.teachers:
             case._due = None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,9 +12,10 @@ from estimation.survey.audit import chances_of_first, random_numbers, size_at
 from pipeline.config.schema import Review
 from pipeline.results.findings import Findings, Floats
 from pipeline.results.store import load_findings, load_note, open_store
-from pipeline.review.storage import Item, Queue, ShownRecord, has_queue, read_log, read_queue, unpack_bands
-from pipeline.review.stored_lists import StoredLists
-from pipeline.stages.estimate.plans import opening_chances, plan_review, sizes_by_band
+from pipeline.review.outcome import DecidedRow
+from pipeline.review.storage import Item, Queue, has_queue, read_log, read_queue, unpack_bands
+from pipeline.review.stored_lists import StoredLists, address, find_rows
+from pipeline.stages.estimate.plans import LEAST_TO_TEACH, opening_chances, plan_review, sizes_by_band
 
 _MUCH_AS_BEFORE, _PLAIN = 2.0, 7.0
 """A record keeps its size while its best log-odds, clipped to the second, move by less than the first."""
@@ -40,6 +40,8 @@ class Coverage:
     """The last run that has answers and teaching questions."""
     audit: Path | None = None
     """The last that has answers and an audit."""
+    skipped: frozenset[str] = frozenset()
+    """The contents of the records that its reviewers passed over."""
 
     @classmethod
     def of(cls, earlier: Sequence[Path], findings: Findings) -> Coverage:
@@ -63,8 +65,18 @@ class Coverage:
                 max(least.rematch, rematch),
                 least.taught,
                 run,
+                frozenset(
+                    item.subject.content
+                    for item in items[:records]
+                    if item.record not in read and not item.carried
+                ),
             )
         return least
+
+    def leaving_room_for(self, queue: Queue) -> Coverage:
+        """A small audit with no teaching must not keep a much larger review from teaching."""
+        is_small = self.records < LEAST_TO_TEACH and self.records <= queue.to_teach
+        return replace(self, audit=None) if is_small and queue.to_teach and not self.taught else self
 
     def is_same_run(self, folder: Path) -> bool:
         """Whether the audited run drew the same sample from the same lists, for the same matcher."""
@@ -105,17 +117,26 @@ def kept_sizes(run: Path, findings: Findings) -> Floats:
 
 def earlier_questions(lists: StoredLists, earlier: Queue, asked: Sequence[Item]) -> Iterator[Item]:
     """The earlier queue's teaching questions whose two rows are unchanged, other than those `asked`."""
-    ids = defaultdict(list)
-    for record in (record for item in earlier.teaching for record in (item.subject, *item.candidates)):
-        ids[earlier.lists[record.list_index]].append(record.id)
-    shown, names = lists.shown(lists.addresses_of(ids)), lists.findings.list_names
-    rows = {(names[row.list_index], row.id, row.content): where for where, row in shown.items()}
-    known = {frozenset(item.pair or ()) for item in asked}
-
-    def found(record: ShownRecord) -> int | None:
-        return rows.get((earlier.lists[record.list_index], record.id, record.content))
-
-    for item in earlier.teaching:
-        one, other = found(item.subject), found(item.candidates[0])
-        if one is not None and other is not None and frozenset((one, other)) not in known:
+    pairs = [
+        [
+            DecidedRow(earlier.lists[row.list_index], row.id, row.content)
+            for row in (item.subject, *item.candidates)
+        ]
+        for item in earlier.teaching
+    ]
+    found = {
+        row: int(address(layout.index, np.array(number)))
+        for layout in lists.layouts
+        for row, number in find_rows(
+            lists.engine, layout, [row for pair in pairs for row in pair if row.list_name == layout.name]
+        ).items()
+    }
+    shown, known = (
+        lists.shown(np.array(list(found.values()), dtype=np.int64)),
+        {frozenset(item.pair or ()) for item in asked},
+    )
+    for item, (first, second) in zip(earlier.teaching, pairs, strict=True):
+        one, other = found.get(first, -1), found.get(second, -1)
+        if len(ends := frozenset((one, other)) - {-1}) == 2 and ends not in known:
+            known.add(ends)
             yield replace(item, subject=shown[one], candidates=(shown[other],), pair=(one, other))

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,7 +41,11 @@ def load_verdicts(folder: Path) -> Verdicts | None:
 
 def verdicts_of(queue: Queue, cases: Collection[Case]) -> Verdicts:
     spellings: dict[str, str] = {}
-    verdicts = tuple(_verdict(case, spellings) for case in cases if case.queued and not case.item.pair)
+    verdicts = tuple(
+        replace(_verdict(case, spellings), skipped=case.item.subject.content in queue.skipped)
+        for case in cases
+        if case.queued and not case.item.pair
+    )
     taught = [case for case in cases if case.item.pair and case.decided]
     names = (decision.reviewer for case in taught for decision in case.decisions if decision.round == "first")
     teaching = TeachingProgress(

@@ -34,7 +34,14 @@ from pipeline.review.storage import (
     write_queue,
 )
 from pipeline.review.stored_lists import StoredLists, reopen_lists, search_list
-from pipeline.review.teaching import Learning, can_teach, latest_second_stage, save_prior, with_teaching
+from pipeline.review.teaching import (
+    Learning,
+    can_teach,
+    latest_second_stage,
+    load_prior,
+    save_prior,
+    with_teaching,
+)
 from pipeline.stages.estimate import plan_review
 from pipeline.stages.estimate.plans import (
     PAIRS_FOR_A_QUESTION,
@@ -49,6 +56,8 @@ _RECORDS_FOR_A_PAIR = 0.75
 """The most records that a budget can reach, for each pair in it. So many get a shortlist."""
 _BATCHES = 3
 """Of teaching questions. Ten were no better, and each is a sheet."""
+_MUCH_DEARER = 1.4
+"""Decisions for each teaching question, past which fewer are asked."""
 _EXPECTED = 1.0
 """The log-odds, either way, from which the opposite answer is a surprise."""
 
@@ -103,7 +112,10 @@ def _new_queue(
         pairs=review.pairs,
         size=size,
     )
-    queue = _with_earlier_questions(folder, _planned(folder, findings, queue), least)
+    queue = _planned(folder, findings, replace(queue, skipped=tuple(sorted(least.skipped))))
+    # With a second stage from an earlier review, the teaching is done.
+    least = least if load_prior(folder) else least.leaving_room_for(queue)
+    queue = _with_earlier_questions(folder, queue, least)
     cases = build_cases(queue, ()).values()
     if least.audit or is_ready_to_grow(queue, cases):
         queue = _grown(folder, queue, cases, least)
@@ -127,7 +139,9 @@ def _grown(folder: Path, queue: Queue, cases: Collection[Case], least: Coverage)
     if not queue.awaits_audit:
         return with_next_wave(queue, cases)
     learning = Learning.of(folder, for_estimates=True, queued=cases)
-    wanted = queue.to_teach - len(queue.teaching)
+    # Several people may answer each question, and a budget must still leave room for the audit.
+    spent = sum(len(case.decisions) for case in cases) / _MUCH_DEARER if queue.pairs else 0
+    wanted = queue.to_teach - max(len(queue.teaching), int(spent))
     teaches = wanted > 0 and queue.batches < _BATCHES and not least.audit
     if teaches or learning.is_taught:
         learning.prepare()
@@ -245,8 +259,9 @@ def _caught_up(
         )
 
     queue = replace(queue, teaching=carried(queue.teaching), rematch=max(queue.rematch, least.rematch))
-    queue = _with_earlier_questions(folder, queue, least)
+    queue = _with_earlier_questions(folder, replace(queue, skipped=tuple(sorted(least.skipped))), least)
     if queue.awaits_audit:
+        least = least.leaving_room_for(queue)
         return _grown(folder, queue, build_cases(queue, entries).values(), least) if least.audit else queue
     queue = replace(queue, items=carried(queue.items), reserve=carried(queue.reserve))
     known = len(queue.items + queue.reserve)

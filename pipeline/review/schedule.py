@@ -73,7 +73,8 @@ def is_ready_to_grow(queue: Queue, cases: Collection[Case], ahead: int = 0) -> b
     """
     if queue.awaits_audit:
         return sum(not case.decided for case in cases) <= ahead
-    return _may_grow(queue) and all(case.decided for case in cases if case.queued and not case.item.pair)
+    audit = (case for case in cases if case.queued and not case.item.pair)
+    return _may_grow(queue) and all(case.turn or case.sheets or case.decided for case in audit)
 
 
 def _may_grow(queue: Queue) -> bool:

@@ -316,6 +316,8 @@ class Queue:
     to_teach: int = 0
     size: int = 0
     """Until the audit is drawn: the teaching questions wanted, and about how many records in all."""
+    skipped: tuple[str, ...] = ()
+    """The contents of the records that an earlier run's reviewers passed over."""
     after_audit: bool = False
     """For the doubtful pairs: whether those that an audit had answered were left out."""
 

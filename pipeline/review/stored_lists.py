@@ -1,9 +1,10 @@
 """A finished run's lists, opened again so that rows can be searched, compared and shown."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from duckdb import DuckDBPyConnection
 from estimation.survey.design import Design
 from matchers.plausibility import plausibility
 from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, distinct
+from pipeline.common.arrays import table_of
 from pipeline.engines.base import Engine
 from pipeline.engines.choice import reopen_engine
 from pipeline.engines.fetching import clean_table, fetch, rows_with_ids, stack_fields
@@ -20,6 +22,7 @@ from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.layout import Layout
 from pipeline.results.findings import Findings, design_of
 from pipeline.results.store import load_arrays, load_findings, load_note, open_store
+from pipeline.review.outcome import DecidedRow
 from pipeline.review.storage import ShownRecord, content_digest
 
 _ROW_BITS = 48
@@ -164,6 +167,39 @@ def reopen_lists(folder: Path) -> Iterator[StoredLists]:
         sampled = address(findings.sample.list_index, load_arrays(db, "sampled_rows")["row"])
         with reopen_engine(metadata, layouts, db, folder) as engine:
             yield StoredLists(db, engine, layouts, findings, sizes, sampled)
+
+
+def find_rows(engine: Engine, layout: Layout, rows: Collection[DecidedRow]) -> dict[DecidedRow, int]:
+    """By id and content. Row numbers shift when a file is edited, so there the content alone will do."""
+    if not rows:
+        return {}
+    ids, contents = table_of({"id": sorted({row.id for row in rows})}), {row.content for row in rows}
+    by_id = {
+        (own_id, content): number
+        for batch in engine.scan_rows(layout, partial(_with_contents, layout, ids, contents))
+        for number, own_id, content in batch
+    }
+    found = {row: by_id[row.id, row.content] for row in rows if (row.id, row.content) in by_id}
+    if layout.id is not None or len(found) == len(rows):
+        return found
+    everywhere = engine.scan_rows(layout, partial(_with_contents, layout, None, contents))
+    first = {content: number for number, _, content in sorted(chain(*everywhere), reverse=True)}
+    return {row: first[row.content] for row in rows if row.content in first} | found
+
+
+def _with_contents(
+    layout: Layout, ids: Any, contents: Collection[str], db: DuckDBPyConnection, rows: str
+) -> list[tuple[int, str, str]]:
+    cells = ", ".join(f"coalesce(c{place}, '')" for place in layout.fields.values())
+    query = f"SELECT row, id, {cells} FROM (SELECT *, {id_sql(layout)} AS id FROM {rows})"
+    if ids is not None:
+        db.register("decided_ids", ids)
+        query += " SEMI JOIN decided_ids USING (id)"
+    digests = (
+        (number, own_id, content_digest(dict(zip(layout.fields, texts, strict=True))))
+        for number, own_id, *texts in db.sql(query).fetchall()
+    )
+    return [one for one in digests if one[2] in contents]
 
 
 def search_list(folder: Path, list_index: int, text: str, limit: int = 10) -> list[ShownRecord]:

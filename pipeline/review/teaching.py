@@ -25,7 +25,7 @@ from matchers.records import Pairs, Records, Wide
 from pipeline.common.atomic import check_format
 from pipeline.common.errors import DataError
 from pipeline.config.schema import Matcher
-from pipeline.results.findings import Findings, Taught
+from pipeline.results.findings import Answer, Findings, Taught
 from pipeline.results.store import Linkage, load_edges, load_linkage, load_metadata, load_note, open_store
 from pipeline.review import storage
 from pipeline.review.cases import Case, load_cases
@@ -174,6 +174,14 @@ def with_teaching(folder: Path, findings: Findings) -> Findings:
     return replace(findings, taught=learning.taught(findings)) if learning.is_taught else findings
 
 
+def _as_carried(case: Case) -> Answer | None:
+    """The answer that earlier runs had come to."""
+    earlier = Case(case.item)
+    for decision in case.item.carried:
+        earlier.apply(decision)
+    return earlier.taught_answer
+
+
 @dataclass(frozen=True)
 class Learning:
     """A run's matcher as its answers so far leave it. Nothing is loaded or fitted until it is asked for."""
@@ -208,7 +216,7 @@ class Learning:
     def _news(self) -> list[Case]:
         """The answers that the prior has not learnt from already."""
         answered = [case for case in self.cases if case.taught_answer in ("yes", "no")]
-        return [case for case in answered if not (self.prior and case.all_carried)]
+        return [case for case in answered if not self.prior or case.taught_answer != _as_carried(case)]
 
     @property
     def has_news(self) -> bool:
@@ -286,6 +294,7 @@ class Learning:
             expected,
             resolution.best_beliefs()[linkage.sampled],
             self.stage.answers,
+            len(answers.same),
             confirmed + confirmed.T,
             resolution.links_changed,
         )

@@ -114,6 +114,14 @@ def test_carried_decisions_all_count_though_some_records_have_changed():
     assert "review_top_up" in codes(figures)
 
 
+def test_a_record_that_was_passed_over_still_ends_its_band_after_a_rerun():
+    verdicts = changed(reviewed(), lambda verdict: replace(verdict, first=None), [200])
+    rerun = changed(
+        verdicts, lambda verdict: replace(verdict, carried=True, skipped=not verdict.first), range(400)
+    )
+    assert overlap_of(rerun) == overlap_of(verdicts)
+
+
 def test_the_report_keeps_the_unreviewed_figure_and_judges_it():
     def finding(findings, size):
         figures = compute_figures(findings, JOB, review(TRUE, findings, np.random.default_rng(3), size))

@@ -13,7 +13,7 @@ from pipeline.review.teaching import second_stage_of
 from pipeline.runs.folders import resolve_run
 from tests.mailing.partitions import cut_small
 from tests.match.worlds import write_csv
-from tests.release.driving import command, document, read_json, read_sheet
+from tests.release.driving import command, document, read_json, read_sheet, write_sheet
 from tests.review.schools import answer_sheets, merged_links, shared, truly, write_schools
 
 
@@ -107,17 +107,53 @@ def test_explain_shows_what_the_answers_changed(job, reviewed_once):
     assert "answers taught, most of all about name" in said and "undid this link" in said
 
 
-def test_only_an_answer_lets_a_suppressed_row_back_in(job, reviewed_once, tmp_path):
-    other = write_schools(tmp_path / "other", seed=4)
-    settings = read_json(other)
+@pytest.mark.parametrize("matcher", [{}, {"kind": "exact", "fields": ["city"]}])
+def test_only_an_answer_lets_a_suppressed_row_back_in(tmp_path, matcher):
+    job = write_schools(tmp_path, matcher=matcher, review={"size": 120})
+    settings = read_json(job)
     settings["lists"]["b"]["use"] = "suppress"
-    other.write_text(json.dumps(settings))
+    job.write_text(json.dumps(settings))
 
-    def mailed(*more):
-        command("merge", other, "--to", file := tmp_path / "mail.csv", *more)
+    def mailed():
+        command("merge", job, "--to", file := tmp_path / "mail.csv")
         return {row["source_id"] for row in read_sheet(file)}
 
-    assert mailed("--set", f"matcher.model={resolve_run(job) / 'model.json'}") <= mailed()
+    before = mailed()
+    command("run", job)
+    read = {id for pair in asked(answer_sheets(job, tmp_path / "sheet.csv", most=3)) for id in pair}
+    let_in = mailed() - before
+    assert document("report", job)["review"]["teaching"]["links_changed"] > len(let_in) > 0
+    # A "no" also parts the rows that are identical, to an exact matcher, from the one that was refused.
+    town = {row["id"]: row["town"] for name in "ab" for row in read_sheet(job.with_name(f"{name}.csv"))}
+    assert {town[id] for id in let_in} <= {town[id] for id in read}
+
+
+def test_without_ids_the_teaching_outlasts_a_shift_of_the_rows(tmp_path):
+    job = write_schools(tmp_path, sites=250, review={"size": 100})
+    job.write_text(job.read_text().replace('"id": "id", ', ""))
+    command("run", job)
+    answer_sheets(job, tmp_path / "sheet.csv", lambda row: "unsure", most=2)
+    rows = read_sheet(tmp_path / "a.csv")
+    write_csv(tmp_path / "a.csv", [rows[0] | {"name": "New School", "address": "1 New Road"}, *rows])
+    assert document("run", job)["review"]["teaching"]["decided"] == 30
+
+
+def test_a_larger_review_teaches_after_a_small_one_that_did_not(tmp_path):
+    command("run", job := write_schools(tmp_path, sites=250, review={"size": 20}))
+    answer_sheets(job, tmp_path / "sheet.csv")
+    assert document("run", job, "--set", "review.size=150")["review"]["teaching"]["queued"] > 0
+
+
+def test_a_budget_keeps_room_for_the_audit_though_everyone_fills_in_every_sheet(tmp_path):
+    command("run", job := write_schools(tmp_path, sites=250, review={"pairs": 110}))
+    while read_queue(resolve_run(job)).awaits_audit:
+        command("review", "export", job, sheet := tmp_path / "sheet.csv", "--force")
+        rows = read_sheet(sheet)
+        for name in ("Ann", "Bo", "Cy"):
+            write_sheet(sheet, [row | {"decision": truly(row), "reviewer": name} for row in rows])
+            command("review", "import", job, sheet)
+    answer_sheets(job, sheet)
+    assert document("report", job)["basis"] == "review"
 
 
 def test_the_audit_never_teaches(tmp_path):

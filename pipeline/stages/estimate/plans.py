@@ -147,13 +147,13 @@ def sizes_by_band(findings: Findings, band: Integers, queued: Sequence[int]) -> 
     return cutoff[band]
 
 
-_TEACHING_SHARE, _LEAST_TO_TEACH = 0.45, 100
+_TEACHING_SHARE, LEAST_TO_TEACH = 0.45, 100
 """The share of a review that teaches, if it has so many questions. See docs/explanation/review.md."""
 
 
 def teaching_questions(findings: Findings, questions: int) -> int:
     """A review that can read half the sample gains more by auditing it."""
-    is_worth_it = _LEAST_TO_TEACH <= questions < len(findings.sample.draw) / 2
+    is_worth_it = LEAST_TO_TEACH <= questions < len(findings.sample.draw) / 2
     return round(_TEACHING_SHARE * questions) if is_worth_it else 0
 
 
@@ -163,7 +163,7 @@ SECONDS_FOR_A_PAIR = 4
 PAIRS_FOR_A_QUESTION = 1.1
 """The decisions that a teaching question takes, with the further readings of surprises."""
 
-_CHANCES = ((0.4, 0.0), (1.0, 0.0), (1.0, 0.3), (1.0, 0.6), (1.0, 1.0))
+_CHANCES = ((0.3, 0.0), (1.0, 0.0), (1.0, 0.3), (1.0, 0.6), (1.0, 1.0))
 """The chances of opening a record to its shortlist and to its deep search. The first is the usual."""
 _LEAST_UNSHOWN, _UNSHOWN_FOR_DOUBT = 0.01, 0.4
 """Before a review, matches never shown are expected to leave this share of the overlap on either side, or

@@ -20,9 +20,11 @@ from estimation.survey.corrections import (
     Cases,
     Corrections,
 )
-from estimation.survey.design import Design, add_up
+from estimation.survey.design import Design
+from estimation.survey.margins import SCENARIO_CONFIDENCE
 from estimation.survey.reviewed import ReviewedEstimate
 from estimation.survey.second_phase import Subsample
+from estimation.survey.unreviewed import solve_model
 from pipeline.results.figures import Band
 from pipeline.results.findings import (
     Answer,
@@ -49,8 +51,6 @@ CODES: dict[Answer, int] = {"no": NO, "unsure": UNSURE, "yes": YES}
 
 LEAST_REMATCH = 10
 """Completed rematches before they correct the estimate."""
-_DISMISSED = -4.0
-"""The log-odds below which the untaught matcher had dismissed a record's every candidate."""
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,9 @@ class UsableReview:
 
 
 def assess(findings: Findings, design: Design, verdicts: Verdicts, confidence: float) -> UsableReview:
-    # Which records earlier runs decided is nobody's choice, so all of those count, wherever they stand.
-    carried = {verdict.record for verdict in verdicts.queue if verdict.carried and verdict.first}
+    # Which records are new is nobody's choice, so those that earlier runs decided count, wherever they stand.
+    unskipped = completed_prefixes(verdicts, verdicts.queue, lambda v: bool(v.first) or not v.skipped)
+    carried = {verdict.record for verdict in unskipped if verdict.carried and verdict.first}
     rest = [verdict for verdict in verdicts.queue if verdict.record not in carried]
     counted = carried | {v.record for v in completed_prefixes(verdicts, rest, lambda v: v.first is not None)}
     used = [verdict for verdict in verdicts.queue if verdict.record in counted]
@@ -108,18 +109,18 @@ def _chances(findings: Findings, verdicts: Verdicts, counted: set[int]) -> tuple
 def _taught_matches(findings: Findings, forethought: Forethought) -> TaughtMatches:
     design = forethought.design
     if (taught := findings.taught) is None:
-        return TaughtMatches(*np.zeros((2, design.masks)))
-    rescued = (
-        forethought.presence
-        * (findings.sample.best_score < _DISMISSED)
-        * (design.weight * forethought.share)[:, None]
-    )
-    rescued = np.column_stack([add_up(design.list_of, column, design.lists) for column in rescued.T])
+        return TaughtMatches(*np.zeros((4, design.masks)))
     # A larger group lacks each list's matches in proportion to its size.
     of_pair = forethought.counts[design.single[design.anchor][:, None] | design.single].clip(min=1)
-    shares = (rescued[design.anchor] / of_pair * design.searched).sum(axis=1)
+    shares = (forethought.rescued[design.anchor] / of_pair * design.searched).sum(axis=1)
     confirmed = np.where(design.searched, taught.confirmed[design.anchor], np.inf).min(axis=1)
-    return TaughtMatches(np.where(design.group_size > 1, confirmed, 0), shares * forethought.counts)
+    below = above = np.zeros(design.masks)
+    if findings.model:
+        margins = solve_model(design, findings.model, SCENARIO_CONFIDENCE).sources["matcher"]
+        below, above = margins.below[: design.masks], margins.above[: design.masks]
+    return TaughtMatches(
+        np.where(design.group_size > 1, confirmed, 0), shares * forethought.counts, below, above
+    )
 
 
 def accepted_by_list(findings: Findings, verdict: Verdict, reading: Reading) -> list[int]:
