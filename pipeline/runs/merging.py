@@ -10,6 +10,7 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from pipeline.common.machine import giving_back_memory
 from pipeline.common.notices import Notice, Progress, silent
 from pipeline.common.scratch import workspace
 from pipeline.config.loading import LoadedJob
@@ -74,7 +75,7 @@ class ChosenRows:
 
 def merge_lists(request: MergeRequest, progress: Progress = silent) -> tuple[MergeSummary, Any]:
     """The summary, and the kept rows as an Arrow table if they were asked for."""
-    inputs = Inputs.of(request.loaded.job, request.frames)
+    inputs, progress = Inputs.of(request.loaded.job, request.frames), giving_back_memory(progress)
     job, secrets = _with_seeds_as_mail(inputs.job), request.loaded.secrets
     paths = {name: path for name in _OUTPUTS if (path := getattr(request, name))}
     check_names(job.lists, job.matcher)

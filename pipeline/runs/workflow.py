@@ -9,6 +9,7 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from pipeline.common.machine import giving_back_memory
 from pipeline.common.notices import Progress, silent
 from pipeline.config.loading import LoadedJob
 from pipeline.config.schema import Job, Review
@@ -52,6 +53,7 @@ def run_stages(
     job: Job, run: PendingRun, frames: Mapping[str, Any], classifier: Any, progress: Progress
 ) -> FinishedRun:
     check_names(job.lists, job.matcher)
+    progress = giving_back_memory(progress)
     # The engine holds on to the lists for a review, also for one that only earlier runs ask for.
     reviewed = job.model_copy(update={"review": job.review or Review()}) if run.earlier else job
     with open_lists(reviewed, run.work) as (db, engine, scratch):

@@ -8,7 +8,6 @@ import os
 import re
 import shlex
 import shutil
-import signal
 import subprocess
 import sys
 import sysconfig
@@ -18,6 +17,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
+
+import psutil
 
 ROOT = Path(__file__).parents[2]
 LOOPBACK = "127.0.0.1"
@@ -87,7 +88,7 @@ def standalone_cluster():
             command += ["--host", LOOPBACK, "--port", "0", "--webui-port", "0", *arguments]
             with log.open("w") as output:
                 options = {"stdout": output, "stderr": output, "cwd": home, "env": environment, **user}
-                daemons.append(subprocess.Popen(command, start_new_session=True, **options))
+                daemons.append(subprocess.Popen(command, **options))
             stack.callback(_stop, daemons[-1])
             return daemons[-1], log
 
@@ -128,7 +129,9 @@ def _wait_for(pattern, daemon, log):
 
 
 def _stop(daemon):
-    """With the executors that it started, which are in its process group."""
-    with suppress(ProcessLookupError):
-        os.killpg(daemon.pid, signal.SIGKILL)
+    """With the executors that it started."""
+    children = psutil.Process(daemon.pid).children(recursive=True) if daemon.poll() is None else []
+    for process in [daemon, *children]:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
     daemon.wait()

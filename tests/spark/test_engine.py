@@ -162,6 +162,20 @@ def test_a_list_from_the_driver_is_in_no_file_and_is_freed(people, spark, tmp_pa
     assert not set(context._jsc.getPersistentRDDs()) - before
 
 
+def test_the_driver_does_not_keep_what_it_has_sent(people, spark):
+    _, engine = people
+    java, megabyte = get_session(check_settings(spark)).sparkContext._jvm, 1 << 20
+
+    def held():
+        java.System.gc()
+        return java.Runtime.getRuntime().totalMemory() - java.Runtime.getRuntime().freeMemory()
+
+    before = held()
+    values = (np.random.default_rng(seed).bytes(20 * megabyte) for seed in range(12))
+    assert list(engine.map(len, values, 1)) == [20 * megabyte] * 12
+    assert held() - before < 180 * megabyte
+
+
 def test_a_failure_on_an_executor_quotes_no_record(people, capfd):
     load, engine = people
     layout = load(["Okafor"])

@@ -6,11 +6,14 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from subprocess import TimeoutExpired
 from typing import NoReturn
 
 from pipeline.common.errors import DataError, ListOverlapError, out_of_memory
 
 _MARK = "listoverlap-says-"
+_OUT_OF_MEMORY_STATUS = 3
+"""Java's, under ExitOnOutOfMemoryError."""
 _DETAILS = "To see Spark's log, which may quote your data, set LISTOVERLAP_DEBUG=1 and run again."
 _NO_MEMORY = (
     "Spark ran out of memory. Lower `spark.listoverlap.partitionRows` or `sample.size`, "
@@ -60,8 +63,17 @@ def explained() -> Iterator[None]:
     try:
         yield
     except (Py4JError, PySparkException, ConnectionError) as error:
-        text = text_of(error)
+        text = "OutOfMemoryError" if _java_ran_out() else text_of(error)
         raise_alone(_plain(text, type(error).__name__), text)
+
+
+def _java_ran_out() -> bool:
+    from pyspark import SparkContext
+
+    if java := SparkContext._gateway and SparkContext._gateway.proc:
+        with suppress(TimeoutExpired):
+            return bool(java.wait(0.5) == _OUT_OF_MEMORY_STATUS)
+    return False
 
 
 def text_of(error: Exception) -> str:

@@ -6,6 +6,7 @@ with a row for each record it would convert every cell to and from Arrow on ever
 
 from __future__ import annotations
 
+import gc
 import pickle
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -103,6 +104,7 @@ def _waves(session: Any, values: Iterable[T], most_in_a_task: int) -> Iterator[P
     """A task for each of the cluster's cores, as far as the driver's Java has room for them."""
     context, numbered = session.sparkContext, enumerate(values)
     while True:
+        gc.collect()  # Java keeps each earlier wave until pyspark's objects, which form cycles, are freed.
         with explained():
             cores = context.defaultParallelism
             room = context._jvm.Runtime.getRuntime().maxMemory() // _COPIES_IN_JAVA

@@ -198,9 +198,12 @@ def _stop_java() -> None:
 
 
 def _variables(settings: Settings) -> dict[str, str]:
-    variables = {}
+    # Left to go on without memory, Java loses a thread and the job waits for ever.
+    variables = {
+        "SPARK_SUBMIT_OPTS": f"-XX:+ExitOnOutOfMemoryError {os.environ.get('SPARK_SUBMIT_OPTS', '')}"
+    }
     if settings.is_local:
-        variables = {"SPARK_LOCAL_IP": LOOPBACK, "PYSPARK_PYTHON": sys.executable}
+        variables |= {"SPARK_LOCAL_IP": LOOPBACK, "PYSPARK_PYTHON": sys.executable}
     if python := settings.conf.get("spark.pyspark.python"):
         variables["PYSPARK_PYTHON"] = python
     return variables

@@ -17,12 +17,12 @@ from pipeline.stages.sample import draws_every_row
 Purpose = Literal["sampled run", "merge", "whole run"]
 
 # Bytes, from the peaks of runs and merges of mailing lists with eight columns.
-_PYTHON = 250e6
+_PYTHON = 280e6
 """The interpreter with its libraries."""
-_FOR_A_ROW: dict[Purpose, float] = {"sampled run": 20, "merge": 125, "whole run": 1500}
-"""Its keys; then also its edges and label; then also its fields, for the report and the store."""
-_WORKER, _WORKER_ROW = 400e6, 5000
-"""Matching a partition or a sample, and each row's part in that where the lists are shorter."""
+_FOR_A_ROW: dict[Purpose, float] = {"sampled run": 20, "merge": 100, "whole run": 500}
+"""Its keys; then also its edges and label; then also its outcomes, for the report and the store."""
+_WORKER, _SAMPLE, _WORKER_ROW = 400e6, 200e6, 3000
+"""Matching a partition, matching a sample, and each row's part in that where the lists are shorter."""
 _DUCKDB_LEAST, _DUCKDB_THREAD, _DUCKDB_ROW = 256e6, 128e6, 20
 _DUCKDB_COLUMN = 8e6
 """One column of the row group that a thread is writing."""
@@ -81,7 +81,7 @@ class MemoryPlan:
     def least(self) -> float:
         """What the work takes with one worker, and with DuckDB using the disk as much as it can."""
         cells = min(_DUCKDB_LEAST, _DUCKDB_CELL * self.rows * self.columns)
-        matching = min(_WORKER, _WORKER_ROW * self.rows)
+        matching = min(_SAMPLE if self.purpose == "sampled run" else _WORKER, _WORKER_ROW * self.rows)
         return _PYTHON + _FOR_A_ROW[self.purpose] * self.rows + cells + matching
 
     @property
