@@ -59,8 +59,9 @@ def standalone_cluster():
             if not user or all(above.stat().st_mode & 0o001 for above in (path, *path.parents)):
                 return path
             copy = folder / f"copy-{len(list(folder.iterdir()))}" / path.name
+            ignore = shutil.ignore_patterns(*left_out)
             return shutil.copytree(
-                path, copy, ignore=shutil.ignore_patterns(*left_out), ignore_dangling_symlinks=True
+                path, copy, ignore=ignore, copy_function=_link, ignore_dangling_symlinks=True
             )
 
         packages = reachable(Path(sysconfig.get_path("purelib")).resolve())
@@ -100,6 +101,14 @@ def standalone_cluster():
         for worker in workers:
             _wait_for("Successfully registered with master", *worker)
         yield Cluster(url, python, user.get("user", os.geteuid()), shared, daemons)
+
+
+def _link(source, target):
+    """On one disk, a hard link is far quicker to make and to remove than a copy."""
+    try:
+        os.link(os.path.realpath(source), target)
+    except OSError:
+        shutil.copy2(source, target)
 
 
 def _java_home():
