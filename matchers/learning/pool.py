@@ -18,6 +18,8 @@ from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, amon
 
 _HOPELESS, _BEYOND_DOUBT = -10.0, 16.0
 """Below the first, the first stage stands. With a partner above the second, no neighbour is sought."""
+_HOPELESS_IF_LONG = -5.0
+"""Where no neighbours are sought. On mailing lists of 1,000,000, teaching linked no pair below this."""
 _UNSCORED, _MOST_UNLINKED, _LINKED = -9.5, -1.5, 5.0
 """The log-odds of a neighbour that the default matcher dropped, and of another matcher's pairs. Judged."""
 _PER_CHAIN = 12.0
@@ -95,10 +97,11 @@ class FirstStage:
         )
         return replace(self, edges=edges[np.argsort(edges.pairs.codes())])
 
-    def open_edges(self, neighbours: Pairs) -> Wide:
+    def open_edges(self, neighbours: Pairs, *, searched: bool) -> Wide:
         """The places of those that the second stage may change."""
         is_near = among(self.edges.pairs.codes(), distinct(neighbours.codes()))
-        in_reach = (self.log_odds > _HOPELESS) | is_near
+        least = _HOPELESS_IF_LONG if self.has_odds and not searched else _HOPELESS
+        in_reach = (self.log_odds > least) | is_near
         return np.flatnonzero(in_reach & ~self.edges.settled)
 
 

@@ -64,7 +64,7 @@ def gather_pool(
     found = _neighbours(engine, layouts, row, first) if search else ()
     neighbours = sum(found, Pairs.from_codes(np.zeros(0, dtype=np.int64)))
     first, records = first.with_pairs(neighbours), first.records
-    open_edges = first.open_edges(neighbours)
+    open_edges = first.open_edges(neighbours, searched=search)
     pairs = first.edges.pairs[open_edges]
     needed = distinct(np.concatenate([pairs.left, pairs.right, np.flatnonzero(records.at_random)]))
     needed = needed[np.lexsort((row[needed], records.list_index[needed]))]
