@@ -97,7 +97,7 @@ def draw(world, job, rng, *, pilot=None, sample_only=False):
         stratum,
         rng.integers(1 << 63, size=len(entity), dtype=np.uint64),
         rng.choice([0.5, 0.8, 1.0], len(entity)),
-        np.where(linked.copies > 0, 8.0, -np.inf),
+        np.where(linked.copies > (list_index[:, None] == np.arange(world.lists)), 8.0, -np.inf),
     )
     names, only = tuple(NAMES[: world.lists]), (sample_only,) * world.lists
     return Findings(names, "person", job.sample.design, 1, only, tuple(strata), sample, linked, None)
@@ -141,7 +141,7 @@ def with_errors(findings, rng, missed, false, *, copies_missed=0.0):
     linked = _with_links(findings, np.where(true, luck >= missed, luck < false * exposed))
     blind = (rng.random(len(true)) < copies_missed)[:, None] & ~_others(findings)
     linked = replace(linked, copies=np.where(blind, 1, linked.copies).astype(np.int32))
-    score = np.where(linked.copies > 0, 8.0, -8.0) + rng.normal(size=true.shape)
+    score = np.where(linked.copies > ~_others(findings), 8.0, -8.0) + rng.normal(size=true.shape)
     return replace(findings, linked=linked, sample=replace(findings.sample, best_score=score))
 
 
@@ -170,7 +170,11 @@ def with_model(findings, rng, separation=4.0, *, lost=0.0):
         findings,
         linked=_with_links(findings, score > 0),
         model=ModelOutcomes(outcomes(0.0), outcomes(-0.2), outcomes(0.2), missed),
-        sample=replace(findings.sample, best_score=score),
+        # On its own list, a record's best score is that of a copy.
+        sample=replace(
+            findings.sample,
+            best_score=np.where(others, score, np.where(findings.linked.copies > 1, 8.0, -8.0)),
+        ),
     )
 
 

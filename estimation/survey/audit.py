@@ -30,7 +30,8 @@ _SURE = 0.02
 _UNSUSPECTED, _UNSUSPECTED_IF_TAUGHT = 0.02, 0.002
 """The errors that the machine does not suspect, as a share of the count. They steer the draw alone.
 
-After teaching, as many are expected again as it rescued.
+The second is for teaching that could rescue matches from among the neighbours. As many are then expected
+again as it rescued.
 """
 _UNSUSPECTED_COPIES = 0.1
 """The same for the copies of a repeated record. All three are judged."""
@@ -62,6 +63,8 @@ class Forethought:
     """The teaching answers that the machine has learnt from."""
     untaught_score: Floats | None = None
     """`best_score` as it stood before them."""
+    searched: bool = False
+    """Whether the machine has judged each record's neighbours too."""
 
     @cached_property
     def counts(self) -> Floats:
@@ -148,7 +151,9 @@ class Forethought:
         importance = add_up(anchors, (match_weights(design)[pairs] / overlaps) ** 2, design.lists)
         at_stake = np.maximum(add_up(anchors, overlaps, design.lists) / design.rows, SMALL_OVERLAP)
         rescued = (self.rescued * (design.rank > design.rank[:, None])).sum(axis=1) / design.rows
-        unsuspected = (_UNSUSPECTED_IF_TAUGHT if self.answers else _UNSUSPECTED) * at_stake + rescued
+        unsuspected = (
+            _UNSUSPECTED_IF_TAUGHT if self.answers and self.searched else _UNSUSPECTED
+        ) * at_stake + rescued
         of_matches = (self.doubt * self._longer).sum(axis=1) + unsuspected[own]
         # A record that has copies may have more, which matters most if it counts in an overlap.
         of_copies = self.doubt[self._own] + _UNSUSPECTED_COPIES * self.share * (1 - self.share)

@@ -64,6 +64,8 @@ class Taught:
     confirmed: Floats
     """Lists by lists: the matches that reviewers confirmed while they taught it."""
     links_changed: int
+    searched: bool
+    """Whether it has judged the records' neighbours too."""
 
 
 @dataclass(frozen=True)
@@ -224,7 +226,12 @@ def forethought_of(findings: Findings, design: Design) -> Forethought:
     """Of the machine that an audit corrects: the second stage, or else the matcher."""
     if taught := findings.taught:
         return Forethought(
-            design, taught.expected, taught.best_score, taught.answers_here, findings.sample.best_score
+            design,
+            taught.expected,
+            taught.best_score,
+            taught.answers_here,
+            findings.sample.best_score,
+            taught.searched,
         )
     return Forethought(design, best_outcomes(findings), findings.sample.best_score)
 

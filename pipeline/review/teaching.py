@@ -297,4 +297,5 @@ class Learning:
             len(answers.same),
             confirmed + confirmed.T,
             resolution.links_changed,
+            self._stored.untaught.searched,
         )

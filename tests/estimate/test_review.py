@@ -197,12 +197,23 @@ def test_faint_matches_raise_only_the_upper_end():
 
 
 def test_clerks_who_differ_widen_the_interval():
-    alike, apart = (
-        figures_of(reviewed(clerks=clerks)) for clerks in ([(0.0, 0.1)] * 4, [(0.0, 0.0)] * 3 + [(0.0, 0.4)])
-    )
-    assert abs(alike["review"]["intra_clerk_correlation"]) < 0.03 < apart["review"]["intra_clerk_correlation"]
-    widths = [each["overlaps"]["a&b"]["uncertainty"]["clerks"] for each in (alike, apart)]
-    assert widths[1] > 3 * widths[0]
+    def typical(clerks):
+        """Four clerks who are alike can differ by luck, so this is the median of five reviews."""
+        found = [
+            figures_of(review(TRUE, FINDINGS, np.random.default_rng(seed), 400, clerks=clerks))
+            for seed in range(5)
+        ]
+        return np.median(
+            [
+                (each["review"]["intra_clerk_correlation"], each["overlaps"]["a&b"]["uncertainty"]["clerks"])
+                for each in found
+            ],
+            axis=0,
+        )
+
+    alike, apart = typical([(0.0, 0.1)] * 4), typical([(0.0, 0.0)] * 3 + [(0.0, 0.4)])
+    assert abs(alike[0]) < 0.03 < apart[0]
+    assert apart[1] > 3 * alike[1]
     assert figures_of(reviewed())["review"]["intra_clerk_correlation"] is None
 
 
