@@ -3,7 +3,7 @@
     log-odds = first stage's, clipped to ±CLIP + sum of weight x standardised feature
 
 The weights have a normal prior around 0, or around those of an earlier second stage, so with no answers
-nothing changes. The constants were chosen on the thirteen cases that docs/explanation/review.md names.
+nothing changes. docs/explanation/review.md says on which cases the constants were chosen.
 """
 
 from __future__ import annotations
