@@ -59,7 +59,7 @@ class OrganisationComparator:
         typical = np.zeros((len(records.list_sizes), len(forms.values) + 1), dtype=bool)
         typical[records.list_index[records.at_random], self._forms[0, records.at_random]] = True
         self._words = _Bags(forms.values, str.split, typical[:, :-1])
-        self._trigrams = _Bags(forms.values, _trigrams, typical[:, :-1])
+        self._trigrams = _Bags(forms.values, trigrams, typical[:, :-1])
         self._frequency = TermFrequency(records, written, "organisation")
         if optional:
             self._frequency.others = np.maximum(self._frequency.others, TermFrequency(records, names).others)
@@ -165,7 +165,7 @@ def _contains(name: str, other: str, **_: object) -> float:
     return float(name in other or other in name)
 
 
-def _trigrams(name: str) -> list[str]:
+def trigrams(name: str) -> list[str]:
     padded = f" {name} "
     return [padded[place : place + 3] for place in range(len(name))]
 

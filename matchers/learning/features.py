@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 
 from matchers.columns import Column
 from matchers.comparators import ComparisonChoice, ComparisonSet
+from matchers.comparators.organisations import trigrams
 from matchers.fellegi_sunter.model import untrained_ratios
 from matchers.records import Floats, Integers, Pairs, Records, starts_run
 
@@ -67,7 +68,7 @@ def _of_field(field: str, column: Column, records: Records, pairs: Pairs) -> _Fe
     yield "sorted words", cpdist(*texts, scorer=fuzz.token_sort_ratio)
     yield "set of words", cpdist(*texts, scorer=fuzz.token_set_ratio)
     yield "rarity of the commoner", np.minimum(rarity[left], rarity[right])
-    for kind, split in (("words", str.split), ("trigrams", _trigrams))[: 2 if field == "name" else 1]:
+    for kind, split in (("words", str.split), ("trigrams", trigrams))[: 2 if field == "name" else 1]:
         terms = _terms(column.values, split)
         weight = np.log((seen.sum() + 2) / (terms.T @ seen + 1))
         shared, total, length = terms[left].multiply(terms[right]), terms @ weight, np.sqrt(terms @ weight**2)
@@ -77,11 +78,6 @@ def _of_field(field: str, column: Column, records: Records, pairs: Pairs) -> _Fe
         yield f"unshared {kind}, greater side", np.maximum(total[left], total[right]) - common
         yield f"containment of {kind}", common / lesser.clip(min=1e-9)
         yield f"cosine of {kind}", shared @ weight**2 / (length[left] * length[right]).clip(min=1e-9)
-
-
-def _trigrams(text: str) -> list[str]:
-    padded = f" {text} "
-    return [padded[start : start + 3] for start in range(len(text))]
 
 
 def _terms(values: Sequence[str], split: Callable[[str], Iterable[str]]) -> Any:

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matchers.records import Flags, Floats, Wide
+from matchers.threads import batches
 
 CLIP = 6.0
 """The first stage is never trusted so far that answers could not overturn it."""
@@ -99,8 +100,8 @@ class SecondStage:
     def log_odds(self, examples: Examples) -> Floats:
         """What was clipped comes back as far as the pair still leans that way: all of it, untaught."""
         clipped = examples.log_odds.clip(-CLIP, CLIP)
-        batches = (examples[start : start + _BATCH] for start in range(0, len(examples), _BATCH))
-        shifts = [np.einsum("pf,f->p", self._design(batch), self._weights) for batch in batches]
+        parts = (examples[batch] for batch in batches(len(examples), _BATCH))
+        shifts = [np.einsum("pf,f->p", self._design(part), self._weights) for part in parts]
         taught = clipped + np.concatenate([np.zeros(0), *shifts])
         excess = examples.log_odds - clipped
         return np.asarray(taught + excess * (taught * np.sign(excess) / CLIP).clip(0, 1) ** 3)
@@ -180,8 +181,8 @@ class Posterior:
 
     def variances(self, examples: Examples) -> Floats:
         """Of their log-odds."""
-        batches = (examples[start : start + _BATCH] for start in range(0, len(examples), _BATCH))
-        return np.concatenate([np.zeros(0), *((self._whitened(batch) ** 2).sum(axis=1) for batch in batches)])
+        parts = (examples[batch] for batch in batches(len(examples), _BATCH))
+        return np.concatenate([np.zeros(0), *((self._whitened(part) ** 2).sum(axis=1) for part in parts)])
 
     def in_order_of_doubt(self, examples: Examples, log_odds: Floats, worth: Floats) -> Iterator[int]:
         """Each next example is the most in doubt, were those before it answered. So they are not all alike.

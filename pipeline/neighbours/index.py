@@ -16,7 +16,7 @@ from duckdb import DuckDBPyConnection
 from scipy.sparse import csr_array, hstack, vstack
 
 from matchers.records import Flags, Floats, Integers, Wide, distinct, starts_run
-from pipeline.common.arrays import numbers, table_of, taken
+from pipeline.common.arrays import numbers, place_in_run, table_of, taken
 from pipeline.common.digests import digest_texts
 from pipeline.engines.base import Engine
 from pipeline.ingest.layout import Layout
@@ -102,15 +102,8 @@ def look_up(
     search = partial(_search_batch, layout, queries, _Frequencies(rows, step, counts), count, within)
     hits = Hits(*map(np.concatenate, zip(*engine.scan_rows(layout, search), strict=True)))
     order = np.lexsort((hits.row, -hits.score, hits.view, hits.query))
-    best = order[places_in_runs((hits.query * 2 + hits.view)[order]) < count]
+    best = order[place_in_run((hits.query * 2 + hits.view)[order]) < count]
     return Hits(*(column[best] for column in hits))
-
-
-def places_in_runs(ordered: Wide | Integers) -> Wide:
-    """Each entry's place, from 0, among the equal entries next to it."""
-    first = starts_run(ordered)
-    places: Wide = np.arange(len(ordered)) - np.flatnonzero(first)[np.cumsum(first) - 1]
-    return places
 
 
 def _count_terms(
@@ -222,7 +215,7 @@ def _rarest(terms: Terms, rows: Floats, most: int) -> Flags:
     postings = rows[terms.term.codes]
     order = np.lexsort((spelling, postings, terms.row))
     total = np.cumsum(postings[order])
-    before = (total - postings[order])[np.arange(len(order)) - places_in_runs(terms.row[order])]
+    before = (total - postings[order])[np.arange(len(order)) - place_in_run(terms.row[order])]
     used = np.zeros(len(order), dtype=bool)
     used[order] = total - before <= most
     return used

@@ -14,8 +14,9 @@ from itertools import chain
 import numpy as np
 
 from matchers.records import Wide, distinct
+from pipeline.common.arrays import place_in_run
 from pipeline.ingest.layout import Layout
-from pipeline.neighbours.index import POINTS, Queries, look_up, places_in_runs, queries_of
+from pipeline.neighbours.index import POINTS, Queries, look_up, queries_of
 from pipeline.results.findings import links_now
 from pipeline.review.storage import DEEP, FIRST_SIGHT, SHORTLIST, Item, Offer, ShownRecord
 from pipeline.review.stored_lists import StoredLists, address, list_and_row
@@ -115,7 +116,7 @@ def _search(lists: StoredLists, subjects: Wide) -> list[_Hit]:
             # Colleagues and housemates share every detail, so people are told apart by name.
             points = hits.by_name if lists.findings.entity == "person" else hits.by_all
             other = where != subjects[asker]
-            rank = places_in_runs((hits.query * 2 + hits.view)[other])
+            rank = place_in_run((hits.query * 2 + hits.view)[other])
             columns = asker[other], where[other], np.full(len(rank), target.index), rank
             bits = points[other] / POINTS - np.log2(rows)
             found += zip(*(column[rank < _HITS].tolist() for column in (*columns, bits)), strict=True)

@@ -11,9 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from matchers.records import NAMING_FIELDS, Floats, Pairs, Wide, among, distinct, starts_run
+from pipeline.common.arrays import place_in_run
 from pipeline.engines.base import Engine
 from pipeline.engines.fetching import fetch
-from pipeline.neighbours.index import POINTS, Hits, look_up, places_in_runs, queries_of
+from pipeline.neighbours.index import POINTS, Hits, look_up, queries_of
 from pipeline.results.findings import Findings, design_of
 from pipeline.stages.block import Candidates
 from pipeline.stages.match.dispatch import Matched
@@ -112,5 +113,5 @@ def _best_two(query: Wide, entity: Wide, bits: Floats, queries: int) -> Floats:
     is_best = starts_run(query)
     kept = is_best | (entity != entity[is_best][np.cumsum(is_best) - 1])
     table = np.zeros((queries, _HITS))
-    table[query[kept], places_in_runs(query[kept])] = bits[kept]
+    table[query[kept], place_in_run(query[kept])] = bits[kept]
     return table[:, :2]
