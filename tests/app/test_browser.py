@@ -42,7 +42,17 @@ class App:
         self.link = self.server.link()
         self.page.goto(self.link)
 
+    def settle(self):
+        """Wait out the page's own reloads, after work or a changed file: they cut reads and clicks short."""
+        while "stage" in (status := self.page.request.get(self.link.replace("?", "status?")).json()):
+            time.sleep(0.1)
+        current = f'body[data-state="{status["state"]}"]:not(:has([data-reading]))'
+        never_reloaded = "#changed:visible, body:not([data-state])"
+        expect(self.page.locator(f"{current}, {never_reloaded}").first).to_be_attached()
+        self.page.wait_for_load_state()
+
     def press(self, name, role="button", within=None):
+        self.settle()
         with self.page.expect_navigation():
             (within or self.page).get_by_role(role, name=name).first.click()
 
@@ -53,12 +63,15 @@ class App:
         return self.page.get_by_role("article", name=name)
 
     def add(self, label, *files):
+        self.settle()
         with self.page.expect_navigation():
             self.page.get_by_label(label).set_input_files(files)
-        expect(self.page.locator("[data-reading]")).to_have_count(0)
+        self.settle()
 
-    def see(self, text):
+    def see(self, text, *, is_stopped=False):
         """Every screen that a test waits for must also be labelled, fit a phone, and name no key or flag."""
+        if not is_stopped:
+            self.settle()
         expect(self.page.get_by_text(text).first).to_be_visible()
         unlabelled, overflow, notices = self.page.evaluate("""() => [
             [...document.querySelectorAll("input, select")].filter((it) => it.labels?.length === 0),
@@ -69,6 +82,7 @@ class App:
         assert not re.search(r"`|--\w|[a-z]_[a-z]|job file|[0-9a-f]{12}", notices), notices
 
     def download(self, name):
+        self.settle()
         with self.page.expect_download() as download:
             self.page.get_by_role("link", name=name).click()
         return Path(download.value.path())
@@ -143,7 +157,7 @@ def test_bad_files_are_explained_and_mended_on_the_page(app, tmp_path):
     assert "another program" in listoverlap("app", app.folder, "--port", port, status=1).err
     assert listoverlap("app", app.folder, "--no-open").out.strip() == app.link
     page.get_by_role("button", name="Quit").click()
-    app.see("your work is saved")
+    app.see("your work is saved", is_stopped=True)
     assert app.server.wait().status == 0
 
 
@@ -180,7 +194,7 @@ def test_the_whole_job_from_files_to_downloads(app):
     assert app.download("Account for list brokers").read_bytes().startswith(b"PK")
 
     app.server.kill()
-    app.see("listoverlap has stopped")
+    app.see("listoverlap has stopped", is_stopped=True)
     app.start()
     app.go("Mailing")
     app.see("Kept 38 of 50 rows")
