@@ -25,6 +25,10 @@ class Pairs:
     right: Integers
 
     @classmethod
+    def none(cls) -> Pairs:
+        return cls.from_codes(np.zeros(0, dtype=np.int64))
+
+    @classmethod
     def from_codes(cls, codes: Wide) -> Pairs:
         return cls((codes >> 32).astype(np.int32), (codes & 0xFFFFFFFF).astype(np.int32))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -12,7 +11,7 @@ from matchers.entities import Entities, Graph
 from matchers.fellegi_sunter import tuning
 from matchers.fellegi_sunter.resolution import Priors, link, linkable, merge, share_out
 from matchers.fellegi_sunter.scoring import FITTED, Edges
-from matchers.learning.features import UNTRAINED, best_rivals, margins
+from matchers.learning.features import UNTRAINED, WITH_MARGINS, best_rivals, margins
 from matchers.learning.second_stage import CLIP, Examples, Posterior, SecondStage, doubt, sigmoid
 from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, among, distinct
 
@@ -29,16 +28,12 @@ _WITHIN_WORTH = 0.2
 """What a question about a repeat is worth, against one between lists. Judged."""
 _COMPETING = 600
 """The pairs of each kind among which a batch of questions is chosen, which bounds the time."""
-_EDGES_AT_ONCE = 2_000_000
-
-
-def _no_pairs() -> Pairs:
-    return Pairs.from_codes(np.zeros(0, dtype=np.int64))
+_EDGES_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
 class Answers:
-    pairs: Pairs = field(default_factory=_no_pairs)
+    pairs: Pairs = field(default_factory=Pairs.none)
     same: Flags = field(default_factory=lambda: np.zeros(0, dtype=bool))
 
 
@@ -91,6 +86,8 @@ class FirstStage:
     def with_pairs(self, pairs: Pairs) -> FirstStage:
         codes = distinct(pairs.codes())
         new = Pairs.from_codes(codes[~among(codes, self.edges.pairs.codes())])
+        if not len(new):
+            return self
         odds = np.full(len(new), np.exp(_UNSCORED))
         edges = Edges.joined(
             [self.edges, Edges.plain(new, odds, _lone_prior(self.records, self.priors, new))]
@@ -119,8 +116,8 @@ class Pool:
     examples: Examples
 
     @classmethod
-    def of(cls, first: FirstStage, open: Wide, features: Mapping[str, Floats]) -> Pool:
-        """`features` are those of the `open` edges. Their margins over their rivals are added here."""
+    def of(cls, first: FirstStage, open: Wide, features: dict[str, Floats]) -> Pool:
+        """`features` are those of the `open` edges, and are used up. Their margins are added here."""
         list_index, pairs = first.records.list_index, first.edges.pairs[open]
         if not first.has_odds:
             unlinked = first.label[pairs.left] != first.label[pairs.right]
@@ -130,14 +127,14 @@ class Pool:
             first = replace(first, edges=replace(first.edges, odds=odds))
         log_odds = first.log_odds.clip(_HOPELESS, _BEYOND_DOUBT)
         rivals = best_rivals(list_index, first.label, first.edges.pairs, log_odds, _HOPELESS)[:, open]
-        every = {**features, "first stage": log_odds[open], **margins("first stage", log_odds[open], rivals)}
-        for name in filter(features.__contains__, ("name: cosine of trigrams", UNTRAINED)):
+        features |= {"first stage": log_odds[open], **margins("first stage", log_odds[open], rivals)}
+        for name in filter(features.__contains__, WITH_MARGINS):
             values = np.nan_to_num(features[name])
-            every |= margins(name, values, best_rivals(list_index, first.label, pairs, values, 0.0))
-        table = np.empty((len(open), len(every)), dtype=np.float16, order="F")
-        for column, values in enumerate(every.values()):
-            table[:, column] = values
-        return cls.of_table(first, open, list(every), table)
+            features |= margins(name, values, best_rivals(list_index, first.label, pairs, values, 0.0))
+        names, table = list(features), np.empty((len(open), len(features)), dtype=np.float16, order="F")
+        for column, name in enumerate(names):
+            table[:, column] = features.pop(name)
+        return cls.of_table(first, open, names, table)
 
     @classmethod
     def of_table(
@@ -152,9 +149,11 @@ class Pool:
         known = among(wanted, codes)
         return prior.taught(self.examples, np.searchsorted(codes, wanted[known]), answers.same[known])
 
-    def resolve(self, stage: SecondStage, answers: Answers, spared: Flags | None = None) -> Resolution:
+    def resolve(
+        self, stage: SecondStage, answers: Answers, spared: Flags | None = None, threads: int = 1
+    ) -> Resolution:
         """The answers are obeyed. `spared` is for `linkable`."""
-        first, taught = self.first.with_pairs(answers.pairs), stage.log_odds(self.examples)
+        first, taught = self.first.with_pairs(answers.pairs), stage.log_odds(self.examples, threads)
         codes, records = first.edges.pairs.codes(), first.records
         open, answered = (
             np.searchsorted(codes, some.codes())
@@ -174,7 +173,9 @@ class Pool:
             linkable([edges], records, first.priors, first.threshold, spared),
             np.zeros(len(edges)),
         )
-        label, joining[live] = link(records, edges[live], first.priors, first.threshold, 1, _EDGES_AT_ONCE)
+        label, joining[live] = link(
+            records, edges[live], first.priors, first.threshold, threads, _EDGES_AT_ONCE
+        )
         return Resolution(self, edges, log_odds, open, answered, live, label, joining)
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matchers.records import Flags, Floats, Wide
-from matchers.threads import batches
+from matchers.threads import batches, in_threads
 
 CLIP = 6.0
 """The first stage is never trusted so far that answers could not overturn it."""
@@ -97,11 +97,11 @@ class SecondStage:
             raise ValueError("its second stage needs finite weights, and every sd above 0")
         return stage
 
-    def log_odds(self, examples: Examples) -> Floats:
+    def log_odds(self, examples: Examples, threads: int = 1) -> Floats:
         """What was clipped comes back as far as the pair still leans that way: all of it, untaught."""
         clipped = examples.log_odds.clip(-CLIP, CLIP)
         parts = (examples[batch] for batch in batches(len(examples), _BATCH))
-        shifts = [np.einsum("pf,f->p", self._design(part), self._weights) for part in parts]
+        shifts = in_threads(threads, self._shifts, parts)
         taught = clipped + np.concatenate([np.zeros(0), *shifts])
         excess = examples.log_odds - clipped
         return np.asarray(taught + excess * (taught * np.sign(excess) / CLIP).clip(0, 1) ** 3)
@@ -157,20 +157,37 @@ class SecondStage:
         return np.array([term[4:] for term in self.terms.values()]).T.ravel()
 
     def _design(self, examples: Examples) -> Floats:
-        """A feature that the pair or these lists lack stands at its mean."""
-        values = np.full((len(examples), len(self.terms)), np.nan)
-        for column, name in enumerate(self.terms):
-            if name == _INTERCEPT or name in examples.names:
-                values[:, column] = (
-                    1 if name == _INTERCEPT else examples.features[:, examples.names.index(name)]
-                )
-        mean, sd, likely_mean, likely_sd = np.reshape([term[:4] for term in self.terms.values()], (-1, 4)).T
-        scores, fine = (
-            np.nan_to_num((values - centre) / scale, copy=False).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
-            for centre, scale in ((mean, sd), (likely_mean, likely_sd))
-        )
+        return np.hstack([scores * factor[:, None] for scores, factor in self._scores(examples)])
+
+    def _shifts(self, examples: Examples) -> Floats:
+        """The design times the weights, without making the design."""
+        thirds = zip(self._scores(examples), self._weights.reshape(3, -1), strict=True)
+        shifts = [np.einsum("pf,f->p", scores, weights) * factor for (scores, factor), weights in thirds]
+        return np.asarray(np.sum(shifts, axis=0))
+
+    def _scores(self, examples: Examples) -> list[tuple[Floats, Floats]]:
+        """For each of a term's three weights: the standardised features, and how far each pair has them.
+
+        A feature that the pair or these lists lack stands at its mean.
+        """
+        scores, fine = (np.zeros((len(examples), len(self.terms)), order="F") for _ in range(2))
+        for column, (name, term) in enumerate(self.terms.items()):
+            if name == _INTERCEPT:
+                values = np.ones(len(examples))
+            elif name in examples.names:
+                values = examples.features[:, examples.names.index(name)].astype(np.float64)
+            else:
+                continue
+            known = ~np.isnan(values)
+            for table, mean, sd in ((scores, *term[:2]), (fine, *term[2:4])):
+                standardised = ((values - mean) / sd).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
+                table[:, column] = np.where(known, standardised, 0)
         likely = _LIKELY * sigmoid(examples.log_odds)
-        return np.hstack([scores, scores * (_WITHIN * examples.within)[:, None], fine * likely[:, None]])
+        return [
+            (scores, np.ones(len(examples))),
+            (scores, np.where(examples.within, _WITHIN, 0)),
+            (fine, likely),
+        ]
 
 
 @dataclass(frozen=True)

@@ -115,7 +115,7 @@ class Matcher(Section):
     max_pairs: PositiveInt | None = None
     """The pairs that one blocking rule may make before its most common keys are cut."""
     model: Path | None = None
-    """A `model.json` from an earlier run. It is used instead of training, with what a review taught it."""
+    """A `model.json` from an earlier run. Its weights are used, with what a review taught it."""
     fields: list[str] | None = Field(None, min_length=1)
     """For `exact`: the fields that must agree."""
     path: Path | None = None

@@ -163,14 +163,18 @@ def second_stage_of(folder: Path) -> SecondStage | None:
     return learning.stage if learning.is_taught else None
 
 
-def keep_model_current(folder: Path) -> None:
+def keep_model_current(folder: Path, for_estimates: Learning | None = None) -> None:
+    """`for_estimates` saves a second fit, unless it leaves out some doubtful pairs."""
     if may_be_taught(folder):
-        write_second_stage(folder / MODEL, second_stage_of(folder))
+        learning = Learning.of(folder)
+        if for_estimates and for_estimates.cases == learning.cases:
+            learning = for_estimates
+        write_second_stage(folder / MODEL, learning.stage if learning.is_taught else None)
 
 
-def with_teaching(folder: Path, findings: Findings) -> Findings:
+def with_teaching(folder: Path, findings: Findings, learning: Learning | None = None) -> Findings:
     """For the estimates."""
-    learning = Learning.of(folder, for_estimates=True)
+    learning = learning or Learning.of(folder, for_estimates=True)
     return replace(findings, taught=learning.taught(findings)) if learning.is_taught else findings
 
 

@@ -166,9 +166,10 @@ def choose_rows(
     # Lists without names act by rule alone, so they stay out of the matcher and cannot sway it.
     named = max(one.layout.index for one in loaded if not is_nameless(one.spec, one.layout))
     to_link = ListsToLink(engine, job, loaded[: named + 1], scratch, progress)
+    stage, of_teaching = second_stage_for(to_link.settings, runs)
+    to_link = replace(to_link, keeps_edges=stage is not None)
     to_link.memory.apply(db)
-    stage = second_stage_for(to_link.settings, runs)
-    linker, matched = replace(to_link, keeps_edges=stage is not None).link_every_row()
+    linker, matched = to_link.link_every_row()
     lists, layouts[: named + 1] = linker.candidates.lists, linker.candidates.layouts
 
     progress("Labelling the rows")
@@ -181,7 +182,9 @@ def choose_rows(
     progress("Choosing the rows to mail")
     labels = [purge.labels(one.layout.index) for one in mailed]
     fates = choose(raw, [one.layout for one in mailed], labels, claims, needs_address=bool(job.mailing))
-    return ChosenRows([*lists, *loaded[named + 1 :]], purge, fates, [*of_claims, *matched.notices])
+    return ChosenRows(
+        [*lists, *loaded[named + 1 :]], purge, fates, [*of_claims, *matched.notices, *of_teaching]
+    )
 
 
 def _with_entity_ids(selection: Selection, crosswalk: Crosswalk, summary: MergeSummary) -> Selection:

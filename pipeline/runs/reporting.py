@@ -41,10 +41,11 @@ def taught_findings(folder: Path, findings: Findings) -> Findings:
     """With what reviewers have taught, which the run's model file then holds too."""
     if not may_be_taught(folder):
         return findings
-    from pipeline.review.teaching import keep_model_current, with_teaching
+    from pipeline.review.teaching import Learning, keep_model_current, with_teaching
 
-    keep_model_current(folder)
-    return with_teaching(folder, findings)
+    learning = Learning.of(folder, for_estimates=True)
+    keep_model_current(folder, learning)
+    return with_teaching(folder, findings, learning)
 
 
 def refresh_report(folder: Path) -> Report:

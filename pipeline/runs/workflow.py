@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from duckdb import DuckDBPyConnection
 
@@ -17,6 +17,7 @@ from pipeline.engines.base import Engine, with_plain_values
 from pipeline.engines.choice import open_engine
 from pipeline.mailing.for_estimates import screened
 from pipeline.mailing.labels import Labeller
+from pipeline.results.findings import Findings
 from pipeline.results.store import create_store
 from pipeline.review.outcome import load_verdicts
 from pipeline.runs.folders import runs_in
@@ -32,6 +33,9 @@ from pipeline.stages.match.settings import check_names
 from pipeline.stages.partitioned.sizes import MemoryPlan, limit_reading
 from pipeline.stages.save import save_results
 from pipeline.stages.suppression_lists import settle_suppression
+
+if TYPE_CHECKING:
+    from matchers.learning.second_stage import SecondStage
 
 
 def execute(
@@ -56,23 +60,7 @@ def run_stages(
     progress = giving_back_memory(progress)
     # The engine holds on to the lists for a review, also for one that only earlier runs ask for.
     reviewed = job.model_copy(update={"review": job.review or Review()}) if run.earlier else job
-    with open_lists(reviewed, run.work) as (db, engine, scratch):
-        engine, loaded, run = _load(job, run, db, engine, frames, progress)
-        memory = MemoryPlan.of_run(job, loaded)
-        memory.apply(db)
-        linker, matched = ListsToLink(engine, job, loaded, scratch, progress, classifier).link_sample()
-        matched = replace(matched, notices=[*matched.notices, *memory.notices()])
-        candidates = linker.candidates
-        findings = make_findings(candidates, matched, linker.settings, job.sample)
-        findings = with_neighbour_check(findings, engine, candidates, matched)
-        labeller = Labeller(db, engine, linker, matched.matching)
-        findings = screened(findings, labeller)
-        history = [] if run.out else runs_in(run.job_folder)
-        stage = second_stage_for(linker.settings, history)
-        taught = taught_links(labeller, matched, stage, history) if stage and job.output.pairs else None
-        progress("Saving")
-        save_results(db, engine, run.work, job, linker, matched, findings, run.loaded.secrets, taught)
-
+    run, findings, stage = _find_and_save(job, reviewed, run, frames, classifier, progress)
     if stage:
         from pipeline.review.teaching import save_prior
 
@@ -86,6 +74,29 @@ def run_stages(
     findings = taught_findings(run.work, findings)
     figures_at = estimator(findings, job, load_verdicts(run.work))
     return publish_report(run, findings, figures_at, progress)
+
+
+def _find_and_save(
+    job: Job, reviewed: Job, run: PendingRun, frames: Mapping[str, Any], classifier: Any, progress: Progress
+) -> tuple[PendingRun, Findings, "SecondStage | None"]:
+    """The records and their edges end with this, which leaves room to compare with an earlier run."""
+    with open_lists(reviewed, run.work) as (db, engine, scratch):
+        engine, loaded, run = _load(job, run, db, engine, frames, progress)
+        to_link = ListsToLink(engine, job, loaded, scratch, progress, classifier)
+        history = [] if run.out else runs_in(run.job_folder)
+        stage, of_teaching = second_stage_for(to_link.settings, history)
+        memory = MemoryPlan.of_run(job, loaded, is_taught=stage is not None)
+        memory.apply(db)
+        linker, matched = to_link.link_sample()
+        matched = replace(matched, notices=[*matched.notices, *memory.notices(), *of_teaching])
+        findings = make_findings(linker.candidates, matched, linker.settings, job.sample)
+        findings = with_neighbour_check(findings, engine, linker.candidates, matched)
+        labeller = Labeller(db, engine, linker, matched.matching)
+        findings = screened(findings, labeller)
+        taught = taught_links(labeller, matched, stage, history) if stage and job.output.pairs else None
+        progress("Saving")
+        save_results(db, engine, run.work, job, linker, matched, findings, run.loaded.secrets, taught)
+    return run, findings, stage
 
 
 def _load(

@@ -123,15 +123,14 @@ def block(engine: Engine, samples: DrawnLists, plan: Plan, threads: int | None) 
     blocks = in_threads(
         threads, lambda n: Blocks.of(plan.rules[n], keyed.parts, kept[n], cut[n]), range(len(kept))
     )
-    chains = sum((chain(*one.keys(keyed.parts)) for one in plan.identical), Pairs.from_codes(keyed.row[:0]))
+    chains = sum((chain(*one.keys(keyed.parts)) for one in plan.identical), Pairs.none())
     search = Search(records, sampled | records.at_random, keyed.parts, plan.rules, blocks, chains, threads)
     return _as_candidates(DrawnLists(lists, found), search, metadata)
 
 
 def all_drawn(every_row: DrawnLists, records: Records, threads: int) -> Candidates:
     """The candidates of lists that were searched in partitions, and so have no blocks in memory."""
-    no_pairs = Pairs.from_codes(np.zeros(0, dtype=np.int64))
-    search = Search(records, np.ones(len(records), dtype=bool), {}, [], [], no_pairs, threads)
+    search = Search(records, np.ones(len(records), dtype=bool), {}, [], [], Pairs.none(), threads)
     return _as_candidates(every_row, search, [])
 
 

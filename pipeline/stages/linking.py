@@ -151,7 +151,7 @@ class ListsToLink:
 
     @property
     def memory(self) -> MemoryPlan:
-        return MemoryPlan.of(self.job, self.lists)
+        return MemoryPlan.of(self.job, self.lists, is_taught=self.keeps_edges)
 
     @property
     def settings(self) -> MatchSettings:

@@ -4,34 +4,43 @@ A run, a merge, `explain` and the review all gather the pool here, so they give 
 """
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from matchers.columns import Column
 from matchers.entities import Entities
 from matchers.fellegi_sunter.matcher import THRESHOLD
 from matchers.fellegi_sunter.model_file import FORMAT, read_priors, second_stage_in
 from matchers.fellegi_sunter.scoring import Edges
-from matchers.learning.features import pair_features
+from matchers.learning.features import joined_features
 from matchers.learning.pool import Answers, FirstStage, Pool
 from matchers.learning.second_stage import SecondStage
-from matchers.records import Integers, Pairs, Records, Wide, distinct
+from matchers.records import Integers, Pairs, Records, Wide
 from matchers.result import Matching
+from matchers.threads import batches
 from pipeline.common.atomic import write_files
+from pipeline.common.text_columns import TextColumn
 from pipeline.engines.base import Engine
-from pipeline.engines.fetching import clean_table, fetch, stack_fields
+from pipeline.engines.fetching import fetch, fetch_unordered
+from pipeline.ingest.cleaned_fields import cleaned_texts
 from pipeline.ingest.layout import Layout
 from pipeline.stages.linking import Linker
 from pipeline.stages.match.dispatch import Matched, read_model_file
 from pipeline.stages.match.settings import MatchSettings, compared_topics
+from pipeline.stages.partitioned.whole_lists import WholeLists
+from pipeline.stages.partitioned.worker import PartitionPiece, describe_pairs, stacked
 
 MOST_SEARCHED = 30_000
 """The rows for which neighbours are sought. Each takes about as long as all the rest of its merge."""
 _NEIGHBOURS = 4
 """In each of the search's two views."""
+_PAIRS_AT_ONCE = 60_000
+"""Describing so many takes less memory than scoring a partition."""
 
 
 def first_stage(
@@ -59,28 +68,49 @@ def gather_pool(
     settings: MatchSettings,
     *,
     search: bool,
+    whole: WholeLists | None = None,
 ) -> Pool:
-    """`row` is each record's place on its list. With `search`, the neighbours are candidates too."""
-    found = _neighbours(engine, layouts, row, first) if search else ()
-    neighbours = sum(found, Pairs.from_codes(np.zeros(0, dtype=np.int64)))
+    """`row` is each record's place on its list. With `search`, the neighbours are candidates too.
+
+    `whole` has the rows cleaned already, and workers to describe their pairs.
+    """
+    neighbours = sum(_neighbours(engine, layouts, row, first) if search else (), Pairs.none())
     first, records = first.with_pairs(neighbours), first.records
     open_edges = first.open_edges(neighbours, searched=search)
-    pairs = first.edges.pairs[open_edges]
-    needed = distinct(np.concatenate([pairs.left, pairs.right, np.flatnonzero(records.at_random)]))
-    needed = needed[np.lexsort((row[needed], records.list_index[needed]))]
+    pairs, is_needed = first.edges.pairs[open_edges], records.at_random.copy()
+    is_needed[pairs.left] = is_needed[pairs.right] = True
 
-    def cleaned(layout: Layout) -> Any:
-        rows = row[needed[records.list_index[needed] == layout.index]]
-        return clean_table(layout, fetch(engine, layout, rows.astype(np.int64)))
+    def cleaned(layout: Layout) -> PartitionPiece:
+        own = np.flatnonzero(is_needed & (records.list_index == layout.index))
+        table, place = fetch_unordered(engine, layout, row[own].astype(np.int64))
+        texts = {name: field[place] for name, field in cleaned_texts(layout, table).items()}
+        return PartitionPiece(own.astype(np.int32), texts, {})
 
-    fields = stack_fields(engine.each(cleaned, layouts))
-    fetched = Records(records.list_index[needed], fields, records.list_sizes, records.at_random[needed])
+    number, texts = stacked(whole.pieces(is_needed) if whole else engine.each(cleaned, layouts))
+    filled = {name: Column(field.codes, ()) for name, field in texts.items()}
+    needed = Records(records.list_index[number], filled, records.list_sizes, records.at_random[number])
     place = np.zeros(len(records), dtype=np.int32)
-    place[needed] = np.arange(len(needed))
-    topics = compared_topics(settings, fetched)
-    return Pool.of(
-        first, open_edges, pair_features(fetched, Pairs(place[pairs.left], place[pairs.right]), topics)
-    )
+    place[number] = np.arange(len(number))
+    tasks = _in_batches(needed, texts, Pairs(place[pairs.left], place[pairs.right]))
+    describe = partial(describe_pairs, compared_topics(settings, needed))
+    del texts, filled, needed
+    described = engine.map(describe, tasks, whole.sizes.workers if whole else 1)
+    return Pool.of(first, open_edges, joined_features(described, len(pairs)))
+
+
+def _in_batches(
+    records: Records, texts: Mapping[str, TextColumn], pairs: Pairs
+) -> Iterator[tuple[Records, dict[str, TextColumn], Pairs]]:
+    """Each has all the random records too, so that a value is as rare in one as in another."""
+    for batch in batches(len(pairs), _PAIRS_AT_ONCE) or [slice(0)]:
+        some, is_used = pairs[batch], records.at_random.copy()
+        is_used[some.left] = is_used[some.right] = True
+        used, place = np.flatnonzero(is_used), np.cumsum(is_used, dtype=np.int32) - 1
+        yield (
+            Records(records.list_index[used], {}, records.list_sizes, records.at_random[used]),
+            {name: TextColumn(field.codes[used], field.values).compacted() for name, field in texts.items()},
+            Pairs(place[some.left], place[some.right]),
+        )
 
 
 def _neighbours(
@@ -115,9 +145,11 @@ def taught_matching(
     scored = matching.pairs if matched.edges is None else matched.edges
     first = first_stage(linker.records, matching.linked.label, scored, matched.how, settings)
     search = stage.searched and can_search(first, linker.queries_every_row)
-    pool = gather_pool(engine, linker.candidates.layouts, linker.rows, first, settings, search=search)
+    pool = gather_pool(
+        engine, linker.candidates.layouts, linker.rows, first, settings, search=search, whole=linker.whole
+    )
     spared = np.array([source.spec.use == "suppress" for source in sources])
-    resolution = pool.resolve(stage, answers, spared)
+    resolution = pool.resolve(stage, answers, spared, linker.sizes.workers)
     edges, joining = resolution.edges[resolution.live], resolution.joining[resolution.live]
     return replace(
         matching,

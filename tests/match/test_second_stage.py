@@ -5,9 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from matchers.learning.features import best_rivals
+from matchers.columns import Column
+from matchers.comparators.organisations import trigrams
+from matchers.learning.features import best_rivals, joined_features, pair_features
 from matchers.learning.second_stage import Examples, SecondStage, sigmoid
-from matchers.records import Pairs
+from matchers.records import Pairs, Records
+from matchers.threads import batches
 
 UNTAUGHT = SecondStage("fellegi_sunter", "person")
 
@@ -68,3 +71,23 @@ def test_the_best_rivals_are_those_of_a_plain_search(seed):
 
     expected = [[best(near, far) for near, far, _ in side] for side in sides]
     assert best_rivals(list_index, label, pairs, values, -1).tolist() == expected
+
+
+def test_features_are_the_same_in_any_batches_and_trigrams_are_those_of_a_plain_count():
+    names = ["ANN LEE", "ANNA LEE", "LEE ANN", "BO", "LI BO", "BO BO"]
+    fields = {"organisation": Column.of(names), "email": Column.of(["", "", "", "A@B.C", "A@B.C", ""])}
+    records = Records(np.arange(6, dtype=np.int32) % 2, fields, np.array([3, 3]), np.ones(6, dtype=bool))
+    pairs = Pairs(*np.array(np.triu_indices(6, 1), dtype=np.int32))
+    topics = {name: (name,) for name in fields}
+    whole, cut = (
+        joined_features((pair_features(records, pairs[some], topics) for some in batches(15, size)), 15)
+        for size in (15, 4)
+    )
+    np.testing.assert_equal(cut, whole)
+
+    held = [set(trigrams(name)) for name in names]
+    shared = [
+        sum(np.log(8 / (1 + sum(term in terms for terms in held))) for term in held[left] & held[right])
+        for left, right in zip(pairs.left, pairs.right, strict=True)
+    ]
+    np.testing.assert_allclose(whole["name: shared trigrams"], shared, rtol=1e-3)

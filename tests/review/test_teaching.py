@@ -11,6 +11,7 @@ from pipeline.common.errors import DataError
 from pipeline.review.storage import POOL, read_queue
 from pipeline.review.teaching import second_stage_of
 from pipeline.runs.folders import resolve_run
+from pipeline.stages import teaching
 from tests.mailing.partitions import cut_small
 from tests.match.worlds import write_csv
 from tests.release.driving import command, document, read_json, read_sheet, write_sheet
@@ -94,7 +95,22 @@ def test_the_model_file_carries_it_to_like_lists_and_holds_no_names(job, tmp_pat
     cut_small(monkeypatch, pairs=10**6, rows=10**4)
     in_one = merged_links(other, *setting)
     cut_small(monkeypatch, pairs=1500, rows=200)
+    monkeypatch.setattr(teaching, "_PAIRS_AT_ONCE", 300)
     assert merged_links(other, *setting) == in_one
+
+
+def test_a_model_whose_teaching_gives_way_to_the_jobs_own_is_warned_of(job):
+    model = read_json(resolve_run(job) / "model.json")
+
+    def warnings():
+        job.with_name("given.json").write_text(json.dumps(model))
+        setting = "--set", f"matcher.model={job.with_name('given.json')}"
+        summary = document("merge", job, "--to", job.with_name("mail.csv"), *setting)
+        return [warning["code"] for warning in summary["warnings"]]
+
+    assert "model_teaching_unused" not in warnings()
+    model["second_stage"]["terms"]["intercept"]["weight"] += 1
+    assert "model_teaching_unused" in warnings()
 
 
 def test_explain_shows_what_the_answers_changed(job, reviewed_once):

@@ -70,6 +70,11 @@ def test_a_higher_limit_buys_workers_and_room_for_duckdb_within_it():
     assert machine.in_bytes("4GiB") == 4 << 30
 
 
+def test_a_second_stage_takes_the_room_of_a_worker():
+    plans = [MemoryPlan("1.8GB", 8, 2_000_000, 8, is_taught=is_taught) for is_taught in (False, True)]
+    assert [plan.workers for plan in plans] == [2, 1]
+
+
 @pytest.mark.parametrize(("limit", "warned"), [("1MB", True), ("30MB", True), ("500MB", False)])
 def test_a_run_and_a_merge_of_short_lists_say_when_the_limit_is_too_low(job, limit, warned):
     job(memory_limit=limit)

@@ -21,6 +21,8 @@ _PYTHON = 280e6
 """The interpreter with its libraries."""
 _FOR_A_ROW: dict[Purpose, float] = {"sampled run": 20, "merge": 100, "whole run": 500}
 """Its keys; then also its edges and label; then also its outcomes, for the report and the store."""
+_FOR_A_TAUGHT_ROW = 250
+"""With a second stage: all its edges, and the fields and features of the pairs that may change."""
 _WORKER, _SAMPLE, _WORKER_ROW = 400e6, 200e6, 3000
 """Matching a partition, matching a sample, and each row's part in that where the lists are shorter."""
 _DUCKDB_LEAST, _DUCKDB_THREAD, _DUCKDB_ROW = 256e6, 128e6, 20
@@ -66,23 +68,27 @@ class MemoryPlan:
     columns: int = 0
     """Of the widest list."""
     purpose: Purpose = "merge"
+    is_taught: bool = False
 
     @classmethod
-    def of(cls, job: Job, lists: Sequence[LoadedList]) -> "MemoryPlan":
+    def of(cls, job: Job, lists: Sequence[LoadedList], *, is_taught: bool) -> "MemoryPlan":
         rows = sum(source.loaded.rows for source in lists)
-        return cls(job.memory_limit, job.threads, rows, max(len(source.layout.places) for source in lists))
+        columns = max(len(source.layout.places) for source in lists)
+        return cls(job.memory_limit, job.threads, rows, columns, is_taught=is_taught)
 
     @classmethod
-    def of_run(cls, job: Job, lists: Sequence[LoadedList]) -> "MemoryPlan":
+    def of_run(cls, job: Job, lists: Sequence[LoadedList], *, is_taught: bool) -> "MemoryPlan":
         is_whole = draws_every_row(lists, job.sample)
-        return replace(cls.of(job, lists), purpose="whole run" if is_whole else "sampled run")
+        plan = cls.of(job, lists, is_taught=is_taught and is_whole)
+        return replace(plan, purpose="whole run" if is_whole else "sampled run")
 
     @property
     def least(self) -> float:
         """What the work takes with one worker, and with DuckDB using the disk as much as it can."""
         cells = min(_DUCKDB_LEAST, _DUCKDB_CELL * self.rows * self.columns)
         matching = min(_SAMPLE if self.purpose == "sampled run" else _WORKER, _WORKER_ROW * self.rows)
-        return _PYTHON + _FOR_A_ROW[self.purpose] * self.rows + cells + matching
+        for_a_row = _FOR_A_ROW[self.purpose] + self.is_taught * _FOR_A_TAUGHT_ROW
+        return _PYTHON + for_a_row * self.rows + cells + matching
 
     @property
     def workers(self) -> int:

@@ -111,6 +111,14 @@ class WholeLists:
         weights = partial(self._match_weights, trained.matcher, reference)
         return Scored(records, parts, count, compared, weights, screen.lost), blocking
 
+    def pieces(self, is_needed: Flags) -> list[PartitionPiece]:
+        """The fields of some records."""
+        return [
+            _piece(records, batch, counts, np.flatnonzero(is_needed[records]))
+            for index, counts in enumerate(map(self._counts, range(len(self.keys.starts))))
+            for records, batch in self.batches(index)
+        ]
+
     def outline(self) -> Records:
         """Every record, for a run's report and store. A field's codes are hashes, and it has no values."""
         records, counts = self.keys.records, list[dict[str, Integers]]()
@@ -130,12 +138,9 @@ class WholeLists:
     ) -> Mapping[str, Floats]:
         is_needed = np.zeros(len(self.keys.records), dtype=bool)
         is_needed[np.concatenate([pairs.left, pairs.right, reference.records])] = True
-        pieces = [
-            _piece(records, batch, counts, np.flatnonzero(is_needed[records]))
-            for index, counts in enumerate(map(self._counts, range(len(self.keys.starts))))
-            for records, batch in self.batches(index)
-        ]
-        records, _, pairs, _ = self._partition(pairs, pairs[:0], pieces, reference).renumbered()
+        records, _, pairs, _ = self._partition(
+            pairs, pairs[:0], self.pieces(is_needed), reference
+        ).renumbered()
         return matcher.scorer(records).match_weights(pairs)
 
     def _partition(

@@ -1,7 +1,7 @@
-"""What a worker process does: clean a batch, or score a partition. It imports little, to start quickly."""
+"""What a worker process does: clean rows, and score or describe pairs. It imports little, to start fast."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from matchers.columns import Column
 from matchers.fellegi_sunter.matcher import FittedMatcher
 from matchers.fellegi_sunter.scoring import Edges
-from matchers.records import Flags, Integers, Pairs, Records, Wide, stable_order
+from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, stable_order
 from pipeline.common.arrays import numbers
 from pipeline.common.text_columns import TextColumn
 from pipeline.ingest.cleaned_fields import cleaned_texts
@@ -77,6 +77,13 @@ class PartitionPiece:
         return self.texts[name] if name in self.texts else TextColumn.missing(len(self.records))
 
 
+def stacked(pieces: Sequence[PartitionPiece]) -> tuple[Integers, dict[str, TextColumn]]:
+    """The records of one piece after another, and their fields."""
+    names = dict.fromkeys(name for piece in pieces for name in piece.texts)
+    texts = {name: TextColumn.stack([piece.field(name) for piece in pieces]) for name in names}
+    return np.concatenate([piece.records for piece in pieces]), texts
+
+
 @dataclass(frozen=True)
 class Partition:
     pairs: Pairs
@@ -89,14 +96,12 @@ class Partition:
 
     def renumbered(self) -> tuple[Records, Integers, Pairs, Pairs]:
         """Its records, the number of each among all, and its pairs and crowds as pairs of those records."""
-        pieces = self.pieces
-        number = np.concatenate([piece.records for piece in pieces])
+        pieces, (number, texts) = self.pieces, stacked(self.pieces)
         local = np.empty(self.list_sizes.sum(), dtype=np.int32)
         local[number] = np.arange(len(number), dtype=np.int32)
-        names = dict.fromkeys(name for piece in pieces for name in piece.texts)
         records = Records(
             self.list_index,
-            {name: TextColumn.stack([piece.field(name) for piece in pieces]).column() for name in names},
+            {name: field.column() for name, field in texts.items()},
             self.list_sizes,
             self.at_random,
             {name: np.concatenate([piece.counts[name] for piece in pieces]) for name in pieces[0].counts},
@@ -113,3 +118,14 @@ def score_partition(matcher: FittedMatcher, partition: Partition) -> Edges:
     # Half of the look-ups then run through memory in order.
     scorer, pairs = matcher.scorer(records), pairs[stable_order(pairs.left)]
     return scorer.with_crowds(scorer.score(pairs), crowds).renumbered(number)
+
+
+def describe_pairs(
+    topics: Mapping[str, Sequence[str]], task: tuple[Records, Mapping[str, TextColumn], Pairs]
+) -> dict[str, Floats]:
+    """For the second stage. The records' fields come apart from them."""
+    from matchers.learning.features import pair_features
+
+    records, texts, pairs = task
+    fields = {name: field.column() for name, field in texts.items()}
+    return pair_features(replace(records, fields=fields), pairs, topics)
