@@ -234,7 +234,7 @@ class KeySet:
 
     def find(self, keys: Keys) -> tuple[Wide, Wide]:
         """Where in `keys` ours occur, and which of ours each one is."""
-        maybe = np.flatnonzero(self._sieve.take(keys >> self._shift(spare_bits=6)))
+        maybe = self._maybe(keys)
         sought = keys.take(maybe)
         which = self._first_not_below(sought)
         hit = np.flatnonzero(self.keys.take(which) == sought)
@@ -242,7 +242,15 @@ class KeySet:
 
     def count(self, keys: Keys) -> Wide:
         """How often each of ours occurs in `keys`."""
-        return np.bincount(self.find(keys.ravel())[1], minlength=len(self.keys))
+        # A common key is then looked for once, and not once for each of its rows.
+        ordered = np.sort(keys.take(self._maybe(keys.ravel())))
+        starts, counts = np.flatnonzero(starts_run(ordered)), np.zeros(len(self.keys), dtype=np.int64)
+        found, which = self.find(ordered.take(starts))
+        counts[which] = np.diff(starts, append=len(ordered)).take(found)
+        return counts
+
+    def _maybe(self, keys: Keys) -> Wide:
+        return np.flatnonzero(self._sieve.take(keys >> self._shift(spare_bits=6)))
 
     def _first_not_below(self, sought: Keys) -> Integers:
         """Or else the last. Hashes are evenly spread, so their leading bits point to within a step or two."""

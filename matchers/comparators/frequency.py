@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from matchers.columns import Column
 from matchers.comparators.closeness import INITIAL, SAME, SHORT_FORM, Closeness
 from matchers.comparators.name_words import GIVEN, SURNAME, NameWords
-from matchers.records import Flags, Floats, Pairs, Records, Wide
+from matchers.records import Flags, Floats, Pairs, Records, Wide, among
 
 UNSEEN = 0.25
 """How many other rows are taken to have a value that no other row was seen to have. Judged."""
@@ -164,11 +164,15 @@ class WordFrequency:
         words, drawn = self._words, records.at_random[self._words.record]
         first = words.start[words.record]
         cell = words.word[first].astype(np.int64) * len(records.list_sizes) + self._list_index
-        _, together = np.unique(cell << 32 | words.word, return_inverse=True)
-        seen = np.bincount(together, drawn)[together] - drawn
-        seen = np.maximum(seen - records.copies_alike(words.record, together) / scale, 0)
-        proven = np.maximum(seen - _STANDARD_ERRORS * np.sqrt(seen), 0) * scale
-        shares: Floats = np.minimum(proven / self.others[first], 1) * (words.word != words.word[first])
+        name, further = cell << 32 | words.word, words.word != words.word[first]
+        names, times = np.unique(name[drawn & further], return_counts=True)
+        # Few are seen often enough to leave anything.
+        often = np.flatnonzero(among(name, names[times > _STANDARD_ERRORS**2]))
+        together, scale = np.searchsorted(names, name[often]), scale[often]
+        copies = records.copies_alike(words.record[often], together)
+        seen = np.maximum(times[together] - drawn[often] - copies / scale, 0)
+        proven, shares = np.maximum(seen - _STANDARD_ERRORS * np.sqrt(seen), 0) * scale, np.zeros(len(name))
+        shares[often] = np.minimum(proven / self.others[first[often]], 1)
         return shares
 
     def of_initial(self, letter: Wide) -> Floats:

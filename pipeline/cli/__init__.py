@@ -9,6 +9,7 @@ import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
+from pipeline.common.machine import use_one_allocator
 from pipeline.common.stopping import received, stopping_on_signals
 
 __all__ = ["main"]
@@ -37,6 +38,7 @@ def _run_command(arguments: list[str], *, as_json: bool) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A thread that leaves numpy or DuckDB would otherwise wait 5 ms, each time, for one that is in Python.
     sys.setswitchinterval(0.0005)
+    use_one_allocator()
     try:
         from pipeline.cli.app import app, refuse_passwords
 

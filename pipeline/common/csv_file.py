@@ -1,6 +1,8 @@
 """CSV that Excel opens properly and cannot run, made a column at a time."""
 
 import codecs
+import os
+import sys
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -37,6 +39,8 @@ def write_csv(
         for lines, changed in in_order(_THREADS, partial(_lines, keep_phones=for_mailing), batches):
             file.write(lines)
             guarded += changed
+            if sys.platform == "linux":  # The disk then starts at once, and not when the file is flushed.
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
     return guarded
 
 
@@ -47,7 +51,9 @@ def csv_bytes(rows: Sequence[Sequence[object]]) -> bytes:
 
 
 def _lines(columns: Sequence[Any], *, keep_phones: bool) -> tuple[Any, int]:
-    cells, changed = zip(*(_cells(column, keep_phones) for column in columns), strict=True)
+    # A mailing file has many of its columns twice.
+    once = {key: _cells(column, keep_phones) for key, column in {id(own): own for own in columns}.items()}
+    cells, changed = zip(*(once[id(column)] for column in columns), strict=True)
     ended = join([cells[-1], text_array(["\r\n"])[0]], "")
     return _buffers(join([*cells[:-1], ended], ","))[1], sum(changed)
 

@@ -130,6 +130,15 @@ class TextColumn:
         code[-1] = MISSING
         return TextColumn(code.take(self.codes), taken(self.values, np.flatnonzero(used[:-1])))
 
+    def excerpt(self, rows: Wide) -> TextColumn:
+        """These rows with only their own values, in a time that does not grow with the whole column."""
+        codes = self.codes.take(rows)
+        if len(self.values) <= len(rows):
+            return TextColumn(codes, self.values).compacted()
+        filled = np.flatnonzero(codes >= 0)
+        values, codes[filled] = taken(self.values, codes.take(filled)), np.arange(len(filled))
+        return TextColumn(codes, values)
+
     def distinct(self) -> TextColumn:
         """With each value that some row has, once."""
         kept = self.compacted()

@@ -84,9 +84,9 @@ class Engine(ABC):
         numeric: bool = False,
         more_to_come: bool = False,
     ) -> Iterator[T]:
-        """Like `map`, a few items at a time: on a cluster's executors, or else in `workers` processes.
+        """Like `map`, a few items at a time: on a cluster's executors, or else by so many `workers`.
 
-        A `numeric` function spends its time in numpy, so threads can take the place of the processes. With
+        A `numeric` function spends its time in numpy, so all its workers can be threads. With
         `more_to_come`, the processes wait for the next call.
         """
 

@@ -13,7 +13,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
 from itertools import chain, islice
 from multiprocessing import parent_process
 from pathlib import Path
@@ -34,9 +34,10 @@ class Workers:
     def map(
         self, function: Callable[[T], R], items: Iterable[T], workers: int, *, keep: bool = False
     ) -> Iterator[R]:
-        """Like `map`. It takes only one item more than there are workers before it gives a result.
+        """Like `map`. It never takes more than twice as many items as there are workers before a result.
 
-        `keep` leaves the processes for the next call, since each takes about a second to start.
+        One worker is a thread of this process, which would otherwise wait: it needs no libraries of its own
+        and no copy of its items. `keep` leaves the processes for the next call, since they start slowly.
         """
         items = iter(items)
         first = deque(islice(items, workers))
@@ -44,14 +45,19 @@ class Workers:
         items = chain((first.popleft() for _ in range(len(first))), items)
         if is_worth_starting:
             give_back_memory()
-            self._pool = self._pool or _start(workers)
-        pending = deque[Future[R]]()
+            self._pool = self._pool or _start(workers - 1)
+        pending, thread, in_thread = deque[Future[R]](), ThreadPoolExecutor(1), None
         try:
             if not is_worth_starting:
                 yield from map(function, items)
             for item in items:
-                pending.append(self._pool.submit(function, item))
-                if len(pending) > workers:
+                if len(busy := [task for task in pending if not task.done()]) == workers:
+                    wait(busy, return_when=FIRST_COMPLETED)
+                if in_thread is None or in_thread.done():
+                    pending.append(in_thread := thread.submit(function, item))
+                else:
+                    pending.append(self._pool.submit(function, item))
+                while pending and (pending[0].done() or len(pending) == 2 * workers):
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()
@@ -60,6 +66,7 @@ class Workers:
         finally:
             if pending or not keep:
                 self.close()
+            thread.shutdown()
 
     def close(self) -> None:
         if self._pool:

@@ -9,6 +9,7 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 from numpy.typing import NDArray
 
+from matchers.records import Flags
 from pipeline.common.arrays import numbers, text_array
 from pipeline.common.text_columns import TextColumn
 from pipeline.engines.base import Engine
@@ -58,20 +59,20 @@ _BEGINS_A_TOWN = {*CITY_WORDS, "PORT", "NEW"}
 """In Port Washington and West New York, the state's name belongs to the town."""
 
 
-def grade_addresses(engine: Engine, layout: Layout, rows: int) -> NDArray[np.int8]:
-    """For each row of a list: UNPOSTABLE, DOUBTFUL or POSTABLE."""
+def grade_addresses(engine: Engine, layout: Layout, wanted: Flags) -> NDArray[np.int8]:
+    """For each row of a list that is `wanted`: UNPOSTABLE, DOUBTFUL or POSTABLE."""
     if layout.roles.keys().isdisjoint(("address", "address2")):
-        return np.full(rows, UNPOSTABLE, dtype=np.int8)
-    grades = np.full(rows, POSTABLE, dtype=np.int8)
+        return np.full(len(wanted), UNPOSTABLE, dtype=np.int8)
+    grades = np.full(len(wanted), POSTABLE, dtype=np.int8)
     has_towns = not {*layout.roles, *layout.inside}.isdisjoint(("city", "postcode"))
-    for table in engine.scan_rows(layout, partial(_unusual_addresses, layout)):
+    for table in engine.scan_rows(layout, partial(_unusual_addresses, layout, np.packbits(wanted).tobytes())):
         cells = zip(*(table[part].to_pylist() for part in ("lines", *ADDRESS_PARTS[2:])), strict=True)
         grades[numbers(table["row"], np.int64)] = [_grade(*own, has_towns) for own in cells]
     return grades
 
 
-def _unusual_addresses(layout: Layout, db: DuckDBPyConnection, rows: str) -> Any:
-    """Those that are not plainly a numbered street with a postcode or a town."""
+def _unusual_addresses(layout: Layout, wanted: bytes, db: DuckDBPyConnection, rows: str) -> Any:
+    """Those that are not plainly a numbered street with a postcode or a town. Each row has a `wanted` bit."""
     address, address2, *place = (
         f"coalesce(c{layout.roles[part]}, '')" if part in layout.roles else "''" for part in ADDRESS_PARTS
     )
@@ -82,11 +83,13 @@ def _unusual_addresses(layout: Layout, db: DuckDBPyConnection, rows: str) -> Any
     # Unlike OR, CASE stops at the first test that holds.
     return db.sql(
         f"""FROM (SELECT row, {lines} AS lines, {", ".join(cells)} FROM {rows})
-        WHERE CASE WHEN NOT regexp_matches(lines, '{_NUMBERED_STREET}') THEN true
+        WHERE CASE WHEN get_bit(?::BIT, row::INTEGER) = 0 THEN false
+            WHEN NOT regexp_matches(lines, '{_NUMBERED_STREET}') THEN true
             WHEN regexp_matches(lines, '{_NEEDS_A_LOOK}') THEN true
             WHEN regexp_matches(postcode, '[1-8]') THEN false
             ELSE NOT (regexp_matches(city, '[1-8]') OR {is_town}
-                OR regexp_matches(lines, ', .*[A-Z] \\d{{5}}$')) END"""
+                OR regexp_matches(lines, ', .*[A-Z] \\d{{5}}$')) END""",
+        params=[wanted],
     ).to_arrow_table()
 
 

@@ -21,7 +21,6 @@ from pipeline.ingest.cleaning import fold, is_filler, settle
 from pipeline.ingest.cleaning.dates import clean_date
 from pipeline.ingest.layout import Layout, describe
 from pipeline.ingest.readers import find_column
-from pipeline.mailing.addresses import grade_addresses
 from pipeline.mailing.fates import Claims
 from pipeline.stages.hidden_rows import selected_rows
 from pipeline.stages.load import LoadedList
@@ -45,12 +44,7 @@ def claims_of(engine: Engine, mailed: Sequence[LoadedList], job: Job) -> tuple[l
             else np.full(rows, -math.inf)
             for (how, _), place in zip(rules, places, strict=True)
         ]
-        return Claims(
-            is_selected,
-            grade_addresses(engine, layout, rows),
-            preferred,
-            job.lists[layout.name].use == "seed",
-        ), notices
+        return Claims(is_selected, preferred, job.lists[layout.name].use == "seed"), notices
 
     found = engine.each(of_list, mailed)
     return [claims for claims, _ in found], [notice for _, notices in found for notice in notices]

@@ -1,8 +1,11 @@
 """The columns of the mailing file: the same name and address columns for every list, then each list's own."""
 
 from collections.abc import Collection, Sequence
+from itertools import compress
 
 from pipeline.common.roles import Role
+from pipeline.engines.base import Engine
+from pipeline.engines.fetching import some_row_meets
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers import find_column
 
@@ -21,9 +24,16 @@ MAIL_ROLES: tuple[Role, ...] = (
 _NAME_PARTS: tuple[Role, ...] = ("given_name", "middle_name", "surname", "suffix")
 
 
-def mail_cells(layout: Layout) -> dict[str, str]:
+def padded_places(engine: Engine, layout: Layout) -> set[int]:
+    """The columns in which some cell needs trimming. The others are fetched once, and written twice."""
+    places = list(layout.roles.values())
+    tests = [f"{_trimmed(f'c{place}')} <> c{place}" for place in places]
+    return set(compress(places, some_row_meets(engine, layout, tests)))
+
+
+def mail_cells(layout: Layout, padded: Collection[int] = ()) -> dict[str, str]:
     """SQL for each `mail_` column that the list can fill, by the rest of its name."""
-    cells = {role: _trimmed(f"c{place}") for role, place in layout.roles.items()}
+    cells = {role: _trimmed(f"c{n}") if n in padded else f"c{n}" for role, n in layout.roles.items()}
     parts = [f"nullif({cells[role]}, '')" for role in _NAME_PARTS if role in cells]
     names = [f"nullif({cells['full_name']}, '')"] if "full_name" in cells else []
     names += [f"concat_ws(' ', {', '.join(parts)})"] if parts else []

@@ -18,7 +18,7 @@ from pipeline.config.schema import Mailing
 from pipeline.engines.base import Engine
 from pipeline.ingest.cleaning import FILLERS
 from pipeline.ingest.layout import Layout
-from pipeline.mailing.addresses import UNPOSTABLE
+from pipeline.mailing.addresses import UNPOSTABLE, grade_addresses
 from pipeline.results.merge_summary import Reason
 
 REASONS: tuple[Reason | None, ...] = (
@@ -67,8 +67,6 @@ class Claims:
     """What each row of one list has in its favour, apart from matching."""
 
     is_selected: Flags
-    address: NDArray[np.int8]
-    """Its grade."""
     preferred: Sequence[Floats]
     """For each rule of `prefer`, a number that is greater for a better row."""
     is_seed: bool
@@ -112,7 +110,9 @@ def choose(
         np.concatenate([getattr(own, name) for own in labels])
         for name in ("entity", "reason", "to_list", "to_row")
     )
-    address = np.concatenate([own.address for own in claims])
+    # Unless every row needs an address, it only decides between the rows of one entity.
+    to_grade = np.split((np.bincount(entity) > 1)[entity] | needs_address, starts[1:-1])
+    address = np.concatenate(engine.each(partial(grade_addresses, engine), mailed, to_grade))
     if needs_address:
         reason[(reason == KEPT) & (address == UNPOSTABLE)] = NO_ADDRESS
     left_out = ~np.concatenate([own.is_selected for own in claims])
@@ -123,7 +123,7 @@ def choose(
         lists[entity[is_free & (index == layout.index)]] |= 1 << layout.index
 
     # Most rows stand alone, so only the others are looked at.
-    rivals = np.flatnonzero(is_free & (np.bincount(entity[is_free], minlength=len(lists))[entity] > 1))
+    rivals = np.flatnonzero(is_free & (np.bincount(entity[is_free], minlength=len(lists)) > 1)[entity])
     preferred = (
         np.concatenate(rule)[rivals] for rule in zip(*(own.preferred for own in claims), strict=True)
     )
@@ -132,13 +132,10 @@ def choose(
     rivals, tests = rivals[order], tests[:, order]
     tied = (tests == tests[:, best]).all(axis=0)
     tied &= np.bincount(best[tied], minlength=len(best))[best] > 1
-    fullness = np.zeros(len(entity))
-    wanted = [np.sort(row[rivals[tied & (index[rivals] == layout.index)]]) for layout in mailed]
-    for start, rows, own in zip(
-        starts, wanted, engine.each(partial(_fullness_of, engine), mailed, wanted), strict=False
-    ):
-        fullness[start + rows] = own
-    tests = np.vstack([tests, fullness[rivals], -row[rivals]])
+    in_file_order, fullness = np.flatnonzero(tied)[np.argsort(rivals[tied])], np.zeros(len(rivals))
+    wanted = [row[rivals[in_file_order]][index[rivals[in_file_order]] == layout.index] for layout in mailed]
+    fullness[in_file_order] = np.concatenate(engine.each(partial(_fullness_of, engine), mailed, wanted))
+    tests = np.vstack([tests, fullness, -row[rivals]])
     # Only tied rows change places, and they stand together at the head of their entity.
     order = np.arange(len(rivals))
     order[tied] = order[tied][_ranked(entity[rivals[tied]], tests[-2:, tied])[0]]

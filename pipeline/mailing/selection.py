@@ -21,7 +21,14 @@ from pipeline.ingest.blocking_keys import id_sql
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers.reader import sql_path
 from pipeline.mailing.addresses import with_zeros
-from pipeline.mailing.columns import MAIL_ROLES, chosen_columns, label_cells, mail_cells, original_columns
+from pipeline.mailing.columns import (
+    MAIL_ROLES,
+    chosen_columns,
+    label_cells,
+    mail_cells,
+    original_columns,
+    padded_places,
+)
 from pipeline.mailing.fates import GAVE_WAY, KEPT, KEPT_OUT, NO_ADDRESS, REASONS, Fates, tests_of
 from pipeline.mailing.labels import Labeller
 from pipeline.mailing.panels import deal
@@ -176,6 +183,11 @@ class Selection:
     def _label_cells(self) -> dict[int, dict[str, str]]:
         return {layout.index: label_cells(layout) for layout in self._mailed}
 
+    @cached_property
+    def _mail_cells(self) -> dict[int, dict[str, str]]:
+        padded = self.engine.each(partial(padded_places, self.engine), self._mailed)
+        return dict(zip(self.fates, map(mail_cells, self._mailed, padded), strict=True))
+
     def _rows(
         self, index: int, chosen: Flags, originals: Mapping[str, Mapping[int, str]], mailing: Mailing | None
     ) -> Iterator[tuple[Wide, dict[str, Any]]]:
@@ -185,7 +197,7 @@ class Selection:
             name: cells[index] for name, cells in originals.items() if index in cells
         }
         others = self._other_rows if mailing and not fates.is_seed else None
-        common = self._label_cells[index] if mailing else mail_cells(layout)
+        common = self._label_cells[index] if mailing else self._mail_cells[index]
 
         def finished(batch: tuple[Wide, list[dict[str, Any]]]) -> tuple[Wide, dict[str, Any]]:
             rows, (as_read, by_role) = batch

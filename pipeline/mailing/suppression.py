@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from operator import add
 from typing import NamedTuple
 
@@ -54,8 +54,9 @@ class Barred:
 
     @classmethod
     def nobody(cls, records: int) -> "Barred":
-        unset = np.full(records, -1, dtype=np.int32)
-        return cls(np.zeros(records), unset, unset.astype(np.int64), np.full(records, BY_MATCHER, np.int8))
+        """It takes no memory, and cannot be written to."""
+        each = partial(np.broadcast_to, shape=records)
+        return cls(each(0.0), each(np.int32(-1)), each(np.int64(-1)), each(np.int8(BY_MATCHER)))
 
     def __getitem__(self, chosen: Flags | Wide | Integers) -> "Barred":
         return Barred(self.chance[chosen], self.cause[chosen], self.row[chosen], self.rule[chosen])
@@ -100,7 +101,7 @@ class Barred:
     def _with(self, records: Wide | Integers, reasons: "Barred") -> "Barred":
         order = np.lexsort((reasons.row, reasons.cause, -reasons.chance, records))
         best = order[starts_run(records[order])]
-        found = Barred.nobody(len(self.chance))
+        found = Barred(*map(np.copy, vars(Barred.nobody(len(self.chance))).values()))
         for field in fields(self):
             getattr(found, field.name)[records[best]] = getattr(reasons, field.name)[best]
         return self.stronger(found)

@@ -14,6 +14,7 @@ from pipeline.common.scratch import NoRoomError, workspace
 from pipeline.config.loading import LoadedJob
 from pipeline.config.variables import conceal, concealing_errors
 from pipeline.reports.document import Report, RunInfo
+from pipeline.results.figures import Figures
 from pipeline.results.findings import Findings
 from pipeline.results.store import load_metadata
 from pipeline.review.carry_over import CARRIED
@@ -34,7 +35,7 @@ from pipeline.runs.history import noting_failure, prune, timestamp
 from pipeline.runs.inputs import Inputs, mix_ups
 from pipeline.runs.past import judge_run, read_past
 from pipeline.runs.publishing import check_replaceable, point_latest, publish
-from pipeline.runs.reporting import REPORT_FILES, estimator, write_report
+from pipeline.runs.reporting import REPORT_FILES, write_report
 from pipeline.runs.snapshot import BASELINES, ID_HOLDERS, Baseline, Snapshot, overlap_changes, write_baselines
 from pipeline.stages.save import MODEL
 
@@ -94,13 +95,13 @@ def _has_begun_review(run: Path) -> bool:
 
 
 def publish_report(
-    run: PendingRun, findings: Findings, figures_at: FiguresAt, progress: Progress
+    run: PendingRun, findings: Findings, figures_at: FiguresAt, unreviewed: Figures, progress: Progress
 ) -> FinishedRun:
     """Write the report, and give the run's folder its name."""
     job, job_folder = run.loaded.job, run.job_folder
     run.inputs.check_unchanged()
     if run.out:
-        report = _first_report(run, run.out.name, findings, figures_at, run.out)
+        report = _first_report(run, run.out.name, findings, figures_at, unreviewed, run.out)
         progress("Saving")
         publish(run.work, run.lock, run.out)
         return FinishedRun(run.out, report)
@@ -108,7 +109,7 @@ def publish_report(
     with locked(job_folder / LOCK):
         folder = next_run(job_folder, datetime.fromtimestamp(run.started, UTC))
         last = next(reversed(runs_in(job_folder)), None)
-        report = _first_report(run, folder.name, findings, figures_at, last)
+        report = _first_report(run, folder.name, findings, figures_at, unreviewed, last)
         progress("Saving")
         publish(run.work, run.lock, folder)
         point_latest(folder)
@@ -118,7 +119,12 @@ def publish_report(
 
 
 def _first_report(
-    run: PendingRun, name: str, findings: Findings, figures_at: FiguresAt, last: Path | None
+    run: PendingRun,
+    name: str,
+    findings: Findings,
+    figures_at: FiguresAt,
+    unreviewed: Figures,
+    last: Path | None,
 ) -> Report:
     work, job, secrets = run.work, run.loaded.job, run.loaded.secrets
     metadata = load_metadata(work)
@@ -130,11 +136,8 @@ def _first_report(
     past = read_past(last, None if run.out else run.job_folder, job.label, inputs)
     metadata["warnings"] += [*mix_ups(job, metadata), *past.warnings]
     metadata = concealed(metadata, secrets)
-    unreviewed = figures_at(job.confidence)
     # Runs are compared as the first stage saw them, or a review would look like a change in the lists.
     untaught = replace(findings, taught=None)
-    if unreviewed["review"] or findings.taught:
-        unreviewed = estimator(untaught, job, None)(job.confidence)
     info: RunInfo = {
         "name": name,
         "started": timestamp(run.started),

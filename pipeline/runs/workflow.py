@@ -1,11 +1,12 @@
 """One run on one screen: load, link a sample, estimate, report."""
 
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from duckdb import DuckDBPyConnection
 
@@ -20,6 +21,7 @@ from pipeline.mailing.labels import Labeller
 from pipeline.results.findings import Findings
 from pipeline.results.store import create_store
 from pipeline.review.outcome import load_verdicts
+from pipeline.runs.checking import FiguresAt
 from pipeline.runs.folders import runs_in
 from pipeline.runs.lifecycle import FinishedRun, PendingRun, pending_run, publish_report
 from pipeline.runs.reporting import estimator, taught_findings
@@ -27,15 +29,13 @@ from pipeline.runs.teaching import second_stage_for, taught_links
 from pipeline.stages.contacts import settle_contacts
 from pipeline.stages.linking import ListsToLink
 from pipeline.stages.load import LoadedList, load
+from pipeline.stages.match.dispatch import Matched
 from pipeline.stages.match.neighbour_check import with_neighbour_check
 from pipeline.stages.match.outcomes import make_findings
 from pipeline.stages.match.settings import check_names
 from pipeline.stages.partitioned.sizes import MemoryPlan, limit_reading
 from pipeline.stages.save import save_results
 from pipeline.stages.suppression_lists import settle_suppression
-
-if TYPE_CHECKING:
-    from matchers.learning.second_stage import SecondStage
 
 
 def execute(
@@ -60,26 +60,25 @@ def run_stages(
     progress = giving_back_memory(progress)
     # The engine holds on to the lists for a review, also for one that only earlier runs ask for.
     reviewed = job.model_copy(update={"review": job.review or Review()}) if run.earlier else job
-    run, findings, stage = _find_and_save(job, reviewed, run, frames, classifier, progress)
-    if stage:
-        from pipeline.review.teaching import save_prior
-
-        save_prior(run.work, stage)
+    run, findings, unreviewed = _find_and_save(job, reviewed, run, frames, classifier, progress)
     if reviewed.review is not None:
         from pipeline.review.queue import start_review
 
         progress("Choosing records to review")
         start_review(run.work, job, findings, run.earlier)
     progress("Estimating")
-    findings = taught_findings(run.work, findings)
-    figures_at = estimator(findings, job, load_verdicts(run.work))
-    return publish_report(run, findings, figures_at, progress)
+    findings, verdicts = taught_findings(run.work, findings), load_verdicts(run.work)
+    figures_at = estimator(findings, job, verdicts) if verdicts or findings.taught else unreviewed
+    return publish_report(run, findings, figures_at, unreviewed(job.confidence), progress)
 
 
 def _find_and_save(
     job: Job, reviewed: Job, run: PendingRun, frames: Mapping[str, Any], classifier: Any, progress: Progress
-) -> tuple[PendingRun, Findings, "SecondStage | None"]:
-    """The records and their edges end with this, which leaves room to compare with an earlier run."""
+) -> tuple[PendingRun, Findings, FiguresAt]:
+    """It also gives the figures before any review.
+
+    The records and their edges end with it, which leaves room to compare with an earlier run.
+    """
     with open_lists(reviewed, run.work) as (db, engine, scratch):
         engine, loaded, run = _load(job, run, db, engine, frames, progress)
         to_link = ListsToLink(engine, job, loaded, scratch, progress, classifier)
@@ -91,12 +90,26 @@ def _find_and_save(
         matched = replace(matched, notices=[*matched.notices, *memory.notices(), *of_teaching])
         findings = make_findings(linker.candidates, matched, linker.settings, job.sample)
         findings = with_neighbour_check(findings, engine, linker.candidates, matched)
+        matched = _without_scenarios(matched)
         labeller = Labeller(db, engine, linker, matched.matching)
         findings = screened(findings, labeller)
         taught = taught_links(labeller, matched, stage, history) if stage and job.output.pairs else None
         progress("Saving")
-        save_results(db, engine, run.work, job, linker, matched, findings, run.loaded.secrets, taught)
-    return run, findings, stage
+        unreviewed = estimator(findings, job, None)
+        with ThreadPoolExecutor(1) as pool:  # Each of the two keeps one core busy.
+            pool.submit(unreviewed, job.confidence)
+            save_results(db, engine, run.work, job, linker, matched, findings, run.loaded.secrets, taught)
+    if stage:
+        from pipeline.review.teaching import save_prior
+
+        save_prior(run.work, stage)
+    return run, findings, unreviewed
+
+
+def _without_scenarios(matched: Matched) -> Matched:
+    """The findings now hold what they showed."""
+    doubt = matched.matching.uncertainty and replace(matched.matching.uncertainty, scenarios=None)
+    return replace(matched, matching=replace(matched.matching, uncertainty=doubt))
 
 
 def _load(

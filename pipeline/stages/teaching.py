@@ -108,7 +108,7 @@ def _in_batches(
         used, place = np.flatnonzero(is_used), np.cumsum(is_used, dtype=np.int32) - 1
         yield (
             Records(records.list_index[used], {}, records.list_sizes, records.at_random[used]),
-            {name: TextColumn(field.codes[used], field.values).compacted() for name, field in texts.items()},
+            {name: field.excerpt(used) for name, field in texts.items()},
             Pairs(place[some.left], place[some.right]),
         )
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -96,37 +97,51 @@ def test_workers_answer_in_order_and_read_only_a_little_ahead():
     numbers = iter(range(20))
     answers = Workers().map(process_of, numbers, 2)
     first = next(answers)
-    assert next(numbers) == 3
-    rest = list(answers)
-    assert [number for number, _ in (first, *rest)] == [0, 1, 2, *range(4, 20)]
-    assert os.getpid() not in {process for _, process in rest}
+    assert (unread := next(numbers)) <= 4
+    assert [number for number, _ in (first, *answers)] == [n for n in range(20) if n != unread]
 
 
-def test_workers_that_are_kept_do_the_next_work_and_then_end():
+def with_both_workers(workers, folder, elsewhere=os.getpid, **options):
+    """The first task waits for the second to begin, so they run on different workers."""
+    caller = os.getpid()
+
+    def task(number):
+        (folder / str(number)).touch()
+        while not (folder / "1").exists():
+            time.sleep(0.01)
+        return caller if os.getpid() == caller else elsewhere()
+
+    folder.mkdir()
+    return list(workers.map(task, range(2), 2, **options))
+
+
+def test_one_worker_is_a_thread_and_a_kept_process_does_the_next_work_and_then_ends(tmp_path):
     workers = Workers()
-    list(workers.map(process_of, range(4), 2, keep=True))
-    kept = {child.pid for child in psutil.Process().children()}
-    used = {process for _, process in workers.map(process_of, range(4), 2)}
-    assert used <= kept
-    assert not any(map(psutil.pid_exists, used))
+    caller, kept = with_both_workers(workers, tmp_path / "first", keep=True)
+    assert caller == os.getpid() != kept
+    assert with_both_workers(workers, tmp_path / "second") == [caller, kept]
+    assert not psutil.pid_exists(kept)
 
 
-def test_a_workers_error_or_death_reaches_the_caller():
+def test_a_workers_error_or_death_reaches_the_caller(tmp_path):
     with pytest.raises(MemoryError):
-        list(Workers().map(os._exit, [1] * 4, 2))
+        with_both_workers(Workers(), tmp_path / "tasks", partial(os._exit, 1))
     with pytest.raises(ValueError, match="below zero"):
         list(Workers().map(process_of, [1, -1, 2], 2))
 
 
-def test_workers_end_when_their_caller_is_killed():
+def test_workers_end_when_their_caller_is_killed(tmp_path):
     script = """
-import os, time
+import pathlib, sys, time
 from pipeline.engines.workers import Workers
+from tests.mailing.test_partitions import with_both_workers
 workers = Workers()
-print(*set(workers.map(lambda _: os.getpid(), range(4), 2, keep=True)), flush=True)
+print(with_both_workers(workers, pathlib.Path(sys.argv[1]), keep=True)[1], flush=True)
 time.sleep(600)
 """
-    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as caller:
+    with subprocess.Popen(
+        [sys.executable, "-c", script, tmp_path / "tasks"], stdout=subprocess.PIPE
+    ) as caller:
         worker = psutil.Process(int(caller.stdout.readline().split()[0]))
         caller.kill()
     with suppress(psutil.NoSuchProcess):

@@ -15,7 +15,7 @@ import numpy as np
 from matchers.blocking import BlockingRule, largest_block
 from matchers.fellegi_sunter.scoring import Edges
 from matchers.fellegi_sunter.tuning import CROWD
-from matchers.records import Flags, Integers, Pairs, Wide, among, distinct, spread
+from matchers.records import Flags, Integers, Pairs, Wide, among, distinct, spread, starts_run
 from matchers.result import Search
 from pipeline.engines.base import Engine
 from pipeline.results.figures import BlockingRuleCounts
@@ -34,8 +34,9 @@ class _Blocks:
     def of(cls, entries: Wide) -> _Blocks:
         """The records that share a key, from `WholeKeys.shares`."""
         entries = np.sort(entries)
-        sizes = runs(entries)[1].astype(np.int32)
-        return cls((entries & LOW_BITS).astype(np.int32), sizes).where(sizes > 1)
+        is_first = starts_run(entries >> 32)
+        entries = entries.take(np.flatnonzero(~(is_first & np.roll(is_first, -1))))  # Most are alone.
+        return cls((entries & LOW_BITS).astype(np.int32), runs(entries)[1].astype(np.int32))
 
     def where(self, wanted: Flags) -> _Blocks:
         return _Blocks(self.members[np.repeat(wanted, self.sizes)], self.sizes[wanted])

@@ -25,12 +25,12 @@ _FOR_A_TAUGHT_ROW = 250
 """With a second stage: all its edges, and the fields and features of the pairs that may change."""
 _WORKER, _SAMPLE, _WORKER_ROW = 400e6, 200e6, 3000
 """Matching a partition, matching a sample, and each row's part in that where the lists are shorter."""
-_DUCKDB_LEAST, _DUCKDB_THREAD, _DUCKDB_ROW = 256e6, 128e6, 20
+_DUCKDB_LEAST, _DUCKDB_THREAD, _DUCKDB_ROW = 256e6, 128e6, 8
 _DUCKDB_COLUMN = 8e6
 """One column of the row group that a thread is writing."""
 _DUCKDB_CELL = 30
 _MOST_WORKERS = 8
-_ROWS_FOR_USUAL_PARTITIONS, _MOST_PARTITION_SCALE = 4e6, 3
+_ROWS_FOR_USUAL_PARTITIONS, _MOST_PARTITION_SCALE = 4e6, 2
 
 
 @dataclass(frozen=True)

@@ -124,10 +124,9 @@ class WholeLists:
         records, counts = self.keys.records, list[dict[str, Integers]]()
         fields = defaultdict[str, Column](lambda: Column.missing(len(records)))
         for index, start in enumerate(self.keys.starts):
-            for numbers_of_rows, batch in self.batches(index):
-                for name, field in batch.fields.items():
-                    if len(field.values):
-                        fields[name].codes[numbers_of_rows] = _hashed(field)
+            for numbers_of_rows, hashed in in_order(self.sizes.workers, _hashed_fields, self.batches(index)):
+                for name, hashes in hashed.items():
+                    fields[name].codes[numbers_of_rows] = hashes
             rows = self.keys.row[start : start + records.list_sizes[index]]
             counts.append({name: count.take(rows) for name, count in self._counts(index).items()})
         stacked = {name: np.concatenate([of_list[name] for of_list in counts]) for name in counts[0]}
@@ -205,6 +204,11 @@ def _piece(
     rows = batch.row.take(chosen)
     of_rows = {name: count.take(rows) for name, count in counts.items()}
     return PartitionPiece(records.take(chosen).astype(np.int32), batch.texts(chosen), of_rows)
+
+
+def _hashed_fields(numbered: tuple[Wide, CleanedBatch]) -> tuple[Wide, dict[str, Integers]]:
+    records, batch = numbered
+    return records, {name: _hashed(field) for name, field in batch.fields.items() if len(field.values)}
 
 
 def _hashed(field: TextColumn) -> Integers:

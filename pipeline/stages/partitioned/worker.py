@@ -32,11 +32,7 @@ class CleanedBatch:
 
     def texts(self, chosen: Wide) -> dict[str, TextColumn]:
         """Of the fields that have any value."""
-        return {
-            name: TextColumn(field.codes.take(chosen), field.values).compacted()
-            for name, field in self.fields.items()
-            if len(field.values)
-        }
+        return {name: field.excerpt(chosen) for name, field in self.fields.items() if len(field.values)}
 
 
 def clean_batch(task: tuple[Layout, Any]) -> CleanedBatch:
