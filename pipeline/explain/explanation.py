@@ -128,7 +128,7 @@ class Explanation:
     not_compared: NotCompared | None = None
     """Why the run did not compare them."""
     linked: bool | None = None
-    """Whether they ended in one entity, before any review."""
+    """Whether they ended in one entity, with what reviewers taught but before the audit's answers."""
     reasons: Sequence[str] = ()
     field_rows: Sequence[FieldRow] = ()
     step_rows: Sequence[WeightStep] = ()

@@ -88,7 +88,7 @@ def next_steps(counts: ReviewProgress, run: str) -> Iterator[str]:
     if counts.decided and counts.sampled:
         yield f"For the estimate: listoverlap report {named}"
     elif counts.decided:
-        yield "These answers bind `listoverlap merge`. They do not change the estimates."
+        yield "`listoverlap merge` obeys these answers. What they teach the matcher may move the estimates."
 
 
 def reviewer_lines(counts: ReviewProgress) -> Iterator[str]:

@@ -204,7 +204,8 @@ def plan_lines(folder: Path, margin: float | None, run: str) -> Iterator[str]:
         yield from wrapped(f"None of these would narrow the margin much.{checks}")
     if chosen := narrower or (longer if margin or not forecast.review else []):
         by = str((chosen[0] if narrower else chosen[len(chosen) // 2])["size"] - queued)
-        yield f"To queue {by}: {shell.join(['listoverlap', 'review', 'extend', run, '--by', by])}"
+        command = shell.join(["listoverlap", "review", "extend", run, "--by", by])
+        yield f"To queue {by}{' more' * bool(queued)}: {command}"
 
 
 def _worth_showing(plans: list[Projection]) -> list[Projection]:

@@ -33,6 +33,7 @@ def test_a_review_by_sheet_becomes_the_basis_and_can_be_extended(
     job, run = write_job(tmp_path, review={"size": 60}), tmp_path / "run"
     listoverlap("run", job, "--out", run)
     assert "Decided: 0 of 60" in listoverlap("review", "status", run)
+    assert " more: listoverlap review extend" in listoverlap("review", "plan", run)
     said, rows = review_by_sheet(run)
     assert f"listoverlap report {run}" in said
     assert len({(row["list"], row["id"]) for row in rows}) == 60 and len(rows) <= 60 * 10

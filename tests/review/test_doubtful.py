@@ -27,7 +27,7 @@ def test_settling_the_most_doubtful_pairs(tmp_path, listoverlap, sheets):
 
     said = listoverlap("review", "import", run, sheets.write(path, [rows[0] | {"decision": "yes"}]))
 
-    assert "doubtful pairs" in said and has_decisions(run)
+    assert "doubtful pairs" in said and "may move the estimates" in said and has_decisions(run)
     assert [(frozenset((p.one.id, p.other.id)), p.same) for p in decided_pairs(run)] == [(pairs[0], True)]
     after = json.loads(listoverlap("report", run, "--json"))
     assert (after["overlaps"], after["review"]) == (before["overlaps"], before["review"])
