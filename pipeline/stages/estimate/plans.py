@@ -165,7 +165,7 @@ PAIRS_FOR_A_QUESTION = 1.1
 
 _CHANCES = ((0.3, 0.0), (1.0, 0.0), (1.0, 0.3), (1.0, 0.6), (1.0, 1.0))
 """The chances of opening a record to its shortlist and to its deep search. The first is the usual."""
-_LEAST_UNSHOWN, _UNSHOWN_FOR_DOUBT = 0.01, 0.4
+_LEAST_UNSHOWN, _EXPECTED_FOR_DOUBT = 0.01, 0.4
 """Before a review, matches never shown are expected to leave this share of the overlap on either side, or
 this share of the matcher's own margin. Both were set on the lists in docs/explanation/review.md."""
 _UNSEEN_EITHER_WAY = 0.7
@@ -255,7 +255,7 @@ class Forecast:
         sampling, doubt = (
             self._solution.half_width(source, self.group) for source in ("sampling", "matcher")
         )
-        unshown = max(_LEAST_UNSHOWN * self.value, _UNSHOWN_FOR_DOUBT * doubt)
+        unshown = max(_LEAST_UNSHOWN * self.value, _EXPECTED_FOR_DOUBT * doubt)
         return math.hypot(self._audit_margin(chance, teaching), sampling, unshown)
 
     def _audit_margin(self, chance: Floats, teaching: int) -> float:

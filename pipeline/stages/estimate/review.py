@@ -18,7 +18,6 @@ from estimation.survey.reviewed import (
     PRECISION,
     RECALL,
     RematchTable,
-    ReviewedEstimate,
 )
 from estimation.survey.solution import Figure, Solution
 from pipeline.common.notices import Notice
@@ -83,6 +82,7 @@ def review_figures(
         len(decided), len(queue) - len(decided), len(queue), len(decided) == len(queue)
     )
     teaching = usable.verdicts.teaching
+    table = RematchTable(review, np.ones(len(findings.sample.draw), dtype=bool)) if review else None
     return {
         "complete": work.complete,
         "sufficient": review is not None,
@@ -116,9 +116,9 @@ def review_figures(
             "decided": teaching.decided,
             "links_changed": findings.taught.links_changed if findings.taught else 0,
         },
-        "links": _links(findings, review),
+        "links": _links(findings, table),
         "bands": usable.bands,
-        "errors": _errors(findings, review) if review else None,
+        "errors": _errors(findings, table) if table else None,
         "rematch": _rematch(findings, usable),
         "main_overlap": key_of(findings, main),
         "more_reviews": _projections(Forecast(findings, confidence, usable.verdicts, review), usable, work),
@@ -223,12 +223,10 @@ def _slips(usable: UsableReview) -> Slips | None:
     return {"answers": checked, "read_again": again, "overturned": caught, "rate": caught / checked}
 
 
-def _links(findings: Findings, review: ReviewedEstimate | None) -> LinkFigures:
-    forethought = review.forethought if review else forethought_of(findings, design_of(findings))
-    wrong = forethought.wrong_links(links_now(findings))
-    if review is None:
+def _links(findings: Findings, table: RematchTable | None) -> LinkFigures:
+    if table is None:
+        wrong = forethought_of(findings, design_of(findings)).wrong_links(links_now(findings))
         return {"wrong": wrong, "precision": None, "recall": None}
-    table = RematchTable(review, np.ones(len(findings.sample.draw), dtype=bool))
     precision, recall = table.ratio(*PRECISION), table.ratio(*RECALL)
     return {
         "wrong": float(table.table[1:3].sum()),
@@ -237,9 +235,8 @@ def _links(findings: Findings, review: ReviewedEstimate | None) -> LinkFigures:
     }
 
 
-def _errors(findings: Findings, review: ReviewedEstimate) -> MatcherErrors | None:
+def _errors(findings: Findings, overall: RematchTable) -> MatcherErrors | None:
     completeness = findings.sample.completeness
-    overall = RematchTable(review, np.ones(len(completeness), dtype=bool))
     net, gross = overall.ratio(*NET_DIFFERENCE), overall.ratio(*GROSS_DIFFERENCE)
     if net is None or gross is None:
         return None
