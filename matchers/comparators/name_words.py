@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
+from zlib import crc32
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,10 @@ _FIELDS = {
     "surname_2": (SURNAME, True),
     "surname_3": (SURNAME, True),
 }
+_WHOLE_NAME = ("given", "middle", "surname")
+_LETTER_HASHES = np.array(
+    [crc32(bytes([code]) * 2) ** 2 % (1 << 32) * chr(code).isalnum() for code in range(128)]
+)
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,26 @@ class NameWords:
         _join_given_names(vocabulary.values, record, word, joined, part)
         start = np.cumsum(count) - count
         return cls(vocabulary.values, start, count, record, word, joined, part.astype(np.int8), optional)
+
+
+def letter_sums(fields: Mapping[str, Column], records: int) -> NDArray[np.uint32]:
+    """For each record, a hash of its name's letters, whatever their spaces and order. 0 if it has none."""
+    sums = np.zeros(records, dtype=np.uint32)
+    for column in (fields[name] for name in _WHOLE_NAME if name in fields):
+        sums += np.append(letter_hashes(column.values), np.uint32(0))[column.codes]
+    return sums
+
+
+def letter_hashes(texts: Sequence[str]) -> NDArray[np.uint32]:
+    """The same for each text."""
+    letters = np.frombuffer("".join(texts).encode("ascii", "replace"), dtype=np.uint8)
+    text = np.repeat(np.arange(len(texts)), np.fromiter(map(len, texts), np.int64))
+    return np.bincount(text, _LETTER_HASHES[letters], len(texts)).astype(np.int64).astype(np.uint32)
+
+
+def run_together(fields: Mapping[str, Column], record: int) -> str:
+    columns = (fields[name] for name in _WHOLE_NAME if name in fields)
+    return "".join(one.values[code] for one in columns if (code := one.codes[record]) >= 0).replace(" ", "")
 
 
 class _Words(NamedTuple):

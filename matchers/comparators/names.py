@@ -7,6 +7,7 @@ the word order, so a wrong parse costs one piece of evidence and not the match.
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from matchers.comparators import name_words as parts
 from matchers.comparators.closeness import Alignment, Closeness, Substitutions, align
 from matchers.comparators.comparison import NOT_COMPARED, ComparisonLevel, ComparisonScale, Grades, first_true
 from matchers.comparators.frequency import WordFrequency
-from matchers.comparators.name_words import NameWords
+from matchers.comparators.name_words import NameWords, letter_hashes, letter_sums, run_together
 from matchers.comparators.spelling import count_edits
 from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide
 
@@ -112,13 +113,27 @@ class NameComparator:
         # Of two names of one length, the one with the commoner given name is likelier to be parsed right.
         commonness = np.append(self._frequency.others, 0)[words.start]
         self._size = self._length + 0.5 / (1 + commonness)
+        self._run_together = partial(run_together, records.fields)
+        self._letters = letter_sums(records.fields, len(records))
+        # Of two names with the same letters, this differs if their words do.
+        squares = letter_hashes(words.vocabulary)[words.word] ** 2 * ~words.optional
+        self._spacing = np.bincount(words.record, squares, len(records))
 
     def alignments(self, pairs: Pairs) -> Iterator[tuple[Alignment, Integers, Integers]]:
         """Some pairs at a time: their alignment, and their records with the shorter and the longer name."""
         turn = self._size[pairs.left] > self._size[pairs.right]
         shorter, longer = np.where(turn, pairs.right, pairs.left), np.where(turn, pairs.left, pairs.right)
+        longer = np.where(self._differ_in_spaces(pairs), shorter, longer)
         for aligned in align(self.words, self._closeness, shorter, longer):
             yield aligned, shorter[aligned.pairs], longer[aligned.pairs]
+
+    def _differ_in_spaces(self, pairs: Pairs) -> Flags:
+        """Whether two names are one, given name first or last, but cut into words at other places."""
+        differ: Flags = self._letters[pairs.left] == self._letters[pairs.right]
+        differ &= self._spacing[pairs.left] != self._spacing[pairs.right]
+        spelt, maybe = self._run_together, pairs[differ]
+        differ[differ] = [spelt(a) in 2 * spelt(b) for a, b in zip(maybe.left, maybe.right, strict=True)]
+        return differ
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
         levels = np.full((len(self.comparisons), len(pairs)), NOT_COMPARED, dtype=np.int8)

@@ -14,7 +14,7 @@ from duckdb import DuckDBPyConnection
 
 from matchers.blocking import Keys, Parts
 from matchers.columns import Column
-from matchers.comparators.name_words import NameWords
+from matchers.comparators.name_words import NameWords, letter_sums
 from matchers.comparators.spelling import sound_keys
 from matchers.records import Flags, Wide
 from pipeline.common.arrays import numbers
@@ -31,8 +31,6 @@ _PIECE_LETTERS, _MOST_PIECES = 6, 12
 always include some that the two share."""
 _MOST_STARTS = 60
 """Pieces are taken from this far into a name, which bounds the time."""
-_RUN_TOGETHER = 16
-"""A word this long is taken for several, written without spaces. Judged."""
 
 _Slots = Callable[[TextColumn], list[TextColumn]]
 
@@ -64,9 +62,8 @@ def _words(text: TextColumn) -> list[TextColumn]:
 
 
 def _pieces(text: TextColumn) -> list[TextColumn]:
-    """Every run of some letters in the names that have no words to search by."""
-    unspaced = text.where(text.matches(rf"^\S+$|\S{{{_RUN_TOGETHER}}}")).distinct()
-    [letters] = _unspaced(unspaced)
+    """Every run of some letters in a name, whatever its spaces: its character n-grams."""
+    [letters] = _unspaced(text)
     lengths = letters.lengths()
     starts = range(np.clip(lengths.max(initial=0) - _PIECE_LETTERS + 1, 1, _MOST_STARTS))
     return [
@@ -339,14 +336,15 @@ NAME_PARTS = ("whole_name", *_FORMS)
 def name_keys(
     layout: Layout, parts: Sequence[str], db: DuckDBPyConnection, rows: str
 ) -> tuple[Wide, dict[str, Keys]]:
-    """The numbers of the subquery's rows, and each part's slots for them. Initials make no key."""
+    """The numbers of the subquery's rows, and each part's slots for them. An initial is no word."""
     roles = {role: f"c{place}" for role, place in layout.roles.items() if role in NAME_ROLES}
     table = db.sql(
         f"SELECT {', '.join(dict.fromkeys(['row', *roles.values()]))} FROM {rows}"
     ).to_arrow_table()
     raw = {role: TextColumn.of(table[column]) for role, column in roles.items()}
-    fields = {name: one.column() for name, one in clean_columns(raw, layout.conventions).items()}
-    words = NameWords.of(fields if roles else {}, len(table))
+    cleaned = clean_columns(raw, layout.conventions) if roles else {}
+    fields = {name: one.column() for name, one in cleaned.items()}
+    words = NameWords.of(fields, len(table))
     in_full = np.array([len(word) > 1 for word in words.vocabulary], dtype=bool)[words.word] & ~words.optional
     record, word = words.record[in_full], words.word[in_full]
     count = np.bincount(record, minlength=len(table))
@@ -357,12 +355,11 @@ def name_keys(
     for part in parts:
         forms = _FORMS.get(part, list)(words.vocabulary)
         hashes = np.array([_hash(form) for form in forms], dtype=np.uint32)[word]
-        keys[part] = np.zeros(
-            (1 if part == "whole_name" else slot.max(initial=0) + 1, len(table)), dtype=np.uint32
-        )
         if part == "whole_name":
+            keys[part] = np.array([np.zeros(len(table)), letter_sums(fields, len(table))], dtype=np.uint32)
             np.add.at(keys[part][0], record, hashes)
         else:
+            keys[part] = np.zeros((slot.max(initial=0) + 1, len(table)), dtype=np.uint32)
             keys[part][slot, record] = hashes
     return numbers(table["row"], np.int64), keys
 

@@ -190,7 +190,12 @@ _LETTERS_AFTER_A_NAME = re.compile(
     r"^([A-Z][a-z][^,]* [A-Z][^,]*[a-z])(?:, ?(?![JS]N?R\b|[IV]+\b)(?:[A-Z]{3,5}|[A-Z]{1,4}\d))+$"
 )
 _RANK = {surname: rank for rank, surname in enumerate(FAMILY_FIRST_SURNAMES)}
-_EAST_ASIAN = re.compile("[\u4e00-\u9fff\uac00-\ud7af]{2,3}")
+_HAN, _KANA = "\u3005\u3400-\u9fff\uac00-\ud7af", "\u3040-\u30ff"
+"""With the first goes Korean's Hangul, which also has a character for a syllable."""
+_EAST_ASIAN = re.compile(
+    rf"([{_HAN}{_KANA}]+(?=\s)|[{_HAN}]{{2}}(?=..)|[{_HAN}])\s*([{_HAN}{_KANA}]+(?:\s[{_HAN}{_KANA}])?)"
+)
+"""The family name comes first. With no space, it is mostly one character of up to three, and two of more."""
 
 
 def parse_given(text: str) -> Name:
@@ -240,8 +245,8 @@ def parse_suffix(text: str) -> Name:
 
 def parse_full_name(text: str, surname_first: bool = False) -> Name:
     text = text[:LONGEST]
-    if not text.isascii() and _EAST_ASIAN.fullmatch(text):
-        text = f"{text[0]}, {text[1:]}"
+    if not text.isascii() and (found := _EAST_ASIAN.fullmatch(text.strip())):
+        text = f"{found[1]}, {''.join(found[2].split())}"
     if "," in text:
         text = without_listing_commas(_LETTERS_AFTER_A_NAME.sub(r"\1", text))
     folded = _without_care_of(fold(text))
