@@ -21,7 +21,7 @@ from pipeline.common.digests import digest_texts
 from pipeline.engines.base import Engine
 from pipeline.ingest.layout import Layout
 from pipeline.neighbours.near_words import LEAST_LIKENESS, near_words
-from pipeline.neighbours.terms import DETAIL_WEIGHTS, Terms, detail_terms, name_terms
+from pipeline.neighbours.terms import DETAIL_WEIGHTS, Terms, detail_terms, name_terms, spaced_otherwise
 
 _COUNTED_ROWS = 100_000
 """Term frequencies come from about this many rows, evenly spaced through the list."""
@@ -46,6 +46,8 @@ class Queries:
     count: int
     names: Terms
     details: Terms
+    wholes: Terms | None = None
+    """Whole names, each as one word."""
 
     @classmethod
     def stack(cls, parts: Sequence["Queries"]) -> "Queries":
@@ -57,6 +59,11 @@ class Queries:
             )
 
         return cls(int(starts[-1]), stacked([p.names for p in parts]), stacked([p.details for p in parts]))
+
+    def however_spaced(self) -> "Queries":
+        """To find them also where names are spaced otherwise. It is slower, so it is for a few records."""
+        wholes, parts = spaced_otherwise(self.names)
+        return Queries(self.count, Terms.stack([self.names, parts]), self.details, wholes)
 
 
 class Hits(NamedTuple):
@@ -183,10 +190,18 @@ def _inverted(terms: Terms, rows: int) -> Any:
 
 def _name_points(queries: Queries, words: Sequence[str], frequencies: _Frequencies) -> Any:
     """Queries by the batch's words. A word that is only alike scores less, and less still if it is common."""
-    terms = queries.names
-    wanted, word, likeness = near_words(
-        terms.term.values, words, LEAST_LIKENESS if frequencies.rows < _LONG else _CLOSE
-    )
+    least = LEAST_LIKENESS if frequencies.rows < _LONG else _CLOSE
+    points = _word_points(queries.names, queries.count, words, frequencies, least)
+    if queries.wholes is None:
+        return points
+    # A whole name stands for two words at least.
+    return points.maximum(2 * _word_points(queries.wholes, queries.count, words, frequencies, _CLOSE))
+
+
+def _word_points(
+    terms: Terms, count: int, words: Sequence[str], frequencies: _Frequencies, least: float
+) -> Any:
+    wanted, word, likeness = near_words(terms.term.values, words, least)
     own, theirs = frequencies.of(terms.term.values), frequencies.of(words)[word]
     # Many words are alike by chance, so the score falls quickly with the likeness.
     share = np.where(likeness < 1, 0.15 + 0.8 * (likeness - LEAST_LIKENESS) / (1 - LEAST_LIKENESS), 1)
@@ -195,7 +210,7 @@ def _name_points(queries: Queries, words: Sequence[str], frequencies: _Frequenci
     alike = csr_array((points[keep], (wanted[keep], word[keep])), (len(own), len(words)))
     used = _rarest(terms, own, frequencies.postings)
     each = alike[terms.term.codes[used]].tocoo()
-    return _largest(terms.row[used][each.row], each.col, each.data, (queries.count, len(words)))
+    return _largest(terms.row[used][each.row], each.col, each.data, (count, len(words)))
 
 
 def _detail_points(queries: Queries, present: Sequence[str], frequencies: _Frequencies) -> Any:

@@ -6,6 +6,7 @@ Arrow splits the cells, and Python sees each distinct piece once.
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -34,6 +35,8 @@ _MOST_WORDS = 30
 """Of one cell. What follows them is no name or address."""
 _PHONE_DIGITS = 7
 _LONGEST = 60
+_SHORTEST_PART, _LONGEST_PART = 4, 12
+"""Of a word that may be a whole name. Judged."""
 _LONE_LETTER = re.compile(r"\b\w\b")
 _NOT_IN_A_WORD = re.compile("[^A-Z0-9\n]+")
 _UNSPACED_BIGRAM = re.compile(
@@ -50,8 +53,12 @@ class Terms:
     term: Column
 
     @classmethod
+    def of(cls, entries: Sequence[tuple[int, str]]) -> "Terms":
+        return cls(np.array([row for row, _ in entries], np.int32), Column.of(term for _, term in entries))
+
+    @classmethod
     def stack(cls, parts: Iterable["Terms"]) -> "Terms":
-        parts = list(parts) or [cls(np.zeros(0, np.int32), Column.missing(0))]
+        parts = list(parts) or [cls.of([])]
         if len(parts) == 1:
             return parts[0]
         return cls(np.concatenate([part.row for part in parts]), Column.stack([part.term for part in parts]))
@@ -93,6 +100,22 @@ def name_terms(layout: Layout, table: Any) -> Terms:
         return pieces.split(lines)
 
     return Terms.stack(map(words, _pieces(layout, table, _NAME_ROLES)))
+
+
+def spaced_otherwise(names: Terms) -> tuple[Terms, Terms]:
+    """Each name of several words run together, and each name of one word cut in two at every place."""
+    words = defaultdict[int, list[str]](list)
+    for row, word in zip(names.row.tolist(), names.term.texts(), strict=True):
+        words[row].append(word)
+    wholes = [(row, "".join(own)[:_LONGEST]) for row, own in words.items() if len(own) > 1]
+    parts = [
+        (row, part)
+        for row, (word, *others) in words.items()
+        for cut in range(_SHORTEST_PART, min(len(word) - _SHORTEST_PART, _LONGEST_PART) + 1)
+        for part in (word[:cut], word[-cut:])
+        if not others
+    ]
+    return Terms.of(wholes), Terms.of(parts)
 
 
 def detail_terms(layout: Layout, table: Any, wanted: Sequence[str] | None = None) -> Terms:

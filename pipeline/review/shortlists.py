@@ -110,7 +110,7 @@ def _search(lists: StoredLists, subjects: Wide) -> list[_Hit]:
         rows, found = int(lists.sizes[target.index]), list[_Hit]()
         for only_sample, home_lists in askers.items():
             within = sampled_row[sampled_list == target.index] if only_sample else None
-            asked = Queries.stack([queries[home] for home in home_lists])
+            asked = Queries.stack([queries[home] for home in home_lists]).however_spaced()
             hits = look_up(lists.engine, target, rows, asked, _HITS + 1, within)
             asker, where = order[np.isin(homes, home_lists)][hits.query], address(target.index, hits.row)
             # Colleagues and housemates share every detail, so people are told apart by name.

@@ -21,6 +21,8 @@ from pipeline.stages.match.dispatch import Matched
 
 _MOST_ROWS = 100_000
 """Of all the lists. Up to here the search adds about a tenth to a run's time, and at twice this a third."""
+_HARDLY_ANY = 0.01
+"""Longer lists are checked only if under this share of one is linked. Judged."""
 _RECORDS = 500
 """Looked up from each list. They show a loss of about a twentieth of the list."""
 _HITS = 5
@@ -35,14 +37,17 @@ def with_neighbour_check(
     findings: Findings, engine: Engine, candidates: Candidates, matched: Matched
 ) -> Findings:
     records, design, model = candidates.search.records, design_of(findings), findings.model
-    if model is None or design.upward or records.list_sizes.sum() > _MOST_ROWS:
+    if model is None or design.upward:
         return findings
     sampled, expected = np.flatnonzero(candidates.sampled), model.expected
     # Without names, whoever lives at an address would pass for its row's match.
     has_names = records.tally(np.logical_or.reduce([records.filled(name) for name in NAMING_FIELDS])) > 0
     unlinked = np.zeros((design.lists, design.lists))
     for own in np.flatnonzero(has_names).tolist():
-        if not (longer := np.flatnonzero(has_names & (design.rank > design.rank[own])).tolist()):
+        is_checked = has_names & (design.rank > design.rank[own])
+        if records.list_sizes.sum() > _MOST_ROWS:
+            is_checked &= (findings.linked.copies[design.list_of == own] > 0).mean(axis=0) < _HARDLY_ANY
+        if not (longer := np.flatnonzero(is_checked).tolist()):
             continue
         # The sample is in random order.
         asked = np.flatnonzero(design.list_of == own)[:_RECORDS]
@@ -86,7 +91,7 @@ def _nearest(
         matched.matching.linked.label,
         candidates.layouts[lists[0]],
     )
-    queries = queries_of(layout, fetch(engine, layout, candidates.row[asked]))
+    queries = queries_of(layout, fetch(engine, layout, candidates.row[asked])).however_spaced()
     assert matched.edges is not None
     plainly_two = distinct(matched.edges.pairs[matched.edges.not_apart == 0].codes())
 
