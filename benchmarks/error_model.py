@@ -25,35 +25,45 @@ import numpy as np
 from scipy.optimize import minimize
 
 import pipeline
+from estimation.survey.contributions import contributions
 from estimation.survey.design import ErrorWeights
 from estimation.survey.groups import Floats
 from estimation.survey.margins import in_squares
 from estimation.survey.model_error import fitted_weights, signs_of_error
+from estimation.survey.sampling import outcome_covariance
 from estimation.survey.solution import Solution
 from estimation.survey.unreviewed import solve_model
 from pipeline.results.findings import Findings, design_of
 from pipeline.results.store import load_findings
 
-KINDS = ("person", "organisation")
+KINDS = [(entity, names_only) for entity in ("person", "organisation") for names_only in (False, True)]
+PEOPLE, ORGANISATIONS, WITH_DETAILS, NAMES_ONLY = KINDS[:2], KINDS[2:], KINDS[::2], KINDS[1::2]
 # A sign, its move (0 towards fewer matches, 1 towards more), its kinds, and its weight before the fit.
 PRIOR = [
-    *((sign, move, KINDS, 1.0) for sign in ("links", "copies") for move in (0, 1)),
+    *(("links", *own) for own in ((0, KINDS, 1.0), (1, WITH_DETAILS, 1.0), (1, NAMES_ONLY, 2.0))),
+    *(("doubtful links", *own) for own in ((0, KINDS, 0.9), (1, WITH_DETAILS, 0.9), (1, NAMES_ONLY, 3.0))),
+    *(("copies", move, KINDS, 1.0) for move in (0, 1)),
+    *(("doubtful copies", move, KINDS, 0.8) for move in (0, 1)),
     *(("repeats", move, KINDS, 0.03) for move in (0, 1)),
     *(("repeated overlap", move, KINDS, 0.1) for move in (0, 1)),
     ("weak copies", 1, KINDS, 1.0),
     ("distinct", 1, KINDS, 0.002),
-    *(("overlap", move, KINDS[:1], 0.02) for move in (0, 1)),
-    *(("overlap", move, KINDS[1:], 0.04) for move in (0, 1)),
-    *((sign, 0, KINDS[:1], 0.5) for sign in ("namesakes", "doubles")),
-    *((sign, 0, KINDS[1:], 2.0) for sign in ("namesakes", "doubles")),
-    *(("weak links", 1, (kind,), 1.0) for kind in KINDS),
+    *(("overlap", move, PEOPLE, 0.02) for move in (0, 1)),
+    *(("overlap", move, ORGANISATIONS, 0.04) for move in (0, 1)),
+    *((sign, 0, PEOPLE, 0.5) for sign in ("namesakes", "doubles")),
+    *((sign, 0, ORGANISATIONS, 2.0) for sign in ("namesakes", "doubles")),
+    *(("weak links", 1, kinds, 1.0) for kinds in (PEOPLE, ORGANISATIONS)),
+    ("renamed", 1, ORGANISATIONS, 0.1),
 ]
 SHRINKAGE = 0.15
 """Towards the prior, on the squared logs. Twenty families cannot show what happens once in forty."""
 COUNTS = [1, 2, 3]
 """The masks of the two distinct counts and of the overlap."""
-TAILS = np.array([0.0125, 0.0125, 0.025])
-"""The misses aimed at on each side. Shares and the union rest on distinct counts too, so those get half."""
+TAILS = np.array([0.0125, 0.0125, 0.0175])
+"""The misses aimed at on each side. They are under 2.5%, since a case that is left out misses more often.
+
+Shares and the union rest on the distinct counts too, so those get fewer.
+"""
 _SMOOTHING = 0.1
 
 
@@ -61,12 +71,17 @@ _SMOOTHING = 0.1
 class Case:
     name: str
     findings: Findings
+    names_only: bool
     truth: Floats
     """For each of COUNTS."""
 
     @property
     def family(self) -> str:
         return self.name.partition("-")[0]
+
+    @property
+    def kind(self) -> tuple[str, bool]:
+        return self.findings.entity, self.names_only
 
     @property
     def scale(self) -> float:
@@ -88,25 +103,26 @@ def run_case(folder: Path, cache: Path) -> Case:
         }
         with TemporaryDirectory() as scratch:
             paths, out = {name: folder / f"{name}.csv" for name in names}, Path(scratch) / "run"
-            pipeline.run(paths, out=out, lists=lists, entity=facts["kind"], sample={"size": "all"})
-            kept.write_bytes(pickle.dumps(load_findings(out)))
+            done = pipeline.run(paths, out=out, lists=lists, entity=facts["kind"], sample={"size": "all"})
+            names_only = any(warning["code"] == "names_only" for warning in done.report["warnings"])
+            kept.write_bytes(pickle.dumps((load_findings(out), names_only)))
     with (folder / "truth.csv").open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     first, second = ({row["entity"] for row in rows if row["list"] == name} for name in names)
     truth = np.array([len(first), len(second), len(first & second)], dtype=np.float64)
-    return Case(folder.name, pickle.loads(kept.read_bytes()), truth)
+    return Case(folder.name, *pickle.loads(kept.read_bytes()), truth)
 
 
 def describe(case: Case) -> tuple[Floats, Floats, Floats]:
     """Sides by counts: the margin needed, the square of its fixed part, and of each move in PRIOR."""
-    entity, fitted = case.findings.entity, {sign for sign, *_ in PRIOR}
-    solution = case.solved({sign: own for sign, own in fitted_weights(entity).items() if sign not in fitted})
+    solution = case.solved(as_weights(np.zeros(len(PRIOR)), case.kind))
     fixed, error = in_squares(solution.sources.values()), case.truth - solution.vector.counts[COUNTS]
     assert case.findings.model
     squares = np.zeros((2, len(COUNTS), len(PRIOR)))
-    for name, moves in signs_of_error(case.findings.model, solution.vector):
+    doubt = np.diag(outcome_covariance(contributions(solution.vector.design, case.findings.model.expected)))
+    for name, moves in signs_of_error(case.findings.model, solution.vector, doubt):
         for place, (sign, move, kinds, _) in enumerate(PRIOR):
-            if sign == name and entity in kinds:
+            if sign == name and case.kind in kinds:
                 squares[:, :, place] += (np.outer([-1, 1], moves[move, COUNTS])).clip(min=0) ** 2
     return np.outer([-1, 1], error), np.array([fixed.below, fixed.above])[:, COUNTS] ** 2, squares
 
@@ -128,10 +144,10 @@ def fit(needed: Floats, fixed: Floats, squares: Floats, say: Floats) -> Floats:
     return np.asarray(np.exp(minimize(loss, prior, method="L-BFGS-B").x))
 
 
-def as_weights(values: Floats, entity: str) -> ErrorWeights:
-    weights = {sign: list(own) for sign, own in fitted_weights(entity).items()}
+def as_weights(values: Floats, kind: tuple[str, bool]) -> ErrorWeights:
+    weights = {sign: list(own) for sign, own in fitted_weights(kind[0], names_only=kind[1]).items()}
     for (sign, move, kinds, _), value in zip(PRIOR, values, strict=True):
-        if entity in kinds:
+        if kind in kinds:
             weights[sign][move] = float(f"{value:.2g}")
     return {sign: (fewer, more) for sign, (fewer, more) in weights.items()}
 
@@ -165,9 +181,7 @@ def main() -> None:
     needed, fixed, squares = map(np.array, zip(*map(describe, cases), strict=True))
     families = np.array([case.family for case in cases])
     without = {name: fit(needed, fixed, squares, say * (families != name)) for name in set(families)}
-    results = np.array(
-        [judge(case, as_weights(without[case.family], case.findings.entity)) for case in cases]
-    )
+    results = np.array([judge(case, as_weights(without[case.family], case.kind)) for case in cases])
 
     for case, (held, error, half_width, others) in zip(cases, results, strict=True):
         print(f"{case.name:32} {error:+7.1%} ±{half_width:6.1%} {'held' if held else 'MISS'} {others:.0%}")

@@ -105,6 +105,7 @@ _LOOSE = {
         "word city",
         "word region",
         "street postcode",
+        "city",
     ],
 }
 

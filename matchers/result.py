@@ -70,6 +70,9 @@ class MatchUncertainty:
     """The part of that share which the matcher would recognise if it were given the pairs."""
     too_weak: Floats
     """Lists by lists: their matches that may be lost among chance agreements, for each one counted."""
+    needing_name: Floats | None
+    """Lists by lists: the share of their shared organisations that would be missed under another name."""
+    names_only: bool
 
 
 @dataclass(frozen=True)

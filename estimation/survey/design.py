@@ -65,6 +65,8 @@ class ModelOutcomes:
     """
     too_weak: Floats | None = None
     """Lists by lists: further matches, for each one counted, that may lie below what the model can see."""
+    needing_name: Floats | None = None
+    """Lists by lists: the share of their shared organisations that would be missed under another name."""
     unlinked: Floats | None = None
     """Lists by lists: the shared entities that a search without the model shows it to have missed."""
     weights: ErrorWeights = field(default_factory=lambda: {"links": (1, 1), "copies": (1, 1)})

@@ -15,25 +15,29 @@ from estimation.survey.groups import Floats, exact_cells, superset_sums
 from estimation.survey.solution import FigureVector
 
 _OF_ANY_ENTITY: ErrorWeights = {
-    "links": (0.72, 1.2),
-    "copies": (0.95, 1.3),
-    "repeats": (0.03, 0.029),
-    "repeated overlap": (0.11, 0.099),
-    "weak copies": (0, 1.2),
-    "distinct": (0, 0.0014),
+    "links": (0.99, 0.99),
+    "copies": (0.99, 1.0),
+    "doubtful links": (0.75, 1.1),
+    "doubtful copies": (0.77, 1.2),
+    "repeats": (0.028, 0.034),
+    "repeated overlap": (0.11, 0.1),
+    "weak copies": (0, 1.3),
+    "distinct": (0, 0.0013),
 }
 _OF_PEOPLE: ErrorWeights = {
-    "overlap": (0.015, 0.018),
-    "namesakes": (0.61, 0),
-    "weak links": (0, 0.94),
+    "overlap": (0.016, 0.02),
+    "namesakes": (0.57, 0),
+    "weak links": (0, 1.1),
     "doubles": (1.2, 0),
 }
 _OF_ORGANISATIONS: ErrorWeights = {
-    "overlap": (0.034, 0.04),
-    "namesakes": (2.2, 0),
-    "weak links": (0, 1.3),
-    "doubles": (1.7, 0),
+    "overlap": (0.035, 0.041),
+    "namesakes": (2.3, 0),
+    "weak links": (0, 1.0),
+    "renamed": (0, 0.19),
+    "doubles": (1.6, 0),
 }
+_ON_NAMES_ALONE: ErrorWeights = {"links": (0.99, 2.1), "doubtful links": (0.75, 3.5)}
 _OF_NEIGHBOURS: ErrorWeights = {"neighbours": (0, 2.5)}
 """Not fitted, since the check is silent on nearly every case. With a case's links taken away, it found about
 two in five of the matches or more."""
@@ -42,10 +46,16 @@ _DOUBLES = 0.01
 """The share of a list that is the unit of the signs for namesakes and doubles."""
 
 
-def fitted_weights(entity: str) -> ErrorWeights:
+def fitted_weights(entity: str, *, names_only: bool) -> ErrorWeights:
     """For the default matcher. Households are made of people."""
     of_kind = _OF_ORGANISATIONS if entity == "organisation" else _OF_PEOPLE
-    return {**_OF_ANY_ENTITY, **of_kind, **_OF_NEIGHBOURS}
+    return {**_OF_ANY_ENTITY, **of_kind, **(_ON_NAMES_ALONE if names_only else {}), **_OF_NEIGHBOURS}
+
+
+def weights_of_early_runs(entity: str) -> ErrorWeights:
+    """For a run that was stored without weights. Its scenarios allow for the doubtful pairs already."""
+    weights = fitted_weights(entity, names_only=False)
+    return {sign: own for sign, own in weights.items() if not sign.startswith("doubtful")}
 
 
 def with_missed(design: Design, missed: Floats, counts: Floats) -> Floats:
@@ -54,8 +64,11 @@ def with_missed(design: Design, missed: Floats, counts: Floats) -> Floats:
     return counts + np.where(design.group_size > 1, superset_sums(exact_cells(counts) * growth), 0.0)
 
 
-def signs_of_error(model: ModelOutcomes, vector: FigureVector) -> Iterator[tuple[str, Floats]]:
-    """Each sign's name and its two moves, by masks. A name may come once for each list."""
+def signs_of_error(model: ModelOutcomes, vector: FigureVector, doubt: Floats) -> Iterator[tuple[str, Floats]]:
+    """Each sign's name and its two moves, by masks. A name may come once for each list.
+
+    `doubt` is the variance of each count under the probabilities, which is the sum of p (1 - p).
+    """
     design, counts, still = vector.design, vector.counts, np.zeros(vector.design.masks)
 
     def moves_to(*scenarios: Outcomes) -> Floats:
@@ -65,6 +78,11 @@ def signs_of_error(model: ModelOutcomes, vector: FigureVector) -> Iterator[tuple
     yield "links", moves_to(model.fewer, model.more)
     if model.fewer_copies and model.more_copies:
         yield "copies", moves_to(model.fewer_copies, model.more_copies)
+
+    # That sum is also how far a count moves if every log-odds is off by 1, so the weights are in log-odds.
+    of_overlaps, of_lists = doubt * (design.group_size > 1), doubt * (design.group_size == 1)
+    yield "doubtful links", np.array([-of_overlaps, of_overlaps])
+    yield "doubtful copies", np.array([of_lists, -of_lists])
 
     # No change of odds reaches twins, wrecked records, or two bodies that one list treats as one.
     shared, distinct = counts * (design.group_size > 1), counts * (design.group_size == 1)
@@ -86,6 +104,9 @@ def signs_of_error(model: ModelOutcomes, vector: FigureVector) -> Iterator[tuple
         weak_links = _mean_of_pairs(design, model.too_weak - np.diag(within)) * (design.group_size - 1)
         yield "weak links", np.array([still, weak_links * shared])
         yield "weak copies", np.array([still, -(design.member @ within) * repeats])
+    if model.needing_name is not None:
+        between = model.needing_name * ~np.eye(design.lists, dtype=bool)
+        yield "renamed", np.array([still, _mean_of_pairs(design, between) * (design.group_size - 1) * shared])
     if model.unlinked is not None:
         yield "neighbours", np.array([still, _mean_of_pairs(design, model.unlinked)])
 

@@ -48,13 +48,14 @@ def solve_model(design: Design, model: ModelOutcomes, confidence: float) -> Solu
     covariance = mapped(sampling_covariance(table), allow)
     sampling = vector.margins(covariance, sampling_steps(vector), confidence)
 
-    chance = vector.margins(outcome_covariance(table), vector.count_steps(np.ones(design.masks)), confidence)
+    doubt = outcome_covariance(table)
+    chance = vector.margins(doubt, vector.count_steps(np.ones(design.masks)), confidence)
     allowance = vector.raw_counts - table.counts
     # An entity on k lists is lost if any of its k - 1 links is, so larger groups may lack more.
     allowances = np.array([-allowance, allowance * (2 * design.group_size - 3)])
     weighed = [
         np.array(model.weights[sign])[:, None] * moves
-        for sign, moves in signs_of_error(model, vector)
+        for sign, moves in signs_of_error(model, vector, np.diag(doubt))
         if sign in model.weights
     ]
     errors = [scenario_margins(vector.change(moves), confidence) for moves in (allowances, *weighed)]

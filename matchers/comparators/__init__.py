@@ -105,9 +105,11 @@ class ComparisonSet:
         if usual >= {"given", "surname"}:
             # Second surnames and further given names are compared whether or not they were parsed as such.
             usual |= {"word order", "middle"} - set(similarities) - set(ignored)
-        optional = substitutions.optional if substitutions else ()
-        makers = dict(_BUILT_IN)
-        makers["organisation"] = partial(OrganisationComparator, optional=optional), ()
+        learnt, makers = substitutions or Substitutions(), dict(_BUILT_IN)
+        makers["organisation"] = (
+            partial(OrganisationComparator, optional=learnt.optional, affixes=learnt.affixes),
+            (),
+        )
         built_in += [with_alternatives(*how, records) for topic, how in makers.items() if topic in usual]
         plain = [
             TextComparator(records, fields[0], topic, similarities.get(topic, _USUAL_SIMILARITIES))
@@ -128,6 +130,10 @@ class ComparisonSet:
     @property
     def names(self) -> NameComparator | None:
         return next((one for one in self.comparators if isinstance(one, NameComparator)), None)
+
+    @property
+    def organisations(self) -> OrganisationComparator | None:
+        return next((one for one in self.comparators if isinstance(one, OrganisationComparator)), None)
 
     @property
     def names_only(self) -> bool:

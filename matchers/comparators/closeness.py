@@ -29,9 +29,11 @@ class Substitutions:
     """Counts from `count_edits`."""
     optional: Sequence[str] = ()
     """Words of organisations' names that the lists write or leave out at will."""
+    affixes: Sequence[str] = ()
+    """As `find_affixes` gives them. They come from the names alone, before any match is known."""
 
     def __bool__(self) -> bool:
-        return bool(self.words or self.optional) or self.letters is not None
+        return bool(self.words or self.optional or self.affixes) or self.letters is not None
 
 
 class Closeness:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 import numpy as np
 
 from matchers.columns import Column
+from matchers.comparators.affixes import HABITUAL, with_affixes_apart
 from matchers.comparators.comparison import ComparisonLevel, ComparisonScale, Grades, first_true
 from matchers.comparators.frequency import TermFrequency
 from matchers.comparators.spelling import SpeltColumn, both, conflict, same
@@ -26,6 +27,8 @@ ORGANISATION = ComparisonScale(
     ),
     most_disagreement=0.3,
 )
+SAME_NAME = slice(3)
+"""The levels that differ only in how many rows bear the name."""
 _NEARLY, _MOSTLY, _PARTLY = 0.85, 0.55, 0.25
 """The likeness, from 0 to 1, at which those levels begin. Judged."""
 _WITHIN = 0.9
@@ -36,16 +39,18 @@ _SHORT_LIST = 20
 """Added to a list's length, so that no word of a very short list seems common. Judged."""
 _DISTINCTIVE = 0.005
 """Words that together are in fewer than this share of names can stand for a longer name. Judged."""
-_HABITUAL = 0.1
-"""Letters are a list's habit if their trigrams are typically in this share of its names. Judged."""
 
 
 class OrganisationComparator:
     comparisons: tuple[ComparisonScale, ...] = (ORGANISATION,)
 
-    def __init__(self, records: Records, optional: Collection[str] = ()) -> None:
-        written = records.column("organisation")
+    def __init__(self, records: Records, optional: Collection[str] = (), affixes: Sequence[str] = ()) -> None:
+        self.written = written = with_affixes_apart(records.column("organisation"), affixes)
         self._optional = frozenset(optional)
+        self._optional_by_list = [
+            self._optional.intersection(_word_shares(records, written, own))
+            for own in range(len(records.list_sizes) if optional else 0)
+        ]
         names = written.map(self._without_optional)
         self._written = SpeltColumn(written)
         self._joined = SpeltColumn(names.map(lambda name: name.replace(" ", "")))
@@ -63,6 +68,13 @@ class OrganisationComparator:
         self._frequency = TermFrequency(records, written, "organisation")
         if optional:
             self._frequency.others = np.maximum(self._frequency.others, TermFrequency(records, names).others)
+        others = self._frequency.others[records.at_random & written.present]
+        bearers = np.bincount(np.digitize(others, [1, _A_FEW]), minlength=SAME_NAME.stop) + 0.5
+        self.name_shares: Floats = bearers / bearers.sum()
+        """Of the rows, and so of the matches, at each level of SAME_NAME."""
+        self._list_index = records.list_index
+        on_list = typical.take(self._forms[0], axis=1)
+        self._is_on_another = on_list.sum(axis=0) > on_list[records.list_index, np.arange(len(records))]
         self._rare = min(-np.log(_DISTINCTIVE), self._words.heaviest - 1)
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
@@ -80,11 +92,7 @@ class OrganisationComparator:
         within = ((shared >= _WITHIN * lighter) | (letters >= _WITHIN * fewer)) & (shared >= self._rare)
         # Where the spaces are missing or differ, the letters must show it. Each is in three trigrams.
         unsure = ~within & ~equal & (letters >= _MOSTLY * fewer) & (letters >= 3 * self._rare)
-        contained = self._joined.similarity(*joined, _contains, unsure & (shared == 0)) > 0
-        within |= contained
-        # Letters that a list habitually runs on to its names, as it may a legal form, are no part of them.
-        added = abs(self._trigrams.size[a] - self._trigrams.size[b])
-        equal |= contained & (more - letters <= -np.log(_HABITUAL) * added)
+        within |= self._joined.similarity(*joined, _contains, unsure & (shared == 0)) > 0
         acronyms, names = self._acronym.codes.reshape(2, -1)
         within |= same(acronyms[pairs.left], names[pairs.right]) | same(
             names[pairs.left], acronyms[pairs.right]
@@ -96,6 +104,9 @@ class OrganisationComparator:
         # Whether two of one name are one body or two branches turns on how many more bear it.
         others = self._frequency.other_rows(pairs)
         alone, few = equal & (others < 1), equal & (others < _A_FEW)
+        # A third row counts on any list, or the pairs within a list could not stand for those between.
+        on_one_list = self._list_index[pairs.left] == self._list_index[pairs.right]
+        alone &= ~(on_one_list & self._is_on_another[pairs.left])
         level = first_true(
             both(a, b),
             alone,
@@ -116,8 +127,11 @@ class OrganisationComparator:
         return " ".join(word for word in words if word not in optional) or name
 
     def _each_has_its_own(self, name: str, other: str, **_: object) -> float:
+        """Two words are two habits for one thing, such as a legal form, unless some list writes both."""
         own, others = (self._optional.intersection(text.split()) for text in (name, other))
-        return float(not (own <= others or others <= own))
+        return float(
+            any(words & (own - others) and words & (others - own) for words in self._optional_by_list)
+        )
 
 
 class _Bags:
@@ -179,13 +193,32 @@ _LEAST_LEFT_OUT, _LEAST_SHARE = 10, 0.5
 """Judged."""
 
 
-def learn_optional_words(records: Records, matches: Pairs) -> tuple[str, ...]:
-    """The words that confident matches leave out on one side about as often as a list writes them.
+def habitual_words(records: Records, names: Column) -> set[str]:
+    by_list = (_word_shares(records, names, own) for own in range(len(records.list_sizes)))
+    return {word for shares in by_list for word, share in shares.items() if share >= HABITUAL}
+
+
+def same_without(words: Collection[str], names: Column, pairs: Pairs) -> Flags:
+    """The pairs whose names differ only in these words, as no third name does."""
+    cores = names.map(lambda name: "".join(word for word in name.split() if word not in words)).codes
+    is_alone = np.bincount(cores + 1)[cores[pairs.left] + 1] == 2
+    differ: Flags = is_alone & (names.codes[pairs.left] != names.codes[pairs.right])
+    return differ & same(cores[pairs.left], cores[pairs.right])
+
+
+def _word_shares(records: Records, names: Column, own: int) -> dict[str, float]:
+    """Of one list's names, the share that have each word."""
+    typical = names.texts()[records.at_random & names.present & (records.list_index == own)]
+    written = Counter(word for name in typical for word in set(name.split()))
+    return {word: times / len(typical) for word, times in written.items()}
+
+
+def learn_optional_words(records: Records, names: Column, matches: Pairs) -> tuple[str, ...]:
+    """The words that matches leave out on one side about as often as a list writes them.
 
     One list may add "Credit Union" where the other does not. "Bank" is as common on that list, but few
     matches have it on one side only, so it still tells two names apart.
     """
-    names = records.column("organisation")
     matches = matches[both(names.codes[matches.left], names.codes[matches.right])]
     texts = names.texts()
     left_out = Counter[str]()
@@ -195,9 +228,7 @@ def learn_optional_words(records: Records, matches: Pairs) -> tuple[str, ...]:
     expected = Counter[str]()
     ends = records.list_index[np.append(matches.left, matches.right)]
     for own, count in enumerate(np.bincount(ends)):
-        typical = texts[records.at_random & names.present & (records.list_index == own)]
-        written = Counter(word for name in typical for word in set(name.split()))
-        expected.update({word: count * times / len(typical) for word, times in written.items()})
+        expected.update({word: count * share for word, share in _word_shares(records, names, own).items()})
     return tuple(
         sorted(
             word

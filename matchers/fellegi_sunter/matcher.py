@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from matchers.columns import Column
 from matchers.comparators import ComparisonChoice, ComparisonSet
+from matchers.comparators.affixes import find_affixes
 from matchers.comparators.closeness import Substitutions
 from matchers.comparators.names import learn_substitutions
-from matchers.comparators.organisations import ORGANISATION, learn_optional_words
+from matchers.comparators.organisations import habitual_words, learn_optional_words, same_without
 from matchers.entities import Entities, connected
 from matchers.fellegi_sunter import rules, tuning
 from matchers.fellegi_sunter.exports import find_origins
@@ -18,7 +20,12 @@ from matchers.fellegi_sunter.resolution import Priors, link, linkable, scenarios
 from matchers.fellegi_sunter.scoring import FITTED, Edges, Scorer
 from matchers.fellegi_sunter.training import Competition, Fit, starting_model, train
 from matchers.fellegi_sunter.training_data import Contradiction, TrainingData, find_contradictions
-from matchers.fellegi_sunter.uncertainty import plausible_models, recognisable_share, unseen_share
+from matchers.fellegi_sunter.uncertainty import (
+    needing_name,
+    plausible_models,
+    recognisable_share,
+    unseen_share,
+)
 from matchers.records import Flags, Floats, Integers, Pairs, Records
 from matchers.result import Matching, MatchUncertainty, Search
 
@@ -96,10 +103,13 @@ def fit_matcher(
         plain = data.pairs[match_odds(start.odds(data.compared)) >= tuning.PLAIN_ODDS]
         return compared, replace(data, origins=find_origins(records, plain)), start
 
+    if affixes := find_affixes(records) if comparison_set.organisations else ():
+        comparison_set = ComparisonSet.choose(records, choice, Substitutions(affixes=affixes))
     compared, data, start = begin(comparison_set)
     contradictions = find_contradictions(start, data)
     fit = train(_without(start, contradictions), data, search)
     substitutions, copy_of = _spellings_and_copies(records, comparison_set, fit)
+    substitutions = replace(substitutions, affixes=affixes)
     if copy_of is not None:
         comparison_set = ComparisonSet.choose(replace(records, copy_of=copy_of), choice, substitutions)
         compared, data, start = begin(comparison_set)
@@ -159,6 +169,8 @@ def resolve(
         1 - (1 - trained.unseen) * (1 - scored.screened_out),
         trained.unseen * recognisable_share(fit),
         fit.too_weak / np.maximum(1 - fit.too_weak, tuning.LEAST_SEEN),
+        needing_name(fit) if matcher.entity == "organisation" else None,
+        trained.names_only,
     )
     matching = Matching(
         edges.pairs,
@@ -177,22 +189,36 @@ def resolve(
 def _spellings_and_copies(
     records: Records, comparison_set: ComparisonSet, fit: Fit
 ) -> tuple[Substitutions, Integers | None]:
-    """What the confident matches show. The copies are None if it is not worth comparing the pairs again."""
+    """What the matches show. The copies are None if it is not worth comparing the pairs again."""
     data = fit.data
-    confident = data.pairs[
-        (fit.matches >= tuning.CONFIDENT * data.count) & ~data.exported[data.compared.list_pair]
-    ]
-    within = records.list_index[confident.left] == records.list_index[confident.right]
-    copies, examples = confident[within], confident[within if within.all() else ~within]
-    examples = examples[:: len(examples) // tuning.MOST_EXAMPLES + 1]
-    substitutions = (
-        learn_substitutions(names, examples) if (names := comparison_set.names) else Substitutions()
-    )
-    if ORGANISATION in comparison_set.own:
-        substitutions = replace(substitutions, optional=learn_optional_words(records, examples))
+    confident, substitutions = fit.matches >= tuning.CONFIDENT * data.count, Substitutions()
+    if names := comparison_set.names:
+        substitutions = learn_substitutions(names, _examples(data, confident))
+    if firms := comparison_set.organisations:
+        substitutions = replace(
+            substitutions, optional=_optional_words(records, firms.written, fit, confident)
+        )
+    copies = data.pairs[confident & data.within[data.compared.list_pair]]
     label = connected(records, copies).label
     repeated = (np.bincount(label)[label] > 1)[records.at_random].mean()
     return substitutions, label if substitutions or repeated >= tuning.OFTEN_REPEATED else None
+
+
+def _optional_words(records: Records, names: Column, fit: Fit, confident: Flags) -> tuple[str, ...]:
+    """Until a list's habit is known, its matches are doubtful or do not show. So weaker pairs teach those."""
+    data, habits = fit.data, habitual_words(records, names)
+    weaker = same_without(habits, names, data.pairs)
+    weaker &= data.far_above_chance(data.by_lists(data.count * weaker))[data.compared.list_pair]
+    weaker |= fit.matches >= tuning.STANDS_OUT * data.count
+    sure, likely = (learn_optional_words(records, names, _examples(data, own)) for own in (confident, weaker))
+    return tuple(sorted({*sure, *habits.intersection(likely)}))
+
+
+def _examples(data: TrainingData, chosen: Flags) -> Pairs:
+    """Some of the chosen pairs: those between lists that were compiled apart, if there are any."""
+    between, within = (chosen & kind[data.compared.list_pair] for kind in (data.independent, data.within))
+    examples = data.pairs[between if between.any() else within]
+    return examples[:: len(examples) // tuning.MOST_EXAMPLES + 1]
 
 
 def _without(model: MatchModel, contradictions: Sequence[Contradiction]) -> MatchModel:

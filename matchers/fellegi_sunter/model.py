@@ -43,11 +43,17 @@ class NonMatchClass:
     fixed: bool = False
     """Whether it came from a saved model, and is not to be trained."""
 
+    @property
+    def starting_levels(self) -> Mapping[str, tuple[float, ...]]:
+        """What `own_levels` are before training."""
+        return _NAMESAKE_LEVELS if self.name == NAMESAKES else _BRANCH_LEVELS
 
-HOUSEMATES, TWINS = "housemates", "twins"
+
+HOUSEMATES, TWINS, NAMESAKES = "housemates", "twins", "namesakes"
 # The starting shares of every class are judged.
-BRANCH_LEVELS = {
-    ORGANISATION.name: (0.05, 0.1, 0.15, 0.1, 0.1, 0.25, 0.245, 0.005),
+_NEVER = 1e-9
+_BRANCH_LEVELS = {
+    ORGANISATION.name: (_NEVER, _NEVER, _NEVER, 0.14, 0.14, 0.36, 0.353, 0.007),
     ADDRESS.name: (0.001, 0.005, 0.005, 0.03, 0.001, 0.15, 0.2, 0.2, 0.408),
     STREET.name: (0.001, 0.005, 0.005, 0.05, 0.939),
     POSTCODE.name: (0.15, 0.02, 0.2, 0.2, 0.43),
@@ -55,6 +61,12 @@ BRANCH_LEVELS = {
     REGION.name: (0.55, 0.45),
 }
 """Branches of one body have related names, and are often near each other but not at one address."""
+_NAMESAKE_LEVELS = _BRANCH_LEVELS | {
+    ORGANISATION.name: (0.17, 0.33, 0.5, *[_NEVER] * 5),
+    POSTCODE.name: (0.05, 0.02, 0.2, 0.25, 0.48),
+    CITY.name: (0.1, 0.3, 0.6),
+}
+"""Two bodies with just the same name are seldom in one town, where nobody could tell them apart."""
 _CONTACT = {"phone": 0.5, "email": 0.1}
 # Where people have two surnames, relatives share both.
 _SECOND_SURNAME = {"middle": 0.3}
@@ -83,10 +95,9 @@ def classes_for(entity: str, topics: Collection[str], *, by_street: bool) -> tup
         if has("organisation") and has("place") and has("phone", "email", *further):
             classes.append(kind("neighbours", {"place": 1.0}, _CONTACT | further, alike=True))
         if has("organisation") and has("place", "phone"):
-            branches = kind(
-                "branches", {"organisation": 1.0}, {"phone": 0.1, "email": 0.1} | further, alike=True
-            )
-            classes.append(replace(branches, own_levels=BRANCH_LEVELS))
+            for name in ("branches", NAMESAKES):
+                one = kind(name, {"organisation": 1.0}, {"phone": 0.1, "email": 0.1} | further, alike=True)
+                classes.append(replace(one, own_levels=one.starting_levels))
         return tuple(classes)
     if has("surname") and has("given", "birth") and has("place", "phone", "email"):
         classes.append(
@@ -102,7 +113,7 @@ def classes_for(entity: str, topics: Collection[str], *, by_street: bool) -> tup
         shared = {"place": 0.9, "organisation": 0.9} | _CONTACT | further
         classes.append(kind("colleagues", {}, shared, alike=False))
     if has("given", "surname") == 2 and has("place", "birth", "phone", "email", "organisation", *further):
-        classes.append(kind("namesakes", {"given": 1.0, "surname": 1.0, "word order": 1.0}, {}, alike=True))
+        classes.append(kind(NAMESAKES, {"given": 1.0, "surname": 1.0, "word order": 1.0}, {}, alike=True))
     return tuple(classes)
 
 

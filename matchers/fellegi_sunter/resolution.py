@@ -182,7 +182,7 @@ def link(
         chosen = chosen[np.argsort(edges.pairs[chosen].codes())]  # So that sums are always made in one order.
         members, start = _graph_of(records, edges[chosen], slice(FITTED, FITTED + 1))
         # What is firm comes first, so that a weak link is judged between whole entities.
-        firm = max(tuning.FIRM_ODDS * tuning.DOUBT, _odds(threshold))
+        firm = max(tuning.FIRM_ODDS, _odds(threshold))
         graph = merge(merge(start, priors, firm), priors, _odds(threshold))
         label[members], joining[chosen] = members[graph.label], chances_of_joining(graph, priors, start.edges)
 
@@ -282,7 +282,7 @@ def share_out(graph: Graph, priors: Priors, rows: OddsRows = _AS_FITTED) -> Enti
     def margin(part: Graph) -> Floats:
         has_others = (candidates > 1) | (part.size > graph.size)
         matters = has_others.take(part.edges.left) | has_others.take(part.edges.right)
-        margins: Floats = matters * priors.odds(part, rows) / tuning.FIRM_ODDS - 1
+        margins: Floats = matters * priors.odds(part, rows) / tuning.CONTESTED_ODDS - 1
         return margins
 
     graph = graph.merged(margin)

@@ -325,7 +325,7 @@ def housemate_ratios(counts: Wide) -> Floats:
         scale = (movers.sum(axis=1, keepdims=True) + tuning.PRIOR_MATCHES) / (
             at_unit_scale + tuning.PRIOR_MATCHES
         )
-        scale = scale.clip(1 / tuning.DOUBT, tuning.DOUBT)
+        scale = scale.clip(1 / tuning.MOST_RESCALING, tuning.MOST_RESCALING)
     return np.hstack([np.ones_like(scale), scale, scale * m_over_u])
 
 

@@ -216,10 +216,7 @@ class Scorer:
     def _with_bounds(self, pairs: Pairs, compared: Compared, fitted: Floats) -> Floats:
         by_class = (self._odds_against_unrelated(other, compared) for other in self.others)
         by_model = [fitted, *(as_one / (1 + as_two) for as_one, as_two in by_class)]
-        between = self.records.list_index[pairs.left] != self.records.list_index[pairs.right]
-        on_names_alone = self.comparison_set.names_only & between
-        low = np.min(by_model, axis=0) / tuning.DOUBT
-        high = np.max(by_model, axis=0) * np.where(on_names_alone, tuning.DOUBT_ON_NAMES_ALONE, tuning.DOUBT)
+        low, high = np.min(by_model, axis=0), np.max(by_model, axis=0)
         if self.entity == "person":
             relatives = rules.may_be_relatives(rules.PairLevels.of(self.model, compared))
             low[relatives] = np.minimum(low[relatives], tuning.IF_RELATIVES)

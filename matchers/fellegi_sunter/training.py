@@ -109,8 +109,6 @@ class Fit:
         """By pairs of lists. Simulated matches are made from those that were seen, so they hold none such."""
         topics = {one.topic for one in self.model.comparisons}
         shares = np.zeros(len(self.data.exposure))
-        if "organisation" in topics and topics.isdisjoint(("given", "surname")):
-            return shares + tuning.RENAMED_AND_MOVED
         for weights in self.model.weights:
             if weights.comparison == SURNAME and topics <= NAME_TOPICS:
                 # Where many surnames are far apart, more are further still, and no other field shows them.

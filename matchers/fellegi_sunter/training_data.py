@@ -14,6 +14,7 @@ import numpy as np
 
 from matchers.comparators import STEPS, ComparisonSet, ComparisonVectors, levels_of, state_frequencies
 from matchers.comparators.comparison import ComparisonScale
+from matchers.comparators.organisations import ORGANISATION, SAME_NAME
 from matchers.fellegi_sunter import tuning
 from matchers.fellegi_sunter.exports import between_exports
 from matchers.fellegi_sunter.model import Compared, MatchModel
@@ -82,6 +83,8 @@ class TrainingData:
     """For each pair of lists, the share of all pairs that have a gap."""
     typical_frequency: list[Floats]
     """For each comparison and level, among the candidates."""
+    name_shares: Floats | None
+    """As in an `OrganisationComparator`, where there is one."""
     origins: Integers
     """As `find_origins` gives them."""
 
@@ -118,6 +121,7 @@ class TrainingData:
             exposure,
             with_gap / np.maximum(exposure, 1),
             [_typical_frequency(*own) for own in zip(comparisons, states, strict=True)],
+            firms.name_shares if (firms := comparison_set.organisations) else None,
             np.arange(len(sizes), dtype=np.int32),
         )
 
@@ -141,6 +145,15 @@ class TrainingData:
     def levels(self) -> Wide:
         """Comparisons by pairs: the level plus 1, so that 0 means not compared."""
         return levels_of(self.compared.states).astype(np.int64) + 1
+
+    @cached_property
+    def same_name(self) -> Flags:
+        """For each pair, whether its organisations have the same name."""
+        if ORGANISATION not in self.comparisons:
+            return np.zeros(len(self.pairs), dtype=bool)
+        level = self.levels[self.comparisons.index(ORGANISATION)]
+        same: Flags = (level > 0) & (level <= SAME_NAME.stop)
+        return same
 
     def by_lists(self, weight: Floats) -> Floats:
         return np.bincount(self.compared.list_pair, weight, len(self.exposure)).astype(np.float64)

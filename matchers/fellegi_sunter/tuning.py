@@ -63,6 +63,8 @@ PRIOR_SWAPS = 0.4
 
 On invented mailing lists, half or twice this changed the errors of a merge by under 1 in 300.
 """
+MOST_RESCALING = 2.5
+"""Housemates may correct the rate of movers by this factor at most. Judged."""
 TELLING = 0.01
 """Pairs with a lower probability teach nothing about given names, which saves memory. Judged."""
 
@@ -97,8 +99,10 @@ CROWD, PLAINLY_ONE = 10, 1000
 """This many identical rows are one entity, if their untrained odds are this high."""
 MOST_WAYS = 4
 """The most ways in which a lone record is taken to be a copy within an entity."""
-FIRM_ODDS = 30
-"""A merge with these odds under every plausible model is taken as certain."""
+FIRM_ODDS = 75
+"""A merge with these odds under every plausible model is made first, and taken as certain."""
+CONTESTED_ODDS = 30
+"""So is one with these, if its records have other candidates."""
 
 # The signs of error, which estimation/survey/model_error.py weighs into an interval. All calibrated.
 
@@ -106,16 +110,9 @@ OTHER_TRAINING = ((0.03, 0.3), (0.6, 0.1))
 """STANDS_OUT and LEAST_CHANCE for the other plausible models: about the ends of the range that was tried."""
 MUCH_DOUBT = 1 / 3
 """With this share of the matches among pairs that are not confident, what was learnt is itself in doubt."""
-DOUBT = 2.5
-"""How far every model's odds are moved, either way, to see how much of a count is in doubt. On the cases,
-pairs under 0.3 were matches from half to four times as often as the model said."""
-DOUBT_ON_NAMES_ALONE = 25
-"""The same, upwards, where no other field can show the model a name that two lists write far apart."""
 IF_RELATIVES = 1e-3
 """The lowest plausible odds of a pair that may be two relatives: all but none."""
 MOST_UNSEEN = 0.3
 """The largest share of matches that is allowed for as missed by blocking."""
-RENAMED_AND_MOVED = 0.06
-"""The share of organisations that may have changed their name, place and phone, as some colleges had."""
 BEYOND_FAR_APART = 0.6
 """On names alone: the matches that may be lost, for each whose surnames are more than a slip apart."""

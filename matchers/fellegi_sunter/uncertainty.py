@@ -7,8 +7,10 @@ from operator import call
 
 import numpy as np
 
+from matchers.comparators import STEPS
+from matchers.comparators.organisations import ORGANISATION
 from matchers.fellegi_sunter import tuning
-from matchers.fellegi_sunter.model import MatchModel, Weights, match_odds
+from matchers.fellegi_sunter.model import Compared, MatchModel, Weights, list_pairs, match_odds
 from matchers.fellegi_sunter.training import Fit
 from matchers.records import Floats
 from matchers.result import Search
@@ -72,6 +74,21 @@ def _from_rates(fit: Fit, rates: Floats) -> MatchModel:
         fit = replace(fit, model=replace(fit.model, rates=np.vstack([rates, fit.model.rates[1:]])))
         rates = (fit.data.by_lists(fit.matches) + 0.1) / (fit.data.exposure + 1)
     return replace(fit.model, rates=np.vstack([rates, fit.model.rates[1:]]))
+
+
+def needing_name(fit: Fit) -> Floats:
+    """Lists by lists: the share of simulated matches that would be lost had the organisation been renamed."""
+    size = len(fit.data.exposure)
+    lost, drawn = np.zeros(size), np.zeros(size)
+    if fit.simulated is not None and ORGANISATION in fit.model.comparisons:
+        compared, place = fit.simulated.compared, fit.model.comparisons.index(ORGANISATION)
+        states = compared.states.copy()
+        states[place, states[place] > 0] = len(ORGANISATION.levels) * STEPS
+        odds = match_odds(fit.model.odds(Compared(states, compared.list_pair, compared.gap)))
+        lost += np.bincount(compared.list_pair, 1 / (1 + odds), size)
+        drawn += np.bincount(compared.list_pair, minlength=size)
+    shares: Floats = ((lost + 1) / (drawn + 1))[list_pairs(len(fit.data.records.list_sizes))]
+    return shares
 
 
 # The share of matches that blocking missed, estimated in two ways. Each can only fall short.

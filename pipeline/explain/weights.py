@@ -28,7 +28,7 @@ _RIVALS = {
     "housemates": "two people of one home and family",
     "twins": "twins",
     "colleagues": "two people of one place or firm",
-    "namesakes": "two people of one name",
+    "namesakes": "two that only share a name",
     "neighbours": "two organisations at one address",
     "branches": "two branches of one body",
 }

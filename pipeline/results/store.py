@@ -11,7 +11,7 @@ import duckdb
 import numpy as np
 from duckdb import DuckDBPyConnection
 
-from estimation.survey.model_error import fitted_weights
+from estimation.survey.model_error import weights_of_early_runs
 from matchers.fellegi_sunter.scoring import FACTORS, FITTED, Edges
 from matchers.records import Flags, Floats, Integers, Pairs, Wide
 from pipeline.common.arrays import table_of
@@ -24,6 +24,7 @@ from pipeline.results.findings import Findings, ModelOutcomes, Outcomes, Sample,
 STORE = "store.duckdb"
 FORMAT = 3
 _SCENARIOS = ("expected", "fewer", "more", "fewer_copies", "more_copies")
+_BY_LISTS = ("too_weak", "needing_name", "unlinked")
 
 
 def create_store(folder: Path, scratch: Path) -> DuckDBPyConnection:
@@ -80,7 +81,7 @@ def save_findings(db: DuckDBPyConnection, findings: Findings) -> None:
         name: getattr(findings, name) for name in ("list_names", "entity", "design", "seed", "sample_only")
     }
     note |= {"strata": [asdict(one) for one in findings.strata], "missed": model and model.missed.tolist()}
-    for name in ("too_weak", "unlinked") if model else ():
+    for name in _BY_LISTS if model else ():
         if (table := getattr(model, name)) is not None:
             note[name] = table.tolist()
     note["error_weights"] = model and model.weights
@@ -104,21 +105,18 @@ def load_findings(folder: Path) -> Findings:
         model = None
         if note["missed"] is not None:
             expected, fewer, more = map(outcomes, _SCENARIOS[:3])
-            # The releases kept no weights, so their runs get today's.
-            stored = note.get("error_weights") or fitted_weights(note["entity"])
+            stored = note.get("error_weights") or weights_of_early_runs(note["entity"])
             model = ModelOutcomes(
                 expected,
                 fewer,
                 more,
                 np.array(note["missed"]),
-                unlinked=np.array(note["unlinked"]) if "unlinked" in note else None,
                 weights={sign: (down, up) for sign, (down, up) in stored.items()},
             )
+            further: dict[str, Any] = {name: np.array(note[name]) for name in _BY_LISTS if name in note}
             if "too_weak" in note:  # Format 1 lacks these.
-                fewer, more = map(outcomes, _SCENARIOS[3:])
-                model = replace(
-                    model, fewer_copies=fewer, more_copies=more, too_weak=np.array(note["too_weak"])
-                )
+                further |= {name: outcomes(name) for name in _SCENARIOS[3:]}
+            model = replace(model, **further)
         return Findings(
             list_names=tuple(note["list_names"]),
             entity=note["entity"],

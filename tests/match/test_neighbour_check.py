@@ -34,6 +34,14 @@ def test_the_interval_reaches_the_matches_that_the_matcher_cannot_see(blind):
     assert 90 <= overlap["high"] < 300
 
 
+@pytest.mark.parametrize(("same_phones", "is_checked"), [(0, True), (10, False)])
+def test_long_lists_are_checked_if_hardly_anything_is_linked(run, monkeypatch, same_phones, is_checked):
+    monkeypatch.setattr("pipeline.stages.match.neighbour_check._MOST_ROWS", 100)
+    given = two_lists(300, 90, (*NAME_AND_ADDRESS, "phone"))
+    given["b"][same_phones:] = with_new_phones(given["b"][same_phones:])
+    assert ("unlinked_neighbours" in run(given, matcher=BY_PHONE).warnings) == is_checked
+
+
 def test_the_first_sentence_says_so(blind):
     assert "a with b" in blind.warnings["unlinked_neighbours"]
     assert headline(blind.report).startswith("Many records closely resemble one on another list")
@@ -41,7 +49,7 @@ def test_the_first_sentence_says_so(blind):
 
 def test_a_stored_run_keeps_the_check_and_its_weights(blind):
     assert listoverlap.report(blind.folder).report["overlaps"] == blind.report["overlaps"]
-    assert load_findings(blind.folder).model.weights == fitted_weights("person")
+    assert load_findings(blind.folder).model.weights == fitted_weights("person", names_only=False)
 
 
 def test_each_weight_scales_its_own_sign(blind):

@@ -32,7 +32,6 @@ def whole_lists(fields, first, second):
     [
         (("LAKESIDE TEACHERS CREDIT UNION", "TULSA"), ("LAKESIDE TEACHERS", "TULSA"), "same"),
         (("LAKESIDE TEACHERS CREDIT UN", "TULSA"), ("LAKESIDE TEACHERS", "TULSA"), "same"),
-        (("LAKESIDE CREDIT", "TULSA"), ("LAKESIDE UNION", "TULSA"), "nearly the same"),
         (("LAKESIDE TEAC", "TULSA"), ("LAKESIDE TEACHERS PROVIDENT SOCIETY", "TULSA"), "nearly the same"),
         (("WATERTOWN SAVINGS", "WATERTOWN"), ("WATERTOWN POSTAL", "WATERTOWN"), "different"),
         (("WATERTOWN SAVINGS", "TULSA"), ("WATERTOWN POSTAL", "TULSA"), "mostly shared"),
@@ -45,13 +44,22 @@ def test_optional_words_cuts_and_the_town_are_allowed_for(one, other, level):
     assert ORGANISATION.levels[grades.level[0]].name == level
 
 
+@pytest.mark.parametrize(("another", "level"), [("HILLTOP UNION", "nearly the same"), ("HILLTOP", "same")])
+def test_two_optional_words_are_two_bodies_only_if_some_list_writes_both(another, level):
+    records = whole_lists(("organisation",), [("LAKESIDE CREDIT",), (another,)], [("LAKESIDE UNION",)])
+    [grades] = OrganisationComparator(records, optional=("CREDIT", "UNION")).grade(FIRST_OF_EACH)
+    assert ORGANISATION.levels[grades.level[0]].name == level
+
+
 def test_a_word_is_optional_if_matches_leave_it_out_and_not_if_it_is_only_common():
     rng = random.Random(1)
     names = [word(rng).upper() for _ in range(400)]
     written = [(f"{name} {'MUTUAL' if 12 <= place < 100 else 'BANK'}",) for place, name in enumerate(names)]
     records = whole_lists(("organisation",), written, [(name,) for name in names[:100]])
     matched = np.arange(100, dtype=np.int32)
-    assert learn_optional_words(records, Pairs(matched, matched + 400)) == ("MUTUAL",)
+    assert learn_optional_words(records, records.column("organisation"), Pairs(matched, matched + 400)) == (
+        "MUTUAL",
+    )
 
 
 def test_repeats_of_firms_with_only_a_city_are_not_taken_for_branches(run):
@@ -67,6 +75,36 @@ def test_repeats_of_firms_with_only_a_city_are_not_taken_for_branches(run):
     }
     result = run(given)
     assert result.linked == pytest.approx(200, rel=0.15)
+
+
+def test_a_common_name_in_one_town_is_a_match(run):
+    """A third of the schools bear one of 20 names, but no town has two of one name."""
+    rng = random.Random(3)
+    saints = [f"St {word(rng)}" for _ in range(20)]
+    schools = [
+        {
+            "id": n,
+            "organisation": saints[n % 20] if n % 3 == 0 else word(rng),
+            "city": word(random.Random(n // 8)),
+        }
+        for n in rng.sample(range(1200), 1200)
+    ]
+    result = run({"a": schools[:750], "b": schools[450:]})
+    common = [str(school["id"]) for school in schools[450:750] if school["id"] % 3 == 0]
+    assert sum(map(result.same, common)) >= 0.95 * len(common)
+
+
+def test_bodies_named_for_one_thing_in_one_town_are_not_matched_where_each_list_shows_such_pairs(run):
+    rng = random.Random(4)
+    cities, kinds = [word(rng) for _ in range(200)], [word(rng) for _ in range(30)]
+    families = [(f"{word(rng)} {word(rng)}", rng.choice(cities)) for _ in range(900)]
+    bodies = [
+        {"organisation": f"{name} {kind}", "city": city}
+        for name, city in families
+        for kind in rng.sample(kinds, rng.choice([1, 1, 2]))
+    ]
+    rng.shuffle(bodies)
+    assert run({"a": bodies[:650], "b": bodies[550:]}).linked == pytest.approx(100, abs=10)
 
 
 @pytest.mark.parametrize(("cut", "level"), [("PALM BEACH GARD", "same"), ("PALM BEACH", "different")])

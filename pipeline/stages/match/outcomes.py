@@ -57,7 +57,8 @@ def make_findings(
             fewer_copies,
             more_copies,
             doubt.too_weak,
-            weights=fitted_weights(entity),
+            doubt.needing_name,
+            weights=fitted_weights(entity, names_only=doubt.names_only),
         )
     filled = sum((records.filled(name)[sampled] for name in fields), np.zeros(len(own)))
     sample = Sample(
