@@ -15,6 +15,7 @@ from estimation.survey.corrections import DUE, OVERTURNED, SURPRISE_UPHELD, UNSU
 from estimation.survey.design import Design, add_up
 from estimation.survey.groups import Floats
 from estimation.survey.margins import Margins
+from estimation.survey.solution import FigureVector
 
 _HIGH_SLIP_RATE = 0.03
 """Allowed for until surprises have been read again. It is the highest that the review was tried with."""
@@ -122,11 +123,15 @@ def unshown_matches(corrections: Corrections, taught: TaughtMatches) -> Floats:
         if design.lists > 2
         else confirmed
     )
-    share = _PRIOR_MATCHES / (
-        own + _OTHER_LISTS_WEIGHT * (confirmed - own) + taught.confirmed + _PRIOR_MATCHES
-    )
-    unsuspected = (corrections.vector.counts * share + 1) * (design.group_size - 1).clip(min=0)
+    in_all = own + _OTHER_LISTS_WEIGHT * (confirmed - own) + taught.confirmed
+    unsuspected = unsuspected_matches(corrections.vector, in_all)
     return np.asarray(suspected.clip(min=0) + taught.unshown(design) + unsuspected)
+
+
+def unsuspected_matches(vector: FigureVector, confirmed: Floats | float) -> Floats:
+    """By masks: those that may have gone unshown, though so many were confirmed and none was faint."""
+    share = _PRIOR_MATCHES / (confirmed + _PRIOR_MATCHES)
+    return np.asarray((vector.counts * share + 1) * (vector.design.group_size - 1).clip(min=0))
 
 
 def _faint_matches(corrections: Corrections) -> Floats:

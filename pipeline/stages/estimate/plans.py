@@ -10,6 +10,7 @@ import numpy as np
 
 from estimation.overlap.planning import stratum_weights
 from estimation.results import critical_point
+from estimation.survey.allowances import unsuspected_matches
 from estimation.survey.audit import (
     ENOUGH,
     FOR_COPIES,
@@ -24,12 +25,13 @@ from estimation.survey.audit import (
     unseen_errors,
 )
 from estimation.survey.design import Design
-from estimation.survey.groups import Floats
+from estimation.survey.groups import Floats, members
 from estimation.survey.reviewed import ReviewedEstimate
 from estimation.survey.sampling import match_weights
 from estimation.survey.sizes import precise_sizes, share_out, stratum_spreads
 from estimation.survey.solution import Solution
 from estimation.survey.unreviewed import solve_links, solve_model
+from matchers.records import Flags
 from pipeline.common.errors import JobError
 from pipeline.config.schema import Sampling
 from pipeline.results.figures import Projection
@@ -255,7 +257,11 @@ class Forecast:
         sampling, doubt = (
             self._solution.half_width(source, self.group) for source in ("sampling", "matcher")
         )
-        unshown = max(_LEAST_UNSHOWN * self.value, _EXPECTED_FOR_DOUBT * doubt)
+        # About half of the teaching answers confirm a match. The allowance is on one side only.
+        is_shared = (links_now(self.findings).copies[:, members(self.group)] > 0).all(axis=1)
+        confirmed = teaching / 2 + chance[is_shared & self._on_anchor].sum()
+        unsuspected = unsuspected_matches(self._solution.vector, confirmed)[self.group] / 2
+        unshown = max(_LEAST_UNSHOWN * self.value + unsuspected, _EXPECTED_FOR_DOUBT * doubt)
         return math.hypot(self._audit_margin(chance, teaching), sampling, unshown)
 
     def _audit_margin(self, chance: Floats, teaching: int) -> float:
@@ -265,8 +271,8 @@ class Forecast:
         errors = forethought.likely_errors(np.arange(self.most), np.array([self.group]))[:, 0]
         left = np.argsort(-errors, kind="stable")[to_come:]
         variance = float((errors**2 * (1 / chance - 1))[left].sum())
-        on_anchor = design.list_of == design.anchor[self.group]
-        step = np.median((design.weight * (1 / chance - 1))[on_anchor]) * match_weights(design)[self.group]
+        unread = (design.weight * (1 / chance - 1))[self._on_anchor]
+        step = np.median(unread) * match_weights(design)[self.group]
         unsuspected = replace(forethought, answers=forethought.answers + to_come).unsuspected[self.group]
         unseen = unseen_errors(self.confidence) * bounded(step, unsuspected, self.confidence)
         return max(critical_point(self.confidence) * math.sqrt(variance), float(unseen) * _UNSEEN_EITHER_WAY)
@@ -303,6 +309,11 @@ class Forecast:
     @cached_property
     def _design(self) -> Design:
         return design_of(self.findings)
+
+    @cached_property
+    def _on_anchor(self) -> Flags:
+        on_anchor: Flags = self._design.list_of == self._design.anchor[self.group]
+        return on_anchor
 
     @cached_property
     def _solution(self) -> Solution:
