@@ -320,6 +320,7 @@ def _share(odds: Floats, group: Wide, turned: Wide) -> Floats:
     """Belief propagation for a matching. `turned` is each edge's place as its other end sees it."""
     bid = odds
     for _ in range(_ROUNDS):
-        bid = odds * (1 / (1 + np.bincount(group, bid).take(group) - bid)).take(turned)
+        # Apart from the 1, since beside very high odds it would be lost in rounding.
+        bid = odds * (1 / (1 + (np.bincount(group, bid).take(group) - bid))).take(turned)
     shares: Floats = bid / (1 + np.bincount(group, bid).take(group))
     return shares
