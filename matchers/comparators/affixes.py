@@ -1,7 +1,7 @@
 """Words that a list runs on to many of its names, such as a legal form in Japanese or "school" in Dutch.
 
-Setting them apart lets names without spaces be compared word by word, like any others. An affix is written
-as in a dictionary: "-SCHOOL" ends a word, and "BASIS-" begins one.
+Setting them apart lets names without spaces be compared word by word, with or without them. An affix is
+written as in a dictionary: "-SCHOOL" ends a word, and "BASIS-" begins one.
 """
 
 from collections import Counter

@@ -107,6 +107,7 @@ class NameComparator:
         self._has = [
             per_record(words.part == part) > 0 for part in (parts.GIVEN, parts.MIDDLE, parts.SURNAME)
         ]
+        self._has_initial = per_record(self._is_initial) > 0
         self._initial_only = per_record((words.part == parts.GIVEN) & ~words.optional & self._is_initial) > 0
         self._first_letter = np.append(self._closeness.initial[words.word].astype(np.int64), 0)[words.start]
         self._form_initials = np.append(self._closeness.form_initials[words.word], 0)[words.start]
@@ -131,6 +132,9 @@ class NameComparator:
         """Whether two names are one, given name first or last, but cut into words at other places."""
         differ: Flags = self._letters[pairs.left] == self._letters[pairs.right]
         differ &= self._spacing[pairs.left] != self._spacing[pairs.right]
+        # Paul A. Smith is not Paula Smith.
+        plain = ~self._has_initial[pairs.left] & ~self._has_initial[pairs.right]
+        differ &= plain | (np.minimum(self._length[pairs.left], self._length[pairs.right]) == 1)
         spelt, maybe = self._run_together, pairs[differ]
         differ[differ] = [spelt(a) in 2 * spelt(b) for a, b in zip(maybe.left, maybe.right, strict=True)]
         return differ

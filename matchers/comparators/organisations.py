@@ -10,7 +10,7 @@ from matchers.comparators.affixes import HABITUAL, with_affixes_apart
 from matchers.comparators.comparison import ComparisonLevel, ComparisonScale, Grades, first_true
 from matchers.comparators.frequency import TermFrequency
 from matchers.comparators.spelling import SpeltColumn, both, conflict, same
-from matchers.records import Flags, Floats, Integers, Pairs, Records, among, distinct, spread
+from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, among, distinct, spread
 
 ORGANISATION = ComparisonScale(
     "organisation",
@@ -19,8 +19,8 @@ ORGANISATION = ComparisonScale(
         ComparisonLevel("same", 0.45, 1e-6, "identifier"),
         ComparisonLevel("same, on a few rows", 0.08, 1e-6, "identifier"),
         ComparisonLevel("same, on many rows", 0.02, 1e-5, "identifier"),
-        ComparisonLevel("nearly the same", 0.13, 1e-5),
-        ComparisonLevel("one within the other", 0.12, 1e-4),
+        ComparisonLevel("nearly the same", 0.07, 1e-5),
+        ComparisonLevel("one within the other", 0.18, 1e-4),
         ComparisonLevel("mostly shared", 0.09, 5e-4),
         ComparisonLevel("partly shared", 0.06, 0.01),
         ComparisonLevel("different", 0.05, 0.99),
@@ -29,8 +29,8 @@ ORGANISATION = ComparisonScale(
 )
 SAME_NAME = slice(3)
 """The levels that differ only in how many rows bear the name."""
-_NEARLY, _MOSTLY, _PARTLY = 0.85, 0.55, 0.25
-"""The likeness, from 0 to 1, at which those levels begin. Judged."""
+_ALL_BUT, _MOSTLY, _PARTLY = 0.85, 0.55, 0.25
+"""The likeness, from 0 to 1, at which "one within the other" and the next two levels begin. Judged."""
 _WITHIN = 0.9
 """One name is within another if they share this much of its weight. Judged."""
 _A_FEW = 4
@@ -46,10 +46,10 @@ class OrganisationComparator:
 
     def __init__(self, records: Records, optional: Collection[str] = (), affixes: Sequence[str] = ()) -> None:
         self.written = written = with_affixes_apart(records.column("organisation"), affixes)
-        self._optional = frozenset(optional)
+        self._optional = frozenset([*optional, *(affix.strip("-") for affix in affixes)])
         self._optional_by_list = [
             self._optional.intersection(_word_shares(records, written, own))
-            for own in range(len(records.list_sizes) if optional else 0)
+            for own in range(len(records.list_sizes) if self._optional else 0)
         ]
         names = written.map(self._without_optional)
         self._written = SpeltColumn(written)
@@ -66,12 +66,9 @@ class OrganisationComparator:
         self._words = _Bags(forms.values, str.split, typical[:, :-1])
         self._trigrams = _Bags(forms.values, trigrams, typical[:, :-1])
         self._frequency = TermFrequency(records, written, "organisation")
-        if optional:
+        if self._optional:
             self._frequency.others = np.maximum(self._frequency.others, TermFrequency(records, names).others)
-        others = self._frequency.others[records.at_random & written.present]
-        bearers = np.bincount(np.digitize(others, [1, _A_FEW]), minlength=SAME_NAME.stop) + 0.5
-        self.name_shares: Floats = bearers / bearers.sum()
-        """Of the rows, and so of the matches, at each level of SAME_NAME."""
+        self._drawn = records.at_random & written.present
         self._list_index = records.list_index
         on_list = typical.take(self._forms[0], axis=1)
         self._is_on_another = on_list.sum(axis=0) > on_list[records.list_index, np.arange(len(records))]
@@ -85,7 +82,8 @@ class OrganisationComparator:
         equal = same(*joined) | same(*self._sorted.of(pairs))
         # Either of two names may leave out an optional word. If each has its own, they may be two bodies.
         written = self._written.of(pairs)
-        equal &= self._written.similarity(*written, self._each_has_its_own, equal & ~same(*written)) == 0
+        related = self._written.similarity(*written, self._each_has_its_own, equal & ~same(*written)) > 0
+        equal &= ~related
         shared, lighter, heavier = self._words.overlap(a, b)
         letters, fewer, more = self._trigrams.overlap(a, b)
         likeness = np.maximum(shared / np.sqrt(lighter * heavier), letters / np.sqrt(fewer * more))
@@ -100,7 +98,8 @@ class OrganisationComparator:
         # Branch 12 and Branch 13 are one slip apart, and are two branches.
         one_number = ~conflict(*self._numbers.of(pairs))
         cut = self._written.cut_short(*written)
-        nearly = (self._joined.alike(*joined) | (likeness >= _NEARLY) | cut) & one_number
+        # A branch differs by whole words, so this level is kept for slips and cuts.
+        nearly = (self._joined.alike(*joined) | cut) & one_number & ~related
         # Whether two of one name are one body or two branches turns on how many more bear it.
         others = self._frequency.other_rows(pairs)
         alone, few = equal & (others < 1), equal & (others < _A_FEW)
@@ -113,11 +112,25 @@ class OrganisationComparator:
             few,
             equal,
             nearly,
-            within & one_number,
+            (within | (likeness >= _ALL_BUT)) & one_number & ~related,
             likeness >= _MOSTLY,
             likeness >= _PARTLY,
         )
         return [Grades(level, self._frequency.of_identifier(pairs))]
+
+    def name_shares(self, lists: int) -> Floats:
+        """Lists by lists by SAME_NAME: the share of their matches at each level, as of the rows."""
+        level = np.digitize(self._frequency.others, [1, _A_FEW])
+
+        def shares(levels: Wide) -> Floats:
+            return (np.bincount(levels, minlength=SAME_NAME.stop) + 0.5) / (len(levels) + SAME_NAME.stop / 2)
+
+        table = np.tile(shares(level[self._drawn]), (lists, lists, 1))
+        for own in range(lists):
+            table[own, own] = shares(
+                np.maximum(level, self._is_on_another)[self._drawn & (self._list_index == own)]
+            )
+        return table
 
     def _without_optional(self, name: str) -> str:
         """A last word goes as well if it begins an optional one and follows one, as where a name was cut."""

@@ -8,7 +8,7 @@ import numpy as np
 from matchers.comparators import levels_of
 from matchers.comparators.organisations import ORGANISATION, SAME_NAME
 from matchers.fellegi_sunter import tuning
-from matchers.fellegi_sunter.model import Compared, MatchModel, NonMatchClass, Weights
+from matchers.fellegi_sunter.model import NEVER, Compared, MatchModel, NonMatchClass, Weights
 from matchers.fellegi_sunter.training_data import LevelCounts, TrainingData
 from matchers.records import Flags, Floats, Wide
 
@@ -141,14 +141,19 @@ def new_m(weights: Weights, place: int, data: TrainingData, visible: Visible, le
         of_exports = _capped(pooled(seen, possible, start.m, data.exported), start)
         usual = np.where(data.exported[:, None], of_exports, m)
     own = _capped((seen + prior * usual) / (possible + prior), start)
-    if weights.comparison == ORGANISATION:
-        # Left free, the m of a common name falls to nothing, since namesakes would explain its matches.
-        for table in (m, own):
-            table[..., SAME_NAME] = table[..., SAME_NAME].sum(axis=-1, keepdims=True) * data.name_shares
     moved = None
     if weights.m_moved is not None and start.m_moved is not None:
         moved = pooled(*counts(slice(1, 2), weights.m_moved), start.m_moved)
-    return replace(weights, m=m, m_moved=moved, m_factor=own / m)
+    return with_name_shares(replace(weights, m=m, m_moved=moved, m_factor=own / m), data)
+
+
+def with_name_shares(weights: Weights, data: TrainingData) -> Weights:
+    """Left free, the m of a common name falls to nothing, since namesakes would explain its matches."""
+    if weights.comparison != ORGANISATION:
+        return weights
+    own = weights.m * weights.m_factor
+    own[:, SAME_NAME] = own[:, SAME_NAME].sum(axis=1, keepdims=True) * data.name_shares
+    return replace(weights, m_factor=own / weights.m)
 
 
 def _capped(m: Floats, start: Weights) -> Floats:
@@ -196,19 +201,23 @@ def _with_u(
     return replace(weights, u_factor=np.select([kind == "identifier", kind == "equal"], [1, proven], factor))
 
 
-def mostly_elsewhere(kind: NonMatchClass, data: TrainingData, members: Floats) -> Floats:
+def mostly_elsewhere(kind: NonMatchClass, data: TrainingData, members: Floats, related: Floats) -> Floats:
     """The members of a class of branches or namesakes, with a limit on those in one place.
 
     In one place they look like matches. Left to the data, the class would take in all of a list's repeats,
-    and then the matches too. So they keep to their starting share, unless the lists show more within
-    themselves than could be repeats, which are taken to have the same name at least half of the time.
+    and then the matches too. So they keep to their starting share, unless the lists have within
+    themselves more `related` pairs of their kind than exact repeats, of which those could be other forms.
     """
     for comparison, level in zip(data.comparisons, data.levels, strict=True):
         if comparison.topic == "place" and comparison.name in kind.own_levels:
             share, together = kind.starting_levels[comparison.name][0], level == 1
             usual = (members[level > 1].sum() + tuning.PRIOR_MATCHES) * share / (1 - share)
             on_one_list = together & data.within[data.compared.list_pair]
-            shown = members[on_one_list].sum() - data.count[on_one_list & data.same_name].sum()
+            fitting = np.append(False, np.array(kind.starting_levels[ORGANISATION.name]) > NEVER)[
+                data.name_level
+            ]
+            same_name = (data.name_level > 0) & (data.name_level <= SAME_NAME.stop)
+            shown = related[on_one_list & fitting].sum() - data.count[on_one_list & same_name].sum()
             most = max(usual, shown * data.exposure.sum() / max(data.exposure[data.within].sum(), 1))
             members = np.where(together, most / max(members[together].sum(), most), 1) * members
     return members
@@ -230,7 +239,7 @@ def new_shares(kind: NonMatchClass, model: MatchModel, data: TrainingData, membe
     for comparison, level in zip(model.comparisons, data.levels, strict=True):
         if comparison.name in kind.own_levels:
             start = np.array(kind.starting_levels[comparison.name])
-            counts = np.bincount(level, members, len(start) + 1)[1:]
+            counts = np.bincount(level, members, len(start) + 1)[1:] * (start > NEVER)
             counts = counts + (tuning.PRIOR_MATCHES + tuning.PRIOR_SHARE * counts.sum()) * start
             own_levels[comparison.name] = tuple((counts / counts.sum()).tolist())
     return replace(kind, shares=shares, own_levels=own_levels)

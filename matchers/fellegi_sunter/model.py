@@ -51,9 +51,10 @@ class NonMatchClass:
 
 HOUSEMATES, TWINS, NAMESAKES = "housemates", "twins", "namesakes"
 # The starting shares of every class are judged.
-_NEVER = 1e-9
+NEVER = 1e-9
+"""The share of a level that a class is defined not to have. Training leaves it alone."""
 _BRANCH_LEVELS = {
-    ORGANISATION.name: (_NEVER, _NEVER, _NEVER, 0.14, 0.14, 0.36, 0.353, 0.007),
+    ORGANISATION.name: (*[NEVER] * 4, 0.2, 0.42, 0.373, 0.007),
     ADDRESS.name: (0.001, 0.005, 0.005, 0.03, 0.001, 0.15, 0.2, 0.2, 0.408),
     STREET.name: (0.001, 0.005, 0.005, 0.05, 0.939),
     POSTCODE.name: (0.15, 0.02, 0.2, 0.2, 0.43),
@@ -62,7 +63,7 @@ _BRANCH_LEVELS = {
 }
 """Branches of one body have related names, and are often near each other but not at one address."""
 _NAMESAKE_LEVELS = _BRANCH_LEVELS | {
-    ORGANISATION.name: (0.17, 0.33, 0.5, *[_NEVER] * 5),
+    ORGANISATION.name: (0.17, 0.33, 0.5, *[NEVER] * 5),
     POSTCODE.name: (0.05, 0.02, 0.2, 0.25, 0.48),
     CITY.name: (0.1, 0.3, 0.6),
 }

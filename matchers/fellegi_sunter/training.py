@@ -25,6 +25,7 @@ from matchers.fellegi_sunter.maximisation import (
     new_rates,
     new_shares,
     new_u,
+    with_name_shares,
 )
 from matchers.fellegi_sunter.model import (
     MOVED,
@@ -82,6 +83,12 @@ class Fit:
         """For each pair, its count times its probability of being a match."""
         matches: Floats = self.data.count * self.posterior[_MATCHES].sum(axis=0)
         return matches
+
+    @cached_property
+    def related(self) -> Floats:
+        """The same for being in any class but the unrelated."""
+        related: Floats = self.data.count * self.posterior.sum(axis=0)
+        return related
 
     @property
     def graded(self) -> list[float]:
@@ -162,7 +169,7 @@ class Fit:
         model, data = self.model, self.data
         others = data.count * self.posterior[NON_MATCHES]
         for kind, members in zip(model.classes, others, strict=True):
-            members[:] = mostly_elsewhere(kind, data, members)
+            members[:] = mostly_elsewhere(kind, data, members, self.related)
         if with_u:
             unrelated = data.count * np.maximum(1 - self.posterior.sum(axis=0), 0)
             model = replace(model, weights=new_u(model, data, unrelated))
@@ -205,6 +212,7 @@ def starting_model(
         replace(saved.get(one.comparison.name, one), m_factor=one.m_factor, u_factor=one.u_factor)
         for one in weights
     ]
+    weights = [with_name_shares(one, data) for one in weights]
     model = MatchModel(tuple(weights), classes, rates, np.full(len(first), tuning.MOVED_AT_FIRST), np.ones(2))
     # At first, a candidate is unrelated unless the usual weights say otherwise.
     ratio = untrained_ratios(data.comparisons, data.compared.states).prod(axis=0)

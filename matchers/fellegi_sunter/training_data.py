@@ -14,7 +14,7 @@ import numpy as np
 
 from matchers.comparators import STEPS, ComparisonSet, ComparisonVectors, levels_of, state_frequencies
 from matchers.comparators.comparison import ComparisonScale
-from matchers.comparators.organisations import ORGANISATION, SAME_NAME
+from matchers.comparators.organisations import ORGANISATION
 from matchers.fellegi_sunter import tuning
 from matchers.fellegi_sunter.exports import between_exports
 from matchers.fellegi_sunter.model import Compared, MatchModel
@@ -84,7 +84,7 @@ class TrainingData:
     typical_frequency: list[Floats]
     """For each comparison and level, among the candidates."""
     name_shares: Floats | None
-    """As in an `OrganisationComparator`, where there is one."""
+    """For each pair of lists, as an `OrganisationComparator` gives them."""
     origins: Integers
     """As `find_origins` gives them."""
 
@@ -121,7 +121,9 @@ class TrainingData:
             exposure,
             with_gap / np.maximum(exposure, 1),
             [_typical_frequency(*own) for own in zip(comparisons, states, strict=True)],
-            firms.name_shares if (firms := comparison_set.organisations) else None,
+            firms.name_shares(len(sizes))[np.triu_indices(len(sizes))]
+            if (firms := comparison_set.organisations)
+            else None,
             np.arange(len(sizes), dtype=np.int32),
         )
 
@@ -146,14 +148,13 @@ class TrainingData:
         """Comparisons by pairs: the level plus 1, so that 0 means not compared."""
         return levels_of(self.compared.states).astype(np.int64) + 1
 
-    @cached_property
-    def same_name(self) -> Flags:
-        """For each pair, whether its organisations have the same name."""
+    @property
+    def name_level(self) -> Wide:
+        """The row of `levels` for organisations' names, which is all 0 if they are not compared so."""
         if ORGANISATION not in self.comparisons:
-            return np.zeros(len(self.pairs), dtype=bool)
-        level = self.levels[self.comparisons.index(ORGANISATION)]
-        same: Flags = (level > 0) & (level <= SAME_NAME.stop)
-        return same
+            return np.zeros(len(self.pairs), dtype=np.int64)
+        level: Wide = self.levels[self.comparisons.index(ORGANISATION)]
+        return level
 
     def by_lists(self, weight: Floats) -> Floats:
         return np.bincount(self.compared.list_pair, weight, len(self.exposure)).astype(np.float64)

@@ -1,12 +1,18 @@
 """Kinds of lists on which a matcher can be confidently wrong."""
 
+import math
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from estimation.survey.contributions import contributions
+from estimation.survey.unreviewed import solve_model
 from matchers.fellegi_sunter.uncertainty import chao
 from pipeline.reports.wording import headline
+from pipeline.results.findings import design_of
+from pipeline.results.store import load_findings
 from tests.match.worlds import NAME_AND_ADDRESS, mistyped, people, person, two_lists, word
 
 CONTACT = ("address", "postcode", "phone", "email")
@@ -172,3 +178,30 @@ def test_the_cells_of_three_lists_allow_for_one_list_losing_links(run):
     given["c"][:4] = people(range(900, 904))
     cells = run(given).report["cells"]
     assert cells["a&b"]["count"]["low"] == 0
+
+
+def test_very_high_odds_are_shared_out_like_any_others(run):
+    rows = people(range(50), ("full_name", "organisation", "address", "postcode", "phone"))
+    result = run({"a": rows, "b": [row | {"full_name": ""} for row in rows]}, entity="person")
+    assert result.overlap["D"]["value"] == pytest.approx(50, abs=1)
+
+
+@pytest.mark.parametrize("design", ["search", "independent"])
+def test_the_sign_of_doubt_is_how_far_the_overlap_moves_with_the_log_odds(run, design):
+    rng = random.Random(0)
+    given, surnames = [word(rng, 2) for _ in range(40)], [word(rng) for _ in range(150)]
+    rows = [{"full_name": f"{rng.choice(given)} {rng.choice(surnames)}"} for _ in range(1200)]
+    findings = load_findings(
+        run({"a": rows[:800], "b": rows[400:]}, sample={"size": 200, "design": design}).folder
+    )
+    drawn, outcomes = design_of(findings), findings.model.expected
+    is_shared = (outcomes.copies > 0).all(axis=1)
+    tilted = outcomes.probability * np.exp(0.01 * is_shared)
+    tilted = replace(outcomes, probability=tilted / np.bincount(outcomes.record, tilted)[outcomes.record])
+    slope = (contributions(drawn, tilted).counts - contributions(drawn, outcomes).counts)[0b11] / 0.01
+
+    def margin(weight):
+        model = replace(findings.model, weights={"doubtful links": (0, weight)})
+        return solve_model(drawn, model, 0.95).sources["matcher"].above[0b11]
+
+    assert math.sqrt(margin(1) ** 2 - margin(0) ** 2) == pytest.approx(slope, rel=0.25)

@@ -7,7 +7,8 @@ import pytest
 
 import listoverlap
 from matchers.comparators.affixes import find_affixes, with_affixes_apart
-from tests.match.test_whole_names import whole_lists
+from matchers.comparators.names import NameComparator
+from tests.match.test_whole_names import FIRST_OF_EACH, whole_lists
 from tests.match.worlds import people, person, word, write_csv
 
 SURNAMES = [
@@ -92,6 +93,28 @@ def test_firms_are_matched_by_name_alone_whatever_each_list_does_with_the_legal_
     overlap = run(given).overlap["D"]
     assert overlap["value"] == pytest.approx(150, rel=0.05)
     assert overlap["low"] <= 150 <= overlap["high"]
+
+
+def test_a_few_opt_outs_are_kept_out_though_they_lack_the_legal_form(tmp_path):
+    rng = random.Random(3)
+    names = ["".join(rng.choices(SURNAMES, k=3)) for _ in range(300)]
+    firms = write_csv(tmp_path / "a.csv", [{"organisation": f"{name}有限公司"} for name in names])
+    opt_outs = write_csv(tmp_path / "out.csv", [{"organisation": name} for name in names[:8]])
+    mailed = set(listoverlap.merge(firms, suppress=opt_outs)["organisation"])
+    assert mailed == {f"{name}有限公司" for name in names[8:]}
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "is_same"),
+    [
+        (("TIANSHI", None, "SEN"), ("SHI", None, "SENTIAN"), True),
+        (("PAUL", "A", "LEE"), ("PAULA", None, "LEE"), False),
+    ],
+)
+def test_spaces_may_fall_anywhere_but_before_an_initial(one, other, is_same):
+    comparator = NameComparator(whole_lists(("given", "middle", "surname"), [one], [other]))
+    given, *_ = comparator.grade(FIRST_OF_EACH)
+    assert (given.level[0] == 0) == is_same
 
 
 def test_an_affix_is_set_apart_only_if_many_stems_have_it():

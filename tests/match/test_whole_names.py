@@ -5,12 +5,13 @@ import random
 import numpy as np
 import pytest
 
+import listoverlap
 from matchers.columns import Column
 from matchers.comparators.names import SURNAME, NameComparator
 from matchers.comparators.organisations import ORGANISATION, OrganisationComparator, learn_optional_words
 from matchers.comparators.places import CITY, PlaceComparator
 from matchers.records import Pairs, Records
-from tests.match.worlds import word
+from tests.match.worlds import mistyped, word, write_csv
 
 FIRST_OF_EACH = Pairs(np.array([0], dtype=np.int32), np.array([400], dtype=np.int32))
 
@@ -44,7 +45,7 @@ def test_optional_words_cuts_and_the_town_are_allowed_for(one, other, level):
     assert ORGANISATION.levels[grades.level[0]].name == level
 
 
-@pytest.mark.parametrize(("another", "level"), [("HILLTOP UNION", "nearly the same"), ("HILLTOP", "same")])
+@pytest.mark.parametrize(("another", "level"), [("HILLTOP UNION", "mostly shared"), ("HILLTOP", "same")])
 def test_two_optional_words_are_two_bodies_only_if_some_list_writes_both(another, level):
     records = whole_lists(("organisation",), [("LAKESIDE CREDIT",), (another,)], [("LAKESIDE UNION",)])
     [grades] = OrganisationComparator(records, optional=("CREDIT", "UNION")).grade(FIRST_OF_EACH)
@@ -94,17 +95,39 @@ def test_a_common_name_in_one_town_is_a_match(run):
     assert sum(map(result.same, common)) >= 0.95 * len(common)
 
 
-def test_bodies_named_for_one_thing_in_one_town_are_not_matched_where_each_list_shows_such_pairs(run):
+def related_bodies(families):
+    """A third of the families have two bodies in one town, whose names differ in the last word."""
     rng = random.Random(4)
-    cities, kinds = [word(rng) for _ in range(200)], [word(rng) for _ in range(30)]
-    families = [(f"{word(rng)} {word(rng)}", rng.choice(cities)) for _ in range(900)]
+    cities, kinds = [word(rng) for _ in range(families // 5)], [word(rng) for _ in range(30)]
+    named = [(f"{word(rng)} {word(rng)}", rng.choice(cities)) for _ in range(families)]
     bodies = [
         {"organisation": f"{name} {kind}", "city": city}
-        for name, city in families
+        for name, city in named
         for kind in rng.sample(kinds, rng.choice([1, 1, 2]))
     ]
-    rng.shuffle(bodies)
+    return rng.sample(bodies, len(bodies))
+
+
+def test_related_bodies_in_one_town_are_not_matched_where_each_list_shows_such_pairs(run):
+    bodies = related_bodies(900)
     assert run({"a": bodies[:650], "b": bodies[550:]}).linked == pytest.approx(100, abs=10)
+
+
+@pytest.mark.parametrize("also_on_b", [0, 200, 500])
+def test_a_second_list_does_not_change_which_bodies_are_repeats(run, also_on_b):
+    bodies = related_bodies(350)
+    rows = bodies + bodies[:40]
+    result = run({"a": rows, "b": rows[:also_on_b]} if also_on_b else {"a": rows})
+    assert result.report["lists"]["a"]["distinct"]["value"] == pytest.approx(len(bodies), rel=0.03)
+
+
+def test_a_misspelt_repeat_of_an_opt_out_is_not_taken_for_a_branch(tmp_path):
+    bodies, rng = related_bodies(350), random.Random(5)
+    slips = [body | {"organisation": mistyped(body["organisation"], rng)} for body in bodies[:40]]
+    paths = write_csv(tmp_path / "a.csv", bodies + slips), write_csv(tmp_path / "out.csv", bodies[:150])
+    mailed = set(listoverlap.merge(paths[0], suppress=paths[1])["organisation"])
+    assert len(mailed) > 250
+    assert mailed.isdisjoint(body["organisation"] for body in slips)
 
 
 @pytest.mark.parametrize(("cut", "level"), [("PALM BEACH GARD", "same"), ("PALM BEACH", "different")])

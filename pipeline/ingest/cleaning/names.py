@@ -196,6 +196,8 @@ _EAST_ASIAN = re.compile(
     rf"([{_HAN}{_KANA}]+(?=\s)|[{_HAN}]{{2}}(?=..)|[{_HAN}])\s*([{_HAN}{_KANA}]+(?:\s[{_HAN}{_KANA}])?)"
 )
 """The family name comes first. With no space, it is mostly one character of up to three, and two of more."""
+_HONORIFIC = re.compile(r"(?<=\S)\s*(?:様|さま|さん|殿|先生|女士|小姐|님|귀하)$|(?<=\S)\s+(?:氏|씨)$")
+"""What Japanese, Chinese and Korean letters put after a name."""
 
 
 def parse_given(text: str) -> Name:
@@ -245,8 +247,10 @@ def parse_suffix(text: str) -> Name:
 
 def parse_full_name(text: str, surname_first: bool = False) -> Name:
     text = text[:LONGEST]
-    if not text.isascii() and (found := _EAST_ASIAN.fullmatch(text.strip())):
-        text = f"{found[1]}, {''.join(found[2].split())}"
+    if not text.isascii():
+        text = _HONORIFIC.sub("", text.strip())
+        if found := _EAST_ASIAN.fullmatch(text):
+            text = f"{found[1]}, {''.join(found[2].split())}"
     if "," in text:
         text = without_listing_commas(_LETTERS_AFTER_A_NAME.sub(r"\1", text))
     folded = _without_care_of(fold(text))
