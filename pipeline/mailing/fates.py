@@ -57,7 +57,7 @@ class Labels:
     """For a row that is kept out: the suppression list, or the list and its flag."""
     rule: TextColumn
     chance: Floats
-    """How it was matched with the suppressing row, and the probability of that."""
+    """For such a row: how it was matched with the suppressing row, and the probability of that."""
     dead: Mapping[int, Sequence[str]]
     """For the rows of a couple of whom one has died: the given name that must be left off the label."""
 

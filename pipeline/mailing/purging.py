@@ -80,7 +80,8 @@ class Purge:
                 rule[cause == place] = BY_MATCHER + 1 + place
             elif isinstance(one.source, LoadedList) and one.source.gathered:
                 to_row[cause == place] = one.source.gathered.origin[to_row[cause == place]]
-        dead = self._outcome[2]
+        dead, chance = self._outcome[2], np.zeros(len(records))
+        chance[dropped] = barred.chance[dropped]  # Zeros that are never written take no memory.
         return Labels(
             labeller.resolved(labeller.settings.entity).label[records],
             reason.astype(np.int8),
@@ -88,7 +89,7 @@ class Purge:
             to_row.astype(np.int32),
             TextColumn(cause.astype(np.int32), text_array([one.name for one in causes])),
             TextColumn(rule, text_array(rules)).where(dropped),
-            barred.chance,
+            chance,
             {int(labeller.rows[n]): (dead[n],) for n in dead if labeller.records.list_index[n] == index},
         )
 
