@@ -15,13 +15,13 @@ from estimation.survey.groups import Floats, exact_cells, superset_sums
 from estimation.survey.solution import FigureVector
 
 _OF_ANY_ENTITY: ErrorWeights = {
-    "links": (0.99, 0.99),
-    "copies": (0.99, 1.0),
+    "links": (0.99, 1.0),
+    "copies": (1.0, 1.0),
     "doubtful links": (0.75, 1.1),
-    "doubtful copies": (0.77, 1.2),
-    "repeats": (0.028, 0.034),
+    "doubtful copies": (0.78, 0.98),
+    "repeats": (0.029, 0.036),
     "repeated overlap": (0.11, 0.1),
-    "weak copies": (0, 1.3),
+    "weak copies": (0, 1.2),
     "distinct": (0, 0.0013),
 }
 _OF_PEOPLE: ErrorWeights = {
@@ -31,11 +31,11 @@ _OF_PEOPLE: ErrorWeights = {
     "doubles": (1.2, 0),
 }
 _OF_ORGANISATIONS: ErrorWeights = {
-    "overlap": (0.035, 0.041),
+    "overlap": (0.034, 0.041),
     "namesakes": (2.3, 0),
     "weak links": (0, 1.0),
-    "renamed": (0, 0.19),
-    "doubles": (1.6, 0),
+    "renamed": (0, 0.18),
+    "doubles": (2.4, 0),
 }
 _ON_NAMES_ALONE: ErrorWeights = {"links": (0.99, 2.1), "doubtful links": (0.75, 3.5)}
 _OF_NEIGHBOURS: ErrorWeights = {"neighbours": (0, 2.5)}
