@@ -14,7 +14,7 @@ from duckdb import DuckDBPyConnection
 
 from matchers.blocking import Keys, Parts
 from matchers.columns import Column
-from matchers.comparators.name_words import NameWords, letter_sums
+from matchers.comparators.name_words import NameWords, letter_hashes, letter_sums
 from matchers.comparators.spelling import sound_keys
 from matchers.records import Flags, Wide
 from pipeline.common.arrays import numbers
@@ -352,15 +352,15 @@ def name_keys(
     slot = np.minimum(np.arange(len(record)) - (np.cumsum(count) - count)[record], _SLOTS - 1)
 
     keys: dict[str, Keys] = {}
-    for part in parts:
-        forms = _FORMS.get(part, list)(words.vocabulary)
-        hashes = np.array([_hash(form) for form in forms], dtype=np.uint32)[word]
-        if part == "whole_name":
-            keys[part] = np.array([np.zeros(len(table)), letter_sums(fields, len(table))], dtype=np.uint32)
-            np.add.at(keys[part][0], record, hashes)
-        else:
-            keys[part] = np.zeros((slot.max(initial=0) + 1, len(table)), dtype=np.uint32)
-            keys[part][slot, record] = hashes
+    for part in filter(_FORMS.__contains__, parts):
+        hashes = np.array([*map(_hash, _FORMS[part](words.vocabulary))], dtype=np.uint32)
+        keys[part] = np.zeros((slot.max(initial=0) + 1, len(table)), dtype=np.uint32)
+        keys[part][slot, record] = hashes[word]
+    if "whole_name" in parts:
+        # The letters of its words, and then with its initials and particles, if it has any.
+        plain, in_all = np.zeros(len(table), dtype=np.uint32), letter_sums(fields, len(table))
+        np.add.at(plain, record, letter_hashes(words.vocabulary)[word])
+        keys["whole_name"] = np.array([plain, in_all * (in_all != plain)])
     return numbers(table["row"], np.int64), keys
 
 
