@@ -64,8 +64,8 @@ _BRANCH_LEVELS = {
 """Branches of one body have related names, and are often near each other but not at one address."""
 _NAMESAKE_LEVELS = _BRANCH_LEVELS | {
     ORGANISATION.name: (0.17, 0.33, 0.5, *[NEVER] * 5),
-    POSTCODE.name: (0.05, 0.02, 0.2, 0.25, 0.48),
-    CITY.name: (0.1, 0.3, 0.6),
+    POSTCODE.name: (0.01, 0.01, 0.2, 0.28, 0.5),
+    CITY.name: (0.02, 0.33, 0.65),
 }
 """Two bodies with just the same name are seldom in one town, where nobody could tell them apart."""
 _CONTACT = {"phone": 0.5, "email": 0.1}

@@ -1,6 +1,7 @@
 """Long lists are merged a partition at a time, and nothing about the cutting may show in the file."""
 
 import os
+import random
 import subprocess
 import sys
 import time
@@ -17,6 +18,7 @@ from pipeline.common.console import Log
 from pipeline.engines.workers import Workers
 from pipeline.stages.partitioned import pairs, whole_lists
 from tests.mailing.partitions import crowded_lists, cut_small
+from tests.match.worlds import word
 
 
 def files(merged):
@@ -48,6 +50,21 @@ def test_partitions_batches_workers_and_memory_change_nothing(in_one, merge, mon
     assert files(in_many) == files(in_one)
     assert in_many.summary["doubtful_pairs"] == in_one.summary["doubtful_pairs"]
     assert in_many.summary["slipped_through"] == in_one.summary["slipped_through"]
+
+
+def test_partitions_change_nothing_for_firms_with_a_legal_form_and_namesakes(merge, monkeypatch):
+    rng = random.Random(0)
+    cities, chains = [word(rng) for _ in range(80)], [word(rng) for _ in range(60)]
+    firms = [(chains[n % 60] if n % 7 == 0 else word(rng), rng.choice(cities)) for n in range(1500)]
+    given = {
+        name: [{"id": n, "organisation": firm + form, "city": city} for n, (firm, city) in enumerate(own)]
+        for name, form, own in (("a", "", firms[:900] + firms[:50]), ("b", "verein", firms[600:]))
+    }
+    cut_small(monkeypatch, pairs=10**9, rows=10**6)
+    whole = merge(given, threads=1)
+    cut_small(monkeypatch, pairs=4000, rows=500)
+    assert files(merge(given, threads=1)) == files(whole)
+    assert len(whole.kept) == len(set(firms))
 
 
 def test_futile_kinds_of_pair_are_left_out_and_the_file_is_the_same(in_one, merge, monkeypatch):
