@@ -40,6 +40,7 @@ _WHOLE_NAME = ("given", "middle", "surname")
 _LETTER_HASHES = np.array(
     [crc32(bytes([code]) * 2) ** 2 % (1 << 32) * chr(code).isalnum() for code in range(128)]
 )
+"""Squared, since sums of a checksum's values would often collide. A space counts nothing."""
 
 
 @dataclass(frozen=True)

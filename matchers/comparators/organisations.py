@@ -1,14 +1,13 @@
 """Organisations' names: words in any order, with rare words counting for more than common ones."""
 
-from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 
 import numpy as np
 
 from matchers.columns import Column
-from matchers.comparators.affixes import HABITUAL, with_affixes_apart
 from matchers.comparators.comparison import ComparisonLevel, ComparisonScale, Grades, first_true
 from matchers.comparators.frequency import TermFrequency
+from matchers.comparators.optional_words import with_affixes_apart, word_shares
 from matchers.comparators.spelling import SpeltColumn, both, conflict, same
 from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, among, distinct, spread
 
@@ -48,7 +47,7 @@ class OrganisationComparator:
         self.written = written = with_affixes_apart(records.column("organisation"), affixes)
         self._optional = frozenset([*optional, *(affix.strip("-") for affix in affixes)])
         self._optional_by_list = [
-            self._optional.intersection(_word_shares(records, written, own))
+            self._optional.intersection(word_shares(records, written, own))
             for own in range(len(records.list_sizes) if self._optional else 0)
         ]
         names = written.map(self._without_optional)
@@ -200,52 +199,3 @@ def trigrams(name: str) -> list[str]:
 def _acronym(name: str) -> str | None:
     words = [word for word in name.split() if word not in ("AND", "OF", "FOR")]
     return "".join(word[0] for word in words) if len(words) >= 3 else None
-
-
-_LEAST_LEFT_OUT, _LEAST_SHARE = 10, 0.5
-"""Judged."""
-
-
-def habitual_words(records: Records, names: Column) -> set[str]:
-    by_list = (_word_shares(records, names, own) for own in range(len(records.list_sizes)))
-    return {word for shares in by_list for word, share in shares.items() if share >= HABITUAL}
-
-
-def same_without(words: Collection[str], names: Column, pairs: Pairs) -> Flags:
-    """The pairs whose names differ only in these words, as no third name does."""
-    cores = names.map(lambda name: "".join(word for word in name.split() if word not in words)).codes
-    is_alone = np.bincount(cores + 1)[cores[pairs.left] + 1] == 2
-    differ: Flags = is_alone & (names.codes[pairs.left] != names.codes[pairs.right])
-    return differ & same(cores[pairs.left], cores[pairs.right])
-
-
-def _word_shares(records: Records, names: Column, own: int) -> dict[str, float]:
-    """Of one list's names, the share that have each word."""
-    typical = names.texts()[records.at_random & names.present & (records.list_index == own)]
-    written = Counter(word for name in typical for word in set(name.split()))
-    return {word: times / len(typical) for word, times in written.items()}
-
-
-def learn_optional_words(records: Records, names: Column, matches: Pairs) -> tuple[str, ...]:
-    """The words that matches leave out on one side about as often as a list writes them.
-
-    One list may add "Credit Union" where the other does not. "Bank" is as common on that list, but few
-    matches have it on one side only, so it still tells two names apart.
-    """
-    matches = matches[both(names.codes[matches.left], names.codes[matches.right])]
-    texts = names.texts()
-    left_out = Counter[str]()
-    for name, other in set(zip(texts[matches.left], texts[matches.right], strict=True)):
-        words, others = set(name.split()), set(other.split())
-        left_out.update(words ^ others if words & others else ())
-    expected = Counter[str]()
-    ends = records.list_index[np.append(matches.left, matches.right)]
-    for own, count in enumerate(np.bincount(ends)):
-        expected.update({word: count * share for word, share in _word_shares(records, names, own).items()})
-    return tuple(
-        sorted(
-            word
-            for word, count in left_out.items()
-            if count >= max(_LEAST_LEFT_OUT, _LEAST_SHARE * expected[word]) and not word.isdigit()
-        )
-    )

@@ -7,10 +7,14 @@ import numpy as np
 
 from matchers.columns import Column
 from matchers.comparators import ComparisonChoice, ComparisonSet
-from matchers.comparators.affixes import find_affixes
 from matchers.comparators.closeness import Substitutions
 from matchers.comparators.names import learn_substitutions
-from matchers.comparators.organisations import habitual_words, learn_optional_words, same_without
+from matchers.comparators.optional_words import (
+    find_affixes,
+    habitual_words,
+    learn_optional_words,
+    same_without,
+)
 from matchers.entities import Entities, connected
 from matchers.fellegi_sunter import rules, tuning
 from matchers.fellegi_sunter.exports import find_origins

@@ -213,11 +213,9 @@ def mostly_elsewhere(kind: NonMatchClass, data: TrainingData, members: Floats, r
             share, together = kind.starting_levels[comparison.name][0], level == 1
             usual = (members[level > 1].sum() + tuning.PRIOR_MATCHES) * share / (1 - share)
             on_one_list = together & data.within[data.compared.list_pair]
-            fitting = np.append(False, np.array(kind.starting_levels[ORGANISATION.name]) > NEVER)[
-                data.name_level
-            ]
+            has_level = np.array([0, *kind.starting_levels[ORGANISATION.name]]) > NEVER
             same_name = (data.name_level > 0) & (data.name_level <= SAME_NAME.stop)
-            shown = related[on_one_list & fitting].sum() - data.count[on_one_list & same_name].sum()
+            shown = (related * has_level[data.name_level] - data.count * same_name)[on_one_list].sum()
             most = max(usual, shown * data.exposure.sum() / max(data.exposure[data.within].sum(), 1))
             members = np.where(together, most / max(members[together].sum(), most), 1) * members
     return members

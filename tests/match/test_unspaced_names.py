@@ -6,8 +6,8 @@ from itertools import product
 import pytest
 
 import listoverlap
-from matchers.comparators.affixes import find_affixes, with_affixes_apart
 from matchers.comparators.names import NameComparator
+from matchers.comparators.optional_words import find_affixes, with_affixes_apart
 from tests.match.test_whole_names import FIRST_OF_EACH, whole_lists
 from tests.match.worlds import people, person, word, write_csv
 

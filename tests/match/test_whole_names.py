@@ -8,7 +8,8 @@ import pytest
 import listoverlap
 from matchers.columns import Column
 from matchers.comparators.names import SURNAME, NameComparator
-from matchers.comparators.organisations import ORGANISATION, OrganisationComparator, learn_optional_words
+from matchers.comparators.optional_words import learn_optional_words
+from matchers.comparators.organisations import ORGANISATION, OrganisationComparator
 from matchers.comparators.places import CITY, PlaceComparator
 from matchers.records import Pairs, Records
 from tests.match.worlds import mistyped, word, write_csv
