@@ -6,7 +6,7 @@ from matches.
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -21,6 +21,8 @@ _HABITUAL = 0.1
 """A word or an affix is a list's habit if this share of its names have it. Judged."""
 _FEWEST_STEMS = 20
 """An affix is counted once for each different stem, and must have this many. Judged."""
+_SELDOM = 0.2
+"""A list leaves an affix out if it has it under this times as often as another. Judged."""
 _PREDICTABLE = 0.9
 """An affix goes on if this share of its stems have the same next letter. Judged."""
 _MOST_NAMES, _MOST_AFFIXES = 2000, 20
@@ -43,6 +45,15 @@ def find_affixes(records: Records) -> tuple[str, ...]:
 
 def with_affixes_apart(names: Column, affixes: Sequence[str]) -> Column:
     return names.map(partial(_spaced, affixes)) if affixes else names
+
+
+def left_out_by_a_list(affixes: Sequence[str], shares: Sequence[Mapping[str, float]]) -> list[str]:
+    """The affixes that are optional with no match to show it, as words. `shares` are each list's words'.
+
+    A legal form may be on one list and not another. A trade is about as common on all.
+    """
+    by_word = {word: [own.get(word, 0) for own in shares] for word in (one.strip("-") for one in affixes)}
+    return [word for word, own in by_word.items() if own and min(own) < _SELDOM * max(own)]
 
 
 def _commonest(words: Collection[str], least: float) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 from matchers.columns import Column
 from matchers.comparators.comparison import ComparisonLevel, ComparisonScale, Grades, first_true
 from matchers.comparators.frequency import TermFrequency
-from matchers.comparators.optional_words import with_affixes_apart, word_shares
+from matchers.comparators.optional_words import left_out_by_a_list, with_affixes_apart, word_shares
 from matchers.comparators.spelling import SpeltColumn, both, conflict, same
 from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, among, distinct, spread
 
@@ -45,11 +45,10 @@ class OrganisationComparator:
 
     def __init__(self, records: Records, optional: Collection[str] = (), affixes: Sequence[str] = ()) -> None:
         self.written = written = with_affixes_apart(records.column("organisation"), affixes)
-        self._optional = frozenset([*optional, *(affix.strip("-") for affix in affixes)])
-        self._optional_by_list = [
-            self._optional.intersection(word_shares(records, written, own))
-            for own in range(len(records.list_sizes) if self._optional else 0)
-        ]
+        lists = range(len(records.list_sizes) if optional or affixes else 0)
+        shares = [found for own in lists if (found := word_shares(records, written, own))]
+        self._optional = frozenset([*optional, *left_out_by_a_list(affixes, shares)])
+        self._optional_by_list = [self._optional.intersection(own) for own in shares]
         names = written.map(self._without_optional)
         self._written = SpeltColumn(written)
         self._joined = SpeltColumn(names.map(lambda name: name.replace(" ", "")))
