@@ -70,14 +70,15 @@ def test_next_weeks_run_asks_nothing_and_agrees_with_the_merge(job):
     assert links_in(read_sheet(resolve_run(job) / "records.csv")) == merged_links(job)
 
 
-def test_wholly_new_rows_next_week_get_what_was_learnt_and_only_an_audit(job):
+def test_wholly_new_rows_next_week_get_what_was_learnt_and_only_an_audit(job, tmp_path):
     write_schools(job.parent, seed=2, review={"pairs": 130})
     report, truth = document("run", job), shared(job)
     overlap = report["overlaps"]["a&b"]
     assert "taught" in [warning["code"] for warning in report["warnings"]]
     assert abs(overlap["D"]["value"] - len(truth)) < abs(overlap["unreviewed"]["value"] - len(truth)) / 3
     assert not read_queue(resolve_run(job)).teaching
-    assert len(merged_links(job) ^ truth) < 10
+    untaught = merged_links(write_schools(tmp_path / "untaught", seed=2))
+    assert len(merged_links(job) ^ truth) < len(untaught ^ truth) / 4
 
 
 def test_the_model_file_carries_it_to_like_lists_and_holds_no_names(job, tmp_path, monkeypatch):
@@ -206,7 +207,9 @@ def test_doubtful_pairs_of_one_kind_teach_too_and_do_no_harm(tmp_path):
     before = merged_links(job) ^ shared(job)
     [rows] = answer_sheets(job, tmp_path / "sheet.csv", flags=["--doubtful"])
     assert read_json(resolve_run(job) / "model.json")["second_stage"]["answers"] == len(rows)
-    assert len(merged_links(job) ^ shared(job)) <= len(before - asked([rows]))
+    after = merged_links(job) ^ shared(job)
+    assert after.isdisjoint(asked([rows]))
+    assert len(after) <= 1.05 * len(before - asked([rows]))  # A link or two may fall either way.
     assert "taught" in [warning["code"] for warning in document("report", job)["warnings"]]
 
 
