@@ -81,9 +81,8 @@ def signs_of_error(model: ModelOutcomes, vector: FigureVector, doubt: Floats) ->
 
     # That sum is also how far a count moves if every log-odds is off by 1, so the weights are in log-odds.
     if design.independent:
-        doubt = doubt / design.over_searched(
-            design.rows / design.sampled
-        )  # A variance has these weights twice.
+        # A variance has the searched lists' weights twice.
+        doubt = doubt / design.over_searched(design.rows / design.sampled)
     of_overlaps, of_lists = doubt * (design.group_size > 1), doubt * (design.group_size == 1)
     yield "doubtful links", np.array([-of_overlaps, of_overlaps])
     yield "doubtful copies", np.array([of_lists, -of_lists])

@@ -94,7 +94,7 @@ _LEAST_LEFT_OUT, _LEAST_SHARE = 10, 0.5
 
 
 def habitual_words(records: Records, names: Column) -> set[str]:
-    by_list = (word_shares(records, names, own) for own in range(len(records.list_sizes)))
+    by_list = word_shares(records, names)
     return {word for shares in by_list for word, share in shares.items() if share >= _HABITUAL}
 
 
@@ -106,11 +106,14 @@ def same_without(words: Collection[str], names: Column, pairs: Pairs) -> Flags:
     return differ & same(cores[pairs.left], cores[pairs.right])
 
 
-def word_shares(records: Records, names: Column, own: int) -> dict[str, float]:
-    """Of one list's names, the share that have each word."""
-    typical = names.texts()[records.at_random & names.present & (records.list_index == own)]
-    written = Counter(word for name in typical for word in set(name.split()))
-    return {word: times / len(typical) for word, times in written.items()}
+def word_shares(records: Records, names: Column) -> list[dict[str, float]]:
+    """For each list, the share of its names that have each word."""
+    texts, by_list = names.texts(), []
+    for own in range(len(records.list_sizes)):
+        typical = texts[records.at_random & names.present & (records.list_index == own)]
+        written = Counter(word for name in typical for word in set(name.split()))
+        by_list.append({word: times / len(typical) for word, times in written.items()})
+    return by_list
 
 
 def learn_optional_words(records: Records, names: Column, matches: Pairs) -> tuple[str, ...]:
@@ -127,8 +130,8 @@ def learn_optional_words(records: Records, names: Column, matches: Pairs) -> tup
         left_out.update(words ^ others if words & others else ())
     expected = Counter[str]()
     ends = records.list_index[np.append(matches.left, matches.right)]
-    for own, count in enumerate(np.bincount(ends)):
-        expected.update({word: count * share for word, share in word_shares(records, names, own).items()})
+    for count, shares in zip(np.bincount(ends), word_shares(records, names), strict=False):
+        expected.update({word: count * share for word, share in shares.items()})
     return tuple(
         sorted(
             word

@@ -45,8 +45,7 @@ class OrganisationComparator:
 
     def __init__(self, records: Records, optional: Collection[str] = (), affixes: Sequence[str] = ()) -> None:
         self.written = written = with_affixes_apart(records.column("organisation"), affixes)
-        lists = range(len(records.list_sizes) if optional or affixes else 0)
-        shares = [found for own in lists if (found := word_shares(records, written, own))]
+        shares = [own for own in word_shares(records, written) if own] if optional or affixes else []
         self._optional = frozenset([*optional, *left_out_by_a_list(affixes, shares)])
         self._optional_by_list = [self._optional.intersection(own) for own in shares]
         names = written.map(self._without_optional)
