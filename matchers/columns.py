@@ -54,7 +54,7 @@ class Column:
     def replace(self, texts: Iterable[str | None]) -> Column:
         """The column with each of `values` replaced by the text in the same place."""
         new = Column.of(texts)
-        return Column(np.append(new.codes, np.int32(MISSING))[self.codes], new.values)
+        return Column(np.append(new.codes, np.int32(MISSING)).take(self.codes), new.values)
 
     def map(self, function: Callable[[str], str | None]) -> Column:
         return self.replace(map(function, self.values))

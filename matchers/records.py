@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,6 +47,10 @@ class Pairs:
             return Pairs(self.left[chosen], self.right[chosen])
         places = as_places(chosen)
         return Pairs(self.left.take(places), self.right.take(places))
+
+    def at_ends(self, of_records: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Each pair's left and right entry in an array that has one for each record."""
+        return of_records.take(self.left), of_records.take(self.right)
 
     def __add__(self, other: Pairs) -> Pairs:
         return Pairs(np.concatenate([self.left, other.left]), np.concatenate([self.right, other.right]))
@@ -96,7 +101,7 @@ class Records:
 
     def tally(self, chosen: Flags) -> Wide:
         """How many of the chosen records are on each list."""
-        return np.bincount(self.list_index[chosen], minlength=len(self.list_sizes))
+        return np.bincount(self.list_index.compress(chosen), minlength=len(self.list_sizes))
 
     def comparable(self, *names: str) -> bool:
         """Whether two or more lists have a value in one of these fields, or a list that stands alone has."""
@@ -154,4 +159,4 @@ def among(values: Wide, ordered: Wide) -> Flags:
 def spread(starts: Wide, lengths: Wide) -> tuple[Wide, Wide]:
     """For runs given by start and length: each member's run, and the member."""
     run = np.repeat(np.arange(len(lengths)), lengths)
-    return run, np.arange(len(run)) + (starts - (np.cumsum(lengths) - lengths))[run]
+    return run, np.arange(len(run)) + (starts - (np.cumsum(lengths) - lengths)).take(run)

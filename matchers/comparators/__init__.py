@@ -163,9 +163,8 @@ class ComparisonSet:
 def _state(comparison: ComparisonScale, grades: Grades) -> ComparisonVectors:
     state = (grades.level.astype(np.int16) + 1) * STEPS
     if grades.frequency is not None:
-        adjusted = np.flatnonzero(
-            np.array([*(bool(level.frequency) for level in comparison.levels), False])[grades.level]
-        )
+        has_frequency = np.array([False, *(bool(level.frequency) for level in comparison.levels)])
+        adjusted = np.flatnonzero(has_frequency.take(grades.level + 1))
         state[adjusted] += (
             np.rint(-np.log(grades.frequency[adjusted]) / _STEP).clip(0, STEPS - 1).astype(np.int16)
         )

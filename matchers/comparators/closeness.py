@@ -67,11 +67,11 @@ class Closeness:
 
     def of(self, left: Integers, right: Integers, thorough: Flags) -> NDArray[np.int8]:
         """The costly levels, SIMILAR and LOOSELY_SIMILAR, are tried only where `thorough`."""
-        level = np.where(left == right, np.int8(SAME), np.int8(UNRELATED))
+        level: NDArray[np.int8] = (left != right) * np.int8(UNRELATED)
         shorter = self.spelling.shorter(left, right)
         level[(shorter == 1) & (self.initial.take(left) == self.initial.take(right))] = INITIAL
         rest = np.flatnonzero((shorter > 1) & (left != right))
-        level[rest] = self._of_different(left[rest], right[rest], shorter[rest], thorough[rest])
+        level[rest] = self._of_different(*(own.take(rest) for own in (left, right, shorter, thorough)))
         return level
 
     def of_two_sexes(self, left: Integers, right: Integers) -> Flags:
@@ -173,7 +173,8 @@ def _nickname_pairs() -> list[tuple[str, str]]:
 
 # Aligning the words of two names: each word of the shorter name with at most one of the longer.
 
-_TAKEN = 100
+_TAKEN = np.int16(1 << 14)
+"""A bit above any cost and cell."""
 
 
 @dataclass(frozen=True)
@@ -189,19 +190,20 @@ class Alignment:
 
 def align(words: NameWords, closeness: Closeness, shorter: Integers, longer: Integers) -> Iterator[Alignment]:
     """The closest two words are aligned first, and of two equally close, those in the same part."""
-    shape = words.count[shorter] << 8 | words.count[longer]
-    order = np.argsort(shape.astype(np.int16), kind="stable")
-    for group in np.split(order, np.flatnonzero(starts_run(shape[order]))[1:]) if len(order) else ():
+    shape = (words.count.take(shorter) << 8 | words.count.take(longer)).astype(np.int16)
+    order = np.argsort(shape, kind="stable")
+    for group in np.split(order, np.flatnonzero(starts_run(shape.take(order)))[1:]) if len(order) else ():
         rows, columns = divmod(int(shape[group[0]]), 1 << 8)
         if rows and columns:
-            own = words.start[shorter[group]] + np.arange(rows)[:, None]
-            other = words.start[longer[group]] + np.arange(columns)[:, None]
-            yield Alignment(group, own, *_greedy(_costs(words, closeness, own, other), other))
+            own = words.start.take(shorter.take(group)) + np.arange(rows)[:, None]
+            other = words.start.take(longer.take(group)) + np.arange(columns)[:, None]
+            column, level = _greedy(_costs(words, closeness, own, other))
+            yield Alignment(group, own, other[0] + column, level)
 
 
 def _costs(words: NameWords, closeness: Closeness, own: Wide, other: Wide) -> NDArray[np.int8]:
     """Own words by other words by pairs: twice the closeness, plus 1 if their parts differ."""
-    a, b = np.broadcast_arrays(words.word[own][:, None], words.word[other][None])
+    a, b = np.broadcast_arrays(words.word.take(own)[:, None], words.word.take(other)[None])
     own_part, other_part = words.part[own][:, None], words.part[other][None]
     in_place: Flags = own_part == other_part
     # Two equal words in one part are aligned before any others, so no other partner need be tried for them.
@@ -209,23 +211,24 @@ def _costs(words: NameWords, closeness: Closeness, own: Wide, other: Wide) -> ND
     tried = np.flatnonzero(in_place | ~(settled.any(axis=1, keepdims=True) | settled.any(axis=0)))
     level = np.full(a.shape, UNRELATED, dtype=np.int8)
     level.ravel()[tried] = closeness.of(a.take(tried), b.take(tried), in_place.take(tried))
-    joined_a, joined_b = words.joined[own][:, None], words.joined[other][None]
-    level[(level != INITIAL) & ((joined_a == joined_b) | (joined_a == b) | (a == joined_b))] = SAME
+    joined_a, joined_b = words.joined.take(own)[:, None], words.joined.take(other)[None]
+    is_same = (joined_a == joined_b) | (joined_a == b) | (a == joined_b)
+    level[is_same & (level != SAME) & (level != INITIAL)] = SAME
     # An initial fits too many words to show that a name is turned round.
     level[(level == INITIAL) & ((own_part == SURNAME) != (other_part == SURNAME))] = UNRELATED
     costs: NDArray[np.int8] = 2 * level + ~in_place
     return costs
 
 
-def _greedy(costs: NDArray[np.int8], other: Wide) -> tuple[Wide, NDArray[np.int8]]:
-    rows, columns, pairs = costs.shape
-    cell = np.arange(rows * columns, dtype=np.int16).reshape(rows, columns, 1)
-    ranked, every = costs.astype(np.int16) << 8 | cell, np.arange(pairs)
-    partner = np.zeros((rows, pairs), dtype=np.int64)
-    level = np.full((rows, pairs), UNRELATED, dtype=np.int8)
-    for _ in range(min(rows, columns)):
+def _greedy(costs: NDArray[np.int8]) -> tuple[NDArray[np.int16], NDArray[np.int8]]:
+    """Rows by pairs: the column that each row is given, and their closeness."""
+    row, column = (np.arange(count, dtype=np.int16)[:, None] for count in costs.shape[:2])
+    # A cell's cost, row and column in one number, so that the least also says where it stands.
+    ranked = costs.astype(np.int16) << 8 | row[:, None] << 4 | column
+    won = np.full(costs[:, 0].shape, UNRELATED << 9, dtype=np.int16)
+    for _ in range(min(len(row), len(column))):
         best = ranked.min(axis=(0, 1))
-        row, column = np.divmod(best & 0xFF, columns)
-        partner[row, every], level[row, every] = other[column, every], best >> 9
-        ranked[row, :, every] = ranked[:, column, every] = _TAKEN << 8
-    return partner, level
+        in_row = row == best >> 4 & 0xF
+        won += in_row * (best - won)
+        ranked |= (in_row[:, None] | (column == best & 0xF)) * _TAKEN
+    return won & 0xF, (won >> 9).astype(np.int8)

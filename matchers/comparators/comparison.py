@@ -79,8 +79,9 @@ class Comparator(Protocol):
 
 def first_true(compared: Flags, *conditions: Flags) -> Levels:
     """The place of the first condition that holds, or one past the last."""
-    level = np.full(len(compared), len(conditions), dtype=np.int8)
-    for place in reversed(range(len(conditions))):
-        np.putmask(level, conditions[place], place)
-    np.putmask(level, ~compared, NOT_COMPARED)
+    # Sums are many times quicker than assignment through a mask.
+    level, undecided = compared + np.int8(NOT_COMPARED), compared.copy()
+    for condition in conditions:
+        undecided &= ~condition
+        level += undecided
     return level

@@ -30,8 +30,8 @@ class TermFrequency:
             self.others = np.maximum(records.counts[str(counted_as)] - 1 - copies, 0) + UNSEEN
             return
         value = (column.codes.astype(np.int64) + 1) * len(scale) + records.list_index
-        seen = np.bincount(value[records.at_random], minlength=value.max(initial=0) + 1)[value]
-        own = scale[records.list_index]
+        seen = np.bincount(value[records.at_random], minlength=value.max(initial=0) + 1).take(value)
+        own = scale.take(records.list_index)
         self.others = np.maximum((seen - records.at_random) * own - copies, 0) + UNSEEN * own
 
     def other_rows(self, pairs: Pairs) -> Floats:
@@ -55,9 +55,7 @@ class TermFrequency:
         return np.where(equal, both.of_equal(), both.of_alike())
 
     def _of(self, pairs: Pairs) -> "Ends":
-        left, right = self._list_index.take(pairs.left), self._list_index.take(pairs.right)
-        others = self.others.take(pairs.left), self.others.take(pairs.right)
-        return Ends(others, (self._filled.take(left), self._filled.take(right)), left == right)
+        return Ends.of(pairs.at_ends(self.others), pairs.at_ends(self._list_index), self._filled)
 
 
 class Ends(NamedTuple):
@@ -66,6 +64,10 @@ class Ends(NamedTuple):
     others: tuple[Floats, Floats]
     filled: tuple[Floats, Floats]
     one_list: Flags
+
+    @classmethod
+    def of(cls, others: tuple[Floats, Floats], lists: tuple[Wide, Wide], filled: Floats) -> "Ends":
+        return cls(others, (filled.take(lists[0]), filled.take(lists[1])), lists[0] == lists[1])
 
     def other_rows(self) -> Floats:
         others: Floats = np.maximum(np.maximum(*self.others) - self.one_list, UNSEEN)
@@ -109,7 +111,7 @@ class WordFrequency:
     """A word is counted on its own list and in its own part: James is a common given name, not surname."""
 
     def __init__(self, records: Records, words: NameWords, closeness: Closeness) -> None:
-        self._words, self._list_index = words, (lists := records.list_index[words.record])
+        self._words, self._list_index = words, (lists := records.list_index.take(words.record))
         drawn = records.at_random[words.record]
         scale = records.list_sizes / np.maximum(records.tally(records.at_random), 1)
         self._filled = np.maximum(records.tally(records.at_random & (words.count > 0)), 1) * scale
@@ -125,16 +127,17 @@ class WordFrequency:
             copies = np.maximum(
                 copies, (records.counts["family"][words.record] - 1) * (words.part == SURNAME)
             )
-        self.others: Floats = np.maximum((seen - drawn) * scale[lists] - copies, 0) + UNSEEN * scale[lists]
+        scale = scale.take(lists)
+        self.others: Floats = np.maximum((seen - drawn) * scale - copies, 0) + UNSEEN * scale
         # A sample says little about rare words, but whole given names and surnames were counted on every row.
         for part, field in ((GIVEN, "given"), (SURNAME, "surname")):
             if field in records.counts:
                 own = (words.part == part) & ~words.optional
-                alone = np.bincount(words.record[own], minlength=len(records)) == 1
-                counted = np.where(alone, records.counts[field], 0)[words.record]
-                whole = own & (counted > 0) & (scale[lists] > 1) & (words.word == words.joined)
-                self.others[whole] = np.maximum(counted - 1 - copies, 0)[whole] + UNSEEN
-        self._beside_given = self._shares_beside_given(records, scale[lists])
+                alone = np.bincount(words.record.compress(own), minlength=len(records)) == 1
+                counted = (alone * records.counts[field]).take(words.record)
+                whole = np.flatnonzero(own & (counted > 0) & (scale > 1) & (words.word == words.joined))
+                self.others[whole] = np.maximum(counted.take(whole) - 1 - copies.take(whole), 0) + UNSEEN
+        self._beside_given = self._shares_beside_given(records, scale)
         letters = np.bincount(closeness.initial[words.word[drawn & (words.part == GIVEN)]], minlength=256)
         self._initials: Floats = (letters + 1) / (letters.sum() + 26)
 
@@ -148,7 +151,7 @@ class WordFrequency:
         return frequency
 
     def of_equal(self, left: Wide, right: Wide) -> Floats:
-        return self._ends(self.others, left, right).of_equal()
+        return self._ends(left, right).of_equal()
 
     def beside_given(self, left: Wide, right: Wide) -> Floats:
         """For equal words of two names with one given name: the least chance of that, among its bearers."""
@@ -175,11 +178,11 @@ class WordFrequency:
         shares[often] = np.minimum(proven / self.others[first[often]], 1)
         return shares
 
-    def of_initial(self, letter: Wide) -> Floats:
-        return self._initials[letter]
+    def of_initial(self, letter: NDArray[np.uint8]) -> Floats:
+        return self._initials.take(letter)
 
     def _of_near(self, left: Wide, right: Wide, closeness: NDArray[np.int8]) -> Floats:
-        ends = self._ends(self.others, left, right)
+        ends = self._ends(left, right)
         in_place = self._words.part[left] == self._words.part[right]
         chance = np.where(in_place, ends.of_alike(), ends.of_equal())
         # Jean and Zhan are each on one list only. John and Jane are on both, so they are two names.
@@ -197,6 +200,6 @@ class WordFrequency:
         share: Floats = np.clip(rows / np.maximum(self._seen[word[other], there], 2), 0, 1)
         return share
 
-    def _ends(self, others: Floats, left: Wide, right: Wide) -> Ends:
-        a, b = self._list_index[left], self._list_index[right]
-        return Ends((others[left], others[right]), (self._filled[a], self._filled[b]), a == b)
+    def _ends(self, left: Wide, right: Wide) -> Ends:
+        lists = self._list_index.take(left), self._list_index.take(right)
+        return Ends.of((self.others.take(left), self.others.take(right)), lists, self._filled)

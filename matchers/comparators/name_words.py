@@ -86,7 +86,7 @@ def letter_sums(fields: Mapping[str, Column], records: int) -> NDArray[np.uint32
     """For each record, a hash of its name's letters, whatever their spaces and order. 0 if it has none."""
     sums = np.zeros(records, dtype=np.uint32)
     for column in (fields[name] for name in _WHOLE_NAME if name in fields):
-        sums += np.append(letter_hashes(column.values), np.uint32(0))[column.codes]
+        sums += np.append(letter_hashes(column.values), np.uint32(0)).take(column.codes)
     return sums
 
 
@@ -94,7 +94,7 @@ def letter_hashes(texts: Sequence[str]) -> NDArray[np.uint32]:
     """The same for each text."""
     letters = np.frombuffer("".join(texts).encode("ascii", "replace"), dtype=np.uint8)
     text = np.repeat(np.arange(len(texts)), np.fromiter(map(len, texts), np.int64))
-    return np.bincount(text, _LETTER_HASHES[letters], len(texts)).astype(np.int64).astype(np.uint32)
+    return np.bincount(text, _LETTER_HASHES.take(letters), len(texts)).astype(np.int64).astype(np.uint32)
 
 
 def run_together(fields: Mapping[str, Column], record: int) -> str:
@@ -120,7 +120,7 @@ def _split(column: Column, part: int, optional: bool) -> _Words:
     start, size = np.arange(count), np.ones(count, dtype=np.int64)
     size[several] = list(map(len, forms))
     start[several] = count + np.cumsum(size[several]) - size[several]
-    run, place = spread(start[codes], size[codes])
+    run, place = spread(start.take(codes), size.take(codes))
     joined = np.where(place < count, place, place + size[several].sum())
     texts = [*column.values, *(form[side] for side in (0, 1) for own in forms for form in own)]
     for whole in several:
@@ -149,8 +149,9 @@ def _join_given_names(
     first = np.flatnonzero((record[1:] == record[:-1]) & (part[:-1] == GIVEN) & (part[1:] == MIDDLE))
     if not len(first):
         return
-    code = {text: place for place, text in enumerate(vocabulary)}
     pairs, which = np.unique(word[first].astype(np.int64) << 32 | word[first + 1], return_inverse=True)
     texts = [(vocabulary[pair >> 32], vocabulary[pair & 0xFFFFFFFF]) for pair in pairs.tolist()]
+    wanted = {a + b for a, b in texts}
+    code = {text: place for place, text in enumerate(vocabulary) if text in wanted}
     found = np.array([code.get(a + b, -1) if len(b) > 1 else -1 for a, b in texts])[which]
     joined[first[found >= 0]] = found[found >= 0]

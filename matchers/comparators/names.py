@@ -98,43 +98,43 @@ class NameComparator:
         self.words = words = NameWords.of(records.fields, len(records))
         self._closeness = Closeness(words.vocabulary, substitutions or Substitutions())
         self._frequency = WordFrequency(records, words, self._closeness)
-        self._is_initial = self._closeness.spelling.length[words.word] == 1
+        self._is_initial = self._closeness.spelling.length.take(words.word) == 1
 
         def per_record(chosen: Flags) -> Wide:
-            return np.bincount(words.record[chosen], minlength=len(records))
+            return np.bincount(words.record.compress(chosen), minlength=len(records))
 
-        self._length = per_record(~words.optional)
+        self._length = per_record(~words.optional).astype(np.int8)
         self._has = [
             per_record(words.part == part) > 0 for part in (parts.GIVEN, parts.MIDDLE, parts.SURNAME)
         ]
         self._has_initial = per_record(self._is_initial) > 0
         self._initial_only = per_record((words.part == parts.GIVEN) & ~words.optional & self._is_initial) > 0
-        self._first_letter = np.append(self._closeness.initial[words.word].astype(np.int64), 0)[words.start]
-        self._form_initials = np.append(self._closeness.form_initials[words.word], 0)[words.start]
+        self._first_letter = np.append(self._closeness.initial.take(words.word), np.uint8(0))[words.start]
+        self._form_initials = np.append(self._closeness.form_initials.take(words.word), 0)[words.start]
         # Of two names of one length, the one with the commoner given name is likelier to be parsed right.
         commonness = np.append(self._frequency.others, 0)[words.start]
         self._size = self._length + 0.5 / (1 + commonness)
         self._run_together = partial(run_together, records.fields)
         self._letters = letter_sums(records.fields, len(records))
         # Of two names with the same letters, this differs if their words do.
-        squares = letter_hashes(words.vocabulary)[words.word] ** 2 * ~words.optional
+        squares = letter_hashes(words.vocabulary).take(words.word) ** 2 * ~words.optional
         self._spacing = np.bincount(words.record, squares, len(records))
 
     def alignments(self, pairs: Pairs) -> Iterator[tuple[Alignment, Integers, Integers]]:
         """Some pairs at a time: their alignment, and their records with the shorter and the longer name."""
-        turn = self._size[pairs.left] > self._size[pairs.right]
-        shorter, longer = np.where(turn, pairs.right, pairs.left), np.where(turn, pairs.left, pairs.right)
-        longer = np.where(self._differ_in_spaces(pairs), shorter, longer)
+        turn = np.greater(*pairs.at_ends(self._size)) * (pairs.right - pairs.left)
+        shorter, longer, respaced = pairs.left + turn, pairs.right - turn, self._differ_in_spaces(pairs)
+        longer[respaced] = shorter[respaced]
         for aligned in align(self.words, self._closeness, shorter, longer):
-            yield aligned, shorter[aligned.pairs], longer[aligned.pairs]
+            yield aligned, shorter.take(aligned.pairs), longer.take(aligned.pairs)
 
     def _differ_in_spaces(self, pairs: Pairs) -> Flags:
         """Whether two names are one, given name first or last, but cut into words at other places."""
-        differ: Flags = self._letters[pairs.left] == self._letters[pairs.right]
-        differ &= self._spacing[pairs.left] != self._spacing[pairs.right]
+        differ: Flags = np.equal(*pairs.at_ends(self._letters)) & np.not_equal(*pairs.at_ends(self._spacing))
+        maybe = pairs[differ]
         # Paul A. Smith is not Paula Smith.
-        plain = ~self._has_initial[pairs.left] & ~self._has_initial[pairs.right]
-        differ &= plain | (np.minimum(self._length[pairs.left], self._length[pairs.right]) == 1)
+        plain = ~np.logical_or(*maybe.at_ends(self._has_initial))
+        differ[differ] = plain | (np.minimum(*maybe.at_ends(self._length)) == 1)
         spelt, maybe = self._run_together, pairs[differ]
         differ[differ] = [spelt(a) in 2 * spelt(b) for a, b in zip(maybe.left, maybe.right, strict=True)]
         return differ
@@ -144,21 +144,24 @@ class NameComparator:
         frequencies = np.ones(levels.shape)
         for aligned, shorter, longer in self.alignments(pairs):
             for place, grades in enumerate(self._grade(aligned, shorter, longer)):
-                levels[place, aligned.pairs] = grades.level
+                levels[place][aligned.pairs] = grades.level
                 if grades.frequency is not None:
-                    frequencies[place, aligned.pairs] = grades.frequency
+                    frequencies[place][aligned.pairs] = grades.frequency
         return [Grades(*own) for own in zip(levels, frequencies, strict=True)]
 
     def _grade(self, aligned: Alignment, shorter: Integers, longer: Integers) -> Sequence[Grades]:
-        words, every = self.words, np.arange(len(shorter))
-        part, optional = words.part[aligned.own], words.optional[aligned.own]
+        words, every, ends = self.words, np.arange(len(shorter)), Pairs(shorter, longer)
+        part, optional = words.part.take(aligned.own), words.optional.take(aligned.own)
+        rows = np.arange(len(part), dtype=np.uint8)[:, None]
 
         def closest(wanted: int) -> tuple[Wide, NDArray[np.int8], Wide, Wide, Flags]:
-            row = np.where(part == wanted, aligned.closeness, close.UNRELATED + 1).argmin(axis=0)
-            has = self._has[wanted][shorter]
-            level = np.where(has, aligned.closeness[row, every], np.int8(close.UNRELATED))
-            compared = has & (self._has[wanted][longer] | (level < close.UNRELATED))
-            return row, level, aligned.own[row, every], aligned.other[row, every], compared
+            # The closeness and the row in one number, which is several times quicker than `argmin`.
+            closeness = np.maximum(aligned.closeness, (part != wanted) * np.int8(close.UNRELATED + 1))
+            best = (closeness.astype(np.uint8) << 4 | rows).min(axis=0)
+            row, level = (best & 0xF).astype(np.int64), np.minimum(best >> 4, close.UNRELATED).astype(np.int8)
+            has, other_has = ends.at_ends(self._has[wanted])
+            compared = has & (other_has | (level < close.UNRELATED))
+            return row, level, aligned.own[0] + row, aligned.other.take(row * len(row) + every), compared
 
         given_row, given, given_word, given_partner, has_given = closest(parts.GIVEN)
         surname_row, surname, surname_word, surname_partner, has_surname = closest(parts.SURNAME)
@@ -174,7 +177,7 @@ class NameComparator:
         surname_is = np.where(surname < close.UNRELATED, words.part[surname_partner], -1)
 
         by_initial = (given == close.INITIAL) | (
-            (given == close.UNRELATED) & (self._initial_only[shorter] | self._initial_only[longer])
+            (given == close.UNRELATED) & np.logical_or(*ends.at_ends(self._initial_only))
         )
         order = first_true(
             ((given_is >= 0) & ~by_initial) | (surname_is >= 0),
@@ -184,25 +187,25 @@ class NameComparator:
             (by_initial | (given_is <= parts.GIVEN)) & (surname_is == parts.MIDDLE),
             surname_is != parts.GIVEN,
         )
-        order[(order == 0) & (self._length[shorter] != self._length[longer])] = 1
-        of_a_form = self._may_begin_a_form(shorter, longer) | self._may_begin_a_form(longer, shorter)
+        order[(order == 0) & np.not_equal(*ends.at_ends(self._length))] = 1
+        of_a_form, (a, b) = by_initial.copy(), (shorter[by_initial], longer[by_initial])
+        of_a_form[by_initial] = self._may_begin_a_form(a, b) | self._may_begin_a_form(b, a)
         initial = first_true(has_given & by_initial, given_is == parts.GIVEN, given_is >= 0, of_a_form)
-        two_sexes = self._closeness.of_two_sexes(words.word[given_word], words.word[given_partner])
-        given[(given == close.SLIP) & two_sexes] = close.UNRELATED
+        slips = np.flatnonzero(given == close.SLIP)
+        slipped = words.word[given_word[slips]], words.word[given_partner[slips]]
+        given[slips[self._closeness.of_two_sexes(*slipped)]] = close.UNRELATED
         # An alias or a partner's name is no surer than a nickname.
         given[(given == close.SAME) & (words.optional[given_word] | words.optional[given_partner])] = (
             close.SHORT_FORM
         )
-        given[(given == close.UNRELATED) & (self._first_letter[shorter] == self._first_letter[longer])] = (
-            close.INITIAL
-        )
+        first_letters = ends.at_ends(self._first_letter)
+        given[(given == close.UNRELATED) & np.equal(*first_letters)] = close.INITIAL
 
-        rows = np.arange(len(part))[:, None]
         further = ~optional & ~((rows == given_row) & (part == parts.GIVEN))
         further &= ~((rows == surname_row) & (part == parts.SURNAME))
         return (
             Grades(np.where(has_given & ~by_initial, given, NOT_COMPARED).astype(np.int8), given_frequency),
-            Grades(initial, self._frequency.of_initial(self._first_letter[shorter])),
+            Grades(initial, self._frequency.of_initial(first_letters[0])),
             self._grade_further(aligned, further, same_given),
             Grades(np.where(has_surname, surname, NOT_COMPARED).astype(np.int8), surname_frequency),
             Grades(order),

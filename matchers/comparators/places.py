@@ -106,12 +106,12 @@ class PlaceComparator:
         has_postcode, has_city, has_region = both(*postcodes), both(*cities), both(*regions)
         same_postcode, same_region = same(*postcodes), same(*regions)
         same_city = (self._city.alike(*cities) | self._city.cut_short(*cities)) & ~conflict(*regions)
-        postcode_slip = self._postcode.edits(*postcodes) == 1
+        postcode_slip = self._postcode.edits(*postcodes, most=1) == 1
         same_area = same_postcode | same_city | (postcode_slip & ~has_city)
 
-        has_line = self._has_line[pairs.left] & self._has_line[pairs.right]
+        has_line = np.logical_and(*pairs.at_ends(self._has_line))
         # A post office box beside a street is no sign of a move, so only their areas are compared.
-        has_line &= self._is_box[pairs.left] == self._is_box[pairs.right]
+        has_line &= np.equal(*pairs.at_ends(self._is_box))
         has_area = has_postcode | has_city
         houses = self._house.of(pairs)
         door, building, nearly, street = self._grade_lines(pairs, houses)
@@ -120,9 +120,9 @@ class PlaceComparator:
         area_frequency = (
             only_where(same_postcode, self._postcode_frequency.of_equal, pairs)
             * only_where(same_city & ~same_postcode, self._city_frequency.of_equal, pairs)
-            * only_where(~same_city & ~same_postcode, self._region_frequency.of_equal, pairs)
+            * only_where(same_region & ~same_city & ~same_postcode, self._region_frequency.of_equal, pairs)
         )
-        crowd = np.maximum(self._crowding[pairs.left], self._crowding[pairs.right])
+        crowd = np.maximum(*pairs.at_ends(self._crowding))
         address = first_true(
             has_line & has_area,
             door & same_area,

@@ -56,7 +56,7 @@ class EmailComparator:
 
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
         a, b = self._email.of(pairs)
-        slip = self._email.edits(a, b) == 1
+        slip = self._email.edits(a, b, most=1) == 1
         # Namesakes are told apart by a number, so jsmith7 is no slip for jsmith1.
         texts = self._email.texts
         slip[slip] = [
@@ -80,7 +80,7 @@ class PhoneComparator:
         whole, local = self._whole.of(pairs), self._local.of(pairs)
         one_lacks_area_code = self._whole.length[whole[0]] != self._whole.length[whole[1]]
         equal = same(*whole) | (same(*local) & one_lacks_area_code)
-        nearly = self._local.edits(*local) <= 1
+        nearly = self._local.edits(*local, most=1) <= 1
         frequency = only_where(equal | nearly, self._frequency.of_identifier, pairs)
         return [Grades(first_true(both(*whole), equal, nearly), frequency)]
 
@@ -95,8 +95,8 @@ class SexComparator:
     def grade(self, pairs: Pairs) -> Sequence[Grades]:
         sexes, given = self._sex.of(pairs), self._given.of(pairs)
         # Two people of one given name are nearly always of one sex, so their agreeing is no news.
-        namesakes = same(*given) & (self._given.length[given[0]] > 1)
-        frequency = np.where(namesakes, 1.0, self._frequency.of_equal(pairs))
+        namesakes = same(*given) & (self._given.length.take(given[0]) > 1)
+        frequency = only_where(same(*sexes) & ~namesakes, self._frequency.of_equal, pairs)
         return [Grades(first_true(both(*sexes), same(*sexes)), frequency)]
 
 

@@ -18,6 +18,7 @@ FAR = 3
 _NARROWEST = 12
 """No column is taken to be cut at fewer letters. Judged."""
 _WIDTH = 24
+_BIT_OF_LETTER = np.array([0, *(1 << byte % 64 for byte in range(1, 256))], dtype=np.uint64)
 
 
 class Spellings:
@@ -32,14 +33,13 @@ class Spellings:
 
     @cached_property
     def length(self) -> NDArray[np.int8]:
-        length: NDArray[np.int8] = np.count_nonzero(self.letters, axis=1).astype(np.int8)
-        return length
+        return np.strings.str_len(self.letters.view(f"S{_WIDTH}")[:, 0]).astype(np.int8)
 
     @cached_property
     def _letter_sets(self) -> NDArray[np.uint64]:
         sets = np.zeros(len(self.texts), dtype=np.uint64)
         for place in self.letters[:, : self.length.max(initial=0)].T:
-            sets |= (place > 0).astype(np.uint64) << (place & 63)
+            sets |= _BIT_OF_LETTER.take(place)
         return sets
 
     @cached_property
@@ -48,14 +48,13 @@ class Spellings:
 
     def edits(self, left: Integers, right: Integers, most: int = FAR - 1) -> NDArray[np.int8]:
         """Letters added, dropped, changed or swapped. Anything over `most` is some larger number."""
-        both = (left >= 0) & (right >= 0)
-        edits = np.where(both & (left == right), np.int8(0), np.int8(FAR))
+        edits: NDArray[np.int8] = ~same(left, right) * np.int8(FAR)
+        maybe = np.flatnonzero(conflict(left, right))
+        a, b = (side.take(maybe).astype(np.int64) for side in (left, right))
         # Each edit changes the length by at most 1 and the set of letters by at most 2.
-        maybe = np.flatnonzero(
-            both & (left != right) & (abs(self.length.take(left) - self.length.take(right)) <= most)
-        )
-        sets = self._letter_sets
-        maybe = maybe[np.bitwise_count(sets.take(left[maybe]) ^ sets.take(right[maybe])) <= 2 * most]
+        is_near = abs(self.length.take(a) - self.length.take(b)) <= most
+        is_near &= np.bitwise_count(self._letter_sets.take(a) ^ self._letter_sets.take(b)) <= 2 * most
+        maybe = maybe.compress(is_near)
         edits[maybe] = self._score(left[maybe], right[maybe], OSA.distance, score_cutoff=most)
         return edits
 
@@ -107,7 +106,7 @@ class Spellings:
         if not len(left):
             return np.zeros(0)
         scores: Floats = cpdist(
-            self.texts[left], self.texts[right], scorer=scorer, dtype=np.float64, **options
+            self.texts.take(left), self.texts.take(right), scorer=scorer, dtype=np.float64, **options
         )
         return scores
 
@@ -125,7 +124,7 @@ class SpeltColumn(Spellings):
         self.codes = column.codes
 
     def of(self, pairs: Pairs) -> tuple[Integers, Integers]:
-        return self.codes.take(pairs.left), self.codes.take(pairs.right)
+        return pairs.at_ends(self.codes)
 
 
 def both(left: Integers, right: Integers) -> Flags:
@@ -202,14 +201,14 @@ def best_alignment(left: NDArray[np.uint8], right: NDArray[np.uint8], scores: ND
     # Padding costs nothing, so the last cell holds every pair's score whatever its lengths.
     table = np.round(scores * 64) / 64  # So that sums are exact, whatever the other pairs in the batch.
     table[0, 0] = 0
-    skip_b, flat = table[0, b], table.ravel()
-    skipped = np.vstack([np.zeros((1, len(left)), dtype=np.float32), np.cumsum(skip_b, axis=0)])
-    row = skipped
+    # Every gap is charged beforehand, and two letters in line earn theirs back.
+    gains = (table - table[:, :1] - table[:1]).ravel()
+    row = np.zeros((len(b) + 1, len(left)), dtype=np.float32)
     for letter in a:
-        best = row + table[letter, 0]
-        best[1:] = np.maximum(best[1:], row[:-1] + flat.take(letter * SYMBOLS + b))
-        row = np.maximum.accumulate(best - skipped, axis=0) + skipped
-    return np.asarray(row[-1], dtype=np.float64)
+        in_line = np.maximum(row[1:], row[:-1] + gains.take(letter * SYMBOLS + b))
+        for place, best in enumerate(in_line):
+            np.maximum(row[place], best, out=row[place + 1])
+    return np.asarray(row[-1] + table[a, 0].sum(axis=0) + table[0, b].sum(axis=0), dtype=np.float64)
 
 
 # A phonetic key that spellings of one name share across European languages and transliterations.

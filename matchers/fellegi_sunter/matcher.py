@@ -102,7 +102,7 @@ def fit_matcher(
 
     def begin(chosen: ComparisonSet) -> tuple[Compared, TrainingData, MatchModel]:
         compared = Compared.of(records, pairs, chosen.comparisons, chosen.states(pairs, threads))
-        data = TrainingData.of(records, chosen, pairs, compared)
+        data = TrainingData.of(records, chosen, pairs, compared, threads)
         start = starting_model(data, classes, saved.weights if saved else {})
         plain = data.pairs[match_odds(start.odds(data.compared)) >= tuning.PLAIN_ODDS]
         return compared, replace(data, origins=find_origins(records, plain)), start

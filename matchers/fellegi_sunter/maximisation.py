@@ -25,6 +25,7 @@ class Visible:
 
     real: Wide
     """The real pairs that are seen at all."""
+    compared_real: Compared
     seen: Floats
     """For each real pair: its probability, times how far it stands out."""
     simulated: Floats
@@ -91,7 +92,7 @@ def new_moved(data: TrainingData, visible: Visible) -> Floats:
     """The share of matches that moved. A pair of lists with few matches takes after the others."""
     everyone = np.zeros(len(visible.visibility), dtype=np.int64)
     stayed, moved = (
-        np.bincount(data.compared.list_pair[visible.real], own, len(data.exposure))
+        np.bincount(visible.compared_real.list_pair, own, len(data.exposure))
         / np.maximum(visible.chance(everyone, 1, slice(row, row + 1))[:, 0], tuning.LEAST_SEEN)
         for row, own in enumerate(visible.seen)
     )
@@ -110,11 +111,12 @@ def new_m(weights: Weights, place: int, data: TrainingData, visible: Visible, le
     """Each level's matches as seen, over its chance of being seen. Unseen levels stay where they started."""
     start = Weights.untrained(weights.comparison)
     size, simulated = len(weights.m) + 1, levels_of(visible.compared.states[place]).astype(np.int64) + 1
-    cell = data.compared.list_pair[visible.real] * size + data.levels[place][visible.real]
+    at, graded = visible.compared_real.graded_on(place)
+    cell = graded.list_pair * size + levels_of(graded.states[place]) + 1
 
     def counts(rows: slice, m: Floats) -> tuple[Floats, Floats]:
         """Pairs of lists by levels: the matches seen, and how many would be if all were at that level."""
-        seen = np.bincount(cell, visible.seen[rows].sum(axis=0), len(data.exposure) * size)
+        seen = np.bincount(cell, visible.seen[rows, at].sum(axis=0), len(data.exposure) * size)
         seen = seen.reshape(-1, size)[:, 1:]
         seen[list(weights.set_aside)] = 0
         typical = np.append(1, m / np.minimum(weights.multiplier * data.typical_frequency[place], 1))

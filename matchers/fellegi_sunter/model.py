@@ -121,6 +121,8 @@ def classes_for(entity: str, topics: Collection[str], *, by_street: bool) -> tup
 STAYED, MOVED, NON_MATCHES = 0, 1, slice(2, None)
 """The rows of `MatchModel.odds`."""
 
+_FEW = 0.1
+"""Picking a pair out takes about ten times as long as multiplying its odds by 1."""
 _MAIN_TOPICS = ("given", "surname", "birth", "place", "organisation")
 
 
@@ -134,9 +136,8 @@ def list_pairs(lists: int) -> Wide:
 
 def list_pair_of(records: Records, pairs: Pairs) -> Wide:
     """For each pair of records, the number that `list_pairs` gives their lists."""
-    ends = records.list_index[pairs.left], records.list_index[pairs.right]
-    numbers: Wide = list_pairs(len(records.list_sizes))[ends]
-    return numbers
+    (left, right), lists = pairs.at_ends(records.list_index), len(records.list_sizes)
+    return list_pairs(lists).take(left * lists + right)
 
 
 @dataclass(frozen=True)
@@ -167,6 +168,15 @@ class Compared:
     def in_use(self) -> list[bool]:
         """For each comparison, whether any pair was graded on it."""
         return [bool(state.any()) for state in self.states]
+
+    @cached_property
+    def _seldom_graded(self) -> dict[int, tuple[Wide, Compared]]:
+        few = (place for place, state in enumerate(self.states) if np.count_nonzero(state) < _FEW * len(self))
+        return {place: (own := np.flatnonzero(self.states[place] > 0), self[own]) for place in few}
+
+    def graded_on(self, place: int) -> tuple[Wide | slice, Compared]:
+        """The places of the pairs that one comparison graded, and those pairs; or all, if they are many."""
+        return self._seldom_graded.get(place, (slice(None), self))
 
     def look_up(self, place: int, table: Floats) -> Floats:
         """Each pair's entry in a table of pairs of lists by the states of one comparison."""
@@ -277,22 +287,23 @@ class MatchModel:
         """Classes by pairs: the odds of each class against the pair being unrelated."""
         rates = np.vstack([self.rates[0] * (1 - self.moved), self.rates[0] * self.moved, self.rates[1:]])
         odds = rates.take(compared.list_pair, axis=1)
-        common = np.where(compared.gap, self.by_gap[1], self.by_gap[0])
+        common = self.by_gap.take(compared.gap.view(np.uint8))
         for place, weights in enumerate(self.weights):
             if not compared.in_use[place]:
                 continue
-            ratio = compared.look_up(place, weights.ratios)
+            at, graded = compared.graded_on(place)
+            ratio = graded.look_up(place, weights.ratios)
             if weights.m_moved is None:
-                common *= ratio
+                common[at] *= ratio
             else:
-                odds[STAYED] *= ratio
-                odds[MOVED] *= compared.look_up(place, weights.moved_ratios)
+                odds[STAYED, at] *= ratio
+                odds[MOVED, at] *= graded.look_up(place, weights.moved_ratios)
             for row, kind in zip(odds[NON_MATCHES], self.classes, strict=True):
                 chance = kind.shares.get(weights.comparison.topic, 0)
                 if levels := kind.own_levels.get(weights.comparison.name):
-                    row *= compared.look_up(place, weights.over_u(np.array([levels])))
+                    row[at] *= graded.look_up(place, weights.over_u(np.array([levels])))
                 elif chance:
-                    row *= ratio if chance == 1 else chance * ratio + (1 - chance)
+                    row[at] *= ratio if chance == 1 else chance * ratio + (1 - chance)
         odds[: MOVED + 1] *= common
         return odds
 

@@ -62,7 +62,7 @@ def settling_rule(
         holds = (
             levels.at("same", EMAIL)
             if EMAIL in levels.by_comparison
-            else same(emails[pairs.left], emails[pairs.right])
+            else same(*pairs.at_ends(emails))
         )
         holds &= _few(records.counts.get("email"), pairs)
         for comparison, level in levels.by_comparison.items():
@@ -89,8 +89,7 @@ def parting_rule(records: Records, pairs: Pairs, levels: PairLevels, entity: str
     firms = levels.at("partly shared", ORGANISATION) | levels.at("different", ORGANISATION)
     firms &= in_one_building & unvouched
     for name in ("given", "surname"):
-        codes = records.column(name).codes
-        firms &= (codes[pairs.left] == MISSING) & (codes[pairs.right] == MISSING)
+        firms[firms] = np.maximum(*pairs[firms].at_ends(records.column(name).codes)) == MISSING
     rule[firms & ~levels.at("same", PHONE)] = TWO_FIRMS
     if entity == "person":
         born_apart = np.flatnonzero(levels.at("different", DATE, YEAR) & at_home & unvouched)
@@ -120,7 +119,7 @@ def plainly_differ(levels: PairLevels, entity: str) -> Flags:
 def _few(rows: Integers | None, pairs: Pairs) -> Flags:
     if rows is None:
         return np.ones(len(pairs), dtype=bool)
-    few: Flags = np.maximum(rows[pairs.left], rows[pairs.right]) <= ONE_HOME
+    few: Flags = np.maximum(*pairs.at_ends(rows)) <= ONE_HOME
     return few
 
 

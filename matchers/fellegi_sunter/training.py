@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +57,8 @@ _MATCHES = slice(MOVED + 1)
 class Fit:
     model: MatchModel
     data: TrainingData
+    competition: Competition
+    """Among the pairs of `data`."""
     simulated: SimulatedMatches | None = None
     stands_out: float = tuning.STANDS_OUT
     """A pair with this probability of being a match is half seen."""
@@ -72,23 +75,26 @@ class Fit:
     @cached_property
     def posterior(self) -> Floats:
         """Classes by pairs: the probability of each. What is left is that of being unrelated."""
-        data, odds = self.data, self.odds.copy()
-        competition = Competition.of(data.records, data.pairs, data.records.at_random)
-        odds[_MATCHES] *= competition.factors(match_odds(odds), self.model.rates[0])
-        posterior: Floats = odds / (1 + odds.sum(axis=0))
-        return posterior
+        odds = self.odds.copy()
+        odds[_MATCHES] *= self.competition.factors(self._match_odds, self.model.rates[0])
+        odds /= 1 + odds.sum(axis=0)
+        return odds
+
+    @cached_property
+    def _match_odds(self) -> Floats:
+        return match_odds(self.odds)
+
+    def varied(self, **changes: Any) -> Fit:
+        """`replace`, for changes that leave the model and the pairs alone, and so their probabilities."""
+        fit = replace(self, **changes)
+        vars(fit).update(odds=self.odds, posterior=self.posterior, _match_odds=self._match_odds)
+        return fit
 
     @cached_property
     def matches(self) -> Floats:
         """For each pair, its count times its probability of being a match."""
         matches: Floats = self.data.count * self.posterior[_MATCHES].sum(axis=0)
         return matches
-
-    @cached_property
-    def related(self) -> Floats:
-        """The same for being in any class but the unrelated."""
-        related: Floats = self.data.count * self.posterior.sum(axis=0)
-        return related
 
     @property
     def graded(self) -> list[float]:
@@ -135,22 +141,23 @@ class Fit:
                 return True
         return False
 
+    @cached_property
     def seen(self) -> Floats:
         seen: Floats = (
             self.data.count
             * self.posterior[_MATCHES]
-            * self._visibility(match_odds(self.odds), self.data.within[self.data.compared.list_pair])
+            * self._visibility(self._match_odds, self.data.within[self.data.compared.list_pair])
         )
         return seen
 
     def visible(self, simulated: SimulatedMatches) -> Visible:
         odds, compared = self.model.odds(simulated.compared), simulated.compared
         classes = odds[_MATCHES] / odds[_MATCHES].sum(axis=0)
-        seen = self.seen()
-        real = np.flatnonzero(seen.sum(axis=0) > _SEEN_AT_ALL)
+        real = np.flatnonzero(self.seen.sum(axis=0) > _SEEN_AT_ALL)
         return Visible(
             real,
-            seen[:, real],
+            self.data.compared[real],
+            self.seen.take(real, axis=1),
             classes,
             simulated.found * self._visibility(match_odds(odds), self.data.within[compared.list_pair]),
             compared,
@@ -160,27 +167,28 @@ class Fit:
         )
 
     def _visibility(self, odds: Floats, within: Flags) -> Floats:
-        half_seen = np.where(within, tuning.COPY_STANDS_OUT, self.stands_out)
+        half_seen = np.array([self.stands_out, tuning.COPY_STANDS_OUT])
         squared = np.minimum(odds, 1e9) ** 2
-        visibility: Floats = squared / (squared + (half_seen / (1 - half_seen)) ** 2)
+        visibility: Floats = squared / (squared + ((half_seen / (1 - half_seen)) ** 2).take(within))
         return visibility
 
     def step(self, *, with_u: bool = True) -> Fit:
         model, data = self.model, self.data
         others = data.count * self.posterior[NON_MATCHES]
         for kind, members in zip(model.classes, others, strict=True):
-            members[:] = mostly_elsewhere(kind, data, members, self.related)
+            if kind.own_levels:
+                members[:] = mostly_elsewhere(kind, data, members, data.count * self.posterior.sum(axis=0))
         if with_u:
             unrelated = data.count * np.maximum(1 - self.posterior.sum(axis=0), 0)
             model = replace(model, weights=new_u(model, data, unrelated))
         if self.simulated is None:
-            rates, by_gap = new_rates(model, data, self.seen().sum(axis=0), others, self.within_only)
+            rates, by_gap = new_rates(model, data, self.seen.sum(axis=0), others, self.within_only)
             return replace(
                 self, model=replace(model, rates=rates, by_gap=by_gap), iterations=self.iterations + 1
             )
 
         visible, matches = self.visible(self.simulated), np.zeros(len(data.pairs))
-        cell = data.compared.list_pair[visible.real], data.compared.gap[visible.real].astype(np.int8)
+        cell = visible.compared_real.list_pair, visible.compared_real.gap.astype(np.int64)
         chance = np.maximum(visible.chance(visible.compared.gap, 2), tuning.LEAST_SEEN)[cell]
         matches[visible.real] = visible.seen.sum(axis=0) / chance
         in_all = others / self.simulated.classes_found[:, None]
@@ -223,18 +231,16 @@ def starting_model(
 
 def train(model: MatchModel, data: TrainingData, search: Search, *, within_only: bool = False) -> Fit:
     """Fit from a starting model. Its `fixed` weights are kept."""
-    fit = Fit(
-        model,
-        data.setting_aside(model.odds(data.compared).max(axis=0) < tuning.NEGLIGIBLE_ODDS),
-        within_only=within_only,
-    )
+    data = data.setting_aside(model.odds(data.compared).max(axis=0) < tuning.NEGLIGIBLE_ODDS)
+    competition = Competition.of(data.records, data.pairs, data.records.at_random)
+    fit = Fit(model, data, competition, within_only=within_only)
     if not len(fit.data.pairs):
         return replace(fit, converged=True)
     while fit.iterations < MOST_ITERATIONS:
         if fit.iterations in _SIMULATE_AT:
             earlier = (fit.simulated, fit.visible(fit.simulated).visibility) if fit.simulated else None
-            seen = fit.seen().sum(axis=0) + 1e-12
-            fit = replace(fit, simulated=SimulatedMatches.draw(fit.model, search, fit.data, seen, earlier))
+            seen = fit.seen.sum(axis=0) + 1e-12
+            fit = fit.varied(simulated=SimulatedMatches.draw(fit.model, search, fit.data, seen, earlier))
         before, fit = fit, fit.step(with_u=fit.iterations <= max(_SIMULATE_AT) or fit.iterations % 4 == 0)
         if fit.iterations > max(_SIMULATE_AT) + 1 and _change(before.model, fit.model, data) < _TOLERANCE:
             return replace(fit, converged=True)
@@ -261,26 +267,26 @@ _ROUNDS = 2
 
 @dataclass(frozen=True)
 class Competition:
-    """The tables are the two ends by pairs."""
+    """Among the ends of pairs whose other end is on another list, and whose candidates are all known."""
 
     sizes: Wide
+    pair: Wide
     contest: Wide
-    """A number for each record and other list. The pairs that share one compete."""
+    """A number for each record and other list. The ends that share one compete."""
     lists: Wide
     """The end's own list times the number of lists, plus the other end's."""
-    counts: Flags
-    """Whether the other end is on another list, and all this end's candidates are known."""
+    opposite: Wide
+    """The place of the pair's other end, or -1 if that does not compete."""
 
     @classmethod
     def of(cls, records: Records, pairs: Pairs, searched: Flags) -> Competition:
         ends, lists = np.array([pairs.left, pairs.right], dtype=np.int64), len(records.list_sizes)
         own = records.list_index[ends].astype(np.int64)
-        return cls(
-            records.list_sizes,
-            ends * lists + own[::-1],
-            own * lists + own[::-1],
-            searched[ends] & (own != own[::-1]),
-        )
+        competes = searched[ends] & (own != own[::-1])
+        place = np.cumsum(competes).reshape(competes.shape) * competes - 1
+        contest = np.unique((ends * lists + own[::-1])[competes], return_inverse=True)[1]
+        pair, pair_of_lists = competes.nonzero()[1], (own * lists + own[::-1])[competes]
+        return cls(records.list_sizes, pair, contest, pair_of_lists, place[::-1][competes])
 
     def factors(self, odds: Floats, rates: Floats) -> Floats:
         """What each pair's odds of a match are multiplied by. `rates` are of matches, by pairs of lists.
@@ -294,10 +300,10 @@ class Competition:
         unmatched = np.maximum(1 - partners / (1 + copies), LEAST_UNMATCHED)
         first = (1 / (unmatched * (1 + copies))).ravel()[self.lists]
         further = np.minimum((copies + 0.5 / self.sizes) / partners, 1).ravel()[self.lists]
-        factor = np.ones(self.contest.shape)
+        factor, product = np.ones(len(self.pair) + 1), np.ones(len(odds))
         for _ in range(_ROUNDS):
-            bid = np.minimum(odds * factor[::-1], _SURE)
-            others = first * (np.bincount(self.contest.ravel(), bid.ravel()).take(self.contest) - bid)
-            factor = np.where(self.counts, (first + further * others) / (1 + others), 1)
-        product: Floats = factor[0] * factor[1]
+            bid = np.minimum(odds.take(self.pair) * factor.take(self.opposite), _SURE)
+            others = first * (np.bincount(self.contest, bid).take(self.contest) - bid)
+            factor[:-1] = (first + further * others) / (1 + others)
+        product[self.pair] = factor[:-1] * factor.take(self.opposite)
         return product

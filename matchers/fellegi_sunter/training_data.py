@@ -54,11 +54,12 @@ def tally(
     for place, comparison in enumerate(comparisons):
         frequency = state_frequencies(comparison)
         size = len(frequency)
-        cell = compared.cells(place, size)
-        counts = np.bincount(cell, weight, list_pairs * size).reshape(-1, size)
+        at, graded = compared.graded_on(place)
+        cell, own = graded.cells(place, size), weight[at]
+        counts = np.bincount(cell, own, list_pairs * size).reshape(-1, size).astype(np.float64)
         tables = [counts, counts / frequency]
         if sampled:
-            tables.append(np.bincount(cell, weight**2, list_pairs * size).reshape(-1, size) / frequency**2)
+            tables.append(np.bincount(cell, own**2, list_pairs * size).reshape(-1, size) / frequency**2)
         tallies.append(
             LevelCounts(*(one.reshape(list_pairs, -1, STEPS)[:, 1:].sum(axis=2) for one in tables))
         )
@@ -90,7 +91,7 @@ class TrainingData:
 
     @classmethod
     def of(
-        cls, records: Records, comparison_set: ComparisonSet, pairs: Pairs, compared: Compared
+        cls, records: Records, comparison_set: ComparisonSet, pairs: Pairs, compared: Compared, threads: int = 1
     ) -> TrainingData:
         """`pairs` are all the candidates, in order."""
         count = (records.at_random[pairs.left].astype(np.float64) + records.at_random[pairs.right]) / 2
@@ -105,7 +106,7 @@ class TrainingData:
         comparisons = comparison_set.comparisons
         others = _random_pairs(records, int(min(_RANDOM_PAIRS, 4 * exposure.sum())))
         others = others[(others.left != others.right) & ~among(others.codes(), pairs.codes())]
-        sampled = Compared.of(records, others, comparisons, comparison_set.states(others))
+        sampled = Compared.of(records, others, comparisons, comparison_set.states(others, threads))
         rest = np.maximum(exposure - by_lists(compared, count), 0)
         each = (rest / np.maximum(by_lists(sampled, None), 1))[sampled.list_pair]
         with_gap = by_lists(sampled, each * sampled.gap) + by_lists(compared, count * compared.gap)

@@ -31,7 +31,7 @@ def _other_trainings(fit: Fit) -> Iterator[Callable[[], MatchModel]]:
         return
     # Weak matches teach it more, or less.
     for stands_out, least_chance in tuning.OTHER_TRAINING:
-        yield partial(_refit, replace(fit, stands_out=stands_out, least_chance=least_chance), _STEPS)
+        yield partial(_refit, fit.varied(stands_out=stands_out, least_chance=least_chance), _STEPS)
     # Had training started from every record being shared, or hardly any. Lists that settle the count forget
     # the start within a few steps. Where each name is common, they do not.
     sizes = fit.data.records.list_sizes
@@ -48,7 +48,7 @@ def _other_trainings(fit: Fit) -> Iterator[Callable[[], MatchModel]]:
     random, data = np.random.default_rng(0), fit.data
     for _ in range(_RESAMPLES):
         times = random.poisson(size=len(data.records))[data.pairs.left]
-        yield partial(_refit, replace(fit, data=replace(data, count=data.count * times)), 1)
+        yield partial(_refit, fit.varied(data=replace(data, count=data.count * times)), 1)
 
 
 def _rests_on_doubt(fit: Fit) -> bool:
