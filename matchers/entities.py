@@ -126,7 +126,7 @@ class Graph:
         best = np.full(len(self.label), -1)
         np.maximum.at(best, edges.left, rank)
         np.maximum.at(best, edges.right, rank)
-        return edges[(best[edges.left] == rank) & (best[edges.right] == rank)]
+        return edges[(best.take(edges.left) == rank) & (best.take(edges.right) == rank)]
 
     def _contract(self, merges: Pairs) -> tuple[Graph, Wide]:
         """The graph after the merges, and the edges that they left alone, which come first in it."""
@@ -190,9 +190,11 @@ def _first_connected(links: Pairs, records: int) -> Integers:
     label = np.arange(records, dtype=np.int32)
     left, right = links.left, links.right
     while (apart := left != right).any():
-        low, high = np.minimum(left, right)[apart], np.maximum(left, right)[apart]
+        low, high = np.minimum(left, right).compress(apart), np.maximum(left, right).compress(apart)
         np.minimum.at(label, high, low)
-        while ((further := label.take(label)) != label).any():
-            label = further
+        moving = np.flatnonzero(label.take(label) != label)
+        while len(moving):
+            label[moving] = further = label.take(label.take(moving))
+            moving = moving.compress(label.take(further) != further)
         left, right = label.take(low), label.take(high)
     return label

@@ -348,7 +348,7 @@ class ContactLevels:
         """Whether each pair is a match only if someone has moved."""
         apart = np.zeros(len(levels), dtype=bool)
         for own in levels.T:
-            apart |= self._elsewhere[own]
+            apart |= self._elsewhere.take(own)
         return apart
 
     @cached_property

@@ -156,18 +156,17 @@ def linkable(
     """
     on = 1 << np.arange(len(spared), dtype=np.int32)
     of_lone_records = priors.before_evidence(on[:, None], on, 1, 1)
-    is_hopeful = np.zeros(len(records), dtype=bool)
+    is_hopeful, lists = np.zeros(len(records), dtype=bool), records.list_index.astype(np.int8)
     for edges in parts:
-        lists = records.list_index[edges.pairs.left], records.list_index[edges.pairs.right]
-        as_entities = edges.odds[:, FITTED] / edges.prior * of_lone_records[lists]
+        as_entities = edges.odds[:, FITTED] / edges.prior * of_lone_records[edges.pairs.at_ends(lists)]
         likely = edges.pairs[
             (edges.probability >= min(tuning.HOPEFUL, least)) | (as_entities >= tuning.HOPEFUL_AT_MOST)
         ]
         is_hopeful[likely.left] = is_hopeful[likely.right] = True
-    is_spared = spared[records.list_index]
+    is_spared = spared.take(lists)
     return [
-        (is_hopeful[edges.pairs.left] & is_hopeful[edges.pairs.right])
-        | ((edges.probability >= tuning.FAINT) & (is_spared[edges.pairs.left] | is_spared[edges.pairs.right]))
+        np.logical_and(*edges.pairs.at_ends(is_hopeful))
+        | ((edges.probability >= tuning.FAINT) & np.logical_or(*edges.pairs.at_ends(is_spared)))
         for edges in parts
     ]
 

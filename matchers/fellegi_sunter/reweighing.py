@@ -15,14 +15,14 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
-from matchers.blocking import BlockingRule, Keys, chain, counted_keys
-from matchers.comparators.comparison import Levels
+from matchers.blocking import BlockingRule, Keys, KeySet, chain, counted_keys
+from matchers.comparators.comparison import Levels, first_true
 from matchers.entities import components
 from matchers.fellegi_sunter import tuning
 from matchers.fellegi_sunter.exports import between_exports
 from matchers.fellegi_sunter.matcher import FittedMatcher
 from matchers.fellegi_sunter.model import ContactLevels, list_pair_of, list_pairs
-from matchers.fellegi_sunter.scoring import Edges
+from matchers.fellegi_sunter.scoring import FITTED, Edges
 from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, starts_run
 from matchers.threads import in_order, in_threads
 
@@ -74,12 +74,12 @@ def _multiply(parts: list[Edges], factor: str, ratios: Callable[[int], Floats], 
 
 
 def tally(
-    group: NDArray[np.integer], level: NDArray[np.int8], probability: Floats, groups: int, levels: int
+    group: NDArray[np.integer], level: NDArray[np.int8], odds: Floats, groups: int, levels: int
 ) -> Wide:
     """Groups by levels by `ODDS`: how many pairs there are. Counts add up exactly over partitions."""
-    between_steps = 1 / (1 + np.exp(-(_LOG_ODDS[1:] + _LOG_ODDS[:-1]) / 2))
+    steps = np.log(odds.clip(ODDS[0], ODDS[-1]) / ODDS[0]) / (_LOG_ODDS[1] - _LOG_ODDS[0])
     shape = groups, levels, len(ODDS)
-    cell = np.ravel_multi_index((group, level, np.searchsorted(between_steps, probability)), shape)
+    cell = (group.astype(np.int64) * levels + level) * len(ODDS) + np.rint(steps).astype(np.int64)
     return np.bincount(cell, minlength=math.prod(shape)).reshape(shape)
 
 
@@ -106,7 +106,7 @@ class NamePairs:
 
     given: Keys
     surname: Keys
-    names: Keys
+    names: KeySet
     share: Floats
     """Each given name, in order, and the share of the records that have it."""
     families: Wide
@@ -131,7 +131,9 @@ class NamePairs:
         matches = once * sum(np.count_nonzero(edges.probability > 0.5) for edges in parts)
         names, rows = np.unique(given[given != 0], return_counts=True)
         total_before = np.append(0, np.cumsum(probability[best]))
-        return cls(given, surname, names, rows / max(rows.sum(), 1), code[best], total_before, matches)
+        return cls(
+            given, surname, KeySet(names), rows / max(rows.sum(), 1), code[best], total_before, matches
+        )
 
     def ratios(self, edges: Edges) -> Floats:
         """What each edge's odds are multiplied by: (seen + a) / (expected + a), where a is the prior.
@@ -144,8 +146,9 @@ class NamePairs:
         order = np.argsort(code)  # A long table is searched several times faster in order.
         differ, code = differ[order], code[order]
         seen = self._total(code >> 32 << 32, code | 0xFFFFFFFF) - self._total(code, code)
-        ends = edges.pairs.left[differ], edges.pairs.right[differ]
-        left, right = (self.share[np.searchsorted(self.names, self.given[end])] for end in ends)
+        left, right = (
+            self.share.take(self.names.find(own)[1]) for own in edges.pairs[differ].at_ends(self.given)
+        )
         expected = self.matches * np.exp2(edges.given_bits[differ], dtype=np.float64) * 2 * left * right
         ratios = np.ones(len(edges.pairs))
         ratios[differ] = (seen + tuning.PRIOR_SWAPS) / (expected + tuning.PRIOR_SWAPS)
@@ -159,9 +162,9 @@ class NamePairs:
 
 def _families(pairs: Pairs, given: Keys, surname: Keys) -> tuple[Wide, Wide]:
     """The places of the pairs whose given names differ, and the codes of their families."""
-    left, right = given[pairs.left], given[pairs.right]
+    left, right = pairs.at_ends(given)
     differ = np.flatnonzero((left != right) & (left != 0) & (right != 0))
-    family = np.minimum(surname[pairs.left[differ]], surname[pairs.right[differ]])
+    family = np.minimum(*pairs[differ].at_ends(surname))
     return differ, (left + right)[differ].astype(np.int64) << 32 | family
 
 
@@ -180,7 +183,7 @@ def _weigh_contact(parts: list[Edges], records: Records, contact: ContactLevels,
         levels = [edges.contact[:, topic] for edges in parts]
 
         def count(place: int) -> Wide:
-            return tally(groups[place], levels[place], parts[place].probability, movers + 1, len(contact))
+            return tally(groups[place], levels[place], parts[place].odds[:, FITTED], movers + 1, len(contact))
 
         ratios = contact_ratios(contact, reduce(add, in_order(threads, count, range(len(parts)))))
         _multiply(parts, "contact", lambda place: ratios[groups[place], levels[place]], threads)
@@ -242,7 +245,7 @@ def _weigh_housemates(
         return list_pair_of(records, edges.pairs).astype(np.int16), level
 
     def count(place: int) -> Wide:
-        return tally(*graded[place], parts[place].probability, _pairs_of_lists(records), HOUSEMATE_LEVELS)
+        return tally(*graded[place], parts[place].odds[:, FITTED], _pairs_of_lists(records), HOUSEMATE_LEVELS)
 
     graded = in_threads(threads, grade, parts)
     ratios = housemate_ratios(reduce(add, in_order(threads, count, range(len(parts)))))
@@ -264,43 +267,47 @@ class Housemates:
     known: Flags
     """False without an address or a given name, and where the address is not one home."""
     accompanied: Flags
-    names: NDArray[np.uint16]
-    """Records by 1 + _MOST_HOUSEMATES: short hashes of its own given name and then the others', or 0."""
+    place: Integers
+    """Of each record's own entry in `people`."""
+    people: Wide
+    """Sorted, each once: the home, and then a short hash of the given name in the last 16 bits."""
 
     @classmethod
     def of(cls, home: Keys, given: Keys) -> Housemates:
         known = (home != 0) & (given != 0)
-        records = np.flatnonzero(known).astype(np.int32)
-        entries = home[records].astype(np.int64) << 16 | np.maximum(given[records] >> 16, 1)
+        records = np.flatnonzero(known)
+        entries = home.take(records).astype(np.int64) << 16 | np.maximum(given.take(records) >> 16, 1)
         order = np.argsort(entries)
         records, entries = records.take(order), entries.take(order)
         del order
         new_home, new_name = starts_run(entries >> 16), starts_run(entries)
         accompanied = np.zeros(len(home), dtype=bool)
         accompanied[records] = ~(new_home & np.append(new_home[1:], True)[: len(records)])
-
-        people = entries[new_name].astype(np.uint16)
-        person = np.cumsum(new_name, dtype=np.int32) - 1
-        starts, which = person[new_home], np.cumsum(new_home, dtype=np.int32) - 1
-        first, size = starts[which], np.diff(starts, append=np.int32(len(people)))[which]
-        names = np.zeros((len(home), 1 + _MOST_HOUSEMATES), dtype=np.uint16)
-        for step in range(1 + _MOST_HOUSEMATES):
-            has = np.flatnonzero(size > step)
-            names[records[has], step] = people[first[has] + (person[has] - first[has] + step) % size[has]]
-        known[records[size > 1 + _MOST_HOUSEMATES]] = False
-        return cls(known, accompanied, names)
+        people, place = entries.compress(new_name), np.zeros(len(home), dtype=np.int32)
+        place[records] = person = np.cumsum(new_name, dtype=np.int32) - 1
+        size = np.diff(person.compress(new_home), append=len(people))
+        known[records.compress(size.take(np.cumsum(new_home) - 1) > 1 + _MOST_HOUSEMATES)] = False
+        return cls(known, accompanied, place, people)
 
     def grade(self, pairs: Pairs, apart: Flags) -> Levels:
         """Only the pairs that are `apart`, at different addresses, are compared."""
-        level = self.accompanied[pairs.left].astype(np.int8) + self.accompanied[pairs.right] + BOTH_ALONE
-        level[~(self.known[pairs.left] & self.known[pairs.right])] = NOT_KNOWN
-        level[~apart] = NOT_APART
+        known = np.logical_and(*pairs.at_ends(self.known))
+        accompanied = np.add(*pairs.at_ends(self.accompanied), dtype=np.int8)
+        level = first_true(np.ones_like(apart), ~apart, ~known, accompanied == 0, accompanied == 1)
         both = np.flatnonzero(level == NONE_IN_COMMON)
-        left, right = self.names[pairs.left[both], 1:], self.names[pairs.right[both], 1:]
-        shared = (left[:, :, None] == right[:, None, :]) & (left[:, :, None] != 0)
-        level[both[shared.any(axis=(1, 2))]] = ONE_IN_COMMON
-        levels: Levels = level
-        return levels
+        left, right = map(self._names_beside, pairs[both].at_ends(self.place))
+        level[both[((left[:, None] == right) & (right != 0)).any(axis=(0, 1))]] = ONE_IN_COMMON
+        return level
+
+    def _names_beside(self, place: Integers) -> NDArray[np.uint16]:
+        """A row for each place nearby in `people`: the name there if it is of the same home, or else 0."""
+        near = (
+            place
+            + np.array([step for step in range(-_MOST_HOUSEMATES, _MOST_HOUSEMATES + 1) if step])[:, None]
+        )
+        own, others = self.people.take(place), self.people.take(near, mode="clip")
+        names: NDArray[np.uint16] = others.astype(np.uint16) * ((others >> 16 == own >> 16) & (others != own))
+        return names
 
 
 def housemate_ratios(counts: Wide) -> Floats:

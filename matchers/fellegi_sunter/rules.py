@@ -59,11 +59,7 @@ def settling_rule(
     if entity != "organisation" and "email" not in comparison_set.choice.ignored:
         # An email address is personal unless many rows give it, or the rows say that they are two people.
         emails = records.column("email").codes
-        holds = (
-            levels.at("same", EMAIL)
-            if EMAIL in levels.by_comparison
-            else same(*pairs.at_ends(emails))
-        )
+        holds = levels.at("same", EMAIL) if EMAIL in levels.by_comparison else same(*pairs.at_ends(emails))
         holds &= _few(records.counts.get("email"), pairs)
         for comparison, level in levels.by_comparison.items():
             if comparison.topic in _TELL_PEOPLE_APART:

@@ -109,7 +109,7 @@ class Edges:
         return replace(self, odds=self.odds * ratio, factors=self.factors * np.where(is_named, ratio, 1))
 
     def renumbered(self, number: Integers) -> Edges:
-        return replace(self, pairs=Pairs(number[self.pairs.left], number[self.pairs.right]))
+        return replace(self, pairs=Pairs(*self.pairs.at_ends(number)))
 
 
 _ARRAYS = [field.name for field in fields(Edges) if field.name != "pairs"]

@@ -91,7 +91,12 @@ class TrainingData:
 
     @classmethod
     def of(
-        cls, records: Records, comparison_set: ComparisonSet, pairs: Pairs, compared: Compared, threads: int = 1
+        cls,
+        records: Records,
+        comparison_set: ComparisonSet,
+        pairs: Pairs,
+        compared: Compared,
+        threads: int = 1,
     ) -> TrainingData:
         """`pairs` are all the candidates, in order."""
         count = (records.at_random[pairs.left].astype(np.float64) + records.at_random[pairs.right]) / 2

@@ -11,10 +11,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from matchers.threads import batches
 from pipeline.common.arrays import whole
 
 Digests = NDArray[np.uint64]
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_IN_CACHE = 1 << 15
 _LOW_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], dtype=np.uint64)
 
 
@@ -27,12 +29,17 @@ def digest_texts(column: Any) -> Digests:
     ends = np.frombuffer(offsets, dtype=np.int64)[array.offset : array.offset + len(array) + 1]
     padded = (data.to_pybytes() if data else b"") + bytes(8)
     words: Digests = np.ndarray(len(padded) - 7, dtype="<u8", buffer=padded, strides=(1,))
-    place, left = ends[:-1], np.diff(ends)
-    digests = mix(mix(left.astype(np.uint64)) ^ (words[place] & _LOW_BYTES[np.minimum(left, 8)]))
-    unread = np.arange(len(array))
+    places, lengths = ends[:-1], np.diff(ends)
+    return np.concatenate([_chained(words, places[at], lengths[at]) for at in batches(len(array), _IN_CACHE)])
+
+
+def _chained(words: Digests, place: NDArray[np.int64], left: NDArray[np.int64]) -> Digests:
+    """`words` has the eight bytes from each place, and `left` is each text's length."""
+    digests = mix(mix(left.astype(np.uint64)) ^ (words[place] & _LOW_BYTES.take(left, mode="clip")))
+    unread = np.arange(len(place))
     while len(more := np.flatnonzero(left > 8)):
         unread, place, left = unread[more], place[more] + 8, left[more] - 8
-        digests[unread] = mix(digests[unread] ^ (words[place] & _LOW_BYTES[np.minimum(left, 8)]))
+        digests[unread] = mix(digests[unread] ^ (words[place] & _LOW_BYTES.take(left, mode="clip")))
     return digests
 
 

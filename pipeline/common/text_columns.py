@@ -27,14 +27,17 @@ class TextColumn:
     def of(cls, cells: Any) -> TextColumn:
         """From an Arrow column, in which a null or an empty text is a blank."""
         array = whole(cells).cast(pa.large_string())
-        ends = np.frombuffer(array.buffers()[1] or bytes(8), dtype=np.int64)[array.offset :][: len(array) + 1]
+        _, offsets, data = array.buffers()
+        ends = np.frombuffer(offsets or bytes(8), dtype=np.int64)[array.offset :][: len(array) + 1]
         filled = ends[1:] > ends[:-1]
-        if array.null_count:
-            filled &= flags(array.is_valid())
+        if array.null_count and (filled & flags(array.is_null())).any():
+            return cls.of(pc.fill_null(array, text_array([""])[0]))
         if filled.all():
             return cls(np.arange(len(array), dtype=np.int32), array)
-        codes = np.where(filled, np.cumsum(filled, dtype=np.int32) - 1, np.int32(MISSING))
-        return cls(codes, taken(array, np.flatnonzero(filled)))
+        # Blanks have no bytes, so the other texts can stay where they are.
+        ends = np.append(ends[:-1].compress(filled), ends[-1])
+        values = pa.Array.from_buffers(array.type, len(ends) - 1, [None, pa.py_buffer(ends), data])
+        return cls(np.cumsum(filled, dtype=np.int32) * filled + MISSING, values)
 
     @classmethod
     def of_column(cls, column: Column) -> TextColumn:
@@ -90,7 +93,7 @@ class TextColumn:
         return kept.replace(text_array(list(map(function, kept.values.to_pylist()))))
 
     def where(self, keep: Flags) -> TextColumn:
-        return TextColumn(np.where(keep, self.codes, np.int32(MISSING)), self.values)
+        return TextColumn((self.codes - MISSING) * keep + MISSING, self.values)
 
     def otherwise(self, other: TextColumn) -> TextColumn:
         """This column, with its gaps filled from the other."""
@@ -99,7 +102,7 @@ class TextColumn:
             return self
         if not self.present.any():
             return other
-        codes = np.where(gaps, other.codes + np.int32(len(self.values)), self.codes)
+        codes = self.codes + gaps * (other.codes + (len(self.values) - MISSING))
         return TextColumn(codes, pa.concat_arrays([self.values, other.values]))
 
     def joined(self, other: TextColumn, separator: str) -> TextColumn:
@@ -123,7 +126,7 @@ class TextColumn:
     def compacted(self) -> TextColumn:
         """Without the values that no row has."""
         used = np.zeros(len(self.values) + 1, dtype=bool)
-        used[self.codes] = True
+        used[self.codes.astype(np.int64)] = True
         if used[:-1].all():
             return self
         code = np.cumsum(used, dtype=np.int32) - 1

@@ -55,7 +55,7 @@ def _as_hex(text: str) -> str:
 
 
 def may_be_hash_sql(cell: str) -> str:
-    return f"(strlen({cell}) >= {_SHORTEST} AND NOT contains({cell}, '@'))"
+    return f"if(strlen({cell}) >= {_SHORTEST}, NOT contains({cell}, '@'), false)"
 
 
 def digest_sql(cell: str) -> str:

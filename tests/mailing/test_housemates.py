@@ -53,7 +53,7 @@ def simulated_counts(m, u, scale, list_pair=0):
     odds = np.exp(rng.uniform(-8, 3, 60_000))
     moved = rng.random(len(odds)) < scale * odds / (1 + scale * odds)
     level = np.where(moved, *(rng.choice(4, len(odds), p=shares) for shares in (m, u))) + hm.BOTH_ALONE
-    return tally(np.full(len(odds), list_pair), level, odds / (1 + odds), 2, hm.HOUSEMATE_LEVELS)
+    return tally(np.full(len(odds), list_pair), level, odds, 2, hm.HOUSEMATE_LEVELS)
 
 
 @pytest.mark.parametrize("scale", [0.6, 1, 1.8])

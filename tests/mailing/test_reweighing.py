@@ -77,7 +77,7 @@ def movers(true_m, model_m, u):
     moved = rng.random(len(odds)) < odds / (1 + odds)
     level = np.where(moved, *(rng.choice(3, len(odds), p=shares) for shares in (true_m, u)))
     odds *= (model_m / u)[level]
-    return tally(np.ones(len(odds), dtype=int), level + 1, odds / (1 + odds), 2, 4)
+    return tally(np.ones(len(odds), dtype=int), level + 1, odds, 2, 4)
 
 
 def test_the_refit_finds_the_m_that_made_the_pairs():

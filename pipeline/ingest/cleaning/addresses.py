@@ -35,7 +35,8 @@ NO_ADDRESS: Address = ("", "", "", "", "", "", "")
 
 _ORDINARY = re.compile(
     r"((?: +[NSEW](?= ))?(?: +[0-9]+(?:ST|ND|RD|TH))?(?: +[A-Z]{2,30}+){1,6}"
-    r"(?: +[NSEW])?)(?: *,? +(?:APT +|UNIT +|STE +|SUITE +|# *)([1-9][0-9]{0,3}[A-Z]?|[A-Z]))? *"
+    rf"(?: +[NSEW])?| +[1-9][0-9]?[0-9]? +(?:{'|'.join(STREET_TYPES)}))"
+    r"(?: *,? +(?:APT +|UNIT +|STE +|SUITE +|# *)([1-9][0-9]{0,3}[A-Z]?|[A-Z]))? *"
 )
 _NOT_ORDINARY = UNIT_WORDS | {"BOX", "POB", "POBOX", "BIS", "BP", "CP"}
 _BOX = re.compile(
@@ -94,7 +95,7 @@ def parse_address(text: str) -> Address:
     folded, outer, inner = take_units(folded)
     lines = _lines(folded)
     units: list[str] = []
-    place = max(range(len(lines)), key=partial(_rank_as_street, lines), default=0)
+    place = max(range(len(lines)), key=partial(_rank_as_street, lines)) if len(lines) > 1 else 0
     if box and (not lines or _likeness_to_street(lines[place]) < 3):
         house, street, kind = "BOX" + box[1].lstrip("0"), "", ""
         if lines and lines[0][0] in ("RR", "HC", "RURAL"):

@@ -92,6 +92,8 @@ def may_be_district(words: list[str]) -> bool:
 
 def one_unit(labels: list[str]) -> str:
     """Numbers keep their order, since stair 3, door 4 is not stair 4, door 3. Floor 3 and door B are 3B."""
+    if not labels:
+        return ""
     plain = dict.fromkeys(piece for label in labels for piece in _plain_label(label))
     numbers = [label for label in plain if label[0].isdigit()]
     letters = sorted(label for label in plain if not label[0].isdigit())

@@ -101,6 +101,8 @@ def split_region_and_postcode(folded: str) -> tuple[str, str, str]:
 
 def _split_region(text: str, before_postcode: bool) -> tuple[str, str]:
     rest, comma, last = text.rpartition(",")
+    if not comma and not before_postcode:
+        return text, ""
     if comma and (region := REGIONS.get("".join(words_of(last)))):
         # In "12 Main St, New York" the name is the city's.
         is_city = len(last.strip()) > 5 and "," not in rest and any(map(str.isdigit, rest))
