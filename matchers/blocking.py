@@ -59,7 +59,8 @@ ENOUGH_TIGHT_RULES, _FURTHER_REACH = 4, 4
 NEVER_CUT = 16
 """A tight rule always keeps blocks up to this size, which are mostly one entity or one home. Judged."""
 
-_MOST_TABLE_BITS = 22
+_SIEVE_BITS, _MOST_TABLE_BITS = 4, 22
+"""A sieve has 2^4 places for each key. A finer one falls out of the processor's cache."""
 _COUNTED = ("given", "surname", "organisation", "postcode", "birth_date", "email", "phone")
 _CONTACT = ["email", "phone", "house postcode"]
 _TIGHT = {
@@ -251,7 +252,7 @@ class KeySet:
         return counts
 
     def _maybe(self, keys: Keys) -> Wide:
-        return np.flatnonzero(self._sieve.take(keys >> self._shift(spare_bits=6)))
+        return np.flatnonzero(self._sieve.take(keys >> self._shift(_SIEVE_BITS)))
 
     def _first_not_below(self, sought: Keys) -> Integers:
         """Or else the last. Hashes are evenly spread, so their leading bits point to within a step or two."""
@@ -265,7 +266,7 @@ class KeySet:
 
     @cached_property
     def _sieve(self) -> Flags:
-        shift = self._shift(spare_bits=6)
+        shift = self._shift(_SIEVE_BITS)
         sieve = np.zeros(1 << (32 - shift), dtype=bool)
         sieve[self.keys >> shift] = True
         return sieve

@@ -37,6 +37,16 @@ def text_array(values: Sequence[str]) -> Any:
     return pa.Array.from_buffers(pa.large_string(), len(values), buffers)
 
 
+def text_bytes(texts: Any) -> tuple[NDArray[np.int64], Any]:
+    """Of an Arrow array: where each text begins and the last ends, and the buffer with the bytes of all."""
+    _, offsets, data = texts.buffers()
+    kind = np.int64 if pa.types.is_large_string(texts.type) else np.int32
+    ends = np.frombuffer(offsets or bytes(8), kind)[texts.offset :][: len(texts) + 1].astype(np.int64)
+    data = (data or pa.py_buffer(b""))[ends[0] : ends[-1]]
+    ends -= ends[0]
+    return ends, data
+
+
 def flags(column: Any) -> NDArray[np.bool_]:
     return numbers(column.cast(pa.uint8()), np.bool_)
 

@@ -13,14 +13,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from matchers.threads import in_order
-from pipeline.common.arrays import flags, text_array
+from pipeline.common.arrays import flags, text_array, text_bytes
 from pipeline.common.spreadsheet import safe_cell
-from pipeline.common.text_columns import TextColumn, join
+from pipeline.common.text_columns import TextColumn, join, without_nulls
 
 _PHONE = r"^\+[0-9][0-9 ().-]{5,}[0-9]$"
 """Such a cell can run nothing, and whoever dials it needs it unchanged."""
-_THREADS = 1
-"""Making the lines takes about as long as reading the next batch, so more would wait."""
+_THREADS = 2
+"""Making the lines takes about twice as long as reading the next batch, so more would wait."""
 _MAY_RUN = r"^[^\pL\pN]|[;\t\r\n]"
 _BREAKS, _NEED_QUOTES = b";\t\r\n", b',"#\r\n'
 _IS_PLAIN_START = np.array([chr(byte).isalnum() and byte < 128 for byte in range(256)])
@@ -55,19 +55,18 @@ def _lines(columns: Sequence[Any], *, keep_phones: bool) -> tuple[Any, int]:
     once = {key: _cells(column, keep_phones) for key, column in {id(own): own for own in columns}.items()}
     cells, changed = zip(*(once[id(column)] for column in columns), strict=True)
     ended = join([cells[-1], text_array(["\r\n"])[0]], "")
-    return _buffers(join([*cells[:-1], ended], ","))[1], sum(changed)
+    return text_bytes(join([*cells[:-1], ended], ","))[1], sum(changed)
 
 
 def _cells(column: Any, keep_phones: bool) -> tuple[Any, int]:
     """The column as it is to be written, and how many cells were guarded. Most columns need no change."""
-    texts = column.cast(pa.large_string())
-    texts = pc.fill_null(texts, text_array([""])[0]) if texts.null_count else texts
+    texts = without_nulls(column)
     if not pa.types.is_string(column.type) and not pa.types.is_large_string(column.type):
         return texts, 0
-    ends, data = _buffers(texts)
+    ends, data = text_bytes(texts)
     content, changed = data.to_pybytes(), 0
-    starts = np.frombuffer(content, np.uint8)[ends[:-1][ends[:-1] < ends[1:]]]
-    if not _IS_PLAIN_START[starts].all() or any(byte in content for byte in _BREAKS):
+    starts = np.frombuffer(content, np.uint8).take(ends[:-1].compress(ends[:-1] < ends[1:]))
+    if not _IS_PLAIN_START.take(starts).all() or any(byte in content for byte in _BREAKS):
         cells = TextColumn.of(texts)
         safe = cells.where(cells.matches(_MAY_RUN) & ~(cells.matches(_PHONE) & keep_phones)).map(safe_cell)
         before, texts = texts, safe.otherwise(cells).texts()
@@ -78,10 +77,3 @@ def _cells(column: Any, keep_phones: bool) -> tuple[Any, int]:
         quoted = inside.replace(join([quote, pc.replace_substring(inside.values, '"', '""'), quote], ""))
         texts = quoted.otherwise(cells).texts()
     return texts, changed
-
-
-def _buffers(texts: Any) -> tuple[Any, Any]:
-    """Where each text ends, from 0, and the bytes of them all."""
-    _, offsets, data = texts.buffers()
-    ends = np.frombuffer(offsets, dtype=np.int64)[texts.offset : texts.offset + len(texts) + 1]
-    return ends - ends[0], (data or pa.py_buffer(b""))[ends[0] : ends[-1]]

@@ -12,7 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from matchers.threads import batches
-from pipeline.common.arrays import whole
+from pipeline.common.arrays import text_bytes, whole
 
 Digests = NDArray[np.uint64]
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -25,9 +25,8 @@ def digest_texts(column: Any) -> Digests:
     array = whole(column).cast(pa.large_string())
     if not len(array):
         return np.zeros(0, dtype=np.uint64)
-    _, offsets, data = array.buffers()
-    ends = np.frombuffer(offsets, dtype=np.int64)[array.offset : array.offset + len(array) + 1]
-    padded = (data.to_pybytes() if data else b"") + bytes(8)
+    ends, data = text_bytes(array)
+    padded = b"".join([data, bytes(8)])
     words: Digests = np.ndarray(len(padded) - 7, dtype="<u8", buffer=padded, strides=(1,))
     places, lengths = ends[:-1], np.diff(ends)
     return np.concatenate([_chained(words, places[at], lengths[at]) for at in batches(len(array), _IN_CACHE)])

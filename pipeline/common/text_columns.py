@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from matchers.columns import MISSING, Column
 from matchers.records import Flags, Integers, Wide
-from pipeline.common.arrays import flags, numbers, taken, text_array, whole
+from pipeline.common.arrays import flags, numbers, taken, text_array, text_bytes, whole
 from pipeline.common.digests import Digests, digest_texts
 
 
@@ -27,11 +27,10 @@ class TextColumn:
     def of(cls, cells: Any) -> TextColumn:
         """From an Arrow column, in which a null or an empty text is a blank."""
         array = whole(cells).cast(pa.large_string())
-        _, offsets, data = array.buffers()
-        ends = np.frombuffer(offsets or bytes(8), dtype=np.int64)[array.offset :][: len(array) + 1]
+        ends, data = text_bytes(array)
         filled = ends[1:] > ends[:-1]
         if array.null_count and (filled & flags(array.is_null())).any():
-            return cls.of(pc.fill_null(array, text_array([""])[0]))
+            return cls.of(without_nulls(array))
         if filled.all():
             return cls(np.arange(len(array), dtype=np.int32), array)
         # Blanks have no bytes, so the other texts can stay where they are.
@@ -156,6 +155,12 @@ class TextColumn:
     def column(self) -> Column:
         kept = self.distinct()
         return Column(kept.codes, kept.values.to_pylist())
+
+
+def without_nulls(cells: Any) -> Any:
+    """An Arrow array as large strings, with an empty one for each null."""
+    texts = cells.cast(pa.large_string())
+    return pc.fill_null(texts, text_array([""])[0]) if texts.null_count else texts
 
 
 def join(arrays: Sequence[Any], separator: str) -> Any:

@@ -1,11 +1,15 @@
 """The columns of the mailing file: the same name and address columns for every list, then each list's own."""
 
-from collections.abc import Collection, Sequence
-from itertools import compress
+from collections.abc import Collection, Mapping, Sequence
+from functools import reduce
+from typing import Any
 
+import numpy as np
+import pyarrow.compute as pc
+
+from pipeline.common.arrays import text_bytes
 from pipeline.common.roles import Role
-from pipeline.engines.base import Engine
-from pipeline.engines.fetching import some_row_meets
+from pipeline.common.text_columns import TextColumn, join, without_nulls
 from pipeline.ingest.layout import Layout
 from pipeline.ingest.readers import find_column
 
@@ -22,34 +26,39 @@ MAIL_ROLES: tuple[Role, ...] = (
     "phone",
 )
 _NAME_PARTS: tuple[Role, ...] = ("given_name", "middle_name", "surname", "suffix")
+_OF_A_NAME = (*_NAME_PARTS, "full_name")
+_SPACES = " \u00a0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
+"""Unicode's space separators, which are what SQL's trim() takes off."""
 
 
-def padded_places(engine: Engine, layout: Layout) -> set[int]:
-    """The columns in which some cell needs trimming. The others are fetched once, and written twice."""
-    places = list(layout.roles.values())
-    tests = [f"{_trimmed(f'c{place}')} <> c{place}" for place in places]
-    return set(compress(places, some_row_meets(engine, layout, tests)))
+def mail_names(layout: Layout) -> set[str]:
+    """The `mail_` columns that the list can fill, by the rest of their names."""
+    return {"name" for role in layout.roles if role in _OF_A_NAME} | (layout.roles.keys() & MAIL_ROLES)
 
 
-def mail_cells(layout: Layout, padded: Collection[int] = ()) -> dict[str, str]:
-    """SQL for each `mail_` column that the list can fill, by the rest of its name."""
-    cells = {role: _trimmed(f"c{n}") if n in padded else f"c{n}" for role, n in layout.roles.items()}
-    parts = [f"nullif({cells[role]}, '')" for role in _NAME_PARTS if role in cells]
-    names = [f"nullif({cells['full_name']}, '')"] if "full_name" in cells else []
-    names += [f"concat_ws(' ', {', '.join(parts)})"] if parts else []
-    name = {"name": f"coalesce({', '.join(names)}, '')"} if names else {}
-    return name | {role: cells[role] for role in MAIL_ROLES if role in cells}
+def mail_cells(layout: Layout) -> dict[str, str]:
+    """SQL for all that those columns are made from, by role."""
+    return {role: f"c{place}" for role, place in layout.roles.items() if role in (*MAIL_ROLES, *_OF_A_NAME)}
+
+
+def whole_name(cells: Mapping[str, Any]) -> Any:
+    """From trimmed Arrow arrays by role: the full name, or else its parts."""
+    parts = [without_nulls(cells[role]) for role in _NAME_PARTS if role in cells]
+    name = reduce(lambda start, part: trimmed(join([start, part], " ")), parts) if parts else None
+    if "full_name" not in cells:
+        return name
+    full = TextColumn.of(cells["full_name"])
+    return (full if name is None else full.otherwise(TextColumn.of(name))).texts()
 
 
 def label_cells(layout: Layout) -> dict[str, str]:
     """SQL for all that a label is made from. Every list has the same keys."""
-    roles: tuple[Role, ...] = (*MAIL_ROLES, *_NAME_PARTS, "full_name")
-    places: dict[str, int | None] = {role: layout.roles.get(role) for role in roles}
-    cells = {
-        name: "''" if place is None else _trimmed(f"c{place}")
-        for name, place in {**places, "title": layout.title}.items()
-    }
-    return cells | {"surname_first": "'yes'" if layout.conventions.surname_first else "''"}
+    return (
+        dict.fromkeys((*MAIL_ROLES, *_OF_A_NAME), "''")
+        | mail_cells(layout)
+        | {"title": "''" if layout.title is None else f"c{layout.title}"}
+        | {"surname_first": "'yes'" if layout.conventions.surname_first else "''"}
+    )
 
 
 def original_columns(layouts: Sequence[Layout], taken: Collection[str]) -> dict[str, dict[int, str]]:
@@ -74,7 +83,10 @@ def chosen_columns(wanted: Sequence[str], headers: Collection[str]) -> list[str]
     return list(dict.fromkeys(known[find_column(known, name, where="mailing.columns")] for name in wanted))
 
 
-def _trimmed(cell: str) -> str:
-    """trim() is slow, and can change only a cell with a space at one end or a letter outside ASCII."""
-    may_change = f"prefix({cell}, ' ') OR suffix({cell}, ' ') OR strlen({cell}) > length({cell})"
-    return f"if({may_change}, trim({cell}), {cell})"
+def trimmed(cells: Any) -> Any:
+    """Without spaces of any kind at their ends. If no cell can have one, it is the very same array."""
+    ends, data = text_bytes(cells)
+    filled = ends[:-1] < ends[1:]
+    outer = np.frombuffer(data, np.int8).take([ends[:-1].compress(filled), ends[1:].compress(filled) - 1])
+    # As signed bytes, those of the characters outside ASCII are negative.
+    return pc.utf8_trim(cells, _SPACES) if (outer <= ord(" ")).any() else cells

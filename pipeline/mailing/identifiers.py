@@ -40,7 +40,7 @@ def identifiers_of(fields: Mapping[str, Column], extra: Sequence[str]) -> Wide:
         BIRTH_AND_POSTCODE: has("birth_date") & has("postcode"),
         **{_FIRST_EXTRA << number: has(label) for number, label in enumerate(extra[:_MOST_EXTRA])},
     }
-    return np.asarray(np.sum([bit * found for bit, found in kinds.items()], axis=0), dtype=np.int64)
+    return sum((bit * found for bit, found in kinds.items() if found.any()), np.zeros(length, dtype=np.int64))
 
 
 @dataclass(frozen=True)

@@ -175,8 +175,7 @@ class Labeller:
             matching = self.matching if entity == self.settings.entity else self.linker.match(entity).matching
             same, different = (self._decided(entity, same=answer) for answer in (True, False))
             label = bound_labels(self.records, matching, same, different)
-            apart = Pairs(label[different.left], label[different.right]).codes()
-            between = Pairs(label[matching.pairs.left], label[matching.pairs.right]).codes()
+            apart, between = (Pairs(*pairs.at_ends(label)).codes() for pairs in (different, matching.pairs))
             self._resolved[entity] = Resolved(matching, label, ~np.isin(between, apart), same)
         return self._resolved[entity]
 

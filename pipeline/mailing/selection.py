@@ -26,8 +26,10 @@ from pipeline.mailing.columns import (
     chosen_columns,
     label_cells,
     mail_cells,
+    mail_names,
     original_columns,
-    padded_places,
+    trimmed,
+    whole_name,
 )
 from pipeline.mailing.fates import GAVE_WAY, KEPT, KEPT_OUT, NO_ADDRESS, REASONS, Fates, tests_of
 from pipeline.mailing.labels import Labeller
@@ -53,7 +55,7 @@ def kept_headers(mailed: Sequence[Layout], mailing: Mailing | None, further: Ite
 
 
 def _our_headers(mailed: Sequence[Layout], mailing: Mailing | None, further: Iterable[str]) -> list[str]:
-    given = {name for layout in mailed for name in mail_cells(layout)}
+    given = {name for layout in mailed for name in mail_names(layout)}
     if mailing:
         # These may be made from other cells, and a printer may ask for a column that no list fills.
         given |= {*MAIL_ROLES, "name"} if mailing.columns else {"city", "region", "postcode"}
@@ -179,15 +181,6 @@ class Selection:
     def _mailed(self) -> list[Layout]:
         return [self.layouts[index] for index in self.fates]
 
-    @cached_property
-    def _label_cells(self) -> dict[int, dict[str, str]]:
-        return {layout.index: label_cells(layout) for layout in self._mailed}
-
-    @cached_property
-    def _mail_cells(self) -> dict[int, dict[str, str]]:
-        padded = self.engine.each(partial(padded_places, self.engine), self._mailed)
-        return dict(zip(self.fates, map(mail_cells, self._mailed, padded), strict=True))
-
     def _rows(
         self, index: int, chosen: Flags, originals: Mapping[str, Mapping[int, str]], mailing: Mailing | None
     ) -> Iterator[tuple[Wide, dict[str, Any]]]:
@@ -197,10 +190,11 @@ class Selection:
             name: cells[index] for name, cells in originals.items() if index in cells
         }
         others = self._other_rows if mailing and not fates.is_seed else None
-        common = self._label_cells[index] if mailing else self._mail_cells[index]
+        common = label_cells(layout) if mailing else mail_cells(layout)
 
         def finished(batch: tuple[Wide, list[dict[str, Any]]]) -> tuple[Wide, dict[str, Any]]:
             rows, (as_read, by_role) = batch
+            by_role = {role: trimmed(cells) for role, cells in by_role.items()}
             columns = {"source_list": _same(layout.name, len(rows))} | as_read
             if mailing:
                 columns |= printed(
@@ -212,7 +206,9 @@ class Selection:
                     whole_home=self.is_to_homes,
                 )
             else:
-                columns |= {f"mail_{name}": cells for name, cells in by_role.items()}
+                columns |= {f"mail_{role}": cells for role, cells in by_role.items() if role in MAIL_ROLES}
+                if "name" in mail_names(layout):
+                    columns["mail_name"] = whole_name(by_role)
                 if {"postcode", "region"} <= common.keys():
                     place = (TextColumn.of(by_role[name]) for name in ("postcode", "region"))
                     columns["mail_postcode"] = with_zeros(*place).texts()
@@ -246,10 +242,11 @@ class Selection:
         tables, facts, dead = list[Any](), [], dict[int, Sequence[str]]()
         for index, fates in self.fates.items():
             chosen = np.isin(fates.reason, (*GAVE_WAY, NO_ADDRESS)) & (not fates.is_seed)
-            for rows, [by_role] in self._scan(self.layouts[index], chosen, self._label_cells[index]):
+            layout = self.layouts[index]
+            for rows, [by_role] in self._scan(layout, chosen, label_cells(layout)):
                 start = sum(map(len, tables))
                 dead |= {start + place: names for place, names in _at_places(fates.dead, rows).items()}
-                tables.append(pa.table(by_role))
+                tables.append(pa.table({role: trimmed(cells) for role, cells in by_role.items()}))
                 facts.append(np.array([fates.entity[rows], fates.merit[rows], fates.reason[rows]]))
         if not tables:
             return None

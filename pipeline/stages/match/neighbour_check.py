@@ -14,7 +14,6 @@ from matchers.records import NAMING_FIELDS, Floats, Pairs, Wide, among, distinct
 from pipeline.common.arrays import place_in_run
 from pipeline.engines.base import Engine
 from pipeline.engines.fetching import fetch
-from pipeline.neighbours.index import POINTS, Hits, look_up, queries_of
 from pipeline.results.findings import Findings, design_of
 from pipeline.stages.block import Candidates
 from pipeline.stages.match.dispatch import Matched
@@ -86,6 +85,8 @@ def _nearest(
 
     Colleagues and housemates share every detail, so people are ranked `by_name`.
     """
+    from pipeline.neighbours.index import POINTS, Hits, look_up, queries_of
+
     records, label, layout = (
         candidates.search.records,
         matched.matching.linked.label,

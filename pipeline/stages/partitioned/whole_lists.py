@@ -1,8 +1,9 @@
 """Scoring the candidates of every row of long lists, a partition at a time, wherever the engine has room."""
 
 import shutil
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -74,7 +75,10 @@ class WholeLists:
         """By the model of the sample. `least` and `spared` are for the `Screen`."""
         records, spill, workers = self.keys.records, Spill.within(self.keys.spill.folder), self.sizes.workers
         screen = Screen.learn(self.sample.search, trained.scored.parts[0], least, spared)
-        partitions, blocking = deal_pairs(self.engine, self.keys, self.plan, screen, spill, self.sizes)
+        with ThreadPoolExecutor(1) as pool:  # Dealing leaves a core idle for much of the time.
+            counted = pool.map(self._counts, range(len(self.keys.starts)))
+            partitions, blocking = deal_pairs(self.engine, self.keys, self.plan, screen, spill, self.sizes)
+            deque(counted, maxlen=0)
         reference, compared = self._reference(trained.scored.records.copy_of), list[Pairs]()
 
         def list_records(partition: int) -> int:
