@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, count
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,13 +22,9 @@ class Column:
 
     @classmethod
     def of(cls, texts: Iterable[str | None]) -> Column:
-        texts = list(texts)
-        values = [text for text in dict.fromkeys(texts) if text]
-        if len(values) == len(texts):
-            return cls(np.arange(len(values), dtype=np.int32), values)
-        places: dict[str | None, int] = dict(zip(values, range(len(values)), strict=True))
-        places[None] = places[""] = MISSING
-        return cls(np.fromiter(map(places.__getitem__, texts), dtype=np.int32, count=len(texts)), values)
+        places = defaultdict[str | None, int](count().__next__, {None: MISSING, "": MISSING})
+        codes = np.fromiter(map(places.__getitem__, texts), dtype=np.int32)
+        return cls(codes, list(filter(None, places)))
 
     @classmethod
     def missing(cls, length: int) -> Column:
@@ -39,7 +36,7 @@ class Column:
         merged = cls.of(chain.from_iterable(part.values for part in parts))
         ends = np.cumsum([len(part.values) for part in parts])
         codes = [
-            np.append(recoded, np.int32(MISSING))[part.codes]
+            np.append(recoded, np.int32(MISSING)).take(part.codes)
             for part, recoded in zip(parts, np.split(merged.codes, ends[:-1]), strict=True)
         ]
         return cls(np.concatenate(codes), merged.values)

@@ -122,7 +122,7 @@ class Records:
 def distinct(values: Wide) -> Wide:
     """Sorted and without repeats. For large arrays of integers, several times quicker than `np.unique`."""
     ordered = np.sort(values)
-    return ordered[starts_run(ordered)]
+    return ordered.compress(starts_run(ordered))
 
 
 def as_places(chosen: Flags | Wide) -> Wide:
@@ -133,8 +133,10 @@ def as_places(chosen: Flags | Wide) -> Wide:
 
 def stable_order(keys: NDArray[np.integer]) -> Wide:
     """A stable argsort of keys from 0 up. Sorting each key with its place in one number is far quicker."""
-    bits = len(keys).bit_length()
-    if int(keys.max(initial=0)).bit_length() + bits > 63:
+    bits, key_bits = len(keys).bit_length(), int(keys.max(initial=0)).bit_length()
+    if key_bits <= 16:  # numpy sorts these by radix, which is quicker still.
+        return np.argsort(keys.astype(np.uint16), kind="stable")
+    if key_bits + bits > 63:
         return np.argsort(keys, kind="stable")
     packed = keys.astype(np.int64) << bits | np.arange(len(keys))
     packed.sort()

@@ -12,7 +12,18 @@ from rapidfuzz.distance import Indel
 from matchers.columns import Column
 from matchers.comparators.name_words import SURNAME, NameWords
 from matchers.comparators.spelling import Spellings, best_alignment, edit_scores, sound_keys
-from matchers.records import Flags, Floats, Integers, Pairs, Wide, among, distinct, spread, starts_run
+from matchers.records import (
+    Flags,
+    Floats,
+    Integers,
+    Pairs,
+    Wide,
+    among,
+    distinct,
+    spread,
+    stable_order,
+    starts_run,
+)
 
 SAME, SHORT_FORM, SLIP, SOUND, SIMILAR, LOOSELY_SIMILAR, INITIAL, UNRELATED = range(8)
 
@@ -190,8 +201,8 @@ class Alignment:
 
 def align(words: NameWords, closeness: Closeness, shorter: Integers, longer: Integers) -> Iterator[Alignment]:
     """The closest two words are aligned first, and of two equally close, those in the same part."""
-    shape = (words.count.take(shorter) << 8 | words.count.take(longer)).astype(np.int16)
-    order = np.argsort(shape, kind="stable")
+    shape = words.count.take(shorter) << 8 | words.count.take(longer)
+    order = stable_order(shape)
     for group in np.split(order, np.flatnonzero(starts_run(shape.take(order)))[1:]) if len(order) else ():
         rows, columns = divmod(int(shape[group[0]]), 1 << 8)
         if rows and columns:

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from operator import add
+from operator import add, call
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,8 +50,16 @@ def reweigh(
         return
     contact = ContactLevels(model)
     given = first_keys(BlockingRule(("given",))) if "given" in key_parts else None
-    # A household's members have their own names and emails, which says nothing of how one person's vary.
-    if entity == "person":
+
+    def find_housemates() -> Housemates | None:
+        if given is None or not (rules := _home_rules(key_parts)):
+            return None
+        return Housemates.of(homes_of([first_keys(rule) for rule in rules]), given)
+
+    def weigh_persons() -> None:
+        # A household's members have their own names and emails, which says nothing of how one person's vary.
+        if entity != "person":
+            return
         compares_given = any(comparison.topic == "given" for comparison in model.comparisons)
         if given is not None and "surname" in key_parts and compares_given:
             teaching = [_without_exports(edges, records, matcher.priors.origins) for edges in parts]
@@ -59,8 +67,9 @@ def reweigh(
             del teaching
             _multiply(parts, "given_names", lambda place: name_pairs.ratios(parts[place]), threads)
         _weigh_contact(parts, records, contact, threads)
-    if given is not None and (rules := _home_rules(key_parts)):
-        housemates = Housemates.of(homes_of([first_keys(rule) for rule in rules]), given)
+
+    housemates, _ = in_threads(threads, call, [find_housemates, weigh_persons])
+    if housemates:
         _weigh_housemates(parts, records, contact, housemates, threads)
 
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -89,9 +90,11 @@ def save_results(
     save_note(db, "facts", metadata)
     save_note(db, "layouts", layouts)
     give_back_memory()
-    save_findings(db, findings)
+    with ThreadPoolExecutor(1) as pool:  # DuckDB writes a table on one core.
+        suggested = pool.submit(suggestions_of, linkage)
+        save_findings(db, findings)
     save_arrays(db, "sampled_rows", {"row": candidates.row[candidates.sampled]})
-    save_arrays(db, "suggested", suggestions_of(linkage))
+    save_arrays(db, "suggested", suggested.result())
     how = matched.how | {"parts": list(linker.training.search.parts)}
     save_linkage(db, linkage, how, matched.edges, matched.scored.compared if matched.scored else ())
     # Closing would do this too, but would say nothing of a full disk.

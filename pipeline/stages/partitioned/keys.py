@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matchers.blocking import BlockingRule, Keys, Parts, counted_keys
-from matchers.records import Integers, Records, Wide, starts_run
+from matchers.records import Integers, Records, Wide, stable_order, starts_run
 from matchers.threads import in_threads
 from pipeline.engines.base import Engine
 from pipeline.ingest.blocking_keys import side_by_side
@@ -40,11 +40,10 @@ class Spill:
         with (self.folder / name).open("ab") as file:
             pickle.dump(value, file, protocol=5)
 
-    def deal(self, name: str, values: Wide, places: Integers | Wide, count: int) -> None:
-        """Add each value to `name-0`, `name-1` and so on, by its place among `count`."""
-        # Sixteen bits are sorted by radix, which is several times quicker.
-        order = np.argsort(places.astype(np.uint16 if count < 1 << 16 else np.int32), kind="stable")
-        for place, some in enumerate(np.split(values[order], np.cumsum(np.bincount(places))[:-1])):
+    def deal(self, name: str, values: Wide, places: Integers | Wide) -> None:
+        """Add each value to `name-0`, `name-1` and so on, by its place."""
+        ordered = values.take(stable_order(places))
+        for place, some in enumerate(np.split(ordered, np.cumsum(np.bincount(places))[:-1])):
             self.add(f"{name}-{place}", some)
 
     def read(self, name: str) -> Iterator[Any]:
@@ -109,7 +108,7 @@ class WholeKeys:
 
     def places(self, records: Integers | Wide) -> Wide:
         """Where the records stand, if the lists are laid end to end as they were read."""
-        places: Wide = self.first_places[self.records.list_index[records]] + self.row[records]
+        places: Wide = self.first_places.take(self.records.list_index.take(records)) + self.row.take(records)
         return places
 
     def records_of_rows(self, index: int) -> Integers:
@@ -127,7 +126,7 @@ class WholeKeys:
             yield np.concatenate(list(batches))
             return
         for batch in batches:
-            self.spill.deal("share", batch, (batch >> 32) % count, count)
+            self.spill.deal("share", batch, (batch >> 32) % count)
         for share in range(count):
             yield np.concatenate([np.zeros(0, np.int64), *self.spill.take(f"share-{share}")])
 
@@ -152,7 +151,7 @@ class WholeKeys:
                 is_first = leading[owners - start] == (entries >> 32).astype(np.uint32)
                 owners, totals = owners[is_first], totals[is_first]
             counts = np.zeros(self.spans[index], dtype=np.int32)
-            counts[self.row[owners]] = totals
+            counts[self.row.take(owners).astype(np.int64)] = totals
             return counts
 
         rules = counted_keys(self.parts)

@@ -35,11 +35,11 @@ class _Blocks:
         """The records that share a key, from `WholeKeys.shares`."""
         entries = np.sort(entries)
         is_first = starts_run(entries >> 32)
-        entries = entries.take(np.flatnonzero(~(is_first & np.roll(is_first, -1))))  # Most are alone.
+        entries = entries.compress(~(is_first & np.roll(is_first, -1)))  # Most are alone.
         return cls((entries & LOW_BITS).astype(np.int32), runs(entries)[1].astype(np.int32))
 
     def where(self, wanted: Flags) -> _Blocks:
-        return _Blocks(self.members[np.repeat(wanted, self.sizes)], self.sizes[wanted])
+        return _Blocks(self.members.compress(np.repeat(wanted, self.sizes)), self.sizes.compress(wanted))
 
     def batches(self, pairs: int) -> Iterator[_Blocks]:
         """Whole blocks, with about this many pairs at a time."""
@@ -83,9 +83,9 @@ class _BlocksToPair:
             wanted = ~self.futile.take(kinds(self.marks, places, size))
             if self.spared.any():
                 wanted |= self.spared.take(places.left) | self.spared.take(places.right)
-            places = places[np.flatnonzero(wanted)]
+            places = places[wanted]
             pairs = Pairs(members.take(places.left), members.take(places.right))
-            found.append(pairs[np.flatnonzero(pairs.left != pairs.right)])
+            found.append(pairs[pairs.left != pairs.right])
         return self.rule, found
 
 
@@ -121,11 +121,11 @@ def deal_pairs(
         home[blocks.members] = np.repeat(np.arange(len(blocks.sizes)) % partitions, blocks.sizes)
 
     for pairs in spill.read("made"):
-        spill.deal("pairs", pairs.codes(), home[pairs.left], partitions)
+        spill.deal("pairs", pairs.codes(), home.take(pairs.left))
     for blocks in identical:
         crowds = blocks.where(blocks.sizes >= CROWD)
         for name, pairs in (("pairs", blocks.chains()), ("crowds", crowds.chains())):
-            spill.deal(name, pairs.codes(), home[pairs.left], partitions)
+            spill.deal(name, pairs.codes(), home.take(pairs.left))
     spill.discard("made", *(f"kept-{number}" for number in range(len(plan.rules))))
     return partitions, accounts
 

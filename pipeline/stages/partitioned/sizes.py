@@ -30,7 +30,7 @@ _DUCKDB_COLUMN = 8e6
 """One column of the row group that a thread is writing."""
 _DUCKDB_CELL = 30
 _MOST_WORKERS = 8
-_ROWS_FOR_USUAL_PARTITIONS, _MOST_PARTITION_SCALE = 4e6, 2
+_ROWS_FOR_USUAL_PARTITIONS, _MOST_PARTITION_SCALE = 1.3e6, 2
 
 
 @dataclass(frozen=True)
