@@ -20,7 +20,7 @@ _CORES_FOR_A_HEAP = 4
 @cache
 def usable_cores() -> int:
     """Within the process's affinity and its container's quota."""
-    from joblib import cpu_count
+    from loky import cpu_count
 
     return int(cpu_count())
 

@@ -35,7 +35,7 @@ def stopping_on_signals(last_words: Callable[[], int]) -> Iterator[None]:
         if len(received) == 1 and not _finishing.locked():  # A second would break off the cleaning up.
             raise KeyboardInterrupt
 
-    # joblib's helper process tidies up after a forced end, and would add a Python warning to the log.
+    # loky's helper process tidies up after a forced end, and would add a Python warning to the log.
     os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     received.clear()
     heeded = [number for number in _SIGNALS if signal.getsignal(number) != signal.SIG_IGN]

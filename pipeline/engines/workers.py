@@ -1,6 +1,6 @@
 """Applying a function to many large values in other processes, since Python runs one thread at a time.
 
-This uses joblib's executor and not its `Parallel`, which draws the values on a thread of its own and lets
+This uses loky, the executor of joblib, whose `Parallel` would draw the values on a thread of its own and let
 results pile up. Unlike `multiprocessing`, it does not import the caller's script again.
 """
 
@@ -75,7 +75,7 @@ class Workers:
 
 
 def _start(workers: int) -> Any:
-    from joblib.externals.loky import ProcessPoolExecutor
+    from loky import ProcessPoolExecutor
 
     # A worker that has grown is replaced, which is no news to the user.
     warnings.filterwarnings("ignore", "A worker stopped while")

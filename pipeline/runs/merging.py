@@ -146,7 +146,7 @@ def choose_rows(
     job = _with_seeds_as_mail(as_written)
     runs = _reviewed_runs(request)
     decided = decisions_by_entity(runs)
-    db.execute("PRAGMA disable_checkpoint_on_shutdown")  # The store is thrown away.
+    db.execute("PRAGMA disable_checkpoint_on_shutdown; SET fsync_mode = 'none'")  # The store is thrown away.
     loaded = load(
         raw,
         job.lists,
