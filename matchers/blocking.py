@@ -228,6 +228,13 @@ def suppressing_budget(rows: int, rules: Sequence[BlockingRule]) -> int:
     return max(usual_budget(rows, rules), further)
 
 
+def tally_keys(keys: Keys) -> tuple[Keys, Wide]:
+    """Each key once, in order, and how often it occurs."""
+    ordered = np.sort(keys)
+    starts = np.flatnonzero(starts_run(ordered))
+    return ordered.take(starts), np.diff(starts, append=len(ordered))
+
+
 class KeySet:
     """Sorted keys that can be looked for quickly among millions of others."""
 
@@ -245,10 +252,9 @@ class KeySet:
     def count(self, keys: Keys) -> Wide:
         """How often each of ours occurs in `keys`."""
         # A common key is then looked for once, and not once for each of its rows.
-        ordered = np.sort(keys.take(self._maybe(keys.ravel())))
-        starts, counts = np.flatnonzero(starts_run(ordered)), np.zeros(len(self.keys), dtype=np.int64)
-        found, which = self.find(ordered.take(starts))
-        counts[which] = np.diff(starts, append=len(ordered)).take(found)
+        once, times = tally_keys(keys.take(self._maybe(keys.ravel())))
+        (found, which), counts = self.find(once), np.zeros(len(self.keys), dtype=np.int64)
+        counts[which] = times.take(found)
         return counts
 
     def _maybe(self, keys: Keys) -> Wide:

@@ -82,7 +82,7 @@ class Closeness:
         shorter = self.spelling.shorter(left, right)
         level[(shorter == 1) & (self.initial.take(left) == self.initial.take(right))] = INITIAL
         rest = np.flatnonzero((shorter > 1) & (left != right))
-        level[rest] = self._of_different(*(own.take(rest) for own in (left, right, shorter, thorough)))
+        level[rest] = self._of_different(left[rest], right[rest], shorter[rest], thorough[rest])
         return level
 
     def of_two_sexes(self, left: Integers, right: Integers) -> Flags:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from matchers.columns import Column
 from matchers.comparators.closeness import INITIAL, SAME, SHORT_FORM, Closeness
 from matchers.comparators.name_words import GIVEN, SURNAME, NameWords
-from matchers.records import Flags, Floats, Pairs, Records, Wide, among
+from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, among
 
 UNSEEN = 0.25
 """How many other rows are taken to have a value that no other row was seen to have. Judged."""
@@ -66,7 +66,7 @@ class Ends(NamedTuple):
     one_list: Flags
 
     @classmethod
-    def of(cls, others: tuple[Floats, Floats], lists: tuple[Wide, Wide], filled: Floats) -> "Ends":
+    def of(cls, others: tuple[Floats, Floats], lists: tuple[Integers, Integers], filled: Floats) -> "Ends":
         return cls(others, (filled.take(lists[0]), filled.take(lists[1])), lists[0] == lists[1])
 
     def other_rows(self) -> Floats:

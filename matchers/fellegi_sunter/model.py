@@ -137,7 +137,8 @@ def list_pairs(lists: int) -> Wide:
 def list_pair_of(records: Records, pairs: Pairs) -> Wide:
     """For each pair of records, the number that `list_pairs` gives their lists."""
     (left, right), lists = pairs.at_ends(records.list_index), len(records.list_sizes)
-    return list_pairs(lists).take(left * lists + right)
+    numbers: Wide = list_pairs(lists).take(left * lists + right)
+    return numbers
 
 
 @dataclass(frozen=True)

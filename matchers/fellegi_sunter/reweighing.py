@@ -15,7 +15,7 @@ from operator import add, call
 import numpy as np
 from numpy.typing import NDArray
 
-from matchers.blocking import BlockingRule, Keys, KeySet, chain, counted_keys
+from matchers.blocking import BlockingRule, Keys, KeySet, chain, counted_keys, tally_keys
 from matchers.comparators.comparison import Levels, first_true
 from matchers.entities import components
 from matchers.fellegi_sunter import tuning
@@ -138,7 +138,7 @@ class NamePairs:
         best = order[starts_run(code[order])]
         once = (np.count_nonzero(probability[best] > 0.5) + 1) / (np.count_nonzero(probability > 0.5) + 1)
         matches = once * sum(np.count_nonzero(edges.probability > 0.5) for edges in parts)
-        names, rows = np.unique(given[given != 0], return_counts=True)
+        names, rows = tally_keys(given[given != 0])
         total_before = np.append(0, np.cumsum(probability[best]))
         return cls(
             given, surname, KeySet(names), rows / max(rows.sum(), 1), code[best], total_before, matches

@@ -5,6 +5,7 @@ A round-trip YAML library would write the whole file again, in its own layout.
 
 import json
 import math
+from collections.abc import Callable
 from typing import Any
 
 import yaml
@@ -27,7 +28,8 @@ class _AsText(yaml.SafeDumper):
     """A job reads every value as text, so 740 needs no quotes."""
 
     def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
-        tag = super().resolve(kind, value, implicit)  # type: ignore[no-untyped-call]
+        usual: Callable[..., str] = super().resolve  # Only some releases of PyYAML's stubs give its type.
+        tag = usual(kind, value, implicit)
         return self.DEFAULT_SCALAR_TAG if tag.endswith((":int", ":float")) else tag
 
 

@@ -14,15 +14,15 @@ from matchers.blocking import (
     WORTH_WIDENING,
     BlockingRule,
     Blocks,
-    Keys,
     KeySet,
     chain,
     counted_keys,
     largest_block,
+    tally_keys,
     usual_budget,
 )
 from matchers.columns import Column
-from matchers.records import Flags, Integers, Pairs, Records, Wide, among, starts_run
+from matchers.records import Flags, Integers, Pairs, Records, Wide, among
 from matchers.result import Matching, Search
 from matchers.threads import in_threads
 from pipeline.common.digests import Digests
@@ -106,7 +106,7 @@ def block(engine: Engine, samples: DrawnLists, plan: Plan, threads: int | None) 
     wanted = list(zip(plan.rules, kept, strict=True))
     if partly:
         wanted += [
-            (one, KeySet(_tally(one.keys(sought.parts)[0])[0])) for one in (*plan.uncut, *plan.identical)
+            (one, KeySet(tally_keys(one.keys(sought.parts)[0])[0])) for one in (*plan.uncut, *plan.identical)
         ]
     found = engine.each(partial(_find_rows, engine, wanted, plan), lists, drawn)
 
@@ -152,7 +152,7 @@ def _count_blocks(
     engine: Engine, partly: Sequence[tuple[KeyedList, Drawn]], sought: Keyed, plan: Plan
 ) -> tuple[list[KeySet], list[KeySet], list[BlockingRuleCounts]]:
     """For each rule: the keys to keep, the keys to cut, and the account of both."""
-    tallies = [_tally(one.keys(sought.parts)[0]) for one in plan.rules]
+    tallies = [tally_keys(one.keys(sought.parts)[0]) for one in plan.rules]
     wanted = [(one, KeySet(keys)) for one, (keys, _) in zip(plan.rules, tallies, strict=True)]
     sizes = [drawn_rows.copy() for _, drawn_rows in tallies]
     counter = partial(_count_keys, wanted)
@@ -228,12 +228,6 @@ def _count_values(engine: Engine, source: KeyedList, keyed: Keyed) -> dict[str, 
         # Backwards, so that a row with several values is left with the count of its first.
         counts[name][owners[::-1]] = total[which[::-1]]
     return counts
-
-
-def _tally(keys: Keys) -> tuple[Keys, Wide]:
-    ordered = np.sort(keys)
-    starts = np.flatnonzero(starts_run(ordered))
-    return ordered[starts], np.diff(starts, append=len(ordered))
 
 
 def _count_keys(wanted: Sequence[tuple[BlockingRule, KeySet]], batch: Keyed) -> list[Wide]:

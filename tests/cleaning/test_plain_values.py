@@ -1,6 +1,7 @@
 """What is cleaned a column at a time must be just what the parsers make of each value."""
 
 from dataclasses import replace
+from itertools import product
 
 import pyarrow as pa
 import pytest
@@ -10,7 +11,9 @@ from hypothesis import strategies as st
 from pipeline.common.text_columns import TextColumn
 from pipeline.ingest.blocking_keys import key_texts
 from pipeline.ingest.cleaning import Conventions, clean_columns
+from pipeline.ingest.cleaning.addresses import ordinary_street, parse_address
 from pipeline.ingest.cleaning.fields import ROUGH_PHONE, STREET, cleaners
+from pipeline.ingest.cleaning.streets import STREET_TYPES
 from pipeline.ingest.layout import Layout
 
 NAMES = "MARY|j|Mr|Dr|José|unknown|Jr|J.|de|Van|xxx|Test|NULL|Nan|O'Brien|King|Lee-Park|St|Smith,|North|| "
@@ -46,6 +49,19 @@ def test_plain_values_are_cleaned_as_the_parser_would(role, surname_first, rando
     cells = TextColumn.of(pa.array([*values, None, "x" * 600]))
     assert any(one.present.any() for one in cleaner.plain(cells).values())
     assert texts(cleaner(cells)) == texts(replace(cleaner, plain=None)(cells))
+
+
+@pytest.mark.parametrize("unit", ["", ".", " Apt 4", ", #12B"])
+def test_a_street_that_is_only_a_number_is_read_as_the_parser_would(unit):
+    for house, number, kind in product(("8", "1234", "12345"), ("2", "75.", "112"), STREET_TYPES):
+        street = f"{number} {kind}{unit}"
+        assert (house, *ordinary_street(street)) == parse_address(f"{house} {street}")[:4]
+
+
+def test_a_null_is_blank_whatever_bytes_lie_under_it():
+    texts = pa.array(["x", "a", "hidden", "", "b"])
+    cells = pa.Array.from_buffers(texts.type, 5, [pa.py_buffer(bytes([0b11011])), *texts.buffers()[1:]])
+    assert TextColumn.of(cells[1:]).texts().to_pylist() == ["a", "", "", "b"]
 
 
 def test_the_house_for_blocking_is_the_cleaned_one():

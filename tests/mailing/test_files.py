@@ -4,6 +4,7 @@ import csv
 import io
 import re
 
+import duckdb
 import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -15,6 +16,7 @@ from python_calamine import CalamineWorkbook
 from pipeline.common.csv_file import csv_bytes
 from pipeline.common.errors import DataError
 from pipeline.common.spreadsheet import safe_cell
+from pipeline.mailing.columns import trimmed, whole_name
 from pipeline.mailing.table_files import FormattedNumber, OutputTable, Worksheet, write_table, write_workbook
 from tests.mailing.conftest import rows_of
 from tests.match.worlds import people
@@ -55,6 +57,21 @@ def test_a_workbook_has_several_sheets_with_formatted_numbers_and_the_same_bytes
     assert cells == [(3, "General"), (None, "General"), (1234.5, "#,##0.00")]
     assert (book["Notes"]["A2"].value, book["Notes"]["A2"].data_type) == ("=1", "s")
     assert (tmp_path / "a.xlsx").read_bytes() == (tmp_path / "b.xlsx").read_bytes()
+
+
+padded = st.none() | st.text(" \u00a0\u2003\u3000\u200b\té王A", max_size=3)
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(st.lists(st.tuples(padded, padded, padded, padded), min_size=1, max_size=4))
+def test_cells_are_trimmed_and_a_name_is_joined_as_sql_would_do_it(rows):
+    roles = ("full_name", "given_name", "middle_name", "surname")
+    table = pa.table([pa.array(["x", *cells], pa.string())[1:] for cells in zip(*rows, strict=True)], roles)
+    full, *parts = (f"nullif(trim({role}), '')" for role in roles)
+    query = f"SELECT trim(surname), coalesce({full}, concat_ws(' ', {', '.join(parts)})) FROM t"
+    cells = {role: trimmed(table[role].chunk(0)) for role in roles}
+    ours = zip(cells["surname"].to_pylist(), whole_name(cells).to_pylist(), strict=True)
+    assert list(ours) == duckdb.from_arrow(table).query("t", query).fetchall()
 
 
 def test_a_cell_that_excel_would_cut_short_is_refused(tmp_path):
