@@ -40,7 +40,7 @@ class Spill:
         with (self.folder / name).open("ab") as file:
             pickle.dump(value, file, protocol=5)
 
-    def deal(self, name: str, values: Wide, places: Integers | Wide) -> None:
+    def deal(self, name: str, values: Wide, places: Integers | Keys) -> None:
         """Add each value to `name-0`, `name-1` and so on, by its place."""
         ordered = values.take(stable_order(places))
         for place, some in enumerate(np.split(ordered, np.cumsum(np.bincount(places))[:-1])):
@@ -126,7 +126,7 @@ class WholeKeys:
             yield np.concatenate(list(batches))
             return
         for batch in batches:
-            self.spill.deal("share", batch, (batch >> 32) % count)
+            self.spill.deal("share", batch, (batch >> 32).astype(np.uint32) % count)
         for share in range(count):
             yield np.concatenate([np.zeros(0, np.int64), *self.spill.take(f"share-{share}")])
 

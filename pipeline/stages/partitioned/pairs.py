@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from matchers.fellegi_sunter.scoring import Edges
 from matchers.fellegi_sunter.tuning import CROWD
 from matchers.records import Flags, Integers, Pairs, Wide, among, distinct, spread, starts_run
 from matchers.result import Search
+from matchers.threads import in_order
 from pipeline.engines.base import Engine
 from pipeline.results.figures import BlockingRuleCounts
 from pipeline.stages.block import Plan, rule_counts
@@ -104,7 +106,7 @@ def deal_pairs(
     budget = plan.budget_for(len(keys.records))
     accounts = [_keep_affordable(spill, number, rule, budget) for number, rule in enumerate(plan.rules)]
 
-    counts, to_pair = [0] * len(plan.rules), _blocks_to_pair(keys, screen, spill, sizes.pairs_at_once)
+    counts, to_pair = [0] * len(plan.rules), _blocks_to_pair(keys, screen, spill, sizes)
     for number, made in engine.map(_BlocksToPair.wanted_pairs, to_pair, sizes.workers, numeric=True):
         for pairs in made:
             spill.add("made", pairs)
@@ -157,13 +159,16 @@ def _keep_affordable(spill: Spill, number: int, rule: BlockingRule, budget: int)
     return rule_counts(rule, sizes * (sizes - 1) // 2, sizes > largest)
 
 
-def _blocks_to_pair(keys: WholeKeys, screen: Screen, spill: Spill, at_once: int) -> Iterator[_BlocksToPair]:
+def _blocks_to_pair(keys: WholeKeys, screen: Screen, spill: Spill, sizes: Sizes) -> Iterator[_BlocksToPair]:
     marks, spared = keys.marks(screen.parts), screen.spared[keys.records.list_index]
-    for rule, futile in enumerate(screen.futile):
-        for kept in spill.read(f"kept-{rule}"):
-            for blocks in kept.batches(at_once):
-                of_members = marks.take(blocks.members, axis=0), spared.take(blocks.members)
-                yield _BlocksToPair(rule, blocks, *of_members, futile, at_once)
+
+    def with_marks(rule: int, blocks: _Blocks) -> _BlocksToPair:
+        of_members = marks.take(blocks.members, axis=0), spared.take(blocks.members)
+        return _BlocksToPair(rule, blocks, *of_members, screen.futile[rule], sizes.pairs_at_once)
+
+    for rule in range(len(screen.futile)):
+        batches = (some for kept in spill.read(f"kept-{rule}") for some in kept.batches(sizes.pairs_at_once))
+        yield from in_order(sizes.workers, partial(with_marks, rule), batches)
 
 
 # Which kinds of candidate pair are not worth scoring, as the training sample shows.
