@@ -12,7 +12,7 @@ from rapidfuzz.process import cpdist
 from scipy.sparse import csr_array
 
 from matchers.columns import Column
-from matchers.records import Floats, Wide, distinct, spread
+from matchers.records import Floats, Wide, distinct, spread, starts_run
 
 LEAST_LIKENESS = 0.62
 _NICKNAME = 0.85
@@ -33,7 +33,6 @@ _SOUNDS = [
 ]
 _ALIKE = str.maketrans("CQZWVYJ", "KKSUUII")
 _CLASSES = str.maketrans("BGDM", "PKTN", "AEIOU")
-_DOUBLED = re.compile(r"(.)(?=\1)")
 
 
 def near_words(
@@ -80,7 +79,9 @@ def _rewritten(
     text = "\n".join(words)
     for spelling, sound in sounds:
         text = spelling.sub(sound, text)
-    return _DOUBLED.sub("", text.translate(table)).split("\n")
+    letters = np.frombuffer(text.translate(table).encode(), dtype=np.uint8)
+    undoubled = letters.compress(starts_run(letters) | (letters == ord("\n")))
+    return undoubled.tobytes().decode().split("\n")
 
 
 def _equal(codes: Wide, wanted: int) -> Wide:

@@ -74,7 +74,7 @@ class Terms:
         rows, codes, found = self.row, self.term.codes, [(self.row[:0], self.term.codes[:0])]
         for place in range(sizes.max()):
             has = (sizes > place).take(codes)
-            rows, codes = rows[has], codes[has]
+            rows, codes = rows.compress(has), codes.compress(has)
             found.append((rows, words.codes.take(first + place, mode="clip").take(codes)))
         rows, codes = map(np.concatenate, zip(*found, strict=True))
         return Terms(rows, Column(codes, words.values))
