@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -12,6 +13,18 @@ R = TypeVar("R")
 def in_threads(threads: int, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))
+
+
+@contextmanager
+def meanwhile(*tasks: Callable[[], R]) -> Iterator[list[Future[R]]]:
+    """Do the tasks in turn on another thread. The block waits for them all, or if it fails, for just one."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        yield (futures := list(map(pool.submit, tasks)))
+        for future in futures:
+            future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def batches(length: int, size: int) -> list[slice]:

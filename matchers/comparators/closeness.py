@@ -78,7 +78,7 @@ class Closeness:
 
     def of(self, left: Integers, right: Integers, thorough: Flags) -> NDArray[np.int8]:
         """The costly levels, SIMILAR and LOOSELY_SIMILAR, are tried only where `thorough`."""
-        level: NDArray[np.int8] = (left != right) * np.int8(UNRELATED)
+        level: NDArray[np.int8] = (left != right) * np.int8(UNRELATED)  # SAME is 0.
         shorter = self.spelling.shorter(left, right)
         level[(shorter == 1) & (self.initial.take(left) == self.initial.take(right))] = INITIAL
         rest = np.flatnonzero((shorter > 1) & (left != right))
@@ -239,7 +239,7 @@ def _greedy(costs: NDArray[np.int8]) -> tuple[NDArray[np.int16], NDArray[np.int8
     won = np.full(costs[:, 0].shape, UNRELATED << 9, dtype=np.int16)
     for _ in range(min(len(row), len(column))):
         best = ranked.min(axis=(0, 1))
-        in_row = row == best >> 4 & 0xF
-        won += in_row * (best - won)
-        ranked |= (in_row[:, None] | (column == best & 0xF)) * _TAKEN
+        in_row = row == (best >> 4 & 0xF)
+        won += in_row * (best - won)  # `best` in its row, without a slow mask.
+        ranked |= (in_row[:, None] | (column == (best & 0xF))) * _TAKEN
     return won & 0xF, (won >> 9).astype(np.int8)

@@ -24,7 +24,8 @@ SEPARABLE_PARTICLES = frozenset(
 """One list writes these and another leaves them out. Mc and O' are never left out."""
 
 _MOST_WORDS = 4
-"""Of one field, and two of an optional one. So a name has at most 16, which `align` relies on."""
+"""Of one field, and two of an optional one. Cleaning leaves one word in `given`, `alias` and `partner`, so a
+name has at most 16, which `align` relies on."""
 
 # Field: its part, and whether it is another name for the same part, which a match need not repeat.
 _FIELDS = {

@@ -122,9 +122,9 @@ class NameComparator:
 
     def alignments(self, pairs: Pairs) -> Iterator[tuple[Alignment, Integers, Integers]]:
         """Some pairs at a time: their alignment, and their records with the shorter and the longer name."""
-        turn = np.greater(*pairs.at_ends(self._size)) * (pairs.right - pairs.left)
-        shorter, longer, respaced = pairs.left + turn, pairs.right - turn, self._differ_in_spaces(pairs)
-        longer[respaced] = shorter[respaced]
+        turn = np.greater(*pairs.at_ends(self._size))
+        shorter, longer = np.where(turn, pairs.right, pairs.left), np.where(turn, pairs.left, pairs.right)
+        longer = np.where(self._differ_in_spaces(pairs), shorter, longer)
         for aligned in align(self.words, self._closeness, shorter, longer):
             yield aligned, shorter.take(aligned.pairs), longer.take(aligned.pairs)
 

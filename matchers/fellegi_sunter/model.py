@@ -137,7 +137,7 @@ def list_pairs(lists: int) -> Wide:
 def list_pair_of(records: Records, pairs: Pairs) -> Wide:
     """For each pair of records, the number that `list_pairs` gives their lists."""
     (left, right), lists = pairs.at_ends(records.list_index), len(records.list_sizes)
-    numbers: Wide = list_pairs(lists).take(left * lists + right)
+    numbers: Wide = list_pairs(lists).take(left.astype(np.int64) * lists + right)
     return numbers
 
 
@@ -172,8 +172,12 @@ class Compared:
 
     @cached_property
     def _seldom_graded(self) -> dict[int, tuple[Wide, Compared]]:
-        few = (place for place, state in enumerate(self.states) if np.count_nonzero(state) < _FEW * len(self))
-        return {place: (own := np.flatnonzero(self.states[place] > 0), self[own]) for place in few}
+        found = {}
+        for place, state in enumerate(self.states):
+            if np.count_nonzero(state) < _FEW * len(self):
+                graded = np.flatnonzero(state > 0)
+                found[place] = graded, self[graded]
+        return found
 
     def graded_on(self, place: int) -> tuple[Wide | slice, Compared]:
         """The places of the pairs that one comparison graded, and those pairs; or all, if they are many."""

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from operator import add, call
+from operator import add
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +24,7 @@ from matchers.fellegi_sunter.matcher import FittedMatcher
 from matchers.fellegi_sunter.model import ContactLevels, list_pair_of, list_pairs
 from matchers.fellegi_sunter.scoring import FITTED, Edges
 from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, starts_run
-from matchers.threads import in_order, in_threads
+from matchers.threads import in_order, in_threads, meanwhile
 
 _HOMES = (("house", "street", "postcode"), ("house", "street", "city"), ("house", "postcode", "surname"))
 """Rows that agree on any of these share a home, so one slip or gap in an address does not part them."""
@@ -56,20 +56,17 @@ def reweigh(
             return None
         return Housemates.of(homes_of([first_keys(rule) for rule in rules]), given)
 
-    def weigh_persons() -> None:
-        # A household's members have their own names and emails, which says nothing of how one person's vary.
-        if entity != "person":
-            return
-        compares_given = any(comparison.topic == "given" for comparison in model.comparisons)
+    # A household's members have their own names and emails, which says nothing of how one person's vary.
+    compares_given = entity == "person" and any(one.topic == "given" for one in model.comparisons)
+    with meanwhile(find_housemates) as [finding]:
         if given is not None and "surname" in key_parts and compares_given:
             teaching = [_without_exports(edges, records, matcher.priors.origins) for edges in parts]
             name_pairs = NamePairs.of(teaching, given, first_keys(BlockingRule(("surname",))))
             del teaching
             _multiply(parts, "given_names", lambda place: name_pairs.ratios(parts[place]), threads)
-        _weigh_contact(parts, records, contact, threads)
-
-    housemates, _ = in_threads(threads, call, [find_housemates, weigh_persons])
-    if housemates:
+        if entity == "person":
+            _weigh_contact(parts, records, contact, threads)
+    if housemates := finding.result():
         _weigh_housemates(parts, records, contact, housemates, threads)
 
 
@@ -242,6 +239,7 @@ HOUSEMATE_LEVELS = 6
 
 _MOST_HOUSEMATES = 4
 """An address with more names is taken for flats or an office. Judged: few homes have over five adults."""
+_STEPS_ASIDE = np.array([step for step in range(-_MOST_HOUSEMATES, _MOST_HOUSEMATES + 1) if step])
 _HOUSEMATE_ROUNDS = 300
 """The scale settles slowly, but a round costs the same however long the lists are."""
 
@@ -302,6 +300,7 @@ class Housemates:
         """Only the pairs that are `apart`, at different addresses, are compared."""
         known = np.logical_and(*pairs.at_ends(self.known))
         accompanied = np.add(*pairs.at_ends(self.accompanied), dtype=np.int8)
+        # NOT_APART, NOT_KNOWN, BOTH_ALONE and ONE_ALONE in turn, or else NONE_IN_COMMON.
         level = first_true(np.ones_like(apart), ~apart, ~known, accompanied == 0, accompanied == 1)
         both = np.flatnonzero(level == NONE_IN_COMMON)
         left, right = map(self._names_beside, pairs[both].at_ends(self.place))
@@ -310,11 +309,7 @@ class Housemates:
 
     def _names_beside(self, place: Integers) -> NDArray[np.uint16]:
         """A row for each place nearby in `people`: the name there if it is of the same home, or else 0."""
-        near = (
-            place
-            + np.array([step for step in range(-_MOST_HOUSEMATES, _MOST_HOUSEMATES + 1) if step])[:, None]
-        )
-        own, others = self.people.take(place), self.people.take(near, mode="clip")
+        own, others = self.people.take(place), self.people.take(place + _STEPS_ASIDE[:, None], mode="clip")
         names: NDArray[np.uint16] = others.astype(np.uint16) * ((others >> 16 == own >> 16) & (others != own))
         return names
 

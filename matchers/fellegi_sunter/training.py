@@ -87,6 +87,7 @@ class Fit:
     def varied(self, **changes: Any) -> Fit:
         """`replace`, for changes that leave the model and the pairs alone, and so their probabilities."""
         fit = replace(self, **changes)
+        assert fit.model is self.model and fit.data.compared is self.data.compared
         vars(fit).update(odds=self.odds, posterior=self.posterior, _match_odds=self._match_odds)
         return fit
 

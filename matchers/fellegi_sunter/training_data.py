@@ -56,6 +56,7 @@ def tally(
         size = len(frequency)
         at, graded = compared.graded_on(place)
         cell, own = graded.cells(place, size), weight[at]
+        # With no pairs, bincount gives integers.
         counts = np.bincount(cell, own, list_pairs * size).reshape(-1, size).astype(np.float64)
         tables = [counts, counts / frequency]
         if sampled:

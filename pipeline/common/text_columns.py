@@ -36,7 +36,7 @@ class TextColumn:
         # Blanks have no bytes, so the other texts can stay where they are.
         ends = np.append(ends[:-1].compress(filled), ends[-1])
         values = pa.Array.from_buffers(array.type, len(ends) - 1, [None, pa.py_buffer(ends), data])
-        return cls(np.cumsum(filled, dtype=np.int32) * filled + MISSING, values)
+        return cls(np.cumsum(filled, dtype=np.int32) - 1, values).where(filled)
 
     @classmethod
     def of_column(cls, column: Column) -> TextColumn:
@@ -92,6 +92,7 @@ class TextColumn:
         return kept.replace(text_array(list(map(function, kept.values.to_pylist()))))
 
     def where(self, keep: Flags) -> TextColumn:
+        # A product is several times quicker than `np.where`.
         return TextColumn((self.codes - MISSING) * keep + MISSING, self.values)
 
     def otherwise(self, other: TextColumn) -> TextColumn:
@@ -101,7 +102,7 @@ class TextColumn:
             return self
         if not self.present.any():
             return other
-        codes = self.codes + gaps * (other.codes + (len(self.values) - MISSING))
+        codes = np.where(gaps, other.codes + np.int32(len(self.values)), self.codes)
         return TextColumn(codes, pa.concat_arrays([self.values, other.values]))
 
     def joined(self, other: TextColumn, separator: str) -> TextColumn:

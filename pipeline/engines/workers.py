@@ -1,7 +1,7 @@
 """Applying a function to many large values in other processes, since Python runs one thread at a time.
 
-This uses loky, the executor of joblib, whose `Parallel` would draw the values on a thread of its own and let
-results pile up. Unlike `multiprocessing`, it does not import the caller's script again.
+This uses loky directly: joblib's `Parallel` would draw the values on a thread of its own, and let results
+pile up. Unlike `multiprocessing`, loky does not import the caller's script again.
 """
 
 import gc

@@ -55,6 +55,7 @@ def _as_hex(text: str) -> str:
 
 
 def may_be_hash_sql(cell: str) -> str:
+    """Unlike AND, `if` searches only the cells that are long enough."""
     return f"if(strlen({cell}) >= {_SHORTEST}, NOT contains({cell}, '@'), false)"
 
 

@@ -79,7 +79,7 @@ def _rewritten(
     text = "\n".join(words)
     for spelling, sound in sounds:
         text = spelling.sub(sound, text)
-    letters = np.frombuffer(text.translate(table).encode(), dtype=np.uint8)
+    letters = np.frombuffer(text.translate(table).encode("ascii"), dtype=np.uint8)
     undoubled = letters.compress(starts_run(letters) | (letters == ord("\n")))
     return undoubled.tobytes().decode().split("\n")
 

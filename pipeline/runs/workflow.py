@@ -1,15 +1,16 @@
 """One run on one screen: load, link a sample, estimate, report."""
 
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from matchers.threads import meanwhile
 from pipeline.common.machine import giving_back_memory
 from pipeline.common.notices import Progress, silent
 from pipeline.config.loading import LoadedJob
@@ -96,8 +97,7 @@ def _find_and_save(
         taught = taught_links(labeller, matched, stage, history) if stage and job.output.pairs else None
         progress("Saving")
         unreviewed = estimator(findings, job, None)
-        with ThreadPoolExecutor(1) as pool:  # Each of the two keeps one core busy.
-            pool.submit(unreviewed, job.confidence)
+        with meanwhile(partial(unreviewed, job.confidence)):  # Each of the two keeps one core busy.
             save_results(db, engine, run.work, job, linker, matched, findings, run.loaded.secrets, taught)
     if stage:
         from pipeline.review.teaching import save_prior

@@ -7,7 +7,6 @@ the same links. Short lists are one partition in memory. The second stage is in 
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -21,6 +20,7 @@ from matchers.fellegi_sunter.matcher import POSSIBLE, THRESHOLD, Trained, resolv
 from matchers.fellegi_sunter.reweighing import reweigh
 from matchers.fellegi_sunter.scoring import Edges
 from matchers.records import Integers, Records, Wide
+from matchers.threads import meanwhile
 from pipeline.common.machine import give_back_memory
 from pipeline.common.notices import Progress
 from pipeline.common.roles import Entity
@@ -231,8 +231,7 @@ class ListsToLink:
         budget = max(round(plan.budget_for(rows) * (drawn.rows / rows)), 1)
         training = block(self.engine, drawn, replace(plan, budget=budget), self.job.threads)
         # Fitting keeps one core busy, so the rows are cleaned meanwhile.
-        with ThreadPoolExecutor(1) as pool:
-            fitting = pool.submit(fit_model, training, self.settings, in_full=in_full)
+        with meanwhile(partial(fit_model, training, self.settings, in_full=in_full)) as [fitting]:
             whole = WholeLists.of(self.engine, training, plan, self.scratch, sizes, self.progress)
         return Linker(training, self.settings, None, sizes, whole), fitting.result()
 

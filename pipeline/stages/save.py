@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,6 +12,7 @@ from duckdb import DuckDBPyConnection
 
 from matchers.records import Flags, Floats, Integers, Records, Wide, spread, stable_order, starts_run
 from matchers.result import Matching
+from matchers.threads import meanwhile
 from pipeline.common.arrays import table_of
 from pipeline.common.machine import give_back_memory
 from pipeline.common.roles import Role
@@ -90,8 +90,7 @@ def save_results(
     save_note(db, "facts", metadata)
     save_note(db, "layouts", layouts)
     give_back_memory()
-    with ThreadPoolExecutor(1) as pool:  # DuckDB writes a table on one core.
-        suggested = pool.submit(suggestions_of, linkage)
+    with meanwhile(partial(suggestions_of, linkage)) as [suggested]:  # DuckDB writes a table on one core.
         save_findings(db, findings)
     save_arrays(db, "sampled_rows", {"row": candidates.row[candidates.sampled]})
     save_arrays(db, "suggested", suggested.result())

@@ -13,6 +13,7 @@ import numpy as np
 import psutil
 import pytest
 
+from matchers.threads import meanwhile
 from pipeline.common import notices
 from pipeline.common.console import Log
 from pipeline.engines.workers import Workers
@@ -108,6 +109,16 @@ def process_of(number):
     if number < 0:
         raise ValueError("below zero")
     return number, os.getpid()
+
+
+def test_tasks_beside_a_block_are_dropped_if_it_fails_and_their_own_errors_reach_it():
+    done = []
+    with pytest.raises(OSError), meanwhile(partial(time.sleep, 0.5), partial(done.append, 1)):
+        raise OSError
+    assert not done
+    with pytest.raises(ValueError, match="x"), meanwhile(partial(done.append, 1), partial(int, "x")):
+        pass
+    assert done == [1]
 
 
 def test_workers_answer_in_order_and_read_only_a_little_ahead():

@@ -85,7 +85,7 @@ def _nearest(
 
     Colleagues and housemates share every detail, so people are ranked `by_name`.
     """
-    from pipeline.neighbours.index import POINTS, Hits, look_up, queries_of
+    from pipeline.neighbours.index import POINTS, Hits, look_up, queries_of  # scipy is slow to import.
 
     records, label, layout = (
         candidates.search.records,

@@ -46,8 +46,11 @@ class Spill:
         for place, some in enumerate(np.split(ordered, np.cumsum(np.bincount(places))[:-1])):
             self.add(f"{name}-{place}", some)
 
+    def has(self, name: str) -> bool:
+        return (self.folder / name).exists()
+
     def read(self, name: str) -> Iterator[Any]:
-        if (self.folder / name).exists():
+        if self.has(name):
             with (self.folder / name).open("rb") as file:
                 while file.peek(1):
                     yield pickle.load(file)

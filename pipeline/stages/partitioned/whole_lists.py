@@ -1,9 +1,8 @@
 """Scoring the candidates of every row of long lists, a partition at a time, wherever the engine has room."""
 
 import shutil
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,7 @@ from duckdb import DuckDBPyConnection
 from matchers.columns import MISSING, Column
 from matchers.fellegi_sunter.matcher import FittedMatcher, Scored, Trained
 from matchers.records import Flags, Floats, Integers, Pairs, Records, Wide, distinct
-from matchers.threads import in_order, in_threads
+from matchers.threads import in_order, in_threads, meanwhile
 from pipeline.common.arrays import numbers, taken
 from pipeline.common.notices import Progress, counting
 from pipeline.common.text_columns import TextColumn
@@ -75,10 +74,10 @@ class WholeLists:
         """By the model of the sample. `least` and `spared` are for the `Screen`."""
         records, spill, workers = self.keys.records, Spill.within(self.keys.spill.folder), self.sizes.workers
         screen = Screen.learn(self.sample.search, trained.scored.parts[0], least, spared)
-        with ThreadPoolExecutor(1) as pool:  # Dealing leaves a core idle for much of the time.
-            counted = pool.map(self._counts, range(len(self.keys.starts)))
+        # Dealing leaves a second core idle for much of the time.
+        lists = range(len(self.keys.starts) if workers > 1 else 0)
+        with meanwhile(*(partial(self._count, index) for index in lists)):
             partitions, blocking = deal_pairs(self.engine, self.keys, self.plan, screen, spill, self.sizes)
-            deque(counted, maxlen=0)
         reference, compared = self._reference(trained.scored.records.copy_of), list[Pairs]()
 
         def list_records(partition: int) -> int:
@@ -153,11 +152,14 @@ class WholeLists:
         list_index, at_random = records.list_index.take(needed), records.at_random.take(needed)
         return Partition(pairs, crowds, pieces, list_index, at_random, records.list_sizes, reference)
 
+    def _count(self, index: int) -> None:
+        """Put `WholeKeys.counts` on the disk, unless they are there."""
+        if not self.keys.spill.has(f"counts-{index}"):
+            self.keys.spill.add(f"counts-{index}", self.keys.counts(index, self.sizes.workers))
+
     def _counts(self, index: int) -> dict[str, Integers]:
-        """`WholeKeys.counts`, which are made once."""
-        if (counts := next(self.keys.spill.read(f"counts-{index}"), None)) is None:
-            self.keys.spill.add(f"counts-{index}", counts := self.keys.counts(index, self.sizes.workers))
-        return dict(counts)
+        self._count(index)
+        return dict(next(self.keys.spill.read(f"counts-{index}")))
 
     def _deal_rows(self, spill: Spill, partitions: int) -> Iterator[int]:
         """One pass over the cleaned rows, which gives each partition those that it needs. It counts them."""
